@@ -1,0 +1,1 @@
+"""Live stock and portfolio betas."""

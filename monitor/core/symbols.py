@@ -1,0 +1,59 @@
+"""Symbols, and the column that each one has in the engine's arrays."""
+
+from collections.abc import Collection, Iterable
+
+import numpy as np
+
+from monitor.core.errors import InputError
+from monitor.core.units import Ints
+
+MAX_LENGTH = 64
+
+# In place of a column, why a symbol has none.
+REFUSALS = {-1: "bad_symbol", -2: "symbol_not_listed", -3: "too_many_symbols"}
+
+
+def normalise(text: str) -> str:
+    """The one spelling of a symbol: trimmed and upper-cased."""
+    symbol = text.strip().upper()
+    if not (0 < len(symbol) <= MAX_LENGTH and symbol.isprintable()):
+        raise InputError(
+            f"{text[:80]!r} is not a symbol: it needs 1 to {MAX_LENGTH} printable characters"
+        )
+    return symbol
+
+
+class Symbols(dict[str, int]):
+    """Maps any spelling to its column. Looking up a new symbol admits it, if the limits allow."""
+
+    def __init__(self, names: Iterable[str], limit: int, listed: Collection[str] | None) -> None:
+        self.names: list[str] = []
+        self.limit = limit
+        self.listed = listed
+        for name in names:
+            self.admit(name)
+
+    def admit(self, symbol: str) -> int:
+        """Give a symbol a column whatever the limits, so that a holding is never crowded out."""
+        if symbol not in self:
+            self[symbol] = len(self.names)
+            self.names.append(symbol)
+        return self[symbol]
+
+    def columns(self, spellings: list[str]) -> Ints:
+        return np.fromiter(map(self.__getitem__, spellings), np.int64, len(spellings))
+
+    def __missing__(self, spelling: str) -> int:
+        try:
+            symbol = normalise(spelling)
+        except InputError:
+            return -1
+        if symbol not in self:
+            if self.listed is not None and symbol not in self.listed:
+                return -2
+            if len(self.names) >= self.limit:
+                return -3
+        column = self.admit(symbol)
+        if len(spelling) <= MAX_LENGTH and len(self) < 3 * len(self.names):
+            self[spelling] = column
+        return column

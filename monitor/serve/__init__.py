@@ -1,0 +1,1 @@
+"""Where results go: metrics, the HTTP API, the status page and notifications."""

@@ -1,0 +1,1 @@
+"""SQL: the schema, snapshots and recovery."""
