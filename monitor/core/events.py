@@ -44,7 +44,7 @@ class Positions:
 
     portfolio: str
     book: Book
-    source: str  # a source that repeats its last book changes nothing
+    configured: bool = False  # from the configuration, which repeats itself at every start
     received: int | None = None  # wall time
 
 

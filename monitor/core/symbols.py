@@ -1,6 +1,6 @@
 """Symbols, and the column that each one has in the engine's arrays."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 
 import numpy as np
 
@@ -26,12 +26,11 @@ def normalise(text: str) -> str:
 class Symbols(dict[str, int]):
     """Maps any spelling to its column. Looking up a new symbol admits it, if the limits allow."""
 
-    def __init__(self, names: Iterable[str], limit: int, listed: Collection[str] | None) -> None:
-        self.names: list[str] = []
+    def __init__(self, names: list[str], limit: int, listed: Collection[str] | None) -> None:
+        super().__init__((name, column) for column, name in enumerate(names))
+        self.names = names
         self.limit = limit
         self.listed = listed
-        for name in names:
-            self.admit(name)
 
     def admit(self, symbol: str) -> int:
         """Give a symbol a column whatever the limits, so that a holding is never crowded out."""

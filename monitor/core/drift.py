@@ -1,0 +1,47 @@
+"""The alert's state machine. Only a good number clears a firing alert.
+
+| state            | becomes | when                                       |
+|------------------|---------|--------------------------------------------|
+| unknown, ok      | pending | |drift| - margin > tolerance               |
+| unknown, pending | ok      | it is not                                  |
+| pending          | firing  | that has held for `for`                    |
+| firing           | ok      | |drift| <= clear_tolerance                 |
+| ok, pending      | unknown | the beta is unknown                        |
+
+The margin is 0, or with `confidence` that quantile of the normal times the standard error.
+"""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Literal
+
+from monitor.core.specs import Band
+
+State = Literal["unknown", "ok", "pending", "firing"]
+
+_ROUNDING = 1e-12  # 1.1 - 1.0 is not over 0.1
+
+
+@dataclass(frozen=True)
+class Drift:
+    state: State = "unknown"
+    since: int | None = None
+
+    def step(self, band: Band, time: int, beta: float | None, error: float = 0.0) -> "Drift":
+        if self.state == "firing":
+            return self._to("ok", time) if beta is not None and at_rest(band, beta) else self
+        if beta is None:
+            return self._to("unknown", time)
+        margin = NormalDist().inv_cdf(band.confidence) * error if band.confidence else 0.0
+        if abs(beta - band.target) - margin <= band.tolerance + _ROUNDING:
+            return self._to("ok", time)
+        pending = self._to("pending", time)
+        assert pending.since is not None
+        return pending._to("firing", time) if time - pending.since >= band.hold else pending
+
+    def _to(self, state: State, time: int) -> "Drift":
+        return self if state == self.state else Drift(state, time)
+
+
+def at_rest(band: Band, beta: float) -> bool:
+    return abs(beta - band.target) <= band.clear_tolerance + _ROUNDING

@@ -1,0 +1,29 @@
+"""One-line formulas around beta. Each takes numbers or NumPy arrays alike."""
+
+from typing import TypeVar
+
+from monitor.core.units import Floats
+
+Number = TypeVar("Number", float, Floats)
+
+
+def blume(beta: Number, prior: Number | float = 1.0) -> Number:
+    """2/3 x beta + 1/3 x prior: betas drift towards the mean."""
+    return (2 * beta + prior) / 3
+
+
+def unlever(beta: Number, debt_to_equity: Number, tax_rate: Number) -> Number:
+    """The beta that the company would have without debt (Hamada)."""
+    return beta / (1 + (1 - tax_rate) * debt_to_equity)
+
+
+def cost_of_equity(beta: Number, risk_free: float, market_return: float) -> Number:
+    """CAPM: risk-free rate + beta x (expected market return - risk-free rate)."""
+    return risk_free + beta * (market_return - risk_free)
+
+
+def reading(beta: float) -> str:
+    """Beta in a word."""
+    if beta < 0:
+        return "inverse"
+    return "defensive" if beta < 0.8 else "market-like" if beta <= 1.2 else "aggressive"

@@ -1,0 +1,154 @@
+"""Which bar an instant belongs to, and how much open-market time lies between two."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+
+from monitor.core.errors import InputError
+from monitor.core.units import DAY, NEVER, Ints, parse_duration
+
+DATED = {"1d": DAY, "1w": 7 * DAY, "1mo": 31 * DAY}  # the longest that each can be
+EVERY_TIMESTAMP = 1  # bars one nanosecond long
+
+
+def parse_interval(text: str) -> int | str:
+    if text in DATED:
+        return text
+    try:
+        if 0 < (length := parse_duration(text)) < DAY:
+            return length
+    except InputError:
+        pass
+    raise InputError(
+        f'{text!r} is not an interval: use a duration under a day ("10s", "1m", "4h"), '
+        '"1d", "1w" or "1mo"'
+    )
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """An exchange's trading spans, in order. A session with a lunch break is two of them."""
+
+    name: str
+    opens: Ints = field(compare=False)
+    closes: Ints = field(compare=False)
+    days: Ints = field(compare=False)  # the session's date, in days since the epoch
+    dawns: Ints = field(compare=False)  # when that date begins at the exchange
+
+    def span(self, times: Ints | int) -> Ints:
+        """The last span to open at or before each time, or else the first."""
+        return np.maximum(np.searchsorted(self.opens, times, side="right") - 1, 0)
+
+    def first_span(self, days: Ints | int) -> Ints:
+        """The first span on or after each date, or else the last."""
+        return np.asarray(np.minimum(np.searchsorted(self.days, days), len(self.days) - 1))
+
+    @cached_property
+    def open_before(self) -> Ints:
+        lengths = self.closes - self.opens
+        return np.cumsum(lengths) - lengths
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Bars of one interval. Without a calendar, the market is always open and dates are UTC."""
+
+    interval: int | str  # a length, or a key of DATED
+    calendar: Calendar | None = None
+
+    @property
+    def length(self) -> int:
+        return DATED[self.interval] if isinstance(self.interval, str) else self.interval
+
+    def place(self, times: Ints) -> tuple[Ints, Ints]:
+        """Each tick's time and the end of its bar, which is NEVER outside the session."""
+        calendar = self.calendar
+        if isinstance(self.interval, int):
+            ends = (times // self.interval + 1) * self.interval
+        elif calendar is None:
+            ends = self._next_period(times // DAY) * DAY
+        else:
+            times = self._closes_into_session(calendar, times)
+            ends = self._last_closes[calendar.span(times)]
+        if calendar:
+            span = calendar.span(times)
+            ends[(times < calendar.opens[span]) | (times >= calendar.closes[span])] = NEVER
+        return times, ends
+
+    def open_time(self, times: Ints | int) -> Ints:
+        """A clock that runs only while the market is open."""
+        if (calendar := self.calendar) is None:
+            return np.asarray(times)
+        span = calendar.span(times)
+        opens, closes = calendar.opens[span], calendar.closes[span]
+        return calendar.open_before[span] + np.minimum(np.maximum(times, opens), closes) - opens
+
+    def open_between(self, start: int, end: int) -> int:
+        return int(self.open_time(end)) - int(self.open_time(start))
+
+    def is_open(self, time: int) -> bool:
+        return self.open_between(time, time + 1) > 0
+
+    def earliest_pairing(self, time: int) -> int:
+        """How far back a return that ends at `time` may start: intraday, not past the open."""
+        if self.calendar is None or isinstance(self.interval, str):
+            return NEVER + 1
+        day = int(self.calendar.days[self.calendar.span(time)])
+        return int(self.calendar.opens[self.calendar.first_span(day)])
+
+    def dawn(self, day: date) -> int:
+        days = (day - date(1970, 1, 1)).days
+        if self.calendar is None:
+            return days * DAY
+        return int(self.calendar.dawns[self.calendar.first_span(days)])
+
+    def bars_between(self, end: int, time: int) -> int:
+        """How many whole bars the market was open for between one bar's end and a later tick."""
+        if isinstance(self.interval, int):
+            return self.open_between(end, time) // self.interval
+        if self.calendar is None:
+            ends = self._next_period(np.arange(end // DAY, time // DAY + 1))
+        else:
+            ends = self._last_closes[self.calendar.span(end - 1) + 1 : self.calendar.span(time) + 1]
+        return max(len(set(ends.tolist())) - 1, 0)
+
+    def bars_per_year(self, weekends: bool) -> float:
+        """`weekends` is whether the market has been seen to trade on Saturdays."""
+        days = 365 if weekends else 252
+        if isinstance(self.interval, str):
+            return {"1d": days, "1w": 52, "1mo": 12}[self.interval]
+        return days * self._session_length / self.interval
+
+    @cached_property
+    def _session_length(self) -> float:
+        if (calendar := self.calendar) is None:
+            return DAY
+        lengths = np.bincount(calendar.days - calendar.days[0], calendar.closes - calendar.opens)
+        return float(np.median(lengths[lengths > 0][-252:]))
+
+    def _next_period(self, days: Ints) -> Ints:
+        """The first date of the day, week or month after each date."""
+        if self.interval == "1mo":
+            months = days.astype("datetime64[D]").astype("datetime64[M]")
+            return np.asarray((months + 1).astype("datetime64[D]"), np.int64)
+        if self.interval == "1w":
+            return days + 7 - (days + 3) % 7  # the epoch was a Thursday
+        return days + 1
+
+    @cached_property
+    def _last_closes(self) -> Ints:
+        """For each span, the last close of its day, week or month."""
+        assert self.calendar
+        following = np.searchsorted(self.calendar.days, self._next_period(self.calendar.days))
+        return self.calendar.closes.take(following - 1)
+
+    @staticmethod
+    def _closes_into_session(calendar: Calendar, times: Ints) -> Ints:
+        """Daily closes come stamped at the bell, or with a bare date: both belong to that day."""
+        times = times - (times == calendar.closes[calendar.span(times - 1)]) * (times % DAY != 0)
+        days, rest = np.divmod(times, DAY)
+        span = calendar.first_span(days)
+        dated = (rest == 0) & (calendar.days[span] == days)
+        return np.where(dated, np.maximum(calendar.opens[span], times), times)

@@ -1,0 +1,115 @@
+"""A model as its portfolios see it at one moment, worked out once for all of them."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.core.events import Book
+from monitor.core.model import Model
+from monitor.core.results import Betas
+from monitor.core.units import MINUTE, NEVER, Bools, Floats, Ints, format_duration
+from monitor.core.universe import Universe
+
+
+class Estimates:
+    """What changes only when a bar closes."""
+
+    def __init__(self, model: Model, universe: Universe) -> None:
+        self._model, self._universe = model, universe
+        self._benchmark = universe.columns[model.spec.benchmark]
+        self._betas: dict[str, Floats] = {}
+        self._errors: dict[int, tuple[NDArray[np.int32], Floats]] = {}
+
+    @cached_property
+    def values(self) -> dict[str, Floats]:
+        return self._model.estimates(self._universe)
+
+    @cached_property
+    def table(self) -> Betas:
+        """Every symbol that has had a price in a closed bar."""
+        shown = self._model.track.guard.accepted.known & self._universe.published
+        shown[self._benchmark] = False
+        return self._model.table(np.flatnonzero(shown), self.values, self._universe)
+
+    def betas(self, estimator: str) -> Floats:
+        """Betas to hold at: a fixed beta overrides the estimate, and the benchmark's is 1."""
+        if estimator not in self._betas:
+            fixed = self._universe.fixed_betas
+            self._betas[estimator] = np.where(np.isnan(fixed), self.values[estimator], fixed)
+            self._betas[estimator][self._benchmark] = 1.0
+        return self._betas[estimator]
+
+    def standard_error(self, columns: Ints, weights: Floats) -> float:
+        """Of the weighted sum of these rolling betas.
+
+        Residuals are summed bar by bar before they are squared, so holdings that err together
+        count as such. Without gaps, this is the OLS standard error of the portfolio's returns.
+        """
+        estimated = ~np.isnan(self.values["rolling"][columns])
+        estimated &= np.isnan(self._universe.fixed_betas[columns])
+        if not (held := columns[estimated].tolist()):
+            return 0.0
+        if new := [column for column in held if column not in self._errors]:
+            self._errors |= self._model.track.estimator.window.errors(np.array(new))
+        stamps, residuals = zip(*map(self._errors.__getitem__, held), strict=True)
+        bars = np.concatenate(stamps)
+        scaled = np.concatenate(residuals) * weights[estimated].repeat([len(s) for s in stamps])
+        return float(np.sqrt(np.square(np.bincount(bars - bars.min(), scaled)).sum()))
+
+
+class Market:
+    """The estimates, with the prices that change at every step."""
+
+    def __init__(self, model: Model, universe: Universe, estimates: Estimates) -> None:
+        self.model, self.universe, self.estimates = model, universe, estimates
+        self.marks = model.track.marks
+        self.ledger = universe.ledgers[model.name]
+        self.benchmark = universe.columns[model.spec.benchmark]
+        self.time = int(self.marks.time[self.benchmark])
+
+    @cached_property
+    def fresh(self) -> Bools:
+        grid = self.model.spec.grid
+        oldest = int(grid.open_time(self.time)) - self.model.spec.stale_after
+        return self.marks.known & (grid.open_time(self.marks.time) >= oldest)
+
+    @cached_property
+    def problem(self) -> str | None:
+        """Why, in event time, no portfolio can be valued."""
+        spec = self.model.spec
+        if self.time == NEVER:
+            others = [self.universe.names[c] for c in np.flatnonzero(self.marks.known).tolist()]
+            seen = f"; these have: {some(others)}" if others else ""
+            return f"the benchmark {spec.benchmark} has no price yet{seen}"
+        age = spec.grid.open_between(self.time, self.model.ticked) - min(spec.grid.length, MINUTE)
+        return self._silence if age > spec.stale_after else None
+
+    @property
+    def outage(self) -> str | None:
+        """Why, in wall time, the last valuation no longer holds."""
+        stale_at = self.model.stale_at
+        return self._silence if stale_at is not None and NEVER < self.time <= stale_at else None
+
+    def prices(self, book: Book, columns: Ints, stated: int) -> Floats:
+        """What one share held at the time `stated` is worth now, after any splits."""
+        prices = self.marks.price[columns]
+        prices *= self.ledger.shares(columns, stated, self.marks.time[columns])
+        for index in np.flatnonzero(np.isnan(prices)).tolist():
+            column = columns[index]
+            prices[index] = self.universe.fixed_prices[column]
+            if np.isnan(prices[index]) and not np.isnan(self.universe.fixed_betas[column]):
+                prices[index] = book.prices.get(self.universe.names[column], np.nan)
+        return prices
+
+    @property
+    def _silence(self) -> str:
+        spec = self.model.spec
+        limit = format_duration(spec.stale_after)
+        return f"the benchmark {spec.benchmark} has had no usable tick for over {limit}"
+
+
+def some(symbols: Iterable[str], most: int = 8) -> str:
+    names = sorted(symbols)
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

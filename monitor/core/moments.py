@@ -1,0 +1,63 @@
+"""Weighted means and co-moments of (x, y), for several samples of every symbol at once.
+
+Welford's update in West's weighted form (Communications of the ACM 22:9, 1979). For a point
+with weight w, at distances dx and dy from the means:
+
+    n += w;    mean += d w / n;    S_xy += dx dy (w - w^2 / n)
+
+A weight of 1 adds the point, -1 removes it, and 0 leaves the sample exactly as it was.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from monitor.core.columns import Columns
+from monitor.core.units import Bools, Floats
+
+# A return carries about 1e-16 of rounding, so a smaller spread than this is no variation at all.
+_FLAT = 1e-14
+
+
+@dataclass
+class Moments(Columns):
+    n: Floats  # (sample, symbol)
+    mean: Floats  # (x or y, sample, symbol)
+    squares: Floats  # S_xx and S_yy, shaped like `mean`
+    cross: Floats  # S_xy, shaped like `n`
+
+    @classmethod
+    def blank(cls, samples: int, width: int) -> Self:
+        one, two = (samples, width), (2, samples, width)
+        return cls(np.zeros(one), np.zeros(two), np.zeros(two), np.zeros(one))
+
+    @classmethod
+    def two_pass(cls, points: Floats, members: Bools) -> Self:
+        """From points (x or y, symbol, slot), and each sample's members (sample, symbol, slot)."""
+        n = members.sum(axis=-1).astype(float)
+        mean = (points[:, None] * members).sum(axis=-1) / np.maximum(n, 1)
+        distance = (points[:, None] - mean[..., None]) * members
+        return cls(n, mean, (distance**2).sum(axis=-1), (distance[0] * distance[1]).sum(axis=-1))
+
+    def add(self, point: Floats, weight: Floats) -> None:
+        self.n += weight
+        share = weight / np.maximum(self.n, 1)
+        distance = point - self.mean
+        step = distance * share
+        self.mean += step
+        weighted = np.subtract(distance, step, out=step)
+        weighted *= weight
+        self.cross += weighted[0] * distance[1]
+        weighted *= distance
+        self.squares += weighted
+
+    def fade(self, factor: Floats) -> None:
+        self.n *= factor
+        self.squares *= factor
+        self.cross *= factor
+
+    def slope(self, enough: Bools) -> Floats:
+        """S_xy / S_xx; NaN without enough points, or where x does not vary."""
+        varies = self.squares[0] > self.n * _FLAT**2 * (1 + self.mean[0] ** 2)
+        return self.cross / np.where(enough & varies, self.squares[0], np.nan)

@@ -1,0 +1,84 @@
+"""Bars become observations: two returns over the very same span.
+
+Each symbol remembers the last bar in which both it and the benchmark had a price. Joining first
+and differencing second is what keeps a missing bar from biasing beta.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from monitor.core.actions import Ledger
+from monitor.core.columns import Columns, Prices
+from monitor.core.jumps import Verdict
+from monitor.core.units import NEVER, Bools, Floats, Ints
+
+
+@dataclass
+class Anchor(Columns):
+    """Where each symbol's next observation starts: its price, and the benchmark's in that bar."""
+
+    own: Prices
+    benchmark: Prices
+
+    @classmethod
+    def blank(cls, width: int) -> Self:
+        return cls(Prices.blank(width), Prices.blank(width))
+
+    def take(self, other: "Anchor", where: Bools) -> None:
+        self.own.take(other.own, where)
+        self.benchmark.take(other.benchmark, where)
+
+    def clear(self, where: Bools) -> None:
+        self.own.clear(where)
+        self.benchmark.clear(where)
+
+
+@dataclass
+class Pairs(Columns):
+    anchor: Anchor
+    doubtful: Anchor  # from a bar with a held price: the anchor, should that price be confirmed
+    first: Ints  # the time of each symbol's first paired price
+
+    @classmethod
+    def blank(cls, width: int) -> Self:
+        return cls(Anchor.blank(width), Anchor.blank(width), np.full(width, NEVER))
+
+    def settle(self, verdict: Verdict, undecided: Bools, benchmark: int) -> None:
+        """Restart from a confirmed level, so that just the one return to it is left out."""
+        if verdict.dropped.any():
+            self.doubtful.clear(verdict.dropped | verdict.dropped[benchmark])
+        if verdict.confirmed.any():
+            moved = verdict.confirmed | verdict.confirmed[benchmark]
+            settled = moved & ~undecided & ~undecided[benchmark]
+            self.anchor.clear(moved)
+            self.anchor.take(self.doubtful, settled)
+            self.doubtful.clear(settled)
+
+    def advance(
+        self, bar: Prices, verdict: Verdict, benchmark: int, earliest: int, ledger: Ledger
+    ) -> tuple[Floats, Bools]:
+        """The benchmark's and the symbol's returns as two rows, and which symbols have them."""
+        now, before = Anchor(bar, bar.spread(benchmark)), self.anchor
+        both = bar.known & bar.known[benchmark]
+        both[benchmark] = False
+        paired = both & verdict.accepted & verdict.accepted[benchmark]
+        observed = paired & (before.own.time >= earliest)
+        returns = np.array(
+            [
+                _total_return(before.benchmark, now.benchmark, ledger, benchmark),
+                _total_return(before.own, now.own, ledger),
+            ]
+        )
+        self.anchor.take(now, paired)
+        self.doubtful.clear(paired)
+        if verdict.held.any():
+            self.doubtful.take(now, both & ~paired)
+        np.copyto(self.first, bar.time, where=paired & (self.first == NEVER))
+        return np.where(observed, returns, 0.0), observed
+
+
+def _total_return(before: Prices, now: Prices, ledger: Ledger, column: int | None = None) -> Floats:
+    shares, cash = ledger.between(before.time, now.time, column)
+    return (now.price * shares + cash) / before.price - 1

@@ -1,0 +1,194 @@
+"""What comes out of the engine. All of it is immutable, and shares nothing with live state."""
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import Any, Literal
+
+import numpy as np
+
+from monitor.core.drift import State
+from monitor.core.formulas import reading
+from monitor.core.units import NEVER, Floats, Ints, to_datetime
+
+
+@dataclass(frozen=True)
+class Betas:
+    """One model's results as columns, a row for each symbol. NaN is undefined."""
+
+    model: str
+    benchmark: str
+    symbols: list[str]
+    as_of: Ints
+    observations: Ints
+    values: dict[str, Floats]
+
+    def records(self) -> list[dict[str, Any]]:
+        """The rows of /api/v1/betas."""
+        names = list(self.values)
+        times = {t: None if t == NEVER else to_datetime(t) for t in set(self.as_of.tolist())}
+        rows = zip(
+            self.symbols,
+            self.as_of.tolist(),
+            self.observations.tolist(),
+            zip(*map(nullable, self.values.values()), strict=True),
+            strict=True,
+        )
+        return [
+            {
+                "model": self.model,
+                "symbol": symbol,
+                "benchmark": self.benchmark,
+                "as_of": times[as_of],
+                "observations": observations,
+                **dict(zip(names, values, strict=True)),
+                "reading": None if values[0] is None else reading(values[0]),
+            }
+            for symbol, as_of, observations, values in sorted(rows)
+        ]
+
+
+def nullable(values: Floats) -> list[float | None]:
+    items: list[float | None] = values.tolist()
+    for index in np.flatnonzero(np.isnan(values)).tolist():
+        items[index] = None
+    return items
+
+
+@dataclass(frozen=True)
+class Contributor:
+    """One holding's part in a portfolio's beta."""
+
+    symbol: str
+    weight: float
+    beta: float
+    contribution: float
+    share: float  # of all the contributions, ignoring their signs
+
+
+@dataclass(frozen=True)
+class Mover:
+    """One holding's part in a change of the portfolio's beta."""
+
+    symbol: str
+    change: float
+    trades: float
+    prices: float
+    betas: float
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """change = trades + prices + betas, since the portfolio was last at rest."""
+
+    since: datetime
+    from_beta: float
+    change: float
+    trades: float
+    prices: float
+    betas: float
+    movers: tuple[Mover, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Figures:
+    """What is known of a portfolio at one time. Most of it is None while its beta is unknown."""
+
+    model: str
+    benchmark: str
+    target: float
+    tolerance: float
+    beta: float | None = None
+    drift: float | None = None
+    standard_error: float | None = None
+    up: float | None = None
+    down: float | None = None
+    coverage: float | None = None
+    nav: float | None = None
+    dollar_beta: float | None = None
+    hedge_notional: float | None = None
+    hedge_shares: float | None = None
+    hedge_contracts: float | None = None
+    contributors: tuple[Contributor, ...] = ()
+    explanation: Explanation | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report(Figures):
+    name: str
+    estimator: str
+    clear_tolerance: float
+    max_share: float | None
+    state: State
+    as_of: datetime | None = None
+    since: datetime | None = None  # when the state began
+    reason: str | None = None  # why the beta is unknown
+
+    @property
+    def concentrated(self) -> bool:
+        limit = self.max_share
+        return limit is not None and any(c.share > limit for c in self.contributors)
+
+    def distrusted(self, reason: str) -> "Report":
+        """The same portfolio with its beta unknown. A firing alert stays firing."""
+        firing = self.state == "firing"
+        blank = Figures(
+            model=self.model,
+            benchmark=self.benchmark,
+            target=self.target,
+            tolerance=self.tolerance,
+            coverage=0.0,
+        )
+        return replace(
+            self,
+            **vars(blank),
+            state="firing" if firing else "unknown",
+            since=self.since if firing else None,
+            reason=reason,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Alert(Figures):
+    id: str
+    portfolio: str
+    state: Literal["firing", "resolved"]
+    at: datetime
+
+
+@dataclass(frozen=True)
+class Anomaly:
+    """Something in a model's data that its user should know of."""
+
+    kind: Literal["bad_print", "suspected_split", "jump", "gap"]
+    model: str
+    symbol: str
+    at: int
+    detail: str
+    count: int = 1
+
+
+@dataclass
+class Output:
+    """What has happened since the output was last collected."""
+
+    betas: list[Betas] = field(default_factory=list)
+    reports: list[Report] = field(default_factory=list)
+    alerts: list[Alert] = field(default_factory=list)
+    anomalies: list[Anomaly] = field(default_factory=list)
+    ticks: int = 0
+    late: Counter[str] = field(default_factory=Counter)  # by model
+    refused: Counter[str] = field(default_factory=Counter)  # by reason
+    examples: dict[str, str] = field(default_factory=dict)  # one for each of those reasons
+
+
+@dataclass(frozen=True)
+class View:
+    """The present, as readers see it."""
+
+    betas: tuple[Betas, ...] = ()
+    portfolios: tuple[Report, ...] = ()
+    alerts: tuple[Alert, ...] = ()
+
+    def beta_records(self) -> list[dict[str, Any]]:
+        return [record for betas in self.betas for record in betas.records()]

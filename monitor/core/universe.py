@@ -1,0 +1,45 @@
+"""What all models share: the symbols, and what the user has declared about them."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from monitor.core.actions import Ledger
+from monitor.core.events import Action
+from monitor.core.specs import Spec
+from monitor.core.units import Bools, Floats, Ints
+
+
+class Universe:
+    """Declarations laid out by column. Derived, and made anew when any of its inputs change."""
+
+    def __init__(self, spec: Spec, names: list[str], actions: Iterable[Action], width: int) -> None:
+        self.spec = spec
+        self.names = list(names)
+        self.width = width
+        self.columns = {name: column for column, name in enumerate(names)}
+        self.ledgers = {
+            name: Ledger(actions, self.columns, model.grid) for name, model in spec.models.items()
+        }
+        self.priors = self._declared("prior")
+        self.fixed_betas = self._declared("beta")
+        self.fixed_prices = self._declared("price")
+        self.debt_to_equity = self._declared("debt_to_equity")
+        self.tax_rates = self._declared("tax_rate")
+
+    def locate(self, symbols: Iterable[str]) -> Ints:
+        return np.array([self.columns[symbol] for symbol in symbols], dtype=np.int64)
+
+    @cached_property
+    def published(self) -> Bools:
+        published = np.arange(self.width) < len(self.names)
+        published[self.locate((self.spec.elsewhere or set()) & self.columns.keys())] = False
+        return published
+
+    def _declared(self, key: str) -> Floats:
+        values = np.full(self.width, np.nan)
+        for symbol, asset in self.spec.assets.items():
+            if symbol in self.columns and (value := getattr(asset, key)) is not None:
+                values[self.columns[symbol]] = value
+        return values
