@@ -1,0 +1,136 @@
+"""Columns of timestamps, as text or as numbers, to nanoseconds. What is invalid becomes NEVER.
+
+`_parse` defines what a valid text is. `_parse_usual` reads the usual ones many at a time, and
+leaves the others to it.
+"""
+
+import re
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.core.units import DAY, FOREVER, NEVER, SECOND, Floats, Ints
+
+Chars = NDArray[np.uint8]  # a row for each position in the text, a column for each text
+
+_RFC3339 = re.compile(
+    r"(\d{4}-\d\d-\d\d[Tt ](?:[01]\d|2[0-3]):\d\d):([0-5]\d|60)(?:\.(\d+))?"
+    r"(?:[Zz]|([+-]\d\d:[0-5]\d))",
+    re.ASCII,
+)
+_FEW = 64  # below this many texts, NumPy's overhead outweighs its speed
+_BLOCK = 8192  # texts that fit in the processor's cache
+
+# The day on which each month starts, for the years that lie wholly between NEVER and FOREVER.
+_FIRST_YEAR = 1824
+_MONTHS = np.arange(f"{_FIRST_YEAR}-01", "2116-02", dtype="M8[M]").astype("M8[D]").astype(np.int64)
+_MONTH_LENGTHS = np.diff(_MONTHS)
+_FRACTION = np.arange(9, dtype=np.uint8)[:, None]
+
+# An epoch number is in the largest unit that puts it before the year 5138.
+_EPOCH_BOUNDS = np.array([10**11, 10**14, 10**17])
+_EPOCH_UNITS = np.array([SECOND, 10**6, 10**3, 1])
+_EPOCH_LIMITS = (FOREVER - 1) // _EPOCH_UNITS
+
+
+def from_rfc3339(texts: list[str]) -> Ints:
+    """Read times such as "2025-03-03T15:00:01.045Z" or "2025-03-03 10:00:01-05:00"."""
+    if len(texts) < _FEW:
+        return np.array([_parse(text) for text in texts], np.int64)
+    blocks = range(0, len(texts), _BLOCK)
+    times = np.concatenate([_parse_usual(texts[start : start + _BLOCK]) for start in blocks])
+    for index in np.flatnonzero(times == NEVER).tolist():
+        times[index] = _parse(texts[index])
+    return times
+
+
+def from_epoch(values: Ints | Floats) -> Ints:
+    """Read seconds, milliseconds, microseconds or nanoseconds since 1970, told apart by size.
+
+    Zero and below are invalid: feeds use them for "no time". A fraction is rounded to the
+    microsecond, which is all that a float holds of a present-day time.
+    """
+    whole = np.where((values > 0) & (values < FOREVER), values, 0).astype(np.int64, copy=False)
+    size = _EPOCH_BOUNDS.searchsorted(whole, side="right")
+    unit = _EPOCH_UNITS[size]
+    valid = (whole > 0) & (whole <= _EPOCH_LIMITS[size])
+    times = whole * unit
+    if values.dtype.kind == "f":
+        fraction = np.where(valid, values, 0) % 1
+        times += np.rint(fraction * (unit // 1000)).astype(np.int64) * 1000
+        valid &= times < FOREVER
+    return np.where(valid, times, NEVER)
+
+
+def _parse(text: str) -> int:
+    if not (match := _RFC3339.fullmatch(text)):
+        return NEVER
+    minute, second, fraction, offset = match.groups("")
+    try:
+        start = datetime.fromisoformat(minute + (offset or "Z"))
+    except ValueError:
+        return NEVER
+    time = (int(start.timestamp()) + int(second)) * SECOND
+    if second == "60" and time % DAY:  # a leap second can only end a UTC day
+        return NEVER
+    time += int(fraction[:9].ljust(9, "0"))
+    return time if NEVER < time < FOREVER else NEVER
+
+
+def _parse_usual(texts: list[str]) -> Ints:
+    """Read the texts that have up to nine decimals and no leap second."""
+    joined = ("\n".join(texts) + "\n" + " " * 32).encode("ascii", "replace")
+    flat = np.frombuffer(joined, np.uint8)
+    ends = np.flatnonzero(flat == ord("\n"))
+    if len(ends) != len(texts):
+        return _parse_usual([text.replace("\n", "?") for text in texts])
+    starts = np.concatenate(([0], ends[:-1] + 1))
+
+    # The zone is at the end, and the decimals fill what lies between the seconds and the zone.
+    valid = flat[ends - 1] | 0x20 == ord("z")
+    decimals = ends - starts - len("2025-03-03T15:00:01.Z")
+    offset: Ints | int = 0
+    if not valid.all():
+        zone = _chars(joined, np.maximum(ends - 6, 0), 6)
+        sign = (zone[0] == ord("+")).astype(np.int64) - (zone[0] == ord("-"))
+        hours, minutes = _number(zone[1:3]), _number(zone[4:6])
+        sign *= _between(zone[1:], b"00:00", b"29:59") & (hours < 24)
+        offset = sign * (hours * 60 + minutes)
+        decimals -= 5 * np.abs(sign)
+        valid |= sign != 0
+
+    chars = _chars(joined, starts, 29)
+    valid &= _between(chars[:19], b"0000-00-00 00:00:00", b"2999-19-39t29:59:59")
+    valid &= (chars[10] | 0x20 == ord("t")) | (chars[10] == ord(" "))
+    valid &= (decimals == -1) | ((chars[19] == ord(".")) & (decimals > 0) & (decimals <= 9))
+    fraction = (chars[20:] - ord("0")) * (decimals.clip(0, 9).astype(np.uint8) > _FRACTION)
+    valid &= fraction.max(axis=0) <= 9
+
+    month, day, hour, minute, second = _number(np.stack((chars[5:18:3], chars[6:19:3])))
+    index = (_number(chars[:4]) - _FIRST_YEAR) * 12 + month - 1
+    valid &= (index >= 0) & (index < len(_MONTH_LENGTHS)) & (month >= 1) & (month <= 12)
+    valid &= (day >= 1) & (day <= _MONTH_LENGTHS.take(index, mode="clip")) & (hour < 24)
+    days = _MONTHS.take(index, mode="clip") + (day - 1)
+    seconds = (days * 1440 + (hour * 60 + minute) - offset) * 60 + second
+    return np.where(valid, seconds * SECOND + _number(fraction + ord("0")), NEVER)
+
+
+def _chars(joined: bytes, starts: Ints, width: int) -> Chars:
+    windows = np.ndarray(len(joined) - width, f"V{width}", joined, strides=(1,))
+    return windows[starts].view(np.uint8).reshape(-1, width).T.copy()
+
+
+def _between(chars: Chars, lowest: bytes, highest: bytes) -> NDArray[np.bool_]:
+    low, high = (np.frombuffer(bound, np.uint8)[:, None] for bound in (lowest, highest))
+    within: NDArray[np.bool_] = (chars - low <= high - low).all(axis=0)  # below low, it wraps
+    return within
+
+
+def _number(chars: Chars) -> NDArray[np.int32]:
+    digits = chars - ord("0")
+    number: NDArray[np.int32] = digits[0].astype(np.int32)
+    for digit in digits[1:]:
+        number *= 10
+        number += digit
+    return number
