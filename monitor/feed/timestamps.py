@@ -6,11 +6,12 @@ leaves the others to it.
 
 import re
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.core.units import DAY, FOREVER, NEVER, SECOND, Floats, Ints
+from monitor.core.units import DAY, FOREVER, NEVER, SECOND, Bools, Floats, Ints
 
 Chars = NDArray[np.uint8]  # a row for each position in the text, a column for each text
 
@@ -19,6 +20,7 @@ _RFC3339 = re.compile(
     r"(?:[Zz]|([+-]\d\d:[0-5]\d))",
     re.ASCII,
 )
+_EPOCH = re.compile(r"\d{1,19}(\.\d+)?", re.ASCII)
 _FEW = 64  # below this many texts, NumPy's overhead outweighs its speed
 _BLOCK = 8192  # texts that fit in the processor's cache
 
@@ -61,6 +63,34 @@ def from_epoch(values: Ints | Floats) -> Ints:
         times += np.rint(fraction * (unit // 1000)).astype(np.int64) * 1000
         valid &= times < FOREVER
     return np.where(valid, times, NEVER)
+
+
+def from_json(values: list[Any]) -> Ints:
+    """Read any mixture of RFC 3339 texts, epoch numbers and quoted epoch numbers."""
+    kinds = set(map(type, values))
+    if kinds == {str}:
+        times = from_rfc3339(values)
+        if others := np.flatnonzero(times == NEVER).tolist():
+            times[others] = from_json([_unquote(values[index]) for index in others])
+        return times
+    if kinds == {float}:
+        return from_epoch(np.fromiter(values, np.float64, len(values)))
+    if kinds == {int}:
+        try:
+            return from_epoch(np.fromiter(values, np.int64, len(values)))
+        except OverflowError:
+            return from_json([value if 0 < value < FOREVER else 0 for value in values])
+    times = np.full(len(values), NEVER)
+    for kind in kinds & {str, float, int}:
+        where = [index for index, value in enumerate(values) if type(value) is kind]
+        times[where] = from_json([values[index] for index in where])
+    return times
+
+
+def _unquote(text: str) -> float | None:
+    if not (match := _EPOCH.fullmatch(text)):
+        return None
+    return float(text) if match[1] else int(text)
 
 
 def _parse(text: str) -> int:
@@ -121,10 +151,9 @@ def _chars(joined: bytes, starts: Ints, width: int) -> Chars:
     return windows[starts].view(np.uint8).reshape(-1, width).T.copy()
 
 
-def _between(chars: Chars, lowest: bytes, highest: bytes) -> NDArray[np.bool_]:
+def _between(chars: Chars, lowest: bytes, highest: bytes) -> Bools:
     low, high = (np.frombuffer(bound, np.uint8)[:, None] for bound in (lowest, highest))
-    within: NDArray[np.bool_] = (chars - low <= high - low).all(axis=0)  # below low, it wraps
-    return within
+    return np.asarray((chars - low <= high - low).all(axis=0))  # below low, it wraps round
 
 
 def _number(chars: Chars) -> NDArray[np.int32]:
