@@ -1,0 +1,95 @@
+"""Files of splits and dividends."""
+
+import math
+import re
+from datetime import date
+from pathlib import Path
+
+from monitor.core.errors import InputError
+from monitor.core.events import Action
+from monitor.core.units import to_datetime
+from monitor.feed.files import names
+from monitor.feed.files.block import Row
+from monitor.feed.files.numbers import Numbers, is_number
+from monitor.feed.files.options import DEFAULTS, ReadOptions
+from monitor.feed.files.sources import symbol_of
+from monitor.feed.files.table import Table, listing
+from monitor.feed.files.times import Times
+
+_DATE = ("exdate", "exdividenddate", "effectivedate", "date", "datum", *names.TIME)
+_SYMBOL = (*names.SYMBOL, *names.MAYBE_SYMBOL)
+_SPLIT = (
+    "split",
+    "splits",
+    "stocksplits",
+    "splitratio",
+    "splitfactor",
+    "splitcoefficient",
+    "ratio",
+)
+_DIVIDEND = ("dividend", "dividends", "dividendamount", "cashdividend", "divcash", "dividende")
+_RATIO = re.compile(r"([\d.,]+)[ -]*(?::|/|for)[ -]*([\d.,]+)", re.IGNORECASE)
+
+
+def read_actions(path: Path, options: ReadOptions = DEFAULTS) -> list[Action]:
+    """One action for each symbol and ex-date, oldest first."""
+    table = Table(path, options)
+    when, who, split, dividend = _find_header(table)
+    times = Times(table, [when])
+    numbers = Numbers(table, [column for column in (split, dividend) if column is not None])
+    found: dict[tuple[date, str], dict[str, float]] = {}
+    for row in table.rows(table.header.line):
+        text = row.cell(when)
+        stamp = times.stamp(text, row.line)
+        if not stamp:
+            if _is_remark(row, text, split, dividend):
+                continue
+            raise table.error(row.line, when, f"{text[:40]!r} is not a date")
+        table.check_width(row)
+        symbol = symbol_of(path) if who is None else table.symbol(row.cell(who), row.line, who)
+        key = to_datetime(stamp.wall).date(), symbol
+        for kind, column, value, nothing in (
+            ("split", split, _ratio(numbers, row, split), (0, 1)),  # yfinance writes 0 for none
+            ("dividend", dividend, numbers.cell(row, dividend), (0,)),
+        ):
+            if value < 0:
+                raise table.error(row.line, column, f"a {kind} cannot be negative")
+            if math.isnan(value) or value in nothing:
+                continue
+            if (earlier := found.setdefault(key, {}).setdefault(kind, value)) != value:
+                cause = f"{symbol} already has a {kind} of {earlier:g} on {key[0]}; give one in all"
+                raise table.error(row.line, column, cause)
+    return [Action(symbol, day, **parts) for (day, symbol), parts in sorted(found.items())]
+
+
+def _find_header(table: Table) -> tuple[int, int | None, int | None, int | None]:
+    for row in table.head:
+        when, who, split, dividend = (
+            next(iter(names.find(row.cells, titles)), None)
+            for titles in (_DATE, _SYMBOL, _SPLIT, _DIVIDEND)
+        )
+        if when is not None and (split, dividend) != (None, None):
+            table.header = row
+            return when, who, split, dividend
+    raise InputError(
+        f"{table.name}: needs a header such as date,symbol,split,dividend,"
+        f" but starts with {listing(table.head[0].cells)}"
+    )
+
+
+def _is_remark(row: Row, when: str, *amounts: int | None) -> bool:
+    if any(map(names.TOTAL.fullmatch, row.cells)):
+        return True
+    cells = [row.cell(column) for column in amounts]
+    return not when[:1].isdigit() and not any(is_number(c) or _RATIO.fullmatch(c) for c in cells)
+
+
+def _ratio(numbers: Numbers, row: Row, column: int | None) -> float:
+    """New shares per old share: 4, 4:1, 4/1 or 4-for-1."""
+    ratio = _RATIO.fullmatch(row.cell(column))
+    if column is None or not ratio:
+        return numbers.cell(row, column)
+    new, old = (numbers.parse(part, row.line, column) for part in ratio.groups())
+    if not (1e-9 < new < 1e9 and 1e-9 < old < 1e9):
+        raise numbers.table.error(row.line, column, f"{ratio[0][:40]!r} is not a split")
+    return new / old

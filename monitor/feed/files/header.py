@@ -1,0 +1,102 @@
+"""Finds a price file's header among the titles and notes above its data."""
+
+import re
+from collections import Counter
+
+from monitor.feed.files import names
+from monitor.feed.files.block import Row
+from monitor.feed.files.numbers import is_missing, is_number
+from monitor.feed.files.stamps import is_stamp
+from monitor.feed.files.table import Table
+
+_PRICES = (*names.ADJUSTED, *names.CLOSE)
+_CLOSE = r"(?P<field>(?:adj(?:usted)?[ ._]?)?close|adjusted)"
+_JOINED = [  # SPY.Close, Close_SPY, and the tuples of pandas
+    re.compile(rf"(?:\(')?{_CLOSE}(?:[ ._]|', ')(?P<symbol>[^']+)(?:'\))?", re.IGNORECASE),
+    re.compile(rf"(?:\(')?(?P<symbol>[^']+?)(?:[ ._]|', '){_CLOSE}(?:'\))?", re.IGNORECASE),
+]
+
+
+def find_header(table: Table) -> tuple[list[str], list[str] | None]:
+    """Set the table's header. Return each column's title and, if it also has one, its symbol."""
+    above = _above_data(table)
+    if levels := _two_levels(above[-3:]):
+        fields, symbols = levels
+        titles = [f"{a} {b}".strip() for a, b in zip(fields, symbols, strict=True)]
+        table.header = Row(above[-1].line, titles)
+        return fields, symbols
+    named = [row for row in above if names.find(row.cells, names.TIME)]
+    table.header = max(reversed(named or above), key=lambda row: sum(map(bool, row.cells)))
+    return _split(table.header.cells)
+
+
+def _above_data(table: Table) -> list[Row]:
+    """The rows before the first that has a date and a number or, failing that, just numbers."""
+    head = table.head
+    if head[0].line == 0:  # the format has column names of its own
+        return head[:1]
+    start = next((i for i, row in enumerate(head) if _is_dated(row)), None)
+    if start is None:
+        start = next((i for i, row in enumerate(head) if i and _is_numbers(row)), len(head))
+    above = [row for row in head[:start] if not any(map(_is_date, row.cells))]
+    if not above:
+        raise table.error(head[0].line, None, "needs a header above it, such as date,symbol,close")
+    return above
+
+
+def _is_date(cell: str) -> bool:
+    return not is_number(cell) and is_stamp(cell)
+
+
+def _is_dated(row: Row) -> bool:
+    if names.find(row.cells, names.TIME):
+        return False
+    stamp = next((i for i, cell in enumerate(row.cells) if is_stamp(cell)), None)
+    return stamp is not None and any(map(is_number, row.cells[:stamp] + row.cells[stamp + 1 :]))
+
+
+def _is_numbers(row: Row) -> bool:
+    cells = [cell for cell in row.cells if not is_missing(cell)]
+    return len(cells) > 1 and all(map(is_number, cells[1:]))
+
+
+def _two_levels(rows: list[Row]) -> tuple[list[str], list[str]] | None:
+    """A row of fields and a row of symbols, in either order, as yfinance writes them."""
+    width = max(len(row.cells) for row in rows)
+    levels = [[row.cell(column) for column in range(width)] for row in rows]
+    indexed = sum(map(bool, levels[-1])) == 1 and bool(names.find(levels[-1], names.TIME))
+    if indexed:  # a third row names the time column
+        levels.pop()
+    if len(levels) < 2:
+        return None
+    upper, lower = levels[-2:]
+    for column in range(2, width):  # a merged cell has its text in the first of its columns
+        if lower[column] and not upper[column]:
+            upper[column] = upper[column - 1]
+    for fields, symbols in (upper, lower), (lower, upper):
+        prices = [column for column in names.find(fields, _PRICES) if column or not indexed]
+        prices = [column for column in prices if symbols[column] and column != _label(symbols)]
+        repeated = len(prices) > len({fields[column] for column in prices})
+        pairs = Counter((fields[column], symbols[column]) for column in prices)
+        if prices and max(pairs.values()) == 1 and (indexed or repeated or _label(symbols) == 0):
+            if indexed or _label(symbols) == 0:
+                fields[0], symbols[0] = rows[-1].cell(0) if indexed else "", ""
+            return fields, symbols
+    return None
+
+
+def _label(symbols: list[str]) -> int | None:
+    """The column that says "Ticker", if this is a row of tickers."""
+    labelled = names.key(symbols[0]) in names.SYMBOL and not names.find(symbols, _PRICES)
+    return 0 if labelled else None
+
+
+def _split(titles: list[str]) -> tuple[list[str], list[str] | None]:
+    """Part titles that hold both a field and a symbol."""
+    fields, symbols = list(titles), [""] * len(titles)
+    if not names.find(titles, (*_PRICES, *names.SYMBOL)):
+        for column, title in enumerate(titles):
+            match = _JOINED[0].fullmatch(title) or _JOINED[1].fullmatch(title)
+            if match and names.key(match["symbol"]) not in (*names.NOT_PRICE, "usd", "eur", "time"):
+                fields[column], symbols[column] = match["field"], match["symbol"]
+    return fields, symbols if any(symbols) else None

@@ -1,0 +1,214 @@
+"""Positions files: a plain list of quantities or weights, or a broker's export."""
+
+import logging
+import math
+import re
+from collections import defaultdict
+from pathlib import Path
+from typing import NamedTuple
+
+from monitor.core.errors import InputError
+from monitor.core.events import MAX_PRICE, MIN_PRICE, Book
+from monitor.core.symbols import MAX_LENGTH
+from monitor.feed.files import names
+from monitor.feed.files.block import Row
+from monitor.feed.files.numbers import Numbers, is_missing, is_number
+from monitor.feed.files.options import DEFAULTS, ReadOptions
+from monitor.feed.files.table import Table, listing
+
+log = logging.getLogger(__name__)
+
+_TITLES = {
+    "symbol": " ".join((*names.SYMBOL, "symbolcusip", *names.MAYBE_SYMBOL)),
+    "quantity": "quantity qty shares sharesheld units position pos stuck stuckzahl anzahl menge",
+    "weight": "weight weights weighting weightpct weightpercent allocation gewicht gewichtung",
+    "price": "price lastprice last currentprice marketprice markprice shareprice close kurs",
+    "value": "marketvalue currentvalue mktval positionvalue totalvalue value marktwert wert",
+    "description": "description securitydescription investmentname securityname name",
+    "side": "side longshort direction positiontype position type",
+}
+_CASH = re.compile(
+    r"[$_]?(cash|usd)|.*\*\*|[a-z]{3}xx|pending activity|bargeld"
+    r"|(?=.*[ _:&(-])(.*[\W_])?(cash|money market|sweep)([\W_].*)?",
+    re.IGNORECASE,
+)
+_SWEEP = re.compile(r"money market|sweep|^cash\b", re.IGNORECASE)
+_SHORT = re.compile(r"s|short|sell|sold|(short|sell|sold) (short|sale|sell)", re.IGNORECASE)
+_SIDED = re.compile(r"(long|short) (.+)|(.+) \(?(long|short)\)?", re.IGNORECASE)
+_TICKER = re.compile(r"[A-Z0-9^][A-Z0-9./=^-]{0,11}|[a-z.]{1,5}")
+_CUSIP = re.compile(r"\d{3}[0-9A-Z]{5}\d")
+_OPTION = re.compile(
+    r"-?[A-Z.]+\d? *\d{6}[CP][\d.]+|\S+ .*\d.* (C|P|CALL|PUT)|.*\b(CALL|PUT) .*\d.*"
+)
+
+
+class _Columns(NamedTuple):
+    symbol: int
+    amount: int
+    weighted: bool
+    price: int | None
+    value: int | None
+    description: int | None
+    side: int | None
+
+
+def read_positions(path: Path, options: ReadOptions = DEFAULTS) -> Book:
+    table = Table(path, options)
+    header, columns = next(((row, c) for row in table.head if (c := _header(row))), (None, None))
+    if not header or not columns:
+        raise InputError(
+            f"{path}: needs a header with a symbol column and a quantity or weight column,"
+            f" but starts with {listing(table.head[0].cells)}"
+        )
+    table.header = header
+    ledger = _Ledger(table, columns)
+    rows = list(table.rows(header.line))
+    headers = [*map(_header, rows), None]
+    for row, again, following in zip(rows, headers, headers[1:], strict=False):
+        if again:  # each account may have its own
+            if again.weighted != columns.weighted:
+                raise table.error(row.line, None, "quantities and weights cannot be mixed")
+            table.header, ledger.columns = row, again
+        elif not (following and sum(map(bool, row.cells)) == 1):  # an account's name
+            ledger.add(row)
+    return ledger.book()
+
+
+def _header(row: Row) -> _Columns | None:
+    found = {
+        role: next(iter(names.find(row.cells, titles.split())), None)
+        for role, titles in _TITLES.items()
+    }
+    symbol, quantity, weight = found.pop("symbol"), found.pop("quantity"), found.pop("weight")
+    amount = weight if quantity is None else quantity
+    if symbol is None or amount is None:
+        return None
+    return _Columns(symbol, amount, quantity is None, **found)
+
+
+class _Ledger:
+    """Adds up rows."""
+
+    def __init__(self, table: Table, columns: _Columns) -> None:
+        self.table = table
+        self.columns = columns
+        numeric = [c for c in (columns.amount, columns.price, columns.value) if c is not None]
+        self.numbers = Numbers(table, numeric, percent=columns.weighted)
+        self.amounts: dict[str, list[float]] = defaultdict(list)
+        self.prices: dict[str, float] = {}
+        self.cash: list[float] = []
+        self.unpriced: dict[str, str] = {}  # the place and the reason
+        self.valued: set[str] = set()  # held as one unit, for want of a quantity
+
+    def add(self, row: Row) -> None:
+        columns = self.columns
+        label = row.cell(columns.symbol)
+        if not label.strip("-"):
+            label = ""
+        description = row.cell(columns.description)
+        if self._is_remark(row, label):
+            return
+        self.table.check_width(row)
+        amount, price, value = self._figures(row)
+        # CASH and USD are also tickers, which a price other than 1 gives away.
+        at_par = math.isnan(price) or abs(price - 1) < 0.01
+        if at_par and (
+            _CASH.fullmatch(label or description or next(filter(None, row.cells)))
+            or (_SWEEP.search(description) and not (math.isnan(price) and _TICKER.fullmatch(label)))
+        ):
+            self.cash.append(next((x for x in (value, amount) if not math.isnan(x)), 0.0))
+            return
+        if math.isnan(amount) and math.isnan(value):
+            raise self.table.error(row.line, columns.amount, f"{label[:40]!r} has no amount")
+        if not label and not description:
+            raise self.table.error(row.line, columns.symbol, "the symbol is missing")
+        name = label or " ".join(description.split())[:MAX_LENGTH]
+        symbol = self.table.symbol(name, row.line, columns.symbol)
+        reason = _why_unpriced(symbol) if label else "has no symbol"
+        if math.isnan(amount) and columns.weighted:
+            raise self.table.error(row.line, columns.amount, f"{symbol} has no weight")
+        if math.isnan(amount):
+            if not value:
+                return
+            reason = "has a value but no quantity"
+            amount, price = value, 1.0
+            self.valued.add(symbol)
+        elif symbol in self.valued:
+            raise self.table.error(row.line, None, f"{symbol} has no quantity in an earlier row")
+        if symbol in self.valued and symbol in self.amounts and symbol not in self.unpriced:
+            raise self.table.error(row.line, columns.amount, f"{symbol} has no quantity here")
+        self.amounts[symbol].append(amount)
+        if amount and MIN_PRICE <= price <= MAX_PRICE:
+            self.prices[symbol] = price
+        if reason:
+            self.unpriced.setdefault(symbol, f"{self.table.place(row.line)}: {symbol} {reason}")
+
+    def book(self) -> Book:
+        if not self.amounts and not self.cash:
+            raise InputError(f"{self.table.name}: has no positions below its header")
+        totals = {symbol: math.fsum(lots) for symbol, lots in self.amounts.items()}
+        holdings = {
+            symbol: total
+            for symbol, total in totals.items()
+            if abs(total) > 1e-12 * max(map(abs, self.amounts[symbol]))
+        }
+        for symbol in self.valued & holdings.keys():
+            self.prices[symbol] = abs(holdings[symbol])
+            holdings[symbol] = math.copysign(1, holdings[symbol])
+        gross = sum(map(abs, holdings.values()))
+        if self.columns.weighted and gross > 10:
+            raise InputError(
+                f"{self.table.place(0, self.columns.amount)}: the weights add up to {gross:g};"
+                ' write 60% as 0.6 or "60%", or call the column "weight %"'
+            )
+        for symbol, problem in self.unpriced.items():
+            if symbol in holdings:
+                log.warning(
+                    '%s, so no feed can price it; give it a fixed beta: [assets."%s"] beta = 0',
+                    *(problem, symbol),
+                )
+        prices = {symbol: price for symbol, price in self.prices.items() if symbol in holdings}
+        cash = 0.0 if self.columns.weighted else math.fsum(self.cash)
+        return Book(holdings, self.columns.weighted, cash, prices)
+
+    def _is_remark(self, row: Row, label: str) -> bool:
+        """Whether a row is a total, a heading or a footnote."""
+        columns = self.columns
+        text = label or next((cell for cell in row.cells if any(map(str.isalpha, cell))), "")
+        if names.TOTAL.fullmatch(text) and not self._is_holding(row, label):
+            return True
+        if any(is_number(row.cell(column)) for column in (columns.amount, columns.value)):
+            return False
+        if label and not is_missing(row.cell(columns.amount)) and len(label.split()) < 4:
+            return False
+        return not _TICKER.fullmatch(label) and not any(map(is_number, row.cells))
+
+    def _is_holding(self, row: Row, label: str) -> bool:
+        """SUM is a ticker too, and a fund's name may start with Total."""
+        if label.upper() != "SUM":
+            return is_number(row.cell(self.columns.price))
+        total = math.fsum([*self.cash, *(lot for lots in self.amounts.values() for lot in lots)])
+        return label == "SUM" and not math.isclose(self._figures(row)[0], total)
+
+    def _figures(self, row: Row) -> tuple[float, float, float]:
+        """The signed amount, the value of one unit, and the value. Any may be NaN."""
+        columns, side = self.columns, row.cell(self.columns.side)
+        if sided := _SIDED.fullmatch(row.cell(columns.amount)):
+            side = sided[1] or sided[4]
+            row = Row(row.line, list(row.cells))
+            row.cells[columns.amount] = sided[2] or sided[3]
+        amount, price, value = (
+            self.numbers.cell(row, column)
+            for column in (columns.amount, columns.price, columns.value)
+        )
+        if _SHORT.fullmatch(side) or value < 0:
+            amount, value = -abs(amount), -abs(value)
+        if not columns.weighted and amount and abs(value / amount) > 0:
+            price = abs(value / amount)  # unlike the quote, right for bonds and options
+        return amount, price, value
+
+
+def _why_unpriced(symbol: str) -> str | None:
+    if _CUSIP.fullmatch(symbol):
+        return "is a CUSIP"
+    return "is an option" if _OPTION.fullmatch(symbol) else None
