@@ -1,1 +1,32 @@
-"""Live stock and portfolio betas."""
+"""Live stock and portfolio betas.
+
+The names below are the whole Python API. Every module of the package is private.
+"""
+
+from monitor.api import (
+    BetaStream,
+    beta_from_correlation,
+    betas,
+    blume,
+    cost_of_equity,
+    hedge_notional,
+    industry_ranges,
+    portfolio_beta,
+    relever,
+    unlever,
+)
+from monitor.core.errors import InputError
+
+__all__ = [
+    "BetaStream",
+    "InputError",
+    "beta_from_correlation",
+    "betas",
+    "blume",
+    "cost_of_equity",
+    "hedge_notional",
+    "industry_ranges",
+    "portfolio_beta",
+    "relever",
+    "unlever",
+]

@@ -17,6 +17,11 @@ def unlever(beta: Number, debt_to_equity: Number, tax_rate: Number) -> Number:
     return beta / (1 + (1 - tax_rate) * debt_to_equity)
 
 
+def relever(beta: Number, debt_to_equity: Number, tax_rate: Number) -> Number:
+    """The beta that a company without debt would have with this much."""
+    return beta * (1 + (1 - tax_rate) * debt_to_equity)
+
+
 def cost_of_equity(beta: Number, risk_free: float, market_return: float) -> Number:
     """CAPM: risk-free rate + beta x (expected market return - risk-free rate)."""
     return risk_free + beta * (market_return - risk_free)
