@@ -1,0 +1,165 @@
+"""`calc`: the formulas of the Python API, one subcommand each."""
+
+import json
+import re
+from decimal import Decimal
+from enum import StrEnum
+from functools import partial
+from typing import Annotated, Any
+
+import typer
+
+from monitor import api
+from monitor.core.errors import InputError
+from monitor.core.formulas import reading
+
+app = typer.Typer(
+    help="One-off formulas. Numbers may be written 0.35, 35% or 1,000,000.", no_args_is_help=True
+)
+# Otherwise a negative number would be taken for an option.
+_command = partial(app.command, context_settings={"ignore_unknown_options": True})
+
+# A comma only ever groups thousands, so that "1,5" is refused and never read as 15.
+_NUMBER = re.compile(r"[+-]?(([1-9]\d{0,2}(,\d{3})+|\d+)(\.\d*)?|\.\d+)([eE][+-]?\d{1,2})?")
+_MAX_WEIGHT = 10  # times NAV: anything larger is a percentage or a market value
+
+
+def number(text: str | float) -> float:
+    digits = (text := str(text).strip()).removesuffix("%")
+    if not _NUMBER.fullmatch(digits):
+        raise typer.BadParameter(f"{text!r} is not a number such as 0.35, 35% or 1,000,000")
+    return float(Decimal(digits.replace(",", "")) / (1 if digits == text else 100))
+
+
+def _option(meaning: str) -> Any:
+    return typer.Option(parser=number, metavar="NUMBER", help=meaning)
+
+
+class Style(StrEnum):
+    table = "table"
+    json = "json"
+
+
+Format = Annotated[Style, typer.Option("--format", help="JSON is not rounded.")]
+Beta = Annotated[float, typer.Argument(parser=number, metavar="BETA")]
+DebtToEquity = Annotated[float, _option("Debt / equity, at market values.")]
+TaxRate = Annotated[float, _option("The marginal tax rate.")]
+
+
+@_command()
+def beta(
+    correlation: Annotated[float, _option("Of the asset with the benchmark.")],
+    volatility: Annotated[float, _option("The asset's.")],
+    benchmark_volatility: Annotated[float, _option("The benchmark's, over the same period.")],
+    style: Format = Style.table,
+) -> None:
+    """Beta from a correlation and two volatilities."""
+    result = api.beta_from_correlation(correlation, volatility, benchmark_volatility)
+    _show(style, beta=result, adjusted=api.blume(result), reading=reading(result))
+
+
+@_command()
+def blume(
+    beta: Beta,
+    prior: Annotated[float, _option("The beta to adjust towards.")] = 1.0,
+    style: Format = Style.table,
+) -> None:
+    """The adjusted beta: 2/3 x beta + 1/3 x prior."""
+    _show(style, adjusted=api.blume(beta, prior))
+
+
+@_command()
+def unlever(
+    beta: Beta, debt_to_equity: DebtToEquity, tax_rate: TaxRate, style: Format = Style.table
+) -> None:
+    """The beta that a company would have without its debt."""
+    _show(style, unlevered=api.unlever(beta, debt_to_equity, tax_rate))
+
+
+@_command()
+def relever(
+    beta: Beta, debt_to_equity: DebtToEquity, tax_rate: TaxRate, style: Format = Style.table
+) -> None:
+    """The beta that an unlevered company would have with debt."""
+    _show(style, levered=api.relever(beta, debt_to_equity, tax_rate))
+
+
+@_command()
+def capm(
+    beta: Beta,
+    risk_free: Annotated[float, _option("The risk-free rate.")],
+    market_return: Annotated[float, _option("The market's expected return, not its premium.")],
+    style: Format = Style.table,
+) -> None:
+    """The cost of equity."""
+    _show(style, cost_of_equity=api.cost_of_equity(beta, risk_free, market_return))
+
+
+@_command()
+def hedge(
+    value: Annotated[float, typer.Argument(parser=number, metavar="VALUE")],
+    beta: Annotated[float, _option("The holding's beta.")],
+    target: Annotated[float, _option("The beta wanted.")] = 0.0,
+    price: Annotated[float | None, _option("The benchmark's, to count the units to trade.")] = None,
+    multiplier: Annotated[float, _option("Of a futures contract.")] = 1.0,
+    style: Format = Style.table,
+) -> None:
+    """How much of the benchmark to trade against a holding worth VALUE."""
+    notional = api.hedge_notional(value, beta, target)
+    if price is None and multiplier != 1:
+        raise InputError("--multiplier needs --price")
+    if price is not None and min(price, multiplier) <= 0:
+        raise InputError("--price and --multiplier must be above 0")
+    units = {"hedge_units": notional / (price * multiplier)} if price else {}
+    side = "short" if notional < 0 else "long" if notional > 0 else "none"
+    _show(style, hedge_notional=notional, **units, side=side)
+
+
+@_command()
+def portfolio(
+    holdings: Annotated[list[str], typer.Argument(metavar="WEIGHT:BETA...")],
+    values: Annotated[bool, typer.Option("--values", help="Market values, not weights.")] = False,
+    cash: Annotated[float, _option("With --values.")] = 0.0,
+    style: Format = Style.table,
+) -> None:
+    """A portfolio's beta, from holdings such as 60%:1.2 or, for a short, -20%:0.9."""
+    sizes, betas = zip(*map(_holding, holdings), strict=True)
+    if not values and (cash or max(map(abs, sizes)) > _MAX_WEIGHT):
+        raise InputError("write weights as 60% or 0.6; for market values and cash, add --values")
+    if (nav := sum(sizes) + cash if values else 1) <= 0:
+        raise InputError(f"the values and --cash add up to {nav:,.2f}, which must be above 0")
+    result = api.portfolio_beta(sizes, betas) / nav
+    _show(style, beta=result, reading=reading(result))
+
+
+@_command()
+def industry(
+    name: Annotated[str, typer.Argument(help="Or a part of it. All by default.")] = "",
+    style: Format = Style.table,
+) -> None:
+    """The typical range of beta in an industry."""
+    ranges, wanted = api.industry_ranges(), re.sub("[-_]", " ", name.lower())
+    if not (found := {key: span for key, span in ranges.items() if wanted in key}):
+        raise InputError(f"there is no range for {name!r}, only for {', '.join(ranges)}")
+    _show(style, **found)
+
+
+def _holding(text: str) -> tuple[float, float]:
+    size, colon, beta = text.partition(":")
+    if not colon:
+        raise InputError(f"{text!r} is not a holding such as 60%:1.2")
+    return number(size), number(beta)
+
+
+def _show(style: Style, **results: object) -> None:
+    if style is Style.json:
+        print(json.dumps(results))
+        return
+    width = max(map(len, results))
+    for name, value in results.items():
+        match value:
+            case float():
+                value = format(value, "z.2%" if name == "cost_of_equity" else "z,.2f")
+            case (low, high):
+                value = f"{low} to {high}"
+        print(f"{name.replace('_', ' '):{width}}  {value}")
