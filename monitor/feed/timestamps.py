@@ -5,6 +5,7 @@ leaves the others to it.
 """
 
 import re
+from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
@@ -28,7 +29,7 @@ _BLOCK = 8192  # texts that fit in the processor's cache
 _FIRST_YEAR = 1824
 _MONTHS = np.arange(f"{_FIRST_YEAR}-01", "2116-02", dtype="M8[M]").astype("M8[D]").astype(np.int64)
 _MONTH_LENGTHS = np.diff(_MONTHS)
-_FRACTION = np.arange(9, dtype=np.uint8)[:, None]
+_PLACES = np.arange(9, dtype=np.int8)[:, None]
 
 # An epoch number is in the largest unit that puts it before the year 5138.
 _EPOCH_BOUNDS = np.array([10**11, 10**14, 10**17])
@@ -42,7 +43,7 @@ def from_rfc3339(texts: list[str]) -> Ints:
         return np.array([_parse(text) for text in texts], np.int64)
     blocks = range(0, len(texts), _BLOCK)
     times = np.concatenate([_parse_usual(texts[start : start + _BLOCK]) for start in blocks])
-    for index in np.flatnonzero(times == NEVER).tolist():
+    for index in (times == NEVER).nonzero()[0].tolist():
         times[index] = _parse(texts[index])
     return times
 
@@ -67,12 +68,13 @@ def from_epoch(values: Ints | Floats) -> Ints:
 
 def from_json(values: list[Any]) -> Ints:
     """Read any mixture of RFC 3339 texts, epoch numbers and quoted epoch numbers."""
+    if values and type(values[0]) is str:
+        with suppress(TypeError):  # unless all are texts
+            times = from_rfc3339(values)
+            if others := (times == NEVER).nonzero()[0].tolist():
+                times[others] = from_json([_unquote(values[index]) for index in others])
+            return times
     kinds = set(map(type, values))
-    if kinds == {str}:
-        times = from_rfc3339(values)
-        if others := np.flatnonzero(times == NEVER).tolist():
-            times[others] = from_json([_unquote(values[index]) for index in others])
-        return times
     if kinds == {float}:
         return from_epoch(np.fromiter(values, np.float64, len(values)))
     if kinds == {int}:
@@ -110,45 +112,61 @@ def _parse(text: str) -> int:
 
 def _parse_usual(texts: list[str]) -> Ints:
     """Read the texts that have up to nine decimals and no leap second."""
-    joined = ("\n".join(texts) + "\n" + " " * 32).encode("ascii", "replace")
+    joined = "\n".join([*texts, " " * 32]).encode("ascii", "replace")
     flat = np.frombuffer(joined, np.uint8)
-    ends = np.flatnonzero(flat == ord("\n"))
+    ends = (flat == ord("\n")).nonzero()[0]
     if len(ends) != len(texts):
         return _parse_usual([text.replace("\n", "?") for text in texts])
     starts = np.concatenate(([0], ends[:-1] + 1))
 
+    # Neighbours mostly share their minute, the first 16 characters: read it once for each run.
+    words = _slices(joined, starts, 16).view(np.uint64)
+    changes = (words[2::2] != words[:-2:2]) | (words[3::2] != words[1:-2:2])
+    runs = np.concatenate(([True], changes, [True])).nonzero()[0]
+    minutes, valid = _minutes(_chars(joined, starts[runs[:-1]], 16))
+    counts = runs[1:] - runs[:-1]
+    minutes, valid = minutes.repeat(counts), valid.repeat(counts)
+
     # The zone is at the end, and the decimals fill what lies between the seconds and the zone.
-    valid = flat[ends - 1] | 0x20 == ord("z")
     decimals = ends - starts - len("2025-03-03T15:00:01.Z")
-    offset: Ints | int = 0
-    if not valid.all():
+    if not (utc := flat[ends - 1] | 0x20 == ord("z")).all():
         zone = _chars(joined, np.maximum(ends - 6, 0), 6)
-        sign = (zone[0] == ord("+")).astype(np.int64) - (zone[0] == ord("-"))
-        hours, minutes = _number(zone[1:3]), _number(zone[4:6])
+        sign = (zone[0] == ord("+")).astype(np.int32) - (zone[0] == ord("-"))
+        hours = _number(zone[1:3])
         sign *= _between(zone[1:], b"00:00", b"29:59") & (hours < 24)
-        offset = sign * (hours * 60 + minutes)
+        minutes -= sign * (hours * 60 + _number(zone[4:]))
         decimals -= 5 * np.abs(sign)
-        valid |= sign != 0
+        valid &= utc | (sign != 0)
 
-    chars = _chars(joined, starts, 29)
-    valid &= _between(chars[:19], b"0000-00-00 00:00:00", b"2999-19-39t29:59:59")
-    valid &= (chars[10] | 0x20 == ord("t")) | (chars[10] == ord(" "))
-    valid &= (decimals == -1) | ((chars[19] == ord(".")) & (decimals > 0) & (decimals <= 9))
-    fraction = (chars[20:] - ord("0")) * (decimals.clip(0, 9).astype(np.uint8) > _FRACTION)
-    valid &= fraction.max(axis=0) <= 9
+    places = min(max(int(decimals.max()), 1), 9)
+    chars = _chars(joined, starts + 16, len(":01.") + places)
+    fraction = np.where(decimals.astype(np.int8) > _PLACES[:places], chars[4:], np.uint8(ord("0")))
+    valid &= _between(chars[:3], b":00", b":59") & _between(fraction, b"0", b"9")
+    valid &= (decimals == -1) | ((chars[3] == ord(".")) & (decimals > 0) & (decimals <= 9))
+    times: Ints = (minutes * 60 + _number(chars[1:3])) * SECOND
+    times += _number(fraction) * 10 ** (9 - places)
+    times[~valid] = NEVER
+    return times
 
-    month, day, hour, minute, second = _number(np.stack((chars[5:18:3], chars[6:19:3])))
+
+def _minutes(chars: Chars) -> tuple[Ints, Bools]:
+    """The minutes since 1970 of texts such as "2025-03-03T15:00", and which of them are valid."""
+    month, day, hour, minute = _number(np.array((chars[5::3], chars[6::3])))
     index = (_number(chars[:4]) - _FIRST_YEAR) * 12 + month - 1
+    valid = _between(chars, b"0000-00-00 00:00", b"2999-19-39t29:59")
+    valid &= (chars[10] | 0x20 == ord("t")) | (chars[10] == ord(" "))
     valid &= (index >= 0) & (index < len(_MONTH_LENGTHS)) & (month >= 1) & (month <= 12)
     valid &= (day >= 1) & (day <= _MONTH_LENGTHS.take(index, mode="clip")) & (hour < 24)
     days = _MONTHS.take(index, mode="clip") + (day - 1)
-    seconds = (days * 1440 + (hour * 60 + minute) - offset) * 60 + second
-    return np.where(valid, seconds * SECOND + _number(fraction + ord("0")), NEVER)
+    return days * 1440 + (hour * 60 + minute), valid
+
+
+def _slices(joined: bytes, starts: Ints, width: int) -> NDArray[np.void]:
+    return np.ndarray(len(joined) - width, f"V{width}", joined, strides=(1,))[starts]
 
 
 def _chars(joined: bytes, starts: Ints, width: int) -> Chars:
-    windows = np.ndarray(len(joined) - width, f"V{width}", joined, strides=(1,))
-    return windows[starts].view(np.uint8).reshape(-1, width).T.copy()
+    return _slices(joined, starts, width).view(np.uint8).reshape(-1, width).T.copy()
 
 
 def _between(chars: Chars, lowest: bytes, highest: bytes) -> Bools:
@@ -157,9 +175,8 @@ def _between(chars: Chars, lowest: bytes, highest: bytes) -> Bools:
 
 
 def _number(chars: Chars) -> NDArray[np.int32]:
-    digits = chars - ord("0")
-    number: NDArray[np.int32] = digits[0].astype(np.int32)
+    digits = (chars - ord("0")).astype(np.int32)
+    number: NDArray[np.int32] = digits[0]
     for digit in digits[1:]:
-        number *= 10
-        number += digit
+        number = number * 10 + digit
     return number

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from monitor.core.units import FOREVER, NEVER, SECOND
-from monitor.feed.timestamps import from_epoch, from_rfc3339
+from monitor.feed.timestamps import from_epoch, from_json, from_rfc3339
 
 USUAL = "2025-03-03T15:00:01Z"
 AT = 1741014001 * SECOND
@@ -78,6 +78,13 @@ def test_texts_agree_with_datetime():
     assert from_rfc3339(list(texts)).tolist() == list(times)
 
 
+@pytest.mark.parametrize("step", [1, 59, 3600, 86_400])
+def test_texts_in_order_of_time(step):
+    seconds = range(AT // SECOND, AT // SECOND + 1000 * step, step)
+    texts = [datetime.fromtimestamp(second, UTC).isoformat() for second in seconds]
+    assert from_rfc3339(texts).tolist() == [second * SECOND for second in seconds]
+
+
 def test_damaged_texts_read_the_same_alone_and_in_a_crowd():
     rng = random.Random(2)
     texts = []
@@ -112,3 +119,11 @@ def test_the_size_of_an_epoch_number_gives_its_unit(value, time):
 )
 def test_invalid_epoch_numbers(value):
     assert from_epoch(np.array([value])).tolist() == [NEVER]
+
+
+@pytest.mark.parametrize("copies", [1, 50])
+def test_json_values_may_be_mixed(copies):
+    good = [USUAL, AT + 1, str(AT + 1), 1741014001.0, "1741014001.000"]
+    bad = [None, True, [AT], {}, 10**30, -(10**30), "9" * 19, "1e9", "soon"]
+    times = [AT, AT + 1, AT + 1, AT, AT] + [NEVER] * len(bad)
+    assert from_json((good + bad) * copies).tolist() == times * copies
