@@ -11,7 +11,7 @@ import reprlib
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
-from itertools import compress
+from itertools import compress, islice
 from typing import Any, Literal, NamedTuple
 
 import msgspec
@@ -90,7 +90,7 @@ class TickDecoder:
                     symbols[index] = source(index).topic.rpartition("/")[2]
 
         times = from_json([row.timestamp for row in rows])
-        for index in np.flatnonzero(times == NEVER).tolist():
+        for index in (times == NEVER).nonzero()[0].tolist():
             if rows[index].timestamp is None and not (message := source(index)).retained:
                 times[index] = message.received
 
@@ -115,17 +115,18 @@ class TickDecoder:
         payload = message.payload
         size = len(payload)
         if size > self._max_bytes:
-            return self._reject("too_large", message, size)
+            return self._reject("too_large", message, f"{size:,} bytes")
         try:
             rows = self._decode_quickly(payload)
         except (msgspec.DecodeError, ValueError, RecursionError):
             return self._read_tolerantly(message)
         if type(rows) is not list:
             rows = [_Row(rows) if type(rows) is float else rows]
+        # msgspec skips other fields as deep as Python's stack allows. A level takes two bytes.
         if size > 2 * MAX_DEPTH and _too_deep(payload, siblings=len(rows)):
             return self._reject("too_deep", message, payload[:80])
         if len(rows) > self._max_ticks:
-            return self._reject("too_many_ticks", message, len(rows))
+            return self._reject("too_many_ticks", message, payload[:80])
         return rows
 
     def _read_tolerantly(self, message: Message) -> Sequence[_Row]:
@@ -137,11 +138,9 @@ class TickDecoder:
             return self._reject("bad_json", message, message.payload[:80])
         if self._format.type is None and (price := number(document)) is not None:
             return [_Row(price)]
-        items = []
-        for item in self._unwrap(document):
-            items.append(item)
-            if len(items) > self._max_ticks:
-                return self._reject("too_many_ticks", message, f"over {self._max_ticks}")
+        items = list(islice(self._unwrap(document), self._max_ticks + 1))
+        if len(items) > self._max_ticks:
+            return self._reject("too_many_ticks", message, message.payload[:80])
         return [row for item, trade in items for row in self._sift(message, item, trade)]
 
     def _unwrap(self, document: object) -> Iterator[tuple[object, bool]]:
@@ -177,7 +176,7 @@ class TickDecoder:
         return [_Row(price, symbol, timestamp)]
 
     def _reject(self, reason: str, message: Message, value: object) -> tuple[()]:
-        self._on_reject(reason, f"{message.topic[:80]!r}: {brief(value)}"[:300])
+        self._on_reject(reason, f"{brief(message.topic)}: {brief(value)}")
         return ()
 
 
