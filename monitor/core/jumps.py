@@ -14,7 +14,7 @@ import numpy as np
 
 from monitor.core.actions import Ledger
 from monitor.core.columns import Columns, Prices
-from monitor.core.units import Bools
+from monitor.core.units import Bools, Ints
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class Verdict:
     held: Bools  # this bar's price
     confirmed: Bools  # the price held before
     dropped: Bools  # the price held before
+    judged: Ints  # the time of the price held before
 
 
 @dataclass
@@ -42,7 +43,9 @@ class Guard(Columns):
         if confirmed.any():
             confirmed &= ~jumped(self.held, bar, max_jump, ledger)
         held = far & ~confirmed
-        verdict = Verdict(priced & ~held, held, confirmed, waiting & ~confirmed)
+        verdict = Verdict(
+            priced & ~held, held, confirmed, waiting & ~confirmed, self.held.time.copy()
+        )
         self.accepted.take(bar, verdict.accepted)
         self.held.clear(waiting)
         self.held.take(bar, held)

@@ -66,6 +66,11 @@ class Model:
         track.marks.take(prices, prices.known & ~far)
         return []
 
+    def fall_silent(self) -> None:
+        """Distrust every price so far. A daily close may count as later than its stamp."""
+        placed, _ = self.spec.grid.place(np.array([self.bars.clock]))
+        self.stale_at = max(self.bars.clock, int(placed[0]))
+
     def estimates(self, universe: Universe) -> dict[str, Floats]:
         spec = universe.spec
         values = self.track.estimator.estimates(
@@ -123,7 +128,7 @@ class Model:
             else:
                 yield Anomaly("bad_print", *about, f"showed {held:g} after {before:g}")
         track.marks.take(prices, verdict.accepted)
-        track.pairs.settle(verdict, track.guard.held.known & ~prices.known, benchmark)
+        track.pairs.settle(verdict, benchmark)
 
         if (time := int(prices.time[benchmark])) == NEVER:
             return

@@ -45,16 +45,14 @@ class Pairs(Columns):
     def blank(cls, width: int) -> Self:
         return cls(Anchor.blank(width), Anchor.blank(width), np.full(width, NEVER))
 
-    def settle(self, verdict: Verdict, undecided: Bools, benchmark: int) -> None:
-        """Restart from a confirmed level, so that just the one return to it is left out."""
-        if verdict.dropped.any():
-            self.doubtful.clear(verdict.dropped | verdict.dropped[benchmark])
-        if verdict.confirmed.any():
-            moved = verdict.confirmed | verdict.confirmed[benchmark]
-            settled = moved & ~undecided & ~undecided[benchmark]
-            self.anchor.clear(moved)
-            self.anchor.take(self.doubtful, settled)
-            self.doubtful.clear(settled)
+    def settle(self, verdict: Verdict, benchmark: int) -> None:
+        """Forget the anchors that rest on a bad print, or on the level before a confirmed jump."""
+        if not (verdict.confirmed | verdict.dropped).any():
+            return
+        self.anchor.clear(verdict.confirmed | verdict.confirmed[benchmark])
+        for prices, of in ((self.doubtful.own, slice(None)), (self.doubtful.benchmark, benchmark)):
+            judged = prices.time == verdict.judged[of]
+            self.doubtful.clear(np.where(judged, verdict.dropped[of], verdict.confirmed[of]))
 
     def advance(
         self, bar: Prices, verdict: Verdict, benchmark: int, earliest: int, ledger: Ledger
@@ -63,6 +61,9 @@ class Pairs(Columns):
         now, before = Anchor(bar, bar.spread(benchmark)), self.anchor
         both = bar.known & bar.known[benchmark]
         both[benchmark] = False
+        if (confirmed := both & self.doubtful.own.known).any():
+            self.anchor.take(self.doubtful, confirmed)
+            self.doubtful.clear(confirmed)
         paired = both & verdict.accepted & verdict.accepted[benchmark]
         observed = paired & (before.own.time >= earliest)
         returns = np.array(
@@ -72,7 +73,6 @@ class Pairs(Columns):
             ]
         )
         self.anchor.take(now, paired)
-        self.doubtful.clear(paired)
         if verdict.held.any():
             self.doubtful.take(now, both & ~paired)
         np.copyto(self.first, bar.time, where=paired & (self.first == NEVER))
