@@ -40,7 +40,8 @@ class Estimator(Columns):
         moments = self.window.moments
         n, (mean_x, mean_y) = moments.n[ALL], moments.mean[:, ALL]
         s_xx, s_yy = np.where(defined, np.maximum(moments.squares[:, ALL], 0), np.nan)
-        correlation = np.clip(rolling * np.sqrt(s_xx / np.where(s_yy > 0, s_yy, np.nan)), -1, 1)
+        varying = np.where(moments.varies[1, ALL], s_yy, np.nan)
+        correlation = np.clip(rolling * np.sqrt(s_xx / varying), -1, 1)
         unexplained = np.maximum(s_yy - rolling**2 * s_xx, 0)
         error = np.sqrt(unexplained / np.where(n > 2, n - 2, np.nan) / s_xx)
         annual = bars_per_year / np.maximum(n - 1, 1)

@@ -57,7 +57,11 @@ class Moments(Columns):
         self.squares *= factor
         self.cross *= factor
 
+    @property
+    def varies(self) -> Bools:
+        """Whether x does and whether y does, shaped like `mean`."""
+        return self.squares > self.n * _FLAT**2 * (1 + self.mean**2)
+
     def slope(self, enough: Bools) -> Floats:
         """S_xy / S_xx; NaN without enough points, or where x does not vary."""
-        varies = self.squares[0] > self.n * _FLAT**2 * (1 + self.mean[0] ** 2)
-        return self.cross / np.where(enough & varies, self.squares[0], np.nan)
+        return self.cross / np.where(enough & self.varies[0], self.squares[0], np.nan)

@@ -90,9 +90,7 @@ class Window(Columns):
 
     def slopes(self, min_observations: int) -> Floats:
         """Rolling, up and down beta, as three rows."""
-        n = self.moments.n
-        side = max(min_observations / 3, 2)
-        enough = n >= np.array([[min_observations], [side], [side]])
+        enough = self.moments.n >= np.maximum(min_observations / np.array([[1], [3], [3]]), 2)
         return self.moments.slope(enough & enough[ALL])
 
     def history(self, column: int) -> tuple[Floats, NDArray[np.int32]]:
