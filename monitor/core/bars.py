@@ -34,6 +34,11 @@ class Step:
     bar: Bar
     ticked: bool  # False for the end of a bar whose last slice was empty
 
+    def concerns(self, columns: Ints | int) -> bool:
+        """Whether the bar that ends here, or else the slice, holds a tick of these symbols."""
+        start = NEVER + 1 if self.time == self.bar.end else self.time - MINUTE
+        return bool((self.bar.prices.time[columns] >= start).any())
+
 
 @dataclass(frozen=True)
 class Bounds:
@@ -80,8 +85,10 @@ class Bars:
                 if len(self.slices) >= bounds.max_open:  # the horizon gives way before ticks do
                     yield from self.close(min(due, key - 1, min(self.slices)))
                 if len(self.slices) >= bounds.max_open:
-                    counts["refused"] += len(ticks)
-                    continue
+                    if key > (furthest := max(self.slices)):
+                        counts["refused"] += len(ticks)
+                        continue
+                    counts["refused"] += int(self.slices.pop(furthest).prices.known.sum())
                 self.slices[key] = Bar(int(ends[ticks[0]]), Prices.blank(bounds.width))
             self.slices[key].prices.add(columns[ticks], times[ticks], prices[ticks])
         yield from self.close(limit)

@@ -97,7 +97,7 @@ class Engine:
                     due = min(model.bars.clock - model.spec.lateness, self.horizon)
                     self._advance(model, model.bars.close(due))
             case Stale():
-                self.models[event.model].stale_at = self.models[event.model].bars.clock
+                self.models[event.model].fall_silent()
 
     def close(self, model: Model, limit: int = FOREVER) -> None:
         """Close the bars that hold ticks, up to `limit`, without waiting for the benchmark."""
@@ -125,11 +125,9 @@ class Engine:
         """The symbols that portfolios depend on, which no limit may crowd out."""
         needed = {model.benchmark for model in self.spec.models.values()}
         for portfolio in self.portfolios.values():
-            for holdings in (
-                portfolio.holdings,
-                portfolio.baseline and portfolio.baseline.holdings,
-            ):
-                needed.update(holdings.book.holdings if holdings else ())
+            needed.update(portfolio.symbols)
+            if portfolio.baseline:
+                needed.update(portfolio.baseline.holdings.book.holdings)
             if (future := portfolio.spec.future) and future.symbol:
                 needed.add(future.symbol)
         return needed
@@ -196,25 +194,41 @@ class Engine:
             self._evaluate(portfolio, market, max(now, model.time))
 
     def _advance(self, model: Model, steps: Iterable[Step]) -> None:
-        spec, every = model.spec, self.spec.snapshot_every
+        benchmark = self.symbols[model.spec.benchmark]
         portfolios = [p for p in self.portfolios.values() if p.spec.model == model.name]
         for step in steps:
-            before, ticked = model.time, model.ticked
+            priced = int(model.track.marks.time[benchmark])
             self._output.anomalies += model.advance(step, self.universe)
             if step.time == step.bar.end:
                 self._estimates.pop(model.name, None)
-                if _due(every, model.saved, step.time):
+                if step.concerns(benchmark) and self._due(model.saved, step.time):
                     self._snapshot(model)
-            if not portfolios:
+            if portfolios:
+                self._revalue(portfolios, self._market(model), step, priced)
+
+    def _revalue(
+        self, portfolios: list[Portfolio], market: Market, step: Step, priced: int
+    ) -> None:
+        """Only its own ticks make a portfolio's time pass, so that every shard agrees on it.
+
+        `priced` is the time of the benchmark's price before this step.
+        """
+        hole = market.silent(priced, step.time, allowance=market.model.spec.grid.length)
+        everyone = market.problem or step.concerns(market.benchmark)
+        for portfolio in portfolios:
+            if not (everyone or step.concerns(self.universe.locate(portfolio.symbols))):
                 continue
-            market = self._market(model)
-            hole = spec.grid.open_between(ticked, step.time) > spec.stale_after + spec.grid.length
-            for portfolio in portfolios:
-                if hole:
-                    portfolio.interrupt()
-                self._evaluate(portfolio, market, step.time)
-                if _due(every, before, step.time) and (report := portfolio.report):
-                    self._output.reports.append(replace(report, as_of=to_datetime(step.time)))
+            if hole:
+                portfolio.interrupt()
+            self._evaluate(portfolio, market, step.time)
+            if self._due(portfolio.saved, step.time) and (report := portfolio.report):
+                portfolio.saved = step.time
+                self._output.reports.append(replace(report, as_of=to_datetime(step.time)))
+
+    def _due(self, before: int, now: int) -> bool:
+        """Whether a multiple of the snapshot cadence lies in (before, now]."""
+        every = self.spec.snapshot_every
+        return every is not None and (every == 0 or now // every > before // every)
 
     def _evaluate(self, portfolio: Portfolio, market: Market, time: int) -> None:
         if alert := portfolio.evaluate(market, time):
@@ -252,8 +266,3 @@ def _shown(portfolio: Portfolio, market: Market) -> Report:
     waiting = market.problem or "waiting for the next bar"
     report = portfolio.report or portfolio.unknown(market, waiting)
     return report.distrusted(market.outage) if market.outage else report
-
-
-def _due(every: int | None, before: int, now: int) -> bool:
-    """Whether a multiple of the snapshot cadence lies in (before, now]."""
-    return every is not None and (every == 0 or now // every > before // every)

@@ -83,8 +83,13 @@ class Market:
             others = [self.universe.names[c] for c in np.flatnonzero(self.marks.known).tolist()]
             seen = f"; these have: {some(others)}" if others else ""
             return f"the benchmark {spec.benchmark} has no price yet{seen}"
-        age = spec.grid.open_between(self.time, self.model.ticked) - min(spec.grid.length, MINUTE)
-        return self._silence if age > spec.stale_after else None
+        return self._silence if self.silent(self.time, self.model.ticked) else None
+
+    def silent(self, tick: int, step: int, allowance: int = 0) -> bool:
+        """Whether a tick was over `stale_after` old when the slice that ends at `step` began."""
+        spec = self.model.spec
+        age = spec.grid.open_between(tick, step) - min(spec.grid.length, MINUTE)
+        return age > spec.stale_after + allowance
 
     @property
     def outage(self) -> str | None:

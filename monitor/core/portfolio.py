@@ -1,5 +1,6 @@
 """One portfolio: its book, its alert state, and the report that each evaluation leaves."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
 from hashlib import blake2b
 
@@ -37,6 +38,11 @@ class Portfolio:
     baseline: Baseline | None = None
     report: Report | None = None
     alerts: int = 0
+    saved: int = NEVER  # the time of the last snapshot
+
+    @property
+    def symbols(self) -> Iterable[str]:
+        return self.holdings.book.holdings if self.holdings else ()
 
     def take(self, positions: Positions, clock: int) -> bool:
         """Adopt a book, unless it is old news."""
@@ -86,7 +92,8 @@ class Portfolio:
 
     def unknown(self, market: Market, reason: str | None) -> Report:
         """A report with no figures."""
-        spec, since = self.spec, self.drift.since
+        spec = self.spec
+        drift = self.drift.step(spec.band, self.time, None) if reason else self.drift
         return Report(
             name=self.name,
             model=spec.model,
@@ -96,9 +103,9 @@ class Portfolio:
             tolerance=spec.band.tolerance,
             clear_tolerance=spec.band.clear_tolerance,
             max_share=spec.max_share,
-            state=self.drift.state,
+            state=drift.state,
             as_of=None if self.time == NEVER else to_datetime(self.time),
-            since=None if since is None else to_datetime(since),
+            since=None if drift.since is None else to_datetime(drift.since),
             reason=reason,
         )
 
