@@ -22,11 +22,11 @@ def load_calendar(name: str) -> Calendar:
     import exchange_calendars  # takes most of a second
     import pandas as pd
 
-    names = exchange_calendars.get_calendar_names()
+    names = {known.upper(): known for known in exchange_calendars.get_calendar_names()}
     if (name := name.strip().upper()) not in names:
         close = ", ".join(get_close_matches(name, names)) or "XNYS, XLON, XETR, XTKS"
         raise InputError(f"{name!r} is not an exchange calendar; try {close}")
-    name = exchange_calendars.resolve_alias(name)
+    name = exchange_calendars.resolve_alias(names[name])
     kind = exchange_calendars.calendar_utils._default_calendar_factories[name]
     start, end = (
         pd.Timestamp(_FIRST_YEAR, 1, 1),

@@ -48,7 +48,7 @@ class Calendar:
     @cached_property
     def open_before(self) -> Ints:
         lengths = self.closes - self.opens
-        return np.cumsum(lengths) - lengths
+        return np.asarray(np.cumsum(lengths) - lengths)
 
 
 @dataclass(frozen=True)
@@ -106,6 +106,8 @@ class Grid:
 
     def bars_between(self, end: int, time: int) -> int:
         """How many whole bars the market was open for between one bar's end and a later tick."""
+        if self.interval == EVERY_TIMESTAMP:
+            return 0
         if isinstance(self.interval, int):
             return self.open_between(end, time) // self.interval
         if self.calendar is None:
@@ -146,9 +148,11 @@ class Grid:
 
     @staticmethod
     def _closes_into_session(calendar: Calendar, times: Ints) -> Ints:
-        """Daily closes come stamped at the bell, or with a bare date: both belong to that day."""
+        """A daily close may be stamped at the bell, or at midnight, UTC or local."""
         times = times - (times == calendar.closes[calendar.span(times - 1)]) * (times % DAY != 0)
+        span = np.minimum(np.searchsorted(calendar.dawns, times), len(calendar.dawns) - 1)
+        times = np.where(calendar.dawns[span] == times, calendar.opens[span], times)
         days, rest = np.divmod(times, DAY)
         span = calendar.first_span(days)
         dated = (rest == 0) & (calendar.days[span] == days)
-        return np.where(dated, np.maximum(calendar.opens[span], times), times)
+        return np.asarray(np.where(dated, np.maximum(calendar.opens[span], times), times))
