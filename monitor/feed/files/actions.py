@@ -46,11 +46,17 @@ def read_actions(path: Path, options: ReadOptions = DEFAULTS) -> list[Action]:
                 continue
             raise table.error(row.line, when, f"{text[:40]!r} is not a date")
         table.check_width(row)
+        for column in split, dividend:
+            if row.cell(column).startswith("#"):
+                raise table.error(row.line, column, f"holds the error {row.cell(column)[:40]}")
         symbol = symbol_of(path) if who is None else table.symbol(row.cell(who), row.line, who)
+        paid, ratio = numbers.cell(row, dividend), _ratio(numbers, row, split)
+        if ratio == 0 and math.isnan(paid):  # yfinance writes 0 for none, but in both columns
+            raise table.error(row.line, split, f"{row.cell(split)!r} is not a split")
         key = to_datetime(stamp.wall).date(), symbol
         for kind, column, value, nothing in (
-            ("split", split, _ratio(numbers, row, split), (0, 1)),  # yfinance writes 0 for none
-            ("dividend", dividend, numbers.cell(row, dividend), (0,)),
+            ("split", split, ratio, (0, 1)),
+            ("dividend", dividend, paid, (0,)),
         ):
             if value < 0:
                 raise table.error(row.line, column, f"a {kind} cannot be negative")

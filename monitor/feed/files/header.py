@@ -1,7 +1,6 @@
 """Finds a price file's header among the titles and notes above its data."""
 
 import re
-from collections import Counter
 
 from monitor.feed.files import names
 from monitor.feed.files.block import Row
@@ -26,7 +25,7 @@ def find_header(table: Table) -> tuple[list[str], list[str] | None]:
         table.header = Row(above[-1].line, titles)
         return fields, symbols
     named = [row for row in above if names.find(row.cells, names.TIME)]
-    table.header = max(reversed(named or above), key=lambda row: sum(map(bool, row.cells)))
+    table.header = max(reversed(named or above), key=_count_names)
     return _split(table.header.cells)
 
 
@@ -44,6 +43,11 @@ def _above_data(table: Table) -> list[Row]:
     return above
 
 
+def _count_names(row: Row) -> int:
+    """More for a header than for a title above it or a row of units below it."""
+    return len(set(map(names.key, row.cells)) - {""})
+
+
 def _is_date(cell: str) -> bool:
     return not is_number(cell) and is_stamp(cell)
 
@@ -52,19 +56,22 @@ def _is_dated(row: Row) -> bool:
     if names.find(row.cells, names.TIME):
         return False
     stamp = next((i for i, cell in enumerate(row.cells) if is_stamp(cell)), None)
-    return stamp is not None and any(map(is_number, row.cells[:stamp] + row.cells[stamp + 1 :]))
+    if stamp is None:
+        return False
+    others = row.cells[:stamp] + row.cells[stamp + 1 :]
+    return any(is_number(cell) or (cell and is_missing(cell)) for cell in others)
 
 
 def _is_numbers(row: Row) -> bool:
-    cells = [cell for cell in row.cells if not is_missing(cell)]
-    return len(cells) > 1 and all(map(is_number, cells[1:]))
+    words = sum(not is_number(cell) and not is_missing(cell) for cell in row.cells)
+    return any(map(is_number, row.cells)) and 2 * words <= len(row.cells)
 
 
 def _two_levels(rows: list[Row]) -> tuple[list[str], list[str]] | None:
     """A row of fields and a row of symbols, in either order, as yfinance writes them."""
     width = max(len(row.cells) for row in rows)
     levels = [[row.cell(column) for column in range(width)] for row in rows]
-    indexed = sum(map(bool, levels[-1])) == 1 and bool(names.find(levels[-1], names.TIME))
+    indexed = not any(levels[-1][1:2]) and names.key(levels[-1][0]) in names.TIME
     if indexed:  # a third row names the time column
         levels.pop()
     if len(levels) < 2:
@@ -74,21 +81,17 @@ def _two_levels(rows: list[Row]) -> tuple[list[str], list[str]] | None:
         if lower[column] and not upper[column]:
             upper[column] = upper[column - 1]
     for fields, symbols in (upper, lower), (lower, upper):
-        prices = [column for column in names.find(fields, _PRICES) if column or not indexed]
-        prices = [column for column in prices if symbols[column] and column != _label(symbols)]
-        repeated = len(prices) > len({fields[column] for column in prices})
-        pairs = Counter((fields[column], symbols[column]) for column in prices)
-        if prices and max(pairs.values()) == 1 and (indexed or repeated or _label(symbols) == 0):
-            if indexed or _label(symbols) == 0:
+        labelled = indexed or (
+            names.key(symbols[0]) in names.SYMBOL and not names.find(symbols, _PRICES)
+        )
+        prices = [c for c in names.find(fields, _PRICES) if symbols[c] and (c or not labelled)]
+        distinct = len({(fields[column], symbols[column]) for column in prices}) == len(prices)
+        repeated = len({fields[column] for column in prices}) < len(prices)
+        if prices and distinct and (labelled or repeated):
+            if labelled:  # the first column holds the words Price and Ticker
                 fields[0], symbols[0] = rows[-1].cell(0) if indexed else "", ""
             return fields, symbols
     return None
-
-
-def _label(symbols: list[str]) -> int | None:
-    """The column that says "Ticker", if this is a row of tickers."""
-    labelled = names.key(symbols[0]) in names.SYMBOL and not names.find(symbols, _PRICES)
-    return 0 if labelled else None
 
 
 def _split(titles: list[str]) -> tuple[list[str], list[str] | None]:

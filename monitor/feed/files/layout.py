@@ -46,7 +46,8 @@ def find_layout(table: Table, returns: bool) -> Layout:
         titles = [_BARS.get(title, title) for title in titles]
     columns = _Columns(table, titles, returns)
     time = columns.time()
-    rest = [column for column, title in enumerate(titles) if title and column not in time]
+    spent = {*time, *columns.dates()}
+    rest = [column for column, title in enumerate(titles) if title and column not in spent]
     if symbols:
         groups: dict[str, list[int]] = {}
         for column in rest:
@@ -74,11 +75,16 @@ class _Columns:
         if wanted and not self.chosen:
             log.warning("%s: has no column %r, so the usual one is read", table.name, wanted)
 
+    def dates(self) -> list[int]:
+        """The columns that are named as dates or times, and hold whole ones."""
+        named = names.find(self.titles, names.TIME)
+        return [column for column in named if self._mostly(column, is_stamp)]
+
     def time(self) -> list[int]:
         named = names.find(self.titles, names.TIME)
         clocks = [column for column in named if self._mostly(column, _CLOCK.fullmatch)]
-        dates = [c for c in named if c not in clocks and self._mostly(c, is_stamp)]
-        dates = dates or [c for c in reversed(clocks) if self._mostly(c, is_stamp)]
+        # 45322 under "time" may be a date, but beside a date column it is a time of day.
+        dates = [column for column in self.dates() if column not in clocks] or self.dates()[::-1]
         # Under any other title, five digits are more likely a price than a spreadsheet's date.
         dates = dates or [
             column
@@ -128,9 +134,9 @@ class _Columns:
         fields = {self.keys[column] for column in columns} & names.FIELDS
         if fields & {"high", "ask", "askprice", *names.CLOSE, *names.ADJUSTED, *names.RETURN}:
             return []
-        series = []
+        series, candidates = [], set(columns)
         for column, title in enumerate(self.titles):
-            if column in columns and not re.fullmatch(r"Unnamed: \d+|index", title):
+            if column in candidates and not re.fullmatch(r"Unnamed: \d+|index", title):
                 if self.keys[column] in ("volume", "size") or self._is_text(column):
                     log.warning("%s: holds no prices; it is left out", self.table.place(0, column))
                 else:

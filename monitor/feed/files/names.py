@@ -3,8 +3,10 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 
+@lru_cache(4096)
 def key(title: str) -> str:
     """A title without its case, accents, punctuation, numbering ("4. close") or unit."""
     plain = unicodedata.normalize("NFKD", title).casefold()
@@ -23,7 +25,7 @@ def _names(text: str) -> tuple[str, ...]:
 
 TIME = _names(
     "timestamp datetime timestamputc datetimeutc timeutc utctime gmttime localtime time date"
-    " tradedate pricedate dates opentime zeitstempel zeit uhrzeit datum fecha data 日付 日期 дата"
+    " tradedate pricedate dates opentime zeitstempel zeit uhrzeit datum fecha 日付 日期 дата"
 )
 SYMBOL = _names("symbol ticker tickersymbol symbols tickers stocksymbol symbole simbolo")
 # Also tickers or other things, so these count only where the cells are not numbers.

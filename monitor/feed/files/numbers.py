@@ -27,6 +27,7 @@ _NUMBER = re.compile(
     r"(?P<sign>[-+(]?) ?(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)(?:[eE](?P<power>[-+]?\d{1,3}))?"
     r" ?(?P<percent>%?) ?(?P<end>[-)]?)"
 )
+_SIGNS = {("", ""): "", ("+", ""): "", ("-", ""): "-", ("", "-"): "-", ("(", ")"): "-"}
 # For each decimal mark: whole digits, in groups of three (or Indian twos), and the fraction.
 _SPELLINGS = {
     mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}(?:[{other}' ]\d\d\d?)*[{other}' ]\d{{3}})(\{mark}\d*)?")
@@ -57,9 +58,6 @@ def _readings(text: str) -> dict[str, float]:
             whole, fraction = re.sub(r"\D", "", match[1]), (match[2] or "")[1:]
             readings[mark] = float(f"{sign}0{whole}.{fraction}e{power}")
     return readings
-
-
-_SIGNS = {("", ""): "", ("+", ""): "", ("-", ""): "-", ("", "-"): "-", ("(", ")"): "-"}
 
 
 def _evident_mark(cells: Iterable[str]) -> str | None:

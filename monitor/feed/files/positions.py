@@ -28,8 +28,8 @@ _TITLES = {
     "side": "side longshort direction positiontype position type",
 }
 _CASH = re.compile(
-    r"[$_]?(cash|usd)|.*\*\*|[a-z]{3}xx|pending activity|bargeld"
-    r"|(?=.*[ _:&(-])(.*[\W_])?(cash|money market|sweep)([\W_].*)?",
+    r"[$_]?(cash|usd)|\w+\*\*|[a-z]{3}xx|pending activity|bargeld"
+    r"|(?=.*[ _.:&(-])(.*[\W_])?(cash|money market|sweep)([\W_].*)?",
     re.IGNORECASE,
 )
 _SWEEP = re.compile(r"money market|sweep|^cash\b", re.IGNORECASE)
@@ -63,8 +63,8 @@ def read_positions(path: Path, options: ReadOptions = DEFAULTS) -> Book:
     table.header = header
     ledger = _Ledger(table, columns)
     rows = list(table.rows(header.line))
-    headers = [*map(_header, rows), None]
-    for row, again, following in zip(rows, headers, headers[1:], strict=False):
+    headers = [None if is_number(row.cell(columns.amount)) else _header(row) for row in rows]
+    for row, again, following in zip(rows, headers, [*headers[1:], None], strict=False):
         if again:  # each account may have its own
             if again.weighted != columns.weighted:
                 raise table.error(row.line, None, "quantities and weights cannot be mixed")
@@ -98,50 +98,40 @@ class _Ledger:
         self.prices: dict[str, float] = {}
         self.cash: list[float] = []
         self.unpriced: dict[str, str] = {}  # the place and the reason
-        self.valued: set[str] = set()  # held as one unit, for want of a quantity
+        self.lumps: dict[str, bool] = {}  # whether the amounts are values, to hold as one unit
 
     def add(self, row: Row) -> None:
         columns = self.columns
-        label = row.cell(columns.symbol)
-        if not label.strip("-"):
-            label = ""
-        description = row.cell(columns.description)
+        label = row.cell(columns.symbol) if row.cell(columns.symbol).strip("-") else ""
         if self._is_remark(row, label):
             return
         self.table.check_width(row)
         amount, price, value = self._figures(row)
-        # CASH and USD are also tickers, which a price other than 1 gives away.
-        at_par = math.isnan(price) or abs(price - 1) < 0.01
-        if at_par and (
-            _CASH.fullmatch(label or description or next(filter(None, row.cells)))
-            or (_SWEEP.search(description) and not (math.isnan(price) and _TICKER.fullmatch(label)))
-        ):
-            self.cash.append(next((x for x in (value, amount) if not math.isnan(x)), 0.0))
+        if self._is_cash(row, label, amount, price):
+            cash = amount if math.isnan(value) or columns.weighted else value
+            if math.isnan(cash):
+                log.warning("%s: this cash has no amount", self.table.place(row.line))
+            else:
+                self.cash.append(cash)
             return
-        if math.isnan(amount) and math.isnan(value):
-            raise self.table.error(row.line, columns.amount, f"{label[:40]!r} has no amount")
-        if not label and not description:
-            raise self.table.error(row.line, columns.symbol, "the symbol is missing")
-        name = label or " ".join(description.split())[:MAX_LENGTH]
+        name = label or " ".join(row.cell(columns.description).split())[:MAX_LENGTH]
         symbol = self.table.symbol(name, row.line, columns.symbol)
-        reason = _why_unpriced(symbol) if label else "has no symbol"
-        if math.isnan(amount) and columns.weighted:
-            raise self.table.error(row.line, columns.amount, f"{symbol} has no weight")
+        problem = _why_unpriced(symbol) if label else "has no symbol"
+        lump = False
         if math.isnan(amount):
+            if math.isnan(value) or columns.weighted:
+                raise self.table.error(row.line, columns.amount, f"{symbol} has no amount")
             if not value:
                 return
-            reason = "has a value but no quantity"
-            amount, price = value, 1.0
-            self.valued.add(symbol)
-        elif symbol in self.valued:
-            raise self.table.error(row.line, None, f"{symbol} has no quantity in an earlier row")
-        if symbol in self.valued and symbol in self.amounts and symbol not in self.unpriced:
-            raise self.table.error(row.line, columns.amount, f"{symbol} has no quantity here")
+            problem, lump = "has a value but no quantity", not price >= MIN_PRICE
+            amount = value if lump else value / price
+        if self.lumps.setdefault(symbol, lump) != lump:
+            raise self.table.error(row.line, None, f"only some rows of {symbol} have a quantity")
         self.amounts[symbol].append(amount)
         if amount and MIN_PRICE <= price <= MAX_PRICE:
             self.prices[symbol] = price
-        if reason:
-            self.unpriced.setdefault(symbol, f"{self.table.place(row.line)}: {symbol} {reason}")
+        if problem:
+            self.unpriced.setdefault(symbol, f"{self.table.place(row.line)}: {symbol} {problem}")
 
     def book(self) -> Book:
         if not self.amounts and not self.cash:
@@ -152,7 +142,7 @@ class _Ledger:
             for symbol, total in totals.items()
             if abs(total) > 1e-12 * max(map(abs, self.amounts[symbol]))
         }
-        for symbol in self.valued & holdings.keys():
+        for symbol in filter(self.lumps.get, holdings):
             self.prices[symbol] = abs(holdings[symbol])
             holdings[symbol] = math.copysign(1, holdings[symbol])
         gross = sum(map(abs, holdings.values()))
@@ -181,7 +171,16 @@ class _Ledger:
             return False
         if label and not is_missing(row.cell(columns.amount)) and len(label.split()) < 4:
             return False
-        return not _TICKER.fullmatch(label) and not any(map(is_number, row.cells))
+        ticker = _TICKER.fullmatch(label.upper() if len(label) < 5 else label)
+        return not ticker and not any(map(is_number, row.cells))
+
+    def _is_cash(self, row: Row, label: str, amount: float, price: float) -> bool:
+        if abs(price - 1) > 0.01 and abs(amount) > 1:  # CASH and USD are tickers too
+            return False
+        description = row.cell(self.columns.description)
+        if _SWEEP.search(description) and (abs(price - 1) <= 0.01 or not _TICKER.fullmatch(label)):
+            return True
+        return bool(_CASH.fullmatch(label or description or next(filter(None, row.cells))))
 
     def _is_holding(self, row: Row, label: str) -> bool:
         """SUM is a ticker too, and a fund's name may start with Total."""

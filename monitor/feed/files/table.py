@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 
 _HEAD = 200  # rows that show what a file is like
 _LONGEST_LINE = 1 << 26
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~"))}
 
 
 class Table:
@@ -36,6 +37,7 @@ class Table:
         self.header = Row(0, [])  # set by the reader that finds it
         self.head: list[Row] = []
         self._decoder = Decoder(self.name, options.encoding)
+        self._doubted = False
         self._piped: bytes | None = None
         self._keys: list[str] = []
         self.head = list(islice(self.rows(), _HEAD))
@@ -82,19 +84,18 @@ class Table:
             )
 
     def symbol(self, text: str, line: int, column: int | None) -> str:
-        try:
-            symbol = normalise(re.sub(r'^="(.*)"$', r"\1", text.strip()))  # Excel's guard for 0700
-        except InputError as error:
-            raise self.error(line, column, error) from None
-        if self._decoder.guessed and not symbol.isascii():
+        if self._decoder.guessed and not text.isascii() and not self._doubted:
+            self._doubted = True
             log.warning(
                 "%s: the file is not UTF-8, and as Windows-1252 this reads %r; if that is wrong,"
                 " give %s",
-                self.place(line, column),
-                symbol,
-                setting("encoding", "NAME"),
+                *(self.place(line, column), text, setting("encoding", "NAME")),
             )
-        return symbol
+        plain = re.sub(r'^="(.*)"$', r"\1", text.strip())  # how Excel keeps the zero of 0700
+        try:
+            return normalise(plain.translate(_FULL_WIDTH))
+        except InputError as error:
+            raise self.error(line, column, error if plain else "the symbol is missing") from None
 
     def _open(self) -> IO[bytes]:
         if self.path.is_file():

@@ -1,0 +1,33 @@
+"""Small files to read, and their ticks in a form that is easy to compare."""
+
+import pytest
+
+from monitor.core.units import rfc3339
+from monitor.feed.files import ReadOptions, merge, read_prices
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="prices.csv"):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write
+
+
+@pytest.fixture
+def ticks():
+    """The (time, symbol, price) rows of some files, a date standing for its midnight."""
+
+    def ticks(*sources, returns=False, **options):
+        files = read_prices(list(map(str, sources)), ReadOptions(**options), returns=returns)
+        return [
+            (rfc3339(time).removesuffix("T00:00:00Z"), symbol, price)
+            for chunk in merge(files)
+            for time, symbol, price in zip(
+                chunk.times.tolist(), chunk.symbols, chunk.prices.tolist(), strict=True
+            )
+        ]
+
+    return ticks

@@ -1,0 +1,48 @@
+"""Splits and dividends."""
+
+from datetime import date
+
+import pytest
+
+from monitor.core.errors import InputError
+from monitor.core.events import Action
+from monitor.feed.files import read_actions
+
+HEADER = "date,symbol,split,dividend\n"
+DAY = date(2024, 1, 31)
+
+
+@pytest.mark.parametrize(
+    ("text", "split"),
+    [("4", 4), ("4:1", 4), ("3/2", 1.5), ("1-for-10", 0.1), ("1 for 10", 0.1), ("1.5 : 1", 1.5)],
+)
+def test_splits(text, split, write):
+    assert read_actions(write(f"{HEADER}2024-01-31,a,{text},\n")) == [Action("A", DAY, split)]
+
+
+def test_rows_of_one_date_merge(write):
+    path = write(f"{HEADER}2024-01-31,A,2,\n2024-01-31,A,,$0.25\n2024-01-31,A,2,\n")
+    assert read_actions(path) == [Action("A", DAY, 2, 0.25)]
+
+
+def test_as_yfinance_writes_them(write):
+    rows = "2024-01-30 00:00:00+09:00,0.0,0.0\n2024-01-31 00:00:00+09:00,30.0,0.0\n"
+    path = write("Date,Dividends,Stock Splits\n" + rows, "7203.T.csv")
+    assert read_actions(path) == [Action("7203.T", DAY, 1, 30)]
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("2024-01-31,A,4:0,", "line 2, column 'split': '4:0' is not a split"),
+        ("2024-01-31,A,0,", "line 2, column 'split': '0' is not a split"),
+        ("2024-01-31,A,,-1", "cannot be negative"),
+        ("2024-01-31,A,,#REF!", "holds the error #REF!"),
+        ("soon,A,2:1,", "'soon' is not a date"),
+        ("01/02/2024,A,2,", "--date-order"),
+        ("2024-01-31,A,,1\n2024-01-31,A,,2", "line 3.*already has a dividend of 1"),
+    ],
+)
+def test_errors(rows, message, write):
+    with pytest.raises(InputError, match=message):
+        read_actions(write(HEADER + rows))
