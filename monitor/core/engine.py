@@ -25,7 +25,7 @@ from monitor.core.portfolio import Portfolio
 from monitor.core.results import Alert, Output, Report, View
 from monitor.core.specs import Spec
 from monitor.core.symbols import REFUSALS, Symbols
-from monitor.core.units import FOREVER, NEVER, to_datetime
+from monitor.core.units import FOREVER, NEVER, Ints, to_datetime
 from monitor.core.universe import Universe
 
 MAX_ACTIONS = 200_000
@@ -132,6 +132,12 @@ class Engine:
                 needed.add(future.symbol)
         return needed
 
+    def locate(self, symbols: list[str]) -> Ints:
+        """Each symbol's column, or the negative code of its refusal."""
+        known, columns = len(self.names), self.symbols.columns(symbols)
+        self._make_room(known)
+        return columns
+
     def admit(self, symbols: Iterable[str]) -> None:
         known = len(self.names)
         for symbol in sorted(symbols):
@@ -150,9 +156,8 @@ class Engine:
         return self._universe
 
     def _add_ticks(self, ticks: Ticks) -> None:
-        output, known = self._output, len(self.names)
-        columns, times, prices = self.symbols.columns(ticks.symbols), ticks.times, ticks.prices
-        self._make_room(known)
+        output = self._output
+        columns, times, prices = self.locate(ticks.symbols), ticks.times, ticks.prices
         if not (taken := columns >= 0).all():
             for code, reason in REFUSALS.items():
                 if len(refused := np.flatnonzero(columns == code)):
@@ -169,7 +174,7 @@ class Engine:
             steps = bars.add(columns, times, prices, benchmark, model.spec, bounds, counts)
             self._advance(model, steps)
             if bars.clock > clock:
-                model.heard = ticks.received
+                model.heard = bars.clock if ticks.received is None else ticks.received
             output.late[name] += counts["late"]
             if counts["refused"]:
                 output.refused["too_many_open_bars"] += counts["refused"]

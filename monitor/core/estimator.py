@@ -10,7 +10,7 @@ from monitor.core.decay import Decay
 from monitor.core.formulas import blume
 from monitor.core.specs import Method
 from monitor.core.units import Bools, Floats
-from monitor.core.window import ALL, Window
+from monitor.core.window import ALL, Stamps, Window
 
 _MIN_CROSS_SECTION = 3
 
@@ -26,9 +26,16 @@ class Estimator(Columns):
     def blank(cls, size: int, width: int) -> Self:
         return cls(Window.blank(size, width), Decay.blank(width))
 
-    def add(self, returns: Floats, observed: Bools, method: Method, priors: Floats) -> None:
+    def add(
+        self,
+        returns: Floats,
+        observed: Bools,
+        method: Method,
+        priors: Floats,
+        stamp: Stamps | int = 0,
+    ) -> None:
         """Add the benchmark's and the symbols' returns: two rows, with 0 where not observed."""
-        self.window.add(returns, observed)
+        self.window.add(returns, observed, stamp)
         self.decay.add(returns, observed, method.half_life, _or(priors, 1.0))
 
     def estimates(

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from monitor.core.errors import InputError
-from monitor.core.units import DAY, NEVER, Ints, parse_duration
+from monitor.core.units import DAY, NEVER, Ints, format_duration, parse_duration
 
 DATED = {"1d": DAY, "1w": 7 * DAY, "1mo": 31 * DAY}  # the longest that each can be
 EVERY_TIMESTAMP = 1  # bars one nanosecond long
@@ -57,6 +57,10 @@ class Grid:
 
     interval: int | str  # a length, or a key of DATED
     calendar: Calendar | None = None
+
+    @property
+    def label(self) -> str:
+        return self.interval if isinstance(self.interval, str) else format_duration(self.interval)
 
     @property
     def length(self) -> int:

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterable
 from functools import cached_property
+from itertools import compress, islice
 
 import numpy as np
-from numpy.typing import NDArray
 
 from monitor.core.events import Book
 from monitor.core.model import Model
 from monitor.core.results import Betas
 from monitor.core.units import MINUTE, NEVER, Bools, Floats, Ints, format_duration
 from monitor.core.universe import Universe
+from monitor.core.window import Stamps
 
 
 class Estimates:
@@ -20,7 +21,7 @@ class Estimates:
         self._model, self._universe = model, universe
         self._benchmark = universe.columns[model.spec.benchmark]
         self._betas: dict[str, Floats] = {}
-        self._errors: dict[int, tuple[NDArray[np.int32], Floats]] = {}
+        self._errors: dict[int, tuple[Stamps, Floats]] = {}
 
     @cached_property
     def values(self) -> dict[str, Floats]:
@@ -28,8 +29,8 @@ class Estimates:
 
     @cached_property
     def table(self) -> Betas:
-        """Every symbol that has had a price in a closed bar."""
-        shown = self._model.track.guard.accepted.known & self._universe.published
+        """Every symbol that has had a price in closed time."""
+        shown = self._model.track.marks.known & self._universe.published
         shown[self._benchmark] = False
         return self._model.table(np.flatnonzero(shown), self.values, self._universe)
 
@@ -56,6 +57,10 @@ class Estimates:
         stamps, residuals = zip(*map(self._errors.__getitem__, held), strict=True)
         bars = np.concatenate(stamps)
         scaled = np.concatenate(residuals) * weights[estimated].repeat([len(s) for s in stamps])
+        if (
+            int(bars.max()) - int(bars.min()) > 8 * len(bars) + 2**13
+        ):  # too sparse to count in place
+            bars = np.unique(bars, return_inverse=True)[1]
         return float(np.sqrt(np.square(np.bincount(bars - bars.min(), scaled)).sum()))
 
 
@@ -78,11 +83,8 @@ class Market:
     @cached_property
     def problem(self) -> str | None:
         """Why, in event time, no portfolio can be valued."""
-        spec = self.model.spec
         if self.time == NEVER:
-            others = [self.universe.names[c] for c in np.flatnonzero(self.marks.known).tolist()]
-            seen = f"; these have: {some(others)}" if others else ""
-            return f"the benchmark {spec.benchmark} has no price yet{seen}"
+            return missing_benchmark(self.model, self.universe.names)
         return self._silence if self.silent(self.time, self.model.ticked) else None
 
     def silent(self, tick: int, step: int, allowance: int = 0) -> bool:
@@ -113,6 +115,15 @@ class Market:
         spec = self.model.spec
         limit = format_duration(spec.stale_after)
         return f"the benchmark {spec.benchmark} has had no usable tick for over {limit}"
+
+
+def missing_benchmark(model: Model, names: list[str]) -> str:
+    if model.bars.clock != NEVER:
+        return f"the benchmark {model.spec.benchmark} has no closed bar in a regular session yet"
+    latest = islice(reversed(model.bars.slices.values()), 100)
+    others = {name for bar in latest for name in compress(names, bar.prices.known.tolist())}
+    arrived = f"; these have: {some(others)}" if others else ""
+    return f"the benchmark {model.spec.benchmark} has not arrived{arrived}"
 
 
 def some(symbols: Iterable[str], most: int = 8) -> str:

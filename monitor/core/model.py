@@ -142,4 +142,5 @@ class Model:
         earliest = spec.grid.earliest_pairing(time)
         returns, observed = track.pairs.advance(prices, verdict, benchmark, earliest, ledger)
         track.as_of[observed] = bar.end
-        track.estimator.add(returns, observed, spec.method, universe.priors)
+        stamp = (bar.end - 1) // min(spec.grid.length, DAY) % 2**31
+        track.estimator.add(returns, observed, spec.method, universe.priors, stamp)

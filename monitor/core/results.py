@@ -1,6 +1,7 @@
 """What comes out of the engine. All of it is immutable, and shares nothing with live state."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, Literal
@@ -9,7 +10,7 @@ import numpy as np
 
 from monitor.core.drift import State
 from monitor.core.formulas import reading
-from monitor.core.units import NEVER, Floats, Ints, to_datetime
+from monitor.core.units import NEVER, Floats, Ints, rfc3339, to_datetime
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,18 @@ class Betas:
     as_of: Ints
     observations: Ints
     values: dict[str, Floats]
+
+    def only(self, symbol: str) -> "Betas":
+        row = self.symbols.index(symbol) if symbol in self.symbols else len(self.symbols)
+        return self._rows(slice(row, row + 1))
+
+    def pages(self, size: int) -> Iterator["Betas"]:
+        return (self._rows(slice(row, row + size)) for row in range(0, len(self.symbols), size))
+
+    def _rows(self, rows: slice) -> "Betas":
+        values = {name: column[rows] for name, column in self.values.items()}
+        columns = self.symbols[rows], self.as_of[rows], self.observations[rows]
+        return Betas(self.model, self.benchmark, *columns, values)
 
     def records(self) -> list[dict[str, Any]]:
         """The rows of /api/v1/betas."""
@@ -166,6 +179,15 @@ class Anomaly:
     at: int
     detail: str
     count: int = 1
+
+    def describe(self) -> str:
+        meaning = {
+            "bad_print": "dropped as a bad print",
+            "suspected_split": "that return is left out; if it was a split, declare it",
+            "jump": "that return is kept; if it was a split, declare it with --actions",
+            "gap": "the feed paused, or the broker dropped messages",
+        }[self.kind]
+        return f"{self.model}: {self.symbol} {self.detail} at {rfc3339(self.at)}: {meaning}"
 
 
 @dataclass

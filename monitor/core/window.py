@@ -19,6 +19,8 @@ from monitor.core.columns import Columns
 from monitor.core.moments import Moments
 from monitor.core.units import Bools, Floats, Ints
 
+Stamps = NDArray[np.int32]
+
 ALL, UP, DOWN = range(3)
 
 _MAX_LOAD = 1e3  # leaves 13 of a double's 16 digits
@@ -29,7 +31,7 @@ _CHUNK = 2**15  # slots rebuilt at a time, to bound the temporary arrays
 @dataclass
 class Window(Columns):
     ring: Floats  # (benchmark's or own return, slot, symbol)
-    stamps: NDArray[np.int32]  # (slot, symbol): the number of the bar, to align symbols by
+    stamps: Stamps  # (slot, symbol): which bar, to align symbols by
     count: Ints  # observations ever
     turn: Ints  # see `stagger`
     moments: Moments
@@ -55,7 +57,7 @@ class Window(Columns):
         """Set the count at which each of these symbols is next rebuilt."""
         self.turn[columns] = self.count[columns] + 1 + seeds % (_REBUILD_EVERY * self.size)
 
-    def add(self, returns: Floats, observed: Bools) -> None:
+    def add(self, returns: Floats, observed: Bools, stamp: Stamps | int = 0) -> None:
         """Add one bar's returns, which are 0 for the symbols that were not observed."""
         size, width = self.stamps.shape
         self.bars += 1
@@ -72,7 +74,7 @@ class Window(Columns):
 
         cells = cells[observed]
         ring[0][cells], ring[1][cells] = returns[0][observed], returns[1][observed]
-        self.stamps.reshape(-1)[cells] = self.bars % 2**31
+        self.stamps.reshape(-1)[cells] = stamp if isinstance(stamp, int) else stamp[observed]
         self.count += observed
 
         worn = (self.moments.squares * _MAX_LOAD < self.load) & (self.moments.n > 1)
@@ -93,7 +95,7 @@ class Window(Columns):
         enough = self.moments.n >= np.maximum(min_observations / np.array([[1], [3], [3]]), 2)
         return self.moments.slope(enough & enough[ALL])
 
-    def history(self, column: int) -> tuple[Floats, NDArray[np.int32]]:
+    def history(self, column: int) -> tuple[Floats, Stamps]:
         """One symbol's returns and stamps, oldest first."""
         count = int(self.count[column])
         slots = np.arange(max(count - self.size, 0), count) % self.size
@@ -113,7 +115,7 @@ class Window(Columns):
         other.rebuild(columns)
         return other
 
-    def errors(self, columns: Ints) -> dict[int, tuple[NDArray[np.int32], Floats]]:
+    def errors(self, columns: Ints) -> dict[int, tuple[Stamps, Floats]]:
         """Each symbol's stamps and residuals, scaled so that their norm is its standard error."""
         errors = {}
         moments = self.moments
