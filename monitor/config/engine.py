@@ -1,0 +1,143 @@
+"""The tables that say what to compute: models, portfolios, assets and their limits."""
+
+from collections.abc import Iterator
+from datetime import UTC, date, datetime
+from pathlib import Path
+
+from monitor.calendars import load_calendar
+from monitor.config.table import Table, duration, integer, number, one_of, span, symbol, text
+from monitor.core.errors import InputError
+from monitor.core.events import Book
+from monitor.core.grid import Grid, parse_interval
+from monitor.core.specs import ESTIMATORS, Asset, Band, Future, Method, ModelSpec, PortfolioSpec
+from monitor.core.symbols import normalise
+from monitor.core.units import FOREVER, HOUR, MINUTE, NEVER, from_datetime
+
+POSITIVE = number(0, exclusive=True)
+BETA = number(-100, 100)
+RATE = number(-1, 1, exclusive=True)
+
+
+def read_model(table: Table) -> ModelSpec:
+    window = table.get("window", Method.window, integer(2, 1_000_000))
+    least = min(Method.min_observations, window)
+    mean, spread = table.get("prior_mean", None, BETA), table.get("prior_sd", None, POSITIVE)
+    if (mean is None) != (spread is None):
+        table.fail("prior_mean", "prior_mean and prior_sd go together")
+    return ModelSpec(
+        benchmark=table.require("benchmark", symbol, '"SPY"'),
+        grid=Grid(
+            table.get("interval", MINUTE, lambda value: parse_interval(str(value))),
+            table.get("calendar", None, lambda value: load_calendar(text(value))),
+        ),
+        method=Method(
+            window,
+            table.get("min_observations", least, integer(2, window)),
+            table.get("half_life", Method.half_life, number(1, 1e6)),
+            None if mean is None or spread is None else (mean, spread),
+        ),
+        lateness=table.get("lateness", ModelSpec.lateness, duration),
+        max_jump=table.get("max_jump", ModelSpec.max_jump, number(0)),
+        stale_after=table.get("stale_after", ModelSpec.stale_after, span),
+    )
+
+
+def read_portfolio(table: Table, models: list[str]) -> PortfolioSpec:
+    if len(models) == 1:
+        model = table.get("model", models[0], one_of(models))
+    else:
+        model = table.require("model", one_of(models), f'"{models[0]}"')
+    tolerance = table.get("tolerance", Band.tolerance, POSITIVE)
+    return PortfolioSpec(
+        model=model,
+        band=Band(
+            target=table.require("target", BETA, "1.0"),
+            tolerance=tolerance,
+            clear_tolerance=table.get(
+                "clear_tolerance", round(0.8 * tolerance, 15), number(0, tolerance)
+            ),
+            hold=table.get("for", Band.hold, duration),
+            confidence=table.get("confidence", None, number(0.5, 1, exclusive=True)),
+        ),
+        estimator=table.get("estimator", PortfolioSpec.estimator, one_of(ESTIMATORS)),
+        min_coverage=table.get("min_coverage", PortfolioSpec.min_coverage, number(0, 1)),
+        max_share=table.get("max_share", None, number(0, 1, exclusive=True)),
+        nav=table.get("nav", None, POSITIVE),
+        future=_read_future(table.table("future")),
+    )
+
+
+def read_book(table: Table) -> tuple[Book, Path | None] | None:
+    """The book as far as the table states it, and the file that holds the rest."""
+    table.at_most_one("positions", "weights", "positions_file")
+    table.at_most_one("weights", "cash")
+    table.at_most_one("positions", "nav")
+    positions, weights = (table.get(key, None, _holdings) for key in ("positions", "weights"))
+    file = table.path("positions_file")
+    cash, as_of = table.get("cash", 0.0, number()), table.get("as_of", None, _instant)
+    if positions is None and weights is None and file is None:
+        if cash:
+            table.fail("cash", "goes with positions or positions_file; a live book states its own")
+        return None
+    return Book(positions or weights or {}, weights is not None, cash, as_of=as_of), file
+
+
+def read_asset(table: Table) -> Asset:
+    asset = Asset(
+        prior=table.get("prior", None, BETA),
+        beta=table.get("beta", None, BETA),
+        price=table.get("price", None, POSITIVE),
+        debt_to_equity=table.get("debt_to_equity", None, number(0)),
+        tax_rate=table.get("tax_rate", None, number(0, 1)),
+    )
+    if (asset.debt_to_equity is None) != (asset.tax_rate is None):
+        table.fail("tax_rate", "debt_to_equity and tax_rate go together")
+    return asset
+
+
+def _read_future(table: Table) -> Future | None:
+    if not table.values:
+        return None
+    future = Future(
+        table.require("multiplier", POSITIVE, "50"),
+        table.get("price", None, POSITIVE),
+        table.get("symbol", None, symbol),
+    )
+    if future.price is None and future.symbol is None:
+        table.fail("price", "a future needs a price or a symbol")
+    return future
+
+
+def _holdings(value: object) -> dict[str, float]:
+    if not isinstance(value, dict):
+        raise InputError('must be a table such as { AAPL = 100, "BRK.B" = -40 }')
+    holdings: dict[str, float] = {}
+    for name, amount in _flattened(value):
+        if (name := normalise(name)) in holdings:
+            raise InputError(f"{name} appears twice")
+        try:
+            holdings[name] = number()(amount)
+        except InputError as error:
+            raise InputError(f"{name} {error}") from None
+    return holdings
+
+
+def _flattened(table: dict[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
+    """TOML reads an unquoted BRK.B as a table BRK with a key B."""
+    for key, value in table.items():
+        if isinstance(value, dict) and value:
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def _instant(value: object) -> int:
+    if isinstance(value, datetime):
+        time = from_datetime(value) if value.tzinfo else NEVER
+    elif isinstance(value, date):  # 10:00 UTC is within that date from Honolulu to Auckland
+        time = from_datetime(datetime(value.year, value.month, value.day, tzinfo=UTC)) + 10 * HOUR
+    else:
+        time = NEVER
+    if not NEVER < time < FOREVER:
+        raise InputError("must be a date or a time with a zone, unquoted, such as 2025-03-03")
+    return time
