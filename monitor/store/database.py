@@ -1,0 +1,81 @@
+"""Opening a database, and bringing its schema up to date."""
+
+import sqlite3
+from pathlib import Path
+
+import sqlalchemy as sa
+from alembic import command
+from alembic.config import Config
+from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from sqlalchemy.exc import ArgumentError, DBAPIError
+
+from monitor.core.errors import Failure, InputError
+
+_MIGRATION_LOCK = 0x62657461  # "beta"
+
+# Without these, a server that vanishes would be waited on for a quarter of an hour.
+_POSTGRESQL_TIMEOUTS = {
+    "connect_timeout": "5",
+    "keepalives_idle": "5",
+    "keepalives_interval": "2",
+    "keepalives_count": "3",
+    "tcp_user_timeout": "15000",
+}
+
+
+def open_database(address: str, *, writer: bool) -> sa.Engine:
+    try:
+        url = sa.make_url(address)
+        if url.get_backend_name() == "postgresql":
+            url = url.set(query=_POSTGRESQL_TIMEOUTS | dict(url.query))
+            return sa.create_engine(url, hide_parameters=True, pool_pre_ping=True, pool_size=2)
+    except ImportError:
+        raise InputError("PostgreSQL needs an extra: install beta-monitor[postgres]") from None
+    except (ArgumentError, ValueError):
+        raise InputError("database.url: not a valid URL") from None
+    if not (folder := Path(url.database or "").parent).is_dir():
+        raise InputError(f"database.url: there is no folder {folder}")
+    engine = sa.create_engine(url, hide_parameters=True, connect_args={"timeout": 2})
+
+    @sa.event.listens_for(engine, "connect")
+    def prepare(connection: sqlite3.Connection, _: object) -> None:
+        connection.isolation_level = None  # we begin ourselves, so that DDL is transactional too
+        if writer:
+            for pragma in ("journal_mode = WAL", "synchronous = FULL", "secure_delete = OFF"):
+                connection.execute(f"PRAGMA {pragma}")
+
+    @sa.event.listens_for(engine, "begin")
+    def begin(connection: sa.Connection) -> None:
+        connection.exec_driver_sql("BEGIN IMMEDIATE" if writer else "BEGIN")
+
+    return engine
+
+
+def migrate(engine: sa.Engine) -> str:
+    """Apply every missing migration, all or nothing. Returns the revision reached."""
+    folder = Path(__file__).with_name("migrations")
+    if not folder.is_dir():  # a checkout, not a wheel
+        folder = Path(__file__).parents[2] / "migrations"
+    config = Config()
+    config.set_main_option("script_location", str(folder).replace("%", "%%"))
+    known = [script.revision for script in ScriptDirectory.from_config(config).walk_revisions()]
+    with engine.begin() as connection:
+        if engine.dialect.name == "postgresql":
+            connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+        current = MigrationContext.configure(connection).get_current_revision()
+        if current is not None and current not in known:
+            raise Failure(
+                f"the database is at schema revision {current!r}, from a newer release or another "
+                f"program; this release knows up to {known[0]}. Nothing was changed. "
+                "Upgrade beta-monitor, or restore a backup"
+            )
+        if current != known[0]:
+            config.attributes["connection"] = connection
+            command.upgrade(config, "head")
+    return known[0]
+
+
+def explain(error: DBAPIError) -> str:
+    """The driver's own words, without the statement."""
+    return " ".join(str(error.orig).split())[:300]

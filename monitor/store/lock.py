@@ -1,0 +1,66 @@
+"""One leader for each identity, on a lock that the system frees when its holder dies."""
+
+import fcntl
+from hashlib import blake2b
+from pathlib import Path
+from typing import IO
+
+import sqlalchemy as sa
+
+from monitor.core.errors import Failure
+
+# A leader speaks every second. One that is frozen or cut off loses its session, and so its lock.
+LEASE = "6s"
+
+
+class FileLock:
+    """For SQLite: flock on a file beside the database."""
+
+    def __init__(self, database: str, identity: str) -> None:
+        self._database, self._identity = database, identity
+        self._file: IO[bytes] | None = None
+
+    def acquire(self, _: sa.Connection | None = None) -> bool:
+        if self._file is None:
+            file = Path(f"{self._database}.{_key(self._identity) % 2**32:08x}.lock").open("ab")  # noqa: SIM115
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                file.close()
+                raise Failure(
+                    f"another beta-monitor is already using {self._database} as "
+                    f"{self._identity!r}. Stop it first; a standby needs PostgreSQL"
+                ) from None
+            self._file = file
+        return True
+
+    def release(self) -> None:
+        if self._file:
+            self._file.close()
+
+
+class AdvisoryLock:
+    """For PostgreSQL: a session-level advisory lock, held by the very connection that writes."""
+
+    def __init__(self, identity: str) -> None:
+        self._identity = identity
+
+    def acquire(self, connection: sa.Connection) -> bool:
+        schema = connection.scalar(sa.select(sa.func.current_schema()))
+        key = sa.cast(_key(f"{schema}/{self._identity}"), sa.BigInteger)
+        if not connection.scalar(sa.select(sa.func.pg_try_advisory_lock(key))):
+            return False
+        self.lease(connection, LEASE)
+        return True
+
+    @staticmethod
+    def lease(connection: sa.Connection, time: str) -> None:
+        for setting in ("idle_session_timeout", "idle_in_transaction_session_timeout"):
+            connection.execute(sa.select(sa.func.set_config(setting, time, False)))
+
+    def release(self) -> None:
+        """Closing the connection does it."""
+
+
+def _key(name: str) -> int:
+    return int.from_bytes(blake2b(name.encode(), digest_size=8).digest(), signed=True)

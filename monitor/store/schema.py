@@ -1,0 +1,101 @@
+"""The tables as they stand today. migrations/ builds them, and a test holds the two together."""
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Column,
+    DateTime,
+    Double,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+)
+
+metadata = MetaData()
+
+_Id = BigInteger().with_variant(Integer, "sqlite")
+_Time = DateTime(timezone=True)
+
+
+def _numbers(names: str) -> list[Column[float]]:
+    return [Column(name, Double) for name in names.split()]
+
+
+_FIGURES = "beta target tolerance drift standard_error up down coverage nav dollar_beta"
+
+# For users to query.
+
+beta_snapshots = Table(
+    "beta_snapshots",
+    metadata,
+    Column("model", Text, primary_key=True),
+    Column("symbol", Text, primary_key=True),
+    Column("as_of", _Time, primary_key=True),
+    Column("benchmark", Text, nullable=False),
+    Column("observations", Integer, nullable=False),
+    *_numbers("rolling up down adjusted vasicek ewma welch forecast alpha correlation r_squared"),
+    *_numbers("standard_error volatility benchmark_volatility unlevered cost_of_equity"),
+)
+
+portfolio_snapshots = Table(
+    "portfolio_snapshots",
+    metadata,
+    Column("portfolio", Text, primary_key=True),
+    Column("as_of", _Time, primary_key=True),
+    Column("model", Text, nullable=False),
+    Column("state", Text, nullable=False),
+    Column("reason", Text),
+    *_numbers(f"{_FIGURES} hedge_notional"),
+)
+
+alert_events = Table(
+    "alert_events",
+    metadata,
+    Column("number", _Id, primary_key=True),
+    Column("id", Text, nullable=False, unique=True),
+    Column("portfolio", Text, nullable=False),
+    Column("state", Text, nullable=False),
+    Column("at", _Time, nullable=False),
+    Column("model", Text, nullable=False),
+    Column("benchmark", Text, nullable=False),
+    *_numbers(f"{_FIGURES} hedge_notional hedge_shares hedge_contracts"),
+    Column("contributors", JSON),
+    Column("explanation", JSON),
+    Index("alert_events_by_portfolio", "portfolio", "number"),
+)
+
+# The daemon's own.
+
+instances = Table(
+    "instances",
+    metadata,
+    Column("identity", Text, primary_key=True),
+    Column("epoch", BigInteger, nullable=False),  # goes up with each new leader
+    Column("sequence", BigInteger, nullable=False),  # goes up with each commit
+    Column("memo", Text, nullable=False),
+)
+
+recovery = Table(
+    "recovery",
+    metadata,
+    Column("identity", Text, primary_key=True),
+    Column("sequence", BigInteger, primary_key=True),
+    Column("part", Integer, primary_key=True),
+    Column("kind", Text, nullable=False),  # checkpoint or journal
+    Column("version", Integer, nullable=False),
+    Column("checksum", BigInteger, nullable=False),
+    Column("body", LargeBinary, nullable=False),
+)
+
+outbox = Table(
+    "outbox",
+    metadata,
+    Column("number", _Id, primary_key=True),
+    Column("identity", Text, nullable=False),
+    Column("target", Text, nullable=False),
+    Column("body", Text, nullable=False),
+    sqlite_autoincrement=True,  # a number is never used again, so deleting one twice is safe
+)

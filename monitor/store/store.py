@@ -1,0 +1,175 @@
+"""One identity's writes. Blocking, and for one thread at a time.
+
+The lock decides who leads, and the epoch enforces it: each new leader raises the epoch, and every
+transaction starts by updating the identity's row where the epoch is still its own. Each method
+can be called again after a database error, even one that hid a successful commit.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Literal
+
+import sqlalchemy as sa
+from sqlalchemy.exc import DBAPIError
+
+from monitor.core.engine import Engine
+from monitor.core.errors import Failure
+from monitor.core.results import Output
+from monitor.store import recovery, snapshots
+from monitor.store.database import migrate, open_database
+from monitor.store.lock import LEASE, AdvisoryLock, FileLock
+from monitor.store.schema import instances, outbox
+
+Kind = Literal["checkpoint", "journal"]
+
+_ADVANCE = (
+    instances.update()
+    .where(instances.c.identity == sa.bindparam("mine"), instances.c.epoch == sa.bindparam("term"))
+    .where(instances.c.sequence == sa.bindparam("previous"))
+    .values(sequence=instances.c.sequence + 1)
+)
+
+
+class LockLost(Exception):
+    """Another session holds the lock, but has not yet taken over. It may be our own, dying."""
+
+
+@dataclass(frozen=True)
+class Commit:
+    kind: Kind
+    body: bytes
+    output: Output = field(default_factory=Output)
+    notices: Sequence[tuple[str, str]] = ()  # target and body
+    memo: str | None = None  # if it changed
+
+
+class Store:
+    def __init__(self, url: str, identity: str) -> None:
+        self.identity = identity
+        self._engine = open_database(url, writer=True)
+        self._lock: FileLock | AdvisoryLock = AdvisoryLock(identity)
+        if self._engine.dialect.name == "sqlite":
+            self._lock = FileLock(str(self._engine.url.database), identity)
+        self._mine = instances.c.identity == identity
+        self._connection: sa.Connection | None = None
+        self._epoch = self._sequence = 0
+
+    def reserve(self) -> None:
+        """On SQLite, where there is no standby, refuse at once if the identity is in use."""
+        if isinstance(self._lock, FileLock):
+            self._lock.acquire()
+
+    def migrate(self) -> str:
+        return migrate(self._engine)
+
+    def lead(self) -> tuple[Engine, str] | None:
+        """Take over the engine and the memo as they were left, unless another daemon leads."""
+        try:
+            with self._transaction() as connection:
+                self._lease(connection, "0")  # a long journal is no sign of a frozen process
+                row = connection.execute(instances.select().where(self._mine)).first()
+                if row is None:
+                    first = {"identity": self.identity, "epoch": 0, "sequence": 0, "memo": "{}"}
+                    connection.execute(instances.insert(), first)
+                claim = instances.update().where(self._mine).values(epoch=instances.c.epoch + 1)
+                row = connection.execute(claim.returning(instances)).one()
+                engine = recovery.restore(connection, self.identity, row.sequence)
+        except LockLost:
+            return None
+        self._epoch, self._sequence = row.epoch, row.sequence
+        return engine, row.memo
+
+    def renew(self) -> None:
+        """Show that we are alive, and check that we still lead. From now on, we must keep at it."""
+        with self._transaction() as connection:
+            self._lease(connection, LEASE)
+            self._check(connection)
+
+    def commit(self, commit: Commit) -> None:
+        with self._transaction() as connection:
+            key = {"mine": self.identity, "term": self._epoch, "previous": self._sequence}
+            if connection.execute(_ADVANCE, key).rowcount:
+                recovery.save(
+                    connection, self.identity, self._sequence + 1, commit.kind, commit.body
+                )
+                snapshots.save(connection, commit.output)
+                for target, body in commit.notices:
+                    notice = {"identity": self.identity, "target": target, "body": body}
+                    connection.execute(outbox.insert(), notice)
+                if commit.memo is not None:
+                    connection.execute(instances.update().where(self._mine), {"memo": commit.memo})
+            else:
+                self._check(connection, ahead=(1,))  # an earlier attempt went through after all
+        self._sequence += 1
+
+    def save_snapshots(self, output: Output) -> None:
+        """Rows from history, ahead of the checkpoint that will account for them."""
+        with self._transaction() as connection:
+            self._check(connection)
+            snapshots.save(connection, output)
+
+    def waiting(self, target: str) -> tuple[int, list[tuple[int, str]]]:
+        """How many notices wait for a target, and the oldest of them with their numbers."""
+        with self._transaction() as connection:
+            self._check(connection)
+            theirs = (outbox.c.identity == self.identity) & (outbox.c.target == target)
+            query = sa.select(outbox.c.number, outbox.c.body, sa.func.count().over()).where(theirs)
+            rows = connection.execute(query.order_by(outbox.c.number).limit(100)).all()
+        return rows[0][2] if rows else 0, [(row.number, row.body) for row in rows]
+
+    def delivered(self, number: int) -> None:
+        with self._transaction() as connection:
+            self._check(connection)
+            connection.execute(outbox.delete().where(outbox.c.number == number))
+
+    def prune(self, before: datetime, after: tuple[str, ...]) -> tuple[str, ...]:
+        with self._transaction() as connection:
+            self._check(connection)
+            return snapshots.prune(connection, before, after)
+
+    def close(self) -> None:
+        self._disconnect()
+        self._engine.dispose()
+        self._lock.release()
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sa.Connection]:
+        try:
+            if self._connection is None:
+                self._connection = self._engine.connect()
+                self._relock(self._connection)
+            with self._connection.begin():
+                yield self._connection
+        except (DBAPIError, LockLost):
+            self._disconnect()
+            raise
+
+    def _relock(self, connection: sa.Connection) -> None:
+        with connection.begin():
+            locked = self._lock.acquire(connection)
+            if self._epoch:
+                self._check(connection)
+        if not locked:
+            raise LockLost("another session holds this identity's lock")
+
+    def _check(self, connection: sa.Connection, ahead: tuple[int, ...] = (0, 1)) -> None:
+        row = connection.execute(instances.select().where(self._mine)).first()
+        if row and row.epoch > self._epoch:
+            raise Failure(f"another daemon has taken over as {self.identity!r}")
+        if not row or row.epoch < self._epoch or row.sequence - self._sequence not in ahead:
+            raise Failure(
+                "the database has lost commits, as after a restore or a failover to a lagging "
+                "replica. Start again, to go on from what it holds"
+            )
+
+    def _lease(self, connection: sa.Connection, time: str) -> None:
+        if isinstance(self._lock, AdvisoryLock):
+            self._lock.lease(connection, time)
+
+    def _disconnect(self) -> None:
+        if self._connection:
+            self._connection.invalidate()  # really close it: a pooled one would keep the lock
+            self._connection.close()
+            self._connection = None
