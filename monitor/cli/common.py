@@ -1,0 +1,105 @@
+"""Options that several commands share, and reading files with a progress bar."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from monitor.core.events import Ticks
+from monitor.feed.files import PriceFile, ReadOptions, merge, read_prices
+
+if TYPE_CHECKING:
+    from monitor.config import Config
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+def _reading(help: str, metavar: str) -> Any:
+    return typer.Option(help=help, metavar=metavar, rich_help_panel="When a file is ambiguous")
+
+
+Files = Annotated[
+    list[str], typer.Argument(metavar="FILE...", help="Price files or folders, or SYMBOL=path.")
+]
+ConfigFile = Annotated[Path, typer.Option("--config", "-c", help="The configuration file.")]
+DEFAULT_CONFIG = Path("beta-monitor.toml")
+ShardOption = Annotated[
+    str | None, typer.Option(metavar="I/N", help="Take share I of N, counting from 0.")
+]
+FormatOption = Annotated[Format, typer.Option(help="How to print the result.")]
+Benchmark = Annotated[str, typer.Option(metavar="SYMBOL", help="What beta is measured against.")]
+Interval = Annotated[
+    str | None,
+    typer.Option(help="10s, 1m, 1d, 1w, 1mo and so on.", show_default="each distinct timestamp"),
+]
+CalendarName = Annotated[
+    str | None, typer.Option(help="Use only the regular sessions of this exchange, such as XNYS.")
+]
+Actions = Annotated[Path | None, typer.Option(help="A file of splits and dividends.")]
+DateOrder = Annotated[str | None, _reading("Whether the day or the month is first.", "dmy|mdy")]
+Timezone = Annotated[str | None, _reading("Of times without one: America/New_York.", "ZONE")]
+Decimal = Annotated[str | None, _reading("The decimal mark.", ".|,")]
+Encoding = Annotated[str | None, _reading("Of a file that is not Unicode: cp1252.", "NAME")]
+Column = Annotated[str | None, _reading("The column that holds the price.", "NAME")]
+
+
+def load(file: Path, shard: str | None = None) -> "Config":
+    from monitor.config import Shard, load_config
+
+    return load_config(file, Shard.parse(shard) if shard else None)
+
+
+def read_options(context: typer.Context, defaults: ReadOptions | None = None) -> ReadOptions:
+    """From the command's five options above, which take precedence over `defaults`."""
+    fields = ("date_order", "timezone", "decimal", "encoding", "column")
+    given: dict[str, Any] = {
+        key: context.params[key] or getattr(defaults, key, None) for key in fields
+    }
+    return ReadOptions(**given)
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Callable[[int, int], None]]:
+    """A function of work done and work in all: a bar on a terminal, else a line now and then."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import Progress
+
+        with Progress(console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task(label, total=None)
+            yield lambda done, total: bar.update(task, completed=done, total=total)
+        return
+    last = time.monotonic()
+
+    def report(done: int, total: int) -> None:
+        nonlocal last
+        if time.monotonic() - last > 5:
+            last = time.monotonic()
+            print(f"{label}: {done / total:.0%}", file=sys.stderr)
+
+    yield report
+
+
+def read_files(
+    sources: Sequence[str], options: ReadOptions, returns: bool = False
+) -> list[PriceFile]:
+    with progress("reading") as report:
+        return read_prices(sources, options, returns=returns, progress=report)
+
+
+def stream(files: Sequence[PriceFile], label: str = "computing") -> Iterator[Ticks]:
+    """The files' ticks in time order, showing progress."""
+    done, total = 0, sum(file.count for file in files)
+    with progress(label) as report:
+        for ticks in merge(files):
+            yield ticks
+            report(done := done + len(ticks.symbols), total)

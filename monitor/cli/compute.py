@@ -1,0 +1,78 @@
+"""`compute`: betas from files, with no daemon."""
+
+import logging
+from typing import Annotated
+
+import msgspec
+import typer
+
+from monitor import offline
+from monitor.calendars import load_calendar
+from monitor.cli import common, output
+from monitor.cli.common import Format
+from monitor.core.errors import InputError
+from monitor.core.grid import parse_interval
+from monitor.core.specs import Spec
+from monitor.core.symbols import normalise
+from monitor.feed.files import read_actions
+
+log = logging.getLogger(__name__)
+
+
+def compute(
+    context: typer.Context,
+    files: common.Files,
+    benchmark: common.Benchmark,
+    interval: common.Interval = None,
+    window: Annotated[
+        int | None,
+        typer.Option(min=2, max=10**7, help="Use the last N observations.", show_default="all"),
+    ] = None,
+    min_observations: Annotated[int, typer.Option(min=2, help="Fewer give no beta.")] = 2,
+    calendar: common.CalendarName = None,
+    actions: common.Actions = None,
+    returns: Annotated[bool, typer.Option("--returns", help="The files hold returns.")] = False,
+    risk_free: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="With --returns: subtract it from the rest."),
+    ] = None,
+    format: common.FormatOption = Format.table,
+    date_order: common.DateOrder = None,
+    timezone: common.Timezone = None,
+    decimal: common.Decimal = None,
+    encoding: common.Encoding = None,
+    column: common.Column = None,
+) -> None:
+    """Compute betas from price files."""
+    if returns and (interval or calendar or actions):
+        raise InputError("--interval, --calendar and --actions are for prices, not --returns")
+    if risk_free and not returns:
+        raise InputError("--risk-free needs --returns")
+    if window and window < min_observations:
+        raise InputError(f"--min-observations {min_observations} is more than --window {window}")
+    benchmark, bars = normalise(benchmark), parse_interval(interval) if interval else None
+    options = common.read_options(context)
+    read = common.read_files(files, options, returns)
+    if returns:
+        rate = risk_free and normalise(risk_free)
+        betas = offline.from_returns(read, benchmark, rate, window, min_observations)
+    else:
+        sessions = load_calendar(calendar) if calendar else None
+        model = offline.model_for(read, benchmark, bars, sessions, window, min_observations)
+        declared = offline.unadjusted(read_actions(actions, options) if actions else [], read)
+        spec = Spec({"compute": model}, max_symbols=len(offline.symbols_in(read)))
+        (betas,) = offline.run(spec, declared, common.stream(read)).betas
+
+    rows = msgspec.to_builtins(betas.records())
+    if not any(row["rolling"] is not None for row in rows):
+        log.warning(
+            "no symbol has a beta: each needs %d or more returns beside a moving %s; "
+            "if their timestamps differ, give --interval",
+            *(min_observations, benchmark),
+        )
+    if format == Format.json:
+        output.print_json({"betas": rows})
+    elif format == Format.csv:
+        output.print_csv(rows)
+    else:
+        output.print_results(rows)

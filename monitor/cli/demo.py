@@ -1,0 +1,120 @@
+"""`demo`: a simulated market through the real broker, daemon and database."""
+
+import asyncio
+import socket
+import sys
+import threading
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from monitor.cli.service import run_loop
+from monitor.core.units import SECOND, format_duration, parse_duration
+from monitor.feed import simulator
+from monitor.settings import Connection, parse_broker_urls
+from monitor.tasks import first_of, wait_for
+
+if TYPE_CHECKING:
+    from monitor.config import Config
+
+_CONFIG = """
+broker.listen = "127.0.0.1:{mqtt}"
+http = {{ listen = "127.0.0.1:{http}", title = "Demo: a simulated market" }}
+
+[models.simulated]
+benchmark = "{benchmark}"
+interval = "{interval}"
+window = {window}
+lateness = "0s"
+stale_after = "5s"
+
+[portfolios.{portfolio}]
+target = 1.0
+for = "2s"
+confidence = 0.95
+future = {{ multiplier = 50, symbol = "{benchmark}" }}
+"""
+
+
+def demo(
+    duration: Annotated[
+        str | None,
+        typer.Option(help="How long to run.", show_default="until Ctrl-C; 30s if not a terminal"),
+    ] = None,
+    broker: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="Only feed the simulated market to this broker."),
+    ] = None,
+) -> None:
+    """Watch a portfolio drift, alert and recover in a simulated market."""
+    endless = sys.stdout.isatty() or broker
+    seconds = parse_duration(duration) / SECOND if duration else None if endless else 30
+    if broker:
+        market = simulator.Simulator(lambda text: print(text, flush=True), lambda: None)
+        run_loop(first_of(_feed(market, parse_broker_urls([broker])), _wait(seconds)))
+        return
+    from monitor.config import load_config
+
+    source = _CONFIG.format(
+        mqtt=_port(1883),
+        http=_port(9763),
+        benchmark=simulator.BENCHMARK,
+        interval=format_duration(simulator.BAR),
+        window=simulator.WINDOW,
+        portfolio=simulator.PORTFOLIO,
+    )
+    with TemporaryDirectory(prefix="beta-monitor-") as folder:
+        run_loop(_perform(load_config(Path(folder, "demo.toml"), source=source), seconds))
+
+
+async def _perform(config: "Config", seconds: float | None) -> None:
+    from monitor.cli.stage import Stage
+    from monitor.daemon import Daemon
+
+    daemon = Daemon(config)
+    daemon.hangup = daemon.stop  # there is no file to read again: the terminal has gone
+    stage = Stage(daemon.status, config)
+
+    async def show() -> None:
+        while daemon.status.not_ready:
+            await asyncio.sleep(0.05)
+        market = simulator.Simulator(stage.tell, stage.hedge)
+        feed = _feed(market, config.broker.connection)
+        await first_of(feed, stage.run(), _wait(seconds), daemon.stop.wait())
+        daemon.stop.set()
+        await _wait(None)
+
+    await first_of(daemon.run(), show())
+
+
+async def _feed(market: simulator.Simulator, connection: Connection) -> None:
+    from monitor.feed.sender import Sender
+
+    def send() -> None:
+        with Sender(connection) as sender:
+            for message in market.messages(stop):
+                sender.send(*message)
+
+    stop = threading.Event()
+    sending = asyncio.create_task(asyncio.to_thread(send))
+    try:
+        await asyncio.shield(sending)
+    finally:
+        stop.set()
+        await sending
+
+
+async def _wait(seconds: float | None) -> None:
+    await wait_for(asyncio.Event(), seconds)
+
+
+def _port(usual: int) -> int:
+    """The usual port if it is free, or else any."""
+    try:
+        listener = socket.create_server(("127.0.0.1", usual))
+    except OSError:
+        listener = socket.create_server(("127.0.0.1", 0))
+    with listener:
+        return int(listener.getsockname()[1])

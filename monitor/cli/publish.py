@@ -1,0 +1,70 @@
+"""`publish`: recorded ticks, or lines from standard input, to a broker."""
+
+import os
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from monitor.cli import common
+from monitor.core.errors import InputError
+from monitor.settings import parse_broker_urls
+
+
+def publish(
+    context: typer.Context,
+    files: common.Files,
+    broker: Annotated[
+        list[str],
+        typer.Option(
+            metavar="URL",
+            help="mqtt://[user@]host[:port] or mqtts://...; repeat it for a cluster. "
+            "A password can come from BETA_MONITOR_PASSWORD.",
+            show_default="mqtt://127.0.0.1:1883",
+        ),
+    ] = ["mqtt://127.0.0.1:1883"],  # noqa: B006
+    speed: Annotated[
+        float | None,
+        typer.Option(min=1e-3, help="Times the recorded pace.", show_default="full speed"),
+    ] = None,
+    batch: Annotated[int, typer.Option(min=1, max=50_000, help="Ticks a message.")] = 500,
+    topic: Annotated[
+        str | None,
+        typer.Option(
+            help="With {symbol} in it, each symbol gets its own topic, as shards need.",
+            show_default="ticks/batch; with --batch 1, ticks/{symbol}",
+        ),
+    ] = None,
+    ca_file: Annotated[Path | None, typer.Option(help="To verify the broker with.")] = None,
+    cert_file: Annotated[Path | None, typer.Option(help="A client certificate.")] = None,
+    key_file: Annotated[Path | None, typer.Option(help="Its key.")] = None,
+    date_order: common.DateOrder = None,
+    timezone: common.Timezone = None,
+    decimal: common.Decimal = None,
+    encoding: common.Encoding = None,
+    column: common.Column = None,
+) -> None:
+    """Send recorded ticks to a broker in time order. The file - forwards each input line."""
+    from monitor.feed.playback import messages
+    from monitor.feed.sender import Sender
+
+    forward = files == ["-"]
+    topic = topic or ("ticks/{symbol}" if batch == 1 and not forward else "ticks/batch")
+    if {"+", "#"} & set(topic) or (forward and "{symbol}" in topic):
+        raise InputError("--topic cannot hold + or #, nor {symbol} when lines are forwarded")
+    connection = parse_broker_urls(broker)
+    password = connection.password or os.environ.get("BETA_MONITOR_PASSWORD")
+    connection = replace(
+        connection, password=password, ca_file=ca_file, cert_file=cert_file, key_file=key_file
+    )
+    if forward:
+        outgoing = ((topic, line.strip()) for line in sys.stdin.buffer if line.strip())
+    else:
+        read = common.read_files(files, common.read_options(context))
+        outgoing = messages(common.stream(read, "publishing"), topic, batch, speed)
+    with Sender(connection) as sender:
+        for message in outgoing:
+            sender.send(*message)
+    print(f"{sender.sent:,} messages published", file=sys.stderr)

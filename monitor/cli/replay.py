@@ -1,0 +1,45 @@
+"""`replay`: the whole pipeline on files, touching no database."""
+
+from dataclasses import replace
+
+import msgspec
+import typer
+
+from monitor import offline
+from monitor.cli import common, output
+from monitor.cli.common import Format
+from monitor.core.events import Event
+
+
+def replay(
+    context: typer.Context,
+    files: common.Files,
+    config: common.ConfigFile = common.DEFAULT_CONFIG,
+    format: common.FormatOption = Format.table,
+    date_order: common.DateOrder = None,
+    timezone: common.Timezone = None,
+    decimal: common.Decimal = None,
+    encoding: common.Encoding = None,
+    column: common.Column = None,
+) -> None:
+    """Show the betas, portfolios and alerts that a configuration gives on recorded prices."""
+    settings = common.load(config)
+    read = common.read_files(files, common.read_options(context, settings.read_options))
+    benchmarks = [model.benchmark for model in settings.spec.models.values()]
+    if offline.symbols_in(read).isdisjoint(benchmarks):
+        offline.require(benchmarks[0], read)
+    # The books hold from the start of the files, whenever they were written.
+    setup: list[Event] = [replace(positions, received=None) for positions in settings.books]
+    if not settings.history_adjusted:
+        setup += offline.unadjusted(settings.actions, read)
+    view = offline.run(settings.spec, setup, common.stream(read))
+
+    results = msgspec.to_builtins(
+        {"betas": view.beta_records(), "portfolios": view.portfolios, "alerts": view.alerts}
+    )
+    if format == Format.json:
+        output.print_json(results)
+    elif format == Format.csv:
+        output.print_csv(results["betas"])
+    else:
+        output.print_results(**results)

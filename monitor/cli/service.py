@@ -1,0 +1,134 @@
+"""The commands that work on a configuration's broker, database and targets."""
+
+import asyncio
+import logging
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Coroutine, Iterator
+from contextlib import closing, contextmanager
+from typing import TYPE_CHECKING, Annotated
+
+import msgspec
+import typer
+
+from monitor.cli import common
+from monitor.core.errors import Failure, InputError
+
+if TYPE_CHECKING:
+    from monitor.config import Config
+    from monitor.store.store import Store
+
+
+def run(
+    config: common.ConfigFile = common.DEFAULT_CONFIG, shard: common.ShardOption = None
+) -> None:
+    """Run the daemon. SIGTERM stops it cleanly, and SIGHUP reloads the configuration."""
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    formatter = logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ")
+    formatter.converter = time.gmtime
+    logging.root.handlers[0].setFormatter(formatter)
+    logging.getLogger("monitor").setLevel(logging.INFO)
+    settings = common.load(config, shard)
+    if settings.broker.embedded:
+        logging.getLogger(__name__).warning(
+            "no broker.url, so an embedded broker listens at mqtt://%s; it can lose ticks",
+            settings.broker.connection.addresses[0],
+        )
+    from monitor.daemon import Daemon
+
+    run_loop(Daemon(settings).run())
+
+
+def backfill(
+    context: typer.Context,
+    files: common.Files,
+    config: common.ConfigFile = common.DEFAULT_CONFIG,
+    shard: common.ShardOption = None,
+    adjusted: Annotated[
+        bool,
+        typer.Option("--adjusted", help="The prices are adjusted, though no column says so."),
+    ] = False,
+    date_order: common.DateOrder = None,
+    timezone: common.Timezone = None,
+    decimal: common.Decimal = None,
+    encoding: common.Encoding = None,
+    column: common.Column = None,
+) -> None:
+    """Warm the models from price files, while the daemon is stopped. Sends no alerts."""
+    from monitor.daemon.warmup import adopt, warm
+    from monitor.store.codec import dump_engine
+    from monitor.store.store import Commit
+
+    settings = common.load(config, shard)
+    read = common.read_files(files, common.read_options(context, settings.read_options))
+    with _store(settings) as store:
+        store.reserve()
+        store.migrate()
+        if (state := store.lead()) is None:
+            raise Failure(f"a daemon is running as {settings.identity!r}; stop it first")
+        engine, _ = state
+        adopt(engine, settings)
+        for output in warm(engine, read, adjusted or settings.history_adjusted, common.stream):
+            store.save_snapshots(output)
+        store.commit(Commit("checkpoint", dump_engine(engine)))
+    for table in engine.view().betas:
+        ready = sum(row["rolling"] is not None for row in table.records())
+        print(f"model {table.model}: {ready} of {len(table.symbols)} symbols have a beta")
+
+
+def migrate(config: common.ConfigFile = common.DEFAULT_CONFIG) -> None:
+    """Upgrade the database's schema. The daemon also does this when it starts."""
+    with _store(common.load(config)) as store:
+        print(f"The database is at schema revision {store.migrate()}.")
+
+
+def notify(config: common.ConfigFile = common.DEFAULT_CONFIG) -> None:
+    """Send a test notification to each [notify.NAME] target."""
+    from monitor.serve.delivery import deliver
+    from monitor.serve.notices import notice
+
+    if not (targets := common.load(config).targets):
+        raise InputError(f"{config} has no [notify.NAME] table")
+    test = notice(
+        "test", True, "beta-monitor: a test", "Notifications reach you. Nothing is wrong."
+    )
+    failures = []
+    for name, target in targets.items():
+        try:
+            asyncio.run(deliver(target, msgspec.json.encode(test).decode()))
+            print(f"{name}: delivered")
+        except ConnectionError as error:
+            failures.append(f"{name}: {error}")
+    if failures:
+        raise Failure("; ".join(failures))
+
+
+def run_loop(main: Coroutine[None, None, None]) -> None:
+    import uvloop
+
+    sys.setswitchinterval(0.001)  # each statement of a commit has to win the GIL back
+    try:
+        uvloop.run(main)
+    finally:
+        # A thread that waits on a hung database would keep the process alive for ever.
+        backstop = threading.Timer(3, os._exit, [int(sys.exc_info()[0] is not None)])
+        backstop.daemon = True
+        backstop.start()
+
+
+@contextmanager
+def _store(settings: "Config") -> Iterator["Store"]:
+    from sqlalchemy.exc import DBAPIError
+
+    from monitor.store.database import explain
+    from monitor.store.store import Store
+
+    try:
+        with closing(Store(settings.database.url, settings.identity)) as store:
+            yield store
+    except DBAPIError as error:
+        raise Failure(f"the database fails: {explain(error)}") from None

@@ -1,0 +1,171 @@
+"""The daemon once it holds the lock: every task, and the order in which they stop."""
+
+import asyncio
+import logging
+import time
+from functools import partial
+from hashlib import sha256
+
+from monitor.config import Config
+from monitor.core.engine import Engine
+from monitor.core.units import Floats, to_datetime
+from monitor.daemon.courier import Courier, Send
+from monitor.daemon.memo import Memo
+from monitor.daemon.pipeline import Pipeline
+from monitor.daemon.reload import reloads
+from monitor.daemon.warmup import adopt, warm
+from monitor.daemon.watch import Watch
+from monitor.feed.client import Client
+from monitor.feed.files import read_prices
+from monitor.feed.link import Link
+from monitor.feed.reconnect import stay_connected
+from monitor.serve import systemd
+from monitor.serve.delivery import deliver
+from monitor.serve.notices import notice
+from monitor.serve.publisher import Publisher
+from monitor.serve.status import Status
+from monitor.settings import Address
+from monitor.store.recorder import Recorder
+from monitor.store.store import Store
+from monitor.tasks import all_of, first_of
+
+log = logging.getLogger(__name__)
+
+_PRUNE_EVERY = 3600  # seconds
+_SHOUT_AFTER = 60  # seconds of database failure
+
+
+class Leader:
+    def __init__(
+        self,
+        config: Config,
+        engine: Engine,
+        memo: Memo,
+        store: Store,
+        recorder: Recorder,
+        status: Status,
+    ) -> None:
+        self._config, self._engine, self._memo = config, engine, memo
+        self._store, self._recorder, self._status = store, recorder, status
+        broker = config.broker
+        self._link = Link(
+            broker.connection,
+            config.identity,
+            memo.session,
+            config.limits.queue_bytes,
+            status.count,
+        )
+        self._publisher = None
+        if broker.results_topic:
+            topic = f"status/{config.shard.index}" if config.shard else "status"
+            self._publisher = Publisher(broker.results_topic, topic, status)
+        self._courier = Courier(store, recorder, status)
+        self._pipeline = Pipeline(engine, memo, self._link, store, recorder, self._courier, status)
+        self._watch = Watch(self._pipeline, recorder)
+        status.broker = self._link
+
+    async def run(self, stop: asyncio.Event, hangup: asyncio.Event) -> None:
+        """Returns after a clean stop. A task that ends before then ends them all."""
+        adopt(self._engine, self._config)
+        await self._load_history()
+        await first_of(self._pipeline.commit(), self._renew(), self._lead(stop, hangup))
+
+    def returns(self, model: str, symbol: str) -> Floats | None:
+        if model not in self._engine.models or symbol not in self._engine.symbols:
+            return None
+        window = self._engine.models[model].track.estimator.window
+        return window.history(self._engine.symbols[symbol])[0]
+
+    async def _lead(self, stop: asyncio.Event, hangup: asyncio.Event) -> None:
+        await self._take_effect()
+        self._status.role = "leader"
+        log.info("leading as %s, with %d symbols", self._config.identity, len(self._engine.names))
+        systemd.notify("READY=1")
+        closing = asyncio.Event()
+
+        async def work() -> None:
+            await first_of(
+                stop.wait(),
+                self._pipeline.ingest(),
+                self._watch.run(),
+                self._reload(hangup),
+            )
+            await self._pipeline.flush(checkpoint=True)
+            closing.set()
+
+        connections = all_of(work(), self._link.run(closing), self._publish(closing))
+        await first_of(connections, self._courier.run(), self._prune(), self._report_failure())
+
+    async def _take_effect(self) -> None:
+        config = self._config
+        targets: dict[str, Send] = {name: partial(deliver, t) for name, t in config.targets.items()}
+        if self._publisher:
+            targets["(mqtt)"] = self._publisher.deliver
+        self._courier.configure(targets)
+        self._pipeline.configure(config)
+        self._watch.beat()  # first, so that no book is judged on stale prices
+        self._engine.review()
+        await self._pipeline.flush(checkpoint=True)
+
+    async def _load_history(self) -> None:
+        """Once, and again when there is another file, model or symbol to warm."""
+        config, spec = self._config, self._config.spec
+        models = {
+            n: (m.benchmark, m.grid.label, m.grid.calendar and m.grid.calendar.name)
+            for n, m in spec.models.items()
+        }
+        wanted = sorted(spec.listed | self._engine.needed()) if spec.listed is not None else None
+        purpose = sha256(repr((config.history, models, wanted)).encode()).hexdigest()
+        if not config.history or purpose == self._memo.warmed:
+            return
+        log.info("warming the models from history")
+        files = await asyncio.to_thread(read_prices, config.history, config.read_options)
+        outputs = warm(self._engine, files, config.history_adjusted)
+        while output := await asyncio.to_thread(next, outputs, None):
+            await self._recorder.call(self._store.save_snapshots, output)
+        self._memo.warmed = purpose
+
+    async def _reload(self, hangup: asyncio.Event) -> None:
+        async for config in reloads(self._config, hangup, self._status):
+            self._config = config
+            adopt(self._engine, config)
+            await self._take_effect()
+
+    async def _publish(self, closing: asyncio.Event) -> None:
+        """On a connection of its own, so that nothing we send can hold up what we receive."""
+        if (publisher := self._publisher) is None:
+            return
+        connection, identifier = self._config.broker.connection, f"{self._config.identity}-results"
+
+        async def make(address: Address) -> Client:
+            return Client(connection, address, identifier, will=publisher.will)
+
+        use = partial(publisher.use, stopping=closing)
+        await stay_connected(connection, make, use, closing, quiet=True)
+
+    async def _renew(self) -> None:
+        while True:
+            await self._recorder.call(self._store.renew)
+            await asyncio.sleep(1)
+
+    async def _prune(self) -> None:
+        while True:
+            if retention := self._config.database.retention:
+                before = to_datetime(time.time_ns() - retention)
+                place: tuple[str, ...] = ()
+                while place := await self._recorder.call(self._store.prune, before, place):
+                    await asyncio.sleep(0.05)
+            await asyncio.sleep(_PRUNE_EVERY)
+
+    async def _report_failure(self) -> None:
+        """The outbox is in the database, so news of the database has to go around it."""
+        announced = False
+        while True:
+            await asyncio.sleep(1)
+            if (failing := self._recorder.blocked_for > _SHOUT_AFTER) != announced:
+                announced = failing
+                title = (
+                    f"{self._config.identity}: the database {'fails' if failing else 'works again'}"
+                )
+                text = "No tick counts, and no drift can be seen." if failing else "Catching up."
+                await self._courier.shout(notice("store", failing, title, text))

@@ -1,0 +1,26 @@
+"""What the daemon must remember besides the engine. A commit stores it when it changes."""
+
+from dataclasses import dataclass, field
+
+import msgspec
+
+from monitor.core.errors import Failure
+from monitor.feed.link import Session
+
+
+@dataclass
+class Memo:
+    session: Session = field(default_factory=Session)
+    controls: list[int] = field(default_factory=list)  # digests of the latest books and actions
+    conditions: set[str] = field(default_factory=set)  # announced, and not yet resolved
+    warmed: str = ""  # what the `history` setting was last applied to
+
+    @staticmethod
+    def load(text: str) -> "Memo":
+        try:
+            return msgspec.json.decode(text, type=Memo)
+        except msgspec.DecodeError as error:
+            raise Failure(f"instances.memo is damaged: {error}. Nothing was changed") from None
+
+    def dump(self) -> str:
+        return msgspec.json.encode(self).decode()

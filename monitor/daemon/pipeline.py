@@ -1,0 +1,214 @@
+"""Messages in, commits out, and only then acknowledgements.
+
+    ingest:   take messages -> decode -> apply to the engine -> add to the batch
+    commit:   take the batch -> store it -> show its view -> acknowledge its messages
+
+The two run side by side, and each commit starts as soon as the last one ends: the busier the
+feed, the larger the batches. Readers never see a result that a crash could take back.
+"""
+
+import asyncio
+import logging
+import time
+from dataclasses import dataclass, field
+
+import msgspec
+
+from monitor.config import Config
+from monitor.core.engine import Engine
+from monitor.core.events import Event, Horizon, Positions, Ticks
+from monitor.core.reorder import Reorder
+from monitor.core.results import Output, View
+from monitor.core.symbols import REFUSALS
+from monitor.daemon import intake
+from monitor.daemon.courier import Courier
+from monitor.daemon.memo import Memo
+from monitor.daemon.throttle import Throttle
+from monitor.feed import messages
+from monitor.feed.link import Link, Receipt
+from monitor.serve.notices import Notice, drift_notice
+from monitor.serve.status import Status
+from monitor.settings import NATS_REORDER_WINDOW
+from monitor.store import codec
+from monitor.store.recorder import Recorder
+from monitor.store.store import Commit, Kind, Store
+from monitor.tasks import wait_for
+
+log = logging.getLogger(__name__)
+
+_MAX_BATCH = 2**17  # ticks and messages: beyond it, ingestion waits for the store
+
+# A checkpoint is due when the journal would be slow to apply again, or has grown large.
+_REPLAY_SECONDS = 1.5
+_JOURNAL_TO_CHECKPOINT, _SMALL_JOURNAL = 8, 2**24
+
+
+@dataclass
+class Batch:
+    events: list[Event] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+    receipts: list[Receipt] = field(default_factory=list)
+    waiters: list[asyncio.Event] = field(default_factory=list)
+    size: int = 0
+    checkpoint: bool = False
+
+
+class Pipeline:
+    def __init__(
+        self,
+        engine: Engine,
+        memo: Memo,
+        link: Link,
+        store: Store,
+        recorder: Recorder,
+        courier: Courier,
+        status: Status,
+    ) -> None:
+        self.engine, self.memo, self.link, self.status = engine, memo, link, status
+        self.view = View()  # as last committed
+        self.throttle = Throttle()
+        self._store, self._recorder, self._courier = store, recorder, courier
+        self._batch, self._reorder = Batch(), Reorder()
+        self._work, self._room = asyncio.Event(), asyncio.Event()
+        self._memo = ""
+        self._replay_seconds, self._journal_room = 0.0, 0
+        reasons = (*messages.REASONS, *intake.REASONS, *REFUSALS.values(), "too_many_open_bars")
+        status.rejected.update(dict.fromkeys(reasons, 0))
+
+    def configure(self, config: Config) -> None:
+        self._window = config.broker.reorder_window
+        self._intake = intake.Intake(config, self.memo.controls, self._reject)
+        self._follow_books()
+
+    def apply(self, event: Event) -> None:
+        if isinstance(event, Ticks):
+            closed = max(model.bars.closed for model in self.engine.models.values())
+            if self._reorder_window:
+                self._reorder.see(time.monotonic_ns(), event.times, closed)
+            self.move_horizon()
+            self._batch.size += len(event.symbols)
+        started = time.perf_counter()
+        self.engine.apply(event)
+        self._replay_seconds += time.perf_counter() - started
+        self._batch.events.append(event)
+        self._batch.size += 1
+        self._work.set()
+
+    def announce(self, notice: Notice) -> None:
+        self._batch.notices.append(notice)
+        self._work.set()
+
+    def move_horizon(self) -> None:
+        now = time.monotonic_ns()
+        if not self.listening:
+            self._reorder.interrupt(now)
+        if (horizon := self._reorder.horizon(now, self._reorder_window)) != self.engine.horizon:
+            self.apply(Horizon(horizon))
+
+    @property
+    def listening(self) -> bool:
+        return not (self.link.problem or self._recorder.problem)
+
+    async def flush(self, *, checkpoint: bool = False) -> None:
+        """Wait until all that has been applied is committed."""
+        self._batch.checkpoint |= checkpoint
+        self._batch.waiters.append(done := asyncio.Event())
+        self._work.set()
+        await done.wait()
+
+    async def ingest(self) -> None:
+        while True:
+            while self._batch.size > _MAX_BATCH:
+                self._room.clear()
+                await self._room.wait()
+            taken, receipt = await self.link.take()
+            first = len(self._batch.events)
+            self._intake.read(taken, self.apply)
+            if any(isinstance(event, Positions) for event in self._batch.events[first:]):
+                self._follow_books()
+            self._batch.receipts.append(receipt)
+            self._batch.size += len(receipt.ids)
+            self._work.set()
+            await asyncio.sleep(0)
+
+    async def commit(self) -> None:
+        while True:
+            await wait_for(self._work, 1)  # the memo can change without an event
+            self._work.clear()
+            batch, self._batch = self._batch, Batch()
+            self._room.set()
+            memo = self.memo.dump()
+            if batch.events or batch.notices or batch.checkpoint or memo != self._memo:
+                await self._commit(batch, memo)
+            for receipt in batch.receipts:
+                self.link.acknowledge(receipt)
+                self.status.counts["message"] += len(receipt.ids)
+            for waiter in batch.waiters:
+                waiter.set()
+
+    async def _commit(self, batch: Batch, memo: str) -> None:
+        started = time.perf_counter()
+        output, view = self.engine.collect(), self.engine.view()
+        notices = [*map(drift_notice, output.alerts), *batch.notices]
+        mail = [
+            (t, msgspec.json.encode(n).decode()) for n in notices for t in self._courier.targets
+        ]
+        commit = Commit(*self._record(batch), output, mail, memo if memo != self._memo else None)
+        await self._recorder.call(self._store.commit, commit)
+        self._memo = memo
+        self.status.commit_seconds.observe(time.perf_counter() - started)
+        self.status.view = self.view = view
+        self._courier.posted(target for target, _ in mail)
+        self._account(output, notices)
+
+    def _record(self, batch: Batch) -> tuple[Kind, bytes]:
+        if batch.checkpoint or self._replay_seconds > _REPLAY_SECONDS or self._journal_room < 0:
+            body = codec.dump_engine(self.engine)
+            self._replay_seconds = 0
+            self._journal_room = max(_JOURNAL_TO_CHECKPOINT * len(body), _SMALL_JOURNAL)
+            self.status.count("checkpoint")
+            return "checkpoint", body
+        body = codec.dump_events(batch.events)
+        self._journal_room -= len(body) + 1000  # a row costs more than its body
+        return "journal", body
+
+    def _account(self, output: Output, notices: list[Notice]) -> None:
+        status = self.status
+        if output.ticks:
+            status.ticks += output.ticks
+            status.last_tick = time.time_ns()
+        status.late.update(output.late)
+        for model in +output.late:
+            text = f"model {model}: ticks came after their bar had closed; raise lateness?"
+            self.throttle.warn(f"late {model}", text)
+        for reason, count in output.refused.items():
+            self._reject(reason, output.examples[reason], count)
+        for anomaly in output.anomalies:
+            status.anomalies[anomaly.model, anomaly.kind] += anomaly.count
+            if anomaly.kind != "gap":
+                status.recent_anomalies.append(anomaly)
+            self.throttle.warn(f"{anomaly.kind} {anomaly.model}", anomaly.describe())
+        for notice in notices:
+            level = logging.WARNING if notice["state"] == "firing" else logging.INFO
+            log.log(
+                level,
+                "%s: %s. %s",
+                notice["state"],
+                notice["title"],
+                notice["message"].replace("\n", " "),
+            )
+
+    def _reject(self, reason: str, detail: str, count: int = 1) -> None:
+        self.status.rejected[reason] += count
+        if reason != "symbol_not_listed":  # the user asked for that
+            self.throttle.warn(reason, f"rejected ({reason}): {detail}")
+
+    def _follow_books(self) -> None:
+        self.status.held = frozenset(needed := self.engine.needed())
+        self.link.want(self._intake.topics(needed))
+
+    @property
+    def _reorder_window(self) -> int:
+        if self._window is None:
+            return NATS_REORDER_WINDOW * self.memo.session.reorders
+        return self._window

@@ -1,0 +1,93 @@
+"""Bringing a stored engine in line with the configuration, and warming it from files."""
+
+import logging
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from monitor import offline
+from monitor.config import Config
+from monitor.core.backfill import Backfill, Past
+from monitor.core.engine import Engine
+from monitor.core.errors import InputError
+from monitor.core.events import Action, Ticks
+from monitor.core.market import some
+from monitor.core.model import Model
+from monitor.core.results import Output
+from monitor.feed.files import PriceFile, merge
+
+log = logging.getLogger(__name__)
+
+
+def adopt(engine: Engine, config: Config) -> None:
+    """None of this is journalled, so a checkpoint must follow."""
+    for note in engine.configure(config.spec):
+        log.warning("%s", note)
+    declared = {(action.symbol, action.ex_date) for action in config.actions}
+    for action in list(engine.actions.values()):
+        if action.configured and (action.symbol, action.ex_date) not in declared:
+            engine.apply(Action(action.symbol, action.ex_date))  # struck from the file
+    for action in config.actions:
+        engine.apply(replace(action, configured=True))
+    for positions in config.books:
+        engine.apply(positions)
+
+
+def warm(
+    engine: Engine,
+    files: Sequence[PriceFile],
+    adjusted: bool,
+    stream: Callable[[Sequence[PriceFile]], Iterable[Ticks]] = merge,
+) -> Iterator[Output]:
+    """Backfill each model from the files that are fine enough for it."""
+    warmed = False
+    for model in engine.models.values():
+        usable = [file for file in files if _fine_enough(file, model)]
+        if model.spec.benchmark not in offline.symbols_in(usable):
+            log.warning(
+                "model %s is not warmed: no file has %s at its interval or finer",
+                *(model.name, model.spec.benchmark),
+            )
+            continue
+        warmed = True
+        backfill = Backfill(engine, model, _past(usable, adjusted, stream))
+        if backfill.absent and max(file.last for file in usable) > model.bars.clock:
+            log.warning(
+                "model %s takes no bars after its latest, because the files lack %s",
+                *(model.name, some(backfill.absent)),
+            )
+        for output in backfill.run(time.time_ns()):
+            offline.warn(output)
+            yield output
+    if not warmed:
+        symbols = some(offline.symbols_in(files), 20)
+        raise InputError(f"no model can use these files, which hold {symbols}")
+
+
+def _fine_enough(file: PriceFile, model: Model) -> bool:
+    """Sparse trades suit any model, but weekly closes would pass for daily returns."""
+    grid = model.spec.grid
+    if file.dated:
+        return isinstance(grid.interval, str) and file.spacing <= 3 * grid.length
+    return file.spacing <= grid.length or file.spacing % grid.length != 0
+
+
+def _past(
+    files: Sequence[PriceFile],
+    adjusted: bool,
+    stream: Callable[[Sequence[PriceFile]], Iterable[Ticks]],
+) -> Past:
+    """Adjusted prices are scaled to end at the raw close, where a file gives that too."""
+    scales = {
+        s: k for file in sorted(files, key=lambda f: f.last) for s, k in file.raw_scale.items()
+    }
+
+    def ticks() -> Iterator[Ticks]:
+        for chunk in stream(files):
+            factors = np.array([scales.get(s, 1.0) for s in chunk.symbols]) if scales else 1.0
+            yield replace(chunk, prices=chunk.prices * factors)
+
+    symbols = offline.symbols_in([file for file in files if adjusted or file.adjusted])
+    return Past(ticks, offline.symbols_in(files), symbols, symbols - scales.keys())

@@ -1,0 +1,44 @@
+"""Prometheus's text format, a column at a time.
+
+prometheus-client builds an object for every sample, which for a whole market takes longer than
+the gap between scrapes, on the thread that ingests ticks.
+"""
+
+from collections.abc import Iterable, Sequence
+
+import msgspec
+
+Sample = tuple[str, float | None]  # labels, and a value that is absent if None
+
+
+def labels(**pairs: str) -> str:
+    return ",".join(f'{name}="{escape(value)}"' for name, value in pairs.items())
+
+
+def escape(value: str) -> str:
+    return value.replace("\\", r"\\").replace('"', r"\"").replace("\n", r"\n")
+
+
+def header(name: str, about: str) -> str:
+    kind = "counter" if name.endswith("_total") else "gauge"
+    return f"# HELP betamon_{name} {about}\n# TYPE betamon_{name} {kind}\n"
+
+
+def lines(name: str, series: Sequence[str], values: Sequence[float | None], more: str = "") -> str:
+    """One line for each value that is defined. `more` is further labels, the same for all."""
+    start, end = f"betamon_{name}{{", f"{',' * bool(more)}{more}}} "
+    texts = msgspec.json.encode(values).decode()[1:-1].split(",")  # NaN becomes null too
+    pairs = zip(series, texts, strict=bool(series))
+    return "".join([f"{start}{each}{end}{text}\n" for each, text in pairs if text != "null"])
+
+
+def family(name: str, about: str, samples: Iterable[Sample]) -> str:
+    series, values = [], []
+    for each, value in samples:
+        series.append(each)
+        values.append(None if value is None else float(value))
+    return header(name, about) + lines(name, series, values)
+
+
+def single(name: str, about: str, value: float | None) -> str:
+    return header(name, about) + ("" if value is None else f"betamon_{name} {float(value)}\n")

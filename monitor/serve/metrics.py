@@ -1,0 +1,246 @@
+"""Every metric. Each scrape is made from the present view, so series that are gone disappear."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from typing import get_args
+
+import numpy as np
+from prometheus_client import (
+    CollectorRegistry,
+    ProcessCollector,
+    disable_created_metrics,
+    generate_latest,
+)
+
+from monitor.core.drift import State
+from monitor.core.results import Betas, Report
+from monitor.core.specs import ESTIMATORS
+from monitor.core.units import NEVER, SECOND
+from monitor.serve.exposition import escape, family, header, labels, lines, single
+from monitor.serve.status import VERSION, Status
+
+_SYMBOL = {
+    "standard_error": "Standard error of the rolling beta.",
+    "r_squared": "Share of the symbol's variance that the benchmark explains.",
+    "cost_of_equity": "CAPM cost of equity at the rolling beta, as a fraction.",
+    "observations": "Observations in the window.",
+    "last_observation_timestamp_seconds": "End of the last observation's bar, in event time.",
+}
+_BETAS = (*ESTIMATORS, "unlevered")
+
+_PORTFOLIO = {
+    "beta": ("beta", "The portfolio's beta; absent while unknown."),
+    "target_beta": ("target", "The beta that the portfolio should have."),
+    "tolerance": ("tolerance", "Half the width of the band around the target."),
+    "drift": ("drift", "Beta minus target."),
+    "standard_error": ("standard_error", "Standard error of the portfolio's beta."),
+    "up_beta": ("up", "Beta over the bars in which the benchmark rose."),
+    "down_beta": ("down", "Beta over the bars in which the benchmark fell."),
+    "coverage_ratio": ("coverage", "Share of gross exposure with a beta and a recent price."),
+    "nav": ("nav", "Net asset value."),
+    "dollar_beta": ("dollar_beta", "Beta times net asset value."),
+    "hedge_notional": ("hedge_notional", "Value of the benchmark to buy (+) or sell (-)."),
+    "hedge_shares": ("hedge_shares", "The hedge, in shares of the benchmark."),
+    "hedge_contracts": ("hedge_contracts", "The hedge, in futures contracts."),
+    "max_share_ratio": ("max_share", "The limit on one holding's share of the beta."),
+    "concentration_alert": ("concentrated", "1 while a holding's share is over the limit."),
+}
+
+_COUNTS = {
+    "messages_total": ("message", "MQTT messages handled."),
+    "messages_shed_total": ("shed", "QoS 0 messages dropped because the queue was full."),
+    "broker_connections_total": ("connection", "Connections made to the broker."),
+    "broker_sessions_lost_total": ("lost_session", "Times that the broker had lost our session."),
+    "commit_errors_total": ("store_error", "Failed attempts to use the database."),
+    "checkpoints_total": ("checkpoint", "Checkpoints written."),
+    "http_requests_refused_total": ("refused_request", "Requests with a bad token or parameter."),
+}
+
+_ANOMALIES = {
+    "bars_missing_total": ("gap", "Open-market bars in which the benchmark had no price."),
+    "bad_prints_total": ("bad_print", "Bar prices dropped by the jump guard."),
+    "suspected_splits_total": ("suspected_split", "Lasting jumps that no declared split explains."),
+}
+
+
+class Metrics:
+    def __init__(self, status: Status, max_series: int) -> None:
+        self._status = status
+        self._most_symbols = max_series // (len(_BETAS) + len(_SYMBOL))
+        self._registry = CollectorRegistry()
+        self._registry.register(status.commit_seconds)
+        ProcessCollector(registry=self._registry)
+        disable_created_metrics()  # type: ignore[no-untyped-call]
+        self._tables: Sequence[Betas] = ()
+        self._symbols: list[bytes] = []
+
+    def scrape(self) -> list[bytes]:
+        """The exposition, in pieces."""
+        view = self._status.view
+        if list(map(id, view.betas)) != list(map(id, self._tables)):  # only when a bar has closed
+            self._symbols.clear()
+            self._symbols = [text.encode() for text in self._symbol_families(view.betas)]
+            self._tables = view.betas
+        rest = "".join([*_portfolio_families(view.portfolios), *_health_families(self._status)])
+        return [*self._symbols, rest.encode(), generate_latest(self._registry)]
+
+    def _symbol_families(self, tables: Sequence[Betas]) -> Iterator[str]:
+        series: list[str] = []
+        parts: dict[str, list[np.ndarray]] = {name: [] for name in (*_BETAS, *_SYMBOL)}
+        for table in tables:
+            # Past the limit, held symbols stay and the newest arrivals go.
+            held = np.fromiter(map(self._status.held.__contains__, table.symbols), bool)
+            room = self._most_symbols // len(tables) - held.sum()
+            rows = np.flatnonzero(held | (np.cumsum(~held) <= room))
+            model = labels(model=table.model)
+            series += [f'{model},symbol="{escape(table.symbols[row])}"' for row in rows.tolist()]
+            as_of = np.where(table.as_of == NEVER, np.nan, table.as_of / SECOND)
+            extra = {
+                "observations": table.observations,
+                "last_observation_timestamp_seconds": as_of,
+            }
+            for name, columns in parts.items():
+                columns.append((table.values | extra)[name][rows])
+
+        yield header("symbol_beta", "A symbol's beta; absent while undefined.")
+        for name, columns in parts.items():
+            values = np.concatenate(columns).tolist()
+            if name in _BETAS:
+                yield lines("symbol_beta", series, values, labels(estimator=name))
+            else:
+                yield header(f"symbol_{name}", _SYMBOL[name]) + lines(
+                    f"symbol_{name}", series, values
+                )
+        omitted = sum(len(table.symbols) for table in tables) - len(series)
+        yield single("symbols_omitted", "Symbols left out of /metrics by limits.series.", omitted)
+
+
+def _portfolio_families(reports: Sequence[Report]) -> Iterator[str]:
+    named = [(labels(portfolio=report.name), report) for report in reports]
+    for name, (field, about) in _PORTFOLIO.items():
+        yield family(f"portfolio_{name}", about, ((p, getattr(r, field)) for p, r in named))
+    yield family(
+        "portfolio_info",
+        "How the portfolio is measured.",
+        (
+            (f"{p},{labels(model=r.model, benchmark=r.benchmark, estimator=r.estimator)}", 1)
+            for p, r in named
+        ),
+    )
+    yield family(
+        "portfolio_drift_alert",
+        "1 while the drift alert is firing.",
+        ((p, r.state == "firing") for p, r in named),
+    )
+    yield family(
+        "portfolio_unknown", "1 while the beta is unknown.", ((p, r.beta is None) for p, r in named)
+    )
+    yield family(
+        "portfolio_state",
+        "1 for the state that the drift alert is in.",
+        ((f'{p},state="{s}"', r.state == s) for p, r in named for s in get_args(State)),
+    )
+    yield family(
+        "portfolio_largest_share_ratio",
+        "The largest holding's share of the beta.",
+        ((p, c.share) for p, r in named for c in r.contributors[:1]),
+    )
+    yield family(
+        "portfolio_contribution",
+        "Weight times beta, for the largest contributors.",
+        (
+            (f'{p},symbol="{escape(c.symbol)}"', c.contribution)
+            for p, r in named
+            for c in r.contributors
+        ),
+    )
+    explained = [(p, r.explanation) for p, r in named if r.explanation]
+    yield family(
+        "portfolio_beta_change",
+        "Change in beta since the portfolio was last at rest, by cause.",
+        (
+            (f'{p},cause="{cause}"', getattr(explanation, cause))
+            for p, explanation in explained
+            for cause in ("trades", "prices", "betas")
+        ),
+    )
+    yield family(
+        "portfolio_symbol_beta_change",
+        "That change, for the holdings that moved it most.",
+        ((f'{p},symbol="{escape(m.symbol)}"', m.change) for p, e in explained for m in e.movers),
+    )
+
+
+def _health_families(status: Status) -> Iterator[str]:
+    build = labels(version=VERSION, identity=status.identity)
+    yield family("build_info", "The release, and the daemon's identity.", [(build, 1)])
+    yield single("leader", "1 once this process leads; 0 in a standby.", status.role == "leader")
+    yield single("ready", "1 while /-/ready answers 200.", not status.not_ready)
+    yield single("broker_connected", "1 while connected to the broker.", status.connected)
+    yield single(
+        "store_failing", "1 while the database fails or hangs.", bool(status.store_problem)
+    )
+    yield single(
+        "config_last_reload_successful",
+        "0 while a bad configuration, positions or actions file is being ignored.",
+        not status.reload_problem,
+    )
+    yield single("symbols", "Symbols being tracked.", status.symbols)
+    yield single(
+        "messages_unacknowledged",
+        "Messages received and not yet stored.",
+        status.broker.backlog if status.broker else 0,
+    )
+    yield single(
+        "last_tick_timestamp_seconds",
+        "When a valid tick last arrived.",
+        status.last_tick and status.last_tick / SECOND,
+    )
+    yield single("ticks_total", "Valid ticks handled, late ones too.", status.ticks)
+    yield family(
+        "ticks_rejected_total",
+        "Ticks and messages rejected.",
+        ((labels(reason=reason), count) for reason, count in status.rejected.items()),
+    )
+    for name, (key, about) in _COUNTS.items():
+        yield single(name, about, status.counts[key])
+
+    models = [(labels(model=model.name), model) for model in status.models]
+    for name, about, samples in (
+        ("ticks_late_total", "Ticks for a closed bar.", [status.late[m.name] for _, m in models]),
+        ("market_open", "1 while the model's market is open.", [m.market_open for _, m in models]),
+        (
+            "feed_stale",
+            "1 once the benchmark is silent for stale_after.",
+            [m.stale for _, m in models],
+        ),
+        (
+            "benchmark_silence_seconds",
+            "Open-market time since the benchmark last said something new.",
+            [m.silent_seconds for _, m in models],
+        ),
+        (
+            "last_bar_timestamp_seconds",
+            "End of the benchmark's last closed bar, in event time.",
+            [_seconds(m.last_bar) for _, m in models],
+        ),
+        (
+            "open_bars",
+            "Bars, or minutes of a longer bar, still open.",
+            [m.open_bars for _, m in models],
+        ),
+    ):
+        yield family(name, about, zip((label for label, _ in models), samples, strict=True))
+    for name, (kind, about) in _ANOMALIES.items():
+        yield family(name, about, ((label, status.anomalies[m.name, kind]) for label, m in models))
+
+    for name, about, counts in (
+        ("notifications_waiting", "Notifications in the outbox.", status.outbox),
+        ("notifications_sent_total", "Notifications delivered.", status.delivered),
+        ("notification_errors_total", "Failed attempts at delivery.", status.undelivered),
+    ):
+        yield family(name, about, ((labels(target=t), counts[t]) for t in status.outbox))
+
+
+def _seconds(moment: datetime | None) -> float | None:
+    return moment.timestamp() if moment else None

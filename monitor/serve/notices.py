@@ -1,0 +1,69 @@
+"""What a notification says. Each is a JSON object with words for people and fields for programs."""
+
+import secrets
+from datetime import UTC, datetime
+from typing import Any
+
+import msgspec
+
+from monitor.core.results import Alert
+
+Notice = dict[str, Any]
+
+
+def drift_notice(alert: Alert) -> Notice:
+    firing = alert.state == "firing"
+    title = (
+        f"{alert.portfolio}: beta {alert.beta:.2f} is {'outside' if firing else 'back in'} its band"
+    )
+    sides = [
+        f"{name} {beta:.2f}"
+        for name, beta in (("up", alert.up), ("down", alert.down))
+        if beta is not None
+    ]
+    trust = [f"standard error {alert.standard_error:.3f}", *sides, f"coverage {alert.coverage:.0%}"]
+    text = [
+        f"Beta {alert.beta:.3f} against {alert.benchmark}; "
+        f"target {alert.target:g} ± {alert.tolerance:g} ({', '.join(trust)})."
+    ]
+    if firing:
+        text.append(_hedge(alert))
+    if (why := alert.explanation) and why.movers:
+        text.append(
+            f"It moved {why.change:+.3f} since {why.since:%Y-%m-%d %H:%M} UTC: trades "
+            f"{why.trades:+.3f}, prices {why.prices:+.3f}, betas {why.betas:+.3f}. Mostly "
+            + ", ".join(f"{mover.symbol} {mover.change:+.3f}" for mover in why.movers[:3])
+            + "."
+        )
+    return {
+        "kind": "drift",
+        "title": title,
+        "message": "\n".join(text),
+        **msgspec.to_builtins(alert),
+    }
+
+
+def notice(kind: str, firing: bool, title: str, message: str, **subject: str) -> Notice:
+    return {
+        "kind": kind,
+        "title": title,
+        "message": message,
+        "id": secrets.token_hex(12),
+        "state": "firing" if firing else "resolved",
+        "at": msgspec.to_builtins(datetime.now(UTC)),
+        **subject,
+    }
+
+
+def _hedge(alert: Alert) -> str:
+    assert alert.drift is not None
+    verb = "sell" if alert.drift > 0 else "buy"
+    if alert.hedge_notional is None or alert.hedge_shares is None:
+        return f"To return to target, {verb} {alert.benchmark} worth {abs(alert.drift):.1%} of NAV."
+    contracts = alert.hedge_contracts
+    futures = f", or {abs(contracts):,.1f} futures contracts" if contracts is not None else ""
+    shares = abs(alert.hedge_shares)
+    return (
+        f"To return to target, {verb} {abs(alert.hedge_notional):,.0f} of {alert.benchmark}: "
+        f"{shares:,.{0 if shares >= 100 else 3}f} shares{futures}."
+    )

@@ -1,0 +1,38 @@
+"""Small things that asyncio leaves to its users.
+
+Unlike a TaskGroup, these raise a job's own exception, so that a Failure reaches the user as one.
+"""
+
+import asyncio
+import contextlib
+from collections.abc import Awaitable, Sequence
+
+
+async def first_of(*jobs: Awaitable[object]) -> None:
+    """Run jobs until one ends, then cancel the rest."""
+    await _run(jobs, asyncio.FIRST_COMPLETED)
+
+
+async def all_of(*jobs: Awaitable[object]) -> None:
+    """Run jobs until all end, or until one fails."""
+    await _run(jobs, asyncio.FIRST_EXCEPTION)
+
+
+async def wait_for(event: asyncio.Event, seconds: float | None) -> bool:
+    """Wait until the event is set or the time is up. Returns whether it is set."""
+    with contextlib.suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            await event.wait()
+    return event.is_set()
+
+
+async def _run(jobs: Sequence[Awaitable[object]], until: str) -> None:
+    tasks = [asyncio.ensure_future(job) for job in jobs]
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=until)
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+    for task in done:
+        task.result()
