@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.support import DATA
+from tests.support.servers import Mosquitto, Postgres, Webhook
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck)
@@ -28,3 +29,30 @@ def data():
     if not DATA.is_dir():
         pytest.skip(f"no market data at {DATA}")
     return DATA
+
+
+@pytest.fixture
+def broker(tmp_path):
+    with Mosquitto(tmp_path) as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    """A shared server. A test that stops or hangs one starts its own."""
+    with Postgres() as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database(request, tmp_path):
+    """The URL of an empty database of each kind."""
+    if request.param == "sqlite":
+        return f"sqlite:///{tmp_path}/state.db"
+    return request.getfixturevalue("postgres").new_database()
+
+
+@pytest.fixture
+def webhook():
+    with Webhook() as server:
+        yield server

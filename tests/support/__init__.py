@@ -1,7 +1,58 @@
 """What tests and benchmarks share: real servers, an oracle and small helpers."""
 
+import inspect
 import os
+import secrets
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from http.client import HTTPException
 from pathlib import Path
+
+import pytest
 
 ROOT = Path(__file__).parents[2]
 DATA = Path(os.environ.get("BETA_MONITOR_TEST_DATA", ROOT.parent / "shared" / "data"))
+
+COMMAND = str(Path(sys.executable).with_name("beta-monitor"))
+
+
+def wait_until(condition, timeout=60, what=None):
+    """Poll until `condition()` is truthy, and return it. A connection error means not yet."""
+    deadline = time.monotonic() + timeout
+    while True:
+        try:
+            if result := condition():
+                return result
+        except (OSError, HTTPException) as error:
+            result = error
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"{what or inspect.getsource(condition).strip()}: got {result!r}")
+        time.sleep(0.02)
+
+
+def free_port():
+    """Outside the ephemeral range, so that it stays free while its server restarts."""
+    while True:
+        port = 10_000 + secrets.randbelow(22_000)
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+
+
+def program(name, *folders):
+    """The path of a system program. Skips the test where it is missing."""
+    places = [*map(str, folders), str(Path(sys.executable).parent), os.environ["PATH"], "/usr/sbin"]
+    return shutil.which(name, path=os.pathsep.join(places)) or pytest.skip(f"needs {name}")
+
+
+def cli(*arguments, code=0, **options):
+    """Run the command as a user would, and check its exit code."""
+    done = subprocess.run(
+        [COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options
+    )
+    assert done.returncode == code, done.stderr
+    assert "Traceback" not in done.stderr, done.stderr
+    return done

@@ -1,0 +1,70 @@
+"""Three days of every trade in four symbols, through a real broker into real databases."""
+
+import json
+
+import pytest
+
+from tests.support import cli, wait_until
+from tests.support.daemon import Daemon
+from tests.support.expected import (
+    BETAS,
+    THREE_DAYS,
+    THREE_DAYS_MODEL,
+    THREE_DAYS_TICKS,
+    assert_matches,
+    expected,
+)
+
+CONFIG = f"""{THREE_DAYS_MODEL}
+[portfolios.core]
+target = 1.0
+positions = {{ AIG = 3000, BAC = 5000, IBM = 400 }}
+"""
+LATEST = """
+SELECT * FROM beta_snapshots AS s
+WHERE as_of = (SELECT max(as_of) FROM beta_snapshots WHERE symbol = s.symbol)
+"""
+
+
+def test_api_metrics_sql_and_replay_agree_with_pandas(tmp_path, broker, database, data):
+    rows = expected(data, THREE_DAYS)
+    with Daemon(tmp_path, broker, CONFIG, database) as daemon:
+        cli("publish", data / THREE_DAYS, "--broker", broker.url)
+        daemon.await_ticks(THREE_DAYS_TICKS)
+
+        assert_matches(daemon.betas(), rows)
+        assert_matches(daemon.sql(LATEST), rows)
+        for row in rows:
+            for name in BETAS:
+                value = daemon.metric("symbol_beta", symbol=row["symbol"], estimator=name)
+                assert value == pytest.approx(float(row[name]), rel=0, abs=1e-9)
+        assert daemon.metric("ticks_total") == THREE_DAYS_TICKS
+        assert daemon.metric("ticks_rejected_total") == daemon.metric("ticks_late_total") == 0
+
+        done = cli("replay", data / THREE_DAYS, "--config", daemon.config, "--format", "json")
+        replayed = json.loads(done.stdout)
+        assert replayed["alerts"]
+        assert replayed == daemon.api("betas") | daemon.api("portfolios") | daemon.api("alerts")
+        assert daemon.stop() == 0
+
+
+def test_a_stop_in_mid_stream_changes_nothing(tmp_path, broker, data):
+    def finished(daemon):
+        return daemon.portfolio()["as_of"] == "2013-10-07T20:00:00Z"
+
+    def run(name, stops):
+        config = f'broker.client_id = "{name}"\n{CONFIG}'
+        with Daemon(tmp_path, broker, config) as daemon:
+            assert daemon.stop() == 0
+            cli("publish", data / "ticks/2013-10-07.csv.gz", "--broker", broker.url, "--batch", 50)
+            for _ in range(stops):
+                daemon.start()
+                wait_until(lambda: daemon.metric("ticks_total") or finished(daemon))
+                assert daemon.stop() == 0
+            daemon.start()
+            wait_until(lambda: finished(daemon))
+            return daemon.betas(), daemon.portfolio(), daemon.alerts(), daemon.tables()
+
+    unbroken = run("unbroken", stops=0)
+    assert len(unbroken[3]["betas"]) == 3 * (389 - 29)
+    assert run("broken", stops=2) == unbroken
