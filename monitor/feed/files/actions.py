@@ -65,7 +65,10 @@ def read_actions(path: Path, options: ReadOptions = DEFAULTS) -> list[Action]:
             if (earlier := found.setdefault(key, {}).setdefault(kind, value)) != value:
                 cause = f"{symbol} already has a {kind} of {earlier:g} on {key[0]}; give one in all"
                 raise table.error(row.line, column, cause)
-    return [Action(symbol, day, **parts) for (day, symbol), parts in sorted(found.items())]
+    return [
+        Action(symbol, day, parts.get("split", 1.0), parts.get("dividend", 0.0))
+        for (day, symbol), parts in sorted(found.items())
+    ]
 
 
 def _find_header(table: Table) -> tuple[int, int | None, int | None, int | None]:

@@ -1,6 +1,7 @@
 """Finds a price file's header among the titles and notes above its data."""
 
 import re
+from itertools import takewhile
 
 from monitor.feed.files import names
 from monitor.feed.files.block import Row
@@ -24,7 +25,7 @@ def find_header(table: Table) -> tuple[list[str], list[str] | None]:
         titles = [f"{a} {b}".strip() for a, b in zip(fields, symbols, strict=True)]
         table.header = Row(above[-1].line, titles)
         return fields, symbols
-    named = [row for row in above if names.find(row.cells, names.TIME)]
+    named = [row for row in above if _names_time(row)]
     table.header = max(reversed(named or above), key=_count_names)
     return _split(table.header.cells)
 
@@ -34,7 +35,10 @@ def _above_data(table: Table) -> list[Row]:
     head = table.head
     if head[0].line == 0:  # the format has column names of its own
         return head[:1]
-    start = next((i for i, row in enumerate(head) if _is_dated(row)), None)
+    # Export details above a header can hold dates and numbers too, but they start with a label.
+    labelled = takewhile(lambda row: not is_stamp(row.cells[0]), head)
+    top = next((i for i, row in enumerate(labelled) if _names_time(row)), 0)
+    start = next((i for i in range(top, len(head)) if _is_dated(head[i])), None)
     if start is None:
         start = next((i for i, row in enumerate(head) if i and _is_numbers(row)), len(head))
     above = [row for row in head[:start] if not any(map(_is_date, row.cells))]
@@ -50,6 +54,10 @@ def _count_names(row: Row) -> int:
 
 def _is_date(cell: str) -> bool:
     return not is_number(cell) and is_stamp(cell)
+
+
+def _names_time(row: Row) -> bool:
+    return bool(names.find(row.cells, names.TIME)) and not any(map(_is_date, row.cells))
 
 
 def _is_dated(row: Row) -> bool:

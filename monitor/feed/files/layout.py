@@ -8,6 +8,7 @@ import logging
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 from monitor.core.errors import InputError
@@ -21,6 +22,7 @@ from monitor.feed.files.table import Table, listing
 log = logging.getLogger(__name__)
 
 _CLOCK = re.compile(r"\d\d?:\d\d.*|\d{1,6}")
+_COUNTER = re.compile(r"unnamed: \d+|index|period|year|month|week|day|obs|row|no\.|#", re.I)
 _BARS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume", "S": "symbol"}
 
 
@@ -94,6 +96,10 @@ class _Columns:
             and self.keys[column] not in names.FIELDS
         ]
         if dates:
+            stems = [key.rstrip("0123456789") for key in self.keys]
+            twins = [column for column, stem in enumerate(stems) if stem == stems[dates[0]]]
+            if stems[dates[0]] and sum(self._mostly(column, is_stamp) for column in twins) > 1:
+                raise self._error("these are tables side by side; give each its own file")
             timed = self._mostly(dates[0], lambda cell: ":" in cell or re.match(r"\d{9}", cell))
             clocks = [] if timed else [column for column in clocks if column != dates[0]]
             return [dates[0], *clocks[:1]]
@@ -104,6 +110,8 @@ class _Columns:
     def symbol(self, columns: list[int]) -> int | None:
         maybe = self._named(columns, names.MAYBE_SYMBOL)
         found = self._named(columns, names.SYMBOL) or [c for c in maybe if self._is_text(c)]
+        codes = self._named(columns, ("code", "permno", "securityid"))
+        found = found or [column for column in codes if self._mostly(column, str.isdigit)]
         return found[0] if found else None
 
     def price(self, columns: list[int], symbol: str | None, alone: bool = False) -> Series | None:
@@ -136,7 +144,7 @@ class _Columns:
             return []
         series, candidates = [], set(columns)
         for column, title in enumerate(self.titles):
-            if column in candidates and not re.fullmatch(r"Unnamed: \d+|index", title):
+            if column in candidates and not self._numbers_rows(column):
                 if self.keys[column] in ("volume", "size") or self._is_text(column):
                     log.warning("%s: holds no prices; it is left out", self.table.place(0, column))
                 else:
@@ -165,6 +173,14 @@ class _Columns:
 
     def _is_blank(self, column: int) -> bool:
         return all(map(is_missing, self.table.sample(column)))
+
+    def _numbers_rows(self, column: int) -> bool:
+        if not _COUNTER.fullmatch(self.titles[column]):
+            return False
+        cells = self._filled(column)
+        return all(map(str.isdecimal, cells)) and all(
+            float(after) == float(before) + 1 for before, after in pairwise(cells)
+        )
 
     def _is_text(self, column: int) -> bool:
         cells = self._filled(column)

@@ -31,7 +31,7 @@ SYMBOL = _names("symbol ticker tickersymbol symbols tickers stocksymbol symbole 
 # Also tickers or other things, so these count only where the cells are not numbers.
 MAYBE_SYMBOL = _names(
     "sym tic code ric instrument financialinstrument pair productid stock asset security securityid"
-    " isin cusip wertpapier aktie holding name"
+    " isin cusip wertpapier aktie holding permno company name"
 )
 
 ADJUSTED = _names("adjclose adjustedclose closeadj closeadjusted adjusted adjprice adjustedprice")

@@ -25,7 +25,7 @@ SERIAL = re.compile(r"([1-6]\d{4})(?:[.,](\d{1,20}))?")  # a spreadsheet's count
 EPOCH = re.compile(r"(?!(19|20)\d{10}(\d\d)?$)-?\d{9,19}(\.\d+)?")  # but not 201901020930
 
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.年] ?(\d\d?)(?:[-/.月] ?(\d\d?)[日.]?)?")
-_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)")
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)?")
 _WORD = r"(?P<month>[^\W\d]{3,})\.?"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?"
 _WORDED = [

@@ -61,7 +61,10 @@ class Times:
         return times
 
     def _quickly(self, cells: list[str], line: int) -> Ints:
-        """Convert a whole column of the usual spellings. Dates are few, and come from the cache."""
+        """Convert a whole column at once, if it starts with one of the usual spellings."""
+        if not self._zone and re.fullmatch(r"\d{4}-\d\d-\d\d", cells[0]):
+            self._zoneless = self._zoneless or (line, cells[0])
+            return from_rfc3339([cell + "T00:00:00Z" for cell in cells])
         first = self.stamp(cells[0], line)
         if first and first.wall % DAY and (first.offset is not None or self._zone):
             self.dated = False

@@ -148,7 +148,7 @@ def test_local_times_across_changes_of_the_clocks(spelling, write, caplog):
         "+1234.5",
         "1.2345E+03",
         "1,2345e3",
-        "１234.5",
+        "\uff11234.5",
         " 1234.5 ",
     ],
 )

@@ -35,6 +35,8 @@ SAME = {
     "units": WIDE.replace("B\n", "B\n,USD,USD\n").replace("date", ""),
     "joined files": "date,A,B\n2024-01-30,10.5,20\ndate,A,B\n2024-01-31,11.5,21\n",
     "row numbers": ",date,A,B\n0,2024-01-30,10.5,20\n1,2024-01-31,11.5,21\n",
+    "row numbers with a name": "index,date,A,B\n0,2024-01-30,10.5,20\n1,2024-01-31,11.5,21\n",
+    "export details": "From,2024-01-30,Rows,25000\n" + WIDE,
     "unknown date title": WIDE.replace("date", "Tag"),
     "yfinance": "Price,Close,Low,Close,Low\nTicker,A,A,B,B\nDate,,,,\n" + ROWS,
     "yfinance by ticker": "Ticker,A,A,B,B\nPrice,Close,Low,Close,Low\nDate,,,,\n" + ROWS,
@@ -126,6 +128,15 @@ def test_awkward_tickers(symbol, write, ticks):
     assert ticks(f"{symbol}={write(single)}") == expected
 
 
+def test_numbers_as_symbols(write, ticks):
+    assert ticks(write("date,code,close\n2024-01-31,000001,2\n")) == [("2024-01-31", "000001", 2)]
+
+
+def test_monthly_returns_of_an_index(write, ticks):
+    found = ticks(write("month,index\n202401,0.5\n"), returns=True)
+    assert found == [("2024-01-01", "INDEX", 0.5)]
+
+
 def test_tickers_that_look_like_a_bar(write, ticks):
     found = ticks(write("date,OPEN,LOW\n2024-01-31,2,200\n"))
     assert found == [("2024-01-31", "OPEN", 2), ("2024-01-31", "LOW", 200)]
@@ -210,6 +221,7 @@ def test_returns(write, ticks):
         (WIDE + "2024-02-01,1,234.5,1\n", "line 4: has 4 cells, but the header has 3"),
         (WIDE + '2024-02-01,1,"2\n2024-02-02,1,2\n', "line 4: a quote is never closed"),
         (WIDE + "date,B,A\n2024-02-01,1,2\n", "line 4: another table starts here"),
+        ("date,A,date.1,B\n2024-01-30,1,2024-01-31,2\n", "tables side by side"),
         ("date,A,a\n2024-01-31,1,2\n", "more than one column is called 'A'"),
         ("date,close,close\n2024-01-31,1,2\n", "more than one column is called 'close'"),
         ("date,symbol,close\n2024-01-31,,2\n", "line 2, column 'symbol': the symbol is missing"),
