@@ -20,6 +20,7 @@ class Estimates:
     def __init__(self, model: Model, universe: Universe) -> None:
         self._model, self._universe = model, universe
         self._benchmark = universe.columns[model.spec.benchmark]
+        self._table: Betas | None = None
         self._betas: dict[str, Floats] = {}
         self._errors: dict[int, tuple[Stamps, Floats]] = {}
 
@@ -27,12 +28,14 @@ class Estimates:
     def values(self) -> dict[str, Floats]:
         return self._model.estimates(self._universe)
 
-    @cached_property
+    @property
     def table(self) -> Betas:
         """Every symbol that has had a price in closed time."""
         shown = self._model.track.marks.known & self._universe.published
         shown[self._benchmark] = False
-        return self._model.table(np.flatnonzero(shown), self.values, self._universe)
+        if self._table is None or len(self._table.symbols) != shown.sum():
+            self._table = self._model.table(np.flatnonzero(shown), self.values, self._universe)
+        return self._table
 
     def betas(self, estimator: str) -> Floats:
         """Betas to hold at: a fixed beta overrides the estimate, and the benchmark's is 1."""
@@ -120,8 +123,9 @@ class Market:
 def missing_benchmark(model: Model, names: list[str]) -> str:
     if model.bars.clock != NEVER:
         return f"the benchmark {model.spec.benchmark} has no closed bar in a regular session yet"
-    latest = islice(reversed(model.bars.slices.values()), 100)
-    others = {name for bar in latest for name in compress(names, bar.prices.known.tolist())}
+    latest = [bar.prices for bar in islice(reversed(model.bars.slices.values()), 100)]
+    priced = np.any([prices.known for prices in (model.track.marks, *latest)], axis=0)
+    others = list(compress(names, priced.tolist()))
     arrived = f"; these have: {some(others)}" if others else ""
     return f"the benchmark {model.spec.benchmark} has not arrived{arrived}"
 

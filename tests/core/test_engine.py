@@ -97,6 +97,13 @@ def test_snapshots_keep_to_their_cadence(every, minutes):
     assert saved == list(minutes)
 
 
+def test_a_symbol_is_shown_before_its_first_long_bar_closes():
+    run = opened(1, model("1d"))
+    assert run.betas == {}
+    run.send(("SPY", START + 2 * MINUTE, 100))
+    assert run["A"]["observations"] == 0
+
+
 def test_a_view_does_not_change_with_the_engine():
     run = Run().bars(SPY=prices(B), A=prices(B, 2))
     view = run.engine.view()

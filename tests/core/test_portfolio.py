@@ -69,7 +69,7 @@ def test_a_book_that_cannot_be_valued_is_unknown(holdings, reason):
 def test_a_missing_book_or_benchmark_is_named():
     run = Run(None, {}).bars(SYP=100)
     assert run.report.reason == "no positions have arrived yet"
-    assert run.hold({"SYP": 1}).report.reason.endswith("SPY has no price yet; these have: SYP")
+    assert run.hold({"SYP": 1}).report.reason.endswith("SPY has not arrived; these have: SYP")
 
 
 def test_a_holding_without_a_beta_counts_at_one():
