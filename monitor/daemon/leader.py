@@ -93,7 +93,7 @@ class Leader:
             await self._pipeline.flush(checkpoint=True)
             closing.set()
 
-        connections = all_of(work(), self._link.run(closing), self._publish(closing))
+        connections = all_of(work(), self._link.run(closing, self._confirm), self._publish(closing))
         await first_of(connections, self._courier.run(), self._prune(), self._report_failure())
 
     async def _take_effect(self) -> None:
@@ -138,20 +138,27 @@ class Leader:
         connection, identifier = self._config.broker.connection, f"{self._config.identity}-results"
 
         async def make(address: Address) -> Client:
+            await self._confirm()
             return Client(connection, address, identifier, will=publisher.will)
 
         use = partial(publisher.use, stopping=closing)
         await stay_connected(connection, make, use, closing, quiet=True)
 
+    async def _confirm(self) -> None:
+        """Wait until we are known to lead. To connect without would evict our successor."""
+        await self._recorder.call(self._store.renew)
+
     async def _renew(self) -> None:
         while True:
-            await self._recorder.call(self._store.renew)
+            await self._confirm()
             await asyncio.sleep(1)
 
     async def _prune(self) -> None:
+        epoch = time.time_ns() - time.monotonic_ns()
         while True:
             if retention := self._config.database.retention:
-                before = to_datetime(time.time_ns() - retention)
+                # A wall clock that is stepped forward must not make new rows look old.
+                before = to_datetime(min(time.time_ns(), epoch + time.monotonic_ns()) - retention)
                 place: tuple[str, ...] = ()
                 while place := await self._recorder.call(self._store.prune, before, place):
                     await asyncio.sleep(0.05)

@@ -7,7 +7,7 @@ the same, QoS 1 makes us stop reading; QoS 0, which the broker would drop unseen
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass
 
 from aiomqtt import MqttError
@@ -77,11 +77,18 @@ class Link:
             self._wanted, self._known = topics, False
             self._changed.set()
 
-    async def run(self, stopping: asyncio.Event) -> None:
+    async def run(self, stopping: asyncio.Event, permit: Callable[[], Awaitable[None]]) -> None:
+        """Each connection waits for `permit`, since it takes the session from whoever has it."""
+
+        async def make(address: Address) -> Client:
+            client = await self._open(address)
+            await permit()
+            return client
+
         async def use(client: Client) -> None:
             await first_of(self._subscribe(client), stopping.wait())
 
-        await stay_connected(self._connection, self._open, use, stopping)
+        await stay_connected(self._connection, make, use, stopping)
 
     async def take(self) -> tuple[list[Message], Receipt]:
         await self._mail.wait()
