@@ -1,0 +1,70 @@
+// The health of the feed, and what to do before there is one.
+
+import { h } from "./dom.js";
+import * as format from "./format.js";
+import { badge, facts, list } from "./parts.js";
+
+const total = (counts) => Object.values(counts).reduce((a, b) => a + b, 0);
+
+export function feedSection(status, live) {
+  const rejected = Object.entries(status.rejected).map(([why, n]) => `${why} ${format.whole(n)}`);
+  const anomalies = status.anomalies.map(({ text }) => h("li", text)).reverse();
+  return h(
+    "section",
+    { id: "feed" },
+    h("header", h("h2", "Feed")),
+    h(
+      "div.card",
+      facts({
+        Broker: status.connected ? (live ? "Connected" : "Was connected") : "Not connected",
+        "Last tick": format.time(status.last_tick),
+        Ticks: format.whole(status.ticks),
+        Rejected: format.whole(total(status.rejected)),
+        Late: format.whole(total(status.late)),
+        "Unsent notices": format.whole(total(status.outbox)),
+      }),
+      rejected.length > 0 && h("p.note", `Rejected, by reason: ${rejected.join(", ")}`),
+      status.models.length > 0 &&
+        h(
+          "div.rows",
+          list(
+            ["Model", "State", "Benchmark", "Window", "Calendar", "Last bar"],
+            status.models.map((model) => [
+              model.name,
+              live ? condition(model) : badge("past", "not live"),
+              model.benchmark,
+              `${format.whole(model.window)} × ${model.interval}`,
+              model.calendar ?? "always open",
+              format.time(model.last_bar),
+            ]),
+          ),
+        ),
+      anomalies.length > 0 && h("div", h("h4", "Recent anomalies"), h("ul.note", anomalies)),
+    ),
+  );
+}
+
+function condition({ clock, stale, market_open }) {
+  if (!clock) return badge("unknown", "no ticks");
+  if (stale) return badge("firing", "stale");
+  return market_open ? badge("ok", "receiving") : badge("past", "market closed");
+}
+
+/** Shown until a benchmark has ticked. */
+export function firstRun({ models, ticks }) {
+  if (!models.length || models.some((model) => model.clock)) return null;
+  const [{ benchmark }] = models;
+  return h(
+    "div.card.welcome",
+    h("h2", ticks ? `Ticks are arriving, but none of ${benchmark}` : "Waiting for the first tick"),
+    h(
+      "p",
+      "Publish the prices of the benchmark and your holdings to the broker, by default under ",
+      h("code", "ticks/"),
+      ":",
+    ),
+    h("pre", `{"symbol": ${JSON.stringify(benchmark)}, "price": 590.12}`),
+    h("p", "Or send recorded ones:"),
+    h("pre", "beta-monitor publish FILE --broker URL"),
+  );
+}
