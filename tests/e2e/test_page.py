@@ -1,0 +1,218 @@
+"""The status page in headless Chromium, as its user sees it."""
+
+import re
+import signal
+from contextlib import contextmanager
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.support import COMMAND, program, wait_until
+from tests.support.daemon import Daemon
+from tests.support.feeds import CONFIG, Feed
+from tests.support.servers import Mosquitto, Process
+
+MARKUP = "<IMG SRC=X>"  # symbols are upper-cased
+QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
+
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = program("chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=QUIET)
+
+
+@pytest.fixture
+def page(browser):
+    """A fresh tab, in which an uncaught exception fails the test."""
+    with browser.new_context(timezone_id="UTC") as context:
+        page, crashes = context.new_page(), []
+        page.set_default_timeout(60_000)
+        page.on("pageerror", lambda error: crashes.append(error))
+        yield page
+    assert not crashes
+
+
+@pytest.fixture(scope="module")
+def desk(browser, tmp_path_factory):
+    """A daemon with two days of history and a portfolio in each state. Tests only read it."""
+    config = f"""{CONFIG}
+        [portfolios.drifted]
+        target = 1.0
+        for = "0s"
+        nav = 1_000_000
+        weights = {{ HIGH = 0.75 }}
+
+        [portfolios.blind]
+        target = 1.0
+        weights = {{ ABSENT = 1 }}
+    """
+    folder = tmp_path_factory.mktemp("desk")
+    with Mosquitto(folder) as broker, Daemon(folder, broker, config) as daemon:
+        others = {f"S{n}": 1 + n / 100 for n in range(20)}
+        feed = Feed(broker, {"HIGH": 2.0, "<img src=x>": 0.5, **others})
+        feed.bars(300)
+        feed.time += 16 * 3600
+        daemon.await_ticks(feed.bars(200))
+        yield daemon
+
+
+@contextmanager
+def demo(folder):
+    """The URL of a running demo."""
+    process = Process(folder, "demo", [COMMAND, "demo", "--duration", "5m"], port=None).spawn()
+    try:
+        yield wait_until(lambda: re.search(r"http://\S+/", process.log))[0]
+    finally:
+        process.stop()
+
+
+def names(page, table):
+    return page.get_by_role("table", name=table).locator("tbody th")
+
+
+def button(page, name):
+    return page.get_by_role("button", name=name, exact=True)
+
+
+def test_the_demo_fires_and_resolves_while_the_user_browses(page, tmp_path):
+    errors, requested = [], []
+    page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+    page.on("request", lambda request: requested.append(request.url))
+    with demo(tmp_path) as url:
+        page.goto(url)
+        card = page.locator("#portfolio")
+        expect(page.get_by_role("banner")).to_contain_text("simulated")
+        expect(card.locator(".badge")).to_have_text("firing")
+        expect(card).to_contain_text(
+            re.compile(r"Sell [\d,]+ worth of SIM-INDEX\d+ shares, or [\d.]+ futures contracts")
+        )
+        expect(card.get_by_role("row", name="Trades +0.2")).to_be_visible()
+
+        button(page.locator("#symbols"), "Beta").click()
+        expect(names(page, "symbols").first).to_have_text("SIM-GOLD")
+        button(page.locator("#symbols"), "Beta").press("Enter")
+        expect(names(page, "symbols").first).to_have_text("SIM-CHIPS")
+        page.get_by_role("link", name="SIM-BANK").press("Enter")
+        expect(page.get_by_role("img", name="Returns against SIM-INDEX, 240")).to_be_visible()
+        for line in ".fit.up", ".fit.down", ".line.rolling":
+            expect(page.locator(f"#symbol {line}")).to_have_attribute("d", re.compile("L"))
+
+        search = page.get_by_label("Search symbols")
+        search.fill("gol")
+        search.select_text()
+        expect(names(page, "symbols")).to_have_text(["SIM-GOLD"])
+        expect(card.locator(".badge")).to_have_text("OK")
+        for state in "firing", "resolved":
+            expect(card.locator(f"circle.{state}").first).to_be_visible()
+        expect(search).to_be_focused()
+        assert search.evaluate("box => box.value.slice(box.selectionStart)") == "gol"
+        page.close()
+    assert not errors
+    assert all(request.startswith(url) for request in requested)
+
+
+def test_the_worst_portfolio_comes_first_and_an_unknown_one_says_why(page, desk):
+    page.goto(desk.url)
+    card = page.locator("#portfolio")
+    expect(names(page, "portfolios")).to_have_text(["drifted", "blind", "core"])
+    expect(card).to_contain_text("Sell 500,000 worth of SPY")
+    page.get_by_role("link", name="blind").click()
+    expect(card).to_contain_text("No price for ABSENT")
+    expect(card.locator(".hedge")).to_have_count(0)
+
+
+def test_history_pages_back_and_a_night_is_a_narrow_break(page, desk):
+    page.goto(desk.url)
+    line = page.locator("#portfolio .line")
+    expect(line).to_have_attribute("d", re.compile("M.*M"))
+    evening, morning = line.get_attribute("d").split("M")[1:]
+    assert 0 < float(morning.split()[0]) - float(evening.split("L")[-1].split()[0]) < 3  # percent
+    expect(page.locator("circle.firing")).to_have_count(0)
+
+    button(page, "Earlier").click()
+    expect(page.locator("circle.firing")).to_have_count(1)
+    expect(button(page, "Earlier")).to_be_disabled()
+    button(page, "Latest").click()
+    page.get_by_role("img", name=re.compile("Beta from .* to Mar 4")).press("ArrowLeft")
+    expect(page.locator(".pointer")).to_have_attribute("d", re.compile(r"^M9[89]"))
+
+
+def test_a_long_table_is_drawn_a_page_at_a_time(page, desk):
+    page.goto(desk.url)
+    expect(names(page, "symbols")).to_have_count(10)
+    button(page, "Next").click()
+    button(page, "Next").click()
+    expect(names(page, "symbols")).to_have_text(["S18", "S19"])
+
+
+def test_markup_in_a_symbol_stays_text(page, desk):
+    page.goto(desk.url)
+    page.get_by_role("link", name=MARKUP).click()
+    expect(page.locator("#symbol h3")).to_have_text(MARKUP)
+    expect(page.locator("main img")).to_have_count(0)
+
+
+def test_nothing_overflows_a_phone(page, desk):
+    page.set_viewport_size({"width": 375, "height": 700})
+    page.goto(f"{desk.url}/#model=main&symbol=HIGH")
+    expect(page.locator(".plot > svg")).to_have_count(3)
+    assert page.evaluate("document.documentElement.scrollWidth") == 375
+
+
+def test_a_first_run_asks_for_the_token_and_then_for_ticks(page, broker, tmp_path):
+    token, requested = "open-sesame", []
+    page.on("request", lambda request: requested.append(request.url))
+    with Daemon(tmp_path, broker, f'http.token = "{token}"\n{CONFIG}') as daemon:
+        page.goto(daemon.url)
+        field = page.get_by_label("Bearer token")
+        field.fill("wrong €")
+        field.press("Enter")
+        expect(page.get_by_text("refused that token")).to_be_visible()
+        field.fill(token)
+        field.press("Enter")
+        expect(page.get_by_text("Waiting for the first tick")).to_be_visible()
+        expect(page.get_by_text("No symbols yet")).to_be_visible()
+        assert token not in " ".join([page.content(), page.url, *requested])
+        assert page.evaluate("Object.values(sessionStorage)") == [token]
+
+
+def test_old_numbers_never_look_current(page, broker, tmp_path):
+    banner, state = page.get_by_role("alert"), page.locator("#portfolio .badge")
+    with Daemon(tmp_path, broker, CONFIG) as daemon:
+        daemon.await_ticks(Feed(broker).bars(10))
+        page.goto(daemon.url)
+        expect(state).to_have_text("OK")
+
+        daemon.process.send_signal(signal.SIGSTOP)
+        expect(banner).to_contain_text("Lost contact with the daemon")
+        expect(state).to_have_text("was OK")
+        expect(page.locator(".hedge")).to_have_count(0)
+        daemon.process.send_signal(signal.SIGCONT)
+        expect(state).to_have_text("OK")
+        expect(banner).to_be_empty()
+
+        broker.stop()
+        expect(banner).to_contain_text("The daemon is not ready")
+        expect(state).to_contain_text("was")
+    expect(banner).to_contain_text("Lost contact with the daemon")
+    expect(page).to_have_title(re.compile("^Lost contact"))
+
+
+@pytest.mark.parametrize(
+    ("changes", "warning"),
+    [
+        ({"role": "standby", "ready": False}, "This daemon is a standby"),
+        ({"models": None}, "This page cannot show the daemon's answer"),
+    ],
+)
+def test_a_standby_or_an_unreadable_answer_raises_the_banner(browser, desk, changes, warning):
+    status = desk.api("status") | changes
+    with browser.new_page() as page:
+        page.route("**/api/v1/status*", lambda route: route.fulfill(json=status))
+        page.goto(desk.url)
+        expect(page.get_by_role("alert")).to_contain_text(warning)
+        expect(page.locator(".badge.ok")).to_have_count(0)
