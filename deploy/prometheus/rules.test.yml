@@ -1,0 +1,331 @@
+# promtool test rules rules.test.yml
+# Series have one sample a minute. `stale` is what Prometheus writes when a series goes missing.
+
+rule_files: [rules.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: a drift is one alert, whose text follows the beta
+    interval: 1m
+    input_series:
+      - {series: 'betamon_portfolio_drift_alert{job="beta-monitor", instance="a", portfolio="core"}', values: 0 1 1 1 0}
+      - {series: 'betamon_portfolio_beta{job="beta-monitor", instance="a", portfolio="core"}', values: 1 1.21 1.22 1.23 1}
+      - {series: 'betamon_portfolio_info{job="beta-monitor", instance="a", portfolio="core", benchmark="SPY"}', values: 1x4}
+      - {series: 'betamon_portfolio_target_beta{job="beta-monitor", instance="a", portfolio="core"}', values: 1x4}
+      - {series: 'betamon_portfolio_tolerance{job="beta-monitor", instance="a", portfolio="core"}', values: 0.1x4}
+      - {series: 'betamon_portfolio_hedge_notional{job="beta-monitor", instance="a", portfolio="core"}', values: -230000x4}
+      - {series: 'betamon_portfolio_hedge_shares{job="beta-monitor", instance="a", portfolio="core"}', values: -460.2x4}
+      - {series: 'betamon_portfolio_hedge_contracts{job="beta-monitor", instance="a", portfolio="core"}', values: -0.92x4}
+      - {series: 'betamon_portfolio_beta_change{job="beta-monitor", instance="a", portfolio="core", cause="trades"}', values: 0.25x4}
+      - {series: 'betamon_portfolio_beta_change{job="beta-monitor", instance="a", portfolio="core", cause="prices"}', values: 0.01x4}
+      - {series: 'betamon_portfolio_beta_change{job="beta-monitor", instance="a", portfolio="core", cause="betas"}', values: -0.03x4}
+      - {series: 'betamon_portfolio_symbol_beta_change{job="beta-monitor", instance="a", portfolio="core", symbol="AAPL"}', values: 0.01x4}
+      - {series: 'betamon_portfolio_symbol_beta_change{job="beta-monitor", instance="a", portfolio="core", symbol="BRK.B"}', values: -0.1x4}
+      - {series: 'betamon_portfolio_symbol_beta_change{job="beta-monitor", instance="a", portfolio="core", symbol="MSFT"}', values: 0.02x4}
+      - {series: 'betamon_portfolio_symbol_beta_change{job="beta-monitor", instance="a", portfolio="core", symbol="NVDA"}', values: 0.3x4}
+    alert_rule_test:
+      - {alertname: BetaMonitorPortfolioDrift, eval_time: 0m}
+      - alertname: BetaMonitorPortfolioDrift
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {job: beta-monitor, portfolio: core, severity: critical}
+            exp_annotations:
+              summary: "core: the beta is outside its band"
+              description: |-
+                Beta 1.230 against SPY; target 1 ± 0.1.
+                To return to target, sell 230000 of SPY: 460 shares, or 0.9 futures contracts.
+                It moved by trades +0.250, betas -0.030, prices +0.010; mostly NVDA +0.300, BRK.B -0.100, MSFT +0.020.
+              runbook: docs/alerts.md#betamonitorportfoliodrift
+      - {alertname: BetaMonitorPortfolioDrift, eval_time: 4m}
+    promql_expr_test:
+      - expr: &minutes_of_drift count_over_time(ALERTS{alertname="BetaMonitorPortfolioDrift"}[1w])
+        eval_time: 4m
+        exp_samples:
+          - labels: &core_drifts '{alertname="BetaMonitorPortfolioDrift", alertstate="firing", job="beta-monitor", portfolio="core", severity="critical"}'
+            value: 3
+
+  - name: a book of weights is hedged as a fraction of NAV, whatever its name
+    interval: 1m
+    input_series:
+      - {series: 'betamon_portfolio_drift_alert{job="beta-monitor", instance="a", portfolio="\"60%\""}', values: 1 1}
+      - {series: 'betamon_portfolio_beta{job="beta-monitor", instance="a", portfolio="\"60%\""}', values: 0.45 stale}
+      - {series: 'betamon_portfolio_drift{job="beta-monitor", instance="a", portfolio="\"60%\""}', values: -0.15 stale}
+      - {series: 'betamon_portfolio_info{job="beta-monitor", instance="a", portfolio="\"60%\"", benchmark="^GSPC"}', values: 1 1}
+      - {series: 'betamon_portfolio_target_beta{job="beta-monitor", instance="a", portfolio="\"60%\""}', values: 0.6 0.6}
+      - {series: 'betamon_portfolio_tolerance{job="beta-monitor", instance="a", portfolio="\"60%\""}', values: 0.1 0.1}
+      - {series: 'betamon_portfolio_beta_change{job="beta-monitor", instance="a", portfolio="\"60%\"", cause="betas"}', values: -0.15 stale}
+    alert_rule_test:
+      - alertname: BetaMonitorPortfolioDrift
+        eval_time: 0m
+        exp_alerts:
+          - exp_labels: {job: beta-monitor, portfolio: '"60%"', severity: critical}
+            exp_annotations:
+              summary: '"60%": the beta is outside its band'
+              description: |-
+                Beta 0.450 against ^GSPC; target 0.6 ± 0.1.
+                To return to target, buy ^GSPC worth 15.0% of NAV.
+                It moved by betas -0.150.
+              runbook: docs/alerts.md#betamonitorportfoliodrift
+      - alertname: BetaMonitorPortfolioDrift
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {job: beta-monitor, portfolio: '"60%"', severity: critical}
+            exp_annotations:
+              summary: '"60%": the beta is outside its band'
+              description: The beta is unknown now. It was outside its band when last seen.
+              runbook: docs/alerts.md#betamonitorportfoliodrift
+
+  - name: a drift outlasts a failed scrape, a slow restore and a failover
+    interval: 1m
+    input_series:
+      # Minute 1 is the failed scrape, 3 to 5 the restore, and in 7 both processes claim to lead.
+      - {series: 'betamon_build_info{job="beta-monitor", instance="a", identity="one"}', values: 1 stale 1 1 1 1 1 1 stale}
+      - {series: 'betamon_leader{job="beta-monitor", instance="a"}', values: 1 stale 1 0 0 0 1 1 stale}
+      - {series: 'betamon_portfolio_drift_alert{job="beta-monitor", instance="a", portfolio="core"}', values: 1 stale 1 stale _ _ 1 1 stale}
+      - {series: 'betamon_build_info{job="beta-monitor", instance="b", identity="one"}', values: 1x11}
+      - {series: 'betamon_leader{job="beta-monitor", instance="b"}', values: 0 0 0 0 0 0 0 1 1 1 1 stale}
+      - {series: 'betamon_portfolio_drift_alert{job="beta-monitor", instance="b", portfolio="core"}', values: _ _ _ _ _ _ _ 1 1 1 0 stale}
+    promql_expr_test:
+      - {expr: *minutes_of_drift, eval_time: 20m, exp_samples: [{labels: *core_drifts, value: 10}]}
+
+  - name: a drift outlasts two days without its shard, while another shard leads
+    interval: 1m
+    input_series:
+      - {series: 'betamon_build_info{job="beta-monitor", instance="a", identity="one"}', values: 1 stale _x2878 1}
+      - {series: 'betamon_leader{job="beta-monitor", instance="a"}', values: 1 stale _x2878 1}
+      - {series: 'betamon_portfolio_drift_alert{job="beta-monitor", instance="a", portfolio="core"}', values: 1 stale _x2878 0}
+      - {series: 'betamon_build_info{job="beta-monitor", instance="b", identity="two"}', values: 1x2880}
+      - {series: 'betamon_leader{job="beta-monitor", instance="b"}', values: 1x2880}
+    promql_expr_test:
+      - {expr: *minutes_of_drift, eval_time: 2d, exp_samples: [{labels: *core_drifts, value: 2880}]}
+
+  - name: a drift ends for good when its daemon leads without the portfolio
+    interval: 1m
+    input_series:
+      - {series: 'betamon_build_info{job="beta-monitor", instance="a", identity="one"}', values: 1 1 1 stale}
+      - {series: 'betamon_leader{job="beta-monitor", instance="a"}', values: 1 1 1 stale}
+      - {series: 'betamon_portfolio_drift_alert{job="beta-monitor", instance="a", portfolio="core"}', values: 1 1 stale}
+    promql_expr_test:
+      - {expr: *minutes_of_drift, eval_time: 20m, exp_samples: [{labels: *core_drifts, value: 2}]}
+
+  - name: a drift follows its portfolio to another shard
+    interval: 1m
+    input_series:
+      - {series: 'betamon_build_info{job="beta-monitor", instance="a", identity="one"}', values: 1 stale}
+      - {series: 'betamon_portfolio_drift_alert{job="beta-monitor", instance="a", portfolio="core"}', values: 1 stale}
+      - {series: 'betamon_build_info{job="beta-monitor", instance="b", identity="two"}', values: _ _ 1 1 stale}
+      - {series: 'betamon_portfolio_drift_alert{job="beta-monitor", instance="b", portfolio="core"}', values: _ _ 1 0 stale}
+    promql_expr_test:
+      - {expr: *minutes_of_drift, eval_time: 20m, exp_samples: [{labels: *core_drifts, value: 3}]}
+
+  - name: an unknown beta alerts after five minutes, and through a restart
+    interval: 1m
+    input_series:
+      - {series: 'betamon_portfolio_unknown{job="beta-monitor", instance="a", portfolio="core"}', values: 1x5 stale 1 0x5}
+      - {series: 'betamon_portfolio_info{job="beta-monitor", instance="a", portfolio="core", model="intraday"}', values: 1x5 stale 1x6}
+    alert_rule_test:
+      - {alertname: BetaMonitorPortfolioUnknown, eval_time: 4m}
+      - alertname: BetaMonitorPortfolioUnknown
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {job: beta-monitor, model: intraday, portfolio: core, severity: warning}
+            exp_annotations:
+              summary: "core: the beta is unknown"
+              description: Drift cannot be seen. The status page gives the reason.
+              runbook: docs/alerts.md#betamonitorportfoliounknown
+      - {alertname: BetaMonitorPortfolioUnknown, eval_time: 11m}
+
+  - name: concentration names the holding, even a short one
+    interval: 1m
+    input_series:
+      - {series: 'betamon_portfolio_concentration_alert{job="beta-monitor", instance="a", portfolio="core"}', values: 1x5}
+      - {series: 'betamon_portfolio_largest_share_ratio{job="beta-monitor", instance="a", portfolio="core"}', values: 0.75x5}
+      - {series: 'betamon_portfolio_contribution{job="beta-monitor", instance="a", portfolio="core", symbol="AAPL"}', values: 0.2x5}
+      - {series: 'betamon_portfolio_contribution{job="beta-monitor", instance="a", portfolio="core", symbol="NVDA"}', values: -0.6x5}
+    alert_rule_test:
+      - {alertname: BetaMonitorPortfolioConcentrated, eval_time: 4m}
+      - alertname: BetaMonitorPortfolioConcentrated
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {job: beta-monitor, portfolio: core, severity: warning}
+            exp_annotations:
+              summary: "core: one holding is over the limit"
+              description: NVDA is 75% of the beta, which is over max_share.
+              runbook: docs/alerts.md#betamonitorportfolioconcentrated
+
+  - name: a stale feed is one alert for all shards, while the market is open
+    interval: 1m
+    input_series:
+      - {series: 'betamon_feed_stale{job="beta-monitor", instance="a", model="intraday"}', values: 0 0 1 1 1}
+      - {series: 'betamon_feed_stale{job="beta-monitor", instance="b", model="intraday"}', values: 0 0 1 1 1}
+      - {series: 'betamon_market_open{job="beta-monitor", instance="a", model="intraday"}', values: 1 1 1 1 0}
+      - {series: 'betamon_market_open{job="beta-monitor", instance="b", model="intraday"}', values: 1 1 1 1 0}
+    alert_rule_test:
+      - {alertname: BetaMonitorFeedStale, eval_time: 2m}
+      - alertname: BetaMonitorFeedStale
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {job: beta-monitor, model: intraday, severity: critical}
+            exp_annotations:
+              summary: "intraday: the feed is stale"
+              description: The market is open and the benchmark is silent. The model's portfolios are unwatched.
+              runbook: docs/alerts.md#betamonitorfeedstale
+      - {alertname: BetaMonitorFeedStale, eval_time: 4m}
+
+  - name: rejections alert by their share, also when no tick is valid
+    interval: 1m
+    input_series:
+      - {series: 'betamon_ticks_total{job="beta-monitor", instance="a"}', values: 0+6000x20}
+      - {series: 'betamon_ticks_rejected_total{job="beta-monitor", instance="a", reason="bad_price"}', values: 0+30x20}
+      - {series: 'betamon_ticks_rejected_total{job="beta-monitor", instance="a", reason="symbol_not_listed"}', values: 0+9000x20}
+      - {series: 'betamon_ticks_total{job="beta-monitor", instance="b"}', values: 0x20}
+      - {series: 'betamon_ticks_rejected_total{job="beta-monitor", instance="b", reason="bad_json"}', values: 0+30x20}
+      - {series: 'betamon_ticks_rejected_total{job="beta-monitor", instance="b", reason="bad_price"}', values: 0x20}
+    alert_rule_test:
+      - {alertname: BetaMonitorTicksRejected, eval_time: 9m}
+      - alertname: BetaMonitorTicksRejected
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {job: beta-monitor, instance: b, reason: bad_json, severity: warning}
+            exp_annotations:
+              summary: "b: many ticks are rejected as bad_json"
+              description: 0.50 a second, over 1% of the valid ones. The log has an example.
+              runbook: docs/alerts.md#betamonitorticksrejected
+
+  - name: one rejected book alerts for a quarter of an hour
+    interval: 1m
+    input_series:
+      - {series: 'betamon_ticks_rejected_total{job="beta-monitor", instance="a", reason="bad_positions"}', values: 0 0 1x20}
+    alert_rule_test:
+      - {alertname: BetaMonitorUpdateRejected, eval_time: 1m}
+      - alertname: BetaMonitorUpdateRejected
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {job: beta-monitor, reason: bad_positions, severity: warning}
+            exp_annotations:
+              summary: A message was rejected as bad_positions
+              description: A book, split or dividend did not take effect. The log says why.
+              runbook: docs/alerts.md#betamonitorupdaterejected
+      - {alertname: BetaMonitorUpdateRejected, eval_time: 18m}
+
+  - name: a suspected split is one alert for all shards, for an hour
+    interval: 1m
+    input_series:
+      - {series: 'betamon_suspected_splits_total{job="beta-monitor", instance="a", model="intraday"}', values: 0 0 1x70}
+      - {series: 'betamon_suspected_splits_total{job="beta-monitor", instance="b", model="intraday"}', values: 0 0 1x70}
+    alert_rule_test:
+      - {alertname: BetaMonitorSuspectedSplit, eval_time: 1m}
+      - alertname: BetaMonitorSuspectedSplit
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {job: beta-monitor, model: intraday, severity: warning}
+            exp_annotations:
+              summary: "intraday: a price jumped as in a split"
+              description: If it was one, the quantity held and its weight are wrong. The status page names the symbol.
+              runbook: docs/alerts.md#betamonitorsuspectedsplit
+      - {alertname: BetaMonitorSuspectedSplit, eval_time: 63m}
+
+  - name: a daemon that cannot be scraped is one alert
+    interval: 1m
+    input_series:
+      - {series: 'up{job="beta-monitor", instance="a"}', values: 1 0 0 0}
+      - {series: 'betamon_build_info{job="beta-monitor", instance="a", identity="one"}', values: 1 stale}
+      - {series: 'betamon_leader{job="beta-monitor", instance="a"}', values: 1 stale}
+    alert_rule_test:
+      - {alertname: BetaMonitorDown, eval_time: 2m}
+      - alertname: BetaMonitorDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {job: beta-monitor, instance: a, severity: critical}
+            exp_annotations:
+              summary: a is down
+              description: Prometheus cannot scrape it. Unless a standby leads, its portfolios are unwatched.
+              runbook: docs/alerts.md#betamonitordown
+
+  - name: a job without targets is down
+    interval: 1m
+    input_series:
+      - {series: 'up{job="other", instance="a"}', values: 1x2}
+    alert_rule_test:
+      - alertname: BetaMonitorDown
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {job: beta-monitor, severity: critical}
+            exp_annotations:
+              summary: beta-monitor is down
+              description: Prometheus has no target for this job. No portfolio is watched.
+              runbook: docs/alerts.md#betamonitordown
+
+  - name: a shard is down with only a standby or with no target, but not for having a standby
+    interval: 1m
+    input_series:
+      - {series: 'up{job="beta-monitor", instance="a"}', values: 1x3}
+      - {series: 'betamon_build_info{job="beta-monitor", instance="a", identity="well"}', values: 1x3}
+      - {series: 'betamon_leader{job="beta-monitor", instance="a"}', values: 1x3}
+      - {series: 'betamon_build_info{job="beta-monitor", instance="b", identity="well"}', values: 1x3}
+      - {series: 'betamon_leader{job="beta-monitor", instance="b"}', values: 0x3}
+      - {series: 'betamon_build_info{job="beta-monitor", instance="c", identity="waiting"}', values: 1x3}
+      - {series: 'betamon_leader{job="beta-monitor", instance="c"}', values: 0x3}
+      - {series: 'betamon_build_info{job="beta-monitor", instance="d", identity="gone"}', values: 1 stale}
+      - {series: 'betamon_leader{job="beta-monitor", instance="d"}', values: 1 stale}
+    alert_rule_test:
+      - alertname: BetaMonitorDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {job: beta-monitor, identity: waiting, severity: critical}
+            exp_annotations:
+              summary: waiting is down
+              description: No process leads under this identity. Its portfolios are unwatched.
+              runbook: docs/alerts.md#betamonitordown
+          - exp_labels: {job: beta-monitor, identity: gone, severity: critical}
+            exp_annotations:
+              summary: gone is down
+              description: No process leads under this identity. Its portfolios are unwatched.
+              runbook: docs/alerts.md#betamonitordown
+
+  - name: a failing database alerts, and a hiccup does not
+    interval: 1m
+    input_series:
+      - {series: 'betamon_store_failing{job="beta-monitor", instance="a"}', values: 1 0 1 1}
+    alert_rule_test:
+      - {alertname: BetaMonitorStoreFailing, eval_time: 2m}
+      - alertname: BetaMonitorStoreFailing
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {job: beta-monitor, instance: a, severity: critical}
+            exp_annotations:
+              summary: "a: the database fails"
+              description: No new tick counts until it works again. The broker queues them meanwhile.
+              runbook: docs/alerts.md#betamonitorstorefailing
+
+  - name: a failed reload alerts until it is mended
+    interval: 1m
+    input_series:
+      - {series: 'betamon_config_last_reload_successful{job="beta-monitor", instance="a"}', values: 0 0 1}
+    alert_rule_test:
+      - alertname: BetaMonitorReloadFailed
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {job: beta-monitor, instance: a, severity: warning}
+            exp_annotations:
+              summary: "a: a reload failed"
+              description: The old configuration and positions are in force, and a restart would fail.
+              runbook: docs/alerts.md#betamonitorreloadfailed
+      - {alertname: BetaMonitorReloadFailed, eval_time: 2m}
+
+  - name: undelivered notifications add up over shards
+    interval: 1m
+    input_series:
+      - {series: 'betamon_notifications_waiting{job="beta-monitor", instance="a", target="phone"}', values: 1x10}
+      - {series: 'betamon_notifications_waiting{job="beta-monitor", instance="b", target="phone"}', values: 2x10}
+      - {series: 'betamon_notifications_waiting{job="beta-monitor", instance="a", target="chat"}', values: 0x10}
+    alert_rule_test:
+      - {alertname: BetaMonitorNotificationsUndelivered, eval_time: 9m}
+      - alertname: BetaMonitorNotificationsUndelivered
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {job: beta-monitor, target: phone, severity: warning}
+            exp_annotations:
+              summary: Notifications do not reach phone
+              description: 3 waiting. They are kept, and tried again in order.
+              runbook: docs/alerts.md#betamonitornotificationsundelivered

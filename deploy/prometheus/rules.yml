@@ -1,0 +1,218 @@
+# Alerts for the scrape job "beta-monitor", on Prometheus 2.42 or later. Runbook: docs/alerts.md.
+#
+# Labels are an alert's identity. So no figure is ever a label, and an alert about a portfolio or
+# a model has no `instance`: it stays the same alert whichever process reports it.
+
+groups:
+  - name: beta-monitor-portfolios
+    rules:
+      # The daemon's last word on each drift. The rule reads its own output, so it carries a 1
+      # through an outage of any length; the hour only has to span a restart of Prometheus.
+      #   1. What a daemon says now, with its identity where that is known.
+      #   2. Else the last 1, unless the portfolio has moved, or its daemon leads without it.
+      #   3. Else a 0 in that 1's place, so that the next outage cannot bring it back.
+      - record: portfolio:betamon_portfolio_drift_alert:held
+        expr: |
+          max by (job, identity, portfolio) (
+            betamon_portfolio_drift_alert{job="beta-monitor"}
+              * on (job, instance) group_left (identity)
+                max by (job, instance, identity) (betamon_build_info)
+            or on (instance, portfolio) betamon_portfolio_drift_alert{job="beta-monitor"}
+          )
+          or (
+            last_over_time(portfolio:betamon_portfolio_drift_alert:held[1h]) == 1
+            unless on (job, portfolio) betamon_portfolio_drift_alert
+            unless on (job, identity) (betamon_build_info and on (job, instance) betamon_leader == 1)
+          )
+          or 0 * (last_over_time(portfolio:betamon_portfolio_drift_alert:held[1h]) == 1)
+
+      # No `for`: the daemon has applied the portfolio's own.
+      - alert: BetaMonitorPortfolioDrift
+        expr: max by (job, portfolio) (portfolio:betamon_portfolio_drift_alert:held) == 1
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.portfolio }}: the beta is outside its band"
+          description: |-
+            {{- $of := printf "betamon_portfolio_%%s{job=%q, portfolio=%%q}" $labels.job -}}
+            {{- $name := $labels.portfolio -}}
+            {{- $beta := printf $of "beta" $name | query -}}
+            {{- if not $beta -}}
+              The beta is unknown now. It was outside its band when last seen.
+            {{- else -}}
+              {{- $benchmark := printf $of "info" $name | query | first | label "benchmark" -}}
+              {{- $target := printf $of "target_beta" $name | query | first | value -}}
+              {{- $tolerance := printf $of "tolerance" $name | query | first | value -}}
+              {{- $beta = $beta | first | value -}}
+              {{- printf "Beta %.3f against %s; target %g ± %g.\n" $beta $benchmark $target $tolerance -}}
+
+              To return to target, {{ if gt $beta $target }}sell{{ else }}buy{{ end }}
+              {{- with printf $of "hedge_notional" $name | printf "abs(%s)" | query -}}
+                {{- printf " %.0f of %s" (first . | value) $benchmark -}}
+              {{- else -}}
+                {{- $drift := printf $of "drift" $name | printf "100 * abs(%s)" | query -}}
+                {{- printf " %s worth %.1f%% of NAV" $benchmark (first $drift | value) -}}
+              {{- end -}}
+              {{- with printf $of "hedge_shares" $name | printf "abs(%s)" | query -}}
+                {{- $shares := first . | value -}}
+                : {{ if ge $shares 100.0 }}{{ printf "%.0f" $shares }}{{ else }}{{ printf "%.3f" $shares }}{{ end }} shares
+              {{- end -}}
+              {{- with printf $of "hedge_contracts" $name | printf "abs(%s)" | query -}}
+                , or {{ first . | value | printf "%.1f" }} futures contracts
+              {{- end -}}
+              .
+
+              {{- $causes := printf $of "beta_change" $name | printf "max by (cause) (%s)" -}}
+              {{- $movers := printf $of "symbol_beta_change" $name | printf "max by (symbol) (%s)" -}}
+              {{- $largest := "sort_desc(topk(3, abs(%[1]s))) * sgn(%[1]s)" -}}
+              {{- range $i, $part := printf $largest $causes | query -}}
+                {{- if $i }}, {{ else }}{{ "\n" }}It moved by {{ end -}}
+                {{- printf "%s %+.3f" (label "cause" $part) (value $part) -}}
+              {{- end -}}
+              {{- range $i, $part := printf $largest $movers | query -}}
+                {{- if $i }}, {{ else }}; mostly {{ end -}}
+                {{- printf "%s %+.3f" (label "symbol" $part) (value $part) -}}
+              {{- end -}}
+              .
+            {{- end -}}
+          runbook: docs/alerts.md#betamonitorportfoliodrift
+
+      - alert: BetaMonitorPortfolioUnknown
+        expr: |
+          max by (job, model, portfolio) (
+            betamon_portfolio_info
+            and on (job, instance, portfolio) betamon_portfolio_unknown{job="beta-monitor"} == 1
+          )
+        for: 5m
+        keep_firing_for: 2m # through a restart or a failover
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.portfolio }}: the beta is unknown"
+          description: Drift cannot be seen. The status page gives the reason.
+          runbook: docs/alerts.md#betamonitorportfoliounknown
+
+      - alert: BetaMonitorPortfolioConcentrated
+        expr: max by (job, portfolio) (betamon_portfolio_concentration_alert{job="beta-monitor"}) == 1
+        for: 5m
+        keep_firing_for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.portfolio }}: one holding is over the limit"
+          description: |-
+            {{- $of := printf "{job=%q, portfolio=%q}" $labels.job $labels.portfolio -}}
+            {{- with printf "topk(1, abs(betamon_portfolio_contribution%s))" $of | query -}}
+              {{- $share := printf "betamon_portfolio_largest_share_ratio%s" $of | query -}}
+              {{- first . | label "symbol" }} is {{ first $share | value | humanizePercentage }} of
+            {{- else -}}
+              One holding was too much of
+            {{- end }} the beta, which is over max_share.
+          runbook: docs/alerts.md#betamonitorportfolioconcentrated
+
+  - name: beta-monitor-feed
+    rules:
+      # The daemon has applied stale_after. The minute lets one that was away catch up.
+      - alert: BetaMonitorFeedStale
+        expr: |
+          max by (job, model) (betamon_feed_stale{job="beta-monitor"} and betamon_market_open == 1) == 1
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.model }}: the feed is stale"
+          description: The market is open and the benchmark is silent. The model's portfolios are unwatched.
+          runbook: docs/alerts.md#betamonitorfeedstale
+
+      # Ticks outside the allow-list are rejected because the user asked for that.
+      - alert: BetaMonitorTicksRejected
+        expr: |
+          rate(betamon_ticks_rejected_total{job="beta-monitor", reason!~"symbol_not_listed|bad_positions|bad_action"}[5m])
+          > ignoring (reason) group_left 0.01 * rate(betamon_ticks_total[5m])
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }}: many ticks are rejected as {{ $labels.reason }}"
+          description: '{{ $value | printf "%.2f" }} a second, over 1% of the valid ones. The log has an example.'
+          runbook: docs/alerts.md#betamonitorticksrejected
+
+      # One is enough: the daemon goes on measuring positions that are no longer held.
+      - alert: BetaMonitorUpdateRejected
+        expr: |
+          max by (job, reason) (
+            increase(betamon_ticks_rejected_total{job="beta-monitor", reason=~"bad_positions|bad_action"}[15m])
+          ) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "A message was rejected as {{ $labels.reason }}"
+          description: A book, split or dividend did not take effect. The log says why.
+          runbook: docs/alerts.md#betamonitorupdaterejected
+
+      - alert: BetaMonitorSuspectedSplit
+        expr: max by (job, model) (increase(betamon_suspected_splits_total{job="beta-monitor"}[1h])) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.model }}: a price jumped as in a split"
+          description: If it was one, the quantity held and its weight are wrong. The status page names the symbol.
+          runbook: docs/alerts.md#betamonitorsuspectedsplit
+
+  - name: beta-monitor-service
+    rules:
+      # A target fails, or there is none, or an identity has no leader. Identities are remembered
+      # for a day, so that a shard which drops out of service discovery is missed.
+      - alert: BetaMonitorDown
+        expr: |
+          up{job="beta-monitor"} == 0
+          or absent(up{job="beta-monitor"})
+          or max by (job, identity) (
+            last_over_time(betamon_build_info{job="beta-monitor"}[1d])
+            unless on (job, instance) up == 0
+            unless on (job, identity) (betamon_build_info and on (job, instance) betamon_leader == 1)
+          )
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ or $labels.instance $labels.identity $labels.job }} is down"
+          description: |-
+            {{- if $labels.instance -}}
+              Prometheus cannot scrape it. Unless a standby leads, its portfolios are unwatched.
+            {{- else if $labels.identity -}}
+              No process leads under this identity. Its portfolios are unwatched.
+            {{- else -}}
+              Prometheus has no target for this job. No portfolio is watched.
+            {{- end -}}
+          runbook: docs/alerts.md#betamonitordown
+
+      - alert: BetaMonitorStoreFailing
+        expr: betamon_store_failing{job="beta-monitor"} == 1
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.instance }}: the database fails"
+          description: No new tick counts until it works again. The broker queues them meanwhile.
+          runbook: docs/alerts.md#betamonitorstorefailing
+
+      - alert: BetaMonitorReloadFailed
+        expr: betamon_config_last_reload_successful{job="beta-monitor"} == 0
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }}: a reload failed"
+          description: The old configuration and positions are in force, and a restart would fail.
+          runbook: docs/alerts.md#betamonitorreloadfailed
+
+      - alert: BetaMonitorNotificationsUndelivered
+        expr: sum by (job, target) (betamon_notifications_waiting{job="beta-monitor"}) > 0
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Notifications do not reach {{ $labels.target }}"
+          description: "{{ $value }} waiting. They are kept, and tried again in order."
+          runbook: docs/alerts.md#betamonitornotificationsundelivered
