@@ -1,0 +1,167 @@
+"""Is the book inside its band, can the number be trusted, why did it move, and what fixes it?"""
+
+import parts
+from grafana_foundation_sdk.builders.dashboard import Dashboard
+from parts import JOB, bars, colored, figure, graph, style
+
+_STATES = (("ok", "green"), ("unknown", "purple"), ("pending", "orange"), ("firing", "red"))
+_CHOSEN = f'{JOB}, portfolio="$portfolio"'
+
+
+def build() -> Dashboard:
+    drifts = parts.annotation("Drift alert", "{{portfolio}}", "red", f"{_one('drift_alert')} == 1")
+    return parts.board(
+        "portfolios",
+        "Each portfolio's beta in its band, why it moved, and the hedge back to target.",
+        [parts.variable("portfolio", f"betamon_portfolio_info{{{JOB}}}")],
+        [
+            (6, [_overview()]),
+            (4, _figures()),
+            (10, [_band()]),
+            (3, [_history()]),
+            (8, _explanation()),
+            (8, _trust()),
+        ],
+    ).annotation(drifts)
+
+
+def _one(metric: str, by: str = "portfolio") -> str:
+    """Without `instance`, so that a line goes on through a failover."""
+    return f"max by ({by}) (betamon_portfolio_{metric}{{{_CHOSEN}}})"
+
+
+def _all(metric: str) -> str:
+    return f"max by (portfolio) (betamon_portfolio_{metric}{{{JOB}}})"
+
+
+def _state(selector: str) -> str:
+    """The state as its place in _STATES."""
+    codes = " or ".join(
+        f'{code} * betamon_portfolio_state{{{selector}, state="{state}"}}'
+        for code, (state, _) in enumerate(_STATES)
+    )
+    return f"max by (portfolio) ({codes})"
+
+
+def _overview() -> parts.Panel:
+    columns = {
+        "State": _state(JOB),
+        "Beta": _all("beta"),
+        "Target": _all("target_beta"),
+        "Tolerance": _all("tolerance"),
+        "Drift": _all("drift"),
+        "Coverage": _all("coverage_ratio"),
+        "Hedge": _all("hedge_notional"),
+    }
+    link = {
+        "title": "Show below",
+        "url": "/d/beta-monitor-portfolios?var-portfolio=${__value.raw:percentencode}"
+        "&${datasource:queryparam}&${__url_time_range}",
+    }
+    return (
+        parts.listing("All portfolios", "Click a name to show that portfolio below.", columns)
+        .decimals(3)
+        .override_by_name("portfolio", style(links=[link]))
+        .override_by_name("State", parts.in_words(_STATES))
+        .override_by_name("Coverage", style(unit="percentunit", decimals=0))
+        .override_by_name("Hedge", style(unit="locale", decimals=0))
+    )
+
+
+def _figures() -> list[parts.Panel]:
+    return [
+        figure(
+            "State of $portfolio", "The drift alert. Only a good number clears it.", _state(_CHOSEN)
+        ).mappings(parts.words(_STATES)),
+        figure("Beta", "A dash while unknown.", _one("beta")).decimals(3),
+        figure(
+            "Standard error", "How much of a drift may be noise.", _one("standard_error")
+        ).decimals(3),
+        figure(
+            "Hedge, value",
+            "The benchmark to buy (+) or sell (-) to return to target. Needs a NAV.",
+            _one("hedge_notional"),
+            "locale",
+        ).decimals(0),
+        figure("Hedge, shares", "The same, in shares.", _one("hedge_shares"), "locale").decimals(1),
+        figure(
+            "Hedge, futures", "The same, in contracts. Needs a future.", _one("hedge_contracts")
+        ).decimals(1),
+    ]
+
+
+def _band() -> parts.Panel:
+    target, tolerance = _one("target_beta"), _one("tolerance")
+    lines = {
+        "Beta": _one("beta"),
+        "Target": target,
+        "Upper": f"{target} + {tolerance}",
+        "Lower": f"{target} - {tolerance}",
+    }
+    return (
+        graph("Beta in its band", "A gap in the line is an unknown beta or an outage.", lines)
+        .decimals(3)
+        .override_by_name("Beta", colored("blue", lineWidth=2))
+        .override_by_name("Target", colored("green", lineStyle={"fill": "dash", "dash": [8, 8]}))
+        .override_by_name(
+            "Upper", colored("green", lineWidth=0, fillBelowTo="Lower", fillOpacity=15)
+        )
+        .override_by_name("Lower", colored("green", lineWidth=0))
+    )
+
+
+def _history() -> parts.Panel:
+    return parts.timeline(
+        "State", "The drift alert over time.", {"{{portfolio}}": _state(_CHOSEN)}
+    ).mappings(parts.words(_STATES))
+
+
+def _explanation() -> list[parts.Panel]:
+    return [
+        bars(
+            "Why it moved",
+            "The change in beta since the portfolio was last at rest. The three add up to it.",
+            "cause",
+            _one("beta_change", by="cause"),
+        ),
+        bars(
+            "Who moved it",
+            "That change, for the five holdings that moved it most.",
+            "symbol",
+            _one("symbol_beta_change", by="symbol"),
+        ),
+        bars(
+            "Contributors",
+            "Weight times beta, for the five largest.",
+            "symbol",
+            _one("contribution", by="symbol"),
+        ),
+    ]
+
+
+def _trust() -> list[parts.Panel]:
+    return [
+        graph(
+            "Up and down beta",
+            "Over the bars in which the benchmark rose, and fell.",
+            {"Up": _one("up_beta"), "Down": _one("down_beta")},
+        )
+        .override_by_name("Up", colored("green"))
+        .override_by_name("Down", colored("red")),
+        graph(
+            "Coverage",
+            "Gross exposure with a beta and a recent price. Under min_coverage, beta is unknown.",
+            {"Coverage": _one("coverage_ratio")},
+            "percentunit",
+        )
+        .min(0)
+        .max(1),
+        graph(
+            "Concentration",
+            "The largest holding's share of the beta, and max_share if it is set.",
+            {"Largest": _one("largest_share_ratio"), "Limit": _one("max_share_ratio")},
+            "percentunit",
+        )
+        .min(0)
+        .override_by_name("Limit", colored("red")),
+    ]

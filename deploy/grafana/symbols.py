@@ -1,0 +1,59 @@
+"""The betas of chosen symbols over time, and of all symbols now."""
+
+import parts
+from grafana_foundation_sdk.builders.dashboard import Dashboard
+from parts import JOB, graph, style
+
+_ALL = f'{JOB}, model="$model"'
+_CHOSEN = f'{_ALL}, symbol=~"$symbol"'
+
+_BETAS = {
+    "rolling": "The slope of the symbol's returns on the benchmark's, over the window.",
+    "adjusted": "Blume's adjustment: 2/3 of the rolling beta, plus 1/3.",
+    "up": "The slope over the bars in which the benchmark rose.",
+    "down": "The slope over the bars in which the benchmark fell.",
+}
+_FIT = {
+    "standard_error": ("Standard error", "Of the rolling beta."),
+    "r_squared": ("R squared", "Share of the symbol's variance that the benchmark explains."),
+    "observations": ("Observations", "In the window. Under min_observations there is no beta."),
+}
+
+
+def build() -> Dashboard:
+    betas = [
+        graph(f"{name.capitalize()} beta", about, {"{{symbol}}": _beta(name, _CHOSEN)})
+        for name, about in _BETAS.items()
+    ]
+    fit = [
+        graph(title, about, {"{{symbol}}": _each(metric, _CHOSEN)}).min(0)
+        for metric, (title, about) in _FIT.items()
+    ]
+    return parts.board(
+        "symbols",
+        "Rolling, adjusted, up and down beta of each symbol, and how well they are measured.",
+        [
+            parts.variable("model", f"betamon_market_open{{{JOB}}}"),
+            parts.variable("symbol", f"betamon_symbol_observations{{{_ALL}}}").multi(True),
+        ],
+        [(9, betas[:2]), (9, betas[2:]), (7, fit), (12, [_overview()])],
+    )
+
+
+def _each(metric: str, selector: str) -> str:
+    """One series for each symbol, even if two shards report it."""
+    return f"max by (symbol) (betamon_symbol_{metric}{{{selector}}})"
+
+
+def _beta(estimator: str, selector: str) -> str:
+    return _each("beta", f'{selector}, estimator="{estimator}"')
+
+
+def _overview() -> parts.Panel:
+    columns = {name.capitalize(): _beta(name, _ALL) for name in _BETAS}
+    columns |= {title: _each(metric, _ALL) for metric, (title, _) in _FIT.items()}
+    return (
+        parts.listing("All symbols", "The whole model now. An empty cell is undefined.", columns)
+        .decimals(3)
+        .override_by_name("Observations", style(decimals=0))
+    )
