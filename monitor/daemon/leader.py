@@ -33,6 +33,7 @@ log = logging.getLogger(__name__)
 
 _PRUNE_EVERY = 3600  # seconds
 _SHOUT_AFTER = 60  # seconds of database failure
+_GOODBYE = 2  # seconds for the broker to hear of a stop, once all is committed
 
 
 class Leader:
@@ -92,9 +93,15 @@ class Leader:
             )
             await self._pipeline.flush(checkpoint=True)
             closing.set()
+            await asyncio.sleep(_GOODBYE)
 
-        connections = all_of(work(), self._link.run(closing, self._confirm), self._publish(closing))
-        await first_of(connections, self._courier.run(), self._prune(), self._report_failure())
+        await first_of(
+            work(),
+            all_of(self._link.run(closing, self._confirm), self._publish(closing)),
+            self._courier.run(),
+            self._prune(),
+            self._report_failure(),
+        )
 
     async def _take_effect(self) -> None:
         config = self._config

@@ -73,6 +73,8 @@ class Client(aiomqtt.Client):
     def abort(self) -> None:
         """Close whatever a failure left open."""
         self._client._sock_close()
+        if not self._disconnected.done():
+            self._disconnected.set_result(None)
         for outcome in (self._connected, self._disconnected):
             if outcome.done() and not outcome.cancelled():
                 outcome.exception()
@@ -115,6 +117,12 @@ class Client(aiomqtt.Client):
     def _on_connect(self, client: Any, data: Any, flags: paho.ConnectFlags, *rest: Any) -> None:
         self.resumed = flags.session_present
         super()._on_connect(client, data, flags, *rest)
+
+    def _on_disconnect(self, *args: Any) -> None:
+        if not self._connected.done():  # aiomqtt would go on waiting for an answer
+            self._connected.set_exception(aiomqtt.MqttError("it hung up without an answer"))
+        if not self._connected.cancelled():
+            super()._on_disconnect(*args)
 
     def _on_message(self, _: Any, __: Any, message: paho.MQTTMessage) -> None:
         self._received += 1

@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0
 _STEADY = 10.0  # seconds of connection after which the back-off starts again
+_KEEPALIVE_TIMEOUT = 141  # paho's reason code
 
 
 async def stay_connected(
@@ -47,14 +48,20 @@ async def stay_connected(
                         "if this repeats, another client is using the client id %r",
                         client.identifier,
                     )
-                await first_of(use(client), client.lost())
+                try:
+                    await first_of(use(client), client.lost())
+                except BaseException:
+                    client.abort()  # a goodbye would cancel our will, and may never be heard
+                    raise
         except (MqttError, OSError) as error:
-            cause = "lost the connection" if opened else f"cannot connect: {error}"
+            silent = getattr(error.__cause__, "rc", None) == _KEEPALIVE_TIMEOUT
+            dropped = opened is not None and not silent
+            lost = "it has stopped answering" if silent else "lost the connection"
+            cause = lost if opened else f"cannot connect: {error}"
             if cause != complaint and not quiet:
                 log.warning("broker at %s: %s; trying again", address, complaint := cause)
         finally:
             client.abort()
-        dropped = opened is not None
         steady = opened is not None and time.monotonic() - opened > _STEADY
         pause = _FIRST_PAUSE if steady else min(2 * pause, _LONGEST_PAUSE)
         await wait_for(stopping, pause * random.uniform(0.5, 1))
