@@ -20,7 +20,10 @@ class Memo:
         try:
             return msgspec.json.decode(text, type=Memo)
         except msgspec.DecodeError as error:
-            raise Failure(f"instances.memo is damaged: {error}. Nothing was changed") from None
+            raise Failure(
+                f"instances.memo is damaged: {error}. Restore a backup, or set it to {{}}: "
+                "the windows and alerts are not in it"
+            ) from None
 
     def dump(self) -> str:
         return msgspec.json.encode(self).decode()

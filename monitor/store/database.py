@@ -1,6 +1,7 @@
 """Opening a database, and bringing its schema up to date."""
 
 import sqlite3
+from functools import cache
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -54,28 +55,43 @@ def open_database(address: str, *, writer: bool) -> sa.Engine:
 
 def migrate(engine: sa.Engine) -> str:
     """Apply every missing migration, all or nothing. Returns the revision reached."""
-    folder = Path(__file__).with_name("migrations")
-    if not folder.is_dir():  # a checkout, not a wheel
-        folder = Path(__file__).parents[2] / "migrations"
-    config = Config()
-    config.set_main_option("script_location", str(folder).replace("%", "%%"))
-    known = [script.revision for script in ScriptDirectory.from_config(config).walk_revisions()]
     with engine.begin() as connection:
         if engine.dialect.name == "postgresql":
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
-        current = MigrationContext.configure(connection).get_current_revision()
-        if current is not None and current not in known:
-            raise Failure(
-                f"the database is at schema revision {current!r}, from a newer release or another "
-                f"program; this release knows up to {known[0]}. Nothing was changed. "
-                "Upgrade beta-monitor, or restore a backup"
-            )
-        if current != known[0]:
+        if revision(connection) != (head := _revisions()[0]):
+            config = _config()
             config.attributes["connection"] = connection
             command.upgrade(config, "head")
-    return known[0]
+    return head
+
+
+def revision(connection: sa.Connection) -> str | None:
+    """The schema's revision. Refuses one that this release does not know."""
+    current = MigrationContext.configure(connection).get_current_revision()
+    if current not in (None, *_revisions()):
+        raise Failure(
+            f"the database is at schema revision {current!r}, from a newer release or another "
+            f"program; this release knows up to {_revisions()[0]}. Nothing was changed. "
+            "Upgrade beta-monitor, or restore a backup"
+        )
+    return current
 
 
 def explain(error: DBAPIError) -> str:
     """The driver's own words, without the statement."""
     return " ".join(str(error.orig).split())[:300]
+
+
+@cache
+def _revisions() -> list[str]:
+    """Newest first."""
+    return [script.revision for script in ScriptDirectory.from_config(_config()).walk_revisions()]
+
+
+def _config() -> Config:
+    folder = Path(__file__).with_name("migrations")
+    if not folder.is_dir():  # a checkout, not a wheel
+        folder = Path(__file__).parents[2] / "migrations"
+    config = Config()
+    config.set_main_option("script_location", str(folder).replace("%", "%%"))
+    return config

@@ -11,6 +11,15 @@ from monitor.core.errors import Failure
 
 # A leader speaks every second. One that is frozen or cut off loses its session, and so its lock.
 LEASE = "6s"
+FIRST_LEASE = "10min"  # while it restores its state or reads history, in longer strides
+
+# A lease does not run during a statement. These end the session of a host that vanishes in one.
+_PROBES = {
+    "tcp_keepalives_idle": "4",
+    "tcp_keepalives_interval": "1",
+    "tcp_keepalives_count": "4",
+    "tcp_user_timeout": "8s",
+}
 
 
 class FileLock:
@@ -50,16 +59,21 @@ class AdvisoryLock:
         key = sa.cast(_key(f"{schema}/{self._identity}"), sa.BigInteger)
         if not connection.scalar(sa.select(sa.func.pg_try_advisory_lock(key))):
             return False
+        _set(connection, _PROBES)
         self.lease(connection, LEASE)
         return True
 
     @staticmethod
     def lease(connection: sa.Connection, time: str) -> None:
-        for setting in ("idle_session_timeout", "idle_in_transaction_session_timeout"):
-            connection.execute(sa.select(sa.func.set_config(setting, time, False)))
+        timeouts = ("idle_session_timeout", "idle_in_transaction_session_timeout")
+        _set(connection, dict.fromkeys(timeouts, time))
 
     def release(self) -> None:
         """Closing the connection does it."""
+
+
+def _set(connection: sa.Connection, settings: dict[str, str]) -> None:
+    connection.execute(sa.select(*(sa.func.set_config(*pair, False) for pair in settings.items())))
 
 
 def _key(name: str) -> int:

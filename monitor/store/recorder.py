@@ -2,12 +2,13 @@
 
 import asyncio
 import logging
+import sqlite3
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import ParamSpec, TypeVar
 
-from sqlalchemy.exc import DatabaseError, DBAPIError
+from sqlalchemy.exc import DBAPIError
 
 from monitor.core.errors import Failure
 from monitor.store.database import explain
@@ -65,7 +66,7 @@ class Recorder:
     def _failed(self, error: DBAPIError | LockLost) -> None:
         self._on_error()
         cause = explain(error) if isinstance(error, DBAPIError) else str(error)
-        if type(error) is DatabaseError:  # SQLite's word for a corrupt file; waiting will not help
+        if type(error.__cause__) is sqlite3.DatabaseError:  # a corrupt file: waiting will not help
             raise Failure(f"the database is damaged: {cause}. Restore a backup") from None
         if cause != self._error:
             log.error("the database fails, so nothing is acknowledged until it works: %s", cause)

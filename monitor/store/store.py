@@ -18,8 +18,8 @@ from monitor.core.engine import Engine
 from monitor.core.errors import Failure
 from monitor.core.results import Output
 from monitor.store import recovery, snapshots
-from monitor.store.database import migrate, open_database
-from monitor.store.lock import LEASE, AdvisoryLock, FileLock
+from monitor.store.database import migrate, open_database, revision
+from monitor.store.lock import FIRST_LEASE, LEASE, AdvisoryLock, FileLock
 from monitor.store.schema import instances, outbox
 
 Kind = Literal["checkpoint", "journal"]
@@ -68,7 +68,8 @@ class Store:
         """Take over the engine and the memo as they were left, unless another daemon leads."""
         try:
             with self._transaction() as connection:
-                self._lease(connection, "0")  # a long journal is no sign of a frozen process
+                self._lease(connection, FIRST_LEASE)
+                revision(connection)  # a newer release may have migrated while we stood by
                 row = connection.execute(instances.select().where(self._mine)).first()
                 if row is None:
                     first = {"identity": self.identity, "epoch": 0, "sequence": 0, "memo": "{}"}
