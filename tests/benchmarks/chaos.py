@@ -1,0 +1,156 @@
+"""Real ticks through Mosquitto into PostgreSQL, twice: unbroken, then through every fault.
+
+python -m tests.benchmarks.chaos [SEED]
+
+The publisher sends as fast as it can, and each fault strikes between two of its messages, at a
+seeded random place. The two runs must end with the same answers and rows, bit for bit.
+"""
+
+import json
+import random
+import signal
+import sys
+import tempfile
+import time
+from collections import Counter, defaultdict
+from contextlib import ExitStack
+from itertools import islice
+from statistics import median
+
+from monitor.feed.files import ReadOptions, merge, read_prices
+from monitor.feed.playback import messages
+from monitor.feed.sender import Sender
+from monitor.settings import parse_broker_urls
+from tests.faults.results import await_clock, results
+from tests.support import DATA, wait_until
+from tests.support.daemon import Daemon
+from tests.support.expected import THREE_DAYS
+from tests.support.servers import Mosquitto, Postgres
+
+FAULTS = {"kill": 100, "restart_broker": 10, "restart_database": 10, "fail_over": 10, "freeze": 3}
+BATCH = 20  # ticks a message
+END = 1_388_534_400  # 2014: a tick of the benchmark then closes every bar
+
+# The lateness outlasts any pause of the publisher, so that wall time decides nothing.
+CONFIG = """
+[models.intraday]
+benchmark = "SPY"
+window = 60
+lateness = "30s"
+
+[models.slow]
+benchmark = "SPY"
+interval = "5m"
+window = 30
+min_observations = 10
+lateness = "30s"
+
+[portfolios.core]
+model = "intraday"
+target = 1.0
+for = "2m"
+positions = { AIG = 3000, BAC = 5000, IBM = 400 }
+
+[portfolios.slow]
+model = "slow"
+target = 1.0
+positions = { AIG = 3000, IBM = 400 }
+"""
+
+
+class Run:
+    """The servers, the publisher and two daemons, of which the spare runs only to take over."""
+
+    def __init__(self, stack, stream, seed):
+        folder = stack.enter_context(tempfile.TemporaryDirectory())
+        self.broker = stack.enter_context(Mosquitto(folder))
+        self.postgres = stack.enter_context(Postgres())
+        setup = folder, self.broker, CONFIG, self.postgres.url()
+        self.daemon, self.spare = stack.enter_context(Daemon(*setup)), Daemon(*setup)
+        stack.push(self.spare)
+        self.sender = stack.enter_context(Sender(parse_broker_urls([self.broker.url])))
+        self.stream, self.random = iter(stream), random.Random(seed)
+        self.caught_busy, self.takeovers = 0, defaultdict(list)
+
+    def send(self, count):
+        for message in islice(self.stream, count):
+            self.sender.send(*message)
+
+    def kill(self, lead_in):
+        self.send(lead_in)
+        self.daemon.stop(signal.SIGKILL)
+        self.daemon.start()
+        waiting = self.daemon.metric("messages_unacknowledged")
+        self.caught_busy += bool(waiting or self.daemon.metric("messages_total"))
+
+    def restart_broker(self, lead_in):
+        self.send(lead_in)
+        self.broker.stop()
+        self.broker.start()
+        wait_until(self.daemon.is_up)
+
+    def restart_database(self, lead_in):
+        self.send(lead_in // 2)
+        self.postgres.stop(self.random.choice([signal.SIGINT, signal.SIGQUIT]))
+        self.send(lead_in - lead_in // 2)
+        self.postgres.start()
+        wait_until(self.daemon.is_up)
+
+    def fail_over(self, lead_in, how=signal.SIGKILL):
+        old, new = self.daemon, self.spare.spawn()
+        wait_until(lambda: new.api("status")["role"] == "standby")
+        self.send(lead_in)
+        old.process.send_signal(how)
+        struck = time.monotonic()
+        wait_until(new.is_up)
+        self.takeovers[how.name].append(time.monotonic() - struck)
+        self.daemon, self.spare = new, old
+        assert old.stop(signal.SIGCONT) != 0
+
+    def freeze(self, lead_in):
+        self.fail_over(lead_in, signal.SIGSTOP)
+
+    def play(self, faults, length):
+        """Each fault has its own stretch of the stream, and strikes in the latter half of it."""
+        plan = list(Counter(faults).elements())
+        self.random.shuffle(plan)
+        stretch = length / (len(plan) + 1)
+        for number, fault in enumerate(plan, 1):
+            place = int(stretch * (number - self.random.random() / 2))
+            print(f"{number}/{len(plan)}: {fault} at message {place:,}", file=sys.stderr)
+            getattr(self, fault)(place - self.sender.sent)
+        self.send(length)
+        self.sender.send("ticks/SPY", json.dumps({"price": 170, "timestamp": END}).encode())
+        await_clock(self.daemon, END)
+        return results(self.daemon)
+
+
+def recorded(files):
+    return messages(merge(read_prices([str(files)], ReadOptions())), "ticks/batch", BATCH)
+
+
+def play(stream, faults, seed=0):
+    """The results of a run, and the run."""
+    with ExitStack() as stack:
+        run = Run(stack, stream, seed)
+        return run.play(faults, len(stream)), run
+
+
+def main(seed=1):
+    stream = list(recorded(DATA / THREE_DAYS))
+    unbroken, _ = play(stream, {})
+    broken, run = play(stream, FAULTS, seed)
+
+    print(f"{len(stream):,} messages, seed {seed}, faults {FAULTS}")
+    print(f"{run.caught_busy} of {FAULTS['kill']} kills left messages unacknowledged")
+    for how, times in run.takeovers.items():
+        print(f"takeover after {how}: median {median(times):.1f} s, longest {max(times):.1f} s")
+    for name, rows in unbroken.items():
+        wanted, found = Counter(map(repr, rows)), Counter(map(repr, broken[name]))
+        lost, extra = (wanted - found).total(), (found - wanted).total()
+        print(f"{name:20} {len(rows):6,} rows, {lost} lost, {extra} extra")
+    return broken != unbroken
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(int, sys.argv[1:])))

@@ -1,0 +1,21 @@
+import pytest
+
+from tests.faults.story import Story
+from tests.support.daemon import Daemon
+from tests.support.feeds import CONFIG
+from tests.support.servers import Mosquitto
+
+
+@pytest.fixture
+def story(broker):
+    return Story(broker)
+
+
+@pytest.fixture(scope="session")
+def unbroken(tmp_path_factory):
+    """How the story ends when nothing goes wrong."""
+    folder = tmp_path_factory.mktemp("unbroken")
+    with Mosquitto(folder) as broker, Daemon(folder, broker, CONFIG) as daemon:
+        ending = Story(broker).ending(daemon)
+    assert [alert["state"] for alert in ending["alerts"]] == ["firing", "resolved"] * 5
+    return ending

@@ -1,0 +1,81 @@
+"""kill -9, aimed at the worst moments. tests/benchmarks/chaos.py kills at random ones."""
+
+import signal
+from contextlib import ExitStack, closing, contextmanager
+from itertools import islice
+
+import psycopg
+
+from tests.benchmarks import chaos
+from tests.faults.proxy import Proxy
+from tests.support import wait_until
+from tests.support.daemon import Daemon
+from tests.support.feeds import CONFIG
+
+BLOCKED = """
+SELECT query FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'
+"""
+
+
+@contextmanager
+def killed_at(daemon, statement, obstacle):
+    """An open transaction that ran `obstacle` holds the daemon at `statement`, where it dies."""
+    with closing(psycopg.connect(daemon.database)) as connection:
+        connection.execute(obstacle)
+        yield
+        wait_until(lambda: any(statement in row["query"] for row in daemon.sql(BLOCKED)))
+        daemon.stop(signal.SIGKILL)
+
+
+def test_in_a_migration_a_commit_and_a_checkpoint(tmp_path, broker, postgres, story, unbroken):
+    daemon = Daemon(tmp_path, broker, CONFIG, postgres.new_database())
+    with ExitStack() as stack:
+        stack.push(daemon)
+        with killed_at(daemon, "CREATE TABLE outbox", "CREATE TABLE outbox ()"):  # the last one
+            daemon.spawn()
+        assert daemon.sql("SELECT * FROM pg_tables WHERE schemaname = 'public'") == []
+
+        daemon.start()
+        story.tell(25).heard_by(daemon)
+        with killed_at(daemon, "INSERT INTO alert_events", "LOCK alert_events"):
+            story.tell(10)
+
+        daemon.start()
+        story.tell(20).heard_by(daemon)
+        journal = daemon.sql("SELECT * FROM recovery ORDER BY sequence")
+        next_entry = """
+            INSERT INTO recovery SELECT identity, sequence + 1, 0, '', 1, 0, '' FROM instances
+        """
+        with killed_at(daemon, "INSERT INTO recovery", next_entry):  # after it has deleted the rest
+            daemon.process.send_signal(signal.SIGHUP)  # a reload ends in a checkpoint
+        assert daemon.sql("SELECT * FROM recovery ORDER BY sequence") == journal
+
+        daemon.start()
+        assert story.ending(daemon) == unbroken
+
+
+def test_between_a_commit_and_its_acknowledgements(tmp_path, broker, story, unbroken):
+    with (
+        Proxy(broker.port) as proxy,
+        Daemon(tmp_path, f"mqtt://127.0.0.1:{proxy.port}", CONFIG) as daemon,
+    ):
+        story.tell(5).heard_by(daemon)
+        proxy.cut(down=False)
+        story.tell(30).heard_by(daemon)
+        before = daemon.portfolio(), daemon.alerts()
+        assert before[0]["state"] == "firing"
+
+        daemon.stop(signal.SIGKILL)
+        daemon.start()
+        wait_until(lambda: daemon.metric("messages_total") == 30 + 3)  # bars and books, again
+        assert (daemon.portfolio(), daemon.alerts()) == before
+        assert daemon.metric("portfolio_drift_alert") == 1
+        assert story.ending(daemon) == unbroken
+
+
+def test_real_ticks_through_a_little_chaos(data):
+    stream = list(islice(chaos.recorded(data / "ticks/2013-10-07.csv.gz"), 6000))
+    unbroken, _ = chaos.play(stream, {})
+    broken, _ = chaos.play(stream, {"kill": 3, "restart_broker": 1, "restart_database": 1})
+    assert len(unbroken["alert_events"]) > 2
+    assert broken == unbroken
