@@ -4,7 +4,7 @@ The engine's state is a function of these events and their order, and of nothing
 store only has to keep them: applying them again after a crash gives the same state, bit for bit.
 """
 
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import dataclass, field
 from datetime import date
 
 from monitor.core.units import NEVER, Floats, Ints
@@ -56,7 +56,6 @@ class Action:
     ex_date: date
     split: float = 1.0  # new shares per old share
     dividend: float = 0.0  # per old share
-    _: KW_ONLY
     configured: bool = False  # from the configuration's file, which can also take it back
 
 

@@ -11,7 +11,7 @@ from monitor.core.model import Model
 from monitor.core.results import Betas
 from monitor.core.units import MINUTE, NEVER, Bools, Floats, Ints, format_duration
 from monitor.core.universe import Universe
-from monitor.core.window import Stamps
+from monitor.core.window import ALL, DOWN, UP, Stamps
 
 
 class Estimates:
@@ -22,7 +22,7 @@ class Estimates:
         self._benchmark = universe.columns[model.spec.benchmark]
         self._table: Betas | None = None
         self._betas: dict[str, Floats] = {}
-        self._errors: dict[int, tuple[Stamps, Floats]] = {}
+        self._errors: dict[int, dict[int, tuple[Stamps, Floats]]] = {ALL: {}, UP: {}, DOWN: {}}
 
     @cached_property
     def values(self) -> dict[str, Floats]:
@@ -45,26 +45,27 @@ class Estimates:
             self._betas[estimator][self._benchmark] = 1.0
         return self._betas[estimator]
 
-    def standard_error(self, columns: Ints, weights: Floats) -> float:
-        """Of the weighted sum of these rolling betas.
+    def standard_error(self, columns: Ints, weights: Floats, estimator: str) -> float:
+        """Of the weighted sum of these betas. Estimators without a window borrow `rolling`'s.
 
         Residuals are summed bar by bar before they are squared, so holdings that err together
         count as such. Without gaps, this is the OLS standard error of the portfolio's returns.
         """
-        estimated = ~np.isnan(self.values["rolling"][columns])
+        sample = {"up": UP, "down": DOWN}.get(estimator, ALL)
+        errors, estimated = self._errors[sample], ~np.isnan(self.values[estimator][columns])
         estimated &= np.isnan(self._universe.fixed_betas[columns])
         if not (held := columns[estimated].tolist()):
             return 0.0
-        if new := [column for column in held if column not in self._errors]:
-            self._errors |= self._model.track.estimator.window.errors(np.array(new))
-        stamps, residuals = zip(*map(self._errors.__getitem__, held), strict=True)
+        if new := [column for column in held if column not in errors]:
+            errors |= self._model.track.estimator.window.errors(np.array(new), sample)
+        stamps, residuals = zip(*map(errors.__getitem__, held), strict=True)
         bars = np.concatenate(stamps)
         scaled = np.concatenate(residuals) * weights[estimated].repeat([len(s) for s in stamps])
-        if (
-            int(bars.max()) - int(bars.min()) > 8 * len(bars) + 2**13
-        ):  # too sparse to count in place
+        span = int(bars.max()) - int(bars.min())
+        if span > 8 * len(bars) + 2**13:  # too sparse to count in place
             bars = np.unique(bars, return_inverse=True)[1]
-        return float(np.sqrt(np.square(np.bincount(bars - bars.min(), scaled)).sum()))
+        error = float(np.sqrt(np.square(np.bincount(bars - bars.min(), scaled)).sum()))
+        return error * 2 / 3 if estimator == "adjusted" else error
 
 
 class Market:

@@ -15,7 +15,7 @@ from monitor.core.jumps import Guard, jumped
 from monitor.core.pairs import Pairs
 from monitor.core.results import Anomaly, Betas
 from monitor.core.specs import ModelSpec
-from monitor.core.units import DAY, NEVER, Floats, Ints, rfc3339
+from monitor.core.units import DAY, NEVER, Floats, Ints
 from monitor.core.universe import Universe
 
 
@@ -120,7 +120,8 @@ class Model:
         verdict = track.guard.screen(prices, max_jump, ledger)
         for column in np.flatnonzero(verdict.confirmed | verdict.dropped | kept).tolist():
             held, before = (float(values[column]) for values in suspects)
-            about = (self.name, universe.names[column], bar.end)
+            at = prices.time[column] if kept[column] else verdict.judged[column]
+            about = (self.name, universe.names[column], int(at))
             if kept[column]:
                 yield Anomaly("jump", *about, f"went from {before:g} to {prices.price[column]:g}")
             elif verdict.confirmed[column]:
@@ -133,8 +134,8 @@ class Model:
         if (time := int(prices.time[benchmark])) == NEVER:
             return
         if self.last_bar != NEVER and (missing := spec.grid.bars_between(self.last_bar, time)):
-            detail = f"has no price in the {missing} bar(s) after {rfc3339(self.last_bar)}"
-            yield Anomaly("gap", self.name, spec.benchmark, bar.end, detail, missing)
+            detail = f"had no price for {missing} bar(s), starting"
+            yield Anomaly("gap", self.name, spec.benchmark, self.last_bar, detail, missing)
         self.last_bar = bar.end
         # Noon on a Saturday, UTC, is the weekend at every exchange; the epoch was a Thursday.
         self.weekends |= time // DAY % 7 == 2 and (time % DAY == 0 or time % DAY >= DAY // 2)

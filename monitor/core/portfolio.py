@@ -72,9 +72,8 @@ class Portfolio:
                 self.report = replace(self.report, coverage=now.coverage, nav=now.nav)
             return None
 
-        error = market.estimates.standard_error(market.universe.locate(now.symbols), now.weights)
-        if self.spec.estimator == "adjusted":
-            error *= 2 / 3
+        columns = market.universe.locate(now.symbols)
+        error = market.estimates.standard_error(columns, now.weights, self.spec.estimator)
         self.drift = self.drift.step(self.spec.band, self.time, now.beta, error)
         self.report = self._report(market, now, error)
         self._move_baseline(now)

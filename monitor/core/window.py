@@ -115,16 +115,18 @@ class Window(Columns):
         other.rebuild(columns)
         return other
 
-    def errors(self, columns: Ints) -> dict[int, tuple[Stamps, Floats]]:
+    def errors(self, columns: Ints, sample: int) -> dict[int, tuple[Stamps, Floats]]:
         """Each symbol's stamps and residuals, scaled so that their norm is its standard error."""
         errors = {}
         moments = self.moments
         for chunk in self._chunks(columns):
             points, filled = self._read(chunk)
-            x, y = points - moments.mean[:, ALL, chunk, None]
-            spread, n = moments.squares[0, ALL, chunk, None], moments.n[ALL, chunk, None]
-            residuals = y - x * (moments.cross[ALL, chunk, None] / spread)
-            residuals /= np.sqrt(np.maximum(n - 2, 1) * spread)
+            x, y = points - moments.mean[:, sample, chunk, None]
+            spread, n = moments.squares[0, sample, chunk, None], moments.n[sample, chunk, None]
+            residuals = y - x * (moments.cross[sample, chunk, None] / spread)
+            residuals *= _members(points[0], filled)[sample] / np.sqrt(
+                np.maximum(n - 2, 1) * spread
+            )
             stamps = self.stamps[: x.shape[1], chunk].T.copy()
             for row, kept in enumerate(filled.sum(axis=1).tolist()):
                 errors[int(chunk[row])] = stamps[row, :kept], residuals[row, :kept]

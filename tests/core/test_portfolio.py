@@ -147,7 +147,7 @@ def test_a_book_for_an_unknown_portfolio_is_refused():
         warm().engine.apply(Positions("q", Book({})))
 
 
-@pytest.mark.parametrize(("estimator", "scale"), [("rolling", 1), ("adjusted", 2 / 3)])
+@pytest.mark.parametrize(("estimator", "scale"), [("rolling", 1), ("adjusted", 2 / 3), ("down", 1)])
 def test_the_standard_error_is_that_of_the_portfolios_own_returns(estimator, scale):
     rng = np.random.default_rng(2)
     x, sector = rng.normal(0, 0.01, (2, 70))
@@ -157,7 +157,8 @@ def test_the_standard_error_is_that_of_the_portfolios_own_returns(estimator, sca
     series["C"][:7] = [None] * 7  # so that the rings are out of step
     run = Run(model(window=40), {"estimator": estimator}).bars(**series)
     own = sum(weight * returns[name] for name, weight in weights.items())
-    fit = sm.OLS(own[-40:], sm.add_constant(x[-40:])).fit()
+    bars = (np.arange(70) >= 30) & ((x < 0) | (estimator != "down"))
+    fit = sm.OLS(own[bars], sm.add_constant(x[bars])).fit()
     assert run.hold(weights, weighted=True).report.standard_error == approx(scale * fit.bse[1])
 
 
