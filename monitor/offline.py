@@ -19,7 +19,7 @@ from monitor.feed.files import PriceFile, merge
 
 log = logging.getLogger(__name__)
 
-_MOST_WARNINGS = 20
+_MOST_WARNINGS = 5
 
 
 def require(symbol: str, files: Sequence[PriceFile], role: str = "benchmark") -> None:
@@ -50,6 +50,7 @@ def model_for(
     grid = Grid(interval or ("1d" if all(f.dated for f in files) else EVERY_TIMESTAMP), calendar)
     if isinstance(grid.interval, int) and calendar and (dated := [f for f in files if f.dated]):
         raise InputError(f"{dated[0].name} holds dates: give --interval 1d, 1w or 1mo")
+    warn_of_holidays(files, grid)
     bars = sum(
         len(np.unique(grid.place(ticks.times[np.array(ticks.symbols, object) == benchmark])[1]))
         for ticks in (merge(files) if window is None else ())
@@ -63,6 +64,18 @@ def model_for(
         hold_jumps=False,
         bars_per_year=_per_year(spacing, calendar) if spacing > 1.5 * grid.length else None,
     )
+
+
+def warn_of_holidays(files: Sequence[PriceFile], grid: Grid) -> None:
+    """Monthly closes are often dated the first or the last of the month, open or not."""
+    for file in files:
+        if file.dated and grid.calendar:
+            lost = sum(int((grid.place(ticks.times)[1] == NEVER).sum()) for ticks in merge([file]))
+            if lost:
+                log.warning(
+                    "%s: %d price(s) are dated when %s was closed, and are left out",
+                    *(file.name, lost, grid.calendar.name),
+                )
 
 
 def run(spec: Spec, setup: Iterable[Event], stream: Iterable[Ticks]) -> View:
@@ -82,10 +95,10 @@ def run(spec: Spec, setup: Iterable[Event], stream: Iterable[Ticks]) -> View:
 def warn(output: Output) -> None:
     """Log what the files' owner should know. Gaps are ordinary in a file."""
     anomalies = [anomaly for anomaly in output.anomalies if anomaly.kind != "gap"]
+    if earlier := anomalies[:-_MOST_WARNINGS]:
+        log.warning("%d earlier jumps, in %s", len(earlier), some({a.symbol for a in earlier}, 20))
     for anomaly in anomalies[-_MOST_WARNINGS:]:
         log.warning("%s", anomaly.describe())
-    if (earlier := len(anomalies) - _MOST_WARNINGS) > 0:
-        log.warning("and %d earlier jumps", earlier)
     for reason, count in output.refused.items():
         if reason != "symbol_not_listed":
             log.warning("%d tick(s) refused: %s (%s)", count, reason, output.examples[reason])

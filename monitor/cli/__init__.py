@@ -2,7 +2,8 @@
 
 import logging
 import sys
-from importlib.metadata import version
+from importlib import metadata
+from io import TextIOWrapper
 from typing import Annotated
 
 import typer
@@ -32,14 +33,15 @@ app.add_typer(calc.app, name="calc")
 
 def _show_version(asked: bool) -> None:
     if asked:
-        print(version("beta-monitor"))
+        print(metadata.version("beta-monitor"))
         raise typer.Exit
 
 
 @app.callback()
 def _options(
-    _: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
     """Live stock and portfolio betas from MQTT price ticks, with drift alerts."""
@@ -53,6 +55,8 @@ class _Stderr(logging.Handler):
 
 
 def main() -> None:
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # any symbol, in any locale
     logging.basicConfig(handlers=[_Stderr()], format="%(levelname)s: %(message)s")
     for talkative in ("amqtt", "transitions", "apprise", "mqtt"):  # some would log secrets
         logging.getLogger(talkative).setLevel(logging.CRITICAL)

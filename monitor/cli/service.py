@@ -87,7 +87,7 @@ def migrate(config: common.ConfigFile = common.DEFAULT_CONFIG) -> None:
 
 
 def notify(config: common.ConfigFile = common.DEFAULT_CONFIG) -> None:
-    """Send a test notification to each [notify.NAME] target."""
+    """Send a test notification to each target under `notify`."""
     from monitor.serve.delivery import deliver
     from monitor.serve.notices import notice
 

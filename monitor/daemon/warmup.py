@@ -52,6 +52,7 @@ def warm(
             )
             continue
         warmed = True
+        offline.warn_of_holidays(usable, model.spec.grid)
         backfill = Backfill(engine, model, _past(usable, adjusted, stream))
         if backfill.absent and max(file.last for file in usable) > model.bars.clock:
             log.warning(
