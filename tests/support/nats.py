@@ -29,7 +29,10 @@ def _node(folder, route, routes):
     for shipped, local in {4222: free_port(), 6222: route, 1883: port}.items():
         text = text.replace(f"0.0.0.0:{shipped}", f"127.0.0.1:{local}")
     (folder / "nats.conf").write_text(text.replace("/var/lib/nats", str(folder)))
-    variables = {"NAME": folder.name, "ROUTES": json.dumps([f"nats://127.0.0.1:{r}" for r in routes])}
+    variables = {
+        "NAME": folder.name,
+        "ROUTES": json.dumps([f"nats://127.0.0.1:{r}" for r in routes]),
+    }
     command = [program("nats-server"), "-c", folder / "nats.conf"]
     node = Process(folder, "nats", command, port, env=os.environ | variables)
     node.url = f"mqtt://127.0.0.1:{port}"

@@ -1,0 +1,22 @@
+import logging
+import sys
+from types import SimpleNamespace
+
+import pytest
+
+from monitor.cli import main
+
+
+@pytest.fixture
+def command(capsys, caplog, monkeypatch):
+    """Runs the command in this process, which spares a second of imports each time."""
+
+    def run(*arguments, code=0):
+        monkeypatch.setattr(sys, "argv", ["beta-monitor", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop, caplog.at_level(logging.WARNING):
+            main()
+        out, err = capsys.readouterr()
+        assert (stop.value.code or 0) == code, err
+        return SimpleNamespace(stdout=out, stderr=err)
+
+    return run
