@@ -1,0 +1,21 @@
+"""`make bench`: the table of docs/performance.md. Arguments choose among its parts."""
+
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from tests.benchmarks import files, latency, throughput, updates
+
+PARTS = {
+    "throughput": throughput.rows,
+    "postgresql": throughput.postgresql_rows,
+    "latency": latency.rows,
+    "updates": updates.rows,
+    "files": files.rows,
+}
+
+print("| measure | beta-monitor | beside |\n|---|---|---|")
+for part in sys.argv[1:] or PARTS:
+    with TemporaryDirectory() as folder:
+        for row in PARTS[part](Path(folder)):
+            print("|", " | ".join(row), "|", flush=True)

@@ -1,0 +1,64 @@
+"""`compute` on three days of real trades, beside a pandas script with the same answer."""
+
+import json
+import subprocess
+import sys
+from statistics import median
+
+from tests.support import COMMAND, DATA
+from tests.support.expected import THREE_DAYS, assert_matches, expected
+
+PANDAS = """
+import json, sys
+import exchange_calendars, pandas as pd
+
+ticks = pd.concat(map(pd.read_csv, sys.argv[1:]), ignore_index=True)
+ticks["bar"] = pd.to_datetime(ticks.timestamp, format="ISO8601").dt.floor("1min")
+bars = ticks.groupby(["bar", "symbol"]).price.last().unstack()
+days = bars.index[[0, -1]].date
+bars = bars[bars.index.isin(exchange_calendars.get_calendar("XNYS", *days).minutes)]
+rows = []
+for symbol in bars.columns.drop("SPY"):
+    pair = bars[[symbol, "SPY"]].dropna()
+    returns = pair.groupby(pair.index.date).pct_change().dropna().tail(780)
+    samples = returns, returns[returns.SPY > 0], returns[returns.SPY < 0]
+    beta, up, down = (sample[symbol].cov(sample.SPY) / sample.SPY.var() for sample in samples)
+    rows.append(dict(symbol=symbol, observations=len(returns), rolling=beta, up=up, down=down,
+                     adjusted=(2 * beta + 1) / 3))
+print(json.dumps({"betas": rows}))
+"""
+
+# A child's peak memory starts at its parent's, so a small process goes in between.
+MEASURE = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True)
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024 / 1e6
+print(time.perf_counter() - started, peak, file=sys.stderr)
+"""
+
+
+def measure(command):
+    done = subprocess.run(
+        [sys.executable, "-c", MEASURE, *command], capture_output=True, check=True
+    )
+    assert_matches(json.loads(done.stdout)["betas"], expected(DATA, THREE_DAYS))
+    return [float(word) for word in done.stderr.split()[-2:]]
+
+
+def rows(_):
+    if not (files := sorted(DATA.glob(THREE_DAYS))):
+        yield "`compute`", "not measured", "the market data is missing"
+        return
+    options = "--benchmark SPY --interval 1m --window 780 --calendar XNYS --format json"
+    commands = (
+        [COMMAND, "compute", *files, *options.split()],
+        [sys.executable, "-c", PANDAS, *files],
+    )
+    runs = [[*measure(commands[0]), *measure(commands[1])] for _ in range(5)]
+    seconds, size, their_seconds, their_size = map(median, zip(*runs, strict=True))
+    yield (
+        "`compute` on 1.7 million trades, whole process",
+        f"{seconds:.2f} s, {size:.0f} MB",
+        f"pandas {their_seconds:.2f} s, {their_size:.0f} MB",
+    )
