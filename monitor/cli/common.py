@@ -3,6 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
@@ -10,7 +11,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from monitor.calendars import load_calendar
 from monitor.core.events import Ticks
+from monitor.core.grid import Calendar
 from monitor.feed.files import PriceFile, ReadOptions, merge, read_prices
 
 if TYPE_CHECKING:
@@ -94,6 +97,17 @@ def read_files(
 ) -> list[PriceFile]:
     with progress("reading") as report:
         return read_prices(sources, options, returns=returns, progress=report)
+
+
+def read_with_calendar(
+    sources: Sequence[str], options: ReadOptions, calendar: str | None
+) -> tuple[list[PriceFile], Calendar | None]:
+    """A calendar takes as long to build as a million ticks to read, so another process does it."""
+    if calendar is None:
+        return read_files(sources, options), None
+    with ProcessPoolExecutor(1) as pool:
+        building = pool.submit(load_calendar, calendar)
+        return read_files(sources, options), building.result()
 
 
 def stream(files: Sequence[PriceFile], label: str = "computing") -> Iterator[Ticks]:

@@ -7,7 +7,6 @@ import msgspec
 import typer
 
 from monitor import offline
-from monitor.calendars import load_calendar
 from monitor.cli import common, output
 from monitor.cli.common import Format
 from monitor.core.errors import InputError
@@ -52,12 +51,12 @@ def compute(
         raise InputError(f"--min-observations {min_observations} is more than --window {window}")
     benchmark, bars = normalise(benchmark), parse_interval(interval) if interval else None
     options = common.read_options(context)
-    read = common.read_files(files, options, returns)
     if returns:
+        read = common.read_files(files, options, returns=True)
         rate = risk_free and normalise(risk_free)
         betas = offline.from_returns(read, benchmark, rate, window, min_observations)
     else:
-        sessions = load_calendar(calendar) if calendar else None
+        read, sessions = common.read_with_calendar(files, options, calendar)
         model = offline.model_for(read, benchmark, bars, sessions, window, min_observations)
         declared = offline.unadjusted(read_actions(actions, options) if actions else [], read)
         spec = Spec({"compute": model}, max_symbols=len(offline.symbols_in(read)))

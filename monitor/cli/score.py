@@ -7,7 +7,6 @@ from typing import Annotated, Any
 import typer
 
 from monitor import offline
-from monitor.calendars import load_calendar
 from monitor.cli import common, output
 from monitor.cli.common import Format
 from monitor.core.grid import parse_interval
@@ -47,9 +46,8 @@ def score(
 ) -> None:
     """Measure each estimator's error in forecasting the beta that came next."""
     benchmark, bars = normalise(benchmark), parse_interval(interval) if interval else None
-    sessions = load_calendar(calendar) if calendar else None
     options = common.read_options(context)
-    read = common.read_files(files, options)
+    read, sessions = common.read_with_calendar(files, options, calendar)
     declared = offline.unadjusted(read_actions(actions, options) if actions else [], read)
     least = min(Method.min_observations, window)
     model = offline.model_for(read, benchmark, bars, sessions, window, least)

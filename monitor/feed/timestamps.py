@@ -5,6 +5,7 @@ leaves the others to it.
 """
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
 from typing import Any
@@ -13,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.core.units import DAY, FOREVER, NEVER, SECOND, Bools, Floats, Ints
+from monitor.feed.texts import Texts
 
 Chars = NDArray[np.uint8]  # a row for each position in the text, a column for each text
 
@@ -37,12 +39,12 @@ _EPOCH_UNITS = np.array([SECOND, 10**6, 10**3, 1])
 _EPOCH_LIMITS = (FOREVER - 1) // _EPOCH_UNITS
 
 
-def from_rfc3339(texts: list[str]) -> Ints:
+def from_rfc3339(texts: Sequence[str]) -> Ints:
     """Read times such as "2025-03-03T15:00:01.045Z" or "2025-03-03 10:00:01-05:00"."""
     if len(texts) < _FEW:
         return np.array([_parse(text) for text in texts], np.int64)
     blocks = range(0, len(texts), _BLOCK)
-    times = np.concatenate([_parse_usual(texts[start : start + _BLOCK]) for start in blocks])
+    times = np.concatenate([_parse_usual(Texts.of(texts[at : at + _BLOCK])) for at in blocks])
     for index in (times == NEVER).nonzero()[0].tolist():
         times[index] = _parse(texts[index])
     return times
@@ -110,27 +112,22 @@ def _parse(text: str) -> int:
     return time if NEVER < time < FOREVER else NEVER
 
 
-def _parse_usual(texts: list[str]) -> Ints:
+def _parse_usual(texts: Texts) -> Ints:
     """Read the texts that have up to nine decimals and no leap second."""
-    joined = "\n".join([*texts, " " * 32]).encode("ascii", "replace")
-    flat = np.frombuffer(joined, np.uint8)
-    ends = (flat == ord("\n")).nonzero()[0]
-    if len(ends) != len(texts):
-        return _parse_usual([text.replace("\n", "?") for text in texts])
-    starts = np.concatenate(([0], ends[:-1] + 1))
+    flat, starts, ends = np.frombuffer(texts.data, np.uint8), texts.starts, texts.ends
 
     # Neighbours mostly share their minute, the first 16 characters: read it once for each run.
-    words = _slices(joined, starts, 16).view(np.uint64)
+    words = texts.read(starts, 16).view(np.uint64)
     changes = (words[2::2] != words[:-2:2]) | (words[3::2] != words[1:-2:2])
     runs = np.concatenate(([True], changes, [True])).nonzero()[0]
-    minutes, valid = _minutes(_chars(joined, starts[runs[:-1]], 16))
+    minutes, valid = _minutes(_chars(texts, starts[runs[:-1]], 16))
     counts = runs[1:] - runs[:-1]
     minutes, valid = minutes.repeat(counts), valid.repeat(counts)
 
     # The zone is at the end, and the decimals fill what lies between the seconds and the zone.
     decimals = ends - starts - len("2025-03-03T15:00:01.Z")
     if not (utc := flat[ends - 1] | 0x20 == ord("z")).all():
-        zone = _chars(joined, np.maximum(ends - 6, 0), 6)
+        zone = _chars(texts, np.maximum(ends - 6, 0), 6)
         sign = (zone[0] == ord("+")).astype(np.int32) - (zone[0] == ord("-"))
         hours = _number(zone[1:3])
         sign *= _between(zone[1:], b"00:00", b"29:59") & (hours < 24)
@@ -139,7 +136,7 @@ def _parse_usual(texts: list[str]) -> Ints:
         valid &= utc | (sign != 0)
 
     places = min(max(int(decimals.max()), 1), 9)
-    chars = _chars(joined, starts + 16, len(":01.") + places)
+    chars = _chars(texts, starts + 16, len(":01.") + places)
     fraction = np.where(decimals.astype(np.int8) > _PLACES[:places], chars[4:], np.uint8(ord("0")))
     valid &= _between(chars[:3], b":00", b":59") & _between(fraction, b"0", b"9")
     valid &= (decimals == -1) | ((chars[3] == ord(".")) & (decimals > 0) & (decimals <= 9))
@@ -161,12 +158,8 @@ def _minutes(chars: Chars) -> tuple[Ints, Bools]:
     return days * 1440 + (hour * 60 + minute), valid
 
 
-def _slices(joined: bytes, starts: Ints, width: int) -> NDArray[np.void]:
-    return np.ndarray(len(joined) - width, f"V{width}", joined, strides=(1,))[starts]
-
-
-def _chars(joined: bytes, starts: Ints, width: int) -> Chars:
-    return _slices(joined, starts, width).view(np.uint8).reshape(-1, width).T.copy()
+def _chars(texts: Texts, starts: Ints, width: int) -> Chars:
+    return texts.read(starts, width).view(np.uint8).reshape(-1, width).T.copy()
 
 
 def _between(chars: Chars, lowest: bytes, highest: bytes) -> Bools:

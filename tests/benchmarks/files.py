@@ -3,7 +3,11 @@
 import json
 import subprocess
 import sys
+import time
+from contextlib import suppress
 from statistics import median
+
+import psutil
 
 from tests.support import COMMAND, DATA
 from tests.support.expected import THREE_DAYS, assert_matches, expected
@@ -28,22 +32,20 @@ for symbol in bars.columns.drop("SPY"):
 print(json.dumps({"betas": rows}))
 """
 
-# A child's peak memory starts at its parent's, so a small process goes in between.
-MEASURE = """
-import resource, subprocess, sys, time
-started = time.perf_counter()
-subprocess.run(sys.argv[1:], check=True)
-peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024 / 1e6
-print(time.perf_counter() - started, peak, file=sys.stderr)
-"""
-
 
 def measure(command):
-    done = subprocess.run(
-        [sys.executable, "-c", MEASURE, *command], capture_output=True, check=True
-    )
-    assert_matches(json.loads(done.stdout)["betas"], expected(DATA, THREE_DAYS))
-    return [float(word) for word in done.stderr.split()[-2:]]
+    """Seconds, and the peak of the memory of all its processes together, in MB."""
+    started, peak = time.perf_counter(), 0
+    subprocess.run(command, capture_output=True, check=True)
+    seconds = time.perf_counter() - started
+    with psutil.Popen(command, stdout=subprocess.PIPE) as process:  # again: watching slows it
+        while process.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                peak = max(
+                    peak, sum(p.memory_full_info().pss for p in (process, *process.children()))
+                )
+        assert_matches(json.load(process.stdout)["betas"], expected(DATA, THREE_DAYS))
+    return seconds, peak / 1e6
 
 
 def rows(_):

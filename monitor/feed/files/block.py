@@ -20,10 +20,10 @@ class Row(NamedTuple):
 @dataclass(frozen=True, slots=True)
 class Block:
     lines: Sequence[int]
-    columns: list[list[str]]
+    columns: Sequence[Sequence[str]]
     widths: list[int]  # how many cells each row had, before short ones were padded
 
-    def column(self, index: int) -> list[str]:
+    def column(self, index: int) -> Sequence[str]:
         return self.columns[index] if index < len(self.columns) else [""] * len(self.lines)
 
     def row(self, index: int) -> Row:

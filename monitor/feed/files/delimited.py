@@ -7,8 +7,11 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
+import numpy as np
+
 from monitor.core.errors import InputError
 from monitor.feed.files.block import Block, gather
+from monitor.feed.texts import PADDING, Texts
 
 
 def find_separator(text: str) -> str:
@@ -32,24 +35,28 @@ def read_delimited(name: str, chunks: Iterator[str], separator: str) -> Iterator
         if '"' in text:  # a quoted cell may run on into the next chunk
             yield from gather(_rows(name, chain([text], chunks), separator, line))
             return
-        count = text.count("\n")
-        if block := _rectangle(text, separator, range(line, line + count)):
+        if block := _rectangle(text, separator, line):
             yield block
+            line += len(block.lines)
         else:
             yield from gather(_rows(name, [text], separator, line))
-        line += count
+            line += text.count("\n")
 
 
-def _rectangle(text: str, separator: str, lines: range) -> Block | None:
-    """Split all lines at once, if they have the same number of cells."""
-    if separator == " ":
+def _rectangle(text: str, separator: str, first: int) -> Block | None:
+    """Find the cells of all lines at once, if they are ASCII and have the same number of them."""
+    if separator == " " or not (text.isascii() and separator.isascii()):
         return None
-    width = text.count(separator, 0, text.index("\n")) + 1
-    cells = text.replace("\n", f"{separator}\n{separator}").split(separator)
-    cells.pop()
-    if cells[width :: width + 1] != ["\n"] * len(lines):
+    data = text.encode() + PADDING
+    flat = np.frombuffer(data, np.uint8)
+    ends = np.flatnonzero((flat == ord(separator)) | (flat == ord("\n")))
+    breaks = np.flatnonzero(flat[ends] == ord("\n"))
+    count, width = len(breaks), int(breaks[0]) + 1
+    if (np.diff(breaks) != width).any():
         return None
-    return Block(lines, [cells[i :: width + 1] for i in range(width)], [width] * len(lines))
+    starts = np.concatenate(([0], ends[:-1] + 1))
+    columns = [Texts(data, starts[i::width], ends[i::width]) for i in range(width)]
+    return Block(range(first, first + count), columns, [width] * count)
 
 
 def _rows(

@@ -14,6 +14,7 @@ from monitor.core.units import Floats
 from monitor.feed.files.block import Block, Row
 from monitor.feed.files.options import setting
 from monitor.feed.files.table import Table
+from monitor.feed.texts import distinct
 
 _MISSING = re.compile(
     r"[-\u2013\u2014.?]*|null|none|nil|nan|nat|<na>|n[/.]?[ad]\.?|\\n|#n/a.*|#nv|#[a-z/0]+[!?]",
@@ -85,10 +86,11 @@ class Numbers:
         )
 
     def column(self, block: Block, column: int) -> Floats:
-        cells = block.column(column)
-        if not self._in_percent(column) and (plain := self._plain(cells)):
+        texts, spread = distinct(block.column(column))
+        if not self._in_percent(column) and (plain := self._plain(texts)):
             with suppress(ValueError):
-                return np.fromiter(map(float, plain), np.float64, len(cells))
+                return np.fromiter(map(float, plain), np.float64, len(texts))[spread]
+        cells = list(block.column(column))
         values: dict[str, float] = {}
         for line, text in zip(block.lines, cells, strict=True):
             if text not in values:

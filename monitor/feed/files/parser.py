@@ -4,6 +4,7 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from monitor.feed.files.sources import symbol_of
 from monitor.feed.files.spool import RECORD, Records
 from monitor.feed.files.table import Table
 from monitor.feed.files.times import UNCLEAR, Times
+from monitor.feed.texts import distinct
 
 log = logging.getLogger(__name__)
 
@@ -125,13 +127,14 @@ class Parser:
         return records.ravel() if valid.all() else records[valid]
 
     def _codes(self, block: Block, column: int, needed: Bools) -> Ints:
-        cells = block.column(column)
-        if not self._spellings.keys() >= set(cells):
-            for line, text, priced in zip(block.lines, cells, needed.tolist(), strict=True):
-                if priced and text not in self._spellings:
-                    self._spellings[text] = self._admit(text, line, column)
-            return np.array([self._spellings.get(text, -1) for text in cells])
-        return np.fromiter(map(self._spellings.__getitem__, cells), np.int64, len(cells))
+        texts, spread = distinct(block.column(column))
+        with suppress(KeyError):
+            return np.array([self._spellings[text] for text in texts])[spread]
+        cells = list(block.column(column))
+        for line, text, priced in zip(block.lines, cells, needed.tolist(), strict=True):
+            if priced and text not in self._spellings:
+                self._spellings[text] = self._admit(text, line, column)
+        return np.array([self._spellings.get(text, -1) for text in cells])
 
     def _admit(self, text: str, line: int, column: int) -> int:
         symbol = self.table.symbol(text, line, column)

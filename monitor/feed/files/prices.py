@@ -121,9 +121,9 @@ def _spacing(read: Callable[[int, int], Records], count: int) -> int:
     medians = []
     for offset in range(0, count, max(_STRETCH, count // 3 + 1)):
         before, after = _neighbours(read(offset, _STRETCH))
-        gaps = after["time"] - before["time"]
-        if gaps.any():
-            medians.append(int(np.quantile(gaps[gaps > 0], 0.5, method="lower")))
+        gaps = np.sort(after["time"] - before["time"])
+        if len(gaps := gaps[gaps > 0]):
+            medians.append(int(gaps[(len(gaps) - 1) // 2]))
     return median_low(medians or [0])
 
 

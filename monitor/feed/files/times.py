@@ -44,7 +44,7 @@ class Times:
         except InputError as error:
             raise self.table.error(line, self.columns[0], error) from None
 
-    def cells(self, block: Block) -> list[str]:
+    def cells(self, block: Block) -> Sequence[str]:
         dates, *clocks = map(block.column, self.columns)
         if not clocks:
             return dates
@@ -60,7 +60,7 @@ class Times:
             raise self._needs_zone(*self._zoneless)
         return times
 
-    def _quickly(self, cells: list[str], line: int) -> Ints:
+    def _quickly(self, cells: Sequence[str], line: int) -> Ints:
         """Convert a whole column at once, if it starts with one of the usual spellings."""
         if not self._zone and re.fullmatch(r"\d{4}-\d\d-\d\d", cells[0]):
             self._zoneless = self._zoneless or (line, cells[0])
@@ -71,7 +71,7 @@ class Times:
         if first and not self.dated:
             if EPOCH.fullmatch(cells[0]):
                 with suppress(ValueError, OverflowError):
-                    values = np.array(cells, float if "." in cells[0] else "i8")
+                    values = np.array(list(cells), float if "." in cells[0] else "i8")
                     return np.where(values >= 10**8, from_epoch(values), NEVER)
             elif first.offset is not None:
                 return from_rfc3339(cells)
