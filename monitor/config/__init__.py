@@ -76,7 +76,7 @@ def load_config(file: Path, shard: Shard | None = None, source: str | None = Non
     root.finish()
     return replace(
         config,
-        books=tuple(_positions(name, *book, options) for name, book in books.items()),
+        books=tuple(_positions(name, *book, file, options) for name, book in books.items()),
         actions=tuple(read_actions(actions, options)) if actions else (),
     )
 
@@ -118,12 +118,18 @@ def _read_spec(root: Table, database: Table, limits: Table) -> Spec:
     )
 
 
-def _positions(name: str, stated: Book, file: Path | None, options: ReadOptions) -> Positions:
-    if file is None:
-        return Positions(name, stated, configured=True)
-    book = read_positions(file, options)
-    book = replace(book, cash=book.cash + stated.cash, as_of=stated.as_of)
-    return Positions(name, book, configured=True, received=file.stat().st_mtime_ns)
+def _positions(
+    name: str, book: Book, file: Path | None, config: Path, options: ReadOptions
+) -> Positions:
+    """A book is taken to have been true when its file was written."""
+    if file:
+        read = read_positions(file, options)
+        book = replace(read, cash=read.cash + book.cash, as_of=book.as_of)
+    try:
+        written = (file or config).stat().st_mtime_ns
+    except OSError:
+        written = None
+    return Positions(name, book, configured=True, received=written)
 
 
 def _beside(file: Path, source: str) -> str:

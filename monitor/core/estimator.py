@@ -8,6 +8,7 @@ import numpy as np
 from monitor.core.columns import Columns
 from monitor.core.decay import Decay
 from monitor.core.formulas import blume
+from monitor.core.moments import Y
 from monitor.core.specs import Method
 from monitor.core.units import Bools, Floats
 from monitor.core.window import ALL, Stamps, Window
@@ -47,7 +48,7 @@ class Estimator(Columns):
         moments = self.window.moments
         n, (mean_x, mean_y) = moments.n[ALL], moments.mean[:, ALL]
         s_xx, s_yy = np.where(defined, np.maximum(moments.squares[:, ALL], 0), np.nan)
-        varying = np.where(moments.varies[1, ALL], s_yy, np.nan)
+        varying = np.where(moments.varies(Y)[ALL], s_yy, np.nan)
         correlation = np.clip(rolling * np.sqrt(s_xx / varying), -1, 1)
         unexplained = np.maximum(s_yy - rolling**2 * s_xx, 0)
         error = np.sqrt(unexplained / np.where(n > 2, n - 2, np.nan) / s_xx)

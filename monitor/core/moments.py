@@ -16,6 +16,8 @@ import numpy as np
 from monitor.core.columns import Columns
 from monitor.core.units import Bools, Floats
 
+X, Y = range(2)
+
 # A return carries about 1e-16 of rounding, so a smaller spread than this is no variation at all.
 _FLAT = 1e-14
 
@@ -40,6 +42,11 @@ class Moments(Columns):
         distance = (points[:, None] - mean[..., None]) * members
         return cls(n, mean, (distance**2).sum(axis=-1), (distance[0] * distance[1]).sum(axis=-1))
 
+    def __getitem__(self, samples: slice) -> "Moments":
+        """Some of the samples, as views."""
+        n, cross = self.n[samples], self.cross[samples]
+        return Moments(n, self.mean[:, samples], self.squares[:, samples], cross)
+
     def add(self, point: Floats, weight: Floats) -> None:
         self.n += weight
         share = weight / np.maximum(self.n, 1)
@@ -57,11 +64,12 @@ class Moments(Columns):
         self.squares *= factor
         self.cross *= factor
 
-    @property
-    def varies(self) -> Bools:
-        """Whether x does and whether y does, shaped like `mean`."""
-        return self.squares > self.n * _FLAT**2 * (1 + self.mean**2)
+    def varies(self, variable: int) -> Bools:
+        """Whether X or Y does, in each sample."""
+        return np.asarray(
+            self.squares[variable] > self.n * _FLAT**2 * (1 + self.mean[variable] ** 2)
+        )
 
     def slope(self, enough: Bools) -> Floats:
         """S_xy / S_xx; NaN without enough points, or where x does not vary."""
-        return self.cross / np.where(enough & self.varies[0], self.squares[0], np.nan)
+        return self.cross / np.where(enough & self.varies(X), self.squares[X], np.nan)

@@ -12,7 +12,7 @@ from monitor.core.explanation import contributors, explain
 from monitor.core.market import Market
 from monitor.core.results import Alert, Figures, Report
 from monitor.core.specs import PortfolioSpec
-from monitor.core.units import NEVER, to_datetime
+from monitor.core.units import NEVER, Ints, to_datetime
 from monitor.core.valuation import Holdings, Valuation, value
 
 
@@ -75,7 +75,7 @@ class Portfolio:
         columns = market.universe.locate(now.symbols)
         error = market.estimates.standard_error(columns, now.weights, self.spec.estimator)
         self.drift = self.drift.step(self.spec.band, self.time, now.beta, error)
-        self.report = self._report(market, now, error)
+        self.report = self._report(market, now, columns, error)
         self._move_baseline(now)
         if (before == "firing") == (self.drift.state == "firing"):
             return None
@@ -119,7 +119,7 @@ class Portfolio:
         self.last_betas = dict(zip(now.symbols, now.betas.tolist(), strict=True))
         return now
 
-    def _report(self, market: Market, now: Valuation, error: float) -> Report:
+    def _report(self, market: Market, now: Valuation, columns: Ints, error: float) -> Report:
         beta, nav = now.beta, now.nav
         drift = beta - self.spec.band.target
         hedge = None if nav is None else -drift * nav
@@ -135,8 +135,8 @@ class Portfolio:
             beta=beta,
             drift=drift,
             standard_error=error,
-            up=self._side(market, now, "up"),
-            down=self._side(market, now, "down"),
+            up=self._side(market, now, columns, "up"),
+            down=self._side(market, now, columns, "down"),
             coverage=now.coverage,
             nav=nav,
             dollar_beta=None if nav is None else beta * nav,
@@ -147,9 +147,9 @@ class Portfolio:
             explanation=explanation or explain(self.time, now, now, now),
         )
 
-    def _side(self, market: Market, now: Valuation, side: str) -> float | None:
+    def _side(self, market: Market, now: Valuation, columns: Ints, side: str) -> float | None:
         """The up or down beta, if enough holdings have one. The rest count at their beta."""
-        betas = market.estimates.betas(side)[market.universe.locate(now.symbols)]
+        betas = market.estimates.betas(side)[columns]
         undefined, gross = np.isnan(betas), np.abs(now.weights)
         if gross[undefined].sum() > (1 - self.spec.min_coverage) * gross.sum():
             return None

@@ -66,11 +66,11 @@ class Window(Columns):
         ring = self.ring.reshape(2, -1)
         oldest = ring.take(cells, axis=1)
 
-        weight = _members(returns[0], observed).astype(float)
-        self.moments.add(returns[:, None], weight)
-        self.load += weight * (returns**2)[:, None]
-        leaving = _members(oldest[0], observed & (laps > 0))
-        self.moments.add(oldest[:, None], np.negative(leaving, dtype=float))
+        samples, weight = _weights(returns[0], observed)
+        self.moments[samples].add(returns[:, None], weight)
+        self.load[:, samples] += weight * (returns**2)[:, None]
+        samples, weight = _weights(oldest[0], observed & (laps > 0))
+        self.moments[samples].add(oldest[:, None], -weight)
 
         cells = cells[observed]
         ring[0][cells], ring[1][cells] = returns[0][observed], returns[1][observed]
@@ -141,6 +141,13 @@ class Window(Columns):
         used = min(self.bars, self.size)
         points = np.ascontiguousarray(self.ring[:, :used, columns].transpose(0, 2, 1))
         return points, np.arange(used) < self.count[columns, None]
+
+
+def _weights(x: Floats, present: Bools) -> tuple[slice, Floats]:
+    """The samples that these points are in, and 1 for each member. One side is usually empty."""
+    members = _members(x, present)
+    samples = slice(ALL, 3 if members[DOWN].any() else 2, 1 if members[UP].any() else 2)
+    return samples, members[samples].astype(float)
 
 
 def _members(x: Floats, present: Bools) -> Bools:

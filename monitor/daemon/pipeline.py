@@ -26,7 +26,7 @@ from monitor.daemon.memo import Memo
 from monitor.daemon.throttle import Throttle
 from monitor.feed import messages
 from monitor.feed.link import Link, Receipt
-from monitor.serve.notices import Notice, drift_notice
+from monitor.serve.notices import Notice, drift_notice, split_notice
 from monitor.serve.status import Status
 from monitor.settings import NATS_REORDER_WINDOW
 from monitor.store import codec
@@ -149,7 +149,12 @@ class Pipeline:
     async def _commit(self, batch: Batch, memo: str) -> None:
         started = time.perf_counter()
         output, view = self.engine.collect(), self.engine.view()
-        notices = [*map(drift_notice, output.alerts), *batch.notices]
+        splits = [a for a in output.anomalies if a.kind == "suspected_split"]
+        notices = [
+            *(split_notice(split) for split in splits if split.symbol in self.status.held),
+            *map(drift_notice, output.alerts),
+            *batch.notices,
+        ]
         mail = [
             (t, msgspec.json.encode(n).decode()) for n in notices for t in self._courier.targets
         ]

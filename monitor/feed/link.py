@@ -181,7 +181,13 @@ class Link:
         except UnicodeDecodeError:
             topic = ""
         message = Message(
-            topic, bytes(packet.payload), time.time_ns(), packet.retain, packet.dup, packet.qos, packet.mid
+            topic,
+            bytes(packet.payload),
+            time.time_ns(),
+            packet.retain,
+            packet.dup,
+            packet.qos,
+            packet.mid,
         )
         self._inbox.append(message)
         self._size += _cost(message)

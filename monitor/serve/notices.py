@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from monitor.core.results import Alert
+from monitor.core.results import Alert, Anomaly
 
 Notice = dict[str, Any]
 
@@ -41,6 +41,17 @@ def drift_notice(alert: Alert) -> Notice:
         "message": "\n".join(text),
         **msgspec.to_builtins(alert),
     }
+
+
+def split_notice(anomaly: Anomaly) -> Notice:
+    return notice(
+        "split",
+        True,
+        f"{anomaly.symbol}: a suspected split",
+        f"{anomaly.describe()}. Until then, a quantity from before it gives a wrong weight.",
+        model=anomaly.model,
+        symbol=anomaly.symbol,
+    )
 
 
 def notice(kind: str, firing: bool, title: str, message: str, **subject: str) -> Notice:

@@ -68,6 +68,17 @@ def test_a_dead_feed_and_a_concentrated_book_are_announced_once(tmp_path, broker
         assert [state for k, state in story(unique) if k == kind][:2] == ["firing", "resolved"]
 
 
+def test_an_undeclared_split_in_a_holding_is_announced(tmp_path, broker, webhook):
+    feed = Feed(broker)
+    with Daemon(tmp_path, broker, f'notify.desk.webhook = "{webhook.url}"\n{CONFIG}') as daemon:
+        feed.bars(10)
+        feed.prices = {"SPY": feed.prices["SPY"], "HIGH": 50.0, "LOW": 50.0}
+        feed.bars(3)
+        (notice,) = wait_until(lambda: webhook.received)
+        assert (notice["kind"], notice["symbol"]) == ("split", "HIGH")
+        assert daemon.metric("suspected_splits_total") == 2
+
+
 def test_results_and_a_last_will_on_mqtt_are_never_read_as_ticks(tmp_path, broker):
     with (
         listening(broker, "beta-monitor/#") as received,
