@@ -22,15 +22,15 @@ def texts(names: str) -> list[sa.Column[str]]:
 def upgrade() -> None:
     op.create_table(
         "beta_snapshots",
-        *texts("model symbol"),
+        *texts("model"),
         sa.Column("as_of", TIME, nullable=False),
-        *texts("benchmark"),
+        *texts("symbol benchmark"),
         sa.Column("observations", sa.Integer, nullable=False),
         *numbers(
             "rolling up down adjusted vasicek ewma welch forecast alpha correlation r_squared"
         ),
         *numbers("standard_error volatility benchmark_volatility unlevered cost_of_equity"),
-        sa.PrimaryKeyConstraint("model", "symbol", "as_of"),
+        sa.PrimaryKeyConstraint("model", "as_of", "symbol"),
     )
     op.create_table(
         "portfolio_snapshots",

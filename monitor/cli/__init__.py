@@ -2,6 +2,7 @@
 
 import logging
 import sys
+from contextlib import suppress
 from importlib import metadata
 from io import TextIOWrapper
 from typing import Annotated
@@ -51,7 +52,8 @@ class _Stderr(logging.Handler):
     """Looks the stream up for each line, because a progress bar swaps it."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        print(self.format(record), file=sys.stderr, flush=True)
+        with suppress(OSError):  # a full disk under the log is no reason to stop
+            print(self.format(record), file=sys.stderr, flush=True)
 
 
 def main() -> None:

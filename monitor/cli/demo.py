@@ -1,6 +1,7 @@
 """`demo`: a simulated market through the real broker, daemon and database."""
 
 import asyncio
+import signal
 import socket
 import sys
 import threading
@@ -74,12 +75,13 @@ async def _perform(config: "Config", seconds: float | None) -> None:
     from monitor.daemon import Daemon
 
     daemon = Daemon(config)
-    daemon.hangup = daemon.stop  # there is no file to read again: the terminal has gone
     stage = Stage(daemon.status, config)
 
     async def show() -> None:
         while daemon.status.not_ready:
             await asyncio.sleep(0.05)
+        # There is no file to read again, so SIGHUP can only mean that the terminal has gone.
+        asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, daemon.stop.set)
         market = simulator.Simulator(stage.tell, stage.hedge)
         feed = _feed(market, config.broker.connection)
         await first_of(feed, stage.run(), _wait(seconds), daemon.stop.wait())

@@ -262,7 +262,7 @@ class Engine:
                 model.stagger(self.names, known)
 
     def _rearrange(self, kept: Selection, count: int) -> None:
-        self.width = len(self.names) + len(self.names) // 8 + 1
+        self.width = len(self.names) + len(self.names) // 16 + 1
         for model in self.models.values():
             model.rearrange(kept, count, self.width)
 

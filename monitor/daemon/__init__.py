@@ -10,6 +10,7 @@ from monitor.core.errors import Failure
 from monitor.core.units import Floats
 from monitor.daemon.leader import Leader
 from monitor.daemon.memo import Memo
+from monitor.daemon.reload import Reloader
 from monitor.feed.embedded import embedded_broker
 from monitor.serve import systemd
 from monitor.serve.http import Api, serving
@@ -22,14 +23,13 @@ from monitor.tasks import first_of
 
 log = logging.getLogger(__name__)
 
-_STANDBY_POLL = 0.5  # seconds
-_STOP_TIMEOUT = 10
+_STOP_TIMEOUT = 10  # seconds
 
 
 class Daemon:
     def __init__(self, config: Config) -> None:
         self.status = Status(config.identity, config.http.title)
-        self.stop, self.hangup = asyncio.Event(), asyncio.Event()
+        self.stop, self.reloader = asyncio.Event(), Reloader(config, self.status)
         self._config = config
         self._store = Store(config.database.url, config.identity)
         self._recorder = self.status.store = Recorder(lambda: self.status.count("store_error"))
@@ -39,7 +39,7 @@ class Daemon:
         config, loop = self._config, asyncio.get_running_loop()
         loop.add_signal_handler(signal.SIGTERM, self.stop.set)
         loop.add_signal_handler(signal.SIGINT, self.stop.set)
-        loop.add_signal_handler(signal.SIGHUP, self.hangup.set)
+        loop.add_signal_handler(signal.SIGHUP, self.reloader.hangup.set)
         self._store.reserve()
         async with AsyncExitStack() as stack:
             stack.callback(self._recorder.finish, self._store.close)
@@ -61,11 +61,13 @@ class Daemon:
                 log.info("standing by: another daemon leads as %s", self._config.identity)
                 systemd.notify("READY=1")
             self.status.role = "standby"
-            await asyncio.sleep(_STANDBY_POLL)
-        self.status.role = "starting"
+            await self.reloader.poll()
+        if self.status.role == "standby":  # the old leader may have stored a newer book than ours
+            self.status.role = "starting"
+            await self.reloader.read()
         engine, memo = state[0], Memo.load(state[1])
-        self._leader = Leader(self._config, engine, memo, self._store, self._recorder, self.status)
-        await self._leader.run(self.stop, self.hangup)
+        self._leader = Leader(self.reloader, engine, memo, self._store, self._recorder, self.status)
+        await self._leader.run(self.stop)
 
     async def _deadline(self) -> None:
         await self.stop.wait()

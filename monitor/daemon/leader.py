@@ -6,13 +6,12 @@ import time
 from functools import partial
 from hashlib import sha256
 
-from monitor.config import Config
 from monitor.core.engine import Engine
 from monitor.core.units import Floats, to_datetime
 from monitor.daemon.courier import Courier, Send
 from monitor.daemon.memo import Memo
 from monitor.daemon.pipeline import Pipeline
-from monitor.daemon.reload import reloads
+from monitor.daemon.reload import Reloader
 from monitor.daemon.warmup import adopt, warm
 from monitor.daemon.watch import Watch
 from monitor.feed.client import Client
@@ -39,14 +38,15 @@ _GOODBYE = 2  # seconds for the broker to hear of a stop, once all is committed
 class Leader:
     def __init__(
         self,
-        config: Config,
+        reloader: Reloader,
         engine: Engine,
         memo: Memo,
         store: Store,
         recorder: Recorder,
         status: Status,
     ) -> None:
-        self._config, self._engine, self._memo = config, engine, memo
+        self._reloader, self._engine, self._memo = reloader, engine, memo
+        config = self._config = reloader.config
         self._store, self._recorder, self._status = store, recorder, status
         broker = config.broker
         self._link = Link(
@@ -65,11 +65,11 @@ class Leader:
         self._watch = Watch(self._pipeline, recorder)
         status.broker = self._link
 
-    async def run(self, stop: asyncio.Event, hangup: asyncio.Event) -> None:
+    async def run(self, stop: asyncio.Event) -> None:
         """Returns after a clean stop. A task that ends before then ends them all."""
         adopt(self._engine, self._config)
         await self._load_history()
-        await first_of(self._pipeline.commit(), self._renew(), self._lead(stop, hangup))
+        await first_of(self._pipeline.commit(), self._renew(), self._lead(stop))
 
     def returns(self, model: str, symbol: str) -> Floats | None:
         if model not in self._engine.models or symbol not in self._engine.symbols:
@@ -77,7 +77,7 @@ class Leader:
         window = self._engine.models[model].track.estimator.window
         return window.history(self._engine.symbols[symbol])[0]
 
-    async def _lead(self, stop: asyncio.Event, hangup: asyncio.Event) -> None:
+    async def _lead(self, stop: asyncio.Event) -> None:
         await self._take_effect()
         self._status.role = "leader"
         log.info("leading as %s, with %d symbols", self._config.identity, len(self._engine.names))
@@ -89,7 +89,7 @@ class Leader:
                 stop.wait(),
                 self._pipeline.ingest(),
                 self._watch.run(),
-                self._reload(hangup),
+                self._reload(),
             )
             await self._pipeline.flush(checkpoint=True)
             closing.set()
@@ -132,11 +132,12 @@ class Leader:
             await self._recorder.call(self._store.save_snapshots, output)
         self._memo.warmed = purpose
 
-    async def _reload(self, hangup: asyncio.Event) -> None:
-        async for config in reloads(self._config, hangup, self._status):
-            self._config = config
-            adopt(self._engine, config)
-            await self._take_effect()
+    async def _reload(self) -> None:
+        while True:
+            if await self._reloader.poll():
+                self._config = self._reloader.config
+                adopt(self._engine, self._config)
+                await self._take_effect()
 
     async def _publish(self, closing: asyncio.Event) -> None:
         """On a connection of its own, so that nothing we send can hold up what we receive."""
@@ -166,8 +167,7 @@ class Leader:
             if retention := self._config.database.retention:
                 # A wall clock that is stepped forward must not make new rows look old.
                 before = to_datetime(min(time.time_ns(), epoch + time.monotonic_ns()) - retention)
-                place: tuple[str, ...] = ()
-                while place := await self._recorder.call(self._store.prune, before, place):
+                while await self._recorder.call(self._store.prune, before):
                     await asyncio.sleep(0.05)
             await asyncio.sleep(_PRUNE_EVERY)
 

@@ -45,7 +45,7 @@ _JOURNAL_TO_CHECKPOINT, _SMALL_JOURNAL = 8, 2**24
 
 @dataclass
 class Batch:
-    events: list[Event] = field(default_factory=list)
+    events: list[bytes] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
     receipts: list[Receipt] = field(default_factory=list)
     waiters: list[asyncio.Event] = field(default_factory=list)
@@ -70,7 +70,7 @@ class Pipeline:
         self._store, self._recorder, self._courier = store, recorder, courier
         self._batch, self._reorder = Batch(), Reorder()
         self._work, self._room = asyncio.Event(), asyncio.Event()
-        self._memo = ""
+        self._memo, self._new_books = "", False
         self._replay_seconds, self._journal_room = 0.0, 0
         reasons = (*messages.REASONS, *intake.REASONS, *REFUSALS.values(), "too_many_open_bars")
         status.rejected.update(dict.fromkeys(reasons, 0))
@@ -90,8 +90,9 @@ class Pipeline:
         started = time.perf_counter()
         self.engine.apply(event)
         self._replay_seconds += time.perf_counter() - started
-        self._batch.events.append(event)
+        self._batch.events.append(codec.dump_event(event))
         self._batch.size += 1
+        self._new_books |= isinstance(event, Positions)
         self._work.set()
 
     def announce(self, notice: Notice) -> None:
@@ -122,9 +123,8 @@ class Pipeline:
                 self._room.clear()
                 await self._room.wait()
             taken, receipt = await self.link.take()
-            first = len(self._batch.events)
             self._intake.read(taken, self.apply)
-            if any(isinstance(event, Positions) for event in self._batch.events[first:]):
+            if self._new_books:
                 self._follow_books()
             self._batch.receipts.append(receipt)
             self._batch.size += len(receipt.ids)
@@ -173,7 +173,7 @@ class Pipeline:
             self._journal_room = max(_JOURNAL_TO_CHECKPOINT * len(body), _SMALL_JOURNAL)
             self.status.count("checkpoint")
             return "checkpoint", body
-        body = codec.dump_events(batch.events)
+        body = codec.join_events(batch.events)
         self._journal_room -= len(body) + 1000  # a row costs more than its body
         return "journal", body
 
@@ -209,6 +209,7 @@ class Pipeline:
             self.throttle.warn(reason, f"rejected ({reason}): {detail}")
 
     def _follow_books(self) -> None:
+        self._new_books = False
         self.status.held = frozenset(needed := self.engine.needed())
         self.link.want(self._intake.topics(needed))
 

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,34 +15,47 @@ log = logging.getLogger(__name__)
 _POLL = 0.5  # seconds
 
 
-async def reloads(config: Config, hangup: asyncio.Event, status: Status) -> AsyncIterator[Config]:
-    """Yields each good one. A bad one is reported until it is mended, and changes nothing."""
-    loaded: object = None  # so that a change made during the start is not missed
-    last = _stamps(config)
-    problems: dict[bool, str] = {}  # by whether the whole file was read
-    while True:
-        whole = await wait_for(hangup, _POLL)
-        hangup.clear()
-        before, last = last, _stamps(config)
-        if not whole and (last != before or last == loaded):  # wait for the writer to finish
-            continue
-        loaded = last
+class Reloader:
+    """`config` is the last good one. A bad one is reported until it is mended."""
+
+    def __init__(self, config: Config, status: Status) -> None:
+        self.config = config
+        self.hangup = asyncio.Event()
+        self._status = status
+        self._problems: dict[str, str] = {}
+        self._seen = _stamps(config)
+        self._loaded: object = None  # so that a change made during the start is not missed
+
+    async def poll(self) -> bool:
+        """Wait a moment, and read what has changed. Returns whether there is anything new."""
+        whole = await wait_for(self.hangup, _POLL)
+        before, self._seen = self._seen, _stamps(self.config)
+        settled = self._seen == before  # or else its writer may be halfway through
+        return (whole or (settled and self._seen != self._loaded)) and await self.read()
+
+    async def read(self) -> bool:
+        old, whole = self.config, self.hangup.is_set()
+        self.hangup.clear()
+        self._loaded = _stamps(old)
+        if not (whole or old.watched):
+            return False
+        source = None if whole else old.source
+        what = str(old.file) if whole else "the positions and actions"
         try:
-            source = None if whole else config.source
-            new = await asyncio.to_thread(load_config, config.file, config.shard, source)
+            new = await asyncio.to_thread(load_config, old.file, old.shard, source)
         except InputError as error:
             log.error("the old configuration stays in force: %s", error)
-            problems[whole] = str(error)
+            self._problems[what] = str(error)
         else:
-            problems = {True: problems[True]} if True in problems and not whole else {}
-            if whole or (new.books, new.actions) != (config.books, config.actions):
-                log.info("read %s again", config.file if whole else "the positions and actions")
-                yield (
-                    config := _without_restart(config, new)
-                    if whole
-                    else replace(config, books=new.books, actions=new.actions)
-                )
-        status.reload_problem = "; ".join(problems.values()) or None
+            self._problems = {k: v for k, v in self._problems.items() if not whole and k != what}
+            if whole:
+                self.config = _without_restart(old, new)
+            elif (new.books, new.actions) != (old.books, old.actions):
+                self.config = replace(old, books=new.books, actions=new.actions)
+        self._status.reload_problem = "; ".join(self._problems.values()) or None
+        if self.config is not old:
+            log.info("read %s again", what)
+        return self.config is not old
 
 
 def _stamps(config: Config) -> list[object]:

@@ -1,7 +1,8 @@
 """The persistent MQTT session: messages wait in an inbox, unacknowledged until they are stored.
 
-The broker's window of unacknowledged messages is the back-pressure. Should the inbox fill all
-the same, QoS 1 makes us stop reading; QoS 0, which the broker would drop unseen, is shed here.
+The broker's window of unacknowledged messages should be the back-pressure, but Mosquitto 2.0.11
+sends another whole window for each acknowledgement of a backlog. So when the inbox fills, QoS 1
+makes us stop reading; QoS 0, which the broker would drop unseen, is shed here.
 """
 
 import asyncio
@@ -25,7 +26,7 @@ log = logging.getLogger(__name__)
 _PROBE = "beta-monitor-probe"
 _OVERHEAD = 300  # bytes that a message costs in memory besides its topic and payload
 _HANDFUL = 2**20  # bytes taken at a time, so that the event loop keeps turning
-_SUBSCRIBE_TIMEOUT = 60  # seconds: a cluster may have to elect a leader first
+_SUBSCRIBE_TIMEOUT = 600  # seconds: NATS makes a consumer for each topic
 
 
 @dataclass
@@ -59,6 +60,7 @@ class Link:
         self.connected = False
         self._connection, self._identity = connection, identity
         self._capacity, self._count = capacity, count
+        self._read_ahead = min(capacity, 4 * _HANDFUL)
         self._client: Client | None = None
         self._wanted: frozenset[str] = frozenset()
         self._inbox: list[Message] = []
@@ -102,7 +104,7 @@ class Link:
         if not self._inbox:
             self._mail.clear()
             self._empty.set()
-        if self._size < self._capacity // 2:
+        if self._size < self._read_ahead // 2:
             self._client.resume()
         receipt = Receipt(self._client, [(message.mid, message.qos) for message in messages])
         if self._known and self._client.resumed:  # these repeat, or overtake, what was queued
@@ -140,14 +142,15 @@ class Link:
             if self.session.topics and not client.resumed:
                 self._count("lost_session")
                 log.warning("the broker has forgotten our session, and any messages queued in it")
-            self.session.reorders = await self._is_nats(client)
+            if not (self.session.topics and client.resumed):
+                self.session.reorders = await _is_nats(client)
             active: frozenset[str] = frozenset()
             while True:
                 self._changed.clear()
                 wanted = self._wanted
-                for topic in self.session.topics - wanted:
-                    await client.unsubscribe(topic, timeout=_SUBSCRIBE_TIMEOUT)
-                refused = [t for t in sorted(wanted - active) if not await _granted(client, t, 1)]
+                refused = await _refused(client, sorted(wanted - active), qos=1)
+                if unwanted := sorted(self.session.topics - wanted):
+                    await client.unsubscribe(unwanted, timeout=_SUBSCRIBE_TIMEOUT)
                 active = self.session.topics = wanted.difference(refused)
                 self.problem = (
                     f"the broker refuses a subscription: {some(refused, 5)}" if refused else None
@@ -158,23 +161,12 @@ class Link:
         finally:
             self.connected, self.problem = False, "not connected to the broker"
 
-    @staticmethod
-    async def _is_nats(client: Client) -> bool:
-        """MQTT has no way to ask, but NATS alone refuses a topic for having a space in it."""
-        granted = []
-        for topic in (f"{_PROBE}/a b", f"{_PROBE}/ab"):
-            granted.append(await _granted(client, topic, 0))
-            if granted[-1]:
-                await client.unsubscribe(topic, timeout=_SUBSCRIBE_TIMEOUT)
-                break
-        return granted == [False, True]
-
     def _receive(self, packet: MQTTMessage) -> None:
         assert self._client
-        if self._size >= self._capacity:
-            if not packet.qos:
-                self._count("shed")
-                return
+        if not packet.qos and self._size >= self._capacity:
+            self._count("shed")
+            return
+        if packet.qos and self._size >= self._read_ahead:
             self._client.pause()
         try:
             topic = packet.topic
@@ -200,6 +192,18 @@ def _cost(message: Message) -> int:
     return len(message.payload) + len(message.topic) + _OVERHEAD
 
 
-async def _granted(client: Client, topic: str, qos: int) -> bool:
-    (answer,) = await client.subscribe(topic, qos, timeout=_SUBSCRIBE_TIMEOUT)
-    return bool(answer == qos)
+async def _refused(client: Client, topics: list[str], qos: int) -> list[str]:
+    """Subscribe, in one request: each further one would wait behind the whole backlog."""
+    if not topics:
+        return []
+    answers = await client.subscribe([(t, qos) for t in topics], timeout=_SUBSCRIBE_TIMEOUT)
+    return [topic for topic, answer in zip(topics, answers, strict=True) if answer != qos]
+
+
+async def _is_nats(client: Client) -> bool:
+    """MQTT has no way to ask, but NATS alone refuses a topic for having a space in it."""
+    spaced, plain = f"{_PROBE}/a b", f"{_PROBE}/ab"
+    refused = await _refused(client, [spaced, plain], qos=0)
+    if granted := [topic for topic in (spaced, plain) if topic not in refused]:
+        await client.unsubscribe(granted, timeout=_SUBSCRIBE_TIMEOUT)
+    return refused == [spaced]

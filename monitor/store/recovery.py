@@ -16,7 +16,7 @@ from monitor.core.errors import Failure
 from monitor.store import codec
 from monitor.store.schema import recovery
 
-_PART = 2**21  # drivers copy a value several times over
+_PART = 2**19  # drivers copy a value several times over
 
 _INSERT = recovery.insert()
 

@@ -31,9 +31,11 @@ _FIGURES = "beta target tolerance drift standard_error up down coverage nav doll
 beta_snapshots = Table(
     "beta_snapshots",
     metadata,
+    # Time comes before symbol in the key. The other way round, each bar would rewrite a page
+    # of the index for every symbol.
     Column("model", Text, primary_key=True),
-    Column("symbol", Text, primary_key=True),
     Column("as_of", _Time, primary_key=True),
+    Column("symbol", Text, primary_key=True),
     Column("benchmark", Text, nullable=False),
     Column("observations", Integer, nullable=False),
     *_numbers("rolling up down adjusted vasicek ewma welch forecast alpha correlation r_squared"),

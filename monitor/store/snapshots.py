@@ -1,6 +1,6 @@
 """Writing the tables that users query. A row that is already there is left as it is."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from functools import cache
 from itertools import chain, repeat
@@ -14,12 +14,14 @@ from monitor.core.results import Alert, Betas, Output, Report, nullable
 from monitor.core.units import to_datetime
 from monitor.store.schema import alert_events, beta_snapshots, portfolio_snapshots
 
-_SQLITE_ROWS = 512  # a statement: well within its 32,766 variables
+_HANDFUL = 4096  # rows
+_PRUNE_ROWS = 10_000  # a transaction, so that commits never wait long
+_SQLITE_ROWS = 256  # a statement: well within its 32,766 variables
 
 
 def save(connection: sa.Connection, output: Output) -> None:
-    if output.betas:
-        _insert_columns(connection, beta_snapshots, _beta_columns(connection, output.betas))
+    for tables in _handfuls(output.betas):
+        _insert_columns(connection, beta_snapshots, _beta_columns(connection, tables))
     if output.reports:
         columns = _report_columns(connection, output.reports)
         _insert_columns(connection, portfolio_snapshots, columns)
@@ -29,27 +31,29 @@ def save(connection: sa.Connection, output: Output) -> None:
         connection.execute(statement, [_alert_row(alert) for alert in output.alerts])
 
 
-def prune(connection: sa.Connection, before: datetime, after: tuple[str, ...]) -> tuple[str, ...]:
-    """Delete a few symbols' old rows, by the primary key. Returns where to go on, or () if done."""
-    if not after:
-        connection.execute(portfolio_snapshots.delete().where(portfolio_snapshots.c.as_of < before))
-    model, symbol, as_of = beta_snapshots.primary_key
-    for _ in range(50):
-        following = sa.select(model, symbol).order_by(model, symbol).limit(1)
-        if after:  # two seeks, where one comparison of pairs would scan
-            same_model = following.where(model == after[0], symbol > after[1])
-            key = connection.execute(same_model).first()
-            key = key or connection.execute(following.where(model > after[0])).first()
-        else:
-            key = connection.execute(following).first()
-        if key is None:
-            return ()
-        after = tuple(key)
-        old = beta_snapshots.delete().where(
-            model == key.model, symbol == key.symbol, as_of < before
-        )
-        connection.execute(old)
-    return after
+def prune(connection: sa.Connection, before: datetime) -> bool:
+    """Delete some of the rows from before a time. Returns whether there may be more."""
+    deleted = 0
+    for table in (beta_snapshots, portfolio_snapshots):
+        owner, as_of = table.c[0], table.c.as_of
+        name = connection.scalar(sa.select(sa.func.min(owner)))
+        while name is not None and deleted < _PRUNE_ROWS:  # name by name, to follow the key
+            old = (owner == name) & (as_of < before)
+            last = sa.select(as_of).where(old).order_by(as_of).offset(_PRUNE_ROWS).limit(1)
+            some = as_of <= (connection.scalar(last) or before)
+            deleted += connection.execute(table.delete().where(old, some)).rowcount
+            name = connection.scalar(sa.select(sa.func.min(owner)).where(owner > name))
+    return deleted >= _PRUNE_ROWS
+
+
+def _handfuls(tables: Sequence[Betas]) -> Iterator[list[Betas]]:
+    """As Python objects, rows take five times the memory, so only so many are made at once."""
+    handful, rows = [], 0
+    for table in tables:
+        handful.append(table)
+        if (rows := rows + len(table.symbols)) >= _HANDFUL or table is tables[-1]:
+            yield handful
+            handful, rows = [], 0
 
 
 def _beta_columns(connection: sa.Connection, tables: Sequence[Betas]) -> dict[str, list[Any]]:

@@ -125,10 +125,10 @@ class Store:
             self._check(connection)
             connection.execute(outbox.delete().where(outbox.c.number == number))
 
-    def prune(self, before: datetime, after: tuple[str, ...]) -> tuple[str, ...]:
+    def prune(self, before: datetime) -> bool:
         with self._transaction() as connection:
             self._check(connection)
-            return snapshots.prune(connection, before, after)
+            return snapshots.prune(connection, before)
 
     def close(self) -> None:
         self._disconnect()

@@ -45,7 +45,7 @@ def drain(daemon, ticks):
     started = scraped = time.perf_counter()
     first = done = daemon.api("status")["ticks"]
     while done < ticks:
-        time.sleep(0.02)
+        time.sleep(0.01 if done > 0.95 * ticks else 0.1)
         if time.perf_counter() - scraped > 1:
             scraped = time.perf_counter()
             daemon.get("/metrics")
@@ -80,7 +80,7 @@ def rows(folder):
     ):
         yield (
             "500 ticks a message, a bar every 2,000,000",
-            *race(daemon, broker, exchange, 4, 400, 500),
+            *race(daemon, broker, exchange, 8, 400, 500),
         )
         rings, peak = 16 * SYMBOLS * WINDOW / 1e6, memory(daemon, "VmHWM") - daemon.idle
         yield (
@@ -110,5 +110,5 @@ def postgresql_rows(folder):
         Postgres() as postgres,
         warm_daemon(folder, broker, exchange, postgres.new_database()) as daemon,
     ):
-        yield "PostgreSQL: a bar every 2,000,000", *race(daemon, broker, exchange, 4, 400, 500)
+        yield "PostgreSQL: a bar every 2,000,000", *race(daemon, broker, exchange, 8, 400, 500)
         yield "PostgreSQL: replay speed", *race(daemon, broker, exchange, 100, 1, 500)

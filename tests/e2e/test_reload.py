@@ -59,3 +59,22 @@ def test_a_positions_file_is_read_again_when_it_changes(tmp_path, broker):
         path.write_text("symbol,weight\nHIGH,75%\n")
         wait_until(lambda: daemon.portfolio()["beta"] == pytest.approx(1.5))
         wait_until(lambda: daemon.metric("config_last_reload_successful") == 1)
+
+
+def test_a_standby_follows_reloads_and_takes_over_with_them(tmp_path, broker, postgres):
+    path, database = tmp_path / "positions.csv", postgres.new_database()
+    path.write_text("symbol,weight\nHIGH,50%\n")
+    config = CONFIG.replace("weights = { HIGH = 0.5 }", f'positions_file = "{path}"')
+    standby = Daemon(tmp_path, broker, config, database)
+    standby.is_up = lambda: standby.api("status")["role"] == "standby"
+    with Daemon(tmp_path, broker, config, database) as leader, standby:
+        leader.await_ticks(Feed(broker).bars(10))
+        standby.configure(f"{config}tolerance = 0.2")
+        standby.process.send_signal(signal.SIGHUP)
+        wait_until(lambda: "config.toml again" in standby.log)
+        path.write_text("symbol,weight\nHIGH,75%\n")
+        wait_until(leader.alerts)
+        leader.stop(signal.SIGKILL)
+
+        assert wait_until(standby.portfolio)["tolerance"] == 0.2
+        assert [alert["state"] for alert in standby.alerts()] == ["firing"]

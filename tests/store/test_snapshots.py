@@ -1,0 +1,68 @@
+"""Paging and pruning at sizes where they take several steps."""
+
+import asyncio
+from contextlib import closing
+
+import numpy as np
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.runtime.migration import MigrationContext
+
+from monitor.core.results import Betas, Output
+from monitor.core.units import MINUTE, to_datetime
+from monitor.store.database import migrate, open_database
+from monitor.store.history import History
+from monitor.store.schema import beta_snapshots, metadata
+from monitor.store.store import Store
+from tests.support.daemon import query
+
+
+@pytest.fixture
+def url(database):
+    return database.replace("postgresql:", "postgresql+psycopg:")
+
+
+@pytest.fixture
+def store(url):
+    """1,500 bars of ten symbols in two models, but RARE is in every 400th only."""
+    rows = [(bar, f"S{n}") for bar in range(1500) for n in range(10)]
+    bars, symbols = zip(*rows, *((bar, "RARE") for bar in range(0, 1500, 400)), strict=True)
+    bars = np.array(bars)
+    values = {column.name: bars / 1000 for column in beta_snapshots.c[5:]}
+    tables = [Betas(model, "SPY", list(symbols), bars * MINUTE, bars, values) for model in "ab"]
+    with closing(Store(url, "test")) as store:
+        store.migrate()
+        store.lead()
+        store.save_snapshots(Output(tables))
+        yield store
+
+
+def test_the_migrations_build_the_schema(url):
+    engine = open_database(url, writer=True)
+    migrate(engine)
+    with engine.connect() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), metadata) == []
+    engine.dispose()
+
+
+def test_pages_hop_over_other_symbols_and_missing_bars(url, store):
+    def page(symbol, limit, before=None):
+        filters = {"model": "a", "symbol": symbol}
+        page = asyncio.run(history.page("betas", filters, before and before.isoformat(), limit))
+        return [row["observations"] for row in page["betas"]], page["next"]
+
+    with closing(History(url)) as history:
+        latest, cursor = page("S3", 1000)
+        assert latest == list(range(500, 1500))
+        assert page("S3", 1000, cursor) == (list(range(500)), None)
+        assert page("RARE", 10) == ([0, 400, 800, 1200], None)
+        assert page("NONE", 10) == ([], None)
+
+
+def test_pruning_goes_in_steps_and_stops_at_the_time_given(database, store):
+    steps = 1
+    while store.prune(to_datetime(1400 * MINUTE)):
+        steps += 1
+    assert steps == 3
+    left = "SELECT min(observations) AS first, count(*) AS n FROM beta_snapshots GROUP BY model"
+    assert query(database, left) == [{"first": 1400, "n": 1000}] * 2
