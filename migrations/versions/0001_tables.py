@@ -58,18 +58,19 @@ def upgrade() -> None:
         sa.Column("identity", sa.Text, primary_key=True),
         sa.Column("epoch", sa.BigInteger, nullable=False),
         sa.Column("sequence", sa.BigInteger, nullable=False),
+        sa.Column("checkpoint", sa.BigInteger, nullable=False),
         *texts("memo"),
     )
     op.create_table(
         "recovery",
         *texts("identity"),
         sa.Column("sequence", sa.BigInteger, nullable=False),
-        sa.Column("part", sa.Integer, nullable=False),
         *texts("kind"),
+        sa.Column("part", sa.Integer, nullable=False),
         sa.Column("version", sa.Integer, nullable=False),
         sa.Column("checksum", sa.BigInteger, nullable=False),
         sa.Column("body", sa.LargeBinary, nullable=False),
-        sa.PrimaryKeyConstraint("identity", "sequence", "part"),
+        sa.PrimaryKeyConstraint("identity", "sequence", "kind", "part"),
     )
     op.create_table(
         "outbox",

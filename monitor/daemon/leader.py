@@ -98,6 +98,7 @@ class Leader:
         await first_of(
             work(),
             all_of(self._link.run(closing, self._confirm), self._publish(closing)),
+            self._pipeline.journal.write_checkpoints(),
             self._courier.run(),
             self._prune(),
             self._report_failure(),

@@ -22,6 +22,7 @@ from monitor.core.results import Output, View
 from monitor.core.symbols import REFUSALS
 from monitor.daemon import intake
 from monitor.daemon.courier import Courier
+from monitor.daemon.journal import Journal
 from monitor.daemon.memo import Memo
 from monitor.daemon.throttle import Throttle
 from monitor.feed import messages
@@ -31,16 +32,12 @@ from monitor.serve.status import Status
 from monitor.settings import NATS_REORDER_WINDOW
 from monitor.store import codec
 from monitor.store.recorder import Recorder
-from monitor.store.store import Commit, Kind, Store
+from monitor.store.store import Commit, Store
 from monitor.tasks import wait_for
 
 log = logging.getLogger(__name__)
 
 _MAX_BATCH = 2**17  # ticks and messages: beyond it, ingestion waits for the store
-
-# A checkpoint is due when the journal would be slow to apply again, or has grown large.
-_REPLAY_SECONDS = 1.5
-_JOURNAL_TO_CHECKPOINT, _SMALL_JOURNAL = 8, 2**24
 
 
 @dataclass
@@ -50,7 +47,7 @@ class Batch:
     receipts: list[Receipt] = field(default_factory=list)
     waiters: list[asyncio.Event] = field(default_factory=list)
     size: int = 0
-    checkpoint: bool = False
+    checkpoint: bool = False  # the state has changed in a way that no event tells
 
 
 class Pipeline:
@@ -66,12 +63,12 @@ class Pipeline:
     ) -> None:
         self.engine, self.memo, self.link, self.status = engine, memo, link, status
         self.view = View()  # as last committed
-        self.throttle = Throttle()
-        self._store, self._recorder, self._courier = store, recorder, courier
+        self.journal = Journal(engine, store, recorder, status)
+        self._throttle = Throttle()
+        self._recorder, self._courier = recorder, courier
         self._batch, self._reorder = Batch(), Reorder()
         self._work, self._room = asyncio.Event(), asyncio.Event()
         self._memo, self._new_books = "", False
-        self._replay_seconds, self._journal_room = 0.0, 0
         reasons = (*messages.REASONS, *intake.REASONS, *REFUSALS.values(), "too_many_open_bars")
         status.rejected.update(dict.fromkeys(reasons, 0))
 
@@ -89,7 +86,7 @@ class Pipeline:
             self._batch.size += len(event.symbols)
         started = time.perf_counter()
         self.engine.apply(event)
-        self._replay_seconds += time.perf_counter() - started
+        self.journal.seconds += time.perf_counter() - started
         self._batch.events.append(codec.dump_event(event))
         self._batch.size += 1
         self._new_books |= isinstance(event, Positions)
@@ -158,24 +155,15 @@ class Pipeline:
         mail = [
             (t, msgspec.json.encode(n).decode()) for n in notices for t in self._courier.targets
         ]
-        commit = Commit(*self._record(batch), output, mail, memo if memo != self._memo else None)
-        await self._recorder.call(self._store.commit, commit)
+        events, changed = codec.join_events(batch.events), memo if memo != self._memo else None
+        await self.journal.commit(
+            Commit("journal", events, output, mail, changed), batch.checkpoint
+        )
         self._memo = memo
         self.status.commit_seconds.observe(time.perf_counter() - started)
         self.status.view = self.view = view
         self._courier.posted(target for target, _ in mail)
         self._account(output, notices)
-
-    def _record(self, batch: Batch) -> tuple[Kind, bytes]:
-        if batch.checkpoint or self._replay_seconds > _REPLAY_SECONDS or self._journal_room < 0:
-            body = codec.dump_engine(self.engine)
-            self._replay_seconds = 0
-            self._journal_room = max(_JOURNAL_TO_CHECKPOINT * len(body), _SMALL_JOURNAL)
-            self.status.count("checkpoint")
-            return "checkpoint", body
-        body = codec.join_events(batch.events)
-        self._journal_room -= len(body) + 1000  # a row costs more than its body
-        return "journal", body
 
     def _account(self, output: Output, notices: list[Notice]) -> None:
         status = self.status
@@ -185,14 +173,14 @@ class Pipeline:
         status.late.update(output.late)
         for model in +output.late:
             text = f"model {model}: ticks came after their bar had closed; raise lateness?"
-            self.throttle.warn(f"late {model}", text)
+            self._throttle.warn(f"late {model}", text)
         for reason, count in output.refused.items():
             self._reject(reason, output.examples[reason], count)
         for anomaly in output.anomalies:
             status.anomalies[anomaly.model, anomaly.kind] += anomaly.count
             if anomaly.kind != "gap":
                 status.recent_anomalies.append(anomaly)
-            self.throttle.warn(f"{anomaly.kind} {anomaly.model}", anomaly.describe())
+            self._throttle.warn(f"{anomaly.kind} {anomaly.model}", anomaly.describe())
         for notice in notices:
             level = logging.WARNING if notice["state"] == "firing" else logging.INFO
             log.log(
@@ -206,7 +194,7 @@ class Pipeline:
     def _reject(self, reason: str, detail: str, count: int = 1) -> None:
         self.status.rejected[reason] += count
         if reason != "symbol_not_listed":  # the user asked for that
-            self.throttle.warn(reason, f"rejected ({reason}): {detail}")
+            self._throttle.warn(reason, f"rejected ({reason}): {detail}")
 
     def _follow_books(self) -> None:
         self._new_books = False

@@ -1,7 +1,9 @@
 """The engine's state in SQL: one checkpoint, and the journal of events since.
 
-Every commit writes one or the other under the next sequence number, in checksummed parts.
-A checkpoint deletes all that came before it, in the same transaction.
+Every commit writes one or the other under the next sequence number, in checksummed parts. But a
+large checkpoint would hold up the commits behind it, so a routine one goes in a piece at a time,
+beside the journal. It counts once `instances.checkpoint` names it, and what it replaces is then
+swept away, again a piece at a time.
 """
 
 from collections.abc import Iterator
@@ -16,25 +18,54 @@ from monitor.core.errors import Failure
 from monitor.store import codec
 from monitor.store.schema import recovery
 
-_PART = 2**19  # drivers copy a value several times over
+_PART = 2**19  # bytes in a row: drivers copy a value several times over
+_PIECE = 8 * _PART  # bytes in a transaction
 
 _INSERT = recovery.insert()
 
 
-def save(connection: sa.Connection, identity: str, sequence: int, kind: str, body: bytes) -> None:
-    if kind == "checkpoint":
-        connection.execute(recovery.delete().where(recovery.c.identity == identity))
+def save(
+    connection: sa.Connection,
+    identity: str,
+    sequence: int,
+    kind: str,
+    body: bytes,
+    span: range | None = None,
+) -> None:
+    """Write a body, or one of its `pieces`."""
     key = {"identity": identity, "sequence": sequence, "kind": kind, "version": codec.VERSION}
-    for part, start in enumerate(range(0, len(body), _PART)):
+    for start in span or range(0, len(body), _PART):
         data = memoryview(body)[start : start + _PART]
-        connection.execute(_INSERT, key | {"part": part, "checksum": crc32(data), "body": data})
+        row = key | {"part": start // _PART, "checksum": crc32(data), "body": data}
+        connection.execute(_INSERT, row)
 
 
-def restore(connection: sa.Connection, identity: str, last: int) -> Engine:
+def pieces(body: bytes) -> list[range]:
+    starts = range(0, len(body), _PIECE)
+    return [range(start, min(start + _PIECE, len(body)), _PART) for start in starts]
+
+
+def holds(connection: sa.Connection, identity: str, sequence: int, piece: range) -> bool:
+    key = {"identity": identity, "sequence": sequence, "kind": "checkpoint"}
+    query = sa.select(recovery.c.part).filter_by(**key, part=piece.start // _PART)
+    return connection.scalar(query) is not None
+
+
+def sweep(connection: sa.Connection, identity: str, before: int, most: float = _PIECE) -> bool:
+    """Delete about `most` bytes of the entries before a checkpoint. Returns whether any remain."""
+    old = (recovery.c.identity == identity) & (recovery.c.sequence < before)
+    sizes = sa.select(recovery.c.sequence, sa.func.length(recovery.c.body)).where(old)
+    with connection.execute(sizes.order_by(recovery.c.sequence)) as rows:
+        last = next((sequence for sequence, size in rows if (most := most - size) < 0), before)
+    connection.execute(recovery.delete().where(old, recovery.c.sequence <= last))
+    return last < before
+
+
+def restore(connection: sa.Connection, identity: str, checkpoint: int, last: int) -> Engine:
     """The engine as it was at commit number `last`, or a refusal: never a guess."""
     engine, reached = Engine(), 0
     try:
-        for sequence, kind, body in _entries(connection, identity):
+        for sequence, kind, body in _entries(connection, identity, checkpoint):
             if kind == "checkpoint":
                 engine = codec.load_engine(body)
             elif reached and sequence == reached + 1:
@@ -55,8 +86,13 @@ def restore(connection: sa.Connection, identity: str, last: int) -> Engine:
     return engine
 
 
-def _entries(connection: sa.Connection, identity: str) -> Iterator[tuple[int, str, bytearray]]:
+def _entries(
+    connection: sa.Connection, identity: str, checkpoint: int
+) -> Iterator[tuple[int, str, bytearray]]:
     query = recovery.select().where(recovery.c.identity == identity)
+    if checkpoint:  # or else there should be nothing, and all that is there shows the damage
+        kind = sa.case((recovery.c.sequence == checkpoint, "checkpoint"), else_="journal")
+        query = query.where(recovery.c.sequence >= checkpoint, recovery.c.kind == kind)
     query = query.order_by(recovery.c.sequence, recovery.c.part).execution_options(yield_per=4)
     with connection.execute(query) as rows:
         for (sequence, kind), parts in groupby(rows, lambda row: (row.sequence, row.kind)):

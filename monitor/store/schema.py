@@ -77,6 +77,7 @@ instances = Table(
     Column("identity", Text, primary_key=True),
     Column("epoch", BigInteger, nullable=False),  # goes up with each new leader
     Column("sequence", BigInteger, nullable=False),  # goes up with each commit
+    Column("checkpoint", BigInteger, nullable=False),  # the sequence of the last whole one
     Column("memo", Text, nullable=False),
 )
 
@@ -85,8 +86,8 @@ recovery = Table(
     metadata,
     Column("identity", Text, primary_key=True),
     Column("sequence", BigInteger, primary_key=True),
+    Column("kind", Text, primary_key=True),  # checkpoint or journal
     Column("part", Integer, primary_key=True),
-    Column("kind", Text, nullable=False),  # checkpoint or journal
     Column("version", Integer, nullable=False),
     Column("checksum", BigInteger, nullable=False),
     Column("body", LargeBinary, nullable=False),

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
+from math import inf
 from typing import Literal
 
 import sqlalchemy as sa
@@ -21,8 +22,6 @@ from monitor.store import recovery, snapshots
 from monitor.store.database import migrate, open_database, revision
 from monitor.store.lock import FIRST_LEASE, LEASE, AdvisoryLock, FileLock
 from monitor.store.schema import instances, outbox
-
-Kind = Literal["checkpoint", "journal"]
 
 _ADVANCE = (
     instances.update()
@@ -38,7 +37,7 @@ class LockLost(Exception):
 
 @dataclass(frozen=True)
 class Commit:
-    kind: Kind
+    kind: Literal["checkpoint", "journal"]
     body: bytes
     output: Output = field(default_factory=Output)
     notices: Sequence[tuple[str, str]] = ()  # target and body
@@ -72,11 +71,13 @@ class Store:
                 revision(connection)  # a newer release may have migrated while we stood by
                 row = connection.execute(instances.select().where(self._mine)).first()
                 if row is None:
-                    first = {"identity": self.identity, "epoch": 0, "sequence": 0, "memo": "{}"}
-                    connection.execute(instances.insert(), first)
+                    zeros = dict.fromkeys(("epoch", "sequence", "checkpoint"), 0)
+                    connection.execute(
+                        instances.insert().values(identity=self.identity, memo="{}"), zeros
+                    )
                 claim = instances.update().where(self._mine).values(epoch=instances.c.epoch + 1)
                 row = connection.execute(claim.returning(instances)).one()
-                engine = recovery.restore(connection, self.identity, row.sequence)
+                engine = recovery.restore(connection, self.identity, row.checkpoint, row.sequence)
         except LockLost:
             return None
         self._epoch, self._sequence = row.epoch, row.sequence
@@ -88,13 +89,16 @@ class Store:
             self._lease(connection, LEASE)
             self._check(connection)
 
-    def commit(self, commit: Commit) -> None:
+    def commit(self, commit: Commit) -> int:
+        """Returns its sequence number."""
+        sequence = self._sequence + 1
         with self._transaction() as connection:
             key = {"mine": self.identity, "term": self._epoch, "previous": self._sequence}
             if connection.execute(_ADVANCE, key).rowcount:
-                recovery.save(
-                    connection, self.identity, self._sequence + 1, commit.kind, commit.body
-                )
+                if commit.kind == "checkpoint":
+                    self._name_checkpoint(connection, sequence)
+                    recovery.sweep(connection, self.identity, sequence, most=inf)
+                recovery.save(connection, self.identity, sequence, commit.kind, commit.body)
                 snapshots.save(connection, commit.output)
                 for target, body in commit.notices:
                     notice = {"identity": self.identity, "target": target, "body": body}
@@ -103,7 +107,22 @@ class Store:
                     connection.execute(instances.update().where(self._mine), {"memo": commit.memo})
             else:
                 self._check(connection, ahead=(1,))  # an earlier attempt went through after all
-        self._sequence += 1
+        self._sequence = sequence
+        return sequence
+
+    def save_piece(self, sequence: int, checkpoint: bytes, piece: range) -> None:
+        """One of the `recovery.pieces` of the state as it was at a commit. Give them in order."""
+        with self._transaction() as connection:
+            self._check(connection)
+            if not recovery.holds(connection, self.identity, sequence, piece):
+                recovery.save(connection, self.identity, sequence, "checkpoint", checkpoint, piece)
+            if piece.stop == len(checkpoint):
+                self._name_checkpoint(connection, sequence)
+
+    def sweep(self, checkpoint: int) -> bool:
+        with self._transaction() as connection:
+            self._check(connection)
+            return recovery.sweep(connection, self.identity, checkpoint)
 
     def save_snapshots(self, output: Output) -> None:
         """Rows from history, ahead of the checkpoint that will account for them."""
@@ -164,6 +183,10 @@ class Store:
                 "the database has lost commits, as after a restore or a failover to a lagging "
                 "replica. Start again, to go on from what it holds"
             )
+
+    def _name_checkpoint(self, connection: sa.Connection, sequence: int) -> None:
+        older = instances.update().where(self._mine, instances.c.checkpoint < sequence)
+        connection.execute(older, {"checkpoint": sequence})
 
     def _lease(self, connection: sa.Connection, time: str) -> None:
         if isinstance(self._lock, AdvisoryLock):

@@ -1,6 +1,7 @@
 """Three days of every trade in four symbols, through a real broker into real databases."""
 
 import json
+import signal
 
 import pytest
 
@@ -45,7 +46,10 @@ def test_api_metrics_sql_and_replay_agree_with_pandas(tmp_path, broker, database
         replayed = json.loads(done.stdout)
         assert replayed["alerts"]
         assert replayed == daemon.api("betas") | daemon.api("portfolios") | daemon.api("alerts")
-        assert daemon.stop() == 0
+
+        assert daemon.metric("checkpoints_total") > 1  # routine ones, besides that of the start
+        daemon.stop(signal.SIGKILL)
+        assert daemon.start().api("betas")["betas"] == replayed["betas"]
 
 
 def test_a_stop_in_mid_stream_changes_nothing(tmp_path, broker, data):

@@ -44,7 +44,8 @@ def test_in_a_migration_a_commit_and_a_checkpoint(tmp_path, broker, postgres, st
         story.tell(20).heard_by(daemon)
         journal = daemon.sql("SELECT * FROM recovery ORDER BY sequence")
         next_entry = """
-            INSERT INTO recovery SELECT identity, sequence + 1, 0, '', 1, 0, '' FROM instances
+            INSERT INTO recovery
+            SELECT identity, sequence + 1, 'checkpoint', 0, 1, 0, '' FROM instances
         """
         with killed_at(daemon, "INSERT INTO recovery", next_entry):  # after it has deleted the rest
             daemon.process.send_signal(signal.SIGHUP)  # a reload ends in a checkpoint
