@@ -69,6 +69,8 @@ def test_as_windows_saves_it(tmp_path, encoding):
             '"^GSPC" or "BTC/USD", need straight double quotes',
         ),
         (f'{PORTFOLIO}positions_file = "none.csv"', "none.csv"),
+        (f'{PORTFOLIO}positions_file = "~no-such-user/p.csv"', "~no-such-user/p.csv"),
+        (f"{PORTFOLIO}as_of = 2099-01-01", "as_of: is in the future"),
         (f"{PORTFOLIO}future.multiplier = 50", "a future needs a price or a symbol"),
         (f"{MODEL}[assets.BRK.B]\nprior = 1", '[assets."BRK.B"]'),
         (f'broker.topics = ["a/#/b"]\n{MODEL}', "broker.topics: in 'a/#/b'"),

@@ -127,7 +127,7 @@ groups:
       # Ticks outside the allow-list are rejected because the user asked for that.
       - alert: BetaMonitorTicksRejected
         expr: |
-          rate(betamon_ticks_rejected_total{job="beta-monitor", reason!~"symbol_not_listed|bad_positions|bad_action"}[5m])
+          rate(betamon_ticks_rejected_total{job="beta-monitor", reason!~"symbol_not_listed|.*_positions|bad_action"}[5m])
           > ignoring (reason) group_left 0.01 * rate(betamon_ticks_total[5m])
         for: 10m
         labels:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from enum import StrEnum
+from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -26,9 +27,13 @@ class Format(StrEnum):
     json = "json"
 
 
-def _reading(help: str, metavar: str) -> Any:
-    return typer.Option(help=help, metavar=metavar, rich_help_panel="When a file is ambiguous")
-
+_READING = {
+    "date_order": ("dmy|mdy", "Whether the day or the month is first."),
+    "timezone": ("ZONE", "Of times without one: America/New_York."),
+    "decimal": (".|,", "The decimal mark."),
+    "encoding": ("NAME", "Of a file that is not Unicode: cp1252."),
+    "column": ("NAME", "The column that holds the price."),
+}
 
 Files = Annotated[
     list[str], typer.Argument(metavar="FILE...", help="Price files or folders, or SYMBOL=path.")
@@ -48,11 +53,6 @@ CalendarName = Annotated[
     str | None, typer.Option(help="Use only the regular sessions of this exchange, such as XNYS.")
 ]
 Actions = Annotated[Path | None, typer.Option(help="A file of splits and dividends.")]
-DateOrder = Annotated[str | None, _reading("Whether the day or the month is first.", "dmy|mdy")]
-Timezone = Annotated[str | None, _reading("Of times without one: America/New_York.", "ZONE")]
-Decimal = Annotated[str | None, _reading("The decimal mark.", ".|,")]
-Encoding = Annotated[str | None, _reading("Of a file that is not Unicode: cp1252.", "NAME")]
-Column = Annotated[str | None, _reading("The column that holds the price.", "NAME")]
 
 
 def load(file: Path, shard: str | None = None) -> "Config":
@@ -61,13 +61,24 @@ def load(file: Path, shard: str | None = None) -> "Config":
     return load_config(file, Shard.parse(shard) if shard else None)
 
 
-def read_options(context: typer.Context, defaults: ReadOptions | None = None) -> ReadOptions:
-    """From the command's five options above, which take precedence over `defaults`."""
-    fields = ("date_order", "timezone", "decimal", "encoding", "column")
-    given: dict[str, Any] = {
-        key: context.params[key] or getattr(defaults, key, None) for key in fields
-    }
-    return ReadOptions(**given)
+def reads_files(command: Callable[..., None]) -> Callable[..., None]:
+    """Turn a command's first parameter, a ReadOptions, into an option for each of its fields."""
+
+    def option(name: str, metavar: str, help: str) -> Parameter:
+        details = typer.Option(
+            help=help, metavar=metavar, rich_help_panel="When a file is ambiguous"
+        )
+        kind = Annotated[str | None, details]
+        return Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+
+    def wrapper(**given: Any) -> None:
+        command(ReadOptions(**{name: given.pop(name) for name in _READING}), **given)
+
+    _, *parameters = signature(command).parameters.values()
+    parameters += [option(name, *about) for name, about in _READING.items()]
+    wrapper.__name__, wrapper.__doc__ = command.__name__, command.__doc__
+    wrapper.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+    return wrapper
 
 
 @contextmanager

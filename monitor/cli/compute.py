@@ -13,13 +13,14 @@ from monitor.core.errors import InputError
 from monitor.core.grid import parse_interval
 from monitor.core.specs import Spec
 from monitor.core.symbols import normalise
-from monitor.feed.files import read_actions
+from monitor.feed.files import ReadOptions, read_actions
 
 log = logging.getLogger(__name__)
 
 
+@common.reads_files
 def compute(
-    context: typer.Context,
+    options: ReadOptions,
     files: common.Files,
     benchmark: common.Benchmark,
     interval: common.Interval = None,
@@ -36,11 +37,6 @@ def compute(
         typer.Option(metavar="COLUMN", help="With --returns: subtract it from the rest."),
     ] = None,
     format: common.FormatOption = Format.table,
-    date_order: common.DateOrder = None,
-    timezone: common.Timezone = None,
-    decimal: common.Decimal = None,
-    encoding: common.Encoding = None,
-    column: common.Column = None,
 ) -> None:
     """Compute betas from price files."""
     if returns and (interval or calendar or actions):
@@ -50,7 +46,6 @@ def compute(
     if window and window < min_observations:
         raise InputError(f"--min-observations {min_observations} is more than --window {window}")
     benchmark, bars = normalise(benchmark), parse_interval(interval) if interval else None
-    options = common.read_options(context)
     if returns:
         read = common.read_files(files, options, returns=True)
         rate = risk_free and normalise(risk_free)

@@ -10,11 +10,13 @@ import typer
 
 from monitor.cli import common
 from monitor.core.errors import InputError
+from monitor.feed.files import ReadOptions
 from monitor.settings import parse_broker_urls
 
 
+@common.reads_files
 def publish(
-    context: typer.Context,
+    options: ReadOptions,
     files: common.Files,
     broker: Annotated[
         list[str],
@@ -40,11 +42,6 @@ def publish(
     ca_file: Annotated[Path | None, typer.Option(help="To verify the broker with.")] = None,
     cert_file: Annotated[Path | None, typer.Option(help="A client certificate.")] = None,
     key_file: Annotated[Path | None, typer.Option(help="Its key.")] = None,
-    date_order: common.DateOrder = None,
-    timezone: common.Timezone = None,
-    decimal: common.Decimal = None,
-    encoding: common.Encoding = None,
-    column: common.Column = None,
 ) -> None:
     """Send recorded ticks to a broker in time order. The file - forwards each input line."""
     from monitor.feed.playback import messages
@@ -62,7 +59,7 @@ def publish(
     if forward:
         outgoing = ((topic, line.strip()) for line in sys.stdin.buffer if line.strip())
     else:
-        read = common.read_files(files, common.read_options(context))
+        read = common.read_files(files, options)
         outgoing = messages(common.stream(read, "publishing"), topic, batch, speed)
     with Sender(connection) as sender:
         for message in outgoing:

@@ -3,28 +3,24 @@
 from dataclasses import replace
 
 import msgspec
-import typer
 
 from monitor import offline
 from monitor.cli import common, output
 from monitor.cli.common import Format
 from monitor.core.events import Event
+from monitor.feed.files import ReadOptions
 
 
+@common.reads_files
 def replay(
-    context: typer.Context,
+    options: ReadOptions,
     files: common.Files,
     config: common.ConfigFile = common.DEFAULT_CONFIG,
     format: common.FormatOption = Format.table,
-    date_order: common.DateOrder = None,
-    timezone: common.Timezone = None,
-    decimal: common.Decimal = None,
-    encoding: common.Encoding = None,
-    column: common.Column = None,
 ) -> None:
     """Show the betas, portfolios and alerts that a configuration gives on recorded prices."""
     settings = common.load(config)
-    read = common.read_files(files, common.read_options(context, settings.read_options))
+    read = common.read_files(files, options.over(settings.read_options))
     benchmarks = [model.benchmark for model in settings.spec.models.values()]
     if offline.symbols_in(read).isdisjoint(benchmarks):
         offline.require(benchmarks[0], read)

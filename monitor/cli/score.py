@@ -12,7 +12,7 @@ from monitor.cli.common import Format
 from monitor.core.grid import parse_interval
 from monitor.core.specs import Method
 from monitor.core.symbols import normalise
-from monitor.feed.files import read_actions
+from monitor.feed.files import ReadOptions, read_actions
 from monitor.scoring import WalkForward
 
 _COLUMNS = {
@@ -27,8 +27,9 @@ def _observations(meaning: str, least: int = 2) -> Any:
     return typer.Option(min=least, max=10**6, metavar="N", help=f"Observations {meaning}.")
 
 
+@common.reads_files
 def score(
-    context: typer.Context,
+    options: ReadOptions,
     files: common.Files,
     benchmark: common.Benchmark,
     interval: common.Interval = None,
@@ -38,15 +39,9 @@ def score(
     calendar: common.CalendarName = None,
     actions: common.Actions = None,
     format: common.FormatOption = Format.table,
-    date_order: common.DateOrder = None,
-    timezone: common.Timezone = None,
-    decimal: common.Decimal = None,
-    encoding: common.Encoding = None,
-    column: common.Column = None,
 ) -> None:
     """Measure each estimator's error in forecasting the beta that came next."""
     benchmark, bars = normalise(benchmark), parse_interval(interval) if interval else None
-    options = common.read_options(context)
     read, sessions = common.read_with_calendar(files, options, calendar)
     declared = offline.unadjusted(read_actions(actions, options) if actions else [], read)
     least = min(Method.min_observations, window)

@@ -16,6 +16,7 @@ import typer
 
 from monitor.cli import common
 from monitor.core.errors import Failure, InputError
+from monitor.feed.files import ReadOptions
 
 if TYPE_CHECKING:
     from monitor.config import Config
@@ -43,8 +44,9 @@ def run(
     run_loop(Daemon(settings).run())
 
 
+@common.reads_files
 def backfill(
-    context: typer.Context,
+    options: ReadOptions,
     files: common.Files,
     config: common.ConfigFile = common.DEFAULT_CONFIG,
     shard: common.ShardOption = None,
@@ -52,11 +54,6 @@ def backfill(
         bool,
         typer.Option("--adjusted", help="The prices are adjusted, though no column says so."),
     ] = False,
-    date_order: common.DateOrder = None,
-    timezone: common.Timezone = None,
-    decimal: common.Decimal = None,
-    encoding: common.Encoding = None,
-    column: common.Column = None,
 ) -> None:
     """Warm the models from price files, while the daemon is stopped. Sends no alerts."""
     from monitor.daemon.warmup import adopt, warm
@@ -64,7 +61,7 @@ def backfill(
     from monitor.store.store import Commit
 
     settings = common.load(config, shard)
-    read = common.read_files(files, common.read_options(context, settings.read_options))
+    read = common.read_files(files, options.over(settings.read_options))
     with _store(settings) as store:
         store.reserve()
         store.migrate()

@@ -63,7 +63,7 @@ def load_config(file: Path, shard: Shard | None = None, source: str | None = Non
         books=(),
         actions=(),
         watched=tuple(path for path in (actions, *(path for _, path in books.values())) if path),
-        history=tuple(_beside(file, item) for item in root.get("history", [], texts)),
+        history=tuple(_beside(root, item) for item in root.get("history", [], texts)),
         history_adjusted=files.get("adjusted", False, flag),
         read_options=options,
         format=broker.get("format", PRESETS["json"], parse_format),
@@ -132,9 +132,9 @@ def _positions(
     return Positions(name, book, configured=True, received=written)
 
 
-def _beside(file: Path, source: str) -> str:
+def _beside(root: Table, source: str) -> str:
     """A path, or SYMBOL=path, relative to the configuration's folder."""
     name, equals, path = ("", "", source)
-    if "=" in source and not (file.parent / source).exists():
+    if "=" in source and not root.resolve(source).exists():
         name, equals, path = source.rpartition("=")
-    return f"{name}{equals}{file.parent / Path(path).expanduser()}"
+    return f"{name}{equals}{root.resolve(path)}"

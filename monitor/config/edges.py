@@ -1,7 +1,6 @@
 """The tables that say whom to talk to: the broker, the database, HTTP and notifications."""
 
 from dataclasses import replace
-from pathlib import Path
 from urllib.parse import urlsplit
 
 from monitor.config.table import Table, duration, integer, one_of, span, text, texts
@@ -60,7 +59,7 @@ def read_database(table: Table) -> Database:
     url = table.secret("url") or "sqlite:///beta-monitor.db"
     scheme, _, rest = url.strip().partition("://")
     if scheme == "sqlite" and rest.startswith("/") and rest not in ("/", "/:memory:"):
-        url = f"sqlite:///{(table.file.parent / Path(rest[1:]).expanduser()).resolve()}"
+        url = f"sqlite:///{table.resolve(rest[1:]).resolve()}"
     elif scheme in ("postgres", "postgresql", "postgresql+psycopg") and rest.count("@") < 2:
         url = f"postgresql+psycopg://{rest}"
     else:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from datetime import UTC, date, datetime
 from pathlib import Path
+from time import time_ns
 
 from monitor.calendars import load_calendar
 from monitor.config.table import Table, duration, integer, number, one_of, span, symbol, text
@@ -11,7 +12,7 @@ from monitor.core.events import Book
 from monitor.core.grid import Grid, parse_interval
 from monitor.core.specs import ESTIMATORS, Asset, Band, Future, Method, ModelSpec, PortfolioSpec
 from monitor.core.symbols import normalise
-from monitor.core.units import FOREVER, HOUR, MINUTE, NEVER, from_datetime
+from monitor.core.units import DAY, FOREVER, HOUR, MINUTE, NEVER, from_datetime
 
 POSITIVE = number(0, exclusive=True)
 BETA = number(-100, 100)
@@ -140,4 +141,6 @@ def _instant(value: object) -> int:
         time = NEVER
     if not NEVER < time < FOREVER:
         raise InputError("must be a date or a time with a zone, unquoted, such as 2025-03-03")
+    if time > time_ns() + DAY:
+        raise InputError("is in the future")
     return time

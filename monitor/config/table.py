@@ -45,8 +45,12 @@ class Table:
             self.fail(key, f"is required{typo}, as in {key} = {example}")
         return value
 
+    def resolve(self, path: str) -> Path:
+        # Path.expanduser would raise for an unknown user; this way the file is simply not found.
+        return self.file.parent / os.path.expanduser(path)  # noqa: PTH111
+
     def path(self, key: str) -> Path | None:
-        return self.get(key, None, lambda value: self.file.parent / Path(text(value)).expanduser())
+        return self.get(key, None, lambda value: self.resolve(text(value)))
 
     def secret(self, key: str) -> str | None:
         """The value of KEY, the content of KEY_file, or the variable that KEY_env names."""
@@ -89,7 +93,7 @@ class Table:
             child.finish()
 
     def _content(self, value: object) -> str:
-        return text(read_text(self.file.parent / Path(text(value)).expanduser()).strip())
+        return text(read_text(self.resolve(text(value))).strip())
 
 
 def text(value: object) -> str:

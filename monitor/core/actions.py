@@ -6,6 +6,7 @@ so an action can be declared early, twice, or corrected, without any state to re
 
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping
+from operator import attrgetter
 
 import numpy as np
 
@@ -16,12 +17,12 @@ from monitor.core.units import NEVER, Floats, Ints
 
 class Ledger:
     def __init__(self, actions: Iterable[Action], columns: Mapping[str, int], grid: Grid) -> None:
+        known = sorted((a for a in actions if a.symbol in columns), key=attrgetter("ex_date"))
+        self._times: list[int] = grid.dawns(action.ex_date for action in known).tolist()
         self._entries = [
-            (grid.dawn(action.ex_date), columns[action.symbol], action.split, action.dividend)
-            for action in sorted(actions, key=lambda action: action.ex_date)
-            if action.symbol in columns
+            (time, columns[action.symbol], action.split, action.dividend)
+            for time, action in zip(self._times, known, strict=True)
         ]
-        self._times = [entry[0] for entry in self._entries]
 
     def between(
         self, since: Ints, until: Ints, column: int | None = None

@@ -50,6 +50,7 @@ class Bounds:
 @dataclass
 class Bars:
     clock: int = NEVER
+    traded: int = NEVER  # like the clock, but only in session
     closed: int = NEVER
     slices: dict[int, Bar] = field(default_factory=dict)  # by their own end
     current: Bar | None = None  # the closed slices of a bar that is still open
@@ -65,13 +66,15 @@ class Bars:
         counts: Counter[str],
     ) -> Iterator[Step]:
         """Take in ticks, and close what they allow. Counts the `late` and the `refused`."""
-        clocks = np.maximum.accumulate(np.where(columns == benchmark, times, self.clock))
+        leading = columns == benchmark
+        clocks = np.maximum.accumulate(np.where(leading, times, self.clock))
         self.clock = int(clocks.max(initial=self.clock))
         closed = np.maximum(np.minimum(clocks - spec.lateness, bounds.horizon), self.closed)
         due = self.clock - spec.lateness
         limit = min(due, bounds.horizon)
 
         times, ends = spec.grid.place(times)
+        self.traded = int(times[leading & (ends != NEVER)].max(initial=self.traded))
         keys = ends
         if spec.grid.length > MINUTE:
             keys = np.minimum((np.maximum(times, closed) // MINUTE + 1) * MINUTE, ends)

@@ -17,7 +17,6 @@ import numpy as np
 from monitor.core.bars import Bounds, Step
 from monitor.core.changes import adapt_model, adapt_portfolio, removals
 from monitor.core.columns import Selection
-from monitor.core.errors import InputError
 from monitor.core.events import Action, Elapsed, Event, Horizon, Positions, Stale, Ticks
 from monitor.core.market import Estimates, Market
 from monitor.core.model import Model
@@ -41,6 +40,7 @@ class Engine:
     models: dict[str, Model] = field(default_factory=dict)
     portfolios: dict[str, Portfolio] = field(default_factory=dict)
     actions: dict[str, Action] = field(default_factory=dict)
+    declared: dict[str, Action] = field(default_factory=dict)  # the configuration's last actions
     alerts: tuple[Alert, ...] = ()
     horizon: int = FOREVER
 
@@ -62,7 +62,7 @@ class Engine:
             for name in spec.portfolios
         }
         needed = self.needed()
-        if spec.listed is not None:
+        if spec.listed is not None and spec.listed != old.listed:
             wanted = spec.listed | needed
             kept = [column for column, name in enumerate(self.names) if name in wanted]
             if dropped := len(self.names) - len(kept):
@@ -74,19 +74,28 @@ class Engine:
         self.refresh()
         return notes
 
+    def declare(self, actions: Iterable[Action]) -> None:
+        """Take what has changed in the configuration's actions, leaving live corrections be."""
+        before, self.declared = self.declared, {action.key: action for action in actions}
+        for key in before.keys() - self.declared.keys():
+            self.actions.pop(key, None)
+        self.actions |= {
+            k: action for k, action in self.declared.items() if action != before.get(k)
+        }
+        self.refresh()
+
     def apply(self, event: Event) -> None:
-        """Raises InputError, with nothing changed, for a book or an action it cannot take."""
+        """Never raises: what it cannot take is counted in the output as refused."""
         match event:
             case Ticks():
                 self._add_ticks(event)
             case Positions():
                 self._add_positions(event)
             case Action():
-                key = f"{event.ex_date} {event.symbol}"
-                if key not in self.actions and len(self.actions) >= MAX_ACTIONS:
-                    raise InputError(f"there are {MAX_ACTIONS:,} splits and dividends already")
-                if self.actions.get(key) != event:
-                    self.actions[key] = event
+                if event.key not in self.actions and len(self.actions) >= MAX_ACTIONS:
+                    self._output.refuse("bad_action", f"there are {MAX_ACTIONS:,} actions already")
+                elif self.actions.get(event.key) != event:
+                    self.actions[event.key] = event
                     self.refresh()
             case Elapsed():
                 model = self.models[event.model]
@@ -161,8 +170,7 @@ class Engine:
         if not (taken := columns >= 0).all():
             for code, reason in REFUSALS.items():
                 if len(refused := np.flatnonzero(columns == code)):
-                    output.refused[reason] += len(refused)
-                    output.examples[reason] = repr(ticks.symbols[refused[0]][:80])
+                    output.refuse(reason, repr(ticks.symbols[refused[0]][:80]), len(refused))
             columns, times, prices = columns[taken], times[taken], prices[taken]
         output.ticks += len(columns)
 
@@ -170,26 +178,30 @@ class Engine:
         bounds = Bounds(self.width, max_open, self.horizon)
         for name, model in self.models.items():
             bars, benchmark = model.bars, self.symbols[model.spec.benchmark]
-            clock, counts = bars.clock, Counter[str]()
+            traded, counts = bars.traded, Counter[str]()
             steps = bars.add(columns, times, prices, benchmark, model.spec, bounds, counts)
             self._advance(model, steps)
-            if bars.clock > clock:
-                model.heard = bars.clock if ticks.received is None else ticks.received
+            if bars.traded > traded:
+                model.heard = bars.traded if ticks.received is None else ticks.received
             output.late[name] += counts["late"]
             if counts["refused"]:
-                output.refused["too_many_open_bars"] += counts["refused"]
-                output.examples["too_many_open_bars"] = f"is {model.spec.benchmark} arriving?"
+                hint = f"is {model.spec.benchmark} arriving?"
+                output.refuse("too_many_open_bars", hint, counts["refused"])
 
     def _add_positions(self, positions: Positions) -> None:
-        if (portfolio := self.portfolios.get(positions.portfolio)) is None:
-            raise InputError(f"there is no portfolio named {positions.portfolio[:80]!r}")
+        name, live = positions.portfolio, not positions.configured
         new = [symbol for symbol in positions.book.holdings if symbol not in self.symbols]
-        if new and len(self.names) + len(new) > max(2 * self.spec.max_symbols, Spec.max_symbols):
-            raise InputError(f"the book's {len(new):,} new symbols are over limits.symbols")
-        if portfolio.take(positions, self.models[portfolio.spec.model].bars.clock):
+        room = max(2 * self.spec.max_symbols, Spec.max_symbols) - len(self.names)
+        if (portfolio := self.portfolios.get(name)) is None:
+            self._output.refuse("bad_positions", f"there is no portfolio named {name!r}")
+        elif live and len(new) > max(room, 0):
+            self._output.refuse("bad_positions", f"{name}: its new symbols are over limits.symbols")
+        elif live and portfolio.has_newer(positions.book):
+            self._output.refuse("old_positions", f"{name}: the book in force has a later timestamp")
+        elif portfolio.take(positions, self.models[portfolio.spec.model].bars.clock):
             self.admit(new)
             portfolio.report = None
-            if not positions.configured:  # the configuration's are reviewed once all is loaded
+            if live:  # the configuration's are reviewed once all is loaded
                 self._review(portfolio)
 
     def _review(self, portfolio: Portfolio) -> None:

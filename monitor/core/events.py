@@ -56,7 +56,10 @@ class Action:
     ex_date: date
     split: float = 1.0  # new shares per old share
     dividend: float = 0.0  # per old share
-    configured: bool = False  # from the configuration's file, which can also take it back
+
+    @property
+    def key(self) -> str:
+        return f"{self.ex_date} {self.symbol}"
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,5 +1,6 @@
 """Which bar an instant belongs to, and how much open-market time lies between two."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -102,11 +103,12 @@ class Grid:
         day = int(self.calendar.days[self.calendar.span(time)])
         return int(self.calendar.opens[self.calendar.first_span(day)])
 
-    def dawn(self, day: date) -> int:
-        days = (day - date(1970, 1, 1)).days
+    def dawns(self, dates: Iterable[date]) -> Ints:
+        """When each date begins, or the first session's after it."""
+        days = np.fromiter(map(date.toordinal, dates), np.int64) - date(1970, 1, 1).toordinal()
         if self.calendar is None:
             return days * DAY
-        return int(self.calendar.dawns[self.calendar.first_span(days)])
+        return self.calendar.dawns.take(self.calendar.first_span(days))
 
     def bars_between(self, end: int, time: int) -> int:
         """How many whole bars the market was open for between one bar's end and a later tick."""

@@ -49,7 +49,7 @@ class Model:
     time: int = NEVER  # of the last step
     ticked: int = NEVER  # the last step that held ticks
     last_bar: int = NEVER  # the end of the benchmark's last closed bar
-    heard: int = NEVER  # the wall time at which the clock last moved
+    heard: int = NEVER  # the wall time at which the benchmark last traded in session
     stale_at: int | None = None  # the clock when the benchmark was last found to be silent
     saved: int = NEVER  # the time of the last snapshot of betas
     weekends: bool = False

@@ -44,6 +44,10 @@ class Portfolio:
     def symbols(self) -> Iterable[str]:
         return self.holdings.book.holdings if self.holdings else ()
 
+    def has_newer(self, book: Book) -> bool:
+        mine = self.holdings.book.as_of if self.holdings else None
+        return mine is not None and book.as_of is not None and book.as_of < mine
+
     def take(self, positions: Positions, clock: int) -> bool:
         """Adopt a book, unless it is old news."""
         book, current = positions.book, self.holdings and self.holdings.book
@@ -51,8 +55,6 @@ class Portfolio:
             if book == self.configured:
                 return False
             self.configured = book
-        elif current and book.as_of and current.as_of and book.as_of < current.as_of:
-            return False
         if book == current:
             return False
         self.holdings = Holdings(book, positions.received, None if clock == NEVER else clock)

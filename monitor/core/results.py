@@ -203,6 +203,10 @@ class Output:
     refused: Counter[str] = field(default_factory=Counter)  # by reason
     examples: dict[str, str] = field(default_factory=dict)  # one for each of those reasons
 
+    def refuse(self, reason: str, example: str, count: int = 1) -> None:
+        self.refused[reason] += count
+        self.examples[reason] = example
+
 
 @dataclass(frozen=True)
 class View:

@@ -18,25 +18,27 @@ class Silence:
     """
 
     clock: int
-    market_time: int  # while the market was open
-    listening_time: int = 0  # since we were last unable to hear it
+    traded: int
+    market_time: int  # with the market open, since it last traded in session
+    listening_time: int = 0  # since the clock moved, or we were last unable to hear it
     declared: bool = False
 
     @classmethod
     def at_start(cls, model: Model, wall: int) -> "Silence":
         away = 0 if model.heard == NEVER else model.spec.grid.open_between(model.heard, wall)
-        return cls(model.bars.clock, max(away, 0))
+        return cls(model.bars.clock, model.bars.traded, max(away, 0))
 
     def run_on(self, model: Model, elapsed: int, wall: int, listening: bool) -> Stale | None:
         """Let time pass. Returns the event that says so when the feed has just become stale."""
-        if model.bars.clock != self.clock:
-            self.clock, self.listening_time, self.declared = model.bars.clock, 0, False
+        bars, grid = model.bars, model.spec.grid
+        waiting = listening and bars.clock == self.clock
+        self.clock, self.listening_time = bars.clock, (self.listening_time + elapsed) * waiting
+        self.market_time += grid.open_between(wall - elapsed, wall)
+        if bars.traded != self.traded:
             # A retained tick counts as heard when it was stamped, however recently it came.
-            old = model.heard == model.bars.clock
-            self.market_time = model.spec.grid.open_between(model.heard, wall) if old else 0
-            return None
-        self.market_time += model.spec.grid.open_between(wall - elapsed, wall)
-        self.listening_time = (self.listening_time + elapsed) * listening
+            retained = NEVER < model.heard == bars.traded
+            self.market_time = grid.open_between(model.heard, wall) * retained
+            self.traded, self.declared = bars.traded, False
         if self.is_stale(model) and not self.declared:
             self.declared = True
             return Stale(model.name)

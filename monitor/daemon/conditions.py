@@ -3,7 +3,7 @@
 Each is announced once when it starts and once when it is known to have ended, restarts or not.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from monitor.core.results import Report
 from monitor.core.units import MINUTE
@@ -17,6 +17,11 @@ class Conditions:
     def __init__(self, announced: set[str]) -> None:
         self._announced = announced
         self._lasted: dict[str, int] = {}
+
+    def keep_only(self, models: Iterable[str], portfolios: Iterable[str]) -> None:
+        """Forget what has left the configuration, to announce it anew if it returns."""
+        keys = {f"{kind} {name}" for name in portfolios for kind in ("unknown", "share")}
+        self._announced &= keys | {f"feed {name}" for name in models}
 
     def of_model(self, model: ModelHealth) -> Iterator[Notice]:
         if (model.stale or model.clock) and self._turns(f"feed {model.name}", model.stale):

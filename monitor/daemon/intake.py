@@ -14,7 +14,7 @@ from monitor.feed.control import decode_actions, decode_book
 from monitor.feed.messages import MAX_AHEAD, Message, TickDecoder
 from monitor.settings import topic_level
 
-REASONS = ("bad_positions", "bad_action")
+REASONS = ("bad_positions", "bad_action", "old_positions")
 
 _REMEMBERED = 1000  # books and actions: as many as a broker should leave unacknowledged
 
@@ -47,17 +47,17 @@ class Intake:
             for symbol in needed.union(config.spec.listed or ())
         }
 
-    def read(self, messages: Sequence[Message], apply: Callable[[Event], None]) -> None:
+    def read(self, messages: Sequence[Message]) -> Iterator[Event]:
         # A wall clock that is stepped back must not make good ticks look like the future's.
         now = max(time.time_ns(), _EPOCH + time.monotonic_ns())
         for kind, group in groupby(messages, self._kind):
             if kind == "control":
                 for message in group:
-                    self._control(message, now, apply)
+                    yield from self._control(message, now)
             elif kind != "result":
                 ticks = self._decoder.decode(list(group), now)
                 if ticks.symbols:
-                    apply(replace(ticks, received=None) if kind == "retained" else ticks)
+                    yield replace(ticks, received=None) if kind == "retained" else ticks
 
     def _kind(self, message: Message) -> str:
         if message.topic in self._controls:
@@ -66,18 +66,18 @@ class Intake:
             return "result"
         return "retained" if message.retained else "ticks"
 
-    def _control(self, message: Message, now: int, apply: Callable[[Event], None]) -> None:
+    def _control(self, message: Message, now: int) -> Iterator[Event]:
         """A tick may count twice, but a book delivered again would undo the ones after it."""
         digest = crc32(message.topic.encode() + message.payload, message.mid)
         if not message.payload or (message.duplicate and digest in self._seen):
             return  # an empty payload only clears a retained message
-        self._seen[:] = [*self._seen[1 - _REMEMBERED :], digest]
         try:
-            for event in self._events(message, now):
-                apply(event)
+            yield from self._events(message, now)
         except InputError as error:
             reason = "bad_positions" if message.topic in self._books else "bad_action"
             self._reject(reason, f"{message.topic!r}: {error}")
+        # Only now: a commit may fall between two of its events.
+        self._seen[:] = [*self._seen[1 - _REMEMBERED :], digest]
 
     def _events(self, message: Message, now: int) -> Iterator[Event]:
         if len(message.payload) > self._config.limits.message_bytes:

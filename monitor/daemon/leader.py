@@ -2,17 +2,16 @@
 
 import asyncio
 import logging
-import time
 from functools import partial
-from hashlib import sha256
 
 from monitor.core.engine import Engine
-from monitor.core.units import Floats, to_datetime
+from monitor.core.units import Floats
+from monitor.daemon.chores import prune, report_failure
 from monitor.daemon.courier import Courier, Send
 from monitor.daemon.memo import Memo
 from monitor.daemon.pipeline import Pipeline
 from monitor.daemon.reload import Reloader
-from monitor.daemon.warmup import adopt, warm
+from monitor.daemon.warmup import adopt, history_key, warm
 from monitor.daemon.watch import Watch
 from monitor.feed.client import Client
 from monitor.feed.files import read_prices
@@ -20,7 +19,6 @@ from monitor.feed.link import Link
 from monitor.feed.reconnect import stay_connected
 from monitor.serve import systemd
 from monitor.serve.delivery import deliver
-from monitor.serve.notices import notice
 from monitor.serve.publisher import Publisher
 from monitor.serve.status import Status
 from monitor.settings import Address
@@ -30,8 +28,6 @@ from monitor.tasks import all_of, first_of
 
 log = logging.getLogger(__name__)
 
-_PRUNE_EVERY = 3600  # seconds
-_SHOUT_AFTER = 60  # seconds of database failure
 _GOODBYE = 2  # seconds for the broker to hear of a stop, once all is committed
 
 
@@ -100,8 +96,8 @@ class Leader:
             all_of(self._link.run(closing, self._confirm), self._publish(closing)),
             self._pipeline.journal.write_checkpoints(),
             self._courier.run(),
-            self._prune(),
-            self._report_failure(),
+            prune(self._store, self._recorder, lambda: self._config.database.retention),
+            report_failure(self._config.identity, self._recorder, self._courier),
         )
 
     async def _take_effect(self) -> None:
@@ -116,22 +112,16 @@ class Leader:
         await self._pipeline.flush(checkpoint=True)
 
     async def _load_history(self) -> None:
-        """Once, and again when there is another file, model or symbol to warm."""
-        config, spec = self._config, self._config.spec
-        models = {
-            n: (m.benchmark, m.grid.label, m.grid.calendar and m.grid.calendar.name)
-            for n, m in spec.models.items()
-        }
-        wanted = sorted(spec.listed | self._engine.needed()) if spec.listed is not None else None
-        purpose = sha256(repr((config.history, models, wanted)).encode()).hexdigest()
-        if not config.history or purpose == self._memo.warmed:
+        config = self._config
+        key = history_key(self._engine, config)
+        if not config.history or key == self._memo.warmed:
             return
         log.info("warming the models from history")
         files = await asyncio.to_thread(read_prices, config.history, config.read_options)
         outputs = warm(self._engine, files, config.history_adjusted)
         while output := await asyncio.to_thread(next, outputs, None):
             await self._recorder.call(self._store.save_snapshots, output)
-        self._memo.warmed = purpose
+        self._memo.warmed = key
 
     async def _reload(self) -> None:
         while True:
@@ -161,26 +151,3 @@ class Leader:
         while True:
             await self._confirm()
             await asyncio.sleep(1)
-
-    async def _prune(self) -> None:
-        epoch = time.time_ns() - time.monotonic_ns()
-        while True:
-            if retention := self._config.database.retention:
-                # A wall clock that is stepped forward must not make new rows look old.
-                before = to_datetime(min(time.time_ns(), epoch + time.monotonic_ns()) - retention)
-                while await self._recorder.call(self._store.prune, before):
-                    await asyncio.sleep(0.05)
-            await asyncio.sleep(_PRUNE_EVERY)
-
-    async def _report_failure(self) -> None:
-        """The outbox is in the database, so news of the database has to go around it."""
-        announced = False
-        while True:
-            await asyncio.sleep(1)
-            if (failing := self._recorder.blocked_for > _SHOUT_AFTER) != announced:
-                announced = failing
-                title = (
-                    f"{self._config.identity}: the database {'fails' if failing else 'works again'}"
-                )
-                text = "No tick counts, and no drift can be seen." if failing else "Catching up."
-                await self._courier.shout(notice("store", failing, title, text))

@@ -20,7 +20,7 @@ from monitor.core.events import Event, Horizon, Positions, Ticks
 from monitor.core.reorder import Reorder
 from monitor.core.results import Output, View
 from monitor.core.symbols import REFUSALS
-from monitor.daemon import intake
+from monitor.daemon import intake, pacing
 from monitor.daemon.courier import Courier
 from monitor.daemon.journal import Journal
 from monitor.daemon.memo import Memo
@@ -37,6 +37,7 @@ from monitor.tasks import wait_for
 
 log = logging.getLogger(__name__)
 
+_LONGEST_TURN = 0.05  # seconds
 _MAX_BATCH = 2**17  # ticks and messages: beyond it, ingestion waits for the store
 
 
@@ -100,7 +101,8 @@ class Pipeline:
         now = time.monotonic_ns()
         if not self.listening:
             self._reorder.interrupt(now)
-        if (horizon := self._reorder.horizon(now, self._reorder_window)) != self.engine.horizon:
+        horizon = pacing.next_horizon(self.engine, self._reorder.horizon(now, self._reorder_window))
+        if horizon != self.engine.horizon:
             self.apply(Horizon(horizon))
 
     @property
@@ -116,17 +118,26 @@ class Pipeline:
 
     async def ingest(self) -> None:
         while True:
-            while self._batch.size > _MAX_BATCH:
-                self._room.clear()
-                await self._room.wait()
             taken, receipt = await self.link.take()
-            self._intake.read(taken, self.apply)
+            began = time.perf_counter()
+            for event in self._intake.read(taken):
+                for portion in pacing.portions(self.engine, event):
+                    self.apply(portion)
+                    if time.perf_counter() - began > _LONGEST_TURN:
+                        await self._give_way()
+                        began = time.perf_counter()
             if self._new_books:
                 self._follow_books()
             self._batch.receipts.append(receipt)
             self._batch.size += len(receipt.ids)
             self._work.set()
-            await asyncio.sleep(0)
+            await self._give_way()
+
+    async def _give_way(self) -> None:
+        await asyncio.sleep(0)
+        while self._batch.size > _MAX_BATCH:
+            self._room.clear()
+            await self._room.wait()
 
     async def commit(self) -> None:
         while True:

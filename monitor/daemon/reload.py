@@ -43,9 +43,10 @@ class Reloader:
         what = str(old.file) if whole else "the positions and actions"
         try:
             new = await asyncio.to_thread(load_config, old.file, old.shard, source)
-        except InputError as error:
-            log.error("the old configuration stays in force: %s", error)
-            self._problems[what] = str(error)
+        except Exception as error:  # whatever is in a file, it must not stop a running daemon
+            cause = str(error) if isinstance(error, InputError) else type(error).__name__
+            log.error("the old configuration stays in force: %s", cause)
+            self._problems[what] = cause
         else:
             self._problems = {k: v for k, v in self._problems.items() if not whole and k != what}
             if whole:

@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from hashlib import sha256
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from monitor.config import Config
 from monitor.core.backfill import Backfill, Past
 from monitor.core.engine import Engine
 from monitor.core.errors import InputError
-from monitor.core.events import Action, Ticks
+from monitor.core.events import Ticks
 from monitor.core.market import some
 from monitor.core.model import Model
 from monitor.core.results import Output
@@ -25,14 +26,20 @@ def adopt(engine: Engine, config: Config) -> None:
     """None of this is journalled, so a checkpoint must follow."""
     for note in engine.configure(config.spec):
         log.warning("%s", note)
-    declared = {(action.symbol, action.ex_date) for action in config.actions}
-    for action in list(engine.actions.values()):
-        if action.configured and (action.symbol, action.ex_date) not in declared:
-            engine.apply(Action(action.symbol, action.ex_date))  # struck from the file
-    for action in config.actions:
-        engine.apply(replace(action, configured=True))
+    engine.declare(config.actions)
     for positions in config.books:
         engine.apply(positions)
+
+
+def history_key(engine: Engine, config: Config) -> str:
+    """Changes when the `history` setting has another file, model or symbol to warm."""
+    spec = config.spec
+    models = [
+        (name, model.benchmark, model.grid.label, model.grid.calendar and model.grid.calendar.name)
+        for name, model in spec.models.items()
+    ]
+    wanted = None if spec.listed is None else sorted(spec.listed | engine.needed())
+    return sha256(repr((config.history, models, wanted)).encode()).hexdigest()
 
 
 def warm(

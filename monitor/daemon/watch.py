@@ -62,6 +62,7 @@ class Watch:
 
     def _announce(self, elapsed: int) -> None:
         pipeline, conditions = self._pipeline, self._conditions
+        conditions.keep_only(pipeline.engine.models, pipeline.engine.portfolios)
         live = {m.name for m in pipeline.status.models if m.market_open and not m.stale}
         notices = [n for model in pipeline.status.models for n in conditions.of_model(model)]
         for report in pipeline.view.portfolios:

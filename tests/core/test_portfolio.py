@@ -9,7 +9,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from monitor.core.errors import InputError
 from monitor.core.events import Action, Book, Positions
 from monitor.core.specs import Asset, Band, Future
 from monitor.core.units import DAY, MINUTE, to_datetime
@@ -131,6 +130,7 @@ def test_prices_move_a_slow_models_weights_every_minute():
 
 def test_an_older_book_does_not_replace_a_newer():
     run = warm().hold({"A": 1}, as_of=START + 1).hold({"B": 1}, as_of=START)
+    assert run.engine.collect().refused == {"old_positions": 1}
     assert run.report.beta == approx(1.2)
 
 
@@ -143,8 +143,8 @@ def test_the_configured_book_replaces_a_live_one_only_when_it_changes():
 
 
 def test_a_book_for_an_unknown_portfolio_is_refused():
-    with pytest.raises(InputError, match="no portfolio named 'q'"):
-        warm().engine.apply(Positions("q", Book({})))
+    (engine := warm().engine).apply(Positions("q", Book({})))
+    assert engine.collect().examples == {"bad_positions": "there is no portfolio named 'q'"}
 
 
 @pytest.mark.parametrize(("estimator", "scale"), [("rolling", 1), ("adjusted", 2 / 3), ("down", 1)])

@@ -1,5 +1,7 @@
 """Backfilling a model that already has a past."""
 
+from datetime import date
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ import pytest
 from monitor.config import load_config
 from monitor.core.engine import Engine
 from monitor.core.errors import InputError
+from monitor.core.events import Action, Book, Positions
 from monitor.daemon.warmup import adopt, warm
 from monitor.feed.files import merge, read_prices
 from monitor.store.codec import dump_engine
@@ -129,3 +132,23 @@ def test_a_split_struck_from_the_file_no_longer_applies(tmp_path, unbroken):
     actions.write_text("date,symbol,split\n2020-06-01,A,2\n")
     adopt(monitor.engine, load_config(tmp_path / "config.toml", source=config))
     monitor.live(PRICES).assert_equals(unbroken)
+
+
+def test_a_restart_keeps_a_live_correction_of_the_files_split(tmp_path, unbroken):
+    (tmp_path / "actions.csv").write_text("date,symbol,split\n2024-06-03,A,1.1\n")
+    config = f'actions = "actions.csv"\n{CONFIG}'
+    monitor = Monitor(tmp_path, config)
+    monitor.engine.apply(Action("A", date(2024, 6, 3), split=1))
+    adopt(monitor.engine, load_config(tmp_path / "config.toml", source=config))
+    monitor.live(PRICES).assert_equals(unbroken)
+
+
+def test_a_restart_keeps_an_unlisted_symbol_that_was_once_held(tmp_path):
+    config = 'symbols = ["A"]\n' + CONFIG.replace("A = 0.5, B = 0.5", "SPY = 1")
+    monitor = Monitor(tmp_path, config)
+    for holdings in ({"B": 1}, {"SPY": 1}):
+        monitor.engine.apply(Positions("core", Book(holdings, weighted=True)))
+    before = monitor.live(PRICES).betas()
+    adopt(monitor.engine, load_config(tmp_path / "config.toml", source=config))
+    assert "B" in before
+    assert monitor.betas() == before

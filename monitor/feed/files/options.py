@@ -1,6 +1,6 @@
 """The user's answers to what a file can leave open."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Literal
 from zoneinfo import ZoneInfo
 
@@ -32,6 +32,9 @@ class ReadOptions:
                 raise InputError(
                     f"{self.timezone!r} is not a time zone such as America/New_York or UTC"
                 ) from None
+
+    def over(self, defaults: "ReadOptions") -> "ReadOptions":
+        return replace(defaults, **{key: value for key, value in asdict(self).items() if value})
 
 
 DEFAULTS = ReadOptions()
