@@ -14,7 +14,7 @@ from monitor.core.grid import EVERY_TIMESTAMP, Calendar, Grid
 from monitor.core.market import some
 from monitor.core.results import Betas, Output, View
 from monitor.core.specs import Method, ModelSpec, Spec
-from monitor.core.units import DAY, NEVER
+from monitor.core.units import DAY, NEVER, SECOND
 from monitor.feed.files import PriceFile, merge
 
 log = logging.getLogger(__name__)
@@ -50,6 +50,8 @@ def model_for(
     grid = Grid(interval or ("1d" if all(f.dated for f in files) else EVERY_TIMESTAMP), calendar)
     if isinstance(grid.interval, int) and calendar and (dated := [f for f in files if f.dated]):
         raise InputError(f"{dated[0].name} holds dates: give --interval 1d, 1w or 1mo")
+    if grid.interval == EVERY_TIMESTAMP and any(0 < file.spacing < SECOND for file in files):
+        log.warning("these look like trades, which pair up only by chance; give --interval 1m")
     warn_of_holidays(files, grid)
     bars = sum(
         len(np.unique(grid.place(ticks.times[np.array(ticks.symbols, object) == benchmark])[1]))

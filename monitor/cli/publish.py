@@ -31,7 +31,7 @@ def publish(
         float | None,
         typer.Option(min=1e-3, help="Times the recorded pace.", show_default="full speed"),
     ] = None,
-    batch: Annotated[int, typer.Option(min=1, max=50_000, help="Ticks a message.")] = 500,
+    batch: Annotated[int, typer.Option(min=1, max=50_000, help="Ticks a message.")] = 2000,
     topic: Annotated[
         str | None,
         typer.Option(

@@ -1,5 +1,6 @@
 """`replay`: the whole pipeline on files, touching no database."""
 
+import logging
 from dataclasses import replace
 
 import msgspec
@@ -9,6 +10,8 @@ from monitor.cli import common, output
 from monitor.cli.common import Format
 from monitor.core.events import Event
 from monitor.feed.files import ReadOptions
+
+log = logging.getLogger(__name__)
 
 
 @common.reads_files
@@ -20,6 +23,8 @@ def replay(
 ) -> None:
     """Show the betas, portfolios and alerts that a configuration gives on recorded prices."""
     settings = common.load(config)
+    if settings.history:
+        log.warning("replay does not use `history`: name those files too, to start from them")
     read = common.read_files(files, options.over(settings.read_options))
     benchmarks = [model.benchmark for model in settings.spec.models.values()]
     if offline.symbols_in(read).isdisjoint(benchmarks):

@@ -26,7 +26,13 @@ def status(
             _get(url, route, token)[route] for route in ("betas", "portfolios", "alerts")
         )
         output.print_results(betas, portfolios, alerts[-5:])
-    print(f"{health['ticks']:,} ticks, {sum(health['rejected'].values()):,} rejected")
+    rejected, late, missing = (
+        sum(health[k].values()) for k in ("rejected", "late", "missing_bars")
+    )
+    print(
+        f"Since the start: {health['ticks']:,} ticks, {rejected:,} rejected, {late:,} late; "
+        f"{missing:,} bars of a benchmark missing."
+    )
 
 
 def _get(url: str, route: str, token: str | None) -> Any:

@@ -140,6 +140,8 @@ def _filters(value: object) -> tuple[str, ...]:
         literal = "".join(level for level in [*levels, last.replace("#", "+")] if level != "+")
         if {"+", "#"} & set(literal):
             raise InputError(f"in {topic!r}, + must be a whole level, and # the whole last level")
+        if "*" in (*levels, last):
+            raise InputError(f"in {topic!r}: MQTT's wildcards are + and #, not *")
         if topic.startswith("$share/"):
             raise InputError("a shared subscription would scatter a symbol's ticks; use --shard")
     return tuple(filters)

@@ -38,7 +38,7 @@ def read_model(table: Table) -> ModelSpec:
             None if mean is None or spread is None else (mean, spread),
         ),
         lateness=table.get("lateness", ModelSpec.lateness, duration),
-        max_jump=table.get("max_jump", ModelSpec.max_jump, number(0)),
+        max_jump=table.get("max_jump", ModelSpec.max_jump, number(0, 10)),
         stale_after=table.get("stale_after", ModelSpec.stale_after, span),
     )
 

@@ -107,6 +107,9 @@ class Engine:
                     self._advance(model, model.bars.close(due))
             case Stale():
                 self.models[event.model].fall_silent()
+                for portfolio in self.portfolios.values():
+                    if event.witnessed and portfolio.spec.model == event.model:
+                        portfolio.interrupt()
 
     def close(self, model: Model, limit: int = FOREVER) -> None:
         """Close the bars that hold ticks, up to `limit`, without waiting for the benchmark."""
@@ -214,29 +217,20 @@ class Engine:
         benchmark = self.symbols[model.spec.benchmark]
         portfolios = [p for p in self.portfolios.values() if p.spec.model == model.name]
         for step in steps:
-            priced = int(model.track.marks.time[benchmark])
             self._output.anomalies += model.advance(step, self.universe)
             if step.time == step.bar.end:
                 self._estimates.pop(model.name, None)
                 if step.concerns(benchmark) and self._due(model.saved, step.time):
                     self._snapshot(model)
             if portfolios:
-                self._revalue(portfolios, self._market(model), step, priced)
+                self._revalue(portfolios, self._market(model), step)
 
-    def _revalue(
-        self, portfolios: list[Portfolio], market: Market, step: Step, priced: int
-    ) -> None:
-        """Only its own ticks make a portfolio's time pass, so that every shard agrees on it.
-
-        `priced` is the time of the benchmark's price before this step.
-        """
-        hole = market.silent(priced, step.time, allowance=market.model.spec.grid.length)
+    def _revalue(self, portfolios: list[Portfolio], market: Market, step: Step) -> None:
+        """Only its own ticks make a portfolio's time pass, so that every shard agrees on it."""
         everyone = market.problem or step.concerns(market.benchmark)
         for portfolio in portfolios:
             if not (everyone or step.concerns(self.universe.locate(portfolio.symbols))):
                 continue
-            if hole:
-                portfolio.interrupt()
             self._evaluate(portfolio, market, step.time)
             if self._due(portfolio.saved, step.time) and (report := portfolio.report):
                 portfolio.saved = step.time

@@ -82,6 +82,7 @@ class Stale:
     """A model's benchmark has been silent for too long to trust its prices."""
 
     model: str
+    witnessed: bool = True  # if not, we were away ourselves, and its ticks may yet turn up
 
 
 Event = Ticks | Positions | Action | Elapsed | Horizon | Stale

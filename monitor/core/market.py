@@ -89,13 +89,16 @@ class Market:
         """Why, in event time, no portfolio can be valued."""
         if self.time == NEVER:
             return missing_benchmark(self.model, self.universe.names)
-        return self._silence if self.silent(self.time, self.model.ticked) else None
-
-    def silent(self, tick: int, step: int, allowance: int = 0) -> bool:
-        """Whether a tick was over `stale_after` old when the slice that ends at `step` began."""
         spec = self.model.spec
-        age = spec.grid.open_between(tick, step) - min(spec.grid.length, MINUTE)
-        return age > spec.stale_after + allowance
+        age = spec.grid.open_between(self.time, self.model.ticked) - min(spec.grid.length, MINUTE)
+        return self._silence if age > spec.stale_after else None
+
+    @cached_property
+    def doubted(self) -> Bools:
+        """Whose latest price the jump guard is holding back."""
+        current = self.model.bars.current
+        latest = current.prices.time if current else NEVER
+        return np.maximum(latest, self.model.track.guard.held.time) > self.marks.time
 
     @property
     def outage(self) -> str | None:

@@ -61,7 +61,7 @@ class Portfolio:
         return True
 
     def interrupt(self) -> None:
-        """The data had a hole, in which the beta was unknown."""
+        """The beta has been unknown, so a pending breach starts again."""
         self.drift = self.drift.step(self.spec.band, self.time, None)
 
     def evaluate(self, market: Market, time: int) -> Alert | None:

@@ -41,7 +41,7 @@ class Silence:
             self.traded, self.declared = bars.traded, False
         if self.is_stale(model) and not self.declared:
             self.declared = True
-            return Stale(model.name)
+            return Stale(model.name, witnessed=self.listening_time > model.spec.stale_after)
         return None
 
     def is_stale(self, model: Model) -> bool:

@@ -78,7 +78,12 @@ def value(
     weights = exposures if book.weighted or nav is None else exposures / nav
     if coverage >= spec.min_coverage - 1e-12:
         return Valuation(symbols, weights, betas, nav, coverage)
-    causes = {"no beta yet for": undefined, "no recent price for": stale}
+    jumped = stale & market.doubted[columns]
+    causes = {
+        "no beta yet for": undefined,
+        "no recent price for": stale & ~jumped,
+        "a move beyond max_jump awaits the next bar for": jumped,
+    }
     detail = "; ".join(f"{cause} {named(where)}" for cause, where in causes.items() if where.any())
     problem = f"coverage is {coverage:.0%}, under {spec.min_coverage:.0%}: {detail}"
     return Valuation(symbols, weights, betas, nav, coverage, problem)

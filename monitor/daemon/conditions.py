@@ -4,6 +4,7 @@ Each is announced once when it starts and once when it is known to have ended, r
 """
 
 from collections.abc import Iterable, Iterator
+from datetime import timedelta
 
 from monitor.core.results import Report
 from monitor.core.units import MINUTE
@@ -25,9 +26,8 @@ class Conditions:
 
     def of_model(self, model: ModelHealth) -> Iterator[Notice]:
         if (model.stale or model.clock) and self._turns(f"feed {model.name}", model.stale):
-            silence = (
-                f"No tick of {model.benchmark} for {model.silent_seconds:,.0f} s of market time."
-            )
+            length = timedelta(seconds=round(model.silent_seconds))
+            silence = f"No tick of {model.benchmark} in the session for {length} of market time."
             yield notice(
                 "feed",
                 model.stale,

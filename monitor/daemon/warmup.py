@@ -51,27 +51,36 @@ def warm(
     """Backfill each model from the files that are fine enough for it."""
     warmed = False
     for model in engine.models.values():
-        usable = [file for file in files if _fine_enough(file, model)]
-        if model.spec.benchmark not in offline.symbols_in(usable):
+        if not (passes := _passes(files, model)):
             log.warning(
                 "model %s is not warmed: no file has %s at its interval or finer",
                 *(model.name, model.spec.benchmark),
             )
-            continue
-        warmed = True
-        offline.warn_of_holidays(usable, model.spec.grid)
-        backfill = Backfill(engine, model, _past(usable, adjusted, stream))
-        if backfill.absent and max(file.last for file in usable) > model.bars.clock:
-            log.warning(
-                "model %s takes no bars after its latest, because the files lack %s",
-                *(model.name, some(backfill.absent)),
-            )
-        for output in backfill.run(time.time_ns()):
-            offline.warn(output)
-            yield output
+        for usable in passes:
+            warmed = True
+            offline.warn_of_holidays(usable, model.spec.grid)
+            backfill = Backfill(engine, model, _past(usable, adjusted, stream))
+            if backfill.absent and max(file.last for file in usable) > model.bars.clock:
+                log.warning(
+                    "model %s takes no bars after its latest, because the files lack %s",
+                    *(model.name, some(backfill.absent)),
+                )
+            for output in backfill.run(time.time_ns()):
+                offline.warn(output)
+                yield output
     if not warmed:
         symbols = some(offline.symbols_in(files), 20)
         raise InputError(f"no model can use these files, which hold {symbols}")
+
+
+def _passes(files: Sequence[PriceFile], model: Model) -> list[list[PriceFile]]:
+    """Daily closes first, and apart: raw trades must not replace a day's adjusted close."""
+    usable = [file for file in files if _fine_enough(file, model)]
+    closes = [file for file in usable if file.dated]
+    trades = [file for file in usable if not file.dated]
+    apart = offline.symbols_in(closes) & offline.symbols_in(trades)
+    groups = [closes, trades] if apart else [usable]
+    return [group for group in groups if model.spec.benchmark in offline.symbols_in(group)]
 
 
 def _fine_enough(file: PriceFile, model: Model) -> bool:

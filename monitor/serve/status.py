@@ -117,6 +117,7 @@ class Status:
             "ticks": self.ticks,
             "rejected": dict(+self.rejected),
             "late": dict(self.late),
+            "missing_bars": {m.name: self.anomalies[m.name, "gap"] for m in self.models},
             "symbols": self.symbols,
             "models": self.models,
             "outbox": self.outbox,

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from monitor.core.events import Action
-from monitor.core.units import DAY
+from monitor.core.units import DAY, MINUTE
 from tests.core.harness import START, B, Run, at, model, prices
 
 THURSDAY = date(2025, 3, 6)  # the fourth bar
@@ -116,3 +116,12 @@ def test_a_jump_of_the_benchmark_while_a_symbol_is_held_is_left_out_too():
 def test_without_holding_a_jump_is_kept_and_reported():
     run = Run(model(max_jump=0.3, hold_jumps=False)).bars(SPY=[100, 101, 101], A=[40, 80, 80])
     assert (run["A"]["rolling"], run.anomalies()) == (approx(100), [("jump", "A")])
+
+
+def test_a_held_price_is_named_as_the_reason_for_not_knowing():
+    run = Run(model("1d", max_jump=0.3), {}, step=DAY).hold({"A": 1})
+    run.bars(SPY=prices(B), A=prices(B, 2))
+    run.send(
+        *((s, run.time + m * MINUTE, p) for m in range(3) for s, p in (("A", 60), ("SPY", 102)))
+    )
+    assert run.report.reason.endswith("a move beyond max_jump awaits the next bar for A")

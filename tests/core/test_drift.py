@@ -6,7 +6,7 @@ import pytest
 
 from monitor.core.drift import Drift
 from monitor.core.events import Elapsed, Stale
-from monitor.core.units import DAY, HOUR, MINUTE, to_datetime
+from monitor.core.units import DAY, HOUR, MINUTE
 from tests.benchmarks import alerts
 from tests.core.harness import BAND, START, Run, at, model
 
@@ -79,10 +79,18 @@ def test_other_symbols_do_not_keep_a_portfolio_known():
     assert run.bars(A=100).report.state == "unknown"
 
 
-def test_a_hole_in_the_data_does_not_count_towards_for():
+@pytest.mark.parametrize(("witnessed", "state"), [(True, "pending"), (False, "firing")])
+def test_a_dead_feed_starts_for_again_but_our_own_absence_does_not(witnessed, state):
+    run = waiting(5).hold({"SPY": 1.2}, weighted=True).bars(SPY=100)
+    run.engine.apply(Stale("m", witnessed))
+    run.send(*(("SPY", START + minutes * MINUTE, 100) for minutes in (60, 62)))
+    assert run.report.state == state
+
+
+def test_a_sparse_feed_can_fire():
     run = waiting(5).hold({"SPY": 1.2}, weighted=True)
-    run.send(*(("SPY", START + minutes * MINUTE, 100) for minutes in (0, 60, 62)))
-    assert (run.report.state, run.report.since) == ("pending", to_datetime(START + 61 * MINUTE))
+    run.send(*(("SPY", START + minutes * MINUTE, 100) for minutes in (0, 15, 30)))
+    assert run.alerts == ["firing"]
 
 
 @pytest.mark.parametrize("stamp", ["2025-03-03", "2025-03-03T16:00-05:00"])
@@ -92,7 +100,7 @@ def test_a_feed_of_daily_closes_can_fire(stamp):
     assert run.alerts == ["firing"]
 
 
-def test_the_night_is_no_hole():
+def test_for_runs_on_overnight():
     run = waiting(5, model("1m", "XNYS"), start=at("2025-03-03T20:58"))
     assert states(run, 1.2, 1.2) == "pending pending"
     run.time = at("2025-03-04T14:30")

@@ -48,7 +48,7 @@ def test_ticks_that_make_no_bars_are_no_sign_of_life():
     for minute in range(1, 12):
         desk.tick(OPEN + minute * MINUTE - 5 * HOUR)  # New York's time, stamped as UTC
         events.append(desk.wait(OPEN + minute * MINUTE))
-    assert events[9] == Stale("m")
+    assert [minute for minute, event in enumerate(events, 1) if event] == [10]
 
 
 def test_a_model_that_starts_again_has_not_been_silent_for_ever():

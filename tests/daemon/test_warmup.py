@@ -152,3 +152,16 @@ def test_a_restart_keeps_an_unlisted_symbol_that_was_once_held(tmp_path):
     adopt(monitor.engine, load_config(tmp_path / "config.toml", source=config))
     assert "B" in before
     assert monitor.betas() == before
+
+
+def test_raw_trades_never_replace_a_days_adjusted_close(tmp_path):
+    closes = PRICES.melt(var_name="symbol", value_name="Adj Close", ignore_index=False)
+    closes.to_csv(tmp_path / "closes.csv")
+    trades = PRICES[100:102] * [1.1, 1.2, 1]
+    trades.set_axis(trades.index.tz_localize("UTC") + pd.Timedelta("15h")).to_csv(
+        tmp_path / "trades.csv"
+    )
+    monitor = Monitor(tmp_path)
+    files = read_prices([str(tmp_path / name) for name in ("trades.csv", "closes.csv")])
+    list(warm(monitor.engine, files, adjusted=False))
+    assert monitor.betas() == Monitor(tmp_path).backfill(closes).betas()

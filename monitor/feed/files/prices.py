@@ -60,6 +60,7 @@ def read_prices(
             progress(done, total)
     _compare_spacings(files)
     _compare_periods(files)
+    _compare_adjustments(files)
     return files
 
 
@@ -151,6 +152,14 @@ def _compare_spacings(files: list[PriceFile]) -> None:
                 *(fine.name, format_duration(fine.spacing)),
                 *(coarse.name, format_duration(coarse.spacing)),
             )
+
+
+def _compare_adjustments(files: list[PriceFile]) -> None:
+    adjusted, raw = (
+        {s for f in files if f.adjusted is b for s in f.symbols} for b in (True, False)
+    )
+    if both := adjusted & raw:
+        log.warning("the files hold both adjusted and raw prices of %s", listing(sorted(both)))
 
 
 def _compare_periods(files: list[PriceFile]) -> None:
