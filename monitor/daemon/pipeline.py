@@ -37,7 +37,7 @@ from monitor.tasks import wait_for
 
 log = logging.getLogger(__name__)
 
-_LONGEST_TURN = 0.05  # seconds
+_LINGER, _LONGEST_TURN = 0.01, 0.05  # seconds
 _MAX_BATCH = 2**17  # ticks and messages: beyond it, ingestion waits for the store
 
 
@@ -68,7 +68,7 @@ class Pipeline:
         self._throttle = Throttle()
         self._recorder, self._courier = recorder, courier
         self._batch, self._reorder = Batch(), Reorder()
-        self._work, self._room = asyncio.Event(), asyncio.Event()
+        self._work, self._room, self._committed = (asyncio.Event() for _ in range(3))
         self._memo, self._new_books = "", False
         reasons = (*messages.REASONS, *intake.REASONS, *REFUSALS.values(), "too_many_open_bars")
         status.rejected.update(dict.fromkeys(reasons, 0))
@@ -118,6 +118,8 @@ class Pipeline:
 
     async def ingest(self) -> None:
         while True:
+            if not self.link.busy:  # few large helpings cost less than many small ones
+                await wait_for(self._committed, _LINGER)
             taken, receipt = await self.link.take()
             began = time.perf_counter()
             for event in self._intake.read(taken):
@@ -141,8 +143,11 @@ class Pipeline:
 
     async def commit(self) -> None:
         while True:
+            self._committed.set()
+            await asyncio.sleep(0)  # for what has lingered to join this batch
             await wait_for(self._work, 1)  # the memo can change without an event
             self._work.clear()
+            self._committed.clear()
             batch, self._batch = self._batch, Batch()
             self._room.set()
             memo = self.memo.dump()

@@ -74,6 +74,11 @@ class Link:
         """Messages received and not yet stored."""
         return self._received - self._acknowledged
 
+    @property
+    def busy(self) -> bool:
+        """Whether more is waiting than `take` gives at once."""
+        return self._size >= _HANDFUL
+
     def want(self, topics: Iterable[str]) -> None:
         if (topics := frozenset(topics)) != self._wanted:
             self._wanted, self._known = topics, False

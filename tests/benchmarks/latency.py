@@ -15,15 +15,16 @@ BARS = 120
 
 def publish(broker, exchange, rounds, closings):
     """A bar a second, its messages evenly spaced."""
-    started = time.monotonic()
+    bars = [(exchange.bar(), exchange.time) for _ in range(BARS)]
     with sender(broker) as client:
-        for second in range(BARS):
-            payloads = exchange.bar() * rounds
+        started = time.monotonic()
+        for second, (bar, start) in enumerate(bars):
+            payloads = bar * rounds
             for index, payload in enumerate(payloads):
                 due = started + second + index / len(payloads)
                 time.sleep(max(due - time.monotonic(), 0))
                 if index == 0:  # timed from when it was due, so that a slow publisher hides nothing
-                    closings.put((due, exchange.time))
+                    closings.put((due, start))
                 client.send("ticks/all", payload)
 
 
