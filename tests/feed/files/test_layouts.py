@@ -227,7 +227,7 @@ def test_returns(write, ticks):
         ("date,symbol,close\n2024-01-31,,2\n", "line 2, column 'symbol': the symbol is missing"),
         ("date,A,B,C\n2024-01-31,-0.1,-0.2,-0.1\n", "use compute --returns"),
         ('{"date":"2024-01-31","A":1}\n{"date', "line 2: is not JSON"),
-        (gzip.compress(WIDE.encode())[:-9], "cannot be read"),
+        (gzip.compress(WIDE.encode(), mtime=0)[:-9], "cannot be read"),
         (b"PK\x03\x04", "not a readable xlsx file"),
         (b"\xd0\xcf\x11\xe0", "save it as xlsx"),
     ],
