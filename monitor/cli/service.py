@@ -1,6 +1,7 @@
 """The commands that work on a configuration's broker, database and targets."""
 
 import asyncio
+import gc
 import logging
 import os
 import signal
@@ -108,6 +109,7 @@ def run_loop(main: Coroutine[None, None, None]) -> None:
     import uvloop
 
     sys.setswitchinterval(0.001)  # each statement of a commit has to win the GIL back
+    gc.freeze()  # so that no full collection stalls on the imported modules
     try:
         uvloop.run(main)
     finally:

@@ -126,7 +126,9 @@ class Bars:
 
 def _groups(items: Ints, keys: Ints) -> Iterator[Ints]:
     """The items of each key, in order of key, and within a key in their own order."""
-    if len(items):
+    if len(items) and keys.min() == keys.max():  # nearly always
+        yield items
+    elif len(items):
         order = np.argsort(keys, kind="stable")
         starts = np.flatnonzero(np.diff(keys[order])) + 1
         for start, stop in pairwise([0, *starts.tolist(), len(items)]):

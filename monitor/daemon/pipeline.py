@@ -38,7 +38,7 @@ from monitor.tasks import wait_for
 log = logging.getLogger(__name__)
 
 _LINGER, _LONGEST_TURN = 0.01, 0.05  # seconds
-_MAX_BATCH = 2**17  # ticks and messages: beyond it, ingestion waits for the store
+_MAX_BATCH = 2**16  # ticks and messages: beyond it, ingestion waits for the store
 
 
 @dataclass

@@ -60,7 +60,7 @@ class Link:
         self.connected = False
         self._connection, self._identity = connection, identity
         self._capacity, self._count = capacity, count
-        self._read_ahead = min(capacity, 4 * _HANDFUL)
+        self._read_ahead = min(capacity, _HANDFUL)
         self._client: Client | None = None
         self._wanted: frozenset[str] = frozenset()
         self._inbox: list[Message] = []
@@ -76,8 +76,8 @@ class Link:
 
     @property
     def busy(self) -> bool:
-        """Whether more is waiting than `take` gives at once."""
-        return self._size >= _HANDFUL
+        """Whether so much is waiting that reading has paused."""
+        return self._size >= self._read_ahead
 
     def want(self, topics: Iterable[str]) -> None:
         if (topics := frozenset(topics)) != self._wanted:
@@ -109,7 +109,7 @@ class Link:
         if not self._inbox:
             self._mail.clear()
             self._empty.set()
-        if self._size < self._read_ahead // 2:
+        if self._size < self._read_ahead:
             self._client.resume()
         receipt = Receipt(self._client, [(message.mid, message.qos) for message in messages])
         if self._known and self._client.resumed:  # these repeat, or overtake, what was queued

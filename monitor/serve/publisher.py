@@ -12,7 +12,7 @@ from monitor.settings import topic_level
 from monitor.tasks import first_of
 
 _ROUND = 0.25  # seconds
-_BETAS_A_ROUND = 125  # so that a whole market costs ingestion a few percent at most
+_BETAS_A_ROUND = 50  # so that a whole market costs ingestion a few percent at most
 
 
 class Publisher:
