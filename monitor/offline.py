@@ -7,11 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from monitor.core.engine import Engine
-from monitor.core.errors import InputError
+from monitor.core.errors import InputError, some
 from monitor.core.estimator import Estimator
 from monitor.core.events import Action, Event, Ticks
 from monitor.core.grid import EVERY_TIMESTAMP, Calendar, Grid
-from monitor.core.market import some
 from monitor.core.results import Betas, Output, View
 from monitor.core.specs import Method, ModelSpec, Spec
 from monitor.core.units import DAY, NEVER, SECOND

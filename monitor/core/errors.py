@@ -1,5 +1,7 @@
 """The exceptions that reach users as a message instead of a traceback."""
 
+from collections.abc import Iterable
+
 
 class InputError(ValueError):
     """Bad usage, configuration or data. The message names the place and the cause."""
@@ -7,3 +9,9 @@ class InputError(ValueError):
 
 class Failure(Exception):
     """Something outside the program stops it. The message says what, and what to do."""
+
+
+def some(symbols: Iterable[str], most: int = 8) -> str:
+    """A list that is short enough for a message."""
+    names = sorted(symbols)
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

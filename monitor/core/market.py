@@ -1,11 +1,11 @@
 """A model as its portfolios see it at one moment, worked out once for all of them."""
 
-from collections.abc import Iterable
 from functools import cached_property
 from itertools import compress, islice
 
 import numpy as np
 
+from monitor.core.errors import some
 from monitor.core.events import Book
 from monitor.core.model import Model
 from monitor.core.results import Betas
@@ -132,8 +132,3 @@ def missing_benchmark(model: Model, names: list[str]) -> str:
     others = list(compress(names, priced.tolist()))
     arrived = f"; these have: {some(others)}" if others else ""
     return f"the benchmark {model.spec.benchmark} has not arrived{arrived}"
-
-
-def some(symbols: Iterable[str], most: int = 8) -> str:
-    names = sorted(symbols)
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

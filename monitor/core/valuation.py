@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from monitor.core.errors import some
 from monitor.core.events import Book
-from monitor.core.market import Market, some
+from monitor.core.market import Market
 from monitor.core.specs import PortfolioSpec
 from monitor.core.units import DAY, Bools, Floats
 

@@ -12,9 +12,8 @@ from monitor import offline
 from monitor.config import Config
 from monitor.core.backfill import Backfill, Past
 from monitor.core.engine import Engine
-from monitor.core.errors import InputError
+from monitor.core.errors import InputError, some
 from monitor.core.events import Ticks
-from monitor.core.market import some
 from monitor.core.model import Model
 from monitor.core.results import Output
 from monitor.feed.files import PriceFile, merge

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from aiomqtt import MqttError
 from paho.mqtt.client import MQTTMessage
 
-from monitor.core.market import some
+from monitor.core.errors import some
 from monitor.feed.client import Client
 from monitor.feed.messages import Message
 from monitor.feed.reconnect import stay_connected
