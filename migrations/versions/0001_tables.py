@@ -72,6 +72,8 @@ def upgrade() -> None:
         sa.Column("body", sa.LargeBinary, nullable=False),
         sa.PrimaryKeyConstraint("identity", "sequence", "kind", "part"),
     )
+    if op.get_context().dialect.name == "postgresql":  # compressing would triple the server's work
+        op.execute("ALTER TABLE recovery ALTER body SET STORAGE EXTERNAL")
     op.create_table(
         "outbox",
         sa.Column("number", ID, primary_key=True),

@@ -3,7 +3,6 @@
 import logging
 import sys
 from contextlib import suppress
-from importlib import metadata
 from io import TextIOWrapper
 from typing import Annotated
 
@@ -34,6 +33,8 @@ app.add_typer(calc.app, name="calc")
 
 def _show_version(asked: bool) -> None:
     if asked:
+        from importlib import metadata
+
         print(metadata.version("beta-monitor"))
         raise typer.Exit
 

@@ -90,12 +90,16 @@ def _stamp(connection: sa.Connection, moment: datetime) -> datetime | str:
 
 def _insert_columns(connection: sa.Connection, table: sa.Table, data: dict[str, list[Any]]) -> None:
     """Many rows a statement. One a statement would win the GIL back from ingestion for each."""
-    start, end = f"INSERT INTO {table.name} ({', '.join(data)})", "ON CONFLICT DO NOTHING"
+    names = ", ".join(data)
+    start, end = f"INSERT INTO {table.name} ({names})", "ON CONFLICT DO NOTHING"
     if connection.dialect.name == "postgresql":
-        types = (table.c[name].type.compile(connection.dialect) for name in data)
-        arrays = ", ".join(f"%b::{kind}[]" for kind in types)
-        statement = f"{start} SELECT * FROM unnest({arrays}) {end}"
-        connection.exec_driver_sql(statement, tuple(data.values()))
+        # Each column goes as JSON, because the driver builds an array item by item, in Python.
+        casts = ", ".join(f"{n}::{table.c[n].type.compile(connection.dialect)}" for n in data)
+        lists = ", ".join(["json_array_elements_text(%s::json)"] * len(data))
+        connection.exec_driver_sql(
+            f"{start} SELECT {casts} FROM ROWS FROM ({lists}) AS t ({names}) {end}",
+            tuple(msgspec.json.encode(column).decode() for column in data.values()),
+        )
         return
     done, total = 0, len(data["as_of"])
     while done < total:

@@ -57,7 +57,7 @@ def rows(_):
         [COMMAND, "compute", *files, *options.split()],
         [sys.executable, "-c", PANDAS, *files],
     )
-    runs = [[*measure(commands[0]), *measure(commands[1])] for _ in range(5)]
+    runs = [[*measure(commands[0]), *measure(commands[1])] for _ in range(15)]
     seconds, size, their_seconds, their_size = map(median, zip(*runs, strict=True))
     yield (
         "`compute` on 1.7 million trades, whole process",

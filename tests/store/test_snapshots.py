@@ -45,6 +45,17 @@ def test_the_migrations_build_the_schema(url):
     engine.dispose()
 
 
+def test_any_symbol_and_every_bit_of_a_number_is_stored(database, store):
+    symbols = ["NULL", "null", 'A"B\\', "{%s,'}", "トヨタ😀", "7203"]
+    numbers = [0.1 + 0.2, 5e-324, -1.7976931348623157e308, 1e22, 1 / 3, np.nan]
+    values = {column.name: np.array(numbers) for column in beta_snapshots.c[5:]}
+    order = np.arange(len(symbols))
+    store.save_snapshots(Output([Betas("odd", "SPY", symbols, order * MINUTE, order, values)]))
+    rows = query(database, "SELECT * FROM beta_snapshots WHERE model = 'odd' ORDER BY as_of")
+    assert [row["symbol"] for row in rows] == symbols
+    assert [row["rolling"] for row in rows] == [*numbers[:-1], None]
+
+
 def test_pages_hop_over_other_symbols_and_missing_bars(url, store):
     def page(symbol, limit, before=None):
         filters = {"model": "a", "symbol": symbol}

@@ -80,7 +80,8 @@ def _finish(source: Source, parser: Parser, spool: Spool, start: int) -> PriceFi
 
     def read(offset: int, size: int) -> Records:
         records = spool.read(start + offset, min(size, count - offset)).copy()
-        records["symbol"] = np.searchsorted(present, records["symbol"])
+        if present[-1] >= len(present):  # close up the codes of the blank columns
+            records["symbol"] = np.searchsorted(present, records["symbol"])
         if dated:
             records["time"] = to_dates(records["time"])
         return records
