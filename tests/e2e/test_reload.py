@@ -30,7 +30,8 @@ def test_sighup_applies_a_good_configuration_and_keeps_the_old_over_a_bad_one(tm
         )
         extra += "[capm]\nrisk_free = 0.04\nmarket_return = 0.09"
         reload(CONFIG.replace("target = 1.0", "target = 0.6").replace("20", "10") + extra)
-        wait_until(lambda: daemon.metric("config_last_reload_successful") == 1)
+        wait_until(lambda: daemon.portfolio()["target"] == 0.6)
+        assert daemon.metric("config_last_reload_successful") == 1
         assert daemon.portfolio()["state"] == "firing"
         high = daemon.betas()[0]
         assert (high["observations"], high["unlevered"]) == (10, pytest.approx(2 / 1.8))
