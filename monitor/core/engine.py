@@ -11,6 +11,7 @@ Apply events, collect what they caused, and look at the present:
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from operator import attrgetter
 
 import numpy as np
 
@@ -244,7 +245,9 @@ class Engine:
     def _evaluate(self, portfolio: Portfolio, market: Market, time: int) -> None:
         if alert := portfolio.evaluate(market, time):
             self._output.alerts.append(alert)
-            self.alerts = (*self.alerts, alert)[-RECENT_ALERTS:]
+            # Models take turns at a group of ticks, so their alerts do not come in order.
+            ordered = sorted((*self.alerts, alert), key=attrgetter("at", "portfolio"))
+            self.alerts = tuple(ordered[-RECENT_ALERTS:])
 
     def _snapshot(self, model: Model) -> None:
         estimates = self._market(model).estimates.values

@@ -148,7 +148,8 @@ def main(seed=1):
     for name, rows in unbroken.items():
         wanted, found = Counter(map(repr, rows)), Counter(map(repr, broken[name]))
         lost, extra = (wanted - found).total(), (found - wanted).total()
-        print(f"{name:20} {len(rows):6,} rows, {lost} lost, {extra} extra")
+        verdict = "identical" if rows == broken[name] else "DIFFERENT, if only in order"
+        print(f"{name:20} {len(rows):6,} rows, {lost} lost, {extra} extra: {verdict}")
     return broken != unbroken
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from monitor.core.events import Elapsed, Horizon
+from monitor.core.events import Book, Elapsed, Horizon, Positions
 from monitor.core.specs import PortfolioSpec, Spec
 from monitor.core.units import DAY, FOREVER, HOUR, MINUTE, SECOND
 from tests.core.harness import BAND, START, B, Run, model, prices, spec
@@ -102,6 +102,23 @@ def test_a_symbol_is_shown_before_its_first_long_bar_closes():
     assert run.betas == {}
     run.send(("SPY", START + 2 * MINUTE, 100))
     assert run["A"]["observations"] == 0
+
+
+def test_alerts_of_two_models_are_oldest_first_however_ticks_are_grouped():
+    def alerts(*groups):
+        run, models = Run(), {"m": model(), "n": model(window=3)}
+        run.engine.configure(Spec(models, {m: PortfolioSpec(m, BAND) for m in models}))
+        for name in models:
+            run.engine.apply(Positions(name, Book({"A": 1.0}, weighted=True)))
+        for group in groups:
+            run.send(*group)
+        return run.engine.alerts
+
+    series = {"SPY": prices(B * 4), "A": prices([*np.multiply(B, 2), *B * 3])}
+    rows = [(name, START + n * MINUTE, series[name][n]) for n in range(21) for name in series]
+    together = alerts(rows)
+    assert [alert.state for alert in together] == ["firing", "firing", "resolved", "resolved"]
+    assert together == alerts(*([row] for row in rows))
 
 
 def test_a_view_does_not_change_with_the_engine():
