@@ -76,7 +76,7 @@ class Link:
 
     @property
     def busy(self) -> bool:
-        """Whether so much is waiting that reading has paused."""
+        """Whether a full helping is waiting."""
         return self._size >= self._read_ahead
 
     def want(self, topics: Iterable[str]) -> None:
