@@ -26,7 +26,9 @@ def results(daemon):
         for table in (beta_snapshots, portfolio_snapshots, alert_events):
             columns = [c for c in table.c if c.name != "number"]  # a rollback skips numbers
             # A number is the order of writing, which between two models is a matter of timing.
-            order = [table.c[0 if table is beta_snapshots else "portfolio"], *table.primary_key]
+            order = (
+                [table.c.portfolio, table.c.number] if "number" in table.c else table.primary_key
+            )
             rows = connection.execute(sa.select(*columns).order_by(*order))
             found[table.name] = [tuple(map(_plain, row)) for row in rows]
     engine.dispose()
