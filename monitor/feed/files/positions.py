@@ -144,6 +144,8 @@ class _Ledger:
         }
         for symbol in filter(self.lumps.get, holdings):
             self.prices[symbol] = abs(holdings[symbol])
+            if not MIN_PRICE <= self.prices[symbol] <= MAX_PRICE:
+                raise InputError(f"{self.unpriced[symbol]}, and that value is out of range")
             holdings[symbol] = math.copysign(1, holdings[symbol])
         gross = sum(map(abs, holdings.values()))
         if self.columns.weighted and gross > 10:

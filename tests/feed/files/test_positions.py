@@ -94,6 +94,7 @@ def test_what_no_feed_prices_stays_and_is_named(row, symbol, quantity, price, wr
         ("symbol;quantity\nA;1.000\n", "--decimal"),
         ("symbol,quantity\n,5\n", "the symbol is missing"),
         ("symbol,quantity,value\nA,5,50\nA,,70\n", "only some rows of A have a quantity"),
+        ("symbol,quantity,value\nA,,1e-32\n", "line 2: A .* that value is out of range"),
         ("symbol,weight\nA,60\nB,40\n", "add up to 100"),
         ("symbol,weight\nA,1\nsymbol,quantity\nB,40\n", "cannot be mixed"),
     ],
