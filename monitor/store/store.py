@@ -71,10 +71,8 @@ class Store:
                 revision(connection)  # a newer release may have migrated while we stood by
                 row = connection.execute(instances.select().where(self._mine)).first()
                 if row is None:
-                    zeros = dict.fromkeys(("epoch", "sequence", "checkpoint"), 0)
-                    connection.execute(
-                        instances.insert().values(identity=self.identity, memo="{}"), zeros
-                    )
+                    first = instances.insert().values(epoch=0, sequence=0, checkpoint=0, memo="{}")
+                    connection.execute(first, {"identity": self.identity})
                 claim = instances.update().where(self._mine).values(epoch=instances.c.epoch + 1)
                 row = connection.execute(claim.returning(instances)).one()
                 engine = recovery.restore(connection, self.identity, row.checkpoint, row.sequence)
@@ -112,47 +110,47 @@ class Store:
 
     def save_piece(self, sequence: int, checkpoint: bytes, piece: range) -> None:
         """One of the `recovery.pieces` of the state as it was at a commit. Give them in order."""
-        with self._transaction() as connection:
-            self._check(connection)
+        with self._as_leader() as connection:
             if not recovery.holds(connection, self.identity, sequence, piece):
                 recovery.save(connection, self.identity, sequence, "checkpoint", checkpoint, piece)
             if piece.stop == len(checkpoint):
                 self._name_checkpoint(connection, sequence)
 
     def sweep(self, checkpoint: int) -> bool:
-        with self._transaction() as connection:
-            self._check(connection)
+        with self._as_leader() as connection:
             return recovery.sweep(connection, self.identity, checkpoint)
 
     def save_snapshots(self, output: Output) -> None:
         """Rows from history, ahead of the checkpoint that will account for them."""
-        with self._transaction() as connection:
-            self._check(connection)
+        with self._as_leader() as connection:
             snapshots.save(connection, output)
 
     def waiting(self, target: str) -> tuple[int, list[tuple[int, str]]]:
         """How many notices wait for a target, and the oldest of them with their numbers."""
-        with self._transaction() as connection:
-            self._check(connection)
+        with self._as_leader() as connection:
             theirs = (outbox.c.identity == self.identity) & (outbox.c.target == target)
             query = sa.select(outbox.c.number, outbox.c.body, sa.func.count().over()).where(theirs)
             rows = connection.execute(query.order_by(outbox.c.number).limit(100)).all()
         return rows[0][2] if rows else 0, [(row.number, row.body) for row in rows]
 
     def delivered(self, number: int) -> None:
-        with self._transaction() as connection:
-            self._check(connection)
+        with self._as_leader() as connection:
             connection.execute(outbox.delete().where(outbox.c.number == number))
 
     def prune(self, before: datetime) -> bool:
-        with self._transaction() as connection:
-            self._check(connection)
+        with self._as_leader() as connection:
             return snapshots.prune(connection, before)
 
     def close(self) -> None:
         self._disconnect()
         self._engine.dispose()
         self._lock.release()
+
+    @contextmanager
+    def _as_leader(self) -> Iterator[sa.Connection]:
+        with self._transaction() as connection:
+            self._check(connection)
+            yield connection
 
     @contextmanager
     def _transaction(self) -> Iterator[sa.Connection]:

@@ -1,18 +1,15 @@
 """When a feed counts as stale, by the wall clock."""
 
-from datetime import datetime
-
 import numpy as np
 
-from monitor.calendars import load_calendar
 from monitor.core.engine import Engine
 from monitor.core.events import Stale, Ticks
-from monitor.core.grid import Grid
 from monitor.core.silence import Silence
 from monitor.core.specs import ModelSpec, Spec
-from monitor.core.units import DAY, HOUR, MINUTE, from_datetime
+from monitor.core.units import DAY, HOUR, MINUTE
+from tests.core.harness import at, grid
 
-OPEN = from_datetime(datetime.fromisoformat("2025-03-04T14:30Z"))
+OPEN = at("2025-03-04T14:30")
 
 
 class Desk:
@@ -20,13 +17,13 @@ class Desk:
 
     def __init__(self):
         self.engine = Engine()
-        self.configure(MINUTE)
+        self.configure("1m")
         self.wall = OPEN - DAY + 389 * MINUTE + 59 * 10**9
         self.tick(self.wall)
         self.silence = Silence.at_start(self.engine.models["m"], self.wall)
 
     def configure(self, interval):
-        self.engine.configure(Spec({"m": ModelSpec("SPY", Grid(interval, load_calendar("XNYS")))}))
+        self.engine.configure(Spec({"m": ModelSpec("SPY", grid(interval, "XNYS"))}))
 
     def tick(self, time):
         self.engine.apply(Ticks(["SPY"], np.array([time]), np.array([500.0]), self.wall))
@@ -53,6 +50,6 @@ def test_ticks_that_make_no_bars_are_no_sign_of_life():
 
 def test_a_model_that_starts_again_has_not_been_silent_for_ever():
     desk = Desk()
-    desk.configure(5 * MINUTE)
+    desk.configure("5m")
     assert desk.wait(OPEN + MINUTE) is None
     assert desk.silence.market_time == 0

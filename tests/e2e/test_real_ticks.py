@@ -50,6 +50,7 @@ def test_api_metrics_sql_and_replay_agree_with_pandas(tmp_path, broker, database
         assert daemon.metric("checkpoints_total") > 1  # routine ones, besides that of the start
         daemon.stop(signal.SIGKILL)
         assert daemon.start().api("betas")["betas"] == replayed["betas"]
+        assert daemon.stop() == 0
 
 
 def test_a_stop_in_mid_stream_changes_nothing(tmp_path, broker, data):

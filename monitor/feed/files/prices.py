@@ -77,11 +77,11 @@ def _finish(source: Source, parser: Parser, spool: Spool, start: int) -> PriceFi
     for code in sorted(set(range(len(symbols))) - set(present)):
         log.warning("%s: the column of %s is blank", name, symbols[code])
     symbols = [symbols[code] for code in present]
+    codes = np.searchsorted(present, np.arange(present[-1] + 1))  # closed up over blank columns
 
     def read(offset: int, size: int) -> Records:
         records = spool.read(start + offset, min(size, count - offset)).copy()
-        if present[-1] >= len(present):  # close up the codes of the blank columns
-            records["symbol"] = np.searchsorted(present, records["symbol"])
+        records["symbol"] = codes[records["symbol"]]
         if dated:
             records["time"] = to_dates(records["time"])
         return records
