@@ -14,7 +14,7 @@ from monitor.cli.views.report import print_report
 from monitor.core.errors import Failure, InputError, join_names
 from monitor.core.events import Positions
 from monitor.core.grid import Grid, parse_interval
-from monitor.core.portfolios.terms import parse_currency
+from monitor.core.instruments.terms import parse_currency
 from monitor.core.specs import ESTIMATORS, Band, ModelSpec, PortfolioSpec, Spec
 from monitor.core.symbols import normalise
 from monitor.core.what_if import parse_trades

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from monitor.cli import common
+from monitor.core.betas.resolution import typical_error
 from monitor.core.errors import Failure, InputError
 from monitor.core.events import Book
-from monitor.core.portfolios.resolution import typical_error
 from monitor.core.specs import Spec
 from monitor.feed.files.sources import EmptyFolder, expand_sources
 

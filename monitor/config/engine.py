@@ -23,7 +23,7 @@ from monitor.config.toml_table import (
 from monitor.core.errors import InputError, did_you_mean, join_names
 from monitor.core.events import Book
 from monitor.core.grid import Grid, parse_interval
-from monitor.core.portfolios.terms import Kind, Right, Terms, parse_currency
+from monitor.core.instruments.terms import Kind, Right, Terms, parse_currency
 from monitor.core.specs import ESTIMATORS, Asset, Band, Future, Method, ModelSpec, PortfolioSpec
 from monitor.core.symbols import normalise
 from monitor.core.units import DAY, FOREVER, HOUR, MINUTE, NEVER, from_date, from_datetime

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 
 from monitor.core.events import Book
-from monitor.core.portfolios.currencies import major
-from monitor.core.portfolios.terms import Terms, parse_option
+from monitor.core.instruments.currencies import major
+from monitor.core.instruments.terms import Terms, parse_option
 from monitor.core.specs import Spec
 
 _CUSIP_LENGTH = 9  # ISINs and the names of options are longer still, and tickers are shorter.

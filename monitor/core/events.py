@@ -10,7 +10,7 @@ from datetime import date
 from enum import IntEnum
 from itertools import compress
 
-from monitor.core.portfolios.terms import Terms
+from monitor.core.instruments.terms import Terms
 from monitor.core.units import NEVER, Bools, Floats, Ints
 
 # Within these bounds, no product of two returns overflows.

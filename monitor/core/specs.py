@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from monitor.core.grid import Grid
-from monitor.core.portfolios.terms import Terms, spellings
+from monitor.core.instruments.terms import Terms, spellings
 from monitor.core.units import MINUTE, SECOND
 
 ESTIMATORS = ("rolling", "up", "down", "adjusted", "ewma", "vasicek", "welch", "forecast", "dimson")

@@ -11,12 +11,12 @@ import numpy as np
 from monitor.core.engine import Engine
 from monitor.core.errors import InputError
 from monitor.core.events import Book
+from monitor.core.instruments.terms import parse_option, spellings
 from monitor.core.portfolios.holdings import Holdings
 from monitor.core.portfolios.lines import Line
 from monitor.core.portfolios.market import Market
 from monitor.core.portfolios.portfolio import Portfolio
 from monitor.core.portfolios.pricing import PricedLines
-from monitor.core.portfolios.terms import parse_option, spellings
 from monitor.core.results import Report
 from monitor.core.specs import Asset
 from monitor.core.symbols import normalise

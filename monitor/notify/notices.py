@@ -8,7 +8,7 @@ from typing import Any
 
 import msgspec
 
-from monitor.core.portfolios.terms import parse_option
+from monitor.core.instruments.terms import parse_option
 from monitor.core.results import Alert, Anomaly, Figures, Output, Report
 
 Notice = dict[str, Any]

@@ -3,9 +3,9 @@
 from monitor.cli import output
 from monitor.config import Config
 from monitor.core.events import Book
-from monitor.core.portfolios.currencies import only_currency
+from monitor.core.instruments.currencies import only_currency
+from monitor.core.instruments.terms import Terms
 from monitor.core.portfolios.lines import terms_of
-from monitor.core.portfolios.terms import Terms
 
 _COLUMNS = {
     "symbol": ("holding", ""),

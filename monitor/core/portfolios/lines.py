@@ -14,10 +14,10 @@ from typing import Literal
 import numpy as np
 
 from monitor.core.errors import join_names
-from monitor.core.portfolios.currencies import Rate, find_rate, major, only_currency, rate_symbols
+from monitor.core.instruments.currencies import Rate, find_rate, major, only_currency, rate_symbols
+from monitor.core.instruments.terms import Kind, Terms, parse_option, spellings
 from monitor.core.portfolios.holdings import Holdings
 from monitor.core.portfolios.market import Market
-from monitor.core.portfolios.terms import Kind, Terms, parse_option, spellings
 from monitor.core.results import HoldingLabel
 from monitor.core.specs import PortfolioSpec, Spec
 from monitor.core.units import Bools, Floats, Ints

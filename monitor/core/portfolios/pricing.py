@@ -13,12 +13,12 @@ from math import isnan, nan
 
 import numpy as np
 
-from monitor.core.portfolios.black_scholes import Option
+from monitor.core.instruments.black_scholes import Option
+from monitor.core.instruments.terms import Terms
 from monitor.core.portfolios.holdings import Holdings
 from monitor.core.portfolios.lines import Line, Lines
 from monitor.core.portfolios.market import Market
 from monitor.core.portfolios.reconciliation import reconcile
-from monitor.core.portfolios.terms import Terms
 from monitor.core.units import DAY, HOUR, MINUTE, from_date
 
 _EXPIRY_TIME = 21 * HOUR  # In UTC. This is about when American exchanges close.

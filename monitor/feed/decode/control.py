@@ -12,7 +12,7 @@ from typing import Any, get_args
 
 from monitor.core.errors import InputError
 from monitor.core.events import Action, Book
-from monitor.core.portfolios.terms import Kind, Right, Terms, parse_currency
+from monitor.core.instruments.terms import Kind, Right, Terms, parse_currency
 from monitor.core.symbols import normalise
 from monitor.core.units import NEVER
 from monitor.feed.decode.rfc3339_and_epoch import from_json

@@ -12,8 +12,8 @@ from monitor.config import Shard, load_config
 from monitor.core.engine import Engine
 from monitor.core.errors import InputError
 from monitor.core.events import Action, Positions, Restate
-from monitor.core.portfolios.black_scholes import Option
-from monitor.core.portfolios.terms import Terms, parse_option
+from monitor.core.instruments.black_scholes import Option
+from monitor.core.instruments.terms import Terms, parse_option
 from monitor.core.units import DAY, MINUTE
 from monitor.daemon.reload import apply_config
 from monitor.feed.decode.control import decode_book

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from monitor.core.events import Action, Book, Positions
-from monitor.core.portfolios.terms import Terms
+from monitor.core.instruments.terms import Terms
 from monitor.core.specs import Asset, Band, Future
 from monitor.core.units import DAY, MINUTE, to_datetime
 from tests.core.harness import START, B, Run, model, prices

@@ -4,7 +4,7 @@ import pytest
 
 from monitor.core.errors import InputError
 from monitor.core.events import Book
-from monitor.core.portfolios.terms import Terms
+from monitor.core.instruments.terms import Terms
 from monitor.feed.files import read_positions
 
 BROKER = "Symbol,Description,Quantity,Price,Market Value,Type\n"

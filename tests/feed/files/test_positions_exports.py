@@ -8,7 +8,7 @@ from contextlib import suppress
 import pytest
 
 from monitor.core.errors import InputError
-from monitor.core.portfolios.terms import Terms
+from monitor.core.instruments.terms import Terms
 from monitor.feed.files import read_positions, read_statement
 from tests.feed.files.test_positions_layouts import LAYOUTS
 

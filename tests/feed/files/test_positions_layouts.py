@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 
 from monitor.core.errors import InputError
-from monitor.core.portfolios.terms import Terms
+from monitor.core.instruments.terms import Terms
 from monitor.core.units import rfc3339
 from monitor.feed.files import LeftOut, ReadOptions, read_statement
 

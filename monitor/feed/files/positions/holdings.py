@@ -8,7 +8,7 @@ from dataclasses import replace
 from math import isnan
 
 from monitor.core.events import MAX_PRICE, MIN_PRICE
-from monitor.core.portfolios.terms import Terms
+from monitor.core.instruments.terms import Terms
 from monitor.feed.files.positions.columns import column_hint
 from monitor.feed.files.positions.entries import Entry, first_number
 from monitor.feed.files.positions.instruments import read_deltas, read_instrument

@@ -6,7 +6,7 @@ from math import isnan
 
 from monitor.core.errors import InputError
 from monitor.core.events import MAX_PRICE, MIN_PRICE
-from monitor.core.portfolios.terms import Kind, Right, Terms, parse_option
+from monitor.core.instruments.terms import Kind, Right, Terms, parse_option
 from monitor.core.symbols import MAX_LENGTH
 from monitor.feed.files.positions.columns import column_hint
 from monitor.feed.files.positions.dates import parse_date

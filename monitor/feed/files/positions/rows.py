@@ -4,7 +4,7 @@ import re
 from math import isnan
 
 from monitor.core.errors import InputError
-from monitor.core.portfolios.terms import parse_currency, parse_option
+from monitor.core.instruments.terms import parse_currency, parse_option
 from monitor.feed.files.positions.columns import CURRENCY, TICKER, column_hint, filled_cells
 from monitor.feed.files.positions.entries import Entry, first_number, is_near, ratio
 from monitor.feed.files.positions.sections import Section

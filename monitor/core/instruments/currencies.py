@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import nan
 
 from monitor.core.events import Book
-from monitor.core.portfolios.terms import Terms
+from monitor.core.instruments.terms import Terms
 from monitor.core.specs import Spec
 
 _HUNDREDTHS = {"GBX": "GBP", "ILA": "ILS", "ZAC": "ZAR"}
