@@ -14,7 +14,7 @@ from monitor.core.grid import EVERY_TIMESTAMP, Calendar, Grid
 from monitor.core.results import Betas, Output, View
 from monitor.core.specs import Method, ModelSpec, Spec
 from monitor.core.units import DAY, NEVER, SECOND
-from monitor.feed.files import PriceFile, merge
+from monitor.feed.files import PriceFile, merge, times_of
 from monitor.offline.warnings import warn_of_anomalies, warn_of_doubtful_betas
 
 log = logging.getLogger(__name__)
@@ -67,10 +67,8 @@ def model_for(
     if grid.interval == EVERY_TIMESTAMP and any(0 < file.spacing < SECOND for file in files):
         log.warning("these look like trades, which pair up only by chance; give --interval 1m")
     warn_of_holidays(files, grid)
-    bars = sum(
-        len(np.unique(grid.place(ticks.times[np.array(ticks.symbols, object) == benchmark])[1]))
-        for ticks in (merge(files) if window is None else ())
-    )
+    chunks = times_of(benchmark, files) if window is None else ()
+    bars = sum(len(set(grid.place(times)[1].tolist())) for times in chunks)
     spacing = max(file.spacing for file in files)
     return ModelSpec(
         benchmark,
@@ -88,7 +86,10 @@ def warn_of_holidays(files: Sequence[PriceFile], grid: Grid) -> None:
     """Warn of closes that are dated when the exchange was shut, as monthly ones often are."""
     for file in files:
         if file.dated and grid.calendar:
-            lost = sum(int((grid.place(ticks.times)[1] == NEVER).sum()) for ticks in merge([file]))
+            lost = 0
+            for times in times_of(None, [file]):
+                dates, counts = np.unique(times, return_counts=True)
+                lost += int(counts[grid.place(dates)[1] == NEVER].sum())
             if lost:
                 log.warning(
                     "%s: %d price(s) are dated when %s was closed, and are left out",

@@ -10,7 +10,7 @@ from monitor.core.errors import join_names
 from monitor.core.model import Model
 from monitor.core.results import Output, Restatement
 from monitor.core.units import rfc3339
-from monitor.feed.files import PriceFile, merge
+from monitor.feed.files import PriceFile, times_of
 from monitor.offline.diagnostics import DominantBar, dominant_bars, lags
 
 log = logging.getLogger(__name__)
@@ -96,8 +96,7 @@ def _benchmark_times(model: Model, wanted: set[int], files: Sequence[PriceFile])
     """The time of the benchmark's last tick in each of the bars with these numbers."""
     grid = model.spec.grid
     times: dict[int, int] = {}
-    for ticks in merge([file for file in files if model.spec.benchmark in file.symbols]):
-        own = ticks.times[np.array(ticks.symbols, object) == model.spec.benchmark]
+    for own in times_of(model.spec.benchmark, files):
         numbers = grid.bar_numbers(grid.place(own)[1])
         found = np.isin(numbers, list(wanted))
         times.update(zip(numbers[found].tolist(), own[found].tolist(), strict=True))

@@ -1,7 +1,7 @@
 """A column of strings that stay in the buffer that they were read into.
 
 Making a Python string of every cell costs more than everything that is then done with it. So
-timestamps are parsed straight from the bytes, and for symbols and prices only the few distinct
+timestamps and prices are parsed straight from the bytes, and of symbols only the few distinct
 values become Python strings.
 """
 
@@ -56,22 +56,3 @@ class StringColumn(Sequence[str]):
     def bytes_at(self, starts: Ints, width: int) -> NDArray[np.void]:
         """Return the `width` bytes that begin at each of these offsets in the buffer."""
         return np.ndarray(len(self.buffer) - width, f"V{width}", self.buffer, strides=(1,))[starts]
-
-
-def distinct(strings: Sequence[str]) -> tuple[list[str], Ints | slice]:
-    """Return `values` and `inverse`, such that indexing the one by the other gives the strings.
-
-    Repeats are removed only where that is quick: in a long StringColumn whose strings have at most
-    eight characters. Otherwise `values` holds all the strings.
-    """
-    if not isinstance(strings, StringColumn) or len(strings) < 256:
-        return list(strings), slice(None)
-    lengths = (strings.ends - strings.starts).astype(np.uint64)
-    if lengths.max() > 8:
-        return list(strings), slice(None)
-    # Pack each string into a 64-bit integer, with zeros in place of the bytes past its end.
-    masks = ~(~np.uint64(0) << 8 * lengths)
-    packed = strings.bytes_at(strings.starts, 8).view("<u8") & masks
-    ordered = np.sort(packed)
-    unique = ordered[np.append(ordered[:-1] != ordered[1:], True)]
-    return [string.decode() for string in unique.view("S8").tolist()], unique.searchsorted(packed)

@@ -15,7 +15,7 @@ from monitor.feed.files.options import ReadOptions
 from monitor.feed.files.positions.columns import COLUMN_ROLES
 from monitor.feed.files.positions.entries import LeftOut
 from monitor.feed.files.positions.reader import Statement, read_positions, read_statement
-from monitor.feed.files.prices.merging import merge
+from monitor.feed.files.prices.merging import merge, times_of
 from monitor.feed.files.prices.reader import PriceFile, read_prices
 
 __all__ = [
@@ -30,4 +30,5 @@ __all__ = [
     "read_positions",
     "read_prices",
     "read_statement",
+    "times_of",
 ]

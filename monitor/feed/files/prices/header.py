@@ -1,6 +1,7 @@
 """Finds a price file's header among the captions and notes above its data."""
 
 import re
+from functools import lru_cache
 from itertools import takewhile
 
 from monitor.feed.files.prices.headerless import bar_titles
@@ -101,6 +102,7 @@ def _count_titles(row: Row) -> int:
     return len(set(map(column_names.normalise_title, row.cells)) - {""})
 
 
+@lru_cache(1 << 16)  # the titles of a wide file are tested several times
 def _is_date(cell: str) -> bool:
     """Whether a cell is a date or a time that could not also be a plain number."""
     return not is_number(cell) and is_time(cell)

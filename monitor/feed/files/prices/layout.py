@@ -7,9 +7,9 @@ symbol, which the file's name gives.
 
 import logging
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 from monitor.core.errors import InputError
@@ -248,9 +248,9 @@ class _ColumnFinder:
             if self.normalised_titles[column] == name
         ]
 
-    def _sample_values(self, column: int) -> list[str]:
-        """Return a column's first cells, without the missing ones."""
-        return [cell for cell in self.table.sample(column) if not is_missing(cell)]
+    def _sample_values(self, column: int) -> Iterator[str]:
+        """Yield a column's first cells, without the missing ones."""
+        return (cell for cell in self.table.sample(column) if cell and not is_missing(cell))
 
     def _is_quote_field(self, column: int) -> bool:
         return self.normalised_titles[column] in column_names.QUOTE_FIELDS
@@ -262,16 +262,17 @@ class _ColumnFinder:
         """Whether a column has a title such as "index" and counts up by one on each row."""
         if not _ROW_NUMBER_TITLE.fullmatch(self.titles[column]):
             return False
-        cells = self._sample_values(column)
+        cells = list(self._sample_values(column))
         return all(map(str.isdecimal, cells)) and all(
             float(after) == float(before) + 1 for before, after in pairwise(cells)
         )
 
     def _is_text(self, column: int) -> bool:
-        cells = self._sample_values(column)
-        return len(cells) > 1 and not any(map(is_number, cells))
+        if any(map(is_number, self._sample_values(column))):
+            return False
+        return len(list(self._sample_values(column))) > 1
 
     def _mostly(self, column: int, test: Callable[[str], object]) -> bool:
         """Whether at least half of a column's first nine values pass a test."""
-        cells = self._sample_values(column)[:9]
+        cells = list(islice(self._sample_values(column), 9))
         return 0 < len(cells) <= 2 * sum(bool(test(cell)) for cell in cells)

@@ -5,10 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from monitor.core.events import Ticks
-from monitor.core.units import FOREVER, NEVER
+from monitor.core.units import FOREVER, NEVER, Ints
 from monitor.feed.files.prices.reader import PriceFile
+from monitor.feed.files.prices.records import Records, join
 
-_CHUNK_TICKS = 20_000
+CHUNK_TICKS = 1 << 17
 
 
 def merge(files: Sequence[PriceFile]) -> Iterator[Ticks]:
@@ -16,24 +17,58 @@ def merge(files: Sequence[PriceFile]) -> Iterator[Ticks]:
 
     Ticks with the same time come in the order of their files, and then of their rows.
     """
-    group: list[int] = []  # the indices of files that overlap in time
+    symbols = np.array([symbol for file in files for symbol in file.symbols], object)
+    for records in _chunks(files):
+        times, prices = records["time"].copy(), records["price"].copy()
+        yield Ticks(symbols[records["symbol"]].tolist(), times, prices)
+
+
+def times_of(symbol: str | None, files: Sequence[PriceFile]) -> Iterator[Ints]:
+    """Yield the times of one symbol's ticks, or with None of all ticks, in order and in chunks."""
+    files = [file for file in files if symbol is None or symbol in file.symbols]
+    is_wanted = np.array([each == symbol for file in files for each in file.symbols])
+    for records in _chunks(files):
+        yield records["time"][is_wanted.take(records["symbol"]) if symbol else slice(None)]
+
+
+def _chunks(files: Sequence[PriceFile]) -> Iterator[Records]:
+    """Yield the records in time order. Each chunk but the last has at least half of CHUNK_TICKS.
+
+    The symbols' codes count through the symbols of all the files.
+    """
+    first_codes = np.cumsum([0, *(len(file.symbols) for file in files)]).tolist()
+    waiting: list[Records] = []
+    count = 0
+    for group in _overlapping(files):
+        for records in _interleave([files[i] for i in group], [first_codes[i] for i in group]):
+            while len(records):
+                waiting.append(part := records[: CHUNK_TICKS - count])
+                records, count = records[len(part) :], count + len(part)
+                if 2 * count >= CHUNK_TICKS:
+                    yield join(waiting)
+                    waiting, count = [], 0
+    if waiting:
+        yield join(waiting)
+
+
+def _overlapping(files: Sequence[PriceFile]) -> Iterator[list[int]]:
+    """Yield the indices of each group of files that overlap in time, the earliest group first."""
+    group: list[int] = []
     end = NEVER
     for index in sorted(range(len(files)), key=lambda index: files[index].first):
         if group and files[index].first > end:
-            yield from _interleave([files[i] for i in sorted(group)])
+            yield sorted(group)
             group = []
         group.append(index)
         end = max(end, files[index].last)
     if group:
-        yield from _interleave([files[i] for i in sorted(group)])
+        yield sorted(group)
 
 
-def _interleave(files: list[PriceFile]) -> Iterator[Ticks]:
+def _interleave(files: list[PriceFile], first_codes: list[int]) -> Iterator[Records]:
     """Merge files that overlap in time, by reading a part of each in every round."""
-    symbols = np.array([symbol for file in files for symbol in file.symbols], object)
-    first_codes = np.cumsum([0, *(len(file.symbols) for file in files)]).tolist()
     total = sum(file.count for file in files)
-    sizes = [max(256, _CHUNK_TICKS * file.count // total) for file in files]
+    sizes = [max(256, CHUNK_TICKS * file.count // total) for file in files]
     offsets = [0] * len(files)
     while unfinished := [i for i, file in enumerate(files) if offsets[i] < file.count]:
         loaded = {i: files[i].read(offsets[i], sizes[i]) for i in unfinished}
@@ -51,9 +86,7 @@ def _interleave(files: list[PriceFile]) -> Iterator[Ticks]:
             records["symbol"] += first_codes[i]
             ready.append(records[:count])
             offsets[i] += count
-        records = np.concatenate(ready)
+        records = join(ready)
         if len(ready) > 1:
-            records = records[np.argsort(records["time"], kind="stable")]
-        for start in range(0, len(records), _CHUNK_TICKS):
-            part = records[start : start + _CHUNK_TICKS]
-            yield Ticks(symbols[part["symbol"]].tolist(), part["time"].copy(), part["price"].copy())
+            records = records.take(np.argsort(records["time"], kind="stable"))
+        yield records

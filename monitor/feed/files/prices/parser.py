@@ -11,12 +11,12 @@ import numpy as np
 from monitor.core.errors import InputError
 from monitor.core.events import MAX_PRICE, MIN_PRICE
 from monitor.core.units import DAY, NEVER, Bools, Floats, Ints
-from monitor.feed.decode.string_column import distinct
 from monitor.feed.files.prices.french import first_table
 from monitor.feed.files.prices.layout import find_layout
 from monitor.feed.files.prices.records import RECORD, Records
 from monitor.feed.files.sources import symbol_from_file_name
 from monitor.feed.files.tables import column_names
+from monitor.feed.files.tables.cells import take, without_repeats
 from monitor.feed.files.tables.numbers import NumberReader, is_number
 from monitor.feed.files.tables.rows import Row, RowBatch
 from monitor.feed.files.tables.table import Table
@@ -41,6 +41,12 @@ class PriceParser:
         self.returns = returns
         self.layout = find_layout(table, returns)
         self.columns = [price_column.column for price_column in self.layout.price_columns]
+        # This maps the place of each adjusted close in `columns` to the column of its raw close.
+        self._raw_columns = {
+            index: price_column.raw_column
+            for index, price_column in enumerate(self.layout.price_columns)
+            if price_column.raw_column is not None
+        }
         self.times = TimeColumn(table, self.layout.time_columns)
         titles = {column_names.normalise_title(table.header.cell(i)) for i in self.columns}
         is_wide = any(price_column.symbol for price_column in self.layout.price_columns)
@@ -115,7 +121,7 @@ class PriceParser:
         width = len(self.table.header.cells)
         if batch.widths.count(width) < len(batch.widths):
             widths = np.array(batch.widths)
-            if any(map(any, batch.columns[width:])):
+            if any(any(batch.column(column)) for column in range(width, batch.width)):
                 for index in np.flatnonzero(widths > width).tolist():
                     self.table.check_width(batch.row(index))
             last_titled = max(i for i, title in enumerate(self.table.header.cells) if title)
@@ -144,9 +150,7 @@ class PriceParser:
 
     def _to_records(self, batch: RowBatch, times: Ints) -> Records:
         """Return a record for each valid price in the batch."""
-        prices = np.column_stack(
-            [self.numbers.read_column(batch, column) for column in self.columns]
-        )
+        prices = self.numbers.read_columns(batch, self.columns)
         if self.returns:
             prices[self._is_missing_return(prices)] = np.nan
             self._count_warning(
@@ -158,8 +162,8 @@ class PriceParser:
             prices = abs(prices)
         valid = np.isfinite(prices) if self.returns else _is_price(prices)
         filled = ~np.isnan(prices)
-        self._value_count += int(filled.sum())
-        self._negative_count += int((prices < 0).sum())
+        self._value_count += int(np.count_nonzero(filled))
+        self._negative_count += int(np.count_nonzero(prices < 0))
         invalid_kind = "infinite returns" if self.returns else "zero, negative or infinite prices"
         self._count_warning(f"skipped {invalid_kind}", batch, filled & ~valid)
         records = np.empty(prices.shape, RECORD)
@@ -171,14 +175,16 @@ class PriceParser:
             records["symbol"][:, 0] = self._symbol_codes(
                 batch, self.layout.symbol_column, valid[:, 0]
             )
-        for index, price_column in enumerate(self.layout.price_columns):
-            if price_column.raw_column is not None:
-                raw = self.numbers.read_column(batch, price_column.raw_column)
-                gaps = _is_price(raw) & ~filled[:, index]
-                self._count_warning("skipped rows with a close but no adjusted close", batch, gaps)
-                both = _is_price(raw) & valid[:, index]
-                self._update_raw_scales(records[both, index], raw[both])
-        return records.ravel() if valid.all() else records[valid]
+        if self._raw_columns:
+            raw = self.numbers.read_columns(batch, list(self._raw_columns.values()))
+            adjusted = list(self._raw_columns)
+            gaps = _is_price(raw) & ~filled[:, adjusted]
+            self._count_warning("skipped rows with a close but no adjusted close", batch, gaps)
+            both = _is_price(raw) & valid[:, adjusted]
+            self._update_raw_scales(
+                records.take(adjusted, axis=1).compress(both.ravel()), raw[both]
+            )
+        return records.ravel() if valid.all() else records.compress(valid.ravel())
 
     def _is_missing_return(self, returns: Floats) -> Bools:
         codes = np.array(_MISSING_RETURNS + (_CRSP_MISSING_RETURNS if self._is_crsp else ()))
@@ -191,9 +197,10 @@ class PriceParser:
         A new symbol is checked and registered only on the rows that `needed` marks, which are those
         with a valid price. On the other rows, its code is -1.
         """
-        texts, inverse = distinct(batch.column(column))
+        kept, places = without_repeats(batch.column(column))
         with suppress(KeyError):
-            return np.array([self._code_by_spelling[text] for text in texts])[inverse]
+            texts = take(batch.column(column), kept)
+            return np.array([self._code_by_spelling[text] for text in texts])[places]
         cells = list(batch.column(column))
         for line, text, priced in zip(batch.lines, cells, needed.tolist(), strict=True):
             if priced and text not in self._code_by_spelling:
@@ -208,6 +215,10 @@ class PriceParser:
         return self.symbols.setdefault(symbol, len(self.symbols))
 
     def _update_raw_scales(self, adjusted: Records, raw: Floats) -> None:
+        latest = np.full(len(self.symbols), NEVER)
+        np.maximum.at(latest, adjusted["symbol"], adjusted["time"])
+        rows = adjusted["time"] == latest[adjusted["symbol"]]
+        adjusted, raw = adjusted[rows], raw[rows]
         columns = adjusted["symbol"], adjusted["time"], raw / adjusted["price"]
         for code, time, scale in zip(*(column.tolist() for column in columns), strict=True):
             if code not in self.raw_scales or time >= self.raw_scales[code][0]:

@@ -90,19 +90,21 @@ def _build_price_file(
         raise InputError(f"{name}: holds {format_names(symbols)}, so leave out {source.symbol}=")
     symbols = [source.symbol] if source.symbol else symbols
     raw_scales = {symbols[code]: scale for code, (_, scale) in parser.raw_scales.items()}
-    present = _sort_by_time(store, start, count, wide=len(parser.columns) > 1)
+    present = _sort_by_time(store, start, count, len(symbols), wide=len(parser.columns) > 1)
     for code in sorted(set(range(len(symbols))) - set(present)):
         log.warning("%s: the column of %s is blank", name, symbols[code])
+    has_blank_columns = len(present) < len(symbols)
     symbols = [symbols[code] for code in present]
     # The symbols of blank columns have been dropped, so the others are numbered again.
     new_codes = np.searchsorted(present, np.arange(present[-1] + 1))
-    largest_offset = parser.times.largest_offset if dated else 0
+    has_local_midnights = dated and parser.times.has_offsets
 
     def read(offset: int, size: int) -> Records:
-        records = store.read(start + offset, min(size, count - offset)).copy()
-        records["symbol"] = new_codes[records["symbol"]]
-        if dated:
-            records["time"] = to_dates(records["time"], largest_offset)
+        records = store.read(start + offset, min(size, count - offset))
+        if has_blank_columns:
+            records["symbol"] = new_codes[records["symbol"]]
+        if has_local_midnights:
+            records["time"] = to_dates(records["time"], parser.times.largest_offset)
         return records
 
     spacing = _typical_spacing(read, count)
@@ -131,7 +133,7 @@ def _build_price_file(
 
 def _date_daily_bars(store: RecordStore, start: int, count: int, column: TimeColumn) -> bool:
     """Replace the stamps of daily or longer bars with dates if need be, and say whether it was."""
-    records = store.read(start, count).copy()
+    records = store.read(start, count)
     stamps, index = np.unique(records["time"], return_inverse=True)
     dates = trading_dates(stamps, column)
     if dates is not None:
@@ -140,19 +142,21 @@ def _date_daily_bars(store: RecordStore, start: int, count: int, column: TimeCol
     return dates is not None
 
 
-def _sort_by_time(store: RecordStore, start: int, count: int, wide: bool) -> list[int]:
+def _sort_by_time(store: RecordStore, start: int, count: int, width: int, wide: bool) -> list[int]:
     """Put a file's records in time order, and return the symbol codes that occur in them.
 
-    Records with the same time keep their order, except that a wide file's go by column.
+    The codes are below `width`. Records with the same time keep their order, except that a wide
+    file's go by column.
     """
     rises = falls = 0
-    present: set[int] = set()
+    present = np.zeros(width, bool)
     for offset in range(0, count, _SCAN_SIZE):
         records = store.read(start + offset, min(_SCAN_SIZE + 1, count - offset))
         steps = np.diff(records["time"])
-        rises += int((steps > 0).sum())
-        falls += int((steps < 0).sum())
-        present.update(np.flatnonzero(np.bincount(records["symbol"])).tolist())
+        rises += int(np.count_nonzero(steps > 0))
+        falls += int(np.count_nonzero(steps < 0))
+        if not present.all():
+            present[records["symbol"]] = True
     if falls:
         records = store.read(start, count)
         # If the file runs from newest to oldest, the upper of two rows with the same time is the
@@ -160,15 +164,17 @@ def _sort_by_time(store: RecordStore, start: int, count: int, wide: bool) -> lis
         if falls > rises:
             records = records[::-1]
         keys = (records["symbol"], records["time"]) if wide else (records["time"],)
-        store.write(start, records[np.lexsort(keys)])
-    return sorted(present)
+        store.write(start, records.take(np.lexsort(keys)))
+    return np.flatnonzero(present).tolist()
 
 
 def _consecutive_pairs(records: Records) -> tuple[Records, Records]:
     """Return each record that has a next one of the same symbol, and those next records."""
-    records = records[np.argsort(records["symbol"], kind="stable")]
-    same = records["symbol"][:-1] == records["symbol"][1:]
-    return records[:-1][same], records[1:][same]
+    codes = records["symbol"]
+    # NumPy sorts integers of up to 16 bits in linear time.
+    order = np.argsort(codes.astype(np.min_scalar_type(codes.max())), kind="stable")
+    same = np.diff(codes[order]) == 0
+    return records.take(order[:-1][same]), records.take(order[1:][same])
 
 
 def _typical_spacing(read: Callable[[int, int], Records], count: int) -> int:
@@ -187,7 +193,11 @@ def _warn_of_repeated_dates(
 ) -> None:
     """Warn once if a symbol has different prices on the same date."""
     for offset in range(0, count, _SCAN_SIZE):
-        before, after = _consecutive_pairs(read(offset, _SCAN_SIZE + len(symbols)))
+        records = read(offset, _SCAN_SIZE + len(symbols))
+        times, codes = records["time"], records["symbol"]
+        if ((times[1:] > times[:-1]) | (codes[1:] > codes[:-1])).all():
+            continue  # each date lists its symbols in order, so none comes twice
+        before, after = _consecutive_pairs(records)
         repeats = after[(before["time"] == after["time"]) & (before["price"] != after["price"])]
         if len(repeats):
             time, _, code = repeats[0].tolist()

@@ -18,6 +18,13 @@ Records = NDArray[np.void]
 _MAX_BYTES_IN_MEMORY = 1 << 22
 
 
+def join(parts: list[Records]) -> Records:
+    """Join records as bytes, which is quicker than NumPy's copying of each field."""
+    if len(parts) == 1:
+        return parts[0]
+    return np.concatenate([part.view(np.uint8) for part in parts]).view(RECORD)
+
+
 class RecordStore:
     """An array of records, held in memory while it is small and then in a temporary file.
 
@@ -33,12 +40,15 @@ class RecordStore:
 
     def write(self, start: int, records: Records) -> None:
         with self._seek(start):
-            self._file.write(records.tobytes())
+            self._file.write(np.ascontiguousarray(records).view(np.uint8).data)
         self.count = max(self.count, start + len(records))
 
     def read(self, start: int, count: int) -> Records:
+        """Return a copy of some records, all of which have been written."""
+        records = np.empty(count, RECORD)
         with self._seek(start):
-            return np.frombuffer(self._file.read(count * RECORD.itemsize), RECORD)
+            self._file.readinto(records.view(np.uint8).data)
+        return records
 
     @contextmanager
     def _seek(self, start: int) -> Iterator[None]:

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 
-@lru_cache(4096)
+@lru_cache(1 << 16)
 def normalise_title(title: str) -> str:
     """Return a title without its case, accents, punctuation, numbering ("4. close") or unit."""
     plain = unicodedata.normalize("NFKD", title).casefold()
@@ -19,6 +19,7 @@ def normalise_title(title: str) -> str:
 def find_columns(titles: Sequence[str], names: Iterable[str]) -> list[int]:
     """Return the columns that have one of these names, in the order of the names."""
     normalised = list(map(normalise_title, titles))
+    names = filter(set(normalised).__contains__, names)
     return [column for name in names for column, title in enumerate(normalised) if title == name]
 
 

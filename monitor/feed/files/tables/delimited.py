@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain
+from typing import cast
 
 import numpy as np
 
@@ -36,36 +37,51 @@ def read_delimited(name: str, chunks: Iterator[str], separator: str) -> Iterator
     """Turn chunks of text, each made of whole lines, into batches of rows."""
     line = 1
     for text in chunks:
-        if '"' in text:  # a quoted cell may run on into the next chunk
-            yield from to_batches(_parse_csv(name, chain([text], chunks), separator, line))
-            return
         if batch := _split_uniform_lines(text, separator, line):
             yield batch
             line += len(batch.lines)
+        elif '"' in text:  # a quoted cell may run on into the next chunk
+            yield from to_batches(_parse_csv(name, chain([text], chunks), separator, line))
+            return
         else:
             yield from to_batches(_parse_csv(name, [text], separator, line))
             line += text.count("\n")
 
 
+class _UniformBatch(RowBatch):
+    """Rows whose cells are still in their lines of text, with a separator after each."""
+
+    def _row_cells(self, index: int) -> list[str]:
+        cells, first = cast(StringColumn, self.cells), index * self.width
+        line = cells.buffer[cells.starts[first] : cells.ends[first + self.width - 1]]
+        return line.decode().split(chr(cells.buffer[cells.ends[first]]))
+
+
 def _split_uniform_lines(text: str, separator: str, first_line: int) -> RowBatch | None:
     """Find the cells of all the lines at once, which is faster than the csv module.
 
-    The text must have no quotes. Return None unless it is ASCII, the separator is not a space, and
-    every line has the same number of cells.
+    Return None unless the text is ASCII, the separator is not a space, every line has the same
+    number of cells, and any quotes enclose whole cells that would not need them.
     """
     if separator == " " or not (text.isascii() and separator.isascii()):
         return None
     data = text.encode() + PADDING
     characters = np.frombuffer(data, np.uint8)
-    ends = np.flatnonzero((characters == ord(separator)) | (characters == ord("\n")))
-    line_ends = np.flatnonzero(characters[ends] == ord("\n"))
-    count = len(line_ends)
-    width = int(line_ends[0]) + 1
-    if (np.diff(line_ends) != width).any():
+    is_line_end = characters == ord("\n")
+    ends = np.flatnonzero((characters == ord(separator)) | is_line_end)
+    count = int(np.count_nonzero(is_line_end))
+    width = len(ends) // count
+    if count * width != len(ends) or not is_line_end[ends[width - 1 :: width]].all():
         return None
     starts = np.concatenate(([0], ends[:-1] + 1))
-    columns = [StringColumn(data, starts[i::width], ends[i::width]) for i in range(width)]
-    return RowBatch(range(first_line, first_line + count), columns, [width] * count)
+    if '"' in text:
+        is_quote = characters == ord('"')
+        quoted = is_quote[starts] & is_quote[ends - 1] & (ends - starts >= 2)
+        if 2 * np.count_nonzero(quoted) != np.count_nonzero(is_quote):
+            return None
+        return _split_uniform_lines(text.replace('"', ""), separator, first_line)
+    lines = range(first_line, first_line + count)
+    return _UniformBatch(lines, StringColumn(data, starts, ends), width, [width] * count)
 
 
 def _parse_csv(

@@ -10,9 +10,10 @@ from contextlib import suppress
 import numpy as np
 
 from monitor.core.errors import InputError
-from monitor.core.units import Floats
-from monitor.feed.decode.string_column import distinct
+from monitor.core.units import Floats, Ints
+from monitor.feed.decode.string_column import StringColumn
 from monitor.feed.files.options import option_hint
+from monitor.feed.files.tables.cells import plain_numbers, take, without_repeats
 from monitor.feed.files.tables.rows import Row, RowBatch
 from monitor.feed.files.tables.table import Table
 
@@ -29,6 +30,7 @@ _NUMBER = re.compile(
     r"(?P<sign>[-+(]?) ?(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)(?:[eE](?P<power>[-+]?\d{1,3}))?"
     r" ?(?P<percent>%?) ?(?P<end>[-)]?)"
 )
+_SIMPLE_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?")  # the usual case, which is quick to recognise
 # This maps each valid pair of marks before and after the digits to the number's sign.
 _SIGNS = {("", ""): "", ("+", ""): "", ("-", ""): "-", ("", "-"): "-", ("(", ")"): "-"}
 # For each decimal mark, this gives a pattern that captures the whole part and the fraction. The
@@ -46,7 +48,7 @@ def is_missing(text: str) -> bool:
 
 
 def is_number(text: str) -> bool:
-    return bool(_possible_values(text))
+    return bool(_SIMPLE_NUMBER.fullmatch(text) or _possible_values(text))
 
 
 def rough_value(text: str) -> float:
@@ -120,18 +122,40 @@ class NumberReader:
             or _infer_decimal_mark(cell for row in rows for cell in row.cells)
         )
 
-    def read_column(self, batch: RowBatch, column: int) -> Floats:
+    def read_columns(self, batch: RowBatch, columns: Sequence[int]) -> Floats:
+        """Read some columns of a batch, into an array with the axes (row, column).
+
+        The plain numbers are read all at once. A column that has any other is then read by itself.
+        """
+        cells = batch.columns(columns)
+        places: Ints | slice = slice(None)
+        if len(columns) == 1:  # trades repeat a few prices many times
+            kept, places = without_repeats(cells)
+            cells = take(cells, kept)
+        texts = StringColumn.from_strings(cells)
+        values = plain_numbers(texts, self._to_decimal_point())
+        unread = np.isnan(values) & (texts.ends > texts.starts)
+        values = values[places].reshape(-1, len(columns))
+        if self.allow_percent:
+            values[:, list(map(self.is_percent_column, columns))] /= 100
+        others = take(cells, np.flatnonzero(unread))
+        if not all(map(is_missing, take(others, without_repeats(others)[0]))):
+            for index in np.flatnonzero(unread[places].reshape(values.shape).any(axis=0)).tolist():
+                values[:, index] = self._read_column(batch, columns[index])
+        return values
+
+    def _read_column(self, batch: RowBatch, column: int) -> Floats:
         """Read a column of a batch, with float() if that is safe and otherwise cell by cell."""
-        texts, inverse = distinct(batch.column(column))
+        kept, places = without_repeats(cells := batch.column(column))
+        texts = list(take(cells, kept))
         if not self.is_percent_column(column) and (plain := self._prepare_for_float(texts)):
             with suppress(ValueError):
-                return np.fromiter(map(float, plain), np.float64, len(texts))[inverse]
-        cells = list(batch.column(column))
+                return np.fromiter(map(float, plain), np.float64, len(texts))[places]
         values: dict[str, float] = {}
-        for line, text in zip(batch.lines, cells, strict=True):
+        for row, text in zip(kept.tolist(), texts, strict=True):
             if text not in values:
-                values[text] = self.parse(text, line, column)
-        return np.array([values[text] for text in cells])
+                values[text] = self.parse(text, batch.lines[row], column)
+        return np.array([values[text] for text in texts])[places]
 
     def read_cell(self, row: Row, column: int | None) -> float:
         """Read one cell, which must be missing or hold a number no larger than 1e30 in size."""
@@ -155,6 +179,14 @@ class NumberReader:
         title = self.table.header.cell(column).lower()
         titled = "%" in title or "percent" in title or "pct" in title
         return self.allow_percent and (self.all_percent or titled)
+
+    def _to_decimal_point(self) -> bytes | None:
+        """Return a table for bytes.translate that leaves a point only where it marks decimals."""
+        if not self.table.separator or self.decimal_mark == ".":
+            return None
+        if self.decimal_mark == ",":
+            return bytes.maketrans(b",.", b".?")
+        return None if self.table.separator == "," else bytes.maketrans(b".", b"?")
 
     def _prepare_for_float(self, cells: list[str]) -> list[str] | None:
         """Return the cells in the form that float() takes, or None if it could misread one."""

@@ -73,9 +73,9 @@ class Table:
         rows = (batch.row(i) for batch in self.batches(after) for i in range(len(batch.lines)))
         return (row for row in rows if any(row.cells))
 
-    def sample(self, column: int) -> list[str]:
-        """Return a column's first cells below the header."""
-        return [row.cell(column) for row in self.first_rows if row.line > self.header.line]
+    def sample(self, column: int) -> Iterator[str]:
+        """Yield a column's first cells below the header."""
+        return (row.cell(column) for row in self.first_rows if row.line > self.header.line)
 
     def location(self, line: int, column: int | None = None) -> str:
         """Describe a place in the file for a message. With line 0, no line is named."""

@@ -17,6 +17,7 @@ from monitor.core.errors import InputError
 from monitor.core.units import DAY, MINUTE, NEVER, SECOND, Bools, Ints, to_datetime
 from monitor.feed.decode.rfc3339_and_epoch import from_epoch, from_rfc3339
 from monitor.feed.files.options import option_hint
+from monitor.feed.files.tables.cells import take, without_repeats
 from monitor.feed.files.tables.date_formats import EPOCH_NUMBER, YEAR_LAST, ParsedTime, parse_time
 from monitor.feed.files.tables.rows import RowBatch
 from monitor.feed.files.tables.table import Table
@@ -49,6 +50,7 @@ class TimeColumn:
         self.table = table
         self.columns = columns
         self.only_dates = True  # every time read so far was a local midnight
+        self.has_offsets = False  # some of those midnights are not midnight in UTC
         self.largest_offset = 0  # from UTC, among those midnights
         self.stated_offset: int | None = None  # the first that a time was found to state
         titles = " ".join(map(table.header.cell, columns))
@@ -78,15 +80,16 @@ class TimeColumn:
 
         A local time that does not name exactly one instant gives IN_CLOCK_CHANGE.
         """
-        cells = self._cells(batch)
+        rows, places = without_repeats(cells := self._cells(batch))
+        cells = take(cells, rows)
         times = self._read_common_formats(cells, batch.lines[0])
-        if unread := np.flatnonzero(times == NEVER).tolist():
+        if len(unread := np.flatnonzero(times == NEVER)):
             times[unread] = self._read_any_format(
-                [cells[i] for i in unread], [batch.lines[i] for i in unread]
+                list(take(cells, unread)), [batch.lines[row] for row in rows[unread].tolist()]
             )
         if self._first_without_zone and not self.only_dates:
             raise self._missing_zone_error(*self._first_without_zone)
-        return times
+        return times[places]
 
     def _read_common_formats(self, cells: Sequence[str], line: int) -> Ints:
         """Convert all the cells at once, if the first is an ISO 8601 time or an epoch number.
@@ -146,6 +149,7 @@ class TimeColumn:
         if self._zone:
             times[naive] = _local_to_utc(local_times[naive], self._zone)
         if self.only_dates:
+            self.has_offsets |= bool((local_times != times).any())
             self.largest_offset = max(self.largest_offset, int((local_times - times).max()))
         return times
 

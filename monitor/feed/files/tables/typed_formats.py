@@ -114,9 +114,9 @@ def read_parquet(name: str, stream: IO[bytes]) -> Iterator[RowBatch]:
                 [text or "" for text in column.cast("string").to_pylist()]
                 for column in arrow_batch.columns
             ]
-            yield RowBatch(
-                range(line, line + len(arrow_batch)), columns, [len(keys)] * len(arrow_batch)
-            )
+            cells = list(chain.from_iterable(zip(*columns, strict=True)))
+            lines = range(line, line + len(arrow_batch))
+            yield RowBatch(lines, cells, len(keys), [len(keys)] * len(lines))
             line += len(arrow_batch)
 
 

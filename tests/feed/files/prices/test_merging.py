@@ -5,7 +5,8 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from monitor.feed.files import merge, read_prices
+from monitor.feed.files import merge, read_prices, times_of
+from monitor.feed.files.prices import merging
 
 START = 1_700_000_000
 
@@ -16,7 +17,8 @@ def tick_file(write, name, seconds):
 
 
 @pytest.mark.parametrize("span", [1, 7, 100_000])
-def test_time_then_file_then_row(span, write):
+def test_time_then_file_then_row(span, write, monkeypatch):
+    monkeypatch.setattr(merging, "CHUNK_TICKS", 5000)
     random = np.random.default_rng(span)
     seconds = {
         name: (np.sort(random.integers(0, span, size)) + shift).tolist()
@@ -32,7 +34,10 @@ def test_time_then_file_then_row(span, write):
         chunks = list(merge(files))
         rows = (zip(c.times.tolist(), c.symbols, c.prices.tolist(), strict=True) for c in chunks)
         assert [row for chunk in rows for row in chunk] == expected
-        assert all(0 < len(chunk.symbols) <= 20_000 for chunk in chunks)
+        assert all(2500 <= len(chunk.symbols) <= 5000 for chunk in chunks[:-1])
+    for symbol in "C", None:
+        times = np.concatenate(list(times_of(symbol, files))).tolist()
+        assert times == [time for time, name, _ in expected if symbol in (name, None)]
 
 
 def test_ties_keep_their_true_order(write, ticks):
