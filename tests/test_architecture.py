@@ -39,6 +39,7 @@ SIBLINGS = {
     "feed/decode": set(),
     "feed/files": {"decode"},
     "feed/mqtt": {"decode"},
+    "store/bulk": set(),
     "store/upgrades": set(),
     "offline/report": set(),
     "cli/views": set(),

@@ -71,13 +71,13 @@ def backfill(
         engine, _ = restored
         apply_config(engine, settings)
         warming = Warming(engine, read, adjusted or settings.history_adjusted, time.time_ns())
+        sys.setswitchinterval(0.0002)  # The writer has to get the GIL back after each statement.
         with common.progress("backfilling") as report:
-            for rows in warming.run(report):
-                store.save_snapshots(rows)
+            store.save_all_snapshots(warming.run(report))
         warming.require_some_use()
         engine.restate()
         output = engine.collect()
-        store.commit(Commit("checkpoint", dump_engine(engine), output))
+        store.commit(Commit("checkpoint", dump_engine(engine), store.prepare(output)))
     warn_of_anomalies(output)
     if settings.history and any(tally.corrected for tally in warming.tallies.values()):
         logging.getLogger(__name__).warning(

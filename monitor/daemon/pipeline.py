@@ -177,10 +177,11 @@ class Pipeline:
         entry = codec.join_events(batch.events)
         checkpoint = self.checkpoints.take_if_due(self.engine, len(entry), batch.needs_checkpoint)
         at_once = checkpoint is not None and (batch.needs_checkpoint or self.checkpoints.busy)
+        rows = self.store.prepare(output)
         if checkpoint and at_once:
-            commit = Commit("checkpoint", checkpoint, output, outbox_rows, new_state)
+            commit = Commit("checkpoint", checkpoint, rows, outbox_rows, new_state)
         else:
-            commit = Commit("journal", entry, output, outbox_rows, new_state)
+            commit = Commit("journal", entry, rows, outbox_rows, new_state)
 
         # 3. Write that with the snapshots, the alerts, the notices and the daemon's state, in one
         #    transaction. The worker tries again until it succeeds.

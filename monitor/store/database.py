@@ -13,6 +13,7 @@ from alembic.script import ScriptDirectory
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from monitor.core.errors import Failure, InputError
+from monitor.store.bulk import postgresql as bulk_postgresql
 
 _MIGRATION_LOCK = 0x62657461  # The key of an advisory lock. These are the bytes of "beta".
 
@@ -25,6 +26,15 @@ _POSTGRESQL_TIMEOUTS = {
     "tcp_user_timeout": "15000",
 }
 
+_SQLITE_WRITER_SETUP = (
+    "PRAGMA page_size = 16384",  # Only a new file takes it. Many rows then need fewer writes.
+    "PRAGMA journal_mode = WAL",
+    "PRAGMA synchronous = FULL",
+    "PRAGMA secure_delete = OFF",
+    f"PRAGMA journal_size_limit = {2**25}",  # The -wal file shrinks again after a large commit.
+    "ATTACH ':memory:' AS image",  # This is where bulk/sqlite.py puts new rows.
+)
+
 
 def open_database(address: str, *, writer: bool) -> sa.Engine:
     try:
@@ -35,7 +45,9 @@ def open_database(address: str, *, writer: bool) -> sa.Engine:
             if "," in url.query.get("host", ""):
                 defaults["target_session_attrs"] = "read-write"  # This passes over replicas.
             url = url.set(query=defaults | dict(url.query))
-            return sa.create_engine(url, hide_parameters=True, pool_pre_ping=True, pool_size=2)
+            engine = sa.create_engine(url, hide_parameters=True, pool_pre_ping=True, pool_size=2)
+            sa.event.listen(engine, "connect", bulk_postgresql.register)
+            return engine
     except ImportError:
         raise InputError("PostgreSQL needs an extra: install beta-monitor[postgres]") from None
     except (ArgumentError, ValueError):
@@ -48,9 +60,8 @@ def open_database(address: str, *, writer: bool) -> sa.Engine:
     def prepare(connection: sqlite3.Connection, _: object) -> None:
         # Transactions are begun explicitly below, so that they include changes to the schema.
         connection.isolation_level = None
-        if writer:
-            for pragma in ("journal_mode = WAL", "synchronous = FULL", "secure_delete = OFF"):
-                connection.execute(f"PRAGMA {pragma}")
+        for statement in _SQLITE_WRITER_SETUP if writer else ():
+            connection.execute(statement)
 
     @sa.event.listens_for(engine, "begin")
     def begin(connection: sa.Connection) -> None:

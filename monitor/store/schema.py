@@ -42,6 +42,7 @@ beta_snapshots = Table(
     *_numbers("rolling up down adjusted vasicek ewma welch forecast alpha correlation r_squared"),
     *_numbers("standard_error volatility benchmark_volatility unlevered cost_of_equity dimson"),
 )
+BETA_NUMBERS = [column.name for column in beta_snapshots.c if isinstance(column.type, Double)]
 
 portfolio_snapshots = Table(
     "portfolio_snapshots",

@@ -1,12 +1,15 @@
 """Writing the tables that users query. A row that is already there is left as it is."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cache
 from itertools import chain, repeat
 from typing import Any
 
 import msgspec
+import numpy as np
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
@@ -21,6 +24,9 @@ from monitor.core.results import (
     nullable,
 )
 from monitor.core.units import to_datetime
+from monitor.store.bulk import Packed
+from monitor.store.bulk import postgresql as bulk_postgresql
+from monitor.store.bulk import sqlite as bulk_sqlite
 from monitor.store.schema import (
     alert_events,
     anomalies,
@@ -29,65 +35,83 @@ from monitor.store.schema import (
     restatements,
 )
 
-_GROUP_ROWS = 4096
-_PRUNE_ROWS = 10_000  # One transaction deletes about this many, so that commits never wait long.
+_PACKED_ROWS = range(64, 500_000)  # Fewer are not worth packing, and more would need much memory.
+_PORTION_ROWS = 50_000  # One transaction writes up to about this many rows from history.
+_GROUP_ROWS = 4096  # So many rows are Python objects at a time, because those are large.
 _SQLITE_ROWS = 256  # One statement inserts this many, well within SQLite's 32,766 variables.
 
 
-def save(connection: sa.Connection, output: Output) -> None:
-    for tables in _groups(output.betas):
+@dataclass(frozen=True)
+class Rows:
+    """An output that is ready to be saved. Its betas are in `packed`, or else still in `output`."""
+
+    output: Output = field(default_factory=Output)
+    packed: Packed = field(default_factory=lambda: Packed([]))
+
+
+def prepare(dialect: str, output: Output) -> Rows:
+    """Do the work that needs no connection."""
+    if sum(len(table.symbols) for table in output.betas) not in _PACKED_ROWS or (
+        dialect == "sqlite" and not bulk_sqlite.IS_AVAILABLE
+    ):
+        return Rows(output)
+    pack = bulk_sqlite.pack if dialect == "sqlite" else bulk_postgresql.pack
+    return Rows(replace(output, betas=[]), pack(_one_table_per_model(output.betas)))
+
+
+def portions(output: Output) -> Iterator[Output]:
+    """An output from history, in parts that each suit one transaction."""
+    *earlier, last = list(_groups(output.betas, _PORTION_ROWS)) or [[]]
+    yield from (Output(betas=tables) for tables in earlier)
+    yield replace(output, betas=last)
+
+
+def save(connection: sa.Connection, rows: Rows) -> None:
+    """If the rows have an image, it must have been attached."""
+    output = rows.output
+    for statement, parameters in rows.packed.statements:
+        connection.exec_driver_sql(statement, parameters)
+    for tables in _groups(output.betas, _GROUP_ROWS):
         _insert_columns(connection, beta_snapshots, _beta_columns(connection, tables))
     if output.reports or output.backfilled:
         columns = _report_columns(connection, [*output.reports, *output.backfilled])
         _insert_columns(connection, portfolio_snapshots, columns)
     insert = postgresql.insert if connection.dialect.name == "postgresql" else sqlite.insert
-    for table, rows in (
+    for table, records in (
         (alert_events, [_alert_row(alert) for alert in output.alerts]),
         (anomalies, [_anomaly_row(each) for each in output.anomalies if each.kind != "gap"]),
         (restatements, [_restatement_row(each) for each in output.restatements]),
     ):
-        if rows:
-            connection.execute(insert(table).on_conflict_do_nothing(), rows)
+        if records:
+            connection.execute(insert(table).on_conflict_do_nothing(), records)
 
 
-def prune(
-    connection: sa.Connection,
-    before: datetime,
-    models: Collection[str] | None = None,
-    portfolios: Collection[str] | None = None,
-) -> bool:
-    """Delete some of the rows from before a time. Returns whether there may be more.
-
-    If names are given, the rows of other models and portfolios are kept.
-    """
-    deleted = 0
-    for table in (anomalies, restatements):
-        expired = sa.select(table.c.number).where(table.c.at < before).limit(_PRUNE_ROWS)
-        if models is not None:
-            expired = expired.where(table.c.model.in_(models))
-        deleted += connection.execute(table.delete().where(table.c.number.in_(expired))).rowcount
-    for table, own in ((beta_snapshots, models), (portfolio_snapshots, portfolios)):
-        owner, as_of = table.c[0], table.c.as_of
-        name = connection.scalar(sa.select(sa.func.min(owner)))
-        # One name at a time uses the key's index.
-        while name is not None and deleted < _PRUNE_ROWS:
-            if own is None or name in own:
-                old = (owner == name) & (as_of < before)
-                last = sa.select(as_of).where(old).order_by(as_of).offset(_PRUNE_ROWS).limit(1)
-                some = as_of <= (connection.scalar(last) or before)
-                deleted += connection.execute(table.delete().where(old, some)).rowcount
-            name = connection.scalar(sa.select(sa.func.min(owner)).where(owner > name))
-    return deleted >= _PRUNE_ROWS
-
-
-def _groups(tables: Sequence[Betas]) -> Iterator[list[Betas]]:
-    """The tables in groups of a few thousand rows, because rows as Python objects are large."""
+def _groups(tables: Sequence[Betas], size: int) -> Iterator[list[Betas]]:
+    """The tables in groups of about `size` rows."""
     group, rows = [], 0
-    for table in tables:
-        group.append(table)
-        if (rows := rows + len(table.symbols)) >= _GROUP_ROWS or table is tables[-1]:
+    for page in (page for table in tables for page in table.pages(size)):
+        group.append(page)
+        if (rows := rows + len(page.symbols)) >= size:
             yield group
             group, rows = [], 0
+    if group:
+        yield group
+
+
+def _one_table_per_model(tables: Sequence[Betas]) -> list[Betas]:
+    by_model = defaultdict(list)
+    for table in tables:
+        by_model[table.model, table.benchmark].append(table)
+    return [
+        Betas(
+            *key,
+            list(chain.from_iterable(table.symbols for table in parts)),
+            np.concatenate([table.as_of for table in parts]),
+            np.concatenate([table.observations for table in parts]),
+            {name: np.concatenate([t.values[name] for t in parts]) for name in parts[0].values},
+        )
+        for key, parts in by_model.items()
+    ]
 
 
 def _beta_columns(connection: sa.Connection, tables: Sequence[Betas]) -> dict[str, list[Any]]:
@@ -131,8 +155,9 @@ def _restatement_row(restatement: Restatement) -> dict[str, Any]:
 
 
 def _sql_time(connection: sa.Connection, moment: datetime) -> datetime | str:
-    """A time as the driver needs it. SQLite has no such type, and gets SQLAlchemy's text for it."""
-    return f"{moment:%Y-%m-%d %H:%M:%S.%f}" if connection.dialect.name == "sqlite" else moment
+    """A time as the driver needs it."""
+    is_sqlite = connection.dialect.name == "sqlite"
+    return f"{moment:{bulk_sqlite.TIME_FORMAT}}" if is_sqlite else moment
 
 
 def _insert_columns(connection: sa.Connection, table: sa.Table, data: dict[str, list[Any]]) -> None:

@@ -5,7 +5,9 @@ identity's row, and every transaction first checks that the epoch is still its o
 be called again after a database error, even after one that hid a successful commit.
 """
 
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -18,11 +20,14 @@ from sqlalchemy.exc import DBAPIError
 from monitor.core.engine import Engine
 from monitor.core.errors import Failure
 from monitor.core.results import Output
-from monitor.store import codec, recovery, snapshots
+from monitor.store import codec, recovery, retention, snapshots
+from monitor.store.bulk.sqlite import attach
 from monitor.store.daemon_state import DaemonState
 from monitor.store.database import migrate, open_database, revision
 from monitor.store.lock import FIRST_LEASE, LEASE, AdvisoryLock, FileLock
 from monitor.store.schema import instances, outbox
+
+_PORTIONS_AHEAD = 8  # So many portions of history may wait in memory to be written.
 
 _NEXT_SEQUENCE = (
     instances.update()
@@ -45,7 +50,7 @@ class Commit:
 
     kind: Literal["checkpoint", "journal"]
     body: bytes
-    output: Output = field(default_factory=Output)
+    rows: snapshots.Rows = field(default_factory=snapshots.Rows)  # From `Store.prepare`.
     notices: Sequence[tuple[str, str]] = ()  # The target and the body of each.
     state: DaemonState | None = None  # It is None unless it has changed.
 
@@ -114,10 +119,17 @@ class Store:
             self._lease(connection, LEASE)
             self._check_leadership(connection)
 
+    def prepare(self, output: Output) -> snapshots.Rows:
+        """Make an output ready for a commit. This alone is quick, and any thread may call it.
+
+        The engine's thread should, because another would wait for the GIL after each NumPy call.
+        """
+        return snapshots.prepare(self._sql_engine.dialect.name, output)
+
     def commit(self, commit: Commit) -> int:
         """Write everything in one transaction, and return its sequence number."""
         sequence = self._sequence + 1
-        with self._transaction() as connection:
+        with self._transaction(commit.rows.packed.image) as connection:
             key = {
                 "own_identity": self.identity,
                 "own_epoch": self._epoch,
@@ -128,7 +140,7 @@ class Store:
                     self._set_current_checkpoint(connection, sequence)
                     recovery.sweep(connection, self.identity, sequence, max_bytes=inf)
                 recovery.save(connection, self.identity, sequence, commit.kind, commit.body)
-                snapshots.save(connection, commit.output)
+                snapshots.save(connection, commit.rows)
                 for target, body in commit.notices:
                     notice = {"identity": self.identity, "target": target, "body": body}
                     connection.execute(outbox.insert(), notice)
@@ -156,8 +168,19 @@ class Store:
 
     def save_snapshots(self, output: Output) -> None:
         """Write rows from history, ahead of the checkpoint that will include their bars."""
-        with self._as_leader() as connection:
-            snapshots.save(connection, output)
+        for portion in snapshots.portions(output):
+            self._save_rows(self.prepare(portion))
+
+    def save_all_snapshots(self, outputs: Iterable[Output]) -> None:
+        """Like `save_snapshots`, but a thread writes while the next outputs are being made."""
+        writes = deque[Future[None]]()
+        with ThreadPoolExecutor(1, "store") as thread:
+            for portion in (each for output in outputs for each in snapshots.portions(output)):
+                writes.append(thread.submit(self._save_rows, self.prepare(portion)))
+                if len(writes) > _PORTIONS_AHEAD:
+                    writes.popleft().result()
+            for write in writes:
+                write.result()
 
     def notice_targets(self) -> list[str]:
         """Every target that has a notice in the outbox."""
@@ -182,13 +205,18 @@ class Store:
         """Delete some old rows. Rows name no identity, so in a shared database the names decide."""
         with self._as_leader() as connection:
             if connection.scalar(sa.select(sa.exists().where(~self._own_row))):
-                return snapshots.prune(connection, before, models, portfolios)
-            return snapshots.prune(connection, before)
+                return retention.prune(connection, before, models, portfolios)
+            return retention.prune(connection, before)
 
     def close(self) -> None:
         self._disconnect()
         self._sql_engine.dispose()
         self._lock.release()
+
+    def _save_rows(self, rows: snapshots.Rows) -> None:
+        with self._transaction(rows.packed.image) as connection:
+            self._check_leadership(connection)
+            snapshots.save(connection, rows)
 
     @contextmanager
     def _as_leader(self) -> Iterator[sa.Connection]:
@@ -197,11 +225,13 @@ class Store:
             yield connection
 
     @contextmanager
-    def _transaction(self) -> Iterator[sa.Connection]:
+    def _transaction(self, image: bytes | None = None) -> Iterator[sa.Connection]:
         try:
             if self._connection is None:
                 self._connection = self._sql_engine.connect()
                 self._relock(self._connection)
+            if image:
+                attach(self._connection, image)
             with self._connection.begin():
                 yield self._connection
         except (DBAPIError, LockLost):

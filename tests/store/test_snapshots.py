@@ -1,18 +1,24 @@
 """Paging and pruning at sizes where they take several steps."""
 
 import asyncio
+import sqlite3
 from contextlib import closing
+from dataclasses import replace
+from datetime import UTC
+from operator import itemgetter
 
 import numpy as np
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
+from sqlalchemy.exc import DBAPIError
 
 from monitor.core.results import Betas, Output
 from monitor.core.units import MINUTE, to_datetime
+from monitor.store.bulk import sqlite as bulk_sqlite
 from monitor.store.database import migrate, open_database
 from monitor.store.history import History
-from monitor.store.schema import beta_snapshots, metadata
+from monitor.store.schema import BETA_NUMBERS, beta_snapshots, metadata
 from monitor.store.store import Store
 from tests.support.daemon import query
 
@@ -45,15 +51,50 @@ def test_the_migrations_build_the_schema(url):
     engine.dispose()
 
 
-def test_any_symbol_and_every_bit_of_a_number_is_stored(database, store):
-    symbols = ["NULL", "null", 'A"B\\', "{%s,'}", "トヨタ😀", "7203"]
-    numbers = [0.1 + 0.2, 5e-324, -1.7976931348623157e308, 1e22, 1 / 3, np.nan]
-    values = {column.name: np.array(numbers) for column in beta_snapshots.c[5:]}
-    order = np.arange(len(symbols))
-    store.save_snapshots(Output([Betas("odd", "SPY", symbols, order * MINUTE, order, values)]))
-    rows = query(database, "SELECT * FROM beta_snapshots WHERE model = 'odd' ORDER BY as_of")
-    assert [row["symbol"] for row in rows] == symbols
-    assert [row["rolling"] for row in rows] == [*numbers[:-1], None]
+def odd_betas(model, count):
+    symbols = ["NULL", "null", 'A"B\\', "{%s,'}", "トヨタ😀", "7203", "😀" * 64, "A"]
+    numbers = [0.1 + 0.2, 5e-324, -1.7976931348623157e308, 1e22, 1 / 3, np.nan, 0, 1, -2]
+    order = np.arange(count)
+    values = {name: np.take(numbers, order + n, mode="wrap") for n, name in enumerate(BETA_NUMBERS)}
+    times = (order // 4 - 2) * (MINUTE + 1001)
+    return Betas(model, f"{model}'s", (symbols * count)[:count], times, order * 40_000, values)
+
+
+@pytest.mark.parametrize("count", [9, 1000])
+def test_any_symbol_and_every_bit_of_a_number_is_stored(url, count):
+    """Few rows are bound one by one, and many are packed. Either way, a stored row stays."""
+    tables = [odd_betas(model, count) for model in "ab"]
+    mixed = [page for pages in zip(*(t.pages(7) for t in tables), strict=True) for page in pages]
+    later = [replace(table, observations=table.observations + 1) for table in tables]
+    with closing(Store(url, "test")) as store:
+        store.migrate()
+        store.lead()
+        store.save_all_snapshots([Output(mixed[:1]), Output(), Output(mixed), Output(later)])
+    engine = open_database(url, writer=False)
+    with engine.connect() as connection:
+        rows = connection.execute(beta_snapshots.select().order_by("model", "observations")).all()
+    engine.dispose()
+    expected = sorted(
+        (record for table in tables for record in table.records()),
+        key=itemgetter("model", "observations"),
+    )
+    for row, record in zip(rows, expected, strict=True):
+        as_of = row.as_of if row.as_of.tzinfo else row.as_of.replace(tzinfo=UTC)
+        assert (row._asdict() | {"as_of": as_of}).items() <= record.items()
+
+
+@pytest.mark.parametrize("count", [2, 3, 292, 293, 20_000])
+def test_sqlite_finds_no_fault_in_an_image(count):
+    with closing(sqlite3.connect(":memory:")) as image:
+        image.deserialize(bulk_sqlite.pack([odd_betas("a", count)]).image)
+        assert image.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
+        assert image.execute("SELECT count(*) FROM new_betas").fetchall() == [(count,)]
+
+
+def test_a_write_that_fails_on_its_thread_is_raised(database, store):
+    query(database, "DROP TABLE beta_snapshots")
+    with pytest.raises(DBAPIError, match="beta_snapshots"):
+        store.save_all_snapshots([Output([odd_betas("a", 100)])])
 
 
 def test_pages_hop_over_other_symbols_and_missing_bars(url, store):
