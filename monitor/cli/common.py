@@ -4,7 +4,6 @@ import logging
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from enum import StrEnum
 from inspect import Parameter, Signature, signature
@@ -13,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from monitor.common.calendars import load_calendar
+from monitor.common.calendars import is_cached, load_calendar
 from monitor.core.events import Ticks
 from monitor.core.grid import Calendar
 from monitor.feed.files import PriceFile, ReadOptions, merge, read_prices
@@ -155,10 +154,15 @@ def read_with_calendar(
 ) -> tuple[list[PriceFile], Calendar | None]:
     """Read price files, and load the named calendar at the same time.
 
-    A calendar takes as long to build as a million ticks take to read, so another process builds it.
+    A calendar takes as long to build as two million ticks take to read, so unless it is cached,
+    another process builds it.
     """
     if calendar is None:
         return read_files(sources, options), None
+    if is_cached(calendar):
+        return read_files(sources, options), load_calendar(calendar)
+    from concurrent.futures import ProcessPoolExecutor
+
     with ProcessPoolExecutor(1) as pool:
         calendar_future = pool.submit(load_calendar, calendar)
         return read_files(sources, options), calendar_future.result()

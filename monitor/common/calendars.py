@@ -7,6 +7,8 @@ from functools import cache
 
 import numpy as np
 
+from monitor.common import calendar_cache
+from monitor.common.calendar_cache import BuiltCalendar
 from monitor.core.errors import InputError
 from monitor.core.grid import Calendar
 from monitor.core.units import DAY
@@ -20,11 +22,29 @@ _YEARS_AHEAD = 10
 @cache
 def load_calendar(name: str) -> Calendar:
     """Return the trading hours of an exchange such as XNYS, from 1970 to ten years ahead."""
+    name = name.strip().upper()
+    if (built := calendar_cache.read(name)) is None:
+        calendar_cache.write(name, built := _build(name))
+    if built.known_until:
+        log.warning(
+            "calendar %s knows no holidays after %s; later weekdays count as sessions",
+            built.name,
+            built.known_until,
+        )
+    return Calendar(built.name, *np.frombuffer(built.arrays, "<i8").astype(np.int64).reshape(4, -1))
+
+
+def is_cached(name: str) -> bool:
+    """Whether `load_calendar` need not build this calendar."""
+    return calendar_cache.read(name.strip().upper()) is not None
+
+
+def _build(name: str) -> BuiltCalendar:
     import exchange_calendars  # imported here because the import takes most of a second
     import pandas as pd
 
     names = {known.upper(): known for known in exchange_calendars.get_calendar_names()}
-    if (name := name.strip().upper()) not in names:
+    if name not in names:
         suggestions = ", ".join(get_close_matches(name, names)) or "XNYS, XLON, XETR, XTKS"
         raise InputError(f"{name!r} is not an exchange calendar; try {suggestions}")
     name = exchange_calendars.resolve_alias(names[name])
@@ -39,11 +59,6 @@ def load_calendar(name: str) -> Calendar:
     schedule = exchange.schedule[["open", "break_start", "break_end", "close"]]
     if known_until < end:
         # Past its last session a market would look closed, and a dead feed would raise no alert.
-        log.warning(
-            "calendar %s knows no holidays after %s; later weekdays count as sessions",
-            name,
-            known_until.date(),
-        )
         # Repeat the hours of the longest recent session, so as not to copy a half day.
         full_session = schedule.loc[(schedule["close"] - schedule["open"]).tail(20).idxmax()]
         days = pd.date_range(known_until + pd.Timedelta(days=1), end)
@@ -61,10 +76,10 @@ def load_calendar(name: str) -> Calendar:
     midnights = dates.tz_localize(exchange.tz, nonexistent="shift_forward", ambiguous=True)
     # A trading day starts at local midnight, or at the open if that is on the evening before.
     day_starts = np.minimum(midnights.asi8, edges[:, 0].astype(np.int64))
-    return Calendar(
+    arrays = [*spans.T, dates.asi8.repeat(spans_per_day) // DAY, day_starts.repeat(spans_per_day)]
+    return BuiltCalendar(
         name,
-        spans[:, 0].copy(),
-        spans[:, 1].copy(),
-        dates.asi8.repeat(spans_per_day) // DAY,
-        day_starts.repeat(spans_per_day),
+        str(exchange.tz),
+        known_until.date() if known_until < end else None,
+        np.array(arrays, "<i8").tobytes(),
     )
