@@ -1,47 +1,84 @@
 """The command line. Each command is thin, and imports slow modules only when it runs."""
 
+import atexit
+import gc
 import logging
 import sys
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from enum import StrEnum
 from functools import partial
+from importlib import import_module
 from io import TextIOWrapper
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
+from typer.main import get_group
 
-from monitor.cli import (
-    bridge,
-    calc,
-    compute,
-    demo,
-    fetch,
-    publish,
-    replay,
-    report,
-    score,
-    service,
-    setup,
-    status,
-)
 from monitor.core.errors import Failure, InputError
 
 _TYPE_WORDS = {"bool": "", "int": "N", "float": "NUMBER", "path": "PATH", "file": "FILE"}
 
 
-class _Commands(TyperGroup):
-    """The top command, which gives every command below it --log-level and plain help."""
+# This gives the module of each command, in the order of the help.
+_MODULES = {
+    "demo": "demo",
+    "report": "report",
+    "init": "setup",
+    "check": "setup",
+    "run": "service",
+    "status": "status",
+    "notify": "service",
+    "backfill": "service",
+    "migrate": "service",
+    "fetch": "fetch",
+    "bridge": "bridge",
+    "publish": "publish",
+    "compute": "compute",
+    "replay": "replay",
+    "score": "score",
+    "calc": "calc",
+}
+
+
+class _TopCommand(TyperGroup):
+    """The top command, which has no work of its own."""
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
         log_level = next(each for each in self.params if each.name == "log_level")
-        commands: list[Any] = [self]
-        for command in commands:
-            commands += getattr(command, "commands", {}).values()
-            if command is not self:
-                command.params.append(log_level)
-            command.format_help = partial(_format_help, command)
+        self.commands: Any = _Commands(log_level)
+        _use_plain_help(self)
+
+
+class _Commands(Mapping[str, Any]):
+    """The commands by name. Each is imported when it is asked for, and is given --log-level."""
+
+    def __init__(self, log_level: Any) -> None:
+        self._log_level = log_level
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(_MODULES)
+
+    def __len__(self) -> int:
+        return len(_MODULES)
+
+    def __getitem__(self, name: str) -> Any:
+        module, holder = import_module(f"monitor.cli.{_MODULES[name]}"), typer.Typer()
+        if hasattr(module, "app"):  # a group of commands
+            holder.add_typer(module.app, name=name)
+        else:
+            holder.command()(getattr(module, name))
+        command = get_group(holder).commands[name]
+        for each in (command, *getattr(command, "commands", {}).values()):
+            each.params.append(self._log_level)
+            _use_plain_help(each)
+        return command
+
+
+def _use_plain_help(command: Any) -> None:
+    command.format_help = partial(_format_help, command)
 
 
 def _format_help(command: Any, context: Any, formatter: Any) -> None:
@@ -61,31 +98,11 @@ def _describe_value(parameter: Any, ctx: Any) -> str:
 
 
 app = typer.Typer(
-    cls=_Commands,
+    cls=_TopCommand,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-for command in (
-    demo.demo,
-    report.report,
-    setup.init,
-    setup.check,
-    service.run,
-    status.status,
-    service.notify,
-    service.backfill,
-    service.migrate,
-    fetch.fetch,
-    bridge.bridge,
-    publish.publish,
-    compute.compute,
-    replay.replay,
-    score.score,
-):
-    app.command()(command)
-app.add_typer(calc.app, name="calc")
 
 
 def _show_version(asked: bool) -> None:
@@ -146,6 +163,7 @@ def main() -> None:
     # These libraries log too much, and some of them would log secrets.
     for library in ("amqtt", "transitions", "apprise", "mqtt"):
         logging.getLogger(library).setLevel(logging.CRITICAL)
+    atexit.register(gc.freeze)  # An exiting process need not look for garbage.
     try:
         app(prog_name="beta-monitor")
     except (InputError, Failure) as error:
