@@ -6,6 +6,7 @@ import shlex
 from pathlib import Path
 
 import pytest
+from typer.main import get_command
 from typer.testing import CliRunner
 
 from monitor.cli import app
@@ -21,8 +22,7 @@ def calc(line):
 
 def test_every_subcommand_is_documented():
     documented = {line.split()[0] for line, _ in EXAMPLES}
-    (group,) = (group for group in app.registered_groups if group.name == "calc")
-    assert documented == {c.callback.__name__ for c in group.typer_instance.registered_commands}
+    assert documented == get_command(app).commands["calc"].commands.keys()
 
 
 @pytest.mark.parametrize(("line", "shown"), EXAMPLES)
