@@ -5,10 +5,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from monitor.core.betas.formulas import lag_hint
 from monitor.core.engine import Engine
 from monitor.core.errors import join_names
 from monitor.core.model import Model
-from monitor.core.results import Output, Restatement
+from monitor.core.results import Output, Restatement, nullable
 from monitor.core.units import rfc3339
 from monitor.feed.files import PriceFile, times_of
 from monitor.offline.diagnostics import DominantBar, dominant_bars, lags
@@ -65,10 +66,11 @@ def warn_of_doubtful_betas(engine: Engine, files: Sequence[PriceFile]) -> None:
         }
         _warn_of_each(model, lagging, "are out of step with the benchmark")
         explained = {*lagging, *(names[bar.column] for bar in dominant)}
+        figures = (nullable(table.values[key]) for key in ("rolling", "dimson", "standard_error"))
         hints = {
-            row["symbol"]: f"needs care: {row['hint']}"
-            for row in table.records()
-            if row["hint"] and row["symbol"] not in explained
+            symbol: f"needs care: {hint}"
+            for symbol, hint in sorted(zip(table.symbols, map(lag_hint, *figures), strict=True))
+            if hint and symbol not in explained
         }
         _warn_of_each(model, hints, "have a dimson beta that is far from rolling")
 
