@@ -9,7 +9,7 @@ Apply events, collect what they caused, and look at the present:
 """
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from operator import attrgetter
 
@@ -225,7 +225,7 @@ class Engine:
         needed.update(*(each.candidate_symbols(self.spec) for each in self._evaluated))
         return needed | self.renames.linked_to(needed)
 
-    def locate_or_add(self, symbols: list[str]) -> Ints:
+    def locate_or_add(self, symbols: Sequence[str]) -> Ints:
         """Each symbol's column, adding new symbols. A refused one gets a key of `REFUSALS`."""
         known, columns = len(self.symbol_names), self.columns.of(symbols)
         self._make_room(known)

@@ -5,6 +5,7 @@ the store only has to keep them: applying them again after a crash gives the sam
 bit.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from enum import IntEnum
@@ -33,7 +34,7 @@ class Ticks:
     the source spelled them: the engine normalises them, and refuses those that it cannot take.
     """
 
-    symbols: list[str]
+    symbols: Sequence[str]
     times: Ints
     prices: Floats
     # The wall time of arrival. It is None for retained ticks, which are as old as their timestamps.

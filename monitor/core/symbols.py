@@ -1,6 +1,9 @@
 """Symbols, and the column that each one has in the engine's arrays."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import repeat
+from typing import overload
 
 import numpy as np
 
@@ -23,6 +26,29 @@ def normalise(text: str) -> str:
     return symbol
 
 
+@dataclass(frozen=True, slots=True)
+class CodedSymbols(Sequence[str]):
+    """Many ticks' symbols as indices into a list of names, so that each name is looked up once."""
+
+    names: list[str]
+    codes: Ints
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    @overload
+    def __getitem__(self, index: int) -> str: ...
+    @overload
+    def __getitem__(self, index: slice) -> "CodedSymbols": ...
+    def __getitem__(self, index: int | slice) -> "str | CodedSymbols":
+        if isinstance(index, slice):
+            return CodedSymbols(self.names, self.codes[index])
+        return self.names[int(self.codes[index])]
+
+    def __iter__(self) -> Iterator[str]:
+        return map(self.names.__getitem__, self.codes.tolist())
+
+
 class SymbolColumns(dict[str, int]):
     """Maps any spelling to its column. Looking up a new symbol admits it, if the limits allow."""
 
@@ -39,8 +65,16 @@ class SymbolColumns(dict[str, int]):
             self.names.append(symbol)
         return self[symbol]
 
-    def of(self, spellings: list[str]) -> Ints:
-        return np.fromiter(map(self.__getitem__, spellings), np.int64, len(spellings))
+    def of(self, spellings: Sequence[str]) -> Ints:
+        if not isinstance(spellings, CodedSymbols) or len(spellings) < len(spellings.names):
+            return np.fromiter(map(self.__getitem__, spellings), np.int64, len(spellings))
+        names, codes = spellings.names, spellings.codes
+        columns = np.fromiter(map(self.get, names, repeat(-1)), np.int64, len(names))
+        if (columns < 0).any():
+            # New symbols are admitted in the order of their first ticks.
+            for code in dict.fromkeys(codes[columns[codes] < 0].tolist()):
+                columns[code] = self[names[code]]
+        return columns[codes]
 
     def __missing__(self, spelling: str) -> int:
         try:

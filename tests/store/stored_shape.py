@@ -3,6 +3,7 @@
 After adding an upgrade step, pin the new format with: python -m tests.store.stored_shape
 """
 
+from collections.abc import Sequence
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 from types import NoneType, UnionType
@@ -37,7 +38,7 @@ def describe(kind, place):
     elif origin is tuple and arguments[-1] is not ...:
         for index, item in enumerate(arguments):
             yield from describe(item, f"{place}[{index}]")
-    elif origin in (list, tuple, set, frozenset):
+    elif origin in (list, tuple, set, frozenset, Sequence):
         yield from describe(arguments[0], f"{place}[]")
     else:
         yield f"{place}: {'null' if kind is NoneType else kind.__name__}"

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from monitor.core.events import Ticks
+from monitor.core.symbols import CodedSymbols
 from monitor.core.units import FOREVER, NEVER, Ints
 from monitor.feed.files.prices.reader import PriceFile
 from monitor.feed.files.prices.records import Records, join
@@ -17,10 +18,12 @@ def merge(files: Sequence[PriceFile]) -> Iterator[Ticks]:
 
     Ticks with the same time come in the order of their files, and then of their rows.
     """
-    symbols = np.array([symbol for file in files for symbol in file.symbols], object)
+    symbols = [symbol for file in files for symbol in file.symbols]
+    codes = {symbol: code for code, symbol in enumerate(dict.fromkeys(symbols))}
+    names, new_codes = list(codes), np.array([codes[symbol] for symbol in symbols])
     for records in _chunks(files):
-        times, prices = records["time"].copy(), records["price"].copy()
-        yield Ticks(symbols[records["symbol"]].tolist(), times, prices)
+        coded = CodedSymbols(names, new_codes.take(records["symbol"]))
+        yield Ticks(coded, records["time"].copy(), records["price"].copy())
 
 
 def times_of(symbol: str | None, files: Sequence[PriceFile]) -> Iterator[Ints]:
