@@ -15,7 +15,6 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 
 if TYPE_CHECKING:
-    from rich.table import Table
     from rich.text import Text
 
 Row = Mapping[str, Any]
@@ -60,6 +59,7 @@ ALERTS = {
     "beta": ("beta", ".3f"),
     "hedge_notional": ("hedge", "+z,.0f"),
 }
+_WIDE = 10**4  # Every table fits in this many characters.
 _STATE_STYLES = {"ok": "green", "resolved": "green", "pending": "yellow", "firing": "bold red"}
 
 
@@ -75,30 +75,38 @@ def print_csv(rows: Sequence[Row]) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
     if rows:
         writer.writerow(rows[0].keys())
+    formula_starts = tuple("=+-@\t\r")
     for row in msgspec.to_builtins(rows):
         writer.writerow(
-            f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
+            f"'{cell}" if isinstance(cell, str) and cell.startswith(formula_starts) else cell
             for cell in row.values()
         )
 
 
-def table(rows: Sequence[Row], columns: Mapping[str, tuple[str, str]], title: str = "") -> "Table":
-    """Build a table of the rows. `columns` maps each field to its heading and number format."""
-    from rich import box
-    from rich.table import Table
-    from rich.text import Text
+def table(
+    rows: Sequence[Row], columns: Mapping[str, tuple[str, str]], title: str = "", width: int = _WIDE
+) -> "Segments":
+    """Lay out a table of the rows. `columns` maps each field to its heading and number format.
 
-    result = Table(title=Text(title), title_justify="left", box=box.SIMPLE_HEAD, show_edge=False)
-    result.pad_edge = False
-    result.collapse_padding = True
-    for heading, number_format in columns.values():
-        result.add_column(heading, justify="right" if number_format else "left", no_wrap=True)
-    for row in rows:
-        cells = []
-        for key, (_, number_format) in columns.items():
-            cells.append(Text(_cell(row[key], number_format), _STATE_STYLES.get(row[key], "")))
-        result.add_row(*cells)
-    return result
+    Rich's own tables take a millisecond for each row, which is longer than computing it.
+    """
+    from rich.segment import Segment, Segments
+    from rich.style import Style as RichStyle
+
+    head, *body = _align(rows, columns, width)
+    heading = "  ".join(head)
+    rule = "─" if "utf" in (sys.stdout.encoding or "utf").lower() else "-"
+    parts = [Segment(f"{title}\n")] if title else []
+    parts += [Segment(heading, RichStyle(bold=True)), Segment(f"\n{rule * len(heading)}\n")]
+    for row, cells in zip(rows, body, strict=True):
+        line = "  ".join(cells) + "\n"
+        if "state" in columns and (style := _STATE_STYLES.get(row["state"])):
+            start = sum(len(cell) + 2 for cell in cells[: list(columns).index("state")])
+            end = start + len(row["state"])
+            parts += [Segment(line[:start]), Segment(line[start:end], RichStyle.parse(style))]
+            line = line[end:]
+        parts.append(Segment(line))
+    return Segments(parts)
 
 
 def print_table(
@@ -106,8 +114,7 @@ def print_table(
 ) -> None:
     from rich.console import Console
 
-    # The console is made very wide so that no number is cut short, which would mislead.
-    Console(width=1000).print(table(rows, columns, title), "")
+    Console().print(table(rows, columns, title), "", crop=False)
 
 
 def print_results(
@@ -135,8 +142,28 @@ def betas_by_model(betas: Sequence[Row]) -> Iterator[tuple[str, str, list[Row]]]
         yield model, f"{model}: against {benchmark}, as of {latest}", rows
 
 
-def _cell(value: object, number_format: str) -> str:
-    return "-" if value is None else format(value, number_format)
+def _align(
+    rows: Sequence[Row], columns: Mapping[str, tuple[str, str]], width: int
+) -> Iterator[tuple[str, ...]]:
+    """Yield the headings and then each row's cells, padded to be joined with two spaces.
+
+    Columns that do not fit the width are dropped from the right, so that no number is cut short.
+    """
+    from rich.cells import cell_len
+
+    padded, widths = [], []
+    for key, (heading, number_format) in columns.items():
+        values = (row[key] for row in rows)
+        cells = [
+            heading,
+            *("-" if each is None else format(each, number_format) for each in values),
+        ]
+        lengths = [len(cell) if cell.isascii() else cell_len(cell) for cell in cells]
+        widths.append(widest := max(lengths))
+        gaps = zip(cells, (" " * (widest - length) for length in lengths), strict=True)
+        padded.append([gap + cell if number_format else cell + gap for cell, gap in gaps])
+    fitting = sum(end <= width + 2 for end in accumulate(each + 2 for each in widths))
+    return zip(*padded[: max(fitting, 2)], strict=True)
 
 
 def print_text(text: "Text") -> None:
@@ -168,7 +195,7 @@ class Screen:
     """Lays text out for the terminal's present size, which is 80 by 24 if there is none."""
 
     def __init__(self, unlimited: bool = False) -> None:
-        self._width, height = (10**4, 10**9) if unlimited else shutil.get_terminal_size()
+        self._width, height = (_WIDE, 10**9) if unlimited else shutil.get_terminal_size()
         self._height = height - 1  # The shell's prompt needs a line.
 
     def wrap(self, paragraphs: Iterable[str], style: str = "") -> list["Text"]:
@@ -188,19 +215,9 @@ class Screen:
         least: int = Section.least,
     ) -> Section:
         """A table with a line for each row. Columns that do not fit are dropped from the right."""
-        from rich.cells import cell_len
         from rich.text import Text
 
-        padded, widths = [], []
-        for key, (heading, number_format) in columns.items():
-            cells = [heading, *(_cell(row[key], number_format) for row in rows)]
-            widths.append(width := max(map(cell_len, cells)))
-            gaps = ((cell, " " * (width - cell_len(cell))) for cell in cells)
-            padded.append([gap + cell if number_format else cell + gap for cell, gap in gaps])
-        fitting = sum(end <= self._width + 2 for end in accumulate(each + 2 for each in widths))
-        head, *body = (
-            "  ".join(line).rstrip() for line in zip(*padded[: max(fitting, 2)], strict=True)
-        )
+        head, *body = ("  ".join(line).rstrip() for line in _align(rows, columns, self._width))
         styles = (_STATE_STYLES.get(row.get("state", ""), "") for row in rows)
         headings = [Text(), *self.wrap([title]), Text(head, "bold")]
         return Section(list(map(Text, body, styles)), noun, headings, least)

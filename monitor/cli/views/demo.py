@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import shutil
 import sys
 import time
 from collections.abc import Callable
@@ -94,11 +95,12 @@ class DemoView:
                 gauge.append("●", "bold")
             else:
                 gauge.append(*(("━", "green") if abs(drift) <= report.tolerance else ("─", "red")))
+        screen_width = shutil.get_terminal_size().columns
         return Group(
             Text(self._heading, "bold"),
-            output.table(self._betas(), _COLUMNS),
+            output.table(self._betas(), _COLUMNS, width=screen_width),
             "",
-            output.table([vars(report)], output.PORTFOLIOS),
+            output.table([vars(report)], output.PORTFOLIOS, width=screen_width),
             gauge + "  beta in its band",
             *map(Text, self._recent_lines),
         )
