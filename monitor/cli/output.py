@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 
 if TYPE_CHECKING:
+    from rich.segment import Segments
     from rich.text import Text
 
 Row = Mapping[str, Any]
