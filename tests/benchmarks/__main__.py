@@ -4,7 +4,8 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from tests.benchmarks import files, latency, page, restatement, throughput, updates
+from tests.benchmarks import latency, page, restatement, throughput, updates
+from tests.benchmarks.files import growth, peers
 
 PARTS = {
     "throughput": throughput.rows,
@@ -13,7 +14,8 @@ PARTS = {
     "updates": updates.rows,
     "restatement": restatement.rows,
     "page": page.rows,
-    "files": files.rows,
+    "files": peers.rows,
+    "growth": growth.rows,
 }
 
 print("| measure | beta-monitor | beside |\n|---|---|---|")

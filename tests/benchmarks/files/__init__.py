@@ -1,0 +1,1 @@
+"""Benchmarks of the commands that read price files, each as a whole process."""
