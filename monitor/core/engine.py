@@ -10,7 +10,8 @@ Apply events, collect what they caused, and look at the present:
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from itertools import groupby
 from operator import attrgetter
 
 import numpy as np
@@ -39,6 +40,7 @@ from monitor.core.history.corrections import (
 from monitor.core.history.rebuild import restate
 from monitor.core.model import Model
 from monitor.core.portfolios.advice import current_report
+from monitor.core.portfolios.evaluation import Evaluator
 from monitor.core.portfolios.market import Estimates, Market
 from monitor.core.portfolios.portfolio import Portfolio
 from monitor.core.reconfiguration import adapt_model, adapt_portfolio, removals
@@ -46,7 +48,7 @@ from monitor.core.renames import Rename, Renames
 from monitor.core.results import Alert, Anomaly, Output, PriceProblems, Restatement, View
 from monitor.core.specs import Spec
 from monitor.core.symbols import REFUSALS, SymbolColumns
-from monitor.core.units import FOREVER, NEVER, Ints, to_datetime
+from monitor.core.units import FOREVER, NEVER, Bools, Ints
 from monitor.core.universe import Universe
 
 MAX_ACTIONS = 200_000
@@ -74,7 +76,8 @@ class Engine:
 
     def __post_init__(self) -> None:
         self.columns = SymbolColumns(self.symbol_names, self.spec.max_symbols, self.spec.listed)
-        self._output = Output()
+        self._output, self._evaluator = Output(), Evaluator()
+        self._group_portfolios()
         self.clear_caches()
 
     def configure(self, spec: Spec) -> list[str]:
@@ -91,6 +94,7 @@ class Engine:
             name: adapt_portfolio(self.portfolios.get(name), name, old, spec)
             for name in spec.portfolios
         }
+        self._group_portfolios()
         self.clear_caches()
         self._follow_parts()
         needed = self.needed_symbols()
@@ -143,7 +147,7 @@ class Engine:
                 self.restate()
                 self.evaluate_changed()
             case Review():
-                self._evaluate_now(self.portfolios[event.portfolio], event.time)
+                self._evaluate_now([self.portfolios[event.portfolio]], event.time)
             case Elapsed():
                 model = self.models[event.model]
                 self.close(model, min(event.time - model.spec.lateness, self.horizon))
@@ -164,9 +168,7 @@ class Engine:
 
     def evaluate_changed(self) -> None:
         """Evaluate the portfolios whose book or settings are newer than their report."""
-        for portfolio in self._evaluated:
-            if portfolio.report is None:
-                self._evaluate_now(portfolio)
+        self._evaluate_now([each for each in self._evaluated if each.report is None])
 
     def snapshot_new_bars(self) -> None:
         """Give each portfolio the row of its model's last bar, if files have closed that bar."""
@@ -175,8 +177,10 @@ class Engine:
             closed_by_files = (
                 model.history and model.history.ahead_of_feed[1] == model.last_step_time
             )
-            if closed_by_files and model.last_step_time > portfolio.last_snapshot_time:
-                self._snapshot_portfolio(portfolio, model.last_step_time)
+            before, now = portfolio.last_snapshot_time, model.last_step_time
+            is_due = now > before and self.spec.is_snapshot_due(before, now)
+            if closed_by_files and is_due and portfolio.report:
+                self._output.reports.append(portfolio.snapshot(now))
 
     def restate(self) -> None:
         """Rebuild the symbols whose past has changed, without evaluating any portfolio."""
@@ -258,9 +262,14 @@ class Engine:
             self._renames = Renames(self.spec, self.actions.values())
         return self._renames
 
-    @property
-    def _evaluated(self) -> list[Portfolio]:
-        return [each for each in self.portfolios.values() if each.spec.is_evaluated]
+    def _group_portfolios(self) -> None:
+        self._evaluated = [each for each in self.portfolios.values() if each.spec.is_evaluated]
+        self._by_model = {
+            name: [each for each in self._evaluated if each.spec.model == name]
+            for name in self.models
+        }
+        for portfolio in self.portfolios.values():
+            portfolio.clear_caches()
 
     def _add_ticks(self, ticks: Ticks) -> None:
         output, ticks = self._output, as_corrected(ticks, self.corrections)
@@ -340,7 +349,9 @@ class Engine:
 
     def _follow_parts(self) -> list[Portfolio]:
         """Bring the portfolios that include others up to date, and return those that changed."""
-        return [each for each in self._evaluated if each.follow(self.portfolios)]
+        return [
+            p for p in self._evaluated if (p.spec.includes or p.parts) and p.follow(self.portfolios)
+        ]
 
     def _restate(self, model: Model) -> None:
         if model.history and model.history.outdated:
@@ -350,7 +361,7 @@ class Engine:
                 portfolio.report = None
 
     def portfolios_of(self, model: Model) -> list[Portfolio]:
-        return [each for each in self._evaluated if each.spec.model == model.name]
+        return self._by_model[model.name]
 
     def _correct_trade(self, correction: TradeCorrection) -> None:
         if self.corrections.get(correction.trade_id) == correction:
@@ -382,20 +393,24 @@ class Engine:
             changed = [portfolio] * portfolio.spec.is_evaluated + self._follow_parts()
             self.admit(set().union(*(each.candidate_symbols(self.spec) for each in changed)))
             # Configured books wait until the whole configuration is loaded.
-            for each in changed if live else ():
-                self._evaluate_now(each)
+            if live:
+                self._evaluate_now(changed)
 
-    def _evaluate_now(self, portfolio: Portfolio, not_before: int = NEVER) -> None:
-        """Evaluate a portfolio between two steps, because its book, settings or betas changed."""
-        model = self.models[portfolio.spec.model]
-        if model.last_step_time == NEVER or (market := self.market(model)).stale_feed_reason:
-            return
-        now = min(model.bars.clock, model.bars.closed_until + model.spec.lateness)
-        # While no tick is due, event time stands still, and a new book is dated by its arrival.
-        received = max((each.received or 0 for each in portfolio.books.values()), default=0)
-        if received and model.is_idle_at(received):
-            now = max(now, received)
-        self._evaluate(portfolio, market, max(now, model.last_step_time, not_before))
+    def _evaluate_now(self, portfolios: list[Portfolio], not_before: int = NEVER) -> None:
+        """Evaluate portfolios between two steps, because their books, settings or betas changed."""
+
+        def moment(portfolio: Portfolio) -> tuple[str, int]:
+            received = max((each.received or 0 for each in portfolio.books.values()), default=0)
+            model = self.models[portfolio.spec.model]
+            return model.name, max(model.time_between_steps(received), not_before)
+
+        for (name, time), group in groupby(portfolios, moment):
+            model = self.models[name]
+            if (
+                model.last_step_time > NEVER
+                and not (market := self.market(model)).stale_feed_reason
+            ):
+                self.evaluate(list(group), market, [time], snapshots=False)
 
     def _advance(self, model: Model, steps: Iterable[Step]) -> None:
         portfolios = self.portfolios_of(model)
@@ -420,22 +435,24 @@ class Engine:
         Ticks of other symbols cause no evaluation. A shard does not receive those, and its results
         must equal those of a single process.
         """
-        concerns_all = market.problem or step.has_ticks(market.benchmark)
-        for portfolio in portfolios:
-            if concerns_all or step.has_ticks(portfolio.lines(market).watched):
-                self._evaluate(portfolio, market, step.time)
-                self._snapshot_portfolio(portfolio, step.time)
+        if not (market.problem or step.has_ticks(market.benchmark)):
+            portfolios = [each for each in portfolios if step.has_ticks(each.lines(market).watched)]
+        self.evaluate(portfolios, market, [step.time], snapshots=True)
 
-    def _snapshot_portfolio(self, portfolio: Portfolio, time: int) -> None:
-        if portfolio.report and self.spec.is_snapshot_due(portfolio.last_snapshot_time, time):
-            portfolio.last_snapshot_time = time
-            self._output.reports.append(replace(portfolio.report, as_of=to_datetime(time)))
-
-    def _evaluate(self, portfolio: Portfolio, market: Market, time: int) -> None:
-        if alert := portfolio.evaluate(market, time):
-            self._output.alerts.append(alert)
+    def evaluate(
+        self,
+        portfolios: list[Portfolio],
+        market: Market,
+        times: list[int],
+        snapshots: bool,
+        concerned: Bools | None = None,
+    ) -> None:
+        """`Evaluator.evaluate` explains the arguments."""
+        output, known = self._output, len(self._output.alerts)
+        self._evaluator.evaluate(portfolios, market, times, output, snapshots, concerned)
+        if alerts := output.alerts[known:]:
             # Each model handles a whole group of ticks in turn, so alerts can come out of order.
-            ordered = sorted((*self.recent_alerts, alert), key=attrgetter("at", "portfolio"))
+            ordered = sorted((*self.recent_alerts, *alerts), key=attrgetter("at", "portfolio"))
             self.recent_alerts = tuple(ordered[-RECENT_ALERTS:])
 
     def _snapshot(self, model: Model) -> None:

@@ -90,6 +90,16 @@ class Model:
             return False
         return self.spec.is_fed_closes or grid.open_between(last_trade, wall) <= 5 * MINUTE
 
+    def time_between_steps(self, received: int) -> int:
+        """The event time of a change that comes between two steps, such as a new book.
+
+        While no tick is due, event time stands still, so the change is dated by its arrival.
+        """
+        now = min(self.bars.clock, self.bars.closed_until + self.spec.lateness)
+        if received and self.is_idle_at(received):
+            now = max(now, received)
+        return max(now, self.last_step_time)
+
     def with_fund_prices_at_the_bell(self, ticks: Ticks, columns: Ints) -> Ticks:
         """A symbol that never trades in a session, such as a fund, gets its close that evening."""
         grid, trades = self.spec.grid, self.symbols.trades_in_session

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import MISSING, dataclass, field, fields, replace
 from datetime import datetime
 from operator import itemgetter
 from typing import Any, Literal
@@ -175,6 +175,30 @@ class HoldingRows:
         ]
 
 
+class _OnDemand:
+    """A field that may be given a function in place of its value, to be called when first read."""
+
+    def __init__(self, default: object) -> None:
+        self._default = default
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._key = f"_{name}"
+
+    def __set__(self, instance: object, value: object) -> None:
+        vars(instance)[self._key] = value
+
+    def __get__(self, instance: object, owner: type) -> object:
+        if instance is None:
+            return self._default
+        if callable(value := vars(instance)[self._key]):
+            value = vars(instance)[self._key] = value()
+        return value
+
+
+_NO_CONTRIBUTORS: Any = _OnDemand(())
+_NO_EXPLANATION: Any = _OnDemand(None)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Figures:
     """What is known of a portfolio at one time. Most of it is None while its beta is unknown."""
@@ -194,8 +218,9 @@ class Figures:
     hedge_notional: float | None = None
     hedge_shares: float | None = None
     hedge_contracts: float | None = None
-    contributors: tuple[Contributor, ...] = ()
-    explanation: Explanation | None = None
+    # These two cost more than all the rest, and most reports are never read.
+    contributors: tuple[Contributor, ...] = _NO_CONTRIBUTORS
+    explanation: Explanation | None = _NO_EXPLANATION
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -223,16 +248,13 @@ class Report(Figures):
     def as_unknown(self, reason: str) -> "Report":
         """The same portfolio with its beta unknown. A firing alert stays firing."""
         firing = self.state == "firing"
-        blank = Figures(
-            model=self.model,
-            benchmark=self.benchmark,
-            target=self.target,
-            tolerance=self.tolerance,
-            coverage=0.0,
-        )
+        blank: dict[str, Any] = {
+            each.name: each.default for each in fields(Figures) if each.default is not MISSING
+        }
+        blank["coverage"] = 0.0
         return replace(
             self,
-            **vars(blank),
+            **blank,
             state="firing" if firing else "unknown",
             since=self.since if firing else None,
             reason=reason,

@@ -71,6 +71,10 @@ class SymbolState(Columns):
         window = replace(Window.blank(0, len(self.as_of)), count=self.estimator.window.count)
         return replace(self, estimator=replace(self.estimator, window=window))
 
+    def held_back(self, open_bar_times: Ints | int) -> Bools:
+        """Which symbols have a newer price than their mark, in the guard or in the open bar."""
+        return np.asarray(np.maximum(open_bar_times, self.guard.held.time) > self.marks.time)
+
     def mark_slice(self, prices: Prices, rules: GuardRules) -> None:
         """Revalue at the prices of a bar that is still open.
 

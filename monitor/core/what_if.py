@@ -12,12 +12,14 @@ from monitor.core.engine import Engine
 from monitor.core.errors import InputError
 from monitor.core.events import Book
 from monitor.core.instruments.terms import parse_option, spellings
+from monitor.core.portfolios.evaluation import Evaluator
 from monitor.core.portfolios.holdings import Holdings
+from monitor.core.portfolios.line_table import LineTable
 from monitor.core.portfolios.lines import Line
 from monitor.core.portfolios.market import Market
 from monitor.core.portfolios.portfolio import Portfolio
 from monitor.core.portfolios.pricing import PricedLines
-from monitor.core.results import Report
+from monitor.core.results import Output, Report
 from monitor.core.specs import Asset
 from monitor.core.symbols import normalise
 
@@ -147,13 +149,13 @@ def _valued(
         raise InputError(lines.problem)
     for index, line in enumerate(lines.all):
         if (line.symbol, line.part) == (symbol, part):
-            priced = PricedLines(lines, portfolio.books, market)
-            return line, float(priced.values[index] / priced.rates[index])
+            priced = PricedLines(LineTable([lines]), [portfolio.books], market)
+            return line, float(priced.values[0, index] / priced.rates[0, index])
     return None, 0.0
 
 
 def _evaluate(portfolio: Portfolio, market: Market) -> Report:
     portfolio.baseline = None
-    portfolio.evaluate(market, market.model.last_step_time)
+    Evaluator().evaluate([portfolio], market, [market.model.last_step_time], Output())
     assert portfolio.report
     return replace(portfolio.report, explanation=None)

@@ -130,12 +130,16 @@ class CorporateActions:
         )
 
     def shares(self, columns: Ints, since: Ints, until: Ints) -> Floats:
-        """How many shares at `until` equal one share at `since`. Either time may be the earlier."""
-        shares, times = np.ones(len(columns)), np.append(since, until)
-        if self._splits and len(times := times[times != NEVER]):
-            for entry in _within(self._splits, int(times.min()), int(times.max())):
-                crossed = (entry.time <= until).astype(float) - (entry.time <= since)
-                shares *= entry.split ** (crossed * (columns == entry.column))
+        """How many shares at `until` equal one share at `since`. Either time may be the earlier.
+
+        `until` may have a row for each of several steps.
+        """
+        shares = np.ones(until.shape)
+        if self._splits and len(times := (times := np.append(since, until))[times != NEVER]):
+            for time, column, split, *_ in _within(self._splits, times.min(), times.max()):
+                if len(own := np.flatnonzero(columns == column)):
+                    crossed = (time <= until[..., own]).astype(float) - (time <= since[own])
+                    shares[..., own] *= split**crossed
         return shares
 
     def _between(

@@ -50,7 +50,7 @@ class Estimator(Columns):
     def restart_ewma(self, method: Method) -> None:
         """Weight the window's observations by another half-life. Older ones are forgotten."""
         for rings in self.window.read(np.flatnonzero(self.window.count)):
-            weights = rings.filled * 0.5 ** (rings.ages / method.half_life)
+            weights = rings.by_age(0.5 ** (np.arange(rings.x.shape[1]) / method.half_life))
             fresh = Moments.two_pass(np.array([[rings.x], [rings.y]]), weights[None])
             self.decay.moments[EWMA : EWMA + 1].assign(rings.columns, fresh, slice(None))
 

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from monitor.core.betas.dimson import dimson_points
@@ -37,17 +38,17 @@ class Rings:
     columns: Ints
     x: Floats  # The benchmark's returns.
     y: Floats  # The symbols' own returns.
-    bar_numbers: BarNumbers
+    bar_numbers: BarNumbers  # An unused slot repeats the first slot's.
     filled: Bools
     count: Ints  # These two have one value for each symbol, as in `Window`.
     lag_of_oldest: Floats
     window_size: int
 
-    @property
-    def ages(self) -> Ints:
-        """How many observations have come after each slot's. It is 0 for an unused slot."""
-        ages = self.count[:, None] - 1 - np.arange(self.x.shape[1])
-        return np.asarray(ages % self.window_size * self.filled)
+    def by_age(self, values: Floats) -> Floats:
+        """For each slot, the value at its age: the number of later observations. 0 if unused."""
+        slots = self.x.shape[1]
+        rows = sliding_window_view(np.tile(values[::-1], 2), slots)[slots - self.count % slots]
+        return np.asarray(rows if self.filled.all() else rows * self.filled)
 
     def lags(self) -> tuple[Floats, Bools]:
         """The x of the observation before each slot's, and which slots have one."""
@@ -90,6 +91,11 @@ class Window(Columns):
     @property
     def size(self) -> int:
         return len(self.bar_numbers)
+
+    @property
+    def slots_used(self) -> int:
+        """No symbol has an observation in a later slot."""
+        return min(self.bars_seen, self.size)
 
     def schedule_rebuilds(self, columns: Ints, seeds: Ints) -> None:
         """Set the count at which each of these symbols is next rebuilt."""
@@ -191,18 +197,17 @@ class Window(Columns):
 
     def read(self, columns: Ints) -> Iterator[Rings]:
         """These symbols' rings, a few at a time, each contiguous in memory."""
-        step, used = _CHUNK // self.size + 1, min(self.bars_seen, self.size)
+        step, used = _CHUNK // self.size + 1, self.slots_used
         for start in range(0, len(columns), step):
             chunk = columns[start : start + step]
-            x, y = np.ascontiguousarray(self.ring[:, :used, chunk].transpose(0, 2, 1))
-            count = self.count[chunk]
-            bar_numbers, filled = (
-                self.bar_numbers[:used, chunk].T.copy(),
-                np.arange(used) < count[:, None],
-            )
-            yield Rings(
-                chunk, x, y, bar_numbers, filled, count, self.lag_of_oldest[chunk], self.size
-            )
+            x, y = (returns[:used].T[chunk] for returns in self.ring)
+            numbers, count = self.bar_numbers[:used].T[chunk], self.count[chunk]
+            if (count >= used).all():
+                filled = np.ones(x.shape, bool)
+            else:
+                filled = np.arange(used) < count[:, None]
+                numbers = np.where(filled, numbers, numbers[:, :1])
+            yield Rings(chunk, x, y, numbers, filled, count, self.lag_of_oldest[chunk], self.size)
 
     def _update_lagged(
         self, returns: Floats, lags: Floats, observed: Bools, oldest: Floats, leaving: Bools

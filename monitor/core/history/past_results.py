@@ -9,10 +9,10 @@ from monitor.core.engine import Engine
 from monitor.core.history.rebuild import Rerun
 from monitor.core.history.stored import StoredBar
 from monitor.core.model import Model
+from monitor.core.portfolios.evaluation import value
 from monitor.core.portfolios.market import Estimates
 from monitor.core.portfolios.portfolio import Portfolio
-from monitor.core.portfolios.valuation import value
-from monitor.core.results import BackfilledReport, Output
+from monitor.core.results import BackfilledReport, Output, nullable
 from monitor.core.units import NEVER, Bools, Floats, to_datetime
 
 _MAX_PORTFOLIO_ROWS = 2000  # A portfolio gets no more past rows than this from one load.
@@ -105,14 +105,13 @@ class PastResults:
 
     def _at_todays_weights(self, portfolio: Portfolio) -> Iterator[BackfilledReport]:
         spec, market, band = portfolio.spec, self._engine.market(self._model), portfolio.spec.band
-        books = {name: holdings.copy() for name, holdings in portfolio.books.items()}
-        today = value(portfolio.lines(market), books, spec, market, {}).exposures
-        if not (today and (gross := np.abs(today.weights)).any()):
+        today = value(portfolio, market).exposures(0, 0)
+        if not (self._betas and today and (gross := np.abs(today.weights)).any()):
             return
         places = np.searchsorted(self._held, today.columns)
-        for end, by_estimator in self._betas:
-            betas = by_estimator[spec.estimator][places]
-            beta = today.beta_at(betas, spec.min_coverage)
+        rows = np.array([by_estimator[spec.estimator][places] for _, by_estimator in self._betas])
+        totals = nullable(today.beta_at(rows, spec.min_coverage))
+        for (end, _), betas, beta in zip(self._betas, rows, totals, strict=True):
             # The newest bar gets its row from a real evaluation.
             if beta is not None and end < self._model.last_bar_end:
                 coverage = float(gross[~np.isnan(betas)].sum() / gross.sum())

@@ -15,7 +15,7 @@ from monitor.core.units import Ints
 def current_report(portfolio: Portfolio, market: Market, problems: PriceProblems) -> Report:
     """The portfolio's last report, with what has been learnt about its feed since."""
     waiting = market.problem or "waiting for the next bar"
-    report = portfolio.report or portfolio.blank_report(market, waiting)
+    report = portfolio.report or portfolio.new_report(market, waiting)
     if market.stale_feed_reason:
         return report.as_unknown(market.stale_feed_reason)
     if not report.reason or market.problem or not portfolio.books:

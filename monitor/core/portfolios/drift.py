@@ -12,12 +12,14 @@ The margin is 0, or with `confidence` that quantile of the normal times the stan
 """
 
 from dataclasses import dataclass
+from functools import cache
 from statistics import NormalDist
 
 from monitor.core.results import DriftState
 from monitor.core.specs import Band
 
 _ROUNDING = 1e-12  # In floating point, 1.1 - 1.0 would otherwise count as over 0.1.
+_normal_quantile = cache(NormalDist().inv_cdf)
 
 
 @dataclass(frozen=True)
@@ -33,12 +35,17 @@ class Drift:
             return self._to("ok", time) if beta is not None and at_rest(band, beta) else self
         if beta is None:
             return self._to("unknown", time)
-        margin = NormalDist().inv_cdf(band.confidence) * error if band.confidence else 0.0
+        margin = _normal_quantile(band.confidence) * error if band.confidence else 0.0
         if abs(beta - band.target) - margin <= band.tolerance + _ROUNDING:
             return self._to("ok", time)
         pending = self._to("pending", time)
         assert pending.since is not None
         return pending._to("firing", time) if time - pending.since >= band.for_duration else pending
+
+    def needs_error(self, band: Band, beta: float) -> bool:
+        """Whether the standard error can change what `step` returns."""
+        is_outside = abs(beta - band.target) > band.tolerance
+        return is_outside and self.state != "firing" and band.confidence is not None
 
     def _to(self, state: DriftState, time: int) -> "Drift":
         return self if state == self.state else Drift(state, time)

@@ -1,6 +1,6 @@
 """A book in force, with its dates and what has been learnt about it since it came."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from monitor.core.events import Book, Positions
 from monitor.core.units import DAY, FOREVER, NEVER
@@ -28,12 +28,9 @@ class Holdings:
         return cls(positions.book, positions.received, known_clock, positions.configured)
 
     def copy(self) -> "Holdings":
-        return replace(
-            self,
-            prices_then=dict(self.prices_then),
-            implied=dict(self.implied),
-            reconciled=dict(self.reconciled),
-        )
+        learnt = self.prices_then.copy(), self.implied.copy(), self.reconciled.copy()
+        dates = self.received, self.clock, self.configured, self.unchanged_since
+        return Holdings(self.book, *dates, *learnt)
 
     def keep_dates_of(self, older: "Holdings", now: int) -> None:
         """An edit of one row says nothing new about the others, which may predate a split."""

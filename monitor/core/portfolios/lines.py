@@ -1,10 +1,10 @@
 """Books as lines that are ready to be priced: each with its terms, its symbols and its rate.
 
 A holding's terms come from the configuration, else from its book, else from its symbol. A line is
-resolved once, and again whenever the configuration, a book or the set of priced symbols changes.
+resolved once, and again when the configuration or a book changes, or its symbol first has a price.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import cached_property
@@ -17,10 +17,10 @@ from monitor.core.errors import join_names
 from monitor.core.instruments.currencies import Rate, find_rate, major, only_currency, rate_symbols
 from monitor.core.instruments.terms import Kind, Terms, parse_option, spellings
 from monitor.core.portfolios.holdings import Holdings
-from monitor.core.portfolios.market import Market
+from monitor.core.portfolios.market import Market, pick
 from monitor.core.results import HoldingLabel
 from monitor.core.specs import PortfolioSpec, Spec
-from monitor.core.units import Bools, Floats, Ints
+from monitor.core.units import NEVER, Bools, Floats, Ints
 
 _UNSTATED = Terms()
 
@@ -49,8 +49,10 @@ class Lines:
 
     def __init__(self, spec: PortfolioSpec, books: Mapping[str, Holdings], market: Market) -> None:
         self.weighted = not spec.includes and any(each.book.weighted for each in books.values())
-        self._spec, self._market, self._books = spec, market, dict(books)
+        self.spec, self._market, self._books = spec, market, dict(books)
+        self.parts = list(books)
         self._priced_count, self._instruments = market.priced_count, dict[str, Line]()
+        self._had_price: dict[str, bool] = {}  # Each symbol that resolving the lines asked about.
         self.problem: str | None = None
         self._currencies = {
             part: self._part_spec(part).currency or only_currency(each.book, market.universe.spec)
@@ -68,13 +70,21 @@ class Lines:
         self.amounts = np.array([line.amount for line in self.all], float)
         self.multipliers = np.array([line.multiplier for line in self.all], float)
         self.is_cash, self.is_weight = self.of_kind("cash"), self.of_kind("weight")
-        self.of_option = self.of_kind("option")
-        self.is_derivative = self.of_kind("future") | self.of_option
+        self.is_option = self.of_kind("option")
+        self.is_derivative = self.of_kind("future") | self.is_option
+        self.part_indexes = np.array([self.parts.index(line.part) for line in self.all], np.int64)
+        self.own_dates = np.array(  # NEVER for a line that is as old as its book.
+            [books[ln.part].unchanged_since.get(ln.symbol, NEVER) for ln in self.all], np.int64
+        )
         self.labels = [self._label(line) for line in self.all]
         self.currencies = {label.currency for label in self.labels}
         self.stated_values = np.array([_stated_value(line) for line in self.all], float)
-        self.rates = _Rates([line.rate for line in self.all], market)
-        self.stated_rates = _Rates([line.stated_rate for line in self.all], market)
+        self.states_value = np.array([line.terms.value is not None for line in self.all], bool)
+        self.rates = Rates.of([line.rate for line in self.all], market)
+        self.stated_rates = Rates.of([line.stated_rate for line in self.all], market)
+        moving = np.unique(self.rows[~self.is_cash | (self.rates.powers != 0)])
+        self.moving_rows = moving.astype(np.int64)  # All symbols but cash that does not move.
+        self.moving_symbols = [self.symbols[row] for row in self.moving_rows.tolist()]
         self.problem = self.problem or self._missing_rates()
 
     def of_kind(self, kind: str) -> Bools:
@@ -110,14 +120,25 @@ class Lines:
             self._instruments[symbol] = self._line(symbol, part, 1.0)
         return self._instruments[symbol]
 
-    def is_current(self, books: Mapping[str, Holdings], market: Market) -> bool:
-        """Whether these lines still stand for these books in this market."""
-        return (
-            market.universe is self._market.universe
-            and market.priced_count == self._priced_count
-            and books.keys() == self._books.keys()
-            and all(each.book is self._books[part].book for part, each in books.items())
-        )
+    def carry_over(self, books: Mapping[str, Holdings], market: Market) -> bool:
+        """Take these lines into a later market, unless they must be resolved again."""
+        if len(books) != len(self._books):
+            return False
+        for part, holdings in self._books.items():
+            if part not in books or books[part].book is not holdings.book:
+                return False
+        universe, before = market.universe, self._market.universe
+        if universe is not before or market.priced_count != self._priced_count:
+            answers = (market.has_price(name) == had for name, had in self._had_price.items())
+            if universe.renames != before.renames or not all(answers):
+                return False
+            vars(self).pop("near_misses", None)
+        self._market, self._priced_count = market, market.priced_count
+        return True
+
+    def _has_price(self, symbol: str) -> bool:
+        self._had_price[symbol] = self._market.has_price(symbol)
+        return self._had_price[symbol]
 
     def _label(self, line: Line) -> HoldingLabel:
         names, is_cash = self._market.universe.names, line.kind == "cash"
@@ -158,7 +179,7 @@ class Lines:
         stated = holdings.book.terms.get(symbol, _UNSTATED)
         column = source = self._locate(symbol, holdings)
         name = symbol if symbol in universe.spec.assets else self._present_name(symbol, holdings)
-        terms = terms_of(name, stated, self._part_spec(part), self._spec, universe.spec)
+        terms = terms_of(name, stated, self._part_spec(part), self.spec, universe.spec)
         if stated.type == "future" and not (
             terms.multiplier or universe.spec.asset(name).terms.type
         ):
@@ -181,8 +202,8 @@ class Lines:
         if (
             kind == "future"
             and not terms.currency
-            and self._spec.future
-            and name == self._spec.future.symbol
+            and self.spec.future
+            and name == self.spec.future.symbol
         ):
             # The contract that hedges a benchmark is in that benchmark's currency.
             terms = replace(
@@ -198,49 +219,64 @@ class Lines:
         if market.model.spec.method.format_1_rules:
             return universe.columns[symbol]
         symbol = self._present_name(symbol, holdings)
-        priced = [name for name in spellings(symbol) if market.has_price(name)]
+        priced = [name for name in spellings(symbol) if self._has_price(name)]
         return universe.columns[priced[0] if len(priced) == 1 else symbol]
 
     def _present_name(self, symbol: str, holdings: Holdings) -> str:
         market = self._market
-        return market.universe.renames.follow(symbol, holdings.as_of(market.time), market.has_price)
+        return market.universe.renames.follow(symbol, holdings.as_of(market.time), self._has_price)
 
     def _rate(self, currency: str | None, part: str) -> Rate:
-        book, has_price = self._books[part].book, self._market.has_price
+        book, has_price = self._books[part].book, self._has_price
         currency = currency or self._currencies[part]
         rate = find_rate(currency, self.currency, book.rates, has_price)
-        return Rate() if self.weighted and not (rate.symbol or self._spec.currency) else rate
+        return Rate() if self.weighted and not (rate.symbol or self.spec.currency) else rate
 
     def _part_spec(self, part: str) -> PortfolioSpec:
-        return self._market.universe.spec.portfolios.get(part, self._spec)
+        return self._market.universe.spec.portfolios.get(part, self.spec)
 
     def _missing_rates(self) -> str | None:
         lacking = [line for line in self.all if isnan(line.rate.scale)]
         if not (missing := {ln.terms.currency or self._currencies[ln.part] for ln in lacking}):
             return None
         codes = sorted(filter(None, missing))
-        if self._spec.currency is None:
+        if self.spec.currency is None:
             return f"it mixes currencies ({join_names(codes)}): set the portfolio's currency"
-        symbols = join_names(major(code) + major(self._spec.currency) for code in codes)
+        symbols = join_names(major(code) + major(self.spec.currency) for code in codes)
         return f"no rate for {join_names(codes)}: the feed needs {symbols}, or the book a rate"
 
 
-class _Rates:
+@dataclass(frozen=True)
+class Rates:
     """One rate for each line. One with no symbol has the benchmark's column and a power of 0."""
 
-    def __init__(self, rates: list[Rate], market: Market) -> None:
+    scales: Floats
+    powers: Floats
+    columns: Ints
+
+    @classmethod
+    def of(cls, rates: Sequence[Rate], market: Market) -> "Rates":
         columns = market.universe.columns
-        self.scales = np.array([rate.scale for rate in rates], float)
-        self.powers = np.array([rate.power for rate in rates], float)
-        self.columns = np.array(
-            [columns[rate.symbol] if rate.symbol else market.benchmark for rate in rates], np.int64
+        return cls(
+            np.array([rate.scale for rate in rates], float),
+            np.array([rate.power for rate in rates], float),
+            np.array(
+                [columns[rate.symbol] if rate.symbol else market.benchmark for rate in rates],
+                np.int64,
+            ),
         )
-        self.on_feed = np.flatnonzero(self.powers)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Rates"]) -> "Rates":
+        return cls(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
 
     def latest(self, market: Market) -> Floats:
-        if not len(self.on_feed):
-            return self.scales
-        return np.asarray(self.scales * market.marks.price[self.columns] ** self.powers)
+        """The rates at each step of the market."""
+        on_feed = np.flatnonzero(self.powers)
+        prices = pick(market.marks.price, self.columns[on_feed])
+        rates = np.tile(self.scales, (len(prices), 1))
+        rates[:, on_feed] *= prices ** self.powers[on_feed]
+        return rates
 
 
 def terms_of(

@@ -1,17 +1,24 @@
 """A model as its portfolios see it at one moment, worked out once for all of them."""
 
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property
 from itertools import compress, islice
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.core.betas.estimator import vasicek_terms
-from monitor.core.betas.influence import Influence, influences, standard_error
+from monitor.core.betas.influence import InfluenceTable
 from monitor.core.errors import join_names
 from monitor.core.model import Model
 from monitor.core.results import Betas
+from monitor.core.specs import ModelSpec
 from monitor.core.units import MINUTE, NEVER, Bools, Floats, Ints, format_duration
 from monitor.core.universe import Universe
+
+Item = TypeVar("Item", bound=np.generic)
+StandardError = Callable[[int, int], float]  # Its arguments are a step and a portfolio's index.
 
 
 class Estimates:
@@ -22,7 +29,7 @@ class Estimates:
         self._benchmark = universe.columns[model.spec.benchmark]
         self._table: Betas | None = None
         self._betas: dict[str, Floats] = {}
-        self._influences: dict[str, dict[int, Influence]] = {}
+        self._influences: dict[str, InfluenceTable] = {}
 
     @cached_property
     def values(self) -> dict[str, Floats]:
@@ -44,44 +51,65 @@ class Estimates:
         if estimator not in self._betas:
             fixed = self._universe.fixed_betas
             self._betas[estimator] = np.where(np.isnan(fixed), self.values[estimator], fixed)
-            self._betas[estimator][self._benchmark] = 1.0
+            self._betas[estimator][..., self._benchmark] = 1.0
         return self._betas[estimator]
 
-    def standard_error(self, columns: Ints, weights: Floats, estimator: str) -> float:
-        """The standard error of the weighted sum of these symbols' betas. Fixed betas add none."""
-        estimated = ~np.isnan(self.values[estimator][columns])
-        estimated &= np.isnan(self._universe.fixed_betas[columns])
-        if not (held := columns[estimated].tolist()):
-            return 0.0
-        known, method = self._influences.setdefault(estimator, {}), self._model.spec.method
-        if new := [column for column in held if column not in known]:
-            known.update(
-                influences(self._model.symbols.estimator, np.array(new), estimator, method)
-            )
-        weights = weights[estimated]
-        if estimator == "adjusted":
-            weights = weights * 2 / 3
-        elif estimator == "vasicek" and not method.format_1_rules:
-            weights = weights * self._vasicek_weights[held]
-        return standard_error([known[column] for column in held], weights)
+    def standard_errors(
+        self, estimator: str, columns: Ints, weights: Floats, spans: Sequence[slice]
+    ) -> StandardError:
+        """The standard errors of weighted sums of these symbols' betas, each over one span.
 
-    @cached_property
-    def _vasicek_weights(self) -> Floats:
-        rolling, errors = self.values["rolling"], self.values["standard_error"]
-        whole_market = self._universe.spec.published_elsewhere is None
+        `weights` has a row for each step. Nothing is computed until it is asked for.
+        """
+
+        @cache
+        def prepared() -> tuple[InfluenceTable, Floats]:
+            estimated = columns[self._are_estimated(estimator)[columns]]
+            table, method = self._influences.get(estimator), self._model.spec.method
+            if not (table and table.holds(estimated)):
+                table = InfluenceTable(self._model.symbols.estimator, estimated, estimator, method)
+                self._influences[estimator] = table
+            return table, weights * pick(self._sensitivities(estimator), columns)
+
+        def error(step: int, index: int) -> float:
+            table, scaled = prepared()
+            return table.standard_error(columns[spans[index]], scaled[step, spans[index]])
+
+        return error
+
+    def _are_estimated(self, estimator: str) -> Bools:
+        """Which symbols add to a standard error. The benchmark and fixed betas do not."""
+        return np.asarray(~np.isnan(self.values[estimator]) & np.isnan(self._universe.fixed_betas))
+
+    def _sensitivities(self, estimator: str) -> Floats:
+        """How far each beta moves with the slope that it rests on."""
+        factors: Floats | float = 2 / 3 if estimator == "adjusted" else 1.0
         priors, method = self._universe.priors, self._model.spec.method
-        return vasicek_terms(rolling, errors, method, priors, whole_market)[0]
+        if estimator == "vasicek" and not method.format_1_rules:
+            rolling, errors = self.values["rolling"], self.values["standard_error"]
+            whole_market = self._universe.spec.published_elsewhere is None
+            factors = vasicek_terms(rolling, errors, method, priors, whole_market)[0]
+        return np.where(self._are_estimated(estimator), factors, 0.0)
 
 
 class Market:
-    """A model's estimates together with its latest prices, which change at every step."""
+    """A model's estimates together with its latest prices, which change at every step.
+
+    A batch's market covers several steps. Its arrays then have a row for each, and its `time` and
+    `problem` are those of the first.
+    """
 
     def __init__(self, model: Model, universe: Universe, estimates: Estimates) -> None:
         self.model, self.universe, self.estimates = model, universe, estimates
-        self.marks = model.symbols.marks
+        self.marks, self.split_suspects = model.symbols.marks, model.symbols.split_suspects
         self.actions = universe.actions[model.name]
         self.benchmark = universe.columns[model.spec.benchmark]
         self.time = int(self.marks.time[self.benchmark])
+        self.last_tick_step_time = model.last_tick_step_time
+
+    def at(self, step: int) -> "Market":
+        """The market of one of its steps."""
+        return self
 
     @cached_property
     def frozen(self) -> Bools:
@@ -94,9 +122,9 @@ class Market:
     @cached_property
     def fresh(self) -> Bools:
         """Which prices are not frozen, and at most `stale_after` older than the benchmark's."""
-        grid = self.model.spec.grid
-        oldest = int(grid.open_time(self.time)) - self.model.spec.stale_after
-        return self.marks.known & ~self.frozen & (grid.open_time(self.marks.time) >= oldest)
+        times = self.model.spec.grid.open_time(self.marks.time)
+        oldest = times[..., self.benchmark, None] - self.model.spec.stale_after
+        return self.marks.known & ~self.frozen & (times >= oldest)
 
     @cached_property
     def problem(self) -> str | None:
@@ -106,17 +134,14 @@ class Market:
         spec = self.model.spec
         if self.frozen[self.benchmark]:
             return f"the price of the benchmark {spec.benchmark} is frozen"
-        age = spec.grid.open_between(self.time, self.model.last_tick_step_time) - min(
-            spec.grid.length, MINUTE
-        )
-        return self._silence_reason if age > spec.stale_after else None
+        is_silent = is_benchmark_silent(spec, self.time, self.last_tick_step_time)
+        return self._silence_reason if is_silent else None
 
     @cached_property
     def held_back(self) -> Bools:
         """Which symbols have a newer price that the jump guard is holding back."""
         partial = self.model.bars.partial_bar
-        latest = partial.prices.time if partial else NEVER
-        return np.maximum(latest, self.model.symbols.guard.held.time) > self.marks.time
+        return self.model.symbols.held_back(partial.prices.time if partial else NEVER)
 
     @property
     def stale_feed_reason(self) -> str | None:
@@ -140,8 +165,8 @@ class Market:
 
     def prices(self, columns: Ints, quantities_as_of: Ints) -> Floats:
         """What one share held at `quantities_as_of` is worth now, after any splits."""
-        prices = self.marks.price[columns]
-        prices *= self.actions.shares(columns, quantities_as_of, self.marks.time[columns])
+        prices, times = self.marks.price.take(columns, -1), self.marks.time.take(columns, -1)
+        prices *= self.actions.shares(columns, quantities_as_of, times)
         return np.where(np.isnan(prices), self.universe.fixed_prices[columns], prices)
 
     def price_at(self, column: int, time: int) -> tuple[int, float]:
@@ -156,7 +181,7 @@ class Market:
 
     def suspected_of_splits(self, columns: Ints, quantities_as_of: Ints) -> Bools:
         """Which of these quantities date from before what looks like an undeclared split."""
-        suspects = self.model.symbols.split_suspects
+        suspects = self.split_suspects
         suspected = suspects.end[columns] > quantities_as_of
         for index in np.flatnonzero(suspected).tolist():
             column = int(columns[index])
@@ -169,6 +194,17 @@ class Market:
         spec = self.model.spec
         limit = format_duration(spec.stale_after)
         return f"the benchmark {spec.benchmark} has had no usable tick for over {limit}"
+
+
+def pick(values: NDArray[Item], columns: Ints) -> NDArray[Item]:
+    """Some columns of one of a market's arrays, with a row for each step."""
+    return values.take(columns, axis=-1).reshape(values.size // values.shape[-1], len(columns))
+
+
+def is_benchmark_silent(spec: ModelSpec, priced_at: Ints | int, now: Ints | int) -> Bools:
+    """Whether other symbols have gone on ticking for over `stale_after` since its last price."""
+    age = spec.grid.open_time(now) - spec.grid.open_time(priced_at)
+    return np.asarray(age - min(spec.grid.length, MINUTE) > spec.stale_after)
 
 
 def missing_benchmark(model: Model, names: list[str]) -> str:

@@ -1,21 +1,18 @@
-"""One portfolio: its book, its alert state, and the report that each evaluation leaves."""
+"""One portfolio: its book, its alert state, and the report that its last evaluation left."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from hashlib import blake2b
-
-import numpy as np
+from typing import Any
 
 from monitor.core.errors import join_names
 from monitor.core.events import Book, Positions
 from monitor.core.portfolios.drift import Drift, at_rest
-from monitor.core.portfolios.explanation import contributors, explain
-from monitor.core.portfolios.hedge import HedgeUnits
 from monitor.core.portfolios.holdings import Holdings
 from monitor.core.portfolios.lines import Lines, candidate_symbols
 from monitor.core.portfolios.market import Market
-from monitor.core.portfolios.valuation import Valuation, Weighting, value
-from monitor.core.results import REPEATING_PRICES, Alert, Explanation, Figures, HoldingRows, Report
+from monitor.core.portfolios.valuation import Weighting
+from monitor.core.results import Alert, Figures, HoldingRows, Report
 from monitor.core.specs import PortfolioSpec, Spec
 from monitor.core.units import NEVER, to_datetime
 
@@ -47,7 +44,11 @@ class Portfolio:
     rows: HoldingRows | None = None
 
     def __post_init__(self) -> None:
+        self.clear_caches()
+
+    def clear_caches(self) -> None:
         self._lines: dict[bool, Lines] = {}
+        self._candidates: tuple[object, set[str]] = None, set()
 
     @property
     def books(self) -> dict[str, Holdings]:
@@ -56,20 +57,37 @@ class Portfolio:
             return self.parts if len(self.parts) == len(self.spec.includes) else {}
         return {self.name: self.holdings} if self.holdings else {}
 
+    @property
+    def missing_books(self) -> str:
+        """The reason to give while it has no books."""
+        missing = join_names(set(self.spec.includes) - self.parts.keys())
+        return "no positions have arrived yet" + (missing and f" for {missing}")
+
+    @property
+    def baseline_books(self) -> dict[str, Holdings]:
+        return self.baseline.books if self.baseline else self.books
+
+    @property
+    def has_traded(self) -> bool:
+        """Whether its books differ from those that explanations start from."""
+        return self.baseline is not None and self.baseline.books != self.books
+
     def lines(self, market: Market, of_baseline: bool = False) -> Lines:
-        books = self.baseline.books if of_baseline and self.baseline else self.books
-        if not ((lines := self._lines.get(of_baseline)) and lines.is_current(books, market)):
+        books, market = self.baseline_books if of_baseline else self.books, market.at(0)
+        if not ((lines := self._lines.get(of_baseline)) and lines.carry_over(books, market)):
             lines = self._lines[of_baseline] = Lines(self.spec, books, market)
         return lines
 
     def candidate_symbols(self, spec: Spec) -> set[str]:
         """The symbols that its books, its baseline and its hedge may need."""
-        wanted = candidate_symbols(self.spec, self.parts or self.books, spec)
-        if self.baseline and self.baseline.books != self.books:
-            wanted |= candidate_symbols(self.spec, self.baseline.books, spec)
-        if self.spec.future and self.spec.future.symbol:
-            wanted.add(self.spec.future.symbol)
-        return wanted
+        all_books = [self.parts or self.books, *[self.baseline_books] * self.has_traded]
+        key = [{name: each.book for name, each in books.items()} for books in all_books]
+        if key != self._candidates[0]:
+            wanted = set().union(*(candidate_symbols(self.spec, each, spec) for each in all_books))
+            if self.spec.future and self.spec.future.symbol:
+                wanted.add(self.spec.future.symbol)
+            self._candidates = key, wanted
+        return self._candidates[1]
 
     def follow(self, portfolios: Mapping[str, "Portfolio"]) -> bool:
         """Take over the books of the included portfolios, and return whether any has changed."""
@@ -111,45 +129,28 @@ class Portfolio:
         """Note that the beta has been unknown, so that a pending breach must start again."""
         self.drift = self.drift.step(self.spec.band, self.evaluated_at, None)
 
-    def evaluate(self, market: Market, time: int) -> Alert | None:
-        """Value the book and update the report. Returns an alert if one fires or resolves."""
-        self.evaluated_at = max(self.evaluated_at, time)
-        before, now = self.drift.state, self._value(market)
-        if isinstance(now, str) or now.problem:
-            self.mark_unknown()
-            self.report = self.blank_report(market, now if isinstance(now, str) else now.problem)
-            if isinstance(now, Valuation):
-                self.report = replace(self.report, coverage=now.coverage, nav=now.nav)
-            return None
-
-        assert now.exposures and now.weighting
-        columns, weights = now.exposures.columns, now.exposures.weights
-        error = market.estimates.standard_error(columns, weights, self.spec.estimator)
-        # Repeats pull a beta towards 0, so no alert fires or resolves while prices may be frozen.
-        doubtful = np.abs(weights[market.perhaps_frozen[columns]]).sum()
-        if before == "unknown" or doubtful <= (1 - self.spec.min_coverage) * np.abs(weights).sum():
-            self.drift = self.drift.step(
-                self.spec.band, self.evaluated_at, now.weighting.beta, error
-            )
-        else:
-            now = replace(now, notes=(*now.notes, REPEATING_PRICES))
-        assert now.weighting
-        self.report = self._report(market, now, error)
-        self._move_baseline(now.weighting)
-        if (before == "firing") == (self.drift.state == "firing"):
-            return None
+    def next_alert(self) -> Alert:
+        """The alert that has just fired or resolved, with the figures of the present report."""
         self.alert_count += 1
         identity = f"{self.name}/{self.alert_count}/{self.evaluated_at}"
         return Alert(
             id=blake2b(identity.encode(), digest_size=12).hexdigest(),
             portfolio=self.name,
-            state="resolved" if before == "firing" else "firing",
+            state="firing" if self.drift.state == "firing" else "resolved",
             at=to_datetime(self.evaluated_at),
             **{field.name: getattr(self.report, field.name) for field in fields(Figures)},
         )
 
-    def blank_report(self, market: Market, reason: str | None) -> Report:
-        """A report with no figures."""
+    def snapshot(self, time: int) -> Report:
+        """The present report, as the row for this time."""
+        assert self.report
+        self.last_snapshot_time = time
+        if time == self.evaluated_at:
+            return self.report
+        return replace(self.report, as_of=to_datetime(time))
+
+    def new_report(self, market: Market, reason: str | None, **figures: Any) -> Report:
+        """A report of its settings, its alert's state and these figures."""
         spec = self.spec
         drift = self.drift.step(spec.band, self.evaluated_at, None) if reason else self.drift
         return Report(
@@ -165,75 +166,23 @@ class Portfolio:
             as_of=None if self.evaluated_at == NEVER else to_datetime(self.evaluated_at),
             since=None if drift.since is None else to_datetime(drift.since),
             reason=reason,
-            currency=spec.currency,
+            currency=figures.pop("currency", spec.currency),
+            **figures,
         )
 
-    def _value(self, market: Market) -> Valuation | str:
-        """The book's valuation, or else the reason why there is none."""
-        if not (books := self.books):
-            missing = join_names(set(self.spec.includes) - self.parts.keys())
-            self.rows = None
-            return "no positions have arrived yet" + (missing and f" for {missing}")
-        if market.problem:
-            return market.problem
-        for holdings in books.values():
-            holdings.clock = market.time if holdings.clock is None else holdings.clock
-        now = value(self.lines(market), books, self.spec, market, self.last_betas)
-        self.rows = now.rows
-        if now.exposures:
-            names = (market.universe.names[column] for column in now.exposures.columns.tolist())
-            self.last_betas = dict(zip(names, now.exposures.betas.tolist(), strict=True))
-        return now
+    def baseline_rank(self, beta: float) -> int:
+        """The rank of an evaluation with this beta as the new baseline, or -1 if it is none.
 
-    def _report(self, market: Market, now: Valuation, error: float) -> Report:
-        assert now.exposures and now.weighting
-        beta, nav, spec, lines = now.weighting.beta, now.nav, self.spec, self.lines(market)
-        drift, units = beta - spec.band.target, HedgeUnits.of(lines, spec, market)
-        dollar_beta, hedge = (None, None) if nav is None else (beta * nav, -drift * nav)
-        up, down = (
-            now.exposures.beta_at(
-                market.estimates.betas(side)[now.exposures.columns], spec.min_coverage
-            )
-            for side in ("up", "down")
-        )
-        return replace(
-            self.blank_report(market, None),
-            beta=beta,
-            drift=drift,
-            standard_error=error,
-            up=up,
-            down=down,
-            coverage=now.coverage,
-            nav=nav,
-            currency=lines.currency,
-            dollar_beta=dollar_beta,
-            beta_weighted_delta=_divide(dollar_beta, units.share),
-            hedge_notional=hedge,
-            hedge_shares=_divide(hedge, units.share),
-            hedge_contracts=_divide(hedge, units.contract),
-            contributors=contributors(now.weighting),
-            explanation=self._explain(market, now.weighting),
-            notes=(*now.notes, *filter(None, [units.note])),
-        )
-
-    def _explain(self, market: Market, now: Weighting) -> Explanation:
-        if not (base := self.baseline):
-            return explain(self.evaluated_at, now, now, now)
-        untraded: Weighting | None = now
-        if base.books != self.books:
-            lines = self.lines(market, of_baseline=True)
-            untraded = value(lines, base.books, self.spec, market, self.last_betas).weighting
-        return explain(base.time, base.weighting, untraded, now)
-
-    def _move_baseline(self, now: Weighting) -> None:
-        """Explanations start from the last evaluation at which the portfolio was at rest.
-
-        Otherwise use the first `ok` evaluation, else the first.
+        Explanations start from the last evaluation at which the portfolio was at rest. Otherwise
+        use the first `ok` evaluation, else the first.
         """
-        rank = (self.drift.state == "ok") + at_rest(self.spec.band, now.beta)
-        if rank == 2 or self.baseline is None or rank > self.baseline.rank:
-            books = {name: holdings.copy() for name, holdings in self.books.items()}
-            self.baseline = Baseline(self.evaluated_at, books, now, rank)
+        rank = (self.drift.state == "ok") + at_rest(self.spec.band, beta)
+        return rank if rank == 2 or self.baseline is None or rank > self.baseline.rank else -1
+
+    def set_baseline(self, now: Weighting, rank: int) -> None:
+        books = {name: holdings.copy() for name, holdings in self.books.items()}
+        self.baseline = Baseline(self.evaluated_at, books, now, rank)
+        self._lines.pop(True, None)
 
 
 def _amounts(book: Book) -> object:
@@ -243,7 +192,3 @@ def _amounts(book: Book) -> object:
         book.cash + sum(book.cash_by_currency.values()),
         book.as_of,
     )
-
-
-def _divide(amount: float | None, unit: float | None) -> float | None:
-    return None if amount is None or unit is None else amount / unit

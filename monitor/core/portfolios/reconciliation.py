@@ -1,42 +1,53 @@
 """Comparing the values that a book states with the feed's, to catch a wrong unit or security."""
 
-import numpy as np
+from collections.abc import Mapping
 
 from monitor.core.portfolios.holdings import Holdings
 from monitor.core.portfolios.lines import Line, Lines
-from monitor.core.portfolios.market import Market
-from monitor.core.units import Floats
+from monitor.core.units import Bools, Floats
 
 _MAX_RATIO = 3
 _MAX_OPTION_RATIO = 50  # A premium can change many times over, but hardly by a multiplier's worth.
 
 
-def reconcile(
-    lines: Lines, books: dict[str, Holdings], market: Market, own: Floats, stated: Floats
-) -> str | None:
-    """Describe the first holding whose two values disagree, and have never agreed."""
-    if market.model.spec.method.format_1_rules:
-        return None
-    comparable = market.marks.known[lines.columns] & (np.abs(stated) > 0) & ~np.isnan(own)
-    problem = None
-    for index in np.flatnonzero(comparable).tolist():
-        line = lines.all[index]
-        holdings = books[line.part]
-        if line.symbol in holdings.reconciled or line.terms.value is None:
-            continue
-        terms, ratios = holdings.book.terms[line.symbol], [own[index] / stated[index]]
-        if not terms.currency:  # The book may then state the value in the holding's own currency.
-            ratios.append(ratios[0] / lines.rates.latest(market)[index])
-        limit = _MAX_RATIO
-        if line.terms.type == "option" and terms.price and terms.value:
-            ratios = [line.amount * line.multiplier * terms.price / terms.value]
-        elif line.terms.type == "option":
-            limit = _MAX_OPTION_RATIO
-        if any(1 / limit <= abs(ratio) <= limit for ratio in ratios):
-            holdings.reconciled[line.symbol] = True
-        else:
-            problem = problem or _describe(line, own[index], stated[index])
-    return problem
+class Reconciliation:
+    """The holdings of one portfolio whose two values have never agreed yet."""
+
+    def __init__(self, lines: Lines, books: Mapping[str, Holdings]) -> None:
+        self._lines, self._books = lines, books
+        self._open = [
+            index
+            for index, line in enumerate(lines.all)
+            if line.terms.value is not None and line.symbol not in books[line.part].reconciled
+        ]
+
+    @property
+    def is_complete(self) -> bool:
+        return not self._open
+
+    def compare(self, comparable: Bools, own: Floats, stated: Floats, rates: Floats) -> str | None:
+        """Note the holdings whose values agree now, and describe the first whose do not."""
+        problem = None
+        for index in [index for index in self._open if comparable[index]]:
+            line = self._lines.all[index]
+            holdings = self._books[line.part]
+            if _agree(line, holdings, own[index] / stated[index], rates[index]):
+                holdings.reconciled[line.symbol] = True
+                self._open.remove(index)
+            else:
+                problem = problem or _describe(line, own[index], stated[index])
+        return problem
+
+
+def _agree(line: Line, holdings: Holdings, ratio: float, rate: float) -> bool:
+    terms, ratios, limit = holdings.book.terms[line.symbol], [ratio], _MAX_RATIO
+    if not terms.currency:  # The book may then state the value in the holding's own currency.
+        ratios.append(ratio / rate)
+    if line.terms.type == "option" and terms.price and terms.value:
+        ratios = [line.amount * line.multiplier * terms.price / terms.value]
+    elif line.terms.type == "option":
+        limit = _MAX_OPTION_RATIO
+    return any(1 / limit <= abs(each) <= limit for each in ratios)
 
 
 def _describe(line: Line, own: float, stated: float) -> str:

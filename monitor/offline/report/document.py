@@ -14,11 +14,12 @@ import numpy as np
 from monitor.core.engine import Engine
 from monitor.core.events import Action, Book, Positions
 from monitor.core.portfolios.drift import Drift
+from monitor.core.portfolios.evaluation import value
 from monitor.core.portfolios.holdings import Holdings
 from monitor.core.portfolios.lines import candidate_symbols
 from monitor.core.portfolios.market import Market
-from monitor.core.portfolios.valuation import Exposures, value
-from monitor.core.results import Anomaly, Betas, Output, Report
+from monitor.core.portfolios.valuation import Exposures
+from monitor.core.results import Anomaly, Betas, Output, Report, nullable
 from monitor.core.specs import Band, PortfolioSpec, Spec
 from monitor.core.units import HOUR, NEVER, from_datetime, to_datetime
 from monitor.core.what_if import make_trades
@@ -62,8 +63,7 @@ def build(request: Request, progress: Callable[[int, int], None]) -> dict[str, A
 
     band, history, scenarios, factors = portfolio.spec.band, [], [], []
     if report.beta is not None:
-        lines, spec = portfolio.lines(market), portfolio.spec
-        exposures = value(lines, portfolio.books, spec, market, portfolio.last_betas).exposures
+        spec, exposures = portfolio.spec, value(portfolio, market).exposures(0, 0)
         assert exposures
         history = [
             *_history(output.betas, exposures, spec, market),
@@ -157,10 +157,14 @@ def _history(
     for table in past:
         latest.update(zip(table.symbols, table.values[spec.estimator].tolist(), strict=True))
         betas = np.where(is_constant, exposures.betas, [latest.get(name, nan) for name in names])
-        by_time[int(table.as_of.max())] = exposures.beta_at(betas, spec.min_coverage)
+        by_time[int(table.as_of.max())] = betas
+    ends = sorted(by_time)[-_MAX_BARS:]
+    rows = np.array([by_time[end] for end in ends]).reshape(len(ends), len(columns))
     return [
         {"as_of": to_datetime(end), "beta": beta}
-        for end, beta in sorted(by_time.items())[-_MAX_BARS:]
+        for end, beta in zip(
+            ends, nullable(exposures.beta_at(rows, spec.min_coverage)), strict=True
+        )
         if beta is not None and end < market.model.last_bar_end
     ]
 

@@ -4,9 +4,9 @@ from math import isnan
 
 import numpy as np
 
+from monitor.core.portfolios.derivatives import option_at
 from monitor.core.portfolios.market import Market
 from monitor.core.portfolios.portfolio import Portfolio
-from monitor.core.portfolios.pricing import option_at
 
 FALLS = (-0.05, -0.1, -0.2)
 
@@ -21,7 +21,7 @@ def book_return(portfolio: Portfolio, market: Market, move: float) -> float:
     moves = np.maximum(own_betas * move, -1 + 1e-9)  # No price falls below 0.
 
     gains = rows.weight * moves
-    for index in np.flatnonzero(lines.of_option & (rows.exposure != 0)).tolist():
+    for index in np.flatnonzero(lines.is_option & (rows.exposure != 0)).tolist():
         line, volatility = lines.all[index], float(rows.volatility[index])
         option = option_at(line.terms, market, market.time)
         if option and not isnan(volatility) and line.terms.delta is None:

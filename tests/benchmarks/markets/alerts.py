@@ -57,13 +57,15 @@ def record(prices, model, estimator):
         )
         covered[bar] = market.fresh[columns] & ~np.isnan(betas[bar]) & (not market.problem)
         defined = columns[1:][~np.isnan(betas[bar, 1:])]
-        found = dict(influences(market.model.symbols.estimator, defined, estimator, model.method))
-        ages = {
-            column: bar - row_of[each.bar_numbers - numbers[0]] for column, each in found.items()
-        }
-        terms = np.zeros((engine.width, max((age.max() for age in ages.values()), default=0) + 1))
-        for column, each in found.items():
-            terms[column, ages[column]] = each.terms
+        state = market.model.symbols.estimator
+        found = [
+            (rings, bar - row_of[rings.bar_numbers - numbers[0]])
+            for rings in state.window.read(defined)
+        ]
+        terms = np.zeros((engine.width, max((ages.max() for _, ages in found), default=0) + 1))
+        for rings, ages in found:
+            places = rings.columns[:, None], ages
+            np.add.at(terms, places, influences(rings, state, estimator, model.method))
         covariances[bar] = terms[columns] @ terms[columns].T
     return Recording(ends, marks, betas, covered, covariances)
 

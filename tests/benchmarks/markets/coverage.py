@@ -7,7 +7,7 @@ Both halves measure the same true beta with independent noise. So their differen
 import numpy as np
 
 from monitor.core.betas.estimator import Estimator
-from monitor.core.betas.influence import influences, standard_error
+from monitor.core.betas.influence import InfluenceTable
 from tests.benchmarks.markets.bars import (
     BOOK_SIZES,
     paired_returns,
@@ -44,11 +44,8 @@ def differences(prices, method, books, names=ESTIMATORS):
 def of_books(estimator, books, name, method):
     width = books.shape[1]
     betas = estimator.estimates(method, np.full(width, np.nan), 1)[name]
-    each = dict(influences(estimator, np.arange(width), name, method))
-    errors = [
-        standard_error([each[column] for column in np.flatnonzero(book)], book[book > 0])
-        for book in books
-    ]
+    table = InfluenceTable(estimator, np.arange(width), name, method)
+    errors = [table.standard_error(np.flatnonzero(book), book[book > 0]) for book in books]
     return books @ betas, np.array(errors)
 
 
