@@ -139,6 +139,15 @@ def _service() -> list[list[parts.Panel]]:
                 {"{{instance}}": _rate("betamon_commit_errors_total")},
                 "cps",
             ),
+            graph(
+                "Database size",
+                "With database.thin_after, it levels off. Free space is known only for SQLite.",
+                {
+                    "{{instance}}": _now("betamon_database_size_bytes"),
+                    "{{instance}}: free": _now("betamon_database_disk_free_bytes"),
+                },
+                "bytes",
+            ),
         ],
         [
             graph(

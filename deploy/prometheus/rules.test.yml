@@ -298,6 +298,47 @@ tests:
               description: No new tick counts until it works again. The broker queues them meanwhile.
               runbook: docs/alerts.md#betamonitorstorefailing
 
+  - name: a disk alerts if three more days would fill it, or if others have filled it
+    interval: 5m
+    input_series:
+      - {series: 'betamon_database_size_bytes{job="beta-monitor", instance="growing"}', values: 1e9+1e8x12}
+      - {series: 'betamon_database_disk_free_bytes{job="beta-monitor", instance="growing"}', values: 2e9-1e8x12}
+      - {series: 'betamon_database_size_bytes{job="beta-monitor", instance="steady"}', values: 5e9+0x12}
+      - {series: 'betamon_database_disk_free_bytes{job="beta-monitor", instance="steady"}', values: 1e9+0x12}
+      - {series: 'betamon_database_size_bytes{job="beta-monitor", instance="crowded"}', values: 1e6+0x12}
+      - {series: 'betamon_database_disk_free_bytes{job="beta-monitor", instance="crowded"}', values: 1e9+0x5 1e8+0x6}
+    alert_rule_test:
+      - {alertname: BetaMonitorDiskFilling, eval_time: 40m}
+      - alertname: BetaMonitorDiskFilling
+        eval_time: 60m
+        exp_alerts:
+          - exp_labels: {job: beta-monitor, instance: growing, severity: warning}
+            exp_annotations:
+              summary: "growing: the database's disk is nearly full"
+              description: 800MB are free. On a full disk, no new tick counts.
+              runbook: docs/alerts.md#betamonitordiskfilling
+          - exp_labels: {job: beta-monitor, instance: crowded, severity: warning}
+            exp_annotations:
+              summary: "crowded: the database's disk is nearly full"
+              description: 100MB are free. On a full disk, no new tick counts.
+              runbook: docs/alerts.md#betamonitordiskfilling
+
+  - name: a large database alerts unless it has levelled off
+    interval: 5m
+    input_series:
+      - {series: 'betamon_database_size_bytes{job="beta-monitor", instance="a"}', values: 11e9+1e8x10}
+      - {series: 'betamon_database_size_bytes{job="beta-monitor", instance="level"}', values: 11e9+1e6x10}
+      - {series: 'betamon_database_size_bytes{job="beta-monitor", instance="small"}', values: 1e9+1e8x10}
+    alert_rule_test:
+      - alertname: BetaMonitorDatabaseGrowing
+        eval_time: 50m
+        exp_alerts:
+          - exp_labels: {job: beta-monitor, instance: a, severity: warning}
+            exp_annotations:
+              summary: "a: the database keeps growing"
+              description: It takes 12GB, and grew by over 200MB in three days.
+              runbook: docs/alerts.md#betamonitordatabasegrowing
+
   - name: a failed reload alerts until it is mended
     interval: 1m
     input_series:

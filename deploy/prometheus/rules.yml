@@ -262,6 +262,30 @@ groups:
           description: No new tick counts until it works again. The broker queues them meanwhile.
           runbook: docs/alerts.md#betamonitorstorefailing
 
+      - alert: BetaMonitorDiskFilling
+        expr: >
+          betamon_database_disk_free_bytes{job="beta-monitor"}
+            < 2 ^ 28 + betamon_database_size_bytes - min_over_time(betamon_database_size_bytes[3d])
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }}: the database's disk is nearly full"
+          description: "{{ $value | humanize }}B are free. On a full disk, no new tick counts."
+          runbook: docs/alerts.md#betamonitordiskfilling
+
+      - alert: BetaMonitorDatabaseGrowing
+        expr: >
+          betamon_database_size_bytes{job="beta-monitor"} > 10e9
+            and betamon_database_size_bytes - min_over_time(betamon_database_size_bytes[3d]) > 200e6
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }}: the database keeps growing"
+          description: It takes {{ $value | humanize }}B, and grew by over 200MB in three days.
+          runbook: docs/alerts.md#betamonitordatabasegrowing
+
       - alert: BetaMonitorReloadFailed
         expr: betamon_config_last_reload_successful{job="beta-monitor"} == 0
         for: 1m

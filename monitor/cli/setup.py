@@ -18,6 +18,7 @@ from monitor.feed.files.sources import EmptyFolder, expand_sources
 
 if TYPE_CHECKING:
     from monitor.config import Config
+    from monitor.core.engine import Engine
 
 log = logging.getLogger(__name__)
 
@@ -58,10 +59,10 @@ def check(
 ) -> None:
     """Validate a configuration and the files that it names, and say what it would do."""
     from monitor.cli.views.books import print_book
+    from monitor.cli.views.growth import print_growth
 
     settings = common.load(config, shard)
-    if settings.history:
-        _check_history(settings)
+    seen = _check_history(settings) if settings.history else set()
     broker = settings.broker
     books = {positions.portfolio: positions.book for positions in settings.books}
     print(f"{config} is valid.")
@@ -95,9 +96,11 @@ def check(
         print(f"symbols of this shard: {len(settings.spec.listed or ())}")
     problems = _try_the_broker(settings) if connect else []
     try:
-        changes = _changes_to_the_state(settings, connect)
+        engine = _stored_engine(settings, connect)
     except Failure as error:
         raise Failure("\n".join([*problems, str(error)])) from None
+    changes = engine.configure(settings.spec) if engine else []
+    print_growth(settings, len(seen.union(engine.symbol_names if engine else ())))
     if connect:
         print("database: no problem found")
     for change in changes:
@@ -128,7 +131,8 @@ def _try_the_broker(settings: "Config") -> list[str]:
     return diagnosis.problems
 
 
-def _check_history(settings: "Config") -> None:
+def _check_history(settings: "Config") -> set[str]:
+    """Returns the symbols in the files."""
     from monitor.offline.warming import refuse_the_future
 
     entries = []
@@ -137,31 +141,32 @@ def _check_history(settings: "Config") -> None:
             entries += expand_sources([entry])
         except EmptyFolder as error:
             log.warning("%s", error)
-    for file in common.read_files(entries, settings.read_options):
+    read = common.read_files(entries, settings.read_options)
+    for file in read:
         refuse_the_future(file, time.time_ns())
+    return {symbol for file in read for symbol in file.symbols}
 
 
-def _changes_to_the_state(settings: "Config", connect: bool) -> list[str]:
-    """What starting or reloading with this configuration would do to the stored state."""
+def _stored_engine(settings: "Config", connect: bool) -> "Engine | None":
+    """A copy of the stored state, if there is one. PostgreSQL is asked only with `connect`."""
     url = settings.database.url
     if not (
         Path(url.removeprefix("sqlite:///")).is_file() if url.startswith("sqlite") else connect
     ):
-        return []
+        return None
     from sqlalchemy.exc import DBAPIError
 
     from monitor.store.database import explain
     from monitor.store.store import read_engine
 
     try:
-        engine = read_engine(url, settings.identity)
+        return read_engine(url, settings.identity)
     except (DBAPIError, Failure) as error:
         cause = explain(error) if isinstance(error, DBAPIError) else error
         if connect:
             raise Failure(f"the database fails: {cause}") from None
         log.warning("the stored state cannot be read: %s", cause)
-        return []
-    return engine.configure(settings.spec) if engine else []
+        return None
 
 
 def _narrow_band_warning(spec: Spec, name: str, book: Book | None) -> str | None:

@@ -30,6 +30,14 @@ class DatabaseHealth:
 
 
 @dataclass(frozen=True)
+class DiskUse:
+    """In bytes. None is unknown."""
+
+    database: int | None = None
+    free: int | None = None  # On the disk that holds a SQLite database.
+
+
+@dataclass(frozen=True)
 class ModelHealth:
     """One model's feed. This is also an entry of `models` in /api/v1/status."""
 

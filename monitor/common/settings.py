@@ -58,6 +58,7 @@ class Database:
 
     url: str = field(repr=False)
     retention: int | None = None  # how long snapshots are kept; None means for ever
+    thin_after: int | None = None  # the age from which only each day's last snapshot is kept
 
 
 @dataclass(frozen=True)

@@ -80,7 +80,11 @@ def read_database(table: TomlTable) -> Database:
             "must be sqlite:///FILE or postgresql://user:password@host/database; "
             "write an @ in a password as %40",
         )
-    return Database(url, table.get("retention", None, positive_duration))
+    return Database(
+        url,
+        retention=table.get("retention", None, positive_duration),
+        thin_after=table.get("thin_after", None, positive_duration),
+    )
 
 
 def read_http(table: TomlTable) -> Http:

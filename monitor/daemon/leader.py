@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 from monitor.common.clock import Clock
+from monitor.common.health import DiskUse
 from monitor.common.settings import Target
 from monitor.common.tasks import all_of, first_of
 from monitor.core.engine import Engine
@@ -22,7 +23,7 @@ from monitor.daemon.horizon import HorizonTracker
 from monitor.daemon.ingest import Ingestor
 from monitor.daemon.pipeline import Pipeline
 from monitor.daemon.reload import Reloader, apply_config
-from monitor.daemon.retention import prune_snapshots
+from monitor.daemon.retention import Retention
 from monitor.daemon.router import MessageRouter
 from monitor.daemon.watchdog import FeedWatchdog
 from monitor.feed.files import PriceFile
@@ -44,6 +45,7 @@ log = logging.getLogger(__name__)
 _TIMER_SECONDS = 0.25
 _HISTORY_POLL_SECONDS = 0.5
 _LEASE_RENEWAL_SECONDS = 1
+_DISK_POLL_SECONDS = 15
 _DISCONNECT_SECONDS = 2  # How long a clean stop waits for the MQTT connections to close.
 _MAX_BLOCKED_SECONDS = 15  # While the database takes longer, every portfolio is unknown.
 
@@ -86,6 +88,8 @@ class Leader:
         self._targets: dict[str, Target] = {}
         self._outbox = OutboxDispatcher(store, database)
         self._checkpoints = CheckpointWriter(store, database)
+        self._retention = Retention(store, database, lambda: reloader.config, clock)
+        self._disk = DiskUse()
         self._pipeline = pipeline = Pipeline(
             engine,
             self._state,
@@ -125,6 +129,7 @@ class Leader:
             needed_symbols=self._ingestor.needed_symbols,
             symbols=len(self._engine.symbol_names),
             checkpoints=self._checkpoints.written,
+            disk=self._disk,
             broker=self._subscriber.health,
             feed=self._counters.counts,
             models=self._watchdog.health,
@@ -184,9 +189,8 @@ class Leader:
             all_of(*connections),
             self._checkpoints.run(),
             self._outbox.run(),
-            prune_snapshots(
-                self._store, self._database, self._engine, self._retention, self._clock
-            ),
+            self._retention.run(),
+            self._measure_disk(),
             announce_database_outages(config.identity, self._database, self._outbox),
         )
 
@@ -270,6 +274,11 @@ class Leader:
             for notice in self._conditions.check(spec, self._watchdog.health, reports, elapsed):
                 self._pipeline.announce(notice)
 
+    async def _measure_disk(self) -> None:
+        while True:
+            self._disk = await self._database.call(self._store.disk_use)
+            await asyncio.sleep(_DISK_POLL_SECONDS)
+
     async def _renew_lease(self) -> None:
         while True:
             await self._confirm_leadership()
@@ -300,9 +309,6 @@ class Leader:
             history_key=self._history.key,
             control_history=self._router.history.stored(),
         )
-
-    def _retention(self) -> int | None:
-        return self._reloader.config.database.retention
 
     def _is_listening(self) -> bool:
         """Whether ticks can get from the broker into the database at the moment."""

@@ -1,31 +1,83 @@
-"""Deleting the snapshots that are older than `database.retention`."""
+"""Deleting old rows once an hour, as `database.retention` and `database.thin_after` ask."""
 
 import asyncio
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
+from typing import ParamSpec, TypeVar
 
 from monitor.common.clock import Clock
-from monitor.core.engine import Engine
-from monitor.core.units import to_datetime
+from monitor.config import Config
+from monitor.core.specs import Spec
+from monitor.core.units import NEVER, SECOND, to_datetime
+from monitor.store.retention import Series
 from monitor.store.store import Store
 from monitor.store.worker import DatabaseWorker
 
+P = ParamSpec("P")
+T = TypeVar("T")
+
 _PRUNE_EVERY_SECONDS = 3600
-_PAUSE_SECONDS = 0.05  # Between two transactions, so that commits get their turn.
+_POLL_SECONDS = 0.5  # For a reload that has changed the settings.
 
 
-async def prune_snapshots(
-    store: Store,
-    database: DatabaseWorker,
-    engine: Engine,
-    retention: Callable[[], int | None],
-    clock: Clock,
-) -> None:
-    """`retention` is asked each time, because a reload can change it."""
-    while True:
-        if age := retention():
-            # If the wall clock is stepped forward, new rows must not seem old.
-            before = to_datetime(min(clock.wall(), clock.steady()) - age)
-            models, portfolios = list(engine.spec.models), list(engine.spec.portfolios)
-            while await database.call(store.prune, before, models, portfolios):
-                await asyncio.sleep(_PAUSE_SECONDS)
-        await asyncio.sleep(_PRUNE_EVERY_SECONDS)
+class Retention:
+    """Remembers how far each series is thinned. After a restart, it goes over all of them once."""
+
+    def __init__(
+        self, store: Store, database: DatabaseWorker, config: Callable[[], Config], clock: Clock
+    ) -> None:
+        self._store, self._database, self._config, self._clock = store, database, config, clock
+        self._settings = config().database
+        self._thinned_until: dict[Series, int] = {}
+
+    async def run(self) -> None:
+        while True:
+            await self.delete_old_rows()
+            due = time.monotonic() + _PRUNE_EVERY_SECONDS
+            while self._is_current() and time.monotonic() < due:
+                await asyncio.sleep(_POLL_SECONDS)
+
+    async def delete_old_rows(self) -> None:
+        """This stops early if a reload changes the settings."""
+        self._settings, spec = self._config().database, self._config().spec
+        # If the wall clock is stepped forward, new rows must not seem old.
+        now = min(self._clock.wall(), self._clock.steady())
+        if age := self._settings.retention:
+            before, names = to_datetime(now - age), (list(spec.models), list(spec.portfolios))
+            while self._is_current() and await self._step(self._store.prune, before, *names):
+                pass
+        if age := self._settings.thin_after:
+            await self._thin(spec, now - age)
+
+    async def _thin(self, spec: Spec, until: int) -> None:
+        # History, or a feed that is played again, may have added rows to thinned days.
+        oldest = await self._database.call(self._store.take_oldest_written)
+        done = self._thinned_until = {
+            series: min(self._thinned_until.get(series, NEVER), oldest - SECOND)
+            for series in _series_to_thin(spec)
+        }
+        for series in done:
+            while self._is_current() and done[series] < until:
+                reached = await self._step(self._store.thin, series, done[series], until)
+                if reached is None:
+                    break
+                done[series] = reached
+
+    async def _step(self, method: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        """Run one transaction, and then leave the database to others for as long as that took."""
+        started = time.monotonic()
+        result = await self._database.call(method, *args, **kwargs)
+        await asyncio.sleep(min(time.monotonic() - started, 1))
+        return result
+
+    def _is_current(self) -> bool:
+        return self._settings == self._config().database
+
+
+def _series_to_thin(spec: Spec) -> Iterator[Series]:
+    """The rows of a name that is no longer configured stay, because its days are unknown."""
+    for name, model in spec.models.items():
+        if model.grid.is_intraday:
+            yield Series("model", name, model.grid.calendar)
+    for name, portfolio in spec.portfolios.items():
+        yield Series("portfolio", name, spec.models[portfolio.model].grid.calendar)

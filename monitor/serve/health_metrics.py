@@ -73,6 +73,8 @@ def health_families(status: Status, refused_requests: int) -> Iterator[str]:
     yield single(
         "store_failing", "1 while the database fails or hangs.", bool(status.database.problem)
     )
+    yield single("database_size_bytes", "The database's size on disk.", status.disk.database)
+    yield single("database_disk_free_bytes", "Free space on SQLite's disk.", status.disk.free)
     yield single(
         "config_last_reload_successful",
         "0 while a bad configuration, positions or actions file is being ignored.",

@@ -9,6 +9,7 @@ from typing import Any, Literal
 from monitor.common.health import (
     BrokerHealth,
     DatabaseHealth,
+    DiskUse,
     FeedCounts,
     ModelHealth,
     TargetHealth,
@@ -37,6 +38,7 @@ class Status:
     needed_symbols: frozenset[str] = frozenset()  # The benchmarks and the holdings.
     symbols: int = 0
     checkpoints: int = 0
+    disk: DiskUse = field(default_factory=DiskUse)
     broker: BrokerHealth = field(default_factory=BrokerHealth)
     feed: FeedCounts = field(default_factory=FeedCounts)
     models: tuple[ModelHealth, ...] = ()

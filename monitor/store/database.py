@@ -1,7 +1,9 @@
 """Opening a database, and bringing its schema up to date."""
 
 import re
+import shutil
 import sqlite3
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -12,6 +14,7 @@ from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
+from monitor.common.health import DiskUse
 from monitor.core.errors import Failure, InputError
 from monitor.store.bulk import postgresql as bulk_postgresql
 
@@ -92,6 +95,17 @@ def revision(connection: sa.Connection) -> str | None:
             "Upgrade beta-monitor, or restore a backup"
         )
     return current
+
+
+def disk_use(connection: sa.Connection) -> DiskUse:
+    if connection.dialect.name == "postgresql":
+        size = sa.func.pg_database_size(sa.func.current_database())
+        return DiskUse(connection.scalar(sa.select(size)))
+    path = str(connection.engine.url.database)
+    with suppress(OSError):
+        size_of_files = sum(Path(each).stat().st_size for each in (path, f"{path}-wal"))
+        return DiskUse(size_of_files, shutil.disk_usage(path).free)
+    return DiskUse()
 
 
 def explain(error: DBAPIError) -> str:

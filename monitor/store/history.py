@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 from itertools import chain, islice
 from math import ceil, log2
+from operator import attrgetter
 from typing import Any
 
 import sqlalchemy as sa
@@ -87,7 +88,7 @@ class History:
         """At most `points` snapshots that span a period, or only its `last` part.
 
         The period is cut into equal steps, and each gives its last row. That takes one seek for
-        each point, however many rows there are.
+        each point, however many rows there are, unless the step's last bar lacks the symbol.
         """
         key = _PAGED_BY[kind]
         owner = "model" if key.table is beta_snapshots else "portfolio"
@@ -115,6 +116,12 @@ class History:
                 chosen.append(time)
                 time = latest_before(time - (time - _EPOCH) % step)
             rows = connection.execute(_select(key, filters).where(key.in_(chosen))).all()
+            if key.table is beta_snapshots and len(rows) < len(chosen):
+                search = _last_row_of_symbol(filters)
+                for bar in set(chosen) - {_utc(row.as_of) for row in rows}:
+                    step_start = max(first, bar - (bar - _EPOCH) % step)
+                    rows = [*rows, *connection.execute(search, {"start": step_start, "end": bar})]
+                rows = sorted(rows, key=attrgetter("as_of"), reverse=True)
             earlier = first if latest_before(first) else None
             return {kind: _records(rows[::-1]), "next": earlier, "from": first, "step": seconds}
 
@@ -171,6 +178,22 @@ def _bars(
             return
         yield bars
         before = min(bars)
+
+
+def _last_row_of_symbol(filters: Filters) -> sa.Select[Any]:
+    """A query that seeks back from the bar at `end` towards `start`, for some hundreds of bars."""
+    as_of = beta_snapshots.c.as_of
+    start, end = (sa.bindparam(name, type_=as_of.type) for name in ("start", "end"))
+    rows = _select(as_of, filters).order_by(None)
+    latest = sa.select(sa.func.max(as_of)).where(beta_snapshots.c.model == filters["model"])
+    latest = latest.where(as_of >= start)
+    first = latest.where(as_of < end).scalar_subquery()
+    hops = sa.select(first.label("bar"), sa.literal_column("1").label("n")).cte(recursive=True)
+    previous = latest.where(as_of < hops.c.bar).correlate(hops).scalar_subquery()
+    found = rows.where(as_of == hops.c.bar).correlate(hops).exists()
+    goes_on = hops.c.bar.is_not(None) & (hops.c.n < _BARS_PER_QUERY) & ~found
+    hops = hops.union_all(sa.select(previous, hops.c.n + 1).where(goes_on))
+    return rows.where(as_of == sa.select(sa.func.min(hops.c.bar)).scalar_subquery())
 
 
 def _cursor(text: str, column: str) -> datetime | int:

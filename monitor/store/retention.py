@@ -1,13 +1,57 @@
-"""Deleting old rows from the tables that users query."""
+"""Deleting old rows from the tables that users query, a few thousand in each transaction.
+
+`prune` deletes every old row. `thin` deletes a snapshot only if the same symbol or portfolio has a
+later one on the same day. So it can stop at any point, and can be repeated, without ever losing a
+day's last row.
+"""
 
 from collections.abc import Collection
-from datetime import datetime
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Literal
 
+import numpy as np
 import sqlalchemy as sa
 
+from monitor.core.grid import Calendar
+from monitor.core.units import DAY, Ints, from_datetime, to_datetime
 from monitor.store.schema import anomalies, beta_snapshots, portfolio_snapshots, restatements
 
-_PRUNE_ROWS = 10_000  # One transaction deletes about this many, so that commits never wait long.
+_STEP_ROWS = 10_000  # One transaction deletes about this many, so that commits never wait long.
+_DAYS_AT_ONCE = 128  # One transaction passes over this many of a portfolio's thinned days.
+_DELETION_LOCK = 0x7468696E  # The key of an advisory lock. These are the bytes of "thin".
+
+
+@dataclass(frozen=True)
+class Series:
+    """The snapshots of one model or one portfolio, and the calendar that gives them their days."""
+
+    kind: Literal["model", "portfolio"]
+    name: str
+    calendar: Calendar | None = field(compare=False)
+
+    @property
+    def table(self) -> sa.Table:
+        return beta_snapshots if self.kind == "model" else portfolio_snapshots
+
+    def between(self, after: int, until: int) -> sa.ColumnElement[bool]:
+        owner, as_of = self.table.c[self.kind], self.table.c.as_of
+        return (owner == self.name) & (as_of > to_datetime(after)) & (as_of <= to_datetime(until))
+
+    def days(self, times: Ints | int) -> tuple[Ints, Ints]:
+        """The start and the end of each time's day, which runs from one session's open to the next.
+
+        No day is longer than 24 hours, and without a calendar it starts at midnight UTC. A row has
+        the time at which its bar ended, so one on the boundary belongs to the earlier day.
+        """
+        inside = np.asarray(times) - 1
+        if (calendar := self.calendar) is None:
+            return inside // DAY * DAY, inside // DAY * DAY + DAY
+        session = calendar.days[calendar.span(inside)]
+        opens, next_opens = (calendar.opens[calendar.first_span(session + n)] for n in (0, 1))
+        starts = inside - (inside - opens) % DAY
+        cut_short = (inside < next_opens) & (next_opens < starts + DAY)
+        return starts, np.where(cut_short, next_opens, starts + DAY)
 
 
 def prune(
@@ -20,9 +64,11 @@ def prune(
 
     If names are given, the rows of other models and portfolios are kept.
     """
+    if not _take_turn(connection):
+        return True
     deleted = 0
     for table in (anomalies, restatements):
-        expired = sa.select(table.c.number).where(table.c.at < before).limit(_PRUNE_ROWS)
+        expired = sa.select(table.c.number).where(table.c.at < before).limit(_STEP_ROWS)
         if models is not None:
             expired = expired.where(table.c.model.in_(models))
         deleted += connection.execute(table.delete().where(table.c.number.in_(expired))).rowcount
@@ -30,11 +76,75 @@ def prune(
         owner, as_of = table.c[0], table.c.as_of
         name = connection.scalar(sa.select(sa.func.min(owner)))
         # One name at a time uses the key's index.
-        while name is not None and deleted < _PRUNE_ROWS:
+        while name is not None and deleted < _STEP_ROWS:
             if own is None or name in own:
                 old = (owner == name) & (as_of < before)
-                last = sa.select(as_of).where(old).order_by(as_of).offset(_PRUNE_ROWS).limit(1)
+                last = sa.select(as_of).where(old).order_by(as_of).offset(_STEP_ROWS).limit(1)
                 some = as_of <= (connection.scalar(last) or before)
                 deleted += connection.execute(table.delete().where(old, some)).rowcount
             name = connection.scalar(sa.select(sa.func.min(owner)).where(owner > name))
-    return deleted >= _PRUNE_ROWS
+    return deleted >= _STEP_ROWS
+
+
+def thin(connection: sa.Connection, series: Series, after: int, until: int) -> int | None:
+    """Thin some of the rows in a span of time, the earlier ones being done already.
+
+    Returns the time up to which they are done now, or None if the span has no rows.
+    """
+    if not _take_turn(connection):
+        return after
+    if series.kind == "portfolio":
+        after = _skip_thinned_days(connection, series, after, until)
+    if not (first := _times(connection, series, after, until)):
+        return None
+    start, end = map(int, series.days(first[0]))
+    end = min(end, until)
+    [last] = _times(connection, series, after, end, skip=_STEP_ROWS) or [end]
+    # Of the day's earlier rows, only each symbol's last is left, so reading them again is cheap.
+    _keep_the_last(connection, series, series.between(start, last))
+    return last
+
+
+def _skip_thinned_days(connection: sa.Connection, series: Series, after: int, until: int) -> int:
+    """Thinning the days one by one would take long with many portfolios and a row for each day."""
+    start, _ = series.days(after)
+    if not (times := _times(connection, series, int(start), until, count=_DAYS_AT_ONCE)):
+        return after
+    days, _ = series.days(np.array(times))
+    with_several_rows = days[1:][days[1:] == days[:-1]]
+    return max(after, int(with_several_rows[0] if len(with_several_rows) else days[-1]))
+
+
+def _times(
+    connection: sa.Connection, series: Series, after: int, until: int, skip: int = 0, count: int = 1
+) -> list[int]:
+    as_of = series.table.c.as_of
+    query = sa.select(as_of).where(series.between(after, until)).order_by(as_of)
+    found = connection.scalars(query.offset(skip).limit(count))
+    return [from_datetime(each if each.tzinfo else each.replace(tzinfo=UTC)) for each in found]
+
+
+def _keep_the_last(connection: sa.Connection, series: Series, rows: sa.ColumnElement[bool]) -> None:
+    """Delete all of these rows but each symbol's last, or the portfolio's."""
+    table = series.table
+    subject, as_of = table.c.get("symbol", table.c[0]), table.c.as_of
+    if connection.dialect.name == "sqlite":
+        # Beside max(), SQLite takes the other columns from the row that has the maximum.
+        rowid = sa.column("rowid", sa.Integer)
+        last = sa.select(rowid, sa.func.max(as_of)).where(rows).group_by(subject).subquery()
+        connection.execute(table.delete().where(rows, rowid.not_in(sa.select(last.c.rowid))))
+        return
+    # Only a plain index scan learns to pass over deleted rows before they are vacuumed.
+    connection.exec_driver_sql("SET LOCAL enable_seqscan = off; SET LOCAL enable_bitmapscan = off")
+    ctid = sa.column("ctid", sa.Text)
+    rank = sa.func.row_number().over(partition_by=subject.collate("C"), order_by=as_of.desc())
+    ranked = sa.select(ctid, rank.label("rank")).where(rows).subquery()
+    earlier = sa.select(ranked.c.ctid).where(ranked.c.rank > 1).scalar_subquery()
+    connection.execute(table.delete().where(ctid == sa.any_(sa.func.array(earlier))))
+
+
+def _take_turn(connection: sa.Connection) -> bool:
+    """Whether no other daemon is deleting. Shards share their models' rows, and could deadlock."""
+    return connection.dialect.name == "sqlite" or bool(
+        connection.scalar(sa.select(sa.func.pg_try_advisory_xact_lock(_DELETION_LOCK)))
+    )

@@ -23,7 +23,7 @@ from monitor.core.results import (
     Restatement,
     nullable,
 )
-from monitor.core.units import to_datetime
+from monitor.core.units import FOREVER, from_datetime, to_datetime
 from monitor.store.bulk import Packed
 from monitor.store.bulk import postgresql as bulk_postgresql
 from monitor.store.bulk import sqlite as bulk_sqlite
@@ -47,16 +47,21 @@ class Rows:
 
     output: Output = field(default_factory=Output)
     packed: Packed = field(default_factory=lambda: Packed([]))
+    oldest: int = FOREVER  # The time of the oldest snapshot.
 
 
 def prepare(dialect: str, output: Output) -> Rows:
     """Do the work that needs no connection."""
+    times = [int(table.as_of.min(initial=FOREVER)) for table in output.betas]
+    reports: list[Report | BackfilledReport] = [*output.reports, *output.backfilled]
+    times += [from_datetime(moment) for moment in {each.as_of for each in reports} if moment]
+    oldest = min(times, default=FOREVER)
     if sum(len(table.symbols) for table in output.betas) not in _PACKED_ROWS or (
         dialect == "sqlite" and not bulk_sqlite.IS_AVAILABLE
     ):
-        return Rows(output)
+        return Rows(output, oldest=oldest)
     pack = bulk_sqlite.pack if dialect == "sqlite" else bulk_postgresql.pack
-    return Rows(replace(output, betas=[]), pack(_one_table_per_model(output.betas)))
+    return Rows(replace(output, betas=[]), pack(_one_table_per_model(output.betas)), oldest)
 
 
 def portions(output: Output) -> Iterator[Output]:

@@ -17,13 +17,15 @@ from typing import Literal
 import sqlalchemy as sa
 from sqlalchemy.exc import DBAPIError
 
+from monitor.common.health import DiskUse
 from monitor.core.engine import Engine
 from monitor.core.errors import Failure
 from monitor.core.results import Output
+from monitor.core.units import FOREVER
 from monitor.store import codec, recovery, retention, snapshots
 from monitor.store.bulk.sqlite import attach
 from monitor.store.daemon_state import DaemonState
-from monitor.store.database import migrate, open_database, revision
+from monitor.store.database import disk_use, migrate, open_database, revision
 from monitor.store.lock import FIRST_LEASE, LEASE, AdvisoryLock, FileLock
 from monitor.store.schema import instances, outbox
 
@@ -84,6 +86,7 @@ class Store:
         self._own_row = instances.c.identity == identity
         self._connection: sa.Connection | None = None
         self._epoch = self._sequence = 0
+        self._oldest_written = FOREVER
 
     def reserve(self) -> None:
         """On SQLite, where there is no standby, refuse at once if the identity is in use."""
@@ -140,7 +143,7 @@ class Store:
                     self._set_current_checkpoint(connection, sequence)
                     recovery.sweep(connection, self.identity, sequence, max_bytes=inf)
                 recovery.save(connection, self.identity, sequence, commit.kind, commit.body)
-                snapshots.save(connection, commit.rows)
+                self._insert(connection, commit.rows)
                 for target, body in commit.notices:
                     notice = {"identity": self.identity, "target": target, "body": body}
                     connection.execute(outbox.insert(), notice)
@@ -208,6 +211,20 @@ class Store:
                 return retention.prune(connection, before, models, portfolios)
             return retention.prune(connection, before)
 
+    def thin(self, series: retention.Series, after: int, until: int) -> int | None:
+        """One step of `retention.thin`."""
+        with self._as_leader() as connection:
+            return retention.thin(connection, series, after, until)
+
+    def take_oldest_written(self) -> int:
+        """The time of the oldest snapshot that was written since the last call, or FOREVER."""
+        oldest, self._oldest_written = self._oldest_written, FOREVER
+        return oldest
+
+    def disk_use(self) -> DiskUse:
+        with self._transaction() as connection:
+            return disk_use(connection)
+
     def close(self) -> None:
         self._disconnect()
         self._sql_engine.dispose()
@@ -216,7 +233,11 @@ class Store:
     def _save_rows(self, rows: snapshots.Rows) -> None:
         with self._transaction(rows.packed.image) as connection:
             self._check_leadership(connection)
-            snapshots.save(connection, rows)
+            self._insert(connection, rows)
+
+    def _insert(self, connection: sa.Connection, rows: snapshots.Rows) -> None:
+        self._oldest_written = min(self._oldest_written, rows.oldest)
+        snapshots.save(connection, rows)
 
     @contextmanager
     def _as_leader(self) -> Iterator[sa.Connection]:

@@ -18,3 +18,26 @@ def test_migrate_can_run_twice(command, tmp_path, database):
     path = tmp_path / "config.toml"
     path.write_text(f'database.url = "{database}"\nmodels.m.benchmark = "SPY"')
     assert command("migrate", "-c", path).stdout == command("migrate", "-c", path).stdout != ""
+
+
+def test_check_projects_the_disk_and_warns_if_nothing_bounds_it(command, write, caplog):
+    def projection(settings):
+        caplog.clear()
+        text = f'{settings}\n[models.m]\nbenchmark = "SPY"\ncalendar = "XNYS"'
+        printed = command("check", "-c", write(text, "config.toml")).stdout
+        return printed.partition("disk: ")[2].strip(), "kept for ever" in caplog.text
+
+    assumed = "assuming 1,000 symbols, since `symbols` lists none"
+    assert projection("") == (
+        f"up to 99 MB a session, 25.1 GB after a year, then 25.1 GB more a year, {assumed}",
+        True,
+    )
+    assert projection('database.thin_after = "7d"') == (
+        f"up to 99 MB a session, 609 MB after a year, then 64 MB more a year, {assumed}",
+        False,
+    )
+    text, warned = projection('symbols = ["A"]\ndatabase.retention = "30d"')
+    assert text.endswith("then no more, with the 2 symbols that are listed or held")
+    assert not warned
+    assert not projection('database.snapshot_every = "1d"')[1]
+    assert not projection('database.snapshot_every = "never"')[1]

@@ -1,5 +1,6 @@
 """Stored snapshots: their cadence, their retention, and the routes that page through them."""
 
+import signal
 import time
 from urllib.parse import quote
 from urllib.request import urlopen
@@ -40,6 +41,13 @@ def test_paging_cadence_and_retention(tmp_path, broker, database):
         daemon.configure(f'database.snapshot_every = "10m"\n{CONFIG}')
         daemon.start().await_ticks(recent.bars(31))
         assert len(pages(daemon, "betas", "model=main&symbol=HIGH")) == 16 + 4
+
+        daemon.configure(f'database.thin_after = "1d"\n{CONFIG}')
+        daemon.process.send_signal(signal.SIGHUP)
+        wait_until(lambda: [len(daemon.tables()[t]) for t in ("betas", "portfolios")] == [10, 5])
+        assert pages(daemon, "betas", "model=main&symbol=HIGH")[0] == betas[-1]
+        assert daemon.metric("database_size_bytes") > 0
+        assert bool(daemon.metric("database_disk_free_bytes")) == database.startswith("sqlite")
 
         assert daemon.stop() == 0
         daemon.configure(f'database.retention = "1d"\n{CONFIG}')

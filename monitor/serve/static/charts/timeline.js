@@ -146,10 +146,13 @@ function positionRows(rows) {
   const medianStep = steps.toSorted((a, b) => a - b)[Math.floor(rows.length / 2)];
   // Where there are only a few rows for each day, nights and weekends would be most of the chart.
   const usualStep = medianStep > HOUR_MS ? Math.max(medianStep, DAY_MS) : medianStep;
+  // The database may keep only one row for each older day. Such a row is joined to the next.
+  const isAloneInItsDay = (i) => (!i || steps[i] > 12 * HOUR_MS) && steps[i + 1] > 12 * HOUR_MS;
   let width = 0;
   const spaced = rows.map((row, i) => {
-    const afterGap = steps[i] > GAP_STEPS * usualStep;
-    if (i) width += afterGap ? 1 + rows.length / 60 : 1;
+    const isLong = steps[i] > GAP_STEPS * usualStep;
+    const afterGap = isLong && !(isAloneInItsDay(i - 1) && steps[i] <= GAP_STEPS * DAY_MS);
+    if (i) width += isLong ? 1 + rows.length / 60 : 1;
     return { ...row, afterGap, x: width };
   });
   return spaced.map((row) => ({ ...row, x: width ? (100 * row.x) / width : 50 }));

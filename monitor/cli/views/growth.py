@@ -1,0 +1,41 @@
+"""How `check` shows the size that the database will reach."""
+
+import logging
+
+from monitor.config import Config
+from monitor.store.growth import project
+
+log = logging.getLogger(__name__)
+
+_ASSUMED_SYMBOLS = 1000
+
+
+def print_growth(settings: Config, seen: int) -> None:
+    """`seen` is the number of symbols in the stored state or the history files, or 0."""
+    spec, database = settings.spec, settings.database
+    if spec.listed is not None:
+        held = {symbol for each in settings.books for symbol in each.book.holdings}
+        symbols = len(spec.listed | held | {model.benchmark for model in spec.models.values()})
+        basis = f"with the {symbols:,} symbols that are listed or held"
+    elif symbols := seen:
+        basis = f"with the {symbols:,} symbols seen so far"
+    else:
+        symbols = min(_ASSUMED_SYMBOLS, spec.max_symbols)
+        basis = f"assuming {symbols:,} symbols, since `symbols` lists none"
+    growth = project(spec, symbols, database.thin_after, database.retention)
+    later = f"then {_size(growth.per_year)} more a year" if growth.per_year else "then no more"
+    print(
+        f"disk: up to {_size(growth.per_session)} a session, {_size(growth.first_year)} after a "
+        f"year, {later}, {basis}"
+    )
+    if growth.is_unbounded:
+        log.warning(
+            "every snapshot is kept for ever, which can fill the disk; set database.thin_after = "
+            '"7d" to keep only the last of each day after a week, or set database.retention'
+        )
+
+
+def _size(count: float) -> str:
+    if count >= 1e9:
+        return f"{count / 1e9:,.1f} GB"
+    return f"{count / 1e6:.0f} MB" if count >= 1e6 else f"{count / 1e3:.0f} kB"
