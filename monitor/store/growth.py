@@ -14,6 +14,7 @@ _BETA_ROW_BYTES, _PORTFOLIO_ROW_BYTES = 255, 210
 # A checkpoint has 20 bytes for each place in a symbol's window, and up to two prices of 13.
 _WINDOW_BYTES, _OTHER_BYTES = 20 + 2 * 13, 1500
 _CHECKPOINTS = 2.5  # The old one, the new one while it is written, and the journal.
+_LOG_BYTES = 2**25  # The journal and the database's own log reach this, however small the state.
 _YEAR = 365 * DAY
 
 
@@ -49,7 +50,8 @@ def project(spec: Spec, symbols: int, thin_after: int | None, retention: int | N
         is_unbounded |= thinned_rows > 1 and not retention
     windows = [model.method.window for model in spec.models.values()]
     checkpoint = symbols * sum(_WINDOW_BYTES * window + _OTHER_BYTES for window in windows)
-    return Growth(per_session, first_year + _CHECKPOINTS * checkpoint, per_year, is_unbounded)
+    first_year += _CHECKPOINTS * checkpoint + _LOG_BYTES
+    return Growth(per_session, first_year, per_year, is_unbounded)
 
 
 def _sessions(grid: Grid, span: int) -> float:

@@ -93,6 +93,11 @@ def thin(connection: sa.Connection, series: Series, after: int, until: int) -> i
     """
     if not _take_turn(connection):
         return after
+    if connection.dialect.name == "postgresql":
+        # Only a plain index scan stops early whatever the statistics say, and learns to pass over
+        # deleted rows before they are vacuumed.
+        settings = "enable_seqscan", "enable_bitmapscan", "jit"
+        connection.execute(sa.select(*(sa.func.set_config(name, "off", True) for name in settings)))
     if series.kind == "portfolio":
         after = _skip_thinned_days(connection, series, after, until)
     if not (first := _times(connection, series, after, until)):
@@ -134,8 +139,6 @@ def _keep_the_last(connection: sa.Connection, series: Series, rows: sa.ColumnEle
         last = sa.select(rowid, sa.func.max(as_of)).where(rows).group_by(subject).subquery()
         connection.execute(table.delete().where(rows, rowid.not_in(sa.select(last.c.rowid))))
         return
-    # Only a plain index scan learns to pass over deleted rows before they are vacuumed.
-    connection.exec_driver_sql("SET LOCAL enable_seqscan = off; SET LOCAL enable_bitmapscan = off")
     ctid = sa.column("ctid", sa.Text)
     rank = sa.func.row_number().over(partition_by=subject.collate("C"), order_by=as_of.desc())
     ranked = sa.select(ctid, rank.label("rank")).where(rows).subquery()

@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from tests.benchmarks import latency, page, restatement, throughput, updates
+from tests.benchmarks import disk, latency, page, restatement, throughput, updates
 from tests.benchmarks.files import growth, peers
 
 PARTS = {
@@ -13,6 +13,7 @@ PARTS = {
     "latency": latency.rows,
     "updates": updates.rows,
     "restatement": restatement.rows,
+    "disk": disk.rows,
     "page": page.rows,
     "files": peers.rows,
     "growth": growth.rows,

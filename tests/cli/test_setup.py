@@ -33,7 +33,7 @@ def test_check_projects_the_disk_and_warns_if_nothing_bounds_it(command, write, 
         True,
     )
     assert projection('database.thin_after = "7d"') == (
-        f"up to 99 MB a session, 609 MB after a year, then 64 MB more a year, {assumed}",
+        f"up to 99 MB a session, 642 MB after a year, then 64 MB more a year, {assumed}",
         False,
     )
     text, warned = projection('symbols = ["A"]\ndatabase.retention = "30d"')

@@ -2,6 +2,7 @@
 
 import re
 import signal
+import time
 from contextlib import contextmanager
 
 import pytest
@@ -149,6 +150,22 @@ def test_history_pages_back_and_a_night_is_a_narrow_break(page, desk):
     button(page, "Latest").click()
     page.get_by_role("img", name=re.compile("Beta from .* to Mar 4")).press("ArrowLeft")
     expect(page.locator(".pointer")).to_have_attribute("d", re.compile(r"^M9[89]"))
+
+
+def test_the_line_joins_thinned_days(page, broker, tmp_path):
+    with Daemon(tmp_path, broker, CONFIG) as daemon:
+        feed = Feed(broker)
+        for _ in range(4):
+            feed.time += 86_400
+            daemon.await_ticks(feed.bars(30))
+        age = round(time.time() - feed.time) + 12 * 3600
+        daemon.configure(f'database.thin_after = "{age}s"\n{CONFIG}')
+        daemon.process.send_signal(signal.SIGHUP)
+        wait_until(lambda: len(daemon.tables()["portfolios"]) == 3 + 29)
+        page.goto(daemon.url)
+        button(page, "Week").click()
+        one_line = re.compile(r"^M[^ML]*(L[^ML]*){6,}$")
+        expect(page.locator("#portfolio .line")).to_have_attribute("d", one_line)
 
 
 def test_a_long_table_is_drawn_a_page_at_a_time(page, desk):

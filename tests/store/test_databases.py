@@ -48,6 +48,21 @@ def test_no_statement_needs_the_returning_that_sqlite_3_34_lacks(tmp_path, monke
         sa.event.remove(sa.Engine, "before_cursor_execute", refuse)
 
 
+def test_a_sqlite_that_cannot_read_an_image_gets_the_same_rows(tmp_path, monkeypatch):
+    order = np.arange(5000)
+    values = {column.name: order / 7 for column in beta_snapshots.c[5:]}
+    output, found = Output([Betas("m", "SPY", list(map(str, order)), order, order, values)]), []
+    for is_available in (True, False):
+        monkeypatch.setattr("monitor.store.bulk.sqlite.IS_AVAILABLE", is_available)
+        with closing(Store(url := f"sqlite:///{tmp_path}/{is_available}.db", "test")) as store:
+            store.migrate()
+            store.lead()
+            assert bool(store.prepare(output).packed.image) == is_available
+            store.save_snapshots(output)
+        found.append(query(url, "SELECT * FROM beta_snapshots"))
+    assert found[0] == found[1] != []
+
+
 @pytest.mark.timeout(20, func_only=True)
 async def test_a_statement_that_the_database_cannot_parse_is_not_retried(database):
     engine, worker = open_database(for_psycopg(database), writer=True), DatabaseWorker()
