@@ -27,7 +27,7 @@ def rows(folder):
 
 def _growth(name, job, count, days):
     """Starting takes much of a small run, so the growth is also given without it."""
-    start, base = job(1, 3), job(count, days)
+    start, base = job(1, 1), job(count, days)
     larger = {"bars": job(count, 10 * days), "symbols": job(10 * count, days)}
     alternate(start, base, *larger.values())
     for grown, large in larger.items():

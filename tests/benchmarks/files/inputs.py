@@ -81,7 +81,7 @@ def generated_days(path, count, days):
     calendar, sessions = _last_sessions(days)
     random = np.random.default_rng(0)
     prices = _prices(random, days, count, 1)
-    listed = random.integers(0, days * 0.9, count) * (random.random(count) < 0.2)
+    listed = random.uniform(0, days * 0.9, count).astype(int) * (random.random(count) < 0.2)
     missed = (random.random((days, count)) < 0.02) & (random.random(count) < 0.1)
     prices[:, 1:][missed | (np.arange(days)[:, None] < listed)] = np.nan
     return _write(path, calendar.days[sessions].astype("M8[D]").astype(str), prices)
