@@ -31,9 +31,11 @@ LAYERS["cli"] = set(LAYERS)
 # Within `core` and `feed`, the sibling folders that each folder may import.
 SIBLINGS = {
     "core/bars": set(),
+    "core/batch": {"bars", "betas", "portfolios"},
     "core/betas": set(),
     "core/clocks": set(),
-    "core/history": {"bars", "betas", "portfolios"},
+    "core/engine": {"bars", "batch", "history", "portfolios"},
+    "core/history": {"bars", "batch", "betas", "engine", "portfolios"},
     "core/instruments": set(),
     "core/portfolios": {"betas", "instruments"},
     "feed/decode": set(),

@@ -1,13 +1,43 @@
 """Per-symbol state is kept in arrays with a column for each symbol, so one call updates all."""
 
 from dataclasses import dataclass, fields
-from typing import Self
+from itertools import pairwise
+from typing import Self, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.core.units import NEVER, Bools, Floats, Ints
 
 Selection = Ints | slice
+Item = TypeVar("Item", bound=np.generic)
+
+_WIDE = 256  # With this many values in a row, a loop over the rows is faster than NumPy's own.
+
+
+def accumulate(operation: np.ufunc, values: NDArray[Item]) -> NDArray[Item]:
+    """The running sums or maximums down the rows, which are the last axis but one. In place."""
+    if values.shape[-1] < _WIDE:
+        return np.asarray(operation.accumulate(values, axis=-2, out=values))
+    for before, row in pairwise(np.moveaxis(values, -2, 0)):
+        operation(before, row, out=row)
+    return values
+
+
+def latest_rows(where: Bools) -> Ints:
+    """For each column, the last row so far that is True, counting from 1. It is 0 until one is.
+
+    The result begins with an extra row of 0, for the time before the first.
+    """
+    rows = np.zeros((len(where) + 1, where.shape[1]), np.int64)
+    np.multiply(where, np.arange(1, len(rows))[:, None], out=rows[1:])
+    return accumulate(np.maximum, rows)
+
+
+def take_rows(values: NDArray[Item], rows: Ints) -> NDArray[Item]:
+    """Each column's values at its own rows."""
+    cells: Ints = rows * values.shape[1] + np.arange(values.shape[1])
+    return values.take(cells)
 
 
 @dataclass
@@ -30,9 +60,20 @@ class Columns:
         blank.assign(slice(count), self, kept)
         return blank
 
+    def copy(self) -> Self:
+        return type(self)(*(each.copy() for each in vars(self).values()))
+
 
 @dataclass
-class Prices(Columns):
+class Rows(Columns):
+    """Columns whose arrays may also have a row for each of several steps."""
+
+    def __getitem__(self, rows: Selection | int) -> Self:
+        return type(self)(*(each[rows] for each in vars(self).values()))
+
+
+@dataclass
+class Prices(Rows):
     """One price for each symbol, with its event time. NaN where there is none."""
 
     time: Ints
@@ -52,8 +93,14 @@ class Prices(Columns):
         latest = times == self.time[columns]
         self.price[columns[latest]] = prices[latest]
 
-    def copy(self) -> "Prices":
-        return Prices(self.time.copy(), self.price.copy())
+    def after(self, first: "Prices") -> "Prices":
+        """These rows of prices, with another in front."""
+        return Prices(np.vstack([first.time, self.time]), np.vstack([first.price, self.price]))
+
+    def at(self, rows: Ints) -> "Prices":
+        """Each symbol's prices at its own rows."""
+        cells = rows * self.time.shape[1] + np.arange(self.time.shape[1])
+        return Prices(self.time.take(cells), self.price.take(cells))
 
     def take(self, other: "Prices", where: Bools) -> None:
         np.copyto(self.time, other.time, where=where)
@@ -70,7 +117,7 @@ class Prices(Columns):
 
 
 @dataclass
-class FadingMean(Columns):
+class FadingMean(Rows):
     """An exponentially weighted mean for each symbol, which ages with that symbol's own values."""
 
     total: Floats

@@ -160,7 +160,7 @@ class Grid:
 
     def bars_between(self, end: int, time: int) -> int:
         """How many whole bars the market was open for between one bar's end and a later tick."""
-        if self.interval == EVERY_TIMESTAMP:
+        if self.interval == EVERY_TIMESTAMP or time - end < min(self.length, DAY // 2):
             return 0
         if isinstance(self.interval, int):
             return self.open_between(end, time) // self.interval

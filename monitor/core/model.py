@@ -1,13 +1,16 @@
 """One benchmark, interval and window: closed bars go in, betas and prices come out."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from zlib import crc32
 
 import numpy as np
 
-from monitor.core.bars.bars import Bar, Bars, Step
+from monitor.core.bars.bars import Bars
 from monitor.core.bars.guard import GuardRules, is_jump
 from monitor.core.bars.pairs import Observations
+from monitor.core.bars.steps import Bar, Step
+from monitor.core.betas.estimator import Estimator, prior_betas
 from monitor.core.betas.formulas import cost_of_equity, unlever
 from monitor.core.columns import Prices, Selection
 from monitor.core.events import Ticks
@@ -40,6 +43,7 @@ class Model:
     stale_at_clock: int | None = None  # The clock when the feed was last found to be stale.
     last_snapshot_time: int = NEVER
     trades_on_weekends: bool = False
+    resumed_at: int = NEVER  # When the feed last came back from a pause that was long for it.
     history: History | None = None  # It is None if the specification stores no prices.
 
     def advance(self, step: Step, universe: Universe, output: Output) -> None:
@@ -49,12 +53,15 @@ class Model:
             self.last_tick_step_time = step.time
         self.symbols.late.add_timely(step.bar.prices.time)
         if step.time < step.bar.end:
-            self.symbols.mark_slice(step.bar.prices, self._guard_rules(step.bar, universe))
+            self.mark_slice(step.bar, universe)
             return
         self.close(step.bar, universe, output)
         if self.history:
             self.history.append(step.bar)
             self.forget_old_bars(universe)
+
+    def mark_slice(self, bar: Bar, universe: Universe) -> None:
+        self.symbols.mark_slice(bar.prices, self._guard_rules(bar, universe))
 
     def forget_old_bars(self, universe: Universe) -> None:
         """Move the stored bars that no window needs into the history's base."""
@@ -133,13 +140,11 @@ class Model:
     @property
     def frozen(self) -> Bools:
         """Which symbols' prices are distrusted, because they have stopped changing."""
-        return self.symbols.repeats.frozen & (self.spec.guards_prices and self.spec.frozen_guard)
+        return self.symbols.repeats.frozen & self.spec.guards_frozen
 
     @property
     def perhaps_frozen(self) -> Bools:
-        return self.symbols.repeats.suspicious & (
-            self.spec.guards_prices and self.spec.frozen_guard
-        )
+        return self.symbols.repeats.suspicious & self.spec.guards_frozen
 
     def late_symbols(self) -> dict[int, int]:
         """The columns whose ticks keep coming after their bars have closed, with their delays."""
@@ -157,45 +162,48 @@ class Model:
         placed, _ = self.spec.grid.place(np.array([self.bars.clock]))
         self.stale_at_clock = max(self.bars.clock, int(placed[0]))
 
-    def estimates(self, universe: Universe) -> dict[str, Floats]:
-        """Every beta and statistic by name, with a value for each column."""
+    def results(self, universe: Universe) -> Betas:
+        """Every beta and statistic, with a value for each column."""
+        estimator = self.symbols.estimator
+        counts = np.minimum(estimator.window.count, self.spec.method.window)
+        values = self.estimates(
+            estimator, universe, slice(None), self.spec.annual_bars(self.trades_on_weekends)
+        )
+        names = self.name, self.spec.benchmark, universe.names
+        return Betas(*names, self.symbols.as_of.copy(), counts, values)
+
+    def estimates(
+        self,
+        estimator: Estimator,
+        universe: Universe,
+        columns: Selection,
+        bars_per_year: Floats | float,
+    ) -> dict[str, Floats]:
+        """The estimates by name. `columns` gives the symbol of each of the estimator's columns."""
         spec = universe.spec
-        values = self.symbols.estimator.estimates(
+        values = estimator.estimates(
             self.spec.method,
-            universe.priors,
-            self.spec.bars_per_year or self.spec.grid.bars_per_year(self.trades_on_weekends),
+            universe.priors[columns],
+            bars_per_year,
             whole_market=spec.published_elsewhere is None,
         )
-        rolling = values["rolling"]
-        values["unlevered"] = unlever(rolling, universe.debt_to_equity, universe.tax_rates)
-        values["cost_of_equity"] = np.full(len(rolling), np.nan)
+        rolling, debt = values["rolling"], universe.debt_to_equity[columns]
+        values["unlevered"] = unlever(rolling, debt, universe.tax_rates[columns])
+        values["cost_of_equity"] = np.full(rolling.shape, np.nan)
         if spec.risk_free is not None and spec.market_return is not None:
             values["cost_of_equity"] = cost_of_equity(rolling, spec.risk_free, spec.market_return)
         return values
 
-    def table(self, columns: Ints, estimates: dict[str, Floats], universe: Universe) -> Betas:
-        """The results of the symbols in these columns."""
-        return Betas(
-            self.name,
-            self.spec.benchmark,
-            [universe.names[column] for column in columns.tolist()],
-            self.symbols.as_of[columns],
-            np.minimum(self.symbols.estimator.window.count[columns], self.spec.method.window),
-            {name: values[columns] for name, values in estimates.items()},
-        )
+    def snapshot(self, results: Betas, time: int, universe: Universe) -> list[Betas]:
+        """The rows of the symbols that have had an observation since the last snapshot."""
+        before, self.last_snapshot_time = self.last_snapshot_time, time
+        return published_rows(results, results.as_of > before, universe)
 
-    def snapshot(
-        self, where: Bools, estimates: dict[str, Floats], universe: Universe, output: Output
-    ) -> None:
-        """Put out a row for each of these symbols that has a beta and is published here."""
-        columns = np.flatnonzero(where & ~np.isnan(estimates["rolling"]) & universe.published)
-        if len(columns):
-            output.betas.append(self.table(columns, estimates, universe))
-
-    def schedule_rebuilds(self, names: list[str], start: int = 0) -> None:
-        """Spread the routine rebuilds of the symbols from column `start` on, by their names."""
-        seeds = np.array([crc32(name.encode()) for name in names[start:]], dtype=np.int64)
-        self.symbols.estimator.window.schedule_rebuilds(np.arange(start, len(names)), seeds)
+    def schedule_rebuilds(self, names: list[str], columns: Ints | None = None) -> None:
+        """Spread the routine rebuilds of these symbols, or of all, by their names."""
+        columns = np.arange(len(names)) if columns is None else columns
+        seeds = np.array([crc32(names[column].encode()) for column in columns.tolist()], np.int64)
+        self.symbols.estimator.window.schedule_rebuilds(columns, seeds)
 
     def rearrange(self, kept: Selection, count: int, width: int) -> None:
         """Move `count` kept columns to the front of arrays of a new width."""
@@ -209,62 +217,74 @@ class Model:
         spec = self.spec
         return GuardRules(
             max_jump=spec.max_jump if spec.guards_prices else 0,
-            spikes=spec.guards_prices and spec.spike_guard and spec.grid.is_intraday,
+            spikes=spec.guards_spikes,
             benchmark=universe.columns[spec.benchmark],
             session_start=int(spec.grid.earliest_return_start(bar.end - 1)),
             actions=universe.actions[self.name],
         )
 
     def close(self, bar: Bar, universe: Universe, output: Output) -> None:
-        """Screen a complete bar's prices, pair them with the benchmark's, and add the returns."""
+        """Add a complete bar's returns to the estimator."""
+        held, own = self.screen(bar, universe, output)
+        if held:
+            self.observe(held, universe, new_bar=False)
+            # These observations missed the snapshot of their own bar.
+            if universe.spec.snapshot_every == 0 and self.symbols.estimator.window.size:
+                output.betas += published_rows(self.results(universe), held.observed, universe)
+        if own and self.spec.reports_unusual_moves:
+            fit, (x, y) = self.symbols.estimator.decay.unshrunk, own.returns
+            residuals = np.abs(y - fit.own_beta(prior_betas(universe.priors)) * x)
+            unusual = are_unusual(residuals, fit.residuals.mean) & ~fit.is_early
+            findings = self.unusual_moves(unusual, own.returns, bar.prices, universe)
+            output.anomalies += self.as_anomalies(findings, universe)
+        if own:
+            self.observe(own, universe, new_bar=True)
+
+    def screen(
+        self, bar: Bar, universe: Universe, output: Output
+    ) -> tuple[Observations | None, Observations | None]:
+        """Screen a complete bar's prices, and pair them with the benchmark's.
+
+        Returns the observations of earlier bars that were held back until now, and the bar's own.
+        """
         symbols, spec, prices = self.symbols, self.spec, bar.prices
         rules = self._guard_rules(bar, universe)
-        benchmark, actions = rules.benchmark, rules.actions
+        benchmark, actions, held, own = rules.benchmark, rules.actions, None, None
         verdict, findings = symbols.screen(prices, rules)
         if spec.keep_every_price:
-            jumps = is_jump(np.abs(actions.log_moves(verdict.before, prices)), spec.max_jump)
-            findings += moves(
-                jumps & ~actions.declared_real(verdict.before, prices),
-                "jump",
-                verdict.before,
-                prices,
-            )
-        if spec.guards_prices and spec.frozen_guard:
+            findings += self.kept_jumps(verdict.before, prices, universe)
+        if spec.guards_frozen:
             prices, frozen = symbols.drop_frozen(prices, verdict.held, benchmark)
             findings += frozen
             output.frozen[self.name] += int(np.count_nonzero(bar.prices.known & ~prices.known))
 
         if bar.prices.known[benchmark]:
-            self._note_benchmark_bar(int(bar.prices.time[benchmark]), bar.end, output)
-            if held := symbols.pairs.take_pending(prices, benchmark, spec.grid, actions):
-                self.observe(held, universe, new_bar=False)
-                # These observations missed the snapshot of their own bar.
-                if universe.spec.snapshot_every == 0 and symbols.estimator.window.size:
-                    self.snapshot(held.observed, self.estimates(universe), universe, output)
-            observations = symbols.pairs.advance(
-                prices, bar.end, verdict, benchmark, spec.grid, actions
-            )
-            if spec.grid.interval == "1d" and spec.max_jump:
-                findings += self._unusual_moves(observations, prices, universe)
-            self.observe(observations, universe, new_bar=True)
-        output.anomalies += (
+            self.note_benchmark_bar(int(bar.prices.time[benchmark]), bar.end, output)
+            held = symbols.pairs.take_pending(prices, benchmark, spec.grid, actions)
+            own = symbols.pairs.advance(prices, bar.end, verdict, benchmark, spec.grid, actions)
+        output.anomalies += self.as_anomalies(findings, universe)
+        return held, own
+
+    def as_anomalies(self, findings: Iterable[Finding], universe: Universe) -> list[Anomaly]:
+        return [
             Anomaly(f.kind, self.name, universe.names[f.column], f.time, f.detail, price=f.price)
             for f in findings
-        )
+        ]
 
-    def _unusual_moves(
-        self, observations: Observations, prices: Prices, universe: Universe
+    def kept_jumps(self, before: Prices, after: Prices, universe: Universe) -> Iterable[Finding]:
+        """The jumps that count only because every price is kept."""
+        actions = universe.actions[self.name]
+        jumps = is_jump(np.abs(actions.log_moves(before, after)), self.spec.max_jump)
+        return moves(jumps & ~actions.declared_real(before, after), "jump", before, after)
+
+    def unusual_moves(
+        self, unusual: Bools, returns: Floats, prices: Prices, universe: Universe
     ) -> list[Finding]:
         """A day's move that is no jump can still be an undeclared spin-off or small split."""
-        fit, (x, y) = self.symbols.estimator.decay.unshrunk, observations.returns
-        residuals = np.abs(y - fit.own_beta(np.ones(len(x))) * x)
-        unusual = observations.observed & ~fit.is_early & (residuals > _MIN_UNUSUAL_MOVE)
         if not unusual.any():
             return []
-        unusual &= residuals > _UNUSUAL_MULTIPLE * fit.residuals.mean
-        unusual &= ~is_jump(np.abs(np.log1p(y)), self.spec.max_jump)
-        day_before = Prices(prices.time - 1, prices.price)
-        unusual &= ~universe.actions[self.name].declared_real(day_before, prices)
+        (x, y), day_before = returns, Prices(prices.time - 1, prices.price)
+        unusual = unusual & ~universe.actions[self.name].declared_real(day_before, prices)
         return [
             Finding(
                 "unusual_move",
@@ -274,9 +294,10 @@ class Model:
                 f"moved {y[column]:+.1%} while {self.spec.benchmark} moved {x[column]:+.1%},",
             )
             for column in np.flatnonzero(unusual).tolist()
+            if not is_jump(np.abs(np.log1p(y[column])), self.spec.max_jump)
         ]
 
-    def _note_benchmark_bar(self, time: int, end: int, output: Output) -> None:
+    def note_benchmark_bar(self, time: int, end: int, output: Output) -> None:
         """The benchmark had a price at `time`, in the bar that ends at `end`."""
         previous, self.last_bar_end = self.last_bar_end, end
         if previous != NEVER and (missing := self.spec.grid.bars_between(previous, time)):
@@ -284,6 +305,20 @@ class Model:
             output.anomalies.append(
                 Anomaly("gap", self.name, self.spec.benchmark, previous, detail, missing)
             )
-        # Noon on a Saturday, UTC, is the weekend at every exchange. The epoch was a Thursday.
-        day, time_of_day = divmod(time, DAY)
-        self.trades_on_weekends |= day % 7 == 2 and (time_of_day == 0 or time_of_day >= DAY // 2)
+        self.trades_on_weekends |= is_weekend(time)
+
+
+def is_weekend(time: int) -> bool:
+    """Noon on a Saturday, UTC, is the weekend at every exchange. Midnight stands for the date."""
+    day, time_of_day = divmod(time, DAY)
+    return day % 7 == 2 and (time_of_day == 0 or time_of_day >= DAY // 2)  # Day 0 was a Thursday.
+
+
+def are_unusual(residuals: Floats, usual_residuals: Floats) -> Bools:
+    return (residuals > _MIN_UNUSUAL_MOVE) & (residuals > _UNUSUAL_MULTIPLE * usual_residuals)
+
+
+def published_rows(results: Betas, where: Bools, universe: Universe) -> list[Betas]:
+    """A snapshot of those of these symbols that have a beta and are published here, if any."""
+    columns = np.flatnonzero(where & ~np.isnan(results.values["rolling"]) & universe.published)
+    return [results.take(columns)] if len(columns) else []

@@ -60,6 +60,12 @@ class Betas:
     def pages(self, size: int) -> Iterator["Betas"]:
         return (self._rows(slice(row, row + size)) for row in range(0, len(self.symbols), size))
 
+    def take(self, rows: Ints) -> "Betas":
+        symbols = list(map(self.symbols.__getitem__, rows.tolist()))
+        values = {name: column[rows] for name, column in self.values.items()}
+        columns = symbols, self.as_of[rows], self.observations[rows]
+        return Betas(self.model, self.benchmark, *columns, values)
+
     def _rows(self, rows: slice) -> "Betas":
         values = {name: column[rows] for name, column in self.values.items()}
         columns = self.symbols[rows], self.as_of[rows], self.observations[rows]

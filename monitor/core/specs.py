@@ -38,10 +38,26 @@ class ModelSpec:
     stale_after: int = 10 * MINUTE
     bars_per_year: float | None = None  # Set for files whose bars are longer than the grid's.
 
+    def annual_bars(self, weekends: bool) -> float:
+        """The bars in a year. `weekends` is whether the market trades on Saturdays."""
+        return self.bars_per_year or self.grid.bars_per_year(weekends)
+
     @property
     def guards_prices(self) -> bool:
         """Setting `max_jump` to 0 turns off every guard."""
         return self.max_jump > 0 and not self.keep_every_price
+
+    @property
+    def guards_spikes(self) -> bool:
+        return self.guards_prices and self.spike_guard and self.grid.is_intraday
+
+    @property
+    def guards_frozen(self) -> bool:
+        return self.guards_prices and self.frozen_guard
+
+    @property
+    def reports_unusual_moves(self) -> bool:
+        return self.grid.interval == "1d" and self.max_jump > 0
 
     @property
     def is_fed_closes(self) -> bool:
@@ -111,6 +127,7 @@ class Spec:
     published_elsewhere: frozenset[str] | None = None  # The symbols that other shards publish.
     max_symbols: int = 20_000
     max_open_bars: int = 10_000
+    forget_after: int | None = None  # A symbol that is not held goes after so long with no price.
     snapshot_every: int | None = 0  # 0 means every bar, and None means never.
     history_folder: str | None = None  # Where the user can put a price file, for messages.
     aliases: dict[str, str] = field(default_factory=dict)  # Each one's symbol under `assets`.

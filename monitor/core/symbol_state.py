@@ -66,6 +66,12 @@ class SymbolState(Columns):
     def copy_of(self, columns: Ints) -> "SymbolState":
         return self.rearranged(columns, len(columns), len(columns))
 
+    def reset(self, columns: Ints) -> None:
+        """Forget all about these symbols."""
+        blank = self.blank(self.estimator.window.size, 1)
+        blank.estimator.window.bars_seen = self.estimator.window.bars_seen
+        self.assign(columns, blank, slice(None))
+
     def without_ring(self) -> "SymbolState":
         """The same arrays, but with a window that only counts observations."""
         window = replace(Window.blank(0, len(self.as_of)), count=self.estimator.window.count)

@@ -108,7 +108,8 @@ def run(
 ) -> tuple[View, Output]:
     """Apply the `setup` events and the files' ticks, close the last bar, and return the results.
 
-    With `series`, the output has the rows of every bar. `warm` runs before the first tick.
+    With `series`, the output has a row at every bar for each portfolio, or if there are none for
+    each symbol. `warm` runs before the first tick.
     """
     engine = Engine()
     # Files are in time order, so only a fund's evening price can come after its bar has closed.
@@ -117,13 +118,14 @@ def run(
         name: replace(model, stores_prices=bool(warm) or (has_times and not model.grid.is_intraday))
         for name, model in spec.models.items()
     }
-    engine.configure(replace(spec, models=models, snapshot_every=0 if series else None))
+    every = 0 if series else None
+    engine.configure(replace(spec, models=models, snapshot_every=every, forget_after=None))
     for event in setup:
         engine.apply(event)
     if warm:
         warm(engine)
     for ticks in stream:
-        engine.apply(ticks)
+        engine.apply_in_batches(ticks, beta_rows=not spec.portfolios)
     for model in engine.models.values():
         engine.close(model)
     if engine.needs_restatement:

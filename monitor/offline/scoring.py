@@ -121,7 +121,7 @@ class _SampledModel(Model):
         due = observations.observed & (made >= self.start) & ((made - self.start) % self.every == 0)
         if not len(columns := np.flatnonzero(due)):
             return
-        estimates = self.estimates(universe)
+        estimates = self.results(universe).values
         for column in columns.tolist():
             key = universe.names[column], int(made[column])
             self.samples[key] = {name: float(estimates[name][column]) for name in ESTIMATORS}

@@ -8,6 +8,7 @@ from bisect import bisect_right
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import timedelta
+from functools import cached_property
 from operator import attrgetter, itemgetter
 from typing import NamedTuple, Self
 
@@ -16,7 +17,7 @@ import numpy as np
 from monitor.core.columns import Columns, Prices
 from monitor.core.events import Action
 from monitor.core.specs import ModelSpec
-from monitor.core.units import NEVER, Bools, Floats, Ints
+from monitor.core.units import FOREVER, NEVER, Bools, Floats, Ints
 
 # Prices already include a declared split if it is at least this large, and they move by under a
 # third of it.
@@ -121,6 +122,23 @@ class CorporateActions:
         for column, start, end in self._denials:
             real[column] |= before.time[column] < end and start <= after.time[column]
         return real
+
+    def next_after(self, since: Ints, column: int | None = None) -> Ints:
+        """When the next action that affects a return comes after each time, or else FOREVER.
+
+        The times belong to one symbol each, or all to the symbol in `column` if that is given.
+        """
+        times, columns = self._entry_arrays
+        if column is not None:
+            own = np.append(times[columns == column], FOREVER)
+            return own[np.searchsorted(own, since, side="right")]
+        later, result = times > since[columns], np.full(len(since), FOREVER)
+        np.minimum.at(result, columns[later], times[later])
+        return result
+
+    @cached_property
+    def _entry_arrays(self) -> Ints:
+        return np.array([entry[:2] for entry in self._entries], np.int64).reshape(-1, 2).T
 
     def declared(self, column: int, since: int, until: int) -> bool:
         """Whether a split has been declared or denied for this symbol and span."""

@@ -17,62 +17,11 @@ from itertools import pairwise
 import numpy as np
 
 from monitor.core.bars.late import LateTicks
-from monitor.core.bars.trades import LastTrades
-from monitor.core.columns import Prices, Selection
-from monitor.core.events import Ticks, TradeCorrection
+from monitor.core.bars.steps import Bar, Step, Steps
+from monitor.core.columns import Prices
+from monitor.core.events import Ticks
 from monitor.core.specs import ModelSpec
 from monitor.core.units import MINUTE, NEVER, Bools, Floats, Ints
-
-
-@dataclass
-class Bar:
-    """Each symbol's latest price within the bar that ends at `end`."""
-
-    end: int
-    prices: Prices
-    trades: LastTrades | None = None  # These are kept only for a feed that can correct its trades.
-
-    def add(self, columns: Ints, times: Ints, prices: Floats, trade_ids: Ints | None) -> None:
-        self.prices.add(columns, times, prices)
-        if trade_ids is not None:
-            self._last_trades().add(columns, times, prices, trade_ids)
-
-    def merge(self, later: "Bar") -> None:
-        """Take the prices of a later slice."""
-        self.prices.take(later.prices, later.prices.time >= self.prices.time)
-        if later.trades:
-            self._last_trades().merge(later.trades)
-
-    def correct(self, column: int, correction: TradeCorrection) -> tuple[int, float] | None:
-        """Cancel or change a trade. Returns its time and old price, if it was in this bar."""
-        if not (self.trades and (original := self.trades.correct(column, correction))):
-            return None
-        self.prices.time[column] = self.trades.time[0, column]
-        self.prices.price[column] = self.trades.price[0, column]
-        return original
-
-    def rearrange(self, kept: Selection, count: int, width: int) -> None:
-        """Move `count` kept columns to the front of arrays of a new width."""
-        self.prices = self.prices.moved_into(Prices.blank(width), kept, count)
-        self.trades = self.trades and self.trades.moved_into(LastTrades.blank(width), kept, count)
-
-    def _last_trades(self) -> LastTrades:
-        self.trades = self.trades or LastTrades.blank(len(self.prices.time))
-        return self.trades
-
-
-@dataclass(frozen=True)
-class Step:
-    """A slice or a bar has closed at `time`. The bar is complete if it ends at that time."""
-
-    time: int
-    bar: Bar
-    ticked: bool  # This is False at the end of a bar whose last slice held no tick.
-
-    def has_ticks(self, columns: Ints | int) -> bool:
-        """Whether any of these symbols ticked in the bar, if it is complete, or in the slice."""
-        start = NEVER + 1 if self.time == self.bar.end else self.time - MINUTE
-        return bool((self.bar.prices.time[columns] >= start).any())
 
 
 @dataclass(frozen=True)
@@ -94,6 +43,7 @@ class BarLimits:
     max_open: int
     horizon: int
     amendable: tuple[int, int]  # Late ticks still count for the bars that end in (start, end].
+    batch_size: int = 0  # So many slices may close together, as `Steps`.
 
 
 @dataclass
@@ -115,7 +65,7 @@ class Bars:
         limits: BarLimits,
         counts: Counter[str],
         late_ticks: LateTicks,
-    ) -> Iterator[Step | LateRows]:
+    ) -> Iterator[Step | Steps | LateRows]:
         """Take in ticks. Yields the steps that they close, and in between those that amend.
 
         `counts` is raised by the number of ticks that were "late", or "refused" by the limits.
@@ -151,6 +101,11 @@ class Bars:
                 int(clocks[stop - 1]) - spec.lateness,
                 start + np.flatnonzero(timely[start:stop]),
             )
+            if limits.batch_size and ticks.trade_ids is None and len(self.slices) < limits.max_open:
+                closing = slice_ends[rows] <= min(due, limits.horizon)
+                placed = columns, times, ticks.prices, slice_ends, ends
+                yield from self._close_many(*_in_order(rows[closing], *placed), limits)
+                rows = rows[~closing]
             for group in _groups(rows, slice_ends[rows]):
                 slice_end = int(slice_ends[group[0]])
                 if slice_end not in self.slices:
@@ -164,6 +119,41 @@ class Bars:
                     columns[group], times[group], ticks.prices[group], trade_ids
                 )
             yield from self.close(min(due, limits.horizon))
+
+    def _close_many(
+        self,
+        columns: Ints,
+        times: Ints,
+        prices: Floats,
+        slice_ends: Ints,
+        ends: Ints,
+        limits: BarLimits,
+    ) -> Iterator[Step | Steps]:
+        """Fill and close the slices of these ticks, which are in the order of their slices."""
+        firsts = np.flatnonzero(np.diff(slice_ends, prepend=NEVER))
+        bounds = [*firsts[:: limits.batch_size].tolist(), len(columns)]
+        for index, (start, stop) in enumerate(pairwise(bounds)):
+            yield from self.close(int(slice_ends[start]) - 1)
+            own = firsts[index * limits.batch_size :][: limits.batch_size]
+            bar_ends = dict(zip(slice_ends[own].tolist(), ends[own].tolist(), strict=True))
+            self.closed_until = int(slice_ends[stop - 1])
+            earlier = {e: self.slices.pop(e) for e in list(self.slices) if e <= self.closed_until}
+            bar_ends |= {end: bar.end for end, bar in earlier.items()}
+            step_times, step_ends = np.array(sorted(bar_ends.items())).T
+
+            flat, shape = Prices.blank(len(step_times) * limits.width), (-1, limits.width)
+            table = Prices(flat.time.reshape(shape), flat.price.reshape(shape))
+            for end, bar in earlier.items():
+                table[int(np.searchsorted(step_times, end))].take(bar.prices, bar.prices.known)
+            offsets = np.searchsorted(step_times, slice_ends[own]) * limits.width
+            cells = offsets.repeat(np.diff(own, append=stop)) + columns[start:stop]
+            flat.add(cells, times[start:stop], prices[start:stop])
+
+            steps = Steps.of_slices(step_times, step_ends, table, self.partial_bar)
+            last = steps[len(steps) - 1]
+            is_open = last.time < last.bar.end
+            self.partial_bar = Bar(last.bar.end, last.bar.prices.copy()) if is_open else None
+            yield steps
 
     def _make_room(
         self, slice_end: int, due: int, limits: BarLimits, counts: Counter[str]
@@ -204,6 +194,14 @@ class Bars:
         if (bar := self.partial_bar) and bar.end <= limit:
             self.partial_bar = None
             yield Step(bar.end, bar, ticked=False)
+
+
+def _in_order(
+    rows: Ints, columns: Ints, times: Ints, prices: Floats, slice_ends: Ints, ends: Ints
+) -> tuple[Ints, Ints, Floats, Ints, Ints]:
+    """These rows of the arrays, earliest slice first, keeping their order within each slice."""
+    rows = rows[np.argsort(slice_ends[rows], kind="stable")]
+    return columns[rows], times[rows], prices[rows], slice_ends[rows], ends[rows]
 
 
 def _groups(items: Ints, slice_ends: Ints) -> Iterator[Ints]:

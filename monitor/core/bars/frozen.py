@@ -10,17 +10,18 @@ from typing import Self
 
 import numpy as np
 
-from monitor.core.columns import Columns, FadingMean, Prices
+from monitor.core.columns import FadingMean, Prices, Rows
 from monitor.core.units import Bools, Floats, Ints
 
 _FROZEN_MULTIPLE = 25  # A price is frozen once it has lasted this many times as long as usual.
 _SUSPICIOUS_MULTIPLE = 10
-_DURATIONS_HALF_LIFE = 30  # In changes of price.
+DURATIONS_HALF_LIFE = 30  # In changes of price.
 _MIN_CHANGES = 5  # With fewer, there is no telling how long a price usually lasts.
+_ROUNDING = 1e-9  # The mean is often exactly 1, so rounding must not decide.
 
 
 @dataclass
-class Repeats(Columns):
+class Repeats(Rows):
     price: Floats  # Each symbol's price in its last bar.
     count: Ints  # How often it has been repeated in a bar in which the benchmark moved.
     durations: FadingMean  # Of how many such bars each earlier price lasted.
@@ -40,14 +41,14 @@ class Repeats(Columns):
 
     def _lasting(self, multiple: int) -> Bools:
         used_to_move = self.durations.weight >= _MIN_CHANGES
-        return used_to_move & (self.count >= multiple * self.durations.mean)
+        return used_to_move & (self.count + _ROUNDING >= multiple * self.durations.mean)
 
     def add(self, bar: Prices, benchmark: int) -> None:
         repeated = bar.price == self.price
         changed = ~np.isnan(bar.price) & ~repeated
         # A frozen spell is left out of the mean, or it would hide the next one.
         ordinary = changed & ~np.isnan(self.price) & ~self.frozen
-        self.durations.add(self.count.astype(float) + 1, ordinary, _DURATIONS_HALF_LIFE)
+        self.durations.add(self.count.astype(float) + 1, ordinary, DURATIONS_HALF_LIFE)
         self.count[changed] = 0
         if changed[benchmark]:
             self.count += repeated

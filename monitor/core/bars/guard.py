@@ -27,7 +27,7 @@ from monitor.core.units import Bools, Floats
 # has the lower multiple, because one of its prices enters the beta of every symbol.
 _MIN_SPIKE = 0.0025
 _SPIKE_MULTIPLE, _BENCHMARK_SPIKE_MULTIPLE = 8, 4
-_MOVES_HALF_LIFE = 30
+MOVES_HALF_LIFE = 30
 # The mean of n moves is itself uncertain, so the multiple is raised by 1 + this / n^2. That is
 # about how the quantiles of Student's t widen.
 _FEW_MOVES = 10
@@ -141,7 +141,7 @@ class PriceGuard(Columns):
         if rules.spikes:
             moves = np.abs(rules.actions.log_moves(self.accepted, prices))
             in_session = where & (self.accepted.time >= rules.session_start) & ~np.isnan(moves)
-            self.moves.add(moves, in_session, _MOVES_HALF_LIFE)
+            self.moves.add(moves, in_session, MOVES_HALF_LIFE)
             np.copyto(
                 self.is_opening,
                 (self.accepted.time < rules.session_start) & self.accepted.known,
@@ -150,13 +150,15 @@ class PriceGuard(Columns):
         self.accepted.take(prices, where)
 
     def _spike_size(self, rules: GuardRules) -> Floats | float:
-        """The largest move that is no spike. It is NaN for a symbol that has not moved yet."""
-        if not rules.spikes:
-            return np.inf
-        multiple = np.full(len(self.held.time), _SPIKE_MULTIPLE)
-        multiple[rules.benchmark] = _BENCHMARK_SPIKE_MULTIPLE
-        widening = 1 + _FEW_MOVES / np.maximum(self.moves.weight, 1) ** 2
-        return np.asarray(np.maximum(multiple * widening * self.moves.mean, _MIN_SPIKE))
+        return spike_sizes(self.moves, rules.benchmark) if rules.spikes else np.inf
+
+
+def spike_sizes(moves: FadingMean, benchmark: int) -> Floats:
+    """The largest move that is no spike. It is NaN for a symbol that has not moved yet."""
+    multiple = np.full(moves.weight.shape[-1], _SPIKE_MULTIPLE)
+    multiple[benchmark] = _BENCHMARK_SPIKE_MULTIPLE
+    widening = 1 + _FEW_MOVES / np.maximum(moves.weight, 1) ** 2
+    return np.asarray(np.maximum(multiple * widening * moves.mean, _MIN_SPIKE))
 
 
 def is_jump(sizes: Floats, max_jump: float) -> Bools:

@@ -52,21 +52,13 @@ class Decay(Columns):
 
     def add(self, returns: Floats, observed: Bools, method: Method, priors: Floats) -> None:
         x, y = returns
-        point = np.empty_like(self.moments.mean)
+        point, unshrunk = np.empty_like(self.moments.mean), self.unshrunk
         point[0] = x
-        point[1, EWMA] = y
-        point[1, WELCH] = clip_returns(x, y, 1, 1)
         if method.format_1_rules:
-            point[1, _SHRUNK] = clip_returns(x, y, priors, priors)
+            point[1] = sample_returns(x, y, priors, priors, np.zeros_like(observed))
         else:
-            early = self.unshrunk.is_early
-            clipped = np.where(
-                early,
-                clip_returns(x, y, priors, priors, _EARLY_CLIP),
-                clip_returns(x, y, priors, self.unshrunk.own_beta(priors)),
-            )
-            point[1, _SHRUNK] = clipped
-            self.unshrunk.add(x, y, clipped, observed, priors)
+            point[1] = sample_returns(x, y, priors, unshrunk.own_beta(priors), unshrunk.is_early)
+            unshrunk.add(x, y, point[1, SHRUNK_MEDIUM], observed, priors)
         self.moments.fade(np.where(observed, decay_factors(method)[:, None], 1.0))
         self.moments.add(point, observed.astype(float))
         np.copyto(self.prior, priors, where=observed)
@@ -89,10 +81,27 @@ def decay_factors(method: Method) -> Floats:
     return np.exp(np.negative(rates))
 
 
+def sample_returns(
+    x: Floats, y: Floats, priors: Floats, own_betas: Floats, is_early: Bools
+) -> list[Floats]:
+    """The symbols' returns as each sample takes them."""
+    shrunk = clip_returns(x, y, priors, own_betas)
+    if is_early.any():
+        np.copyto(shrunk, early_returns(x, y, priors), where=is_early)
+    return [y, clip_returns(x, y, 1, 1), *[shrunk] * len(HALF_LIVES)]
+
+
+def early_returns(x: Floats, y: Floats, priors: Floats) -> Floats:
+    return clip_returns(x, y, priors, priors, _EARLY_CLIP)
+
+
 def clip_returns(
     x: Floats, y: Floats, beta: Floats | float, other_beta: Floats | float, reach: float = _CLIP
 ) -> Floats:
     """Clip y to at most `reach` times |x| beyond the returns that two betas would give."""
     margin = reach * np.abs(x)
-    low, high = np.minimum(beta * x, other_beta * x), np.maximum(beta * x, other_beta * x)
+    low = high = beta * x
+    if other_beta is not beta:
+        other = other_beta * x
+        low, high = np.minimum(low, other), np.maximum(low, other)
     return np.minimum(np.maximum(y, low - margin), high + margin)

@@ -45,7 +45,7 @@ class Estimator(Columns):
         Both are 0 for a symbol that was not `observed`. `Window.add` explains the last argument.
         """
         self.window.add(returns, observed, bar_numbers, new_bar)
-        self.decay.add(returns, observed, method, _fill_nan(priors, 1.0))
+        self.decay.add(returns, observed, method, prior_betas(priors))
 
     def restart_ewma(self, method: Method) -> None:
         """Weight the window's observations by another half-life. Older ones are forgotten."""
@@ -55,11 +55,16 @@ class Estimator(Columns):
             self.decay.moments[EWMA : EWMA + 1].assign(rings.columns, fresh, slice(None))
 
     def estimates(
-        self, method: Method, priors: Floats, bars_per_year: float, whole_market: bool = True
+        self,
+        method: Method,
+        priors: Floats,
+        bars_per_year: Floats | float,
+        whole_market: bool = True,
     ) -> dict[str, Floats]:
         """Every beta and statistic by name, as new arrays with NaN where one is undefined.
 
         Without the `whole_market`, as in a shard, `vasicek` has no cross-section for its prior.
+        The results have the shape of `priors`, which in a batch has a row for each step.
         """
         rolling, up, down = self.window.slopes(method.min_observations)
         defined = ~np.isnan(rolling)
@@ -72,12 +77,13 @@ class Estimator(Columns):
         error = np.sqrt(unexplained / np.where(n > 2, n - 2, np.nan) / s_xx)
         annual = bars_per_year / np.maximum(n - 1, 1)
 
-        own_weight, prior = vasicek_terms(rolling, error, method, priors, whole_market)
-        return {
+        shaped = rolling.reshape(priors.shape), error.reshape(priors.shape)
+        own_weight, prior = map(np.ravel, vasicek_terms(*shaped, method, priors, whole_market))
+        values = {
             "rolling": rolling,
             "up": up,
             "down": down,
-            "adjusted": blume(rolling, _fill_nan(priors, 1.0)),
+            "adjusted": blume(rolling, prior_betas(priors).ravel()),
             "vasicek": own_weight * rolling + (1 - own_weight) * prior,
             **self.decay.betas(defined),
             "alpha": mean_y - rolling * mean_x,
@@ -88,26 +94,33 @@ class Estimator(Columns):
             "benchmark_volatility": np.sqrt(s_xx * annual),
             "dimson": np.add(*dimson_slopes(self.window.lagged, defined)),
         }
+        return {name: column.reshape(priors.shape) for name, column in values.items()}
+
+
+def prior_betas(priors: Floats) -> Floats:
+    """The priors, with 1 where the user gave none."""
+    return np.where(np.isnan(priors), 1.0, priors)
 
 
 def vasicek_terms(
     rolling: Floats, error: Floats, method: Method, priors: Floats, whole_market: bool
 ) -> tuple[Floats, Floats]:
     """The weight that `vasicek` gives each symbol's `rolling`, and the prior that has the rest."""
-    peers = rolling[~np.isnan(rolling) & np.isnan(priors)] if whole_market else np.empty(0)
-    mean, spread = method.prior or _cross_section(peers)
+    lacks_prior = np.isnan(priors)
+    mean, spread = method.prior or _cross_section(
+        np.where(lacks_prior & whole_market, rolling, np.nan)
+    )
     own_weight = spread**2 / np.maximum(spread**2 + error**2, np.finfo(float).tiny)
-    return own_weight, _fill_nan(priors, mean)
+    return own_weight, np.where(lacks_prior, mean, priors)
 
 
-def _cross_section(betas: Floats) -> tuple[float, float]:
-    """The mean and the standard deviation of the symbols' betas."""
-    if len(betas) < _MIN_CROSS_SECTION:
-        return np.nan, np.nan
-    # Sorting keeps the rounding independent of the order in which symbols first arrived.
+def _cross_section(betas: Floats) -> tuple[Floats, Floats]:
+    """The mean and the standard deviation of the betas that are defined, along the last axis."""
+    # Adding in sorted order keeps the rounding independent of the symbols' columns.
     betas = np.sort(betas)
-    return float(betas.mean()), float(betas.std(ddof=1))
-
-
-def _fill_nan(values: Floats, default: float) -> Floats:
-    return np.where(np.isnan(values), default, values)
+    defined = ~np.isnan(betas)
+    count = defined.sum(axis=-1, keepdims=True)
+    n = np.where(count >= _MIN_CROSS_SECTION, count, np.nan)
+    mean = np.where(defined, betas, 0).cumsum(axis=-1)[..., -1:] / n
+    squares = np.where(defined, (betas - mean) ** 2, 0).cumsum(axis=-1)[..., -1:]
+    return mean, np.sqrt(squares / (n - 1))

@@ -19,7 +19,8 @@ from monitor.core.specs import Method
 from monitor.core.units import Floats, Ints
 
 DECAY_SAMPLES = {"ewma": decay.EWMA, "welch": decay.WELCH, "forecast": decay.SHRUNK_MEDIUM}
-MAX_LEVERAGE = 1 - 1e-6  # A point that decides the slope alone has a leverage of 1.
+# A point that decides the slope alone has a leverage of 1, and a residual that is only rounding.
+_MAX_LEVERAGE, _WHOLE_LEVERAGE = 1 - 1e-6, 1 - 1e-10
 _ROWS = 64  # Work on so many symbols at a time stays in the processor's cache.
 
 
@@ -125,8 +126,16 @@ def _of_slope(
         leverage *= weights
         scaled *= weights
     residuals *= scaled
-    residuals /= np.subtract(1, np.minimum(leverage, MAX_LEVERAGE, out=leverage), out=leverage)
-    return residuals
+    return _allow_for_leverage(residuals, leverage)
+
+
+def _allow_for_leverage(terms: Floats, leverage: Floats) -> Floats:
+    """Divide the terms by 1 - h, in place."""
+    if leverage.max() > _MAX_LEVERAGE:
+        terms *= leverage < _WHOLE_LEVERAGE
+        np.minimum(leverage, _MAX_LEVERAGE, out=leverage)
+    terms /= np.subtract(1, leverage, out=leverage)
+    return terms
 
 
 def _of_decay(rings: Rings, state: decay.Decay, name: str, method: Method) -> Floats:
@@ -149,7 +158,9 @@ def _of_decay(rings: Rings, state: decay.Decay, name: str, method: Method) -> Fl
     return terms
 
 
-def beyond_window(s_xx: Floats, inside: Floats, squares: Floats, next_weight: float) -> Floats:
+def beyond_window(
+    s_xx: Floats, inside: Floats, squares: Floats, next_weight: Floats | float
+) -> Floats:
     """The factor on an error for the observations that have left the window but still count.
 
     Their part of S_xx is what is not `inside`, and their mean weight is half of what the next one
@@ -170,7 +181,7 @@ def _of_dimson(rings: Rings, lagged: Moments) -> Floats:
     residuals = rings.y - moments.mean[Y, dimson.X_WITH_Y, :, None] - on_x * dx - on_lag * dl
     leverage = 1 / moments.n[0, :, None] + xx * dx**2 + 2 * xl * dx * dl + ll * dl**2
     direction = (xx + xl) * dx + (xl + ll) * dl
-    return np.asarray(has_lag * direction * residuals / (1 - np.minimum(leverage, MAX_LEVERAGE)))
+    return _allow_for_leverage(has_lag * direction * residuals, leverage)
 
 
 def _classical(rings: Rings, members: Floats, moments: Moments, sample: int) -> Floats:

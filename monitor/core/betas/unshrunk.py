@@ -15,11 +15,11 @@ from monitor.core.units import Bools, Floats, Ints
 
 HALF_LIVES = (30, 89, 500)
 
-_MEDIUM = 1  # The slope of this half-life is the beta that residuals are measured from.
-_FACTORS = 0.5 ** (1 / np.array(HALF_LIVES))[:, None]
-_RESIDUAL_CLIP = 2.5  # In mean absolute residuals.
-_RESIDUALS_HALF_LIFE, _VARIANCE_HALF_LIFE = 30, 10
-_EARLY_OBSERVATIONS = 10
+MEDIUM = 1  # The slope of this half-life is the beta that residuals are measured from.
+FACTORS = 0.5 ** (1 / np.array(HALF_LIVES))[:, None]
+RESIDUAL_CLIP = 2.5  # In mean absolute residuals.
+RESIDUALS_HALF_LIFE, VARIANCE_HALF_LIFE = 30, 10
+EARLY_OBSERVATIONS = 10
 
 
 @dataclass
@@ -39,7 +39,7 @@ class UnshrunkBeta(Columns):
     @property
     def is_early(self) -> Bools:
         """Which symbols have too few observations for their own beta and residuals to be used."""
-        return self.count < _EARLY_OBSERVATIONS
+        return self.count < EARLY_OBSERVATIONS
 
     def slopes(self, default: Floats) -> Floats:
         """The slope for each half-life, or `default` until the benchmark has moved."""
@@ -47,18 +47,18 @@ class UnshrunkBeta(Columns):
         return np.where(moved, self.cross / np.where(moved, self.squares, 1), default)
 
     def own_beta(self, priors: Floats) -> Floats:
-        return np.asarray(self.slopes(priors)[_MEDIUM])
+        return np.asarray(self.slopes(priors)[MEDIUM])
 
     def add(self, x: Floats, y: Floats, early_y: Floats, observed: Bools, priors: Floats) -> None:
         """Add one bar. `early_y` is the return as clipped for symbols that are `is_early`."""
         expected = self.own_beta(priors) * x
-        limit = _RESIDUAL_CLIP * self.residuals.mean
+        limit = RESIDUAL_CLIP * self.residuals.mean
         clipped = np.where(self.is_early, early_y, expected + np.clip(y - expected, -limit, limit))
-        self.residuals.add(np.abs(y - expected), observed, _RESIDUALS_HALF_LIFE)
-        self.variance.add(x**2, observed, _VARIANCE_HALF_LIFE)
+        self.residuals.add(np.abs(y - expected), observed, RESIDUALS_HALF_LIFE)
+        self.variance.add(x**2, observed, VARIANCE_HALF_LIFE)
 
         variance = self.variance.mean
         weighted_x = x / np.where(variance > 0, variance, np.inf)
-        np.copyto(self.cross, _FACTORS * self.cross + weighted_x * clipped, where=observed)
-        np.copyto(self.squares, _FACTORS * self.squares + weighted_x * x, where=observed)
+        np.copyto(self.cross, FACTORS * self.cross + weighted_x * clipped, where=observed)
+        np.copyto(self.squares, FACTORS * self.squares + weighted_x * x, where=observed)
         self.count += observed

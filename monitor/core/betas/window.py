@@ -28,7 +28,7 @@ ALL, UP, DOWN = range(3)
 
 _MAX_CANCELLATION = 1e3  # This leaves 13 of a double's 16 digits.
 _WINDOWS_BETWEEN_REBUILDS = 64
-_CHUNK = 2**15  # So many slots are read at a time, which bounds the temporary arrays.
+CHUNK = 2**15  # So many slots are read at a time, which bounds the temporary arrays.
 
 
 @dataclass(frozen=True)
@@ -136,12 +136,18 @@ class Window(Columns):
         ring[0][cells], ring[1][cells] = returns[0][observed], returns[1][observed]
         self.bar_numbers.reshape(-1)[cells] = np.broadcast_to(bar_numbers, width)[observed]
         self.count += observed
+        self.rebuild_where_due(observed)
 
-        scheduled = self.count == self.rebuild_at
+    @property
+    def is_imprecise(self) -> Bools:
         imprecise = _is_imprecise(self.moments, self.squares_added)
-        imprecise |= _is_imprecise(self.lagged, self.lagged_squares_added)
-        if len(columns := np.flatnonzero(observed & (scheduled | imprecise))):
-            self.rebuild_at[scheduled] += _WINDOWS_BETWEEN_REBUILDS * size
+        return imprecise | _is_imprecise(self.lagged, self.lagged_squares_added)
+
+    def rebuild_where_due(self, changed: Bools) -> None:
+        """Rebuild those of the changed symbols that have lost digits, or whose turn has come."""
+        scheduled = changed & (self.count >= self.rebuild_at) & (self.rebuild_at > 0)
+        if len(columns := np.flatnonzero(scheduled | (changed & self.is_imprecise))):
+            self.rebuild_at[scheduled] += _WINDOWS_BETWEEN_REBUILDS * self.size
             self.rebuild(columns)
 
     def rebuild(self, columns: Ints) -> None:
@@ -197,7 +203,7 @@ class Window(Columns):
 
     def read(self, columns: Ints) -> Iterator[Rings]:
         """These symbols' rings, a few at a time, each contiguous in memory."""
-        step, used = _CHUNK // self.size + 1, self.slots_used
+        step, used = CHUNK // self.size + 1, self.slots_used
         for start in range(0, len(columns), step):
             chunk = columns[start : start + step]
             x, y = (returns[:used].T[chunk] for returns in self.ring)

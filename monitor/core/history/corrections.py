@@ -9,7 +9,6 @@ from monitor.core.history.stored import MILLISECOND
 from monitor.core.model import Model
 from monitor.core.renames import Rename
 from monitor.core.results import Anomaly, Output
-from monitor.core.symbol_state import SymbolState
 from monitor.core.units import DAY, NEVER, rfc3339
 
 
@@ -77,9 +76,7 @@ def merge_renamed(model: Model, old: int, new: int, rename: Rename) -> None:
             state.assign(target, state, source)
         live.marks.add(target, marks.time[target], marks.price[target])
     for state in (live, base):
-        blank = SymbolState.blank(state.estimator.window.size, 1)
-        blank.estimator.window.bars_seen = state.estimator.window.bars_seen
-        state.assign(source, blank, np.array([0]))
+        state.reset(source)
     if history:
         for stored in (bar.stored for bar in history.bars if bar.end <= rename.until):
             if not np.isnan(stored.price[old]):

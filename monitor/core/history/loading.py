@@ -18,7 +18,7 @@ from monitor.core.events import Ticks
 from monitor.core.history.file_bars import FileBars, PriceStream
 from monitor.core.history.joins import Overlap, join
 from monitor.core.history.past_results import PastResults
-from monitor.core.history.rebuild import Rerun, finish, outdated_columns
+from monitor.core.history.rebuild import Rerun, finish, forget_old_bars, outdated_columns
 from monitor.core.history.stored import StoredBar
 from monitor.core.model import Model
 from monitor.core.results import Anomaly, Output
@@ -265,24 +265,23 @@ class HistoryLoad:
         rerun.start_from_base(model, history)
         if from_nothing.any():
             early = Rerun(model, engine.universe, np.flatnonzero(from_nothing), snapshots=True)
-            for bar, output in early.run(older):
-                past.add(early, bar, output)
+            for closed in early.run_in_batches(older):
+                past.add(early, closed)
                 self.progress += step
                 yield from past.take_if_large()
             early.save_as_base(history)
             rerun.start_from(early)
 
-        output = Output()
-        for _ in finish(
-            model, history, rerun, engine.universe, output, lambda *bar: past.add(rerun, *bar)
-        ):
+        output, run = Output(), rerun.run_in_batches(history.bars)
+        for closed in finish(model, history, rerun, run, engine.universe, output):
+            past.add(rerun, closed)
             self.progress += step
             yield from past.take_if_large()
         engine.report(*output.restatements)
         model.last_snapshot_time = max(model.last_snapshot_time, rerun.model.last_snapshot_time)
         for portfolio in engine.portfolios_of(model):
             portfolio.report = None
-        model.forget_old_bars(engine.universe)
+        forget_old_bars(model, engine.universe)
         engine.clear_caches()
         yield past.take_rest()
 

@@ -2,18 +2,19 @@
 
 from collections import deque
 from collections.abc import Iterator
+from itertools import groupby
+from math import isnan
+from operator import itemgetter
 
 import numpy as np
 
 from monitor.core.engine import Engine
-from monitor.core.history.rebuild import Rerun
-from monitor.core.history.stored import StoredBar
-from monitor.core.model import Model
+from monitor.core.history.rebuild import ClosedBar, Rerun
+from monitor.core.model import Model, published_rows
 from monitor.core.portfolios.evaluation import value
-from monitor.core.portfolios.market import Estimates
 from monitor.core.portfolios.portfolio import Portfolio
 from monitor.core.results import BackfilledReport, Output, nullable
-from monitor.core.units import NEVER, Bools, Floats, to_datetime
+from monitor.core.units import NEVER, Bools, Floats, Ints, to_datetime
 
 _MAX_PORTFOLIO_ROWS = 2000  # A portfolio gets no more past rows than this from one load.
 _LARGE = 20_000  # So many rows of betas are handed over at a time.
@@ -35,16 +36,16 @@ class PastResults:
         # A corrected price also changes the next return, which the bar after that judges.
         self._lately_corrected = deque[Bools | None](maxlen=3)
         self._portfolios = [each for each in engine.portfolios_of(model) if each.books]
-        self._held = np.sort(engine.universe.locate(engine.needed_symbols()))
         self._estimators = sorted({portfolio.spec.estimator for portfolio in self._portfolios})
-        # For each bar: its end, and the held symbols' betas by estimator.
-        self._betas = deque[tuple[int, dict[str, Floats]]](maxlen=_MAX_PORTFOLIO_ROWS)
+        # For each bar: its end, the rerun that it was in, and that rerun's betas by estimator.
+        self._results = deque[tuple[int, Rerun, dict[str, Floats]]](maxlen=_MAX_PORTFOLIO_ROWS)
         self._unsaved = np.zeros(engine.width, dtype=bool)
         self._output, self._rows = Output(), 0
 
-    def add(self, rerun: Rerun, bar: StoredBar, output: Output) -> None:
+    def add(self, rerun: Rerun, closed: ClosedBar) -> None:
         """Take what the scratch model has after a bar, as far as it is new."""
-        scratch, universe = rerun.model, rerun.universe
+        scratch, universe, bar, output = rerun.model, rerun.universe, closed.bar, closed.output
+        benchmark = self._engine.columns[scratch.spec.benchmark]
         self._lately_corrected.append(self._corrected.get(bar.end))
         for anomaly in [each for each in output.anomalies if each.kind != "gap"]:
             column = self._engine.columns[anomaly.symbol]
@@ -52,21 +53,22 @@ class PastResults:
                 self._engine.report(anomaly)
                 output.anomalies.remove(anomaly)
         if (new := self._new.get(bar.end)) is not None:
-            new = bar.known if new[self._engine.columns[scratch.spec.benchmark]] else new
+            new = bar.known if new[benchmark] else new
             self._unsaved |= new
             self._add_findings(output, new)
-        if not (
-            scratch.last_bar_end == bar.end
-            and universe.spec.is_snapshot_due(scratch.last_snapshot_time, bar.end)
-        ):
+        is_due = universe.spec.is_snapshot_due(scratch.last_snapshot_time, bar.end)
+        if not is_due or isnan(bar.stored.price[benchmark]):
             return
         if (unsaved := self._unsaved[rerun.columns]).any():
-            estimates = Estimates(scratch, universe)
-            observed = scratch.symbols.as_of > scratch.last_snapshot_time
-            scratch.snapshot(unsaved & observed, estimates.values, universe, self._output)
+            results = closed.results()
+            observed = results.as_of > scratch.last_snapshot_time
+            self._output.betas += published_rows(results, unsaved & observed, universe)
             self._rows += int(unsaved.sum())
             self._unsaved[:] = False
-            self._add_held_betas(rerun, estimates, bar.end)
+            if self._portfolios:
+                self._results.append(
+                    (bar.end, rerun, {e: results.values[e] for e in self._estimators})
+                )
         scratch.last_snapshot_time = bar.end
 
     def take_if_large(self) -> Iterator[Output]:
@@ -95,23 +97,24 @@ class PastResults:
         """A jump is judged one bar after it happened, so the model's last bars count as well."""
         return self._model.spec.grid.bars_between(time + 1, self._newest_before - 1) <= 1
 
-    def _add_held_betas(self, rerun: Rerun, estimates: Estimates, end: int) -> None:
-        present = np.isin(self._held, rerun.columns)
-        places, betas = np.searchsorted(rerun.columns, self._held[present]), {}
-        for estimator in self._estimators:
-            betas[estimator] = np.full(len(self._held), np.nan)
-            betas[estimator][present] = estimates.betas(estimator)[places]
-        self._betas.append((end, betas))
+    def _past_betas(self, columns: Ints, estimator: str) -> Iterator[Floats]:
+        """These symbols' betas at each bar, as rows. A symbol that was not run again has none."""
+        for rerun, bars in groupby(self._results, itemgetter(1)):
+            places = np.minimum(np.searchsorted(rerun.columns, columns), len(rerun.columns) - 1)
+            fixed = rerun.universe.fixed_betas[places]
+            betas = np.array([by_estimator[estimator][places] for *_, by_estimator in bars])
+            betas = np.where(np.isnan(fixed), betas, fixed)
+            betas[:, columns == self._engine.columns[self._model.spec.benchmark]] = 1.0
+            yield np.where(rerun.columns[places] == columns, betas, np.nan)
 
     def _at_todays_weights(self, portfolio: Portfolio) -> Iterator[BackfilledReport]:
         spec, market, band = portfolio.spec, self._engine.market(self._model), portfolio.spec.band
         today = value(portfolio, market).exposures(0, 0)
-        if not (self._betas and today and (gross := np.abs(today.weights)).any()):
+        if not (self._results and today and (gross := np.abs(today.weights)).any()):
             return
-        places = np.searchsorted(self._held, today.columns)
-        rows = np.array([by_estimator[spec.estimator][places] for _, by_estimator in self._betas])
+        rows = np.vstack([*self._past_betas(today.columns, spec.estimator)])
         totals = nullable(today.beta_at(rows, spec.min_coverage))
-        for (end, _), betas, beta in zip(self._betas, rows, totals, strict=True):
+        for (end, *_), betas, beta in zip(self._results, rows, totals, strict=True):
             # The newest bar gets its row from a real evaluation.
             if beta is not None and end < self._model.last_bar_end:
                 coverage = float(gross[~np.isnan(betas)].sum() / gross.sum())

@@ -1,17 +1,28 @@
 """Restatement: running stored bars again for the symbols whose prices or actions changed."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from monitor.core.bars.bars import Bar
+from monitor.core.bars.steps import Bar, Steps
+from monitor.core.batch.model_run import MIN_ROWS, NO_COLUMNS, ModelRun, batch_size
 from monitor.core.betas.window import ALL
 from monitor.core.history.stored import History, StoredBar
 from monitor.core.model import Model
-from monitor.core.results import Output, Restatement, nullable
+from monitor.core.results import Betas, Output, Restatement, nullable
 from monitor.core.symbol_state import SymbolState
 from monitor.core.units import NEVER, Ints
 from monitor.core.universe import Universe
+
+
+class ClosedBar(NamedTuple):
+    """A stored bar that has been run again. Use it before taking the next."""
+
+    bar: StoredBar
+    output: Output
+    results: Callable[[], Betas]  # `Model.results` after it, if snapshots were asked for.
 
 
 class Rerun:
@@ -45,12 +56,25 @@ class Rerun:
         window.bars_seen = bars_seen
         self.model.last_snapshot_time = earlier.model.last_snapshot_time
 
-    def run(self, bars: Iterable[StoredBar]) -> Iterator[tuple[StoredBar, Output]]:
-        """Close each bar in the scratch model, and yield it with what that put out."""
+    def run(self, bars: Sequence[StoredBar]) -> Iterator[ClosedBar]:
+        """Close each bar in the scratch model."""
         for bar in bars:
             output = Output()
             self.model.close(Bar(bar.end, bar.prices(self.columns)), self.universe, output)
-            yield bar, output
+            yield ClosedBar(bar, output, partial(self.model.results, self.universe))
+
+    def run_in_batches(self, bars: Sequence[StoredBar]) -> Iterator[ClosedBar]:
+        """Like `run`, but faster unless there are many symbols to give snapshots of."""
+        snapshots = self.universe.spec.snapshot_every is not None
+        followed = np.arange(len(self.columns)) if snapshots else NO_COLUMNS
+        if not (size := batch_size(self.model, len(self.columns), len(followed))):
+            yield from self.run(bars)
+            return
+        for part, steps in _in_batches(bars, self.columns, size):
+            run = ModelRun(self.model, self.universe, steps, followed)
+            run.add_held_snapshots()
+            for step, (bar, row) in enumerate(zip(part, run.rows.tolist(), strict=True)):
+                yield ClosedBar(bar, run.outputs[step], partial(run.results, row))
 
     def save_as_base(self, history: History) -> None:
         history.base.assign(
@@ -88,7 +112,7 @@ def restate(model: Model, universe: Universe, output: Output) -> None:
     if (history := model.history) and history.outdated:
         rerun = Rerun(model, universe, outdated_columns(model, history, universe))
         rerun.start_from_base(model, history)
-        for _ in finish(model, history, rerun, universe, output, lambda *_: None):
+        for _ in finish(model, history, rerun, rerun.run(history.bars), universe, output):
             pass
 
 
@@ -96,16 +120,14 @@ def finish(
     model: Model,
     history: History,
     rerun: Rerun,
+    run: Iterator[ClosedBar],
     universe: Universe,
     output: Output,
-    after_bar: Callable[[StoredBar, Output], None],
-) -> Iterator[None]:
-    """Run the stored bars from the base on, yielding after each, and then adopt the result."""
+) -> Iterator[ClosedBar]:
+    """Go through the `run` of the stored bars from the base on, and then adopt the result."""
     columns = rerun.columns[rerun.rebuilt]
     counts = rerun.model.symbols.estimator.window.count[rerun.rebuilt]
-    for bar, bar_output in rerun.run(history.bars):
-        after_bar(bar, bar_output)
-        yield
+    yield from run
 
     before = _rolling(model, columns)
     rerun.save_in(model)
@@ -127,3 +149,31 @@ def finish(
 def _rolling(model: Model, columns: Ints) -> list[float | None]:
     slopes = model.symbols.estimator.window.slopes(model.spec.method.min_observations)
     return nullable(slopes[ALL, columns])
+
+
+def _in_batches(
+    bars: Sequence[StoredBar], columns: Ints | slice, size: int
+) -> Iterator[tuple[Sequence[StoredBar], Steps]]:
+    """Some symbols' prices in stored bars, `size` bars at a time."""
+    for start in range(0, len(bars), size):
+        part = bars[start : start + size]
+        yield (
+            part,
+            Steps.of_bars(np.array([bar.end for bar in part]), StoredBar.stack(part, columns)),
+        )
+
+
+def forget_old_bars(model: Model, universe: Universe) -> None:
+    """`Model.forget_old_bars`, but in batches for the bars that are sure to go."""
+    assert model.history
+    history, window = model.history, model.symbols.estimator.window
+    base, benchmark = (
+        Model(model.name, model.spec, history.base),
+        universe.columns[model.spec.benchmark],
+    )
+    count = history.surely_unneeded(window.size, window.count, benchmark)
+    if count >= MIN_ROWS and (size := batch_size(model, history.width, 0)):
+        for _, steps in _in_batches(history.bars[:count], slice(None), size):
+            ModelRun(base, universe, steps)
+        history.base_end, history.bars = history.bars[count - 1].end, history.bars[count:]
+    model.forget_old_bars(universe)

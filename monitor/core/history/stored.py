@@ -7,6 +7,7 @@ runs that one bar over the base.
 """
 
 from bisect import bisect_left
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Self
@@ -15,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.core.bars.actions import Scale
-from monitor.core.bars.bars import Bar
+from monitor.core.bars.steps import Bar
 from monitor.core.bars.trades import LastTrades
 from monitor.core.columns import Columns, Prices, Selection
 from monitor.core.symbol_state import SymbolState
@@ -62,6 +63,14 @@ class StoredBar:
         price = self.stored.price[columns].copy()
         times = self.end - self.stored.age[columns].astype(np.int64) * MILLISECOND
         return Prices(np.where(np.isnan(price), NEVER, times), price)
+
+    @staticmethod
+    def stack(bars: Sequence["StoredBar"], columns: Selection) -> Prices:
+        """The `prices` of several bars, as rows."""
+        price = np.array([bar.stored.price for bar in bars])[:, columns]
+        ages = np.array([bar.stored.age for bar in bars], np.int64)[:, columns]
+        times = np.array([[bar.end] for bar in bars]) - ages * MILLISECOND
+        return Prices(np.where(np.isnan(price), NEVER, times), np.ascontiguousarray(price))
 
     def time_of(self, column: int) -> int:
         return self.end - int(self.stored.age[column]) * MILLISECOND
@@ -116,6 +125,14 @@ class History:
             self.bars.insert(index, StoredBar(end, StoredPrices.blank(self.width)))
         return self.bars[index]
 
+    def forget(self, columns: Ints, symbols: Iterable[str]) -> None:
+        """Remove all that is stored of some symbols."""
+        self.base.reset(columns)
+        for bar in self.bars:
+            bar.stored.assign(columns, StoredPrices.blank(1), slice(None))
+        for symbol in symbols:
+            self.scales.pop(symbol, None)
+
     def mark_outdated(self, symbol: str, cause: str) -> None:
         self.outdated[symbol] = self.outdated.get(symbol) or cause
 
@@ -129,6 +146,18 @@ class History:
         needed = self.bars[0].known & (self.observations(counts) <= _with_margin(window))
         needed[benchmark] = False
         return len(self.bars) > self.max_bars(window) or not needed.any()
+
+    def surely_unneeded(self, window: int, counts: Ints, benchmark: int) -> int:
+        """How many of the oldest bars can go, even if each of their prices was an observation."""
+        spare = self.bars[: max(len(self.bars) - self._affordable(window, 2 * window), 0)]
+        left, forced = self.observations(counts), len(self.bars) - self.max_bars(window)
+        left[benchmark] = len(self.bars) + _with_margin(window)
+        for index, bar in enumerate(spare):
+            # One more may go with each symbol's first bar: that of a price that was held back.
+            if index >= forced and (bar.known & (left <= _with_margin(window) + 1)).any():
+                return index
+            left -= bar.known
+        return len(spare)
 
     def observations(self, counts: Ints) -> Ints:
         """How many of each symbol's observations come from the stored bars."""

@@ -14,6 +14,7 @@ from monitor.core.results import Contributor, Explanation, Mover
 from monitor.core.units import Floats, to_datetime
 
 TOP = 5
+_ROUNDING = 1e-12  # A part as small as this is not named.
 
 
 def explain(since: int, then: Weighting, untraded: Weighting | None, now: Weighting) -> Explanation:
@@ -47,7 +48,7 @@ def contributors(now: Weighting) -> tuple[Contributor, ...]:
 def _top(values: Floats) -> list[int]:
     """The indexes of the values that are furthest from 0, largest first."""
     order: list[int] = np.argsort(-np.abs(values), kind="stable")[:TOP].tolist()
-    return [index for index in order if values[index]]
+    return [index for index in order if abs(values[index]) > _ROUNDING]
 
 
 def _spread(weighting: Weighting, symbols: list[str]) -> Floats:

@@ -32,8 +32,12 @@ class Estimates:
         self._influences: dict[str, InfluenceTable] = {}
 
     @cached_property
+    def results(self) -> Betas:
+        return self._model.results(self._universe)
+
+    @cached_property
     def values(self) -> dict[str, Floats]:
-        return self._model.estimates(self._universe)
+        return self.results.values
 
     @property
     def table(self) -> Betas:
@@ -41,18 +45,19 @@ class Estimates:
         shown = self._model.symbols.marks.known & self._universe.published
         shown[self._benchmark] = False
         if self._table is None or len(self._table.symbols) != shown.sum():
-            self._table = self._model.table(np.flatnonzero(shown), self.values, self._universe)
+            self._table = self.results.take(np.flatnonzero(shown))
         return self._table
 
     def betas(self, estimator: str) -> Floats:
-        """The betas that portfolios use. A fixed beta overrides the estimate, and the benchmark's
-        is 1.
-        """
+        """The betas that portfolios use: a fixed one over the estimate, and 1 for the benchmark."""
         if estimator not in self._betas:
             fixed = self._universe.fixed_betas
-            self._betas[estimator] = np.where(np.isnan(fixed), self.values[estimator], fixed)
+            self._betas[estimator] = np.where(np.isnan(fixed), self._estimated(estimator), fixed)
             self._betas[estimator][..., self._benchmark] = 1.0
         return self._betas[estimator]
+
+    def _estimated(self, estimator: str) -> Floats:
+        return self.values[estimator]
 
     def standard_errors(
         self, estimator: str, columns: Ints, weights: Floats, spans: Sequence[slice]
@@ -79,7 +84,9 @@ class Estimates:
 
     def _are_estimated(self, estimator: str) -> Bools:
         """Which symbols add to a standard error. The benchmark and fixed betas do not."""
-        return np.asarray(~np.isnan(self.values[estimator]) & np.isnan(self._universe.fixed_betas))
+        return np.asarray(
+            ~np.isnan(self._estimated(estimator)) & np.isnan(self._universe.fixed_betas)
+        )
 
     def _sensitivities(self, estimator: str) -> Floats:
         """How far each beta moves with the slope that it rests on."""

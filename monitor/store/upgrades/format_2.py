@@ -116,8 +116,8 @@ def _add_blank_state(engine: Stored) -> None:
         return {"total": filled(width, 0.0), "weight": filled(width, 0.0)}
 
     engine.update(sources={"latest_minute": filled((2, width), 0)}, corrections={})
-    add(engine, "spec", history_folder=None)
-    add(engine, "models.*", history=None)
+    add(engine, "spec", history_folder=None, forget_after=None)
+    add(engine, "models.*", history=None, resumed_at=_NEVER)
     add(engine, "spec", aliases={})
     for bars in ("slices.*", "partial_bar"):
         add(engine, f"models.*.bars.{bars}", trades=None)
