@@ -19,7 +19,7 @@ from monitor.core.units import Floats, Ints
 
 # The residuals of `forecast` are clipped anew at each step, and `dimson` has a second regressor.
 SLOPES = frozenset({"rolling", "adjusted", "vasicek", "up", "down", "ewma", "welch"})
-# The polynomials lose digits where a leverage is near 1, or the mean of x is far outside its spread.
+# The polynomials lose digits where a leverage is near 1, or the mean of x is many times its spread.
 _MAX_LEVERAGE, _MAX_MEAN = 0.99, 10
 
 
