@@ -228,6 +228,10 @@ class Figures:
     contributors: tuple[Contributor, ...] = _NO_CONTRIBUTORS
     explanation: Explanation | None = _NO_EXPLANATION
 
+    def record(self) -> dict[str, Any]:
+        """The fields by name."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
 
 @dataclass(frozen=True, kw_only=True)
 class Report(Figures):

@@ -151,7 +151,7 @@ class Routes:
 
     async def portfolios(self, request: web.Request) -> web.Response:
         name = request.query.get("portfolio")
-        rows = [vars(each) for each in self._view().portfolios if name in (None, each.name)]
+        rows = [each.record() for each in self._view().portfolios if name in (None, each.name)]
         return _json({"portfolios": with_fields(rows, request.query)})
 
     async def holdings(self, request: web.Request) -> web.Response:

@@ -100,7 +100,7 @@ class DemoView:
             Text(self._heading, "bold"),
             output.table(self._betas(), _COLUMNS, width=screen_width),
             "",
-            output.table([vars(report)], output.PORTFOLIOS, width=screen_width),
+            output.table([report.record()], output.PORTFOLIOS, width=screen_width),
             gauge + "  beta in its band",
             *map(Text, self._recent_lines),
         )
