@@ -1,9 +1,9 @@
 """Which bar an instant belongs to, and how much open-market time lies between two."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property
+from functools import cached_property, wraps
 
 import numpy as np
 
@@ -53,6 +53,30 @@ class Calendar:
         return np.asarray(np.cumsum(lengths) - lengths)
 
 
+_Placing = Callable[["Grid", Ints], tuple[Ints, Ints]]
+
+
+def _once_for_each_run(place: _Placing) -> _Placing:
+    """A file of bars gives the same time to a whole market, and searching a calendar is slow."""
+
+    @wraps(place)
+    def by_runs(grid: "Grid", times: Ints) -> tuple[Ints, Ints]:
+        if not grid.calendar or len(times) < 64:
+            return place(grid, times)
+        starts = run_starts(times)
+        if 2 * len(starts) > len(times):
+            return place(grid, times)
+        (placed, ends), lengths = place(grid, times[starts]), np.diff(starts, append=len(times))
+        return placed.repeat(lengths), ends.repeat(lengths)
+
+    return by_runs
+
+
+def run_starts(values: Ints) -> Ints:
+    """Where each run of equal values begins."""
+    return np.flatnonzero(np.append(len(values) > 0, values[1:] != values[:-1]))
+
+
 @dataclass(frozen=True)
 class Grid:
     """Bars of one interval. Without a calendar, the market is always open and dates are UTC."""
@@ -77,6 +101,7 @@ class Grid:
         """Whether the return from one session to the next is left out."""
         return self.is_intraday and self.calendar is not None
 
+    @_once_for_each_run
     def place(self, times: Ints) -> tuple[Ints, Ints]:
         """Each tick's time, and the end of its bar. Outside the session, that end is NEVER.
 
@@ -110,6 +135,7 @@ class Grid:
         days = calendar.days[calendar.span(times)]
         return calendar.closes.take(np.searchsorted(calendar.days, days, side="right") - 1)
 
+    @_once_for_each_run
     def place_closes_last(self, times: Ints) -> tuple[Ints, Ints]:
         """Like `place`, but a day's close counts as the last price of its session."""
         placed, ends = self.place(times)

@@ -120,8 +120,8 @@ class Model:
         in_session = (ends != NEVER) & (placed == times)
         np.minimum.at(first_trade, owners[in_session], rows[in_session])
         trades[owners[in_session]] = True
-        evening = (ends == NEVER) & grid.are_evening(times) & (rows < first_trade[owners])
-        moved = ticks.times.copy()
+        evening = np.flatnonzero((ends == NEVER) & (rows < first_trade[owners]))
+        evening, moved = evening[grid.are_evening(times[evening])], ticks.times.copy()
         moved[rows[evening]] = grid.day_ends(times[evening])
         return replace(ticks, times=moved)
 

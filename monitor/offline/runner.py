@@ -122,6 +122,8 @@ def run(
     engine.configure(replace(spec, models=models, snapshot_every=every, forget_after=None))
     for event in setup:
         engine.apply(event)
+    if spec.listed is None:
+        engine.reserve(min(len(symbols_in(files) | set(engine.symbol_names)), spec.max_symbols))
     if warm:
         warm(engine)
     for ticks in stream:

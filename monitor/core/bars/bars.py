@@ -13,6 +13,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +21,11 @@ from monitor.core.bars.late import LateTicks
 from monitor.core.bars.steps import Bar, Step, Steps
 from monitor.core.columns import Prices
 from monitor.core.events import Ticks
+from monitor.core.grid import run_starts
 from monitor.core.specs import ModelSpec
 from monitor.core.units import MINUTE, NEVER, Bools, Floats, Ints
+
+_FEW_SLICES = 4  # So many slices that were open already may join a batch.
 
 
 @dataclass(frozen=True)
@@ -102,11 +106,14 @@ class Bars:
                 start + np.flatnonzero(timely[start:stop]),
             )
             if limits.batch_size and ticks.trade_ids is None and len(self.slices) < limits.max_open:
-                closing = slice_ends[rows] <= min(due, limits.horizon)
-                placed = columns, times, ticks.prices, slice_ends, ends
-                yield from self._close_many(*_in_order(rows[closing], *placed), limits)
-                rows = rows[~closing]
-            for group in _groups(rows, slice_ends[rows]):
+                placed = _Placed(columns, times, ticks.prices, slice_ends, ends)
+                rows = _in_order(rows, slice_ends)
+                count = np.searchsorted(
+                    slice_ends[rows], limit := min(due, limits.horizon), "right"
+                )
+                yield from self._close_many(placed.take(rows[:count]), limit, limits)
+                rows = rows[count:]
+            for group in _groups(rows, slice_ends):
                 slice_end = int(slice_ends[group[0]])
                 if slice_end not in self.slices:
                     yield from self._make_room(slice_end, due, limits, counts)
@@ -121,38 +128,39 @@ class Bars:
             yield from self.close(min(due, limits.horizon))
 
     def _close_many(
-        self,
-        columns: Ints,
-        times: Ints,
-        prices: Floats,
-        slice_ends: Ints,
-        ends: Ints,
-        limits: BarLimits,
+        self, ticks: "_Placed", limit: int, limits: BarLimits
     ) -> Iterator[Step | Steps]:
-        """Fill and close the slices of these ticks, which are in the order of their slices."""
-        firsts = np.flatnonzero(np.diff(slice_ends, prepend=NEVER))
-        bounds = [*firsts[:: limits.batch_size].tolist(), len(columns)]
-        for index, (start, stop) in enumerate(pairwise(bounds)):
-            yield from self.close(int(slice_ends[start]) - 1)
-            own = firsts[index * limits.batch_size :][: limits.batch_size]
-            bar_ends = dict(zip(slice_ends[own].tolist(), ends[own].tolist(), strict=True))
-            self.closed_until = int(slice_ends[stop - 1])
-            earlier = {e: self.slices.pop(e) for e in list(self.slices) if e <= self.closed_until}
+        """Close the slices of these ticks, which are in order and all end by `limit`."""
+        firsts = run_starts(ticks.slice_ends)
+        if len(firsts) and len(self.slices) > _FEW_SLICES:
+            yield from self.close(int(ticks.slice_ends[0]) - 1)
+        for start in range(0, len(firsts), limits.batch_size):
+            own, later = np.split(firsts[start:], [limits.batch_size])
+            stop = int(later[0]) if len(later) else len(ticks.times)
+            until = int(ticks.slice_ends[stop]) - 1 if len(later) else limit
+            earlier = {end: self.slices.pop(end) for end in list(self.slices) if end <= until}
+            bar_ends = dict(
+                zip(ticks.slice_ends[own].tolist(), ticks.ends[own].tolist(), strict=True)
+            )
             bar_ends |= {end: bar.end for end, bar in earlier.items()}
-            step_times, step_ends = np.array(sorted(bar_ends.items())).T
+            times, ends = np.array(sorted(bar_ends.items())).T
 
-            flat, shape = Prices.blank(len(step_times) * limits.width), (-1, limits.width)
-            table = Prices(flat.time.reshape(shape), flat.price.reshape(shape))
+            flat, shape = Prices.blank(len(times) * limits.width), (-1, limits.width)
+            prices = Prices(flat.time.reshape(shape), flat.price.reshape(shape))
             for end, bar in earlier.items():
-                table[int(np.searchsorted(step_times, end))].take(bar.prices, bar.prices.known)
-            offsets = np.searchsorted(step_times, slice_ends[own]) * limits.width
-            cells = offsets.repeat(np.diff(own, append=stop)) + columns[start:stop]
-            flat.add(cells, times[start:stop], prices[start:stop])
+                prices[int(np.searchsorted(times, end))].take(bar.prices, bar.prices.known)
+            offsets, part = (
+                np.searchsorted(times, ticks.slice_ends[own]) * limits.width,
+                slice(own[0], stop),
+            )
+            cells = offsets.repeat(np.diff(own, append=stop)) + ticks.columns[part]
+            flat.add(cells, ticks.times[part], ticks.prices[part])
 
-            steps = Steps.of_slices(step_times, step_ends, table, self.partial_bar)
-            last = steps[len(steps) - 1]
-            is_open = last.time < last.bar.end
-            self.partial_bar = Bar(last.bar.end, last.bar.prices.copy()) if is_open else None
+            self.closed_until = until
+            yield from self._close_partial_bar(int(times[0]) - 1)
+            steps = Steps.of_slices(times, ends, prices, self.partial_bar, until)
+            last = steps[len(steps) - 1].bar
+            self.partial_bar = Bar(last.end, last.prices.copy()) if last.end > until else None
             yield steps
 
     def _make_room(
@@ -196,20 +204,32 @@ class Bars:
             yield Step(bar.end, bar, ticked=False)
 
 
-def _in_order(
-    rows: Ints, columns: Ints, times: Ints, prices: Floats, slice_ends: Ints, ends: Ints
-) -> tuple[Ints, Ints, Floats, Ints, Ints]:
-    """These rows of the arrays, earliest slice first, keeping their order within each slice."""
-    rows = rows[np.argsort(slice_ends[rows], kind="stable")]
-    return columns[rows], times[rows], prices[rows], slice_ends[rows], ends[rows]
+class _Placed(NamedTuple):
+    """Ticks, each with the end of its slice and of its bar."""
+
+    columns: Ints
+    times: Ints
+    prices: Floats
+    slice_ends: Ints
+    ends: Ints
+
+    def take(self, rows: Ints) -> "_Placed":
+        is_run = len(rows) and bool((rows[1:] == rows[:-1] + 1).all())
+        part = slice(rows[0], rows[-1] + 1) if is_run else rows
+        rest = self.slice_ends[part], self.ends[part]
+        return _Placed(self.columns[part], self.times[part], self.prices[part], *rest)
 
 
-def _groups(items: Ints, slice_ends: Ints) -> Iterator[Ints]:
-    """Group items by their slice, earliest slice first, keeping their order within each group."""
-    if len(items) and slice_ends.min() == slice_ends.max():  # This is the usual case.
-        yield items
-    elif len(items):
-        order = np.argsort(slice_ends, kind="stable")
-        starts = np.flatnonzero(np.diff(slice_ends[order])) + 1
-        for start, stop in pairwise([0, *starts.tolist(), len(items)]):
-            yield items[order[start:stop]]
+def _in_order(rows: Ints, slice_ends: Ints) -> Ints:
+    """These ticks, earliest slice first, keeping their order within each slice."""
+    own = slice_ends[rows]
+    return rows if (own[:-1] <= own[1:]).all() else rows[np.argsort(own, kind="stable")]
+
+
+def _groups(rows: Ints, slice_ends: Ints) -> Iterator[Ints]:
+    """These ticks, a slice at a time."""
+    rows = _in_order(rows, slice_ends)
+    if len(rows) and slice_ends[rows[0]] == slice_ends[rows[-1]]:  # This is the usual case.
+        yield rows
+    elif len(rows):
+        yield from np.split(rows, run_starts(slice_ends[rows])[1:])

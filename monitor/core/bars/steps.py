@@ -76,8 +76,10 @@ class Steps:
         return cls(ends, ends, np.ones(len(ends), bool), np.arange(len(ends)), prices)
 
     @classmethod
-    def of_slices(cls, times: Ints, ends: Ints, prices: Prices, earlier: Bar | None) -> "Steps":
-        """The steps up to the last of these slices. `earlier` is the first one's bar so far."""
+    def of_slices(
+        cls, times: Ints, ends: Ints, prices: Prices, earlier: Bar | None, until: int
+    ) -> "Steps":
+        """The steps of these slices, up to a time. `earlier` is the first one's bar so far."""
         if earlier:
             prices[0].take(earlier.prices, earlier.prices.time > prices.time[0])
         if (goes_on := ends[:-1] == ends[1:]).any():
@@ -87,7 +89,8 @@ class Steps:
             source[source <= np.searchsorted(ends, ends)[:, None]] = 0
             prices = prices.after(Prices.blank(prices.time.shape[1])).at(source)
         # A bar whose last slice holds no tick ends in a step of its own.
-        rows = np.arange(len(times)).repeat(1 + np.append(~goes_on & (times < ends)[:-1], False))
+        ends_alone = (times < ends) & np.append(~goes_on, ends[-1] <= until)
+        rows = np.arange(len(times)).repeat(1 + ends_alone)
         ticked = np.diff(rows, prepend=-1) > 0
         return cls(np.where(ticked, times[rows], ends[rows]), ends[rows], ticked, rows, prices)
 

@@ -66,6 +66,12 @@ class EngineState:
             self.columns.admit(symbol)
         self._make_room(known)
 
+    def reserve(self, count: int) -> None:
+        """Make the arrays wide enough for so many symbols now, while that is cheap."""
+        if count > self.width:
+            self._rearrange(slice(len(self.symbol_names)), len(self.symbol_names), count)
+            self.clear_caches()
+
     def keep_only(self, kept: list[int]) -> None:
         """Drop every symbol but those in these columns."""
         self.symbol_names = [self.symbol_names[column] for column in kept]
@@ -128,8 +134,8 @@ class EngineState:
             for model in self.models.values():
                 model.schedule_rebuilds(self.symbol_names, np.arange(known, len(self.symbol_names)))
 
-    def _rearrange(self, kept: Selection, count: int) -> None:
-        self.width = len(self.symbol_names) + len(self.symbol_names) // 16 + 1
+    def _rearrange(self, kept: Selection, count: int, width: int = 0) -> None:
+        self.width = width or len(self.symbol_names) + len(self.symbol_names) // 16 + 1
         self.sources = self.sources.moved_into(PreferredSources.blank(self.width), kept, count)
         for model in self.models.values():
             model.rearrange(kept, count, self.width)
