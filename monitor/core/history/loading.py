@@ -162,7 +162,10 @@ class HistoryLoad:
         stored_prices = np.array([base, *(bar.stored.price for bar in history.bars)])
 
         ends = np.array([bar.end for bar in usable])
-        for column in np.flatnonzero(~np.isnan(new).all(axis=0)).tolist():
+        # Raw prices of a symbol of which nothing is stored have nothing to be joined to.
+        to_join = files.adjusted | ~np.isnan(stored_prices).all(axis=0)
+        to_join[self._engine.universe.locate(history.scales.keys() & self._names)] = True
+        for column in np.flatnonzero(to_join & ~np.isnan(new).all(axis=0)).tolist():
             inside = ~np.isnan(new[:, column])
             if adjusted := bool(files.adjusted_until[column] >= ends[0]):
                 inside &= (files.adjusted_from[column] <= ends) & (
