@@ -12,8 +12,8 @@ import numpy as np
 from monitor.core.batch.trajectory import PastWindows
 from monitor.core.betas import decay
 from monitor.core.betas.estimator import Estimator
-from monitor.core.betas.influence import DECAY_SAMPLES, beyond_window, ranks
-from monitor.core.betas.window import ALL, DOWN, UP, BarNumbers, sample_members
+from monitor.core.betas.influence import DECAY_SAMPLES, BarPlaces, beyond_window
+from monitor.core.betas.window import ALL, DOWN, UP, sample_members
 from monitor.core.specs import Method
 from monitor.core.units import Floats, Ints
 
@@ -42,8 +42,8 @@ class SlopeErrors:
         self._past, self._name, self._method = past, name, method
         self._timeline = timeline = past.window.timeline
         own = [timeline.bar_numbers[: timeline.stops[-1, s], s] for s in symbols.tolist()]
-        places, self._bar_count = ranks(np.concatenate(own).astype(np.int32))
-        bars = np.split(places, np.cumsum([len(each) for each in own])[:-1])
+        places = BarPlaces(np.concatenate(own))
+        self._bar_count, bars = places.count, [places.of(each) for each in own]
         # Bar numbers go round, which on bars of a nanosecond they do all the time.
         self.is_usable = all((np.diff(each) > 0).all() for each in bars)
         self._symbols = [self._prepare(*each) for each in zip(symbols.tolist(), bars, strict=True)]
@@ -71,7 +71,7 @@ class SlopeErrors:
             total[:, low:high] += terms
         return np.asarray(np.sqrt(np.einsum("rb,rb->r", total[:, first:], total[:, first:])))
 
-    def _prepare(self, symbol: int, bars: BarNumbers) -> _Symbol:
+    def _prepare(self, symbol: int, bars: Ints) -> _Symbol:
         timeline, name, count = self._timeline, self._name, len(bars)
         x, y = timeline.x[:count, symbol], timeline.y[:count, symbol]
         starts, stops = timeline.starts[:, symbol], timeline.stops[:, symbol]

@@ -17,7 +17,7 @@ from monitor.core.batch.screening import ObservationRows
 from monitor.core.batch.updates import DecayRows, window_samples, window_sums
 from monitor.core.betas import unshrunk
 from monitor.core.betas.decay import Decay, decay_factors
-from monitor.core.betas.window import CHUNK, Rings, Window
+from monitor.core.betas.window import CHUNK, BarNumbers, Rings, Window
 from monitor.core.columns import FadingMean, accumulate, take_rows
 from monitor.core.specs import Method
 from monitor.core.units import Bools, Floats, Ints
@@ -85,6 +85,10 @@ class PastWindows(Window):
     @property
     def size(self) -> int:
         return self._size
+
+    def numbers_in_use(self, columns: Ints) -> BarNumbers:
+        numbers = [rings.bar_numbers.ravel() for rings in self.read(columns)]
+        return np.concatenate([np.empty(0, np.int32), *numbers])
 
     def read(self, columns: Ints) -> Iterator[Rings]:
         timeline, used, step = self.timeline, self.slots_used, CHUNK // self.size + 1

@@ -7,6 +7,7 @@ residuals that are largest in the bars in which the benchmark moves most, as the
 markets.
 """
 
+from collections.abc import Sequence
 from math import sqrt
 
 import numpy as np
@@ -21,7 +22,6 @@ from monitor.core.units import Floats, Ints
 DECAY_SAMPLES = {"ewma": decay.EWMA, "welch": decay.WELCH, "forecast": decay.SHRUNK_MEDIUM}
 # A point that decides the slope alone has a leverage of 1, and a residual that is only rounding.
 _MAX_LEVERAGE, _WHOLE_LEVERAGE = 1 - 1e-6, 1 - 1e-10
-_ROWS = 64  # Work on so many symbols at a time stays in the processor's cache.
 
 
 class InfluenceTable:
@@ -32,46 +32,55 @@ class InfluenceTable:
     """
 
     def __init__(self, estimator: Estimator, columns: Ints, name: str, method: Method) -> None:
-        window, is_held = estimator.window, np.zeros(len(estimator.window.count), bool)
-        is_held[columns] = True
-        columns = np.flatnonzero(is_held)
-        self._is_held, self._rows = is_held, np.where(is_held, np.cumsum(is_held) - 1, 0)
-        self._terms = np.zeros((max(len(columns), 1), window.slots_used))
-        numbers = np.zeros(self._terms.shape, np.int32)
-        for rings in window.read(columns):
-            rows = self._rows[rings.columns]
-            self._terms[rows] = influences(rings, estimator, name, method)
-            numbers[rows] = rings.bar_numbers
-        self._bars, count = ranks(numbers)
+        window, self._is_held = estimator.window, np.zeros(len(estimator.window.count), bool)
+        self._is_held[columns] = True
+        columns = np.flatnonzero(self._is_held)
+        # Any other symbol gets the last row, which is empty.
+        self._rows = np.where(self._is_held, np.cumsum(self._is_held) - 1, len(columns))
+        bars = BarPlaces(window.numbers_in_use(columns))
 
-        # The latest bars also get a column each, which makes the sums over them twice as fast.
-        self._first_recent = max(count - 2 * window.slots_used, 0)
-        self._first_bars = np.where(
-            is_held, self._bars.min(axis=1, initial=count)[self._rows], count
-        )
-        self._recent = np.empty((len(numbers), width := count - self._first_recent))
-        for start in range(0, len(numbers), _ROWS):
-            bars, terms = self._bars[start : start + _ROWS], self._terms[start : start + _ROWS]
-            cells = np.maximum(bars - self._first_recent, 0) + width * np.arange(len(bars))[:, None]
-            sums = np.bincount(cells.ravel(), terms.ravel(), len(bars) * width)
-            self._recent[start : start + _ROWS] = sums.reshape(len(bars), width)
+        # The recent bars have a column each. A thinly traded symbol's older ones are kept apart.
+        first_recent = max(bars.count - 2 * window.slots_used, 0)
+        self._recent = np.empty((len(columns) + 1, width := bars.count - first_recent))
+        self._recent[-1], self._first_places = 0, np.full(len(self._recent), width)
+        self._older: dict[int, tuple[Ints, Floats]] = {}
+        for rings in window.read(columns):
+            terms, rows = influences(rings, estimator, name, method), self._rows[rings.columns]
+            places = bars.of(rings.bar_numbers)
+            self._first_places[rows] = firsts = places.min(axis=1) - first_recent
+            for index in np.flatnonzero(firsts < 0).tolist():
+                older = places[index] < first_recent
+                self._older[int(rows[index])] = places[index, older], terms[index, older]
+                places[index, older], terms[index, older] = first_recent, 0
+            places += (width * np.arange(len(rows)) - first_recent)[:, None]
+            sums = np.bincount(places.ravel(), terms.ravel(), len(rows) * width)
+            self._recent[rows[0] : rows[-1] + 1] = sums.reshape(len(rows), width)
 
     def holds(self, columns: Ints) -> bool:
         return bool(self._is_held[columns].all())
 
-    def standard_error(self, columns: Ints, weights: Floats) -> float:
-        """That of a weighted sum of betas. A symbol that the table lacks must have no weight."""
-        if not (len(columns) and self._recent.size):
-            return 0.0
-        rows, first = self._rows[columns], min(self._first_bars[columns].tolist())
-        if first >= self._first_recent:
-            terms = self._recent[rows, min(first - self._first_recent, self._recent.shape[1] - 1) :]
-            terms *= weights[:, None]
+    def standard_errors(
+        self, columns: Ints, weights: Floats, spans: Sequence[slice]
+    ) -> list[float]:
+        """For each span of these symbols, the standard error of the weighted sum of their betas."""
+        rows, errors = self._rows[columns], []
+        firsts = self._first_places[rows].tolist()
+        for span in spans:
+            first = min(firsts[span], default=0)
+            terms = self._recent[rows[span], max(first, 0) :]
+            terms *= weights[span, None]
             sums = np.add.reduce(terms)
-        else:
-            terms = self._terms[rows] * weights[:, None]
-            sums = np.bincount(self._bars[rows].ravel(), terms.ravel())
-        return sqrt((sums * sums).cumsum()[-1])
+            if first < 0:
+                sums = np.append(self._older_sums(rows[span], weights[span]), sums)
+            errors.append(sqrt((sums * sums).cumsum()[-1]) if len(sums) else 0.0)
+        return errors
+
+    def _older_sums(self, rows: Ints, weights: Floats) -> Floats:
+        pairs = zip(rows.tolist(), weights.tolist(), strict=True)
+        older = [(*self._older[row], weight) for row, weight in pairs if row in self._older]
+        places = np.concatenate([places for places, _, _ in older])
+        terms = np.concatenate([terms * weight for _, terms, weight in older])
+        return np.asarray(np.bincount(places - places.min(), terms), float)
 
 
 def influences(rings: Rings, estimator: Estimator, name: str, method: Method) -> Floats:
@@ -92,16 +101,24 @@ def influences(rings: Rings, estimator: Estimator, name: str, method: Method) ->
     return _of_slope(*_regression(rings, rings.y, window.moments, sample), weights)
 
 
-def ranks(numbers: BarNumbers) -> tuple[BarNumbers, int]:
-    """Each number's place among the distinct ones, and how many of those there are."""
-    if not numbers.size or np.ptp(numbers) > 8 * numbers.size + 2**13:
-        distinct, places = np.unique(numbers, return_inverse=True)
-        return places.reshape(numbers.shape).astype(np.int32), len(distinct)
-    offsets = np.subtract(numbers, numbers.min(), dtype=np.int64)
-    is_used = np.zeros(offsets.max() + 1, bool)
-    is_used[offsets] = True
-    counts = is_used.cumsum(dtype=np.int32)
-    return (counts - 1).take(offsets), int(counts[-1])
+class BarPlaces:
+    """Counts the distinct bars among some bar numbers from 0, in order."""
+
+    def __init__(self, numbers: BarNumbers | Ints) -> None:
+        self._lowest, self._table = int(numbers.min()) if numbers.size else 0, None
+        length = int(numbers.max(initial=self._lowest)) - self._lowest + 1
+        if length > 8 * numbers.size + 2**13:  # They are too far apart for a table.
+            self._distinct = np.unique(numbers)
+            self.count = len(self._distinct)
+        else:
+            is_used = np.zeros(length, bool)
+            is_used[numbers - self._lowest] = True
+            self._table, self.count = is_used.cumsum() - 1, int(is_used.sum())
+
+    def of(self, numbers: BarNumbers | Ints) -> Ints:
+        if self._table is None:
+            return np.searchsorted(self._distinct, numbers)
+        return np.asarray(self._table.take(np.subtract(numbers, self._lowest, dtype=np.int64)))
 
 
 def _regression(

@@ -201,6 +201,15 @@ class Window(Columns):
         other.rebuild(np.flatnonzero(other.count))
         return other
 
+    def numbers_in_use(self, columns: Ints) -> BarNumbers:
+        """The bar numbers in these symbols' rings, of which some are given more than once."""
+        numbers = self.bar_numbers[: self.slots_used].take(columns, axis=1)
+        if len(short := np.flatnonzero(self.count[columns] < len(numbers))):
+            unused = self.count[columns[short]] <= np.arange(len(numbers))[:, None]
+            numbers[:, short] = np.where(unused, numbers[0, short], numbers[:, short])
+        # Most symbols have the same bar in a slot as their neighbour has.
+        return np.append(numbers[:, :1], numbers[:, 1:][numbers[:, 1:] != numbers[:, :-1]])
+
     def read(self, columns: Ints) -> Iterator[Rings]:
         """These symbols' rings, a few at a time, each contiguous in memory."""
         step, used = CHUNK // self.size + 1, self.slots_used

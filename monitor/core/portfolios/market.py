@@ -68,19 +68,16 @@ class Estimates:
         """
 
         @cache
-        def prepared() -> tuple[InfluenceTable, Floats]:
+        def errors() -> list[float]:
             estimated = columns[self._are_estimated(estimator)[columns]]
             table, method = self._influences.get(estimator), self._model.spec.method
             if not (table and table.holds(estimated)):
                 table = InfluenceTable(self._model.symbols.estimator, estimated, estimator, method)
                 self._influences[estimator] = table
-            return table, weights * pick(self._sensitivities(estimator), columns)
+            scaled = weights[0] * self._sensitivities(estimator)[columns]
+            return table.standard_errors(columns, scaled, spans)
 
-        def error(step: int, index: int) -> float:
-            table, scaled = prepared()
-            return table.standard_error(columns[spans[index]], scaled[step, spans[index]])
-
-        return error
+        return lambda _, index: errors()[index]
 
     def _are_estimated(self, estimator: str) -> Bools:
         """Which symbols add to a standard error. The benchmark and fixed betas do not."""

@@ -45,7 +45,8 @@ def of_books(estimator, books, name, method):
     width = books.shape[1]
     betas = estimator.estimates(method, np.full(width, np.nan), 1)[name]
     table = InfluenceTable(estimator, np.arange(width), name, method)
-    errors = [table.standard_error(np.flatnonzero(book), book[book > 0]) for book in books]
+    spans = [slice(start, start + width) for start in range(0, books.size, width)]
+    errors = table.standard_errors(np.arange(books.size) % width, books.ravel(), spans)
     return books @ betas, np.array(errors)
 
 
