@@ -9,6 +9,7 @@ import contextlib
 import socket
 import sys
 from collections.abc import Callable
+from io import BytesIO
 from typing import Any
 
 import aiomqtt
@@ -18,6 +19,7 @@ from monitor.common.settings import Address, Connection
 from monitor.common.tls import client_context
 
 _MAX_MESSAGES_PER_READ = 1000  # after this many, the event loop gets to run other work
+_READ_BYTES = 2**18  # so much is asked of the socket at a time
 _MAX_FILTERS = 8  # AWS IoT takes no more topics than this in one request.
 _SUBSCRIBE_TIMEOUT_SECONDS = 600  # NATS creates a consumer for each topic, which is slow.
 
@@ -59,6 +61,9 @@ class Client(aiomqtt.Client):
         self._message_handler = on_message
         self._received = 0
         self._paused = False
+        self._buffer, self._buffer_size = BytesIO(), 0
+        self._read_socket = self._client._sock_recv
+        self._client._sock_recv = self._read_buffered  # type: ignore[method-assign]
         self._client.manual_ack_set(True)
         self._client.disable_logger()
 
@@ -98,7 +103,7 @@ class Client(aiomqtt.Client):
     def resume(self) -> None:
         if self._paused:
             self._start_reading()
-            # TLS may have buffered bytes for which the socket will not signal again.
+            # The socket will not signal again for the bytes that are buffered.
             self._loop.call_soon(self._read)
 
     async def lost(self) -> None:
@@ -122,23 +127,32 @@ class Client(aiomqtt.Client):
 
     def _read(self) -> None:
         """Read many messages in one turn of the event loop, where aiomqtt would read only one."""
-        limit = self._received + _MAX_MESSAGES_PER_READ
-        previous = -1  # the count before the last read, to tell whether that read gave a message
         try:
-            while not self._paused and (
-                previous < self._received < limit or self._has_pending_tls_data
-            ):
-                previous = self._received
+            for _ in range(_MAX_MESSAGES_PER_READ):
+                if self._paused:
+                    return
                 self._client.loop_read()
+                if not self._has_buffered_data:
+                    return
+            self._loop.call_soon(self._read)
         except Exception as error:
             if not self._disconnected.done():
                 self._disconnected.set_exception(error)
 
+    def _read_buffered(self, bufsize: int) -> bytes:
+        """Without a buffer, paho makes a system call for each byte of a packet's header."""
+        if data := self._buffer.read(bufsize):
+            return data
+        data = self._read_socket(_READ_BYTES)
+        self._buffer, self._buffer_size = BytesIO(data), len(data)
+        return self._buffer.read(bufsize)
+
     @property
-    def _has_pending_tls_data(self) -> bool:
-        # Both a TLS socket and paho's wrapper for WebSockets have this method.
-        pending = getattr(self._client.socket(), "pending", None)
-        return bool(pending and pending())
+    def _has_buffered_data(self) -> bool:
+        if not (stream := self._client.socket()):
+            return False
+        # Both a TLS socket and paho's wrapper for WebSockets have buffers too, and this method.
+        return self._buffer.tell() < self._buffer_size or getattr(stream, "pending", int)() > 0
 
     def _on_socket_open(self, *args: Any) -> None:
         super()._on_socket_open(*args)

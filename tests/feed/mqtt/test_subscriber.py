@@ -108,6 +108,13 @@ async def test_a_full_inbox_leaves_qos_1_with_the_broker(broker):
         assert subscriber.health.shed == 0
 
 
+async def test_more_messages_than_one_turn_reads_do_not_stay_in_the_buffer(broker):
+    sent = [b"%d" % number for number in range(2500)]
+    async with subscribed(broker) as subscriber:
+        publish(broker, "ticks/a", *sent, qos=0)
+        assert (await take(subscriber, len(sent)))[0] == sent
+
+
 async def test_no_request_has_more_topics_than_aws_iot_takes(broker, monkeypatch):
     sizes, subscribe = [], Client.subscribe
 
