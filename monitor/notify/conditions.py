@@ -89,6 +89,8 @@ class ConditionMonitor:
 
     def _check_unknown(self, report: Report, elapsed: int) -> Iterator[Notice]:
         name, unknown = report.name, report.beta is None
+        if self._stays_clear(f"unknown {name}", unknown):
+            return
         if unknown:
             title, text = f"{name}: the beta is unknown", f"Drift cannot be seen: {report.reason}."
         else:
@@ -98,7 +100,7 @@ class ConditionMonitor:
 
     def _check_concentration(self, report: Report, wait: int, elapsed: int) -> Iterator[Notice]:
         name, over = report.name, report.concentrated
-        if report.beta is None:
+        if report.beta is None or self._stays_clear(f"share {name}", over):
             return
         title = f"{name}: {'one' if over else 'no'} holding is over the limit"
         largest = ", ".join(f"{c.symbol} {c.share:.0%}" for c in report.contributors[:3])
@@ -107,6 +109,10 @@ class ConditionMonitor:
         )
         present = notice("concentration", over, title, text, portfolio=name)
         yield from self._update(f"share {name}", present, wait, elapsed)
+
+    def _stays_clear(self, key: str, is_true: bool) -> bool:
+        """Whether there is nothing to say. That is so for most portfolios, and words take time."""
+        return not (is_true or key in self.announced or key in self._differed_for)
 
     def _update(
         self, key: str, present: Notice, wait: int = 0, elapsed: int = 0
