@@ -126,7 +126,7 @@ def run_loop(main: Coroutine[None, None, None]) -> None:
     import uvloop
 
     # Each statement of a commit has to get the GIL back, so threads must switch quickly.
-    sys.setswitchinterval(0.001)
+    sys.setswitchinterval(0.0002)
     gc.freeze()  # The garbage collector need not walk the imported modules again.
     try:
         uvloop.run(main)

@@ -2,15 +2,20 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import repeat
 from typing import overload
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.core.errors import InputError
 from monitor.core.units import Ints
 
 MAX_LENGTH = 64
+
+_HASH_BITS = 17
+_HASH_FACTOR = np.uint64(0x9E3779B97F4A7C15)  # This is 2^64 divided by the golden ratio.
 
 # A symbol that is refused gets one of these negative codes in place of a column.
 REFUSALS = {-1: "bad_symbol", -2: "symbol_not_listed", -3: "too_many_symbols"}
@@ -49,6 +54,31 @@ class CodedSymbols(Sequence[str]):
         return map(self.names.__getitem__, self.codes.tolist())
 
 
+class PackedSymbols(Sequence[str]):
+    """Many ticks' symbols, each as up to eight ASCII characters in one 64-bit word.
+
+    Making a string for each tick and looking it up would take a quarter of a busy daemon's time.
+    """
+
+    def __init__(self, words: NDArray[np.uint64]) -> None:
+        self.words = words  # Zero bytes follow the characters, of which there is at least one.
+
+    def __len__(self) -> int:
+        return len(self.words)
+
+    @overload
+    def __getitem__(self, index: int) -> str: ...
+    @overload
+    def __getitem__(self, index: slice | Ints) -> "PackedSymbols": ...
+    def __getitem__(self, index: int | slice | Ints) -> "str | PackedSymbols":
+        if isinstance(index, slice | np.ndarray):
+            return PackedSymbols(self.words[index])
+        return str(self.words.view("S8")[index], "ascii")
+
+    def __iter__(self) -> Iterator[str]:
+        return map(bytes.decode, self.words.view("S8").tolist())
+
+
 class SymbolColumns(dict[str, int]):
     """Maps any spelling to its column. Looking up a new symbol admits it, if the limits allow."""
 
@@ -66,6 +96,8 @@ class SymbolColumns(dict[str, int]):
         return self[symbol]
 
     def of(self, spellings: Sequence[str]) -> Ints:
+        if isinstance(spellings, PackedSymbols):
+            return self._of_packed(spellings)
         if not isinstance(spellings, CodedSymbols) or len(spellings) < len(spellings.names):
             return np.fromiter(map(self.__getitem__, spellings), np.int64, len(spellings))
         names, codes = spellings.names, spellings.codes
@@ -75,6 +107,24 @@ class SymbolColumns(dict[str, int]):
             for code in dict.fromkeys(codes[columns[codes] < 0].tolist()):
                 columns[code] = self[names[code]]
         return columns[codes]
+
+    @cached_property
+    def _slots(self) -> NDArray[np.uint64]:
+        """A hash table of packed symbols and their columns. The first to reach a slot keeps it."""
+        return np.zeros((2**_HASH_BITS, 2), np.uint64)
+
+    def _of_packed(self, spellings: PackedSymbols) -> Ints:
+        words = spellings.words
+        hashes = words * _HASH_FACTOR
+        slots = ((hashes ^ (hashes >> 32)) * _HASH_FACTOR >> (64 - _HASH_BITS)).view(np.int64)
+        found = self._slots.take(slots, axis=0)
+        columns = found[:, 1].astype(np.int64)
+        if len(missed := np.flatnonzero(found[:, 0] != words)):
+            columns[missed] = self.of(list(spellings[missed]))
+            new = missed[(columns[missed] >= 0) & (found[missed, 0] == 0)]
+            new = new[np.unique(slots[new], return_index=True)[1]]
+            self._slots[slots[new], 0], self._slots[slots[new], 1] = words[new], columns[new]
+        return columns
 
     def __missing__(self, spelling: str) -> int:
         try:

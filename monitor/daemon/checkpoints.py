@@ -1,6 +1,11 @@
 """When to take a checkpoint, and writing a routine one without holding up commits."""
 
 import asyncio
+import time
+from collections import deque
+
+import numpy as np
+from numpy.typing import NDArray
 
 from monitor.core.engine import Engine
 from monitor.store import codec, recovery
@@ -9,6 +14,7 @@ from monitor.store.worker import DatabaseWorker
 
 # A checkpoint is due when the journal would be slow to apply again, or has grown large.
 _MAX_REPLAY_SECONDS = 1.0
+_LARGE_CHECKPOINT_BYTES = 2**25  # A larger one costs more, so that time grows in proportion.
 _MAX_JOURNAL_TO_CHECKPOINT = 8  # The ratio of their sizes.
 _SMALL_JOURNAL_BYTES = 2**24  # A journal of up to this size never counts as large.
 _ROW_BYTES = 1000  # What a journal entry costs in the database besides its body.
@@ -17,45 +23,71 @@ _ROW_BYTES = 1000  # What a journal entry costs in the database besides its body
 class CheckpointWriter:
     def __init__(self, store: Store, database: DatabaseWorker) -> None:
         self.written = 0
-        self.busy = False  # A routine checkpoint is still being written.
         self._store, self._database = store, database
         self._replay_seconds = 0.0
-        self._journal_bytes_left = 0
-        self._queue = asyncio.Queue[tuple[int, bytes]]()
+        self._journal_bytes = self._checkpoint_bytes = 0
+        self._memory: asyncio.Future[NDArray[np.uint8]] | None = None  # For the next checkpoint.
+        # These describe the routine checkpoint that is being written, if there is one.
+        self._sequence: int | None = None
+        self._pieces = deque[tuple[codec.Buffer, range]]()
+
+    @property
+    def busy(self) -> bool:
+        """Whether a routine checkpoint is still being written."""
+        return self._sequence is not None
+
+    @property
+    def is_due(self) -> bool:
+        """Whether the next commit takes a routine checkpoint."""
+        return self._memory is not None and self._memory.done()
 
     def add_replay_time(self, seconds: float) -> None:
         """Note how long the engine took over an event, as it would again after a crash."""
         self._replay_seconds += seconds
 
-    def take_if_due(self, engine: Engine, entry_bytes: int, forced: bool) -> bytes | None:
+    def take_if_due(self, engine: Engine, entry_bytes: int, forced: bool) -> codec.Buffer | None:
         """Count one more journal entry, and return a checkpoint of the engine if one is due."""
-        self._journal_bytes_left -= entry_bytes + _ROW_BYTES
-        slow, large = self._replay_seconds > _MAX_REPLAY_SECONDS, self._journal_bytes_left < 0
-        if not (forced or slow or large):
+        self._journal_bytes += entry_bytes + _ROW_BYTES
+        if not (forced or self.is_due):
+            if self._is_journal_long() and not (self._memory or self.busy):
+                # Ingestion stands still while the engine is copied, and the first use of fresh
+                # memory can take ten times as long as that. So a thread uses the memory first.
+                size = self._checkpoint_bytes * 9 // 8
+                self._memory = asyncio.create_task(asyncio.to_thread(np.ones, size, np.uint8))
             return None
-        checkpoint = codec.dump_engine(engine)
-        self._replay_seconds = 0
-        self._journal_bytes_left = max(
-            _MAX_JOURNAL_TO_CHECKPOINT * len(checkpoint), _SMALL_JOURNAL_BYTES
-        )
+        memory = self._memory.result() if self._memory and self.is_due else None
+        checkpoint = codec.dump_engine(engine, memory)
+        self._memory, self._checkpoint_bytes = None, len(checkpoint)
+        self._replay_seconds = self._journal_bytes = 0
         return checkpoint
 
     def count_written(self) -> None:
+        """Note a checkpoint that a commit has written. It replaces any unfinished routine one."""
         self.written += 1
+        self._sequence = None
+        self._pieces.clear()
 
-    def write_later(self, sequence: int, checkpoint: bytes) -> None:
-        """Have `run` store the engine as it was at the commit with this sequence number."""
-        self.busy = True
-        self._queue.put_nowait((sequence, checkpoint))
+    def write_later(self, sequence: int, checkpoint: codec.Buffer) -> None:
+        """Have `write_for` store the engine as it was at the commit with this sequence number."""
+        self._sequence = sequence
+        self._pieces += ((checkpoint, piece) for piece in recovery.pieces(checkpoint))
 
-    async def run(self) -> None:
-        """Write each checkpoint in several transactions, and then delete what it replaces."""
-        while True:
-            sequence, checkpoint = await self._queue.get()
-            for piece in recovery.pieces(checkpoint):
-                await self._database.call(self._store.save_piece, sequence, checkpoint, piece)
-            del checkpoint  # It is large, and would otherwise stay in memory until the next one.
-            self.count_written()
-            while await self._database.call(self._store.sweep, sequence):
-                pass
-            self.busy = False
+    async def write_for(self, seconds: float) -> None:
+        """Go on writing the checkpoint, or deleting what it replaces, in short transactions."""
+        # If the next checkpoint is already due, this one must catch up.
+        deadline = time.perf_counter() + (10 if self._is_journal_long() else 1) * seconds
+        while self._sequence is not None:
+            if self._pieces:
+                piece = self._pieces.popleft()
+                await self._database.call(self._store.save_piece, self._sequence, *piece)
+                self.written += not self._pieces
+            elif not await self._database.call(self._store.sweep, self._sequence):
+                self._sequence = None
+            if time.perf_counter() > deadline:
+                return
+
+    def _is_journal_long(self) -> bool:
+        size = self._checkpoint_bytes
+        max_seconds = _MAX_REPLAY_SECONDS * max(size / _LARGE_CHECKPOINT_BYTES, 1)
+        max_bytes = max(_MAX_JOURNAL_TO_CHECKPOINT * size, _SMALL_JOURNAL_BYTES)
+        return self._replay_seconds > max_seconds or self._journal_bytes > max_bytes

@@ -10,7 +10,7 @@ from monitor.daemon.pipeline import Pipeline
 from monitor.daemon.router import MessageRouter
 from monitor.feed.mqtt.subscriber import Subscriber
 
-_GATHER_SECONDS = 0.01  # During a commit, a few messages wait this long for others to join them.
+_GATHER_SECONDS = 0.05  # During a commit, a few messages wait this long for others to join them.
 _MAX_BLOCKING_SECONDS = 0.05  # After so much work, the event loop's other tasks get their turn.
 
 

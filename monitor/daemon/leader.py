@@ -35,6 +35,7 @@ from monitor.notify.delivery import deliver
 from monitor.notify.ledger import NoticeLedger
 from monitor.notify.mqtt_results import ResultsPublisher
 from monitor.notify.outbox import OutboxDispatcher, Send
+from monitor.serve.metrics import Metrics
 from monitor.serve.status import Status
 from monitor.store.daemon_state import DaemonState
 from monitor.store.store import Store
@@ -59,7 +60,7 @@ class Leader:
         store: Store,
         database: DatabaseWorker,
         clock: Clock,
-        record_commit_duration: Callable[[float], None],
+        metrics: Metrics,
     ) -> None:
         self._reloader, self._engine, self._clock = reloader, engine, clock
         self._store, self._database = store, database
@@ -100,7 +101,7 @@ class Leader:
             self._ledger,
             self._outbox,
             self._counters,
-            record_commit_duration,
+            metrics,
         )
         self._horizon = HorizonTracker(
             engine, pipeline.apply, self._subscriber, self._is_listening, clock
@@ -187,7 +188,6 @@ class Leader:
         await first_of(
             work_until_stopped(),
             all_of(*connections),
-            self._checkpoints.run(),
             self._outbox.run(),
             self._retention.run(),
             self._measure_disk(),

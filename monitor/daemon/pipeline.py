@@ -20,12 +20,18 @@ from monitor.feed.mqtt.subscriber import Receipt, Subscriber
 from monitor.notify.ledger import NoticeLedger
 from monitor.notify.notices import Notice, notices_for
 from monitor.notify.outbox import OutboxDispatcher
+from monitor.serve.metrics import Metrics
 from monitor.store import codec
 from monitor.store.daemon_state import DaemonState
 from monitor.store.store import Commit, Store
 from monitor.store.worker import DatabaseWorker
 
-_MAX_BATCH = 2**16  # With more ticks and messages than this in the batch, ingestion waits.
+# Ingestion waits while the batch has more ticks and messages than this, or has taken the engine
+# longer than this. The second limit counts closed bars, whose rows are slow to commit.
+_MAX_BATCH_SIZE, _MAX_BATCH_SECONDS = 2**18, 0.1
+# A backlog gathers until the engine has worked on it for the length of one step, as on a large bar.
+_MAX_GATHER_STEPS, _GATHER_STEP_SECONDS = 5, 0.005
+_LOOP_TURNS = 8  # An HTTP request takes several, and should not wait for ingestion at each.
 _STATE_CHECK_SECONDS = 1  # The daemon's state can change without any event.
 
 
@@ -38,6 +44,7 @@ class Batch:
     receipts: list[Receipt] = field(default_factory=list)
     waiters: list[asyncio.Event] = field(default_factory=list)
     size: int = 0
+    seconds: float = 0.0
     needs_checkpoint: bool = False  # The engine has changed in a way that no event records.
 
 
@@ -54,7 +61,7 @@ class Pipeline:
     ledger: NoticeLedger
     outbox: OutboxDispatcher
     counters: FeedCounters
-    record_duration: Callable[[float], None]
+    metrics: Metrics
 
     def __post_init__(self) -> None:
         self.view = View()  # The results as of the last commit.
@@ -69,9 +76,9 @@ class Pipeline:
 
     def apply(self, event: Event) -> None:
         """The caller must have awaited `wait_for_engine`, and nothing since."""
-        started = time.perf_counter()
+        started = time.thread_time()  # Waiting for the GIL or for a core is not the engine's work.
         self.engine.apply(event)
-        self._add_to_batch(event, time.perf_counter() - started)
+        self._add_to_batch(event, time.thread_time() - started)
 
     async def restate(self) -> None:
         """Apply a `Restate` event if one is needed. It can take seconds, so it runs on a thread."""
@@ -129,8 +136,9 @@ class Pipeline:
 
     async def wait_for_room(self) -> None:
         """Let other tasks run, and wait while the batch is full or the engine is in use."""
-        await asyncio.sleep(0)
-        while self._batch.size > _MAX_BATCH:
+        for _ in range(_LOOP_TURNS):
+            await asyncio.sleep(0)
+        while self._batch.size > _MAX_BATCH_SIZE or self._batch.seconds > _MAX_BATCH_SECONDS:
             self._batch_taken.clear()
             await self._batch_taken.wait()
         await self.wait_for_engine()
@@ -141,13 +149,25 @@ class Pipeline:
 
     async def run(self) -> None:
         while True:
-            self._idle.set()
             await asyncio.sleep(0)  # Messages that waited for the last commit join this batch.
-            await wait_for(self._has_work, _STATE_CHECK_SECONDS)
+            if not self.checkpoints.busy:
+                await wait_for(self._has_work, _STATE_CHECK_SECONDS)
+            await self._gather_backlog()
             await self.wait_for_engine()
             self._has_work.clear()
             self._idle.clear()
+            started = time.perf_counter()
             await self._commit()
+            self._idle.set()
+            # A routine checkpoint takes turns with the commits, and has shorter ones.
+            await self.checkpoints.write_for((time.perf_counter() - started) / 2)
+
+    async def _gather_backlog(self) -> None:
+        """Every commit takes the GIL from ingestion, so a daemon that is behind makes fewer."""
+        for _ in range(_MAX_GATHER_STEPS):
+            if not self.subscriber.has_full_batch or self._batch.seconds > _GATHER_STEP_SECONDS:
+                return
+            await asyncio.sleep(_GATHER_STEP_SECONDS)
 
     async def _commit(self) -> None:
         """Make one batch durable, and only then let anything outside the process see it.
@@ -169,28 +189,29 @@ class Pipeline:
         outbox_rows = self.ledger.rows_for(notices, view)
         state = self.read_state()
         new_state = None if state == self._stored_state else state
-        if not (changed or notices or outbox_rows or new_state):
+        if not (changed or notices or outbox_rows or new_state or self.checkpoints.is_due):
             self._acknowledge(batch)
             return
 
         # 2. Choose what recovery will read: the events, or the whole engine in their place.
         entry = codec.join_events(batch.events)
         checkpoint = self.checkpoints.take_if_due(self.engine, len(entry), batch.needs_checkpoint)
-        at_once = checkpoint is not None and (batch.needs_checkpoint or self.checkpoints.busy)
         rows = self.store.prepare(output)
-        if checkpoint and at_once:
+        if checkpoint and batch.needs_checkpoint:
             commit = Commit("checkpoint", checkpoint, rows, outbox_rows, new_state)
         else:
             commit = Commit("journal", entry, rows, outbox_rows, new_state)
 
         # 3. Write that with the snapshots, the alerts, the notices and the daemon's state, in one
-        #    transaction. The worker tries again until it succeeds.
+        #    transaction. The worker tries again until it succeeds. Meanwhile, the metrics are
+        #    rendered, but not shown.
+        asyncio.get_running_loop().call_soon(self.metrics.render_ahead, self.view, view)
         sequence = await self.database.call(self.store.commit, commit)
         self._stored_state = state
-        self.record_duration(time.perf_counter() - started)
+        self.metrics.record_commit_duration(time.perf_counter() - started)
 
-        # 4. A routine checkpoint is written in the background, so that it delays no commit.
-        if at_once:
+        # 4. A routine checkpoint is written later, a little after each commit.
+        if batch.needs_checkpoint:
             self.checkpoints.count_written()
         elif checkpoint:
             self.checkpoints.write_later(sequence, checkpoint)
@@ -205,6 +226,7 @@ class Pipeline:
 
     def _add_to_batch(self, event: Event, seconds: float) -> None:
         self.checkpoints.add_replay_time(seconds)
+        self._batch.seconds += seconds
         self._batch.events.append(codec.dump_event(event))
         self._batch.size += 1 + (len(event.symbols) if isinstance(event, Ticks) else 0)
         self._has_work.set()

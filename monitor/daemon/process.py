@@ -84,7 +84,7 @@ class Daemon:
             self._store,
             self._database,
             self._clock,
-            self._metrics.record_commit_duration,
+            self._metrics,
         )
         await self._leader.run(self.stop, on_leading=lambda: self._become("leader"))
 

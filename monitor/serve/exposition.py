@@ -5,8 +5,12 @@ the gap between scrapes, on the thread that ingests ticks.
 """
 
 from collections.abc import Iterable, Sequence
+from itertools import compress
+from typing import Any
 
 import msgspec
+import numpy as np
+from numpy.typing import NDArray
 
 Sample = tuple[str, float | None]  # The labels and the value. None leaves the sample out.
 
@@ -24,15 +28,19 @@ def header(name: str, about: str) -> str:
     return f"# HELP betamon_{name} {about}\n# TYPE betamon_{name} {kind}\n"
 
 
-def lines(
-    name: str, series: Sequence[str], values: Sequence[float | None], shared_labels: str = ""
-) -> str:
-    """One line for each value that is defined. `series` holds each value's own labels."""
+def lines(name: str, series: Sequence[str], values: NDArray[Any], shared_labels: str = "") -> str:
+    """One line for each value that is finite. `series` holds each value's own labels."""
+    if not (defined := np.isfinite(values)).any():
+        return ""
+    if not defined.all():
+        series, values = list(compress(series, defined.tolist())), values[defined]
     start = f"betamon_{name}{{"
     end = f",{shared_labels}}} " if shared_labels else "} "
-    texts = msgspec.json.encode(values).decode()[1:-1].split(",")  # NaN also becomes null.
-    pairs = zip(series, texts, strict=bool(series))
-    return "".join([f"{start}{each}{end}{text}\n" for each, text in pairs if text != "null"])
+    texts = msgspec.json.encode(values.tolist()).decode()[1:-1].split(",")
+    parts = [f"\n{start}", "", end, ""] * len(series)
+    parts[0], parts[1::4], parts[3::4] = start, series, texts
+    parts.append("\n")
+    return "".join(parts)
 
 
 def family(name: str, about: str, samples: Iterable[Sample]) -> str:
@@ -40,8 +48,8 @@ def family(name: str, about: str, samples: Iterable[Sample]) -> str:
     series, values = [], []
     for each, value in samples:
         series.append(each)
-        values.append(None if value is None else float(value))
-    return header(name, about) + lines(name, series, values)
+        values.append(value)
+    return header(name, about) + lines(name, series, np.array(values, float))
 
 
 def single(name: str, about: str, value: float | None) -> str:

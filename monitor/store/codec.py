@@ -2,34 +2,56 @@
 
 A dataclass is stored as a map from the names of its fields to their values: in MessagePack for a
 checkpoint and for events, and in JSON for the daemon's state. An array is [dtype, shape, bytes].
-A journal entry is a list of [name of the event's class, event].
+A journal entry is a list of [name of the event's class, event]. The symbols of ticks are a list,
+or bytes if they are packed.
 
 Loading first gives plain maps and lists, which upgrades/ brings to the present version. They
 must then have exactly the fields of today's classes. A field never falls back on its default,
 because that would turn a forgotten upgrade into a silently wrong state.
 """
 
+import secrets
+import struct
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
+from itertools import chain
 from typing import Any, TypeVar, get_args
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.core.engine import Engine
-from monitor.core.events import Event
+from monitor.core.events import Event, Ticks
+from monitor.core.symbols import PackedSymbols
 from monitor.store.daemon_state import DaemonState
 from monitor.store.upgrades import VERSION, upgrades_from
 
-Buffer = bytes | bytearray
+Buffer = bytes | bytearray | memoryview
 T = TypeVar("T")
 
 _EVENTS = {kind.__name__: kind for kind in get_args(Event)}
+_LARGE_ARRAY_BYTES = 4096
+_EXT_32 = 0xC9  # In MessagePack, this starts an extension. Its length and its type follow.
 
 
-def dump_engine(engine: Engine) -> bytes:
-    return msgspec.msgpack.encode(engine, enc_hook=_pack_array)
+def dump_engine(engine: Engine, memory: NDArray[np.uint8] | None = None) -> memoryview:
+    """The result lies in `memory`, if it fits. The large arrays are copied only once, to there."""
+    marker, large = secrets.token_bytes(16), []
+
+    def pack(array: np.ndarray[Any, Any]) -> object:
+        if array.nbytes < _LARGE_ARRAY_BYTES:
+            return _pack_array(array)
+        large.append(_bytes_of(array))
+        header = struct.pack(">BIb", _EXT_32, array.nbytes, 0)
+        return array.dtype.str, array.shape, msgspec.Raw(header + marker)
+
+    first, *rest = msgspec.msgpack.encode(engine, enc_hook=pack).split(marker)
+    parts: list[Any] = [first, *chain.from_iterable(zip(large, rest, strict=True))]
+    size = sum(map(len, parts))
+    out = memory[:size] if memory is not None and size <= len(memory) else None
+    return np.concatenate([np.frombuffer(part, np.uint8) for part in parts], out=out).data
 
 
 def load_engine(body: Buffer, version: int = VERSION) -> Engine:
@@ -41,7 +63,11 @@ def load_engine(body: Buffer, version: int = VERSION) -> Engine:
 
 
 def dump_event(event: Event) -> bytes:
-    return msgspec.msgpack.encode((type(event).__name__, event), enc_hook=_pack_array)
+    def pack(value: Any) -> object:
+        is_packed = isinstance(value, PackedSymbols)
+        return _bytes_of(value.words) if is_packed else _pack_array(value)
+
+    return msgspec.msgpack.encode((type(event).__name__, event), enc_hook=pack)
 
 
 def join_events(dumped: Sequence[bytes]) -> bytes:
@@ -56,7 +82,11 @@ def load_events(body: Buffer, version: int = VERSION) -> Iterator[Event]:
             for upgrade in upgrades:
                 kind = upgrade.event(kind, stored)
             event_class = _EVENTS[kind]
-        yield _build(stored, event_class)
+        if isinstance(packed := stored.get("symbols"), bytes):
+            ticks = _build(stored | {"symbols": []}, Ticks)
+            yield replace(ticks, symbols=PackedSymbols(np.frombuffer(packed, np.uint64)))
+        else:
+            yield _build(stored, event_class)
 
 
 def dump_state(state: DaemonState) -> str:
@@ -108,8 +138,11 @@ def _check_fields(stored: Any, loaded: Any, place: str) -> None:
 
 
 def _pack_array(array: np.ndarray[Any, Any]) -> object:
-    data = np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
-    return array.dtype.str, array.shape, msgspec.msgpack.Ext(0, data)
+    return array.dtype.str, array.shape, msgspec.msgpack.Ext(0, _bytes_of(array))
+
+
+def _bytes_of(array: np.ndarray[Any, Any]) -> memoryview:
+    return np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
 
 
 def _unpack_array(_: type, packed: tuple[str, list[int], bytearray]) -> object:

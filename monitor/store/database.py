@@ -33,6 +33,7 @@ _SQLITE_WRITER_SETUP = (
     "PRAGMA page_size = 16384",  # Only a new file takes it. Many rows then need fewer writes.
     "PRAGMA journal_mode = WAL",
     "PRAGMA synchronous = FULL",
+    "PRAGMA wal_autocheckpoint = 128",  # The commit that empties the -wal file waits for that.
     "PRAGMA secure_delete = OFF",
     f"PRAGMA journal_size_limit = {2**25}",  # The -wal file shrinks again after a large commit.
     "ATTACH ':memory:' AS image",  # This is where bulk/sqlite.py puts new rows.

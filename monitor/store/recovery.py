@@ -21,7 +21,8 @@ from monitor.store.schema import recovery
 from monitor.store.upgrades import VERSION, NewerFormat
 
 _PART = 2**19  # The bytes in one row. Drivers copy a value several times over.
-_PIECE = 8 * _PART  # The bytes in one transaction.
+_PIECE = 2 * _PART  # The bytes that one transaction writes. A commit may have to wait for it.
+_SWEEP = 4 * _PART  # The bytes that one transaction deletes, which is quicker.
 
 _INSERT = recovery.insert()
 _DAMAGE = (ValueError, TypeError, msgspec.DecodeError)  # What damaged data can raise.
@@ -32,7 +33,7 @@ def save(
     identity: str,
     sequence: int,
     kind: str,
-    body: bytes,
+    body: codec.Buffer,
     span: range | None = None,
 ) -> None:
     """Write a body, or one of its `pieces`."""
@@ -43,7 +44,7 @@ def save(
         connection.execute(_INSERT, row)
 
 
-def pieces(body: bytes) -> list[range]:
+def pieces(body: codec.Buffer) -> list[range]:
     """For each transaction of a routine checkpoint, the offsets at which its rows start."""
     starts = range(0, len(body), _PIECE)
     return [range(start, min(start + _PIECE, len(body)), _PART) for start in starts]
@@ -55,16 +56,17 @@ def has_piece(connection: sa.Connection, identity: str, sequence: int, piece: ra
     return connection.scalar(query) is not None
 
 
-def sweep(connection: sa.Connection, identity: str, before: int, max_bytes: float = _PIECE) -> bool:
-    """Delete about `max_bytes` of the entries before a checkpoint. Returns whether any remain."""
+def sweep(connection: sa.Connection, identity: str, before: int, max_bytes: float = _SWEEP) -> bool:
+    """Delete about `max_bytes` of the rows before a checkpoint. Returns whether any may remain."""
     old = (recovery.c.identity == identity) & (recovery.c.sequence < before)
-    sizes = sa.select(recovery.c.sequence, sa.func.length(recovery.c.body)).where(old)
-    with connection.execute(sizes.order_by(recovery.c.sequence)) as rows:
-        last = next(
-            (sequence for sequence, size in rows if (max_bytes := max_bytes - size) < 0), before
-        )
-    connection.execute(recovery.delete().where(old, recovery.c.sequence <= last))
-    return last < before
+    key = recovery.c.sequence, recovery.c.kind, recovery.c.part
+    sizes = sa.select(sa.func.length(recovery.c.body), *key).where(old).order_by(*key)
+    with connection.execute(sizes) as rows:
+        last = next((row for size, *row in rows if (max_bytes := max_bytes - size) < 0), None)
+    if last:
+        old &= sa.tuple_(*key) <= tuple(last)
+    connection.execute(recovery.delete().where(old))
+    return last is not None
 
 
 def restore(connection: sa.Connection, identity: str, checkpoint: int, last: int) -> Engine:

@@ -51,7 +51,7 @@ class Commit:
     """What one transaction writes. `body` is a whole checkpoint or one journal entry."""
 
     kind: Literal["checkpoint", "journal"]
-    body: bytes
+    body: codec.Buffer
     rows: snapshots.Rows = field(default_factory=snapshots.Rows)  # From `Store.prepare`.
     notices: Sequence[tuple[str, str]] = ()  # The target and the body of each.
     state: DaemonState | None = None  # It is None unless it has changed.
@@ -156,7 +156,7 @@ class Store:
         self._sequence = sequence
         return sequence
 
-    def save_piece(self, sequence: int, checkpoint: bytes, piece: range) -> None:
+    def save_piece(self, sequence: int, checkpoint: codec.Buffer, piece: range) -> None:
         """Write one of the `recovery.pieces` of a checkpoint. They must be given in order."""
         with self._as_leader() as connection:
             if not recovery.has_piece(connection, self.identity, sequence, piece):

@@ -1,5 +1,6 @@
 """The commit protocol, between a real broker and a real database, in this process."""
 
+import re
 import sqlite3
 from contextlib import ExitStack, closing, contextmanager
 
@@ -41,6 +42,22 @@ async def test_nothing_is_shown_sent_or_acknowledged_before_its_commit(tmp_path,
         await eventually(lambda: webhook.received and not daemon.status().broker.unacknowledged)
         assert (report(daemon).state, report(daemon).beta) == ("firing", pytest.approx(2))
         assert sql(tmp_path, "SELECT id FROM alert_events") == [{"id": webhook.received[0]["id"]}]
+
+
+async def test_betas_that_are_rendered_ahead_are_not_scraped_before_their_commit(tmp_path, broker):
+    def observations():
+        text = b"".join(daemon._metrics.scrape(daemon.status(), 0))
+        return re.findall(rb"(?m)^betamon_symbol_observations.* (.*)", text)
+
+    feed = Feed(broker)
+    async with leading_daemon(tmp_path, broker, CONFIG) as daemon:
+        feed.bars(10)
+        await eventually(lambda: observations() == [b"8", b"8"])
+        with locked(tmp_path):
+            feed.bars(1)
+            await eventually(lambda: daemon.status().database.errors)
+            assert observations() == [b"8", b"8"]
+        await eventually(lambda: observations() == [b"9", b"9"])
 
 
 async def test_what_was_not_committed_comes_again_and_counts_once(tmp_path, broker):

@@ -2,12 +2,13 @@
 
 import re
 from operator import itemgetter
+from types import SimpleNamespace
 
 import numpy as np
 from prometheus_client.parser import text_string_to_metric_families
 
-from monitor.core.results import HoldingLabel, HoldingRows
-from monitor.serve.metrics import _BookText
+from monitor.core.results import HoldingLabel, HoldingRows, View
+from monitor.serve.portfolio_metrics import HoldingMetrics
 from tests.deploy.stack import DEPLOY
 from tests.support import ROOT, wait_until
 from tests.support.daemon import Daemon
@@ -87,7 +88,9 @@ def test_the_holdings_are_those_of_the_api_and_follow_the_book(tmp_path, broker)
 def test_cash_that_is_stated_twice_gives_two_series():
     cash = HoldingLabel("USD cash", "one", "cash", "USD", None, None)
     rows = HoldingRows([cash, cash], np.ones(2, bool), *[np.ones(2)] * 10)
-    first, second = _BookText("one", rows, 2, is_known=True).text["weight"].decode().splitlines()
+    view = View(portfolios=(SimpleNamespace(name="one", beta=1.0),), holdings={"one": rows})
+    text = "".join(HoldingMetrics().families(view, 100))
+    first, second = re.findall(r"(?m)^betamon_holding_weight.*", text)
     assert second == first.replace("}", ',line="2"}')
 
 

@@ -1,12 +1,15 @@
 """The stored format changes only through an upgrade step, and never falls back on a default."""
 
 import json
+from dataclasses import replace
 from datetime import date
 
 import msgspec
+import numpy as np
 import pytest
 
-from monitor.core.events import Action, Stale
+from monitor.core.events import Action, Stale, Ticks
+from monitor.core.symbols import PackedSymbols
 from monitor.store import codec
 from monitor.store.daemon_state import DaemonState
 from monitor.store.upgrades import VERSION, NewerFormat
@@ -86,3 +89,28 @@ def test_the_state_of_format_1_is_upgraded():
 def test_the_state_of_a_newer_release_is_refused():
     with pytest.raises(NewerFormat):
         codec.load_state(json.dumps({"version": VERSION + 1}))
+
+
+def test_large_arrays_come_back_whether_or_not_they_fit_in_the_memory_given():
+    engine = firing_engine()
+    engine.admit(f"S{n}" for n in range(1000))
+    body = codec.dump_engine(codec.load_engine(codec.dump_engine(engine)))
+    for size in (len(body) - 1, len(body) + 1):
+        assert codec.dump_engine(codec.load_engine(body), np.ones(size, np.uint8)) == body
+
+
+def test_packed_symbols_do_what_strings_do_also_after_the_journal():
+    random, plain, packed = np.random.default_rng(0), firing_engine(), firing_engine()
+    # So many share some slots of the hash table, and the last of them are over the limit.
+    names = [" ", "s1 ", "12345678", *(f"S{n}" for n in range(3000))]
+    for engine in (plain, packed):
+        engine.configure(replace(engine.spec, max_symbols=2500))
+    for _ in range(3):
+        symbols = random.choice(names, 6000).tolist()
+        ticks = Ticks(symbols, np.full(6000, 2 * 10**18), random.uniform(1, 2, 6000))
+        plain.apply(ticks)
+        ticks = replace(ticks, symbols=PackedSymbols(np.array(symbols, "S8").view(np.uint64)))
+        [loaded] = codec.load_events(codec.join_events([codec.dump_event(ticks)]))
+        packed.apply(loaded)
+    assert codec.dump_engine(packed) == codec.dump_engine(plain)
+    assert packed.collect().examples == plain.collect().examples != {}

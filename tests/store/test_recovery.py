@@ -20,7 +20,8 @@ SYMBOLS = [f"S{n}" for n in range(500)]
 def test_every_step_of_a_routine_checkpoint_leaves_a_whole_state(database):
     url = database.replace("postgresql:", "postgresql+psycopg:")
     engine, random = Engine(), np.random.default_rng(0)
-    engine.configure(Spec({"m": ModelSpec("S0", Grid(MINUTE), Method(1000))}))
+    engine.configure(Spec({"m": ModelSpec("S0", Grid(MINUTE), Method(250))}))
+    engine.admit(SYMBOLS)
 
     def step(action):
         """As a new process: check the state, act, and journal one more bar."""
@@ -41,9 +42,10 @@ def test_every_step_of_a_routine_checkpoint_leaves_a_whole_state(database):
     _, sequence = step(bool)
     state = codec.dump_engine(engine)
     pieces = recovery.pieces(state)
-    assert len(pieces) == 3
+    assert len(pieces) == 4
     for piece in [pieces[0], *pieces]:  # the first twice, as when an answer is lost
         step(lambda store, piece=piece: store.save_piece(sequence, state, piece))
+    assert step(lambda store: store.sweep(sequence))[0] is True  # it stops inside the old one
     assert step(lambda store: store.sweep(sequence))[0] is False
     step(bool)
     assert query(database, "SELECT min(sequence) AS first FROM recovery") == [{"first": sequence}]

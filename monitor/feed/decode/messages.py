@@ -1,10 +1,11 @@
 """Decodes MQTT messages into columns of ticks, and corrections of earlier trades.
 
-There are two paths. On the fast path, msgspec decodes in one call a message that holds only prices
+There are three paths. The uniform path reads large arrays of valid trades that are all written
+alike, as columns. On the fast path, msgspec decodes in one call a message that holds only prices
 with the expected types. Any other message takes the slow path: the standard library parses it,
 since it accepts NaN and any type anywhere, and then its items are checked one by one.
 
-Both paths give the same rows. Their values are then checked as columns, for all the messages at
+The last two give the same rows. Their values are then checked as columns, for all the messages at
 once.
 """
 
@@ -20,7 +21,7 @@ import numpy as np
 from monitor.core.errors import InputError
 from monitor.core.events import MAX_PRICE, MIN_PRICE, Ticks, TradeCorrection
 from monitor.core.symbols import normalise
-from monitor.core.units import MINUTE, NEVER, Bools
+from monitor.core.units import MINUTE, NEVER, Bools, Floats, Ints
 from monitor.feed.decode.fast_path import build_fast_decoder
 from monitor.feed.decode.layouts import BAR, CANCEL, CORRECTION, QUOTE, TRADE, Format, Row
 from monitor.feed.decode.rfc3339_and_epoch import from_json
@@ -28,6 +29,7 @@ from monitor.feed.decode.screening import screen
 from monitor.feed.decode.slow_path import OtherType, Rejected, items, read_item
 from monitor.feed.decode.topic_symbols import TopicSymbols
 from monitor.feed.decode.trade_ids import TradeIds
+from monitor.feed.decode.uniform_path import read_uniform
 from monitor.feed.decode.untrusted_json import (
     MAX_DEPTH,
     parse_json,
@@ -37,6 +39,7 @@ from monitor.feed.decode.untrusted_json import (
 )
 
 MAX_AHEAD = MINUTE  # how far a timestamp may be ahead of the wall clock
+_MIN_UNIFORM_BYTES = 2**16  # below this, the uniform path's overhead outweighs its speed
 
 # These are the reasons for which TickDecoder rejects a tick or a message.
 REASONS = (
@@ -106,6 +109,8 @@ class TickDecoder:
 
         Ticks that no correction comes between are one event, which is never empty.
         """
+        if uniform := self._read_uniform_path(messages, now):
+            return [uniform]
         rows: list[Row] = []
         ends: list[int] = []  # for each message, the index just past its last row
         for message in messages:
@@ -164,8 +169,8 @@ class TickDecoder:
                 times[index] = message.received
 
         prices = np.fromiter([row.price for row in rows], np.float64, len(rows))
-        valid_price = (prices >= MIN_PRICE) & (prices <= MAX_PRICE)
-        valid = valid_price & (times != NEVER) & (times <= now + MAX_AHEAD)
+        valid_price = _is_price(prices)
+        valid = valid_price & _is_time(times, now)
         for index in ambiguous:
             valid[index] = False
         for index in (~valid).nonzero()[0].tolist():
@@ -193,6 +198,21 @@ class TickDecoder:
         if kind == CANCEL:
             return TradeCorrection(symbol, trade_id, time)
         return TradeCorrection(symbol, trade_id, time, row.price, new_id or None)
+
+    def _read_uniform_path(self, messages: Sequence[Message], now: int) -> Ticks | None:
+        """Return all the messages' ticks, or None if any of them needs another path."""
+        format, payloads = self._format, [message.payload for message in messages]
+        if format.type or format.envelope or format.skip or not self._only_trades:
+            return None
+        if (
+            sum(map(len, payloads)) < _MIN_UNIFORM_BYTES
+            or max(map(len, payloads)) > self._max_bytes
+        ):
+            return None
+        ticks = read_uniform(payloads, format.layouts[None].names, now)
+        if not ticks or len(ticks.symbols) > self._max_ticks:
+            return None
+        return ticks if (_is_price(ticks.prices) & _is_time(ticks.times, now)).all() else None
 
     def _read_message(self, message: Message) -> Sequence[Row]:
         """Return a message's rows, by the fast path if it can be used."""
@@ -240,6 +260,14 @@ class TickDecoder:
         """Report a rejection. The result is an empty sequence of rows for the caller to return."""
         self._on_reject(reason, f"{short_repr(message.topic)}: {short_repr(value)}")
         return ()
+
+
+def _is_price(prices: Floats) -> Bools:
+    return (prices >= MIN_PRICE) & (prices <= MAX_PRICE)
+
+
+def _is_time(times: Ints, now: int) -> Bools:
+    return (times > NEVER) & (times <= now + MAX_AHEAD)
 
 
 def _unless_empty(ticks: Ticks, valid: Bools) -> list[Ticks]:

@@ -80,7 +80,7 @@ def from_epoch(values: Ints | Floats) -> Ints:
     return np.where(valid, times, NEVER)
 
 
-def from_json(values: list[Any]) -> Ints:
+def from_json(values: Sequence[Any]) -> Ints:
     """Read any mixture of RFC 3339 texts, epoch numbers and quoted epoch numbers."""
     if values and type(values[0]) is str:
         with suppress(TypeError):  # this is raised unless all the values are texts

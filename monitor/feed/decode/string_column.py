@@ -56,3 +56,11 @@ class StringColumn(Sequence[str]):
     def bytes_at(self, starts: Ints, width: int) -> NDArray[np.void]:
         """Return the `width` bytes that begin at each of these offsets in the buffer."""
         return np.ndarray(len(self.buffer) - width, f"V{width}", self.buffer, strides=(1,))[starts]
+
+    def padded(self, width: int, filler: bytes) -> NDArray[np.uint8]:
+        """Return a row of `width` characters for each string. The width is a multiple of eight."""
+        is_text = np.arange(width) < np.arange(width + 1)[:, None]  # a row for each length
+        masks = (is_text * np.uint8(0xFF)).view(np.uint64).take(self.ends - self.starts, axis=0)
+        words = self.bytes_at(self.starts, width).view(np.uint64).reshape(masks.shape)
+        fill = np.frombuffer(filler * 8, np.uint64)[0]
+        return np.asarray(((words ^ fill) & masks) ^ fill).view(np.uint8)

@@ -36,9 +36,13 @@ class Outcome(NamedTuple):
 class Runner:
     """Calling it makes one call to `decode` for each batch of payloads, and gives the outcome."""
 
-    def __init__(self, format, max_ticks=1000):
+    def __init__(self, format, max_ticks=1000, max_bytes=9000):
         self._decoder = TickDecoder(
-            parse_format(format), self._reject, self._ignore, max_bytes=9000, max_ticks=max_ticks
+            parse_format(format),
+            self._reject,
+            self._ignore,
+            max_bytes=max_bytes,
+            max_ticks=max_ticks,
         )
 
     def __call__(self, *batches):

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
 from monitor.core.units import Floats, Ints
 from monitor.feed.decode.string_column import PADDING, StringColumn
@@ -34,7 +33,7 @@ def without_repeats(cells: Sequence[str]) -> tuple[Ints, Ints]:
         return indices, indices
     if (longest := int((cells.ends - cells.starts).max())) > 16:
         return indices, indices
-    words = _padded(cells, 8 if longest <= 8 else 16, b"\0").view(np.uint64).T
+    words = cells.padded(8 if longest <= 8 else 16, b"\0").view(np.uint64).T
     hashes = words[0] * _HASH_FACTOR
     hashes = (hashes ^ (hashes >> 32) ^ words[-1]) * _HASH_FACTOR
     slots = (hashes >> (64 - _HASH_BITS)).view(np.int64)
@@ -64,7 +63,7 @@ def plain_numbers(cells: StringColumn, translation: bytes | None = None) -> Floa
     if not chosen.all():
         cells = StringColumn(cells.buffer, cells.starts[chosen], cells.ends[chosen])
     width = int((cells.ends - cells.starts).max()) // 8 * 8 + 8
-    characters = _padded(cells, width, b" ")
+    characters = cells.padded(width, b" ")
     if translation:
         translated = bytearray(characters).translate(translation)
         characters = np.frombuffer(translated, np.uint8).reshape(-1, width)
@@ -78,12 +77,3 @@ def plain_numbers(cells: StringColumn, translation: bytes | None = None) -> Floa
         # struct converts a list in half the time that NumPy takes.
         values[chosen] = np.frombuffer(struct.Struct(f"{len(numbers)}d").pack(*numbers))
     return values
-
-
-def _padded(cells: StringColumn, width: int, filler: bytes) -> NDArray[np.uint8]:
-    """Return a row of `width` characters for each cell. The width is a multiple of eight."""
-    is_text = np.arange(width) < np.arange(width + 1)[:, None]  # a row for each length
-    masks = (is_text * np.uint8(0xFF)).view(np.uint64).take(cells.ends - cells.starts, axis=0)
-    words = cells.bytes_at(cells.starts, width).view(np.uint64).reshape(masks.shape)
-    fill = np.frombuffer(filler * 8, np.uint64)[0]
-    return np.asarray(((words ^ fill) & masks) ^ fill).view(np.uint8)
