@@ -1,21 +1,25 @@
-"""From publishing the tick that closes a bar to having read the new value in /metrics."""
+"""From publishing the tick that closes a bar to having read the new value in /metrics.
+
+The working tree and the release get the same ticks at the same pace. They take turns, so that a
+change in the machine's speed falls on both.
+"""
 
 import multiprocessing
 import threading
 import time
+from urllib.request import urlopen
 
 import numpy as np
 
-from tests.benchmarks.market import SYMBOLS, Exchange, send, sender, warm_daemon
-from tests.benchmarks.throughput import drain
-from tests.support.servers import Mosquitto
+from tests.benchmarks.market import SYMBOLS, sender, warm_market
+from tests.benchmarks.released import COMMIT
+from tests.benchmarks.throughput import rate
 
-BARS = 120
+TURNS, BARS_IN_A_TURN = 4, 30
 
 
-def publish(broker, exchange, rounds, closings):
+def publish(broker, bars, rounds, closings):
     """A bar a second, its messages evenly spaced."""
-    bars = [(exchange.bar(), exchange.time) for _ in range(BARS)]
     with sender(broker) as client:
         started = time.monotonic()
         for second, (bar, start) in enumerate(bars):
@@ -34,40 +38,45 @@ def scrape(daemon, stop):
 
 
 def delay(daemon, due, end):
-    """FeedWatchdog a cheap route for the change, then fetch /metrics and check that it is there."""
+    """Poll a cheap route for the change, then fetch /metrics and check that it is there."""
     stamp = f"{np.datetime64(end, 's')}Z"
     while daemon.api("betas?symbol=S0001")["betas"][0]["as_of"] < stamp:
         time.sleep(0.005)
-    text, finished = daemon.get("/metrics")[1], time.monotonic()
-    series = 'last_observation_timestamp_seconds{model="all",symbol="S0001"} '
-    assert float(text.partition(series)[2].partition("\n")[0]) >= end
+    with urlopen(f"{daemon.url}/metrics") as response:
+        text, finished = response.read(), time.monotonic()
+    series = b'last_observation_timestamp_seconds{model="all",symbol="S0001"} '
+    assert float(text.partition(series)[2].partition(b"\n")[0]) >= end
     return finished - due
 
 
+def turn(market, rounds):
+    """The delays of some bars. One more goes first, as the bar that it closes began long before."""
+    daemon, broker, exchange = market
+    bars = [(exchange.bar(), exchange.time) for _ in range(1 + BARS_IN_A_TURN)]
+    closings, stop = multiprocessing.Queue(), threading.Event()
+    arguments = broker, bars, rounds, closings
+    publisher = multiprocessing.Process(target=publish, args=arguments, daemon=True)
+    scraper = threading.Thread(target=scrape, args=(daemon, stop), daemon=True)
+    total = daemon.api("status")["ticks"] + len(bars) * rounds * SYMBOLS
+    publisher.start()
+    scraper.start()
+    delays = [delay(daemon, *closings.get()) for _ in bars]
+    publisher.join()
+    stop.set()
+    scraper.join()
+    daemon.await_ticks(total)
+    return delays[1:]
+
+
 def rows(folder):
-    exchange = Exchange()
-    with (
-        Mosquitto(folder, "persistence false") as broker,
-        warm_daemon(folder, broker, exchange) as daemon,
-    ):
-        daemon.stop()
-        full = drain(daemon, 500 * send(broker, exchange.messages(4, 400)))
-        rounds, closings, stop = (
-            round(full / 2 / SYMBOLS),
-            multiprocessing.Queue(),
-            threading.Event(),
-        )
-        publisher = multiprocessing.Process(
-            target=publish, args=(broker, exchange, rounds, closings)
-        )
-        publisher.start()
-        threading.Thread(target=scrape, args=(daemon, stop), daemon=True).start()
-        delays = [delay(daemon, *closings.get()) for _ in range(BARS)]
-        stop.set()
-        publisher.join()
-    middle, tail = np.percentile(delays, [50, 99]) * 1000
+    with warm_market(folder) as ours, warm_market(folder, release=True) as theirs:
+        rate(ours, 4, 400, 500)  # This only gives both the same past.
+        rounds = round(rate(theirs, 4, 400, 500) / 2 / SYMBOLS)
+        delays = [[turn(market, rounds) for market in (ours, theirs)] for _ in range(TURNS)]
+    medians, tails = np.percentile(delays, [50, 99], axis=(0, 2)) * 1000
+    texts = [f"median {m:.0f} ms, p99 {t:.0f} ms" for m, t in zip(medians, tails, strict=True)]
     yield (
-        f"closing tick to /metrics, at {rounds * SYMBOLS:,} ticks/s",
-        f"median {middle:.0f} ms, p99 {tail:.0f} ms",
-        f"{BARS} bars, one a second",
+        f"closing tick to /metrics, at {rounds * SYMBOLS:,} ticks and one bar a second",
+        texts[0],
+        f"{COMMIT} {texts[1]} (p99 {tails[1] / tails[0]:.1f} times ours)",
     )

@@ -2,16 +2,20 @@
 
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
 
 from monitor.common.settings import parse_broker_urls
 from monitor.feed.mqtt.sender import Sender
+from tests.benchmarks import released
 from tests.support.daemon import Daemon
 from tests.support.feeds import START
+from tests.support.servers import Mosquitto
 
 SYMBOLS, WINDOW = 5000, 390
+WARM_BARS = 430  # By then the stored prices are full too, and each new bar pushes out an old one.
 
 
 class Exchange:
@@ -71,14 +75,30 @@ def memory(daemon, kind="VmRSS"):
 
 
 @contextmanager
-def warm_daemon(folder, broker, exchange, database=None):
+def warm_daemon(folder, broker, exchange, database=None, **options):
     """Running with the default settings. Its `idle` is the memory that it had before any tick."""
-    with Daemon(
-        folder, broker, config(head='database.snapshot_every = "never"'), database
-    ) as daemon:
+    never = config(head='database.snapshot_every = "never"')
+    with Daemon(folder, broker, never, database, **options) as daemon:
         daemon.idle = memory(daemon)
-        send(broker, exchange.messages(WINDOW + 2))
-        daemon.await_ticks((WINDOW + 2) * len(exchange.names), 600)
+        send(broker, exchange.messages(WARM_BARS))
+        daemon.await_ticks(WARM_BARS * len(exchange.names), 600)
         daemon.stop()
         daemon.configure(config())
         yield daemon.start()
+
+
+class Market(NamedTuple):
+    daemon: Daemon
+    broker: Mosquitto
+    exchange: Exchange
+
+
+@contextmanager
+def warm_market(folder, database=None, release=False):
+    """The working tree's daemon, or the release's, with a broker of its own and the same prices."""
+    exchange, variables = Exchange(), released.environment() if release else None
+    with (
+        Mosquitto(folder, "persistence false") as broker,
+        warm_daemon(folder, broker, exchange, database, env=variables) as daemon,
+    ):
+        yield Market(daemon, broker, exchange)

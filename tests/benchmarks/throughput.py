@@ -9,12 +9,15 @@ import sys
 import time
 from statistics import median
 
-from tests.benchmarks.market import SYMBOLS, WINDOW, Exchange, config, memory, send, warm_daemon
-from tests.support import program
+from tests.benchmarks.market import SYMBOLS, WINDOW, config, memory, send, warm_market
+from tests.benchmarks.released import COMMIT
+from tests.support import program, wait_until
 from tests.support.feeds import connected
-from tests.support.servers import Mosquitto, Postgres
+from tests.support.servers import Postgres
 
 REPEATS = 3
+# Each load is a number of bars, how often a bar's ticks come, and the ticks in a message.
+BATCHED, SINGLE, REPLAY = (8, 400, 500), (1, 20, 1), (100, 1, 500)
 
 
 def bare(broker, count):
@@ -40,10 +43,13 @@ def mosquitto_sub(broker, count):
 
 
 def drain(daemon, ticks):
-    """Ticks a second, from ready until the last is committed, with a scrape every second."""
-    daemon.start()
+    """Ticks a second, from the first commit of any to the last, with a scrape every second.
+
+    The daemon may be ready only much later, since the broker answers it from behind the queue.
+    """
+    daemon.spawn()
+    first = done = wait_until(lambda: daemon.api("status")["ticks"])
     started = scraped = time.perf_counter()
-    first = done = daemon.api("status")["ticks"]
     while done < ticks:
         time.sleep(0.01 if done > 0.95 * ticks else 0.1)
         if time.perf_counter() - scraped > 1:
@@ -53,9 +59,22 @@ def drain(daemon, ticks):
     return (done - first) / (time.perf_counter() - started)
 
 
-def race(daemon, broker, exchange, bars, rounds, batch):
+def rate(market, bars, rounds, batch):
+    """The daemon's ticks a second, in one run."""
+    market.daemon.stop()
+    count = send(market.broker, market.exchange.messages(bars, rounds, batch))
+    return drain(market.daemon, count * batch)
+
+
+def released_rates(folder, database, *loads):
+    """The release's rate under each load, as text. To save time, each is from a single run."""
+    with warm_market(folder, database, release=True) as market:
+        return [f"; {COMMIT} {rate(market, *load):,.0f}" for load in loads]
+
+
+def race(market, bars, rounds, batch, released=""):
     """The medians of the daemon's, aiomqtt's and mosquitto_sub's ticks a second."""
-    rates = []
+    (daemon, broker, exchange), rates = market, []
     for _ in range(REPEATS):
         daemon.stop()
         for rival in (bare, mosquitto_sub):  # a clean start, with nothing left queued
@@ -68,20 +87,16 @@ def race(daemon, broker, exchange, bars, rounds, batch):
     ours, theirs, ceiling = map(median, zip(*rates, strict=True))
     return (
         f"{ours:,.0f} ticks/s",
-        f"aiomqtt {theirs:,.0f} ({ours / theirs:.2f} times); mosquitto_sub {ceiling:,.0f}",
+        f"aiomqtt {theirs:,.0f} ({ours / theirs:.2f} times); mosquitto_sub {ceiling:,.0f}"
+        + released,
     )
 
 
 def rows(folder):
-    exchange = Exchange()
-    with (
-        Mosquitto(folder, "persistence false") as broker,
-        warm_daemon(folder, broker, exchange) as daemon,
-    ):
-        yield (
-            "500 ticks a message, a bar every 2,000,000",
-            *race(daemon, broker, exchange, 8, 400, 500),
-        )
+    batched, single = released_rates(folder, None, BATCHED, SINGLE)
+    with warm_market(folder) as market:
+        daemon = market.daemon
+        yield "500 ticks a message, a bar every 2,000,000", *race(market, *BATCHED, batched)
         rings, peak = 16 * SYMBOLS * WINDOW / 1e6, memory(daemon, "VmHWM") - daemon.idle
         yield (
             "memory over idle in that run",
@@ -96,19 +111,16 @@ def rows(folder):
             f"{time.perf_counter() - started:.1f} s",
             "",
         )
-        yield "one tick a message, a bar every 100,000", *race(daemon, broker, exchange, 2, 20, 1)
-        yield "replay speed: a bar every 5,000 ticks", *race(daemon, broker, exchange, 100, 1, 500)
+        yield "one tick a message, a bar every 100,000", *race(market, *SINGLE, single)
+        yield "replay speed: a bar every 5,000 ticks", *race(market, *REPLAY)
         daemon.stop()
         daemon.configure(config(head='database.snapshot_every = "30m"'))
-        yield 'the same, `snapshot_every = "30m"`', *race(daemon, broker, exchange, 300, 1, 500)
+        yield 'the same, `snapshot_every = "30m"`', *race(market, 300, 1, 500)
 
 
 def postgresql_rows(folder):
-    exchange = Exchange()
-    with (
-        Mosquitto(folder, "persistence false") as broker,
-        Postgres() as postgres,
-        warm_daemon(folder, broker, exchange, postgres.new_database()) as daemon,
-    ):
-        yield "PostgreSQL: a bar every 2,000,000", *race(daemon, broker, exchange, 8, 400, 500)
-        yield "PostgreSQL: replay speed", *race(daemon, broker, exchange, 100, 1, 500)
+    with Postgres() as postgres:
+        [batched] = released_rates(folder, postgres.new_database(), BATCHED)
+    with Postgres() as postgres, warm_market(folder, postgres.new_database()) as market:
+        yield "PostgreSQL: a bar every 2,000,000", *race(market, *BATCHED, batched)
+        yield "PostgreSQL: replay speed", *race(market, *REPLAY)
