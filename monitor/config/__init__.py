@@ -17,7 +17,16 @@ from monitor.config.engine import (
     read_portfolio,
 )
 from monitor.config.shards import Shard
-from monitor.config.toml_table import TomlTable, boolean, duration, integer, symbol, text, text_list
+from monitor.config.toml_table import (
+    TomlTable,
+    boolean,
+    duration,
+    integer,
+    positive_duration,
+    symbol,
+    text,
+    text_list,
+)
 from monitor.core.errors import InputError
 from monitor.core.events import Action, Positions
 from monitor.core.specs import Spec
@@ -169,6 +178,7 @@ def _read_spec(root: TomlTable, database: TomlTable, limits: TomlTable) -> Spec:
         market_return=capm.require("market_return", RATE, "0.09") if capm.values else None,
         listed=root.get("symbols", None, lambda value: frozenset(map(symbol, text_list(value)))),
         max_symbols=limits.get("symbols", Spec.max_symbols, integer(1, 10**6)),
+        forget_after=limits.get("forget_after", None, positive_duration),
         max_open_bars=limits.get("open_bars", Spec.max_open_bars, integer(2, 10**6)),
         snapshot_every=database.get(
             "snapshot_every", 0, lambda value: None if value == "never" else duration(value)
