@@ -1,6 +1,7 @@
 """Metrics are a public interface: the page lists them all, and nothing asks for another."""
 
 import re
+import signal
 from operator import itemgetter
 from types import SimpleNamespace
 
@@ -22,6 +23,23 @@ def test_the_page_lists_each_metric_of_a_scrape_once(tmp_path, broker):
     with Daemon(tmp_path, broker, CONFIG) as daemon:
         scraped = re.findall(r"(?m)^# TYPE (\w+)", daemon.get("/metrics")[1])
     assert sorted(LISTED) == sorted(scraped)
+
+
+def test_a_dead_symbol_loses_its_series_for_good_but_not_its_rows(tmp_path, broker):
+    with Daemon(tmp_path, broker, 'limits.forget_after = "3d"\n' + CONFIG) as daemon:
+        feed = Feed(broker)
+        daemon.await_ticks(feed.bars(10))
+        assert 'symbol="LOW"' in daemon.get("/metrics")[1]
+        for _ in range(4):
+            feed.time += 86_400
+            daemon.await_ticks(feed.bars(3, without={"LOW", "HIGH"}))
+        for _ in ("before a crash", "after it"):
+            scrape = daemon.get("/metrics")[1]
+            assert ('symbol="LOW"' in scrape, 'symbol="HIGH"' in scrape) == (False, True)
+            assert daemon.api("status")["symbols"] == 2
+            daemon.stop(signal.SIGKILL)
+            daemon.start()
+        assert daemon.sql("SELECT * FROM beta_snapshots WHERE symbol = 'LOW'")
 
 
 def test_the_rules_ask_only_for_metrics_that_exist():

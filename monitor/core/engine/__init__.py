@@ -29,9 +29,7 @@ from monitor.core.events import (
     Ticks,
     TradeCorrection,
 )
-from monitor.core.history.corrections import (
-    correct_trade,
-)
+from monitor.core.history.corrections import correct_trade
 from monitor.core.model import Model
 from monitor.core.portfolios.advice import current_report
 from monitor.core.portfolios.portfolio import Portfolio
@@ -125,7 +123,7 @@ class Engine(EngineState):
                 for portfolio in self.portfolios.values():
                     if event.while_listening and portfolio.spec.model == event.model:
                         portfolio.mark_unknown()
-        if self.forgotten:
+        if self.may_have_unused_columns:
             dead_symbols.free_columns(self)
 
     def apply_in_batches(self, ticks: Ticks, beta_rows: bool = True) -> None:

@@ -3,13 +3,8 @@
 from collections.abc import Iterable
 
 from monitor.core.engine.state import EngineState
-from monitor.core.events import (
-    Action,
-)
-from monitor.core.history.corrections import (
-    merge_renamed,
-    note_changed_action,
-)
+from monitor.core.events import Action
+from monitor.core.history.corrections import merge_renamed, note_changed_action
 from monitor.core.renames import Rename
 
 

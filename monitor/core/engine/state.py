@@ -7,10 +7,7 @@ import numpy as np
 
 from monitor.core.bars.trades import PreferredSources
 from monitor.core.columns import Selection
-from monitor.core.events import (
-    Action,
-    TradeCorrection,
-)
+from monitor.core.events import Action, TradeCorrection
 from monitor.core.model import Model
 from monitor.core.portfolios.evaluation import Evaluator
 from monitor.core.portfolios.market import Estimates, Market
@@ -43,7 +40,7 @@ class EngineState:
     def __post_init__(self) -> None:
         self.columns = SymbolColumns(self.symbol_names, self.spec.max_symbols, self.spec.listed)
         self.output, self.evaluator = Output(), Evaluator()
-        self.forgotten: set[str] = set()  # The dead symbols that the present event has found.
+        self.may_have_unused_columns = False  # dead_symbols.py looks for them once a day.
         self.group_portfolios()
         self.clear_caches()
 

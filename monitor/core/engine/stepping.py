@@ -14,12 +14,8 @@ from monitor.core.batch.markets import markets
 from monitor.core.batch.model_run import NO_COLUMNS, ModelRun, batch_size
 from monitor.core.engine.dead_symbols import forget_dead
 from monitor.core.engine.state import EngineState
-from monitor.core.events import (
-    Ticks,
-)
-from monitor.core.history.corrections import (
-    amend_bars,
-)
+from monitor.core.events import Ticks
+from monitor.core.history.corrections import amend_bars
 from monitor.core.history.rebuild import forget_old_bars, restate
 from monitor.core.model import Model
 from monitor.core.portfolios.market import Market

@@ -204,3 +204,20 @@ def test_explanations_add_up_and_the_hedge_reaches_the_target(seed, estimator):
         why = each.explanation
         assert why.trades + why.prices + why.betas == approx(why.change, abs=1e-9)
         assert why.from_beta + why.change == approx(each.beta, abs=1e-9)
+
+
+def test_a_report_that_is_read_late_says_what_it_would_have_said_at_once():
+    """Contributors and explanations are made on demand, when the engine has long moved on."""
+
+    def reports(read):
+        run, random = warm({"band": Band(0.2)}), np.random.default_rng(0)
+        for step in range(30):
+            if step % 4 == 0:
+                run.hold({"A": 1 + step, "B": 40 - step, f"N{step}": 0}, cash=100)
+            run.bars(**{name: 100 + random.normal(0, 0.3) for name in (*BETAS, f"N{step}")})
+            yield read(run.report)
+
+    at_once, late = list(reports(lambda each: each.record())), list(reports(lambda each: each))
+    assert [each.record() for each in late] == at_once
+    assert len({each["explanation"].trades for each in at_once}) > 5
+    assert all(each["contributors"] for each in at_once)
