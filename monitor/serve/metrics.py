@@ -137,7 +137,7 @@ class Metrics:
 
         yield header("symbol_beta", "A symbol's beta; absent while undefined.")
         for name, columns in parts.items():
-            values = np.concatenate(columns)
+            values = np.concatenate(columns or [np.empty(0)])  # A standby has no tables.
             if name in _BETAS:
                 yield lines("symbol_beta", series, values, labels(estimator=name))
             else:
