@@ -7,6 +7,7 @@ import pytest
 
 from tests.support import cli, wait_until
 from tests.support.daemon import Daemon
+from tests.support.expected import to_rounding
 from tests.support.feeds import publish
 
 CONFIG = """
@@ -63,7 +64,7 @@ def test_backfill_then_live_ticks_equal_one_run(tmp_path, broker, prices):
         assert [beta["observations"] for beta in daemon.betas()] == [252, 252]
         assert daemon.portfolio()["beta"] is None  # the history is years old
         assert "already using" in cli("backfill", past, "--config", daemon.config, code=1).stderr
-        assert finish(daemon, present) == unbroken
+        assert finish(daemon, present) == to_rounding(unbroken)
 
 
 def test_the_history_setting_warms_the_first_start(tmp_path, broker, prices):
@@ -71,7 +72,7 @@ def test_the_history_setting_warms_the_first_start(tmp_path, broker, prices):
     with Daemon(tmp_path, broker, f'history = ["{path}"]\n{CONFIG}') as daemon:
         warmed = daemon.betas()
         replayed = cli("replay", path, "--config", daemon.config, "--format", "json").stdout
-        assert warmed == json.loads(replayed)["betas"]
+        assert warmed == to_rounding(json.loads(replayed)["betas"])
         assert daemon.stop() == 0
         path.unlink()
         assert daemon.start().betas() == warmed

@@ -14,6 +14,7 @@ from tests.support.expected import (
     THREE_DAYS_TICKS,
     assert_matches,
     expected,
+    to_rounding,
 )
 
 CONFIG = f"""{THREE_DAYS_MODEL}
@@ -45,11 +46,12 @@ def test_api_metrics_sql_and_replay_agree_with_pandas(tmp_path, broker, database
         done = cli("replay", data / THREE_DAYS, "--config", daemon.config, "--format", "json")
         replayed = json.loads(done.stdout)
         assert replayed["alerts"]
-        assert replayed == daemon.api("betas") | daemon.api("portfolios") | daemon.api("alerts")
+        live = daemon.api("betas") | daemon.api("portfolios") | daemon.api("alerts")
+        assert replayed == to_rounding(live)
 
         assert daemon.metric("checkpoints_total") > 1  # routine ones, besides that of the start
         daemon.stop(signal.SIGKILL)
-        assert daemon.start().api("betas")["betas"] == replayed["betas"]
+        assert daemon.start().betas() == live["betas"]
         assert daemon.stop() == 0
 
 

@@ -24,3 +24,12 @@ def assert_matches(betas, rows):
         assert found[row["symbol"]]["observations"] == int(row["observations"])
         for name in BETAS:
             assert found[row["symbol"]][name] == pytest.approx(float(row[name]), rel=0, abs=1e-9)
+
+
+def to_rounding(value):
+    """For comparing nested results within 1e-9, as those of files and of live ticks agree."""
+    if isinstance(value, dict):
+        return {key: to_rounding(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return type(value)(map(to_rounding, value))
+    return pytest.approx(value, rel=1e-9, abs=1e-9) if isinstance(value, float) else value
