@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from tests.benchmarks import disk, latency, page, restatement, throughput, updates
+from tests.benchmarks import books, disk, latency, page, restatement, throughput, updates
 from tests.benchmarks.files import growth, peers
 
 PARTS = {
@@ -12,6 +12,7 @@ PARTS = {
     "postgresql": throughput.postgresql_rows,
     "latency": latency.rows,
     "updates": updates.rows,
+    "books": books.rows,
     "restatement": restatement.rows,
     "disk": disk.rows,
     "page": page.rows,

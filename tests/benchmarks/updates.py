@@ -1,4 +1,4 @@
-"""The arithmetic alone: beside other libraries, and as symbols, window and portfolios grow."""
+"""The arithmetic alone: beside other libraries, and as the symbols and the window grow."""
 
 import time
 from statistics import median
@@ -8,12 +8,7 @@ import wickra
 from river import stats, utils
 
 from monitor.core.betas.window import Window
-from monitor.core.engine import Engine
-from monitor.core.events import Book, Positions, Ticks
-from monitor.core.grid import Grid
-from monitor.core.specs import Band, Method, ModelSpec, PortfolioSpec, Spec
-from monitor.core.units import MINUTE, SECOND
-from tests.benchmarks.market import SYMBOLS, WINDOW, Exchange
+from tests.benchmarks.market import SYMBOLS, WINDOW
 
 BARS = 100
 
@@ -79,30 +74,6 @@ def with_wickra():
     return nanoseconds(step, SYMBOLS, 2 * WINDOW)
 
 
-def bar_milliseconds(symbols=SYMBOLS, portfolios=0, holdings=50):
-    """All the engine's work on one bar: ticks, every estimator, snapshots, portfolios, the view."""
-    exchange, engine, random = Exchange(symbols), Engine(), np.random.default_rng(2)
-    models = {"all": ModelSpec("SPY", Grid(MINUTE), Method(WINDOW), lateness=0)}
-
-    def bar():
-        prices = exchange.move()
-        ticks = Ticks(exchange.names, np.full(symbols, exchange.time * SECOND), prices)
-        started = time.perf_counter()
-        engine.apply(ticks)
-        engine.collect(), engine.view()
-        return (time.perf_counter() - started) * 1000
-
-    engine.configure(Spec(models, max_symbols=symbols))
-    for _ in range(WINDOW + 2):
-        bar()
-    specs = {f"p{n}": PortfolioSpec("all", Band(1.1)) for n in range(portfolios)}
-    engine.configure(Spec(models, specs, max_symbols=symbols))
-    for name in specs:
-        held = random.choice(exchange.names, holdings, replace=False).tolist()
-        engine.apply(Positions(name, Book(dict.fromkeys(held, 100.0)), configured=True))
-    return median(bar() for _ in range(15))
-
-
 def rows(_):
     base, slow, fast = ours(), with_river(), with_wickra()
     yield (
@@ -119,16 +90,4 @@ def rows(_):
             f"the same, 10 times the {label}",
             f"{cost:.0f} ns",
             f"{cost / base:.2f} times the base",
-        )
-    base = bar_milliseconds()
-    yield "the engine's whole work on a bar", f"{base:.1f} ms", ""
-    cost = bar_milliseconds(10 * SYMBOLS)
-    yield "the same, 10 times the symbols", f"{cost:.1f} ms", f"{cost / base:.1f} times the base"
-    for portfolios, holdings in ((100, 50), (1000, 50), (100, 500)):
-        cost = bar_milliseconds(SYMBOLS, portfolios, holdings)
-        each = (cost - base) * 1000 / portfolios / holdings
-        yield (
-            f"the same, {portfolios:,} portfolios of {holdings}",
-            f"{cost:.0f} ms",
-            f"{each:.1f} µs a holding",
         )
