@@ -128,6 +128,8 @@ def run_loop(main: Coroutine[None, None, None]) -> None:
     # Each statement of a commit has to get the GIL back, so threads must switch quickly.
     sys.setswitchinterval(0.0002)
     gc.freeze()  # The garbage collector need not walk the imported modules again.
+    # A full collection walks every holding, and many books would set one off every few bars.
+    gc.set_threshold(*gc.get_threshold()[:2], 100)
     try:
         uvloop.run(main)
     finally:
