@@ -11,6 +11,7 @@ import numpy as np
 
 from monitor.core.betas.formulas import lag_hint, reading
 from monitor.core.errors import join_names
+from monitor.core.on_demand import on_demand
 from monitor.core.units import (
     MINUTE,
     NEVER,
@@ -145,27 +146,26 @@ class HoldingLabel:
     beta_from: str | None
 
 
+HOLDING_FIGURES = (
+    *("quantity", "multiplier", "price", "rate", "delta", "volatility"),
+    *("value", "exposure", "weight", "beta"),
+)
+
+
 @dataclass(frozen=True)
 class HoldingRows:
     """Every line of a portfolio at its last evaluation. NaN is undefined."""
 
     labels: list[HoldingLabel]
     covered: Bools
-    quantity: Floats
-    multiplier: Floats
-    price: Floats
-    rate: Floats
-    delta: Floats
-    volatility: Floats
-    value: Floats
-    exposure: Floats
-    weight: Floats
-    beta: Floats
+    figures: Floats  # It has a row for each of `HOLDING_FIGURES`, and a column for each line.
+
+    def by_name(self) -> dict[str, Floats]:
+        return dict(zip(HOLDING_FIGURES, self.figures, strict=True))
 
     def records(self, report: "Report") -> list[dict[str, Any]]:
         """The rows of /api/v1/holdings. While the beta is unknown, so is each part of it."""
-        columns = {k: v for k, v in vars(self).items() if k not in ("labels", "covered")}
-        known = np.nan if report.beta is None else 1.0
+        columns, known = self.by_name(), np.nan if report.beta is None else 1.0
         columns["beta"] = np.where(
             self.covered | (report.beta is not None), columns["beta"], np.nan
         )
@@ -181,31 +181,8 @@ class HoldingRows:
         ]
 
 
-class _OnDemand:
-    """A field that may be given a function in place of its value, to be called when first read."""
-
-    def __init__(self, default: object) -> None:
-        self._default = default
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._key = f"_{name}"
-
-    def __set__(self, instance: object, value: object) -> None:
-        vars(instance)[self._key] = value
-
-    def __get__(self, instance: object, owner: type) -> object:
-        if instance is None:
-            return self._default
-        if callable(value := vars(instance)[self._key]):
-            value = vars(instance)[self._key] = value()
-        return value
-
-
-_NO_CONTRIBUTORS: Any = _OnDemand(())
-_NO_EXPLANATION: Any = _OnDemand(None)
-
-
-@dataclass(frozen=True, kw_only=True)
+# A report never changes once it is filled in, but a frozen class is four times as slow to make.
+@dataclass(kw_only=True)
 class Figures:
     """What is known of a portfolio at one time. Most of it is None while its beta is unknown."""
 
@@ -225,15 +202,15 @@ class Figures:
     hedge_shares: float | None = None
     hedge_contracts: float | None = None
     # These two cost more than all the rest, and most reports are never read.
-    contributors: tuple[Contributor, ...] = _NO_CONTRIBUTORS
-    explanation: Explanation | None = _NO_EXPLANATION
+    contributors: tuple[Contributor, ...] = on_demand(())
+    explanation: Explanation | None = on_demand(None)
 
     def record(self) -> dict[str, Any]:
         """The fields by name."""
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)
 class Report(Figures):
     """A portfolio's figures and alert state after one evaluation."""
 
@@ -273,7 +250,7 @@ class Report(Figures):
         )
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)
 class Alert(Figures):
     """A portfolio's drift alert has fired or resolved, with the figures at that moment."""
 

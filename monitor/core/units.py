@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, date, datetime, timedelta
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,6 +44,7 @@ def format_duration(duration: int) -> str:
     return f"{duration / SECOND:g}s"
 
 
+@lru_cache(maxsize=256)  # The reports of many portfolios ask for the same few times.
 def to_datetime(time: int) -> datetime:
     return _EPOCH + timedelta(microseconds=time // 1000)
 

@@ -58,7 +58,7 @@ def dominant_bars(window: Window, columns: Ints) -> Iterator[DominantBar]:
             slot = first + int(sizes[-1] > 2 * sizes[0])
             yield DominantBar(
                 int(rings.columns[row]),
-                int(rings.bar_numbers[row, (oldest[row] + slot) % x.shape[1]]),
+                int(window.bar_numbers[(oldest[row] + slot) % x.shape[1], rings.columns[row]]),
                 *(
                     float(value)
                     for value in (beta[row, 0], without[row, first], x[row, slot], y[row, slot])

@@ -7,7 +7,14 @@ from typing import get_args
 
 import numpy as np
 
-from monitor.core.results import DriftState, HoldingLabel, HoldingRows, Report, View
+from monitor.core.results import (
+    HOLDING_FIGURES,
+    DriftState,
+    HoldingLabel,
+    HoldingRows,
+    Report,
+    View,
+)
 from monitor.serve.exposition import escape, family, header, labels, lines
 
 _HOLDING = {
@@ -111,12 +118,11 @@ class HoldingMetrics:
         books.sort(key=lambda book: len(book[1].labels))
         self._series = {r.name: (rows.labels, self._series_of(r.name, rows)) for r, rows in books}
         sizes = [len(rows.labels) for _, rows in books]
-        columns = {
-            name: np.concatenate([np.empty(0), *(getattr(rows, name) for _, rows in books)])
-            for name in _HOLDING.keys() - {"contribution"}
-        }
+        figures = np.hstack([np.empty((len(HOLDING_FIGURES), 0)), *(r.figures for _, r in books)])
+        covered = np.concatenate([np.empty(0, bool), *(rows.covered for _, rows in books)])
+        columns = dict(zip(HOLDING_FIGURES, figures, strict=True))
         is_known = np.repeat(np.array([r.beta is not None for r, _ in books], bool), sizes)
-        weight, covered = columns["weight"], columns["covered"] > 0
+        weight = columns["weight"]
         columns["beta"] = np.where(covered | is_known, columns["beta"], np.nan)
         columns["contribution"] = np.where(is_known, weight * columns["beta"], np.nan)
         columns["covered"] = covered.astype(int)

@@ -19,17 +19,17 @@ from tests.benchmarks.market import SYMBOLS, WARM_BARS, WINDOW, Exchange
 
 UNTIMED_BARS, TIMED_BARS = 5, 31
 DEFAULTS = {"portfolios": 0, "holdings": 50, "estimator": "rolling", "confidence": None}
+DEFAULTS |= {"read": False, "missing": 0, "window": WINDOW, "warm_bars": WARM_BARS}
 
 
 class Case:
     """One engine. Its memory is its process's peak, less that of the same process when idle."""
 
-    def __init__(self, symbols=SYMBOLS, release=False, read=False, **books):
-        fixed = {"symbols": symbols, "window": WINDOW, "warm_bars": WARM_BARS, "read": read}
+    def __init__(self, symbols=SYMBOLS, release=False, **settings):
         script = Path(__file__).with_name("timed_engine.py")
         self.exchange, self.times = Exchange(symbols), []
         self.process = subprocess.Popen(
-            [sys.executable, script, json.dumps(fixed | DEFAULTS | books)],
+            [sys.executable, script, json.dumps(DEFAULTS | settings | {"symbols": symbols})],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=released.environment() if release else None,
@@ -64,6 +64,7 @@ def rows(_):
         ("no books", {}),
         ("1,000 books of 50", {"portfolios": 1000}),
         ("the same on `ewma`", {"portfolios": 1000, "estimator": "ewma", "confidence": 0.975}),
+        ("the same on `rolling`, 2% of prices missing", {"portfolios": 1000, "missing": 0.02}),
         ("the same on `rolling`, every report read", {"portfolios": 1000, "read": True}),
     ):
         ours, old = measure(Case(**settings), Case(release=True, **settings))

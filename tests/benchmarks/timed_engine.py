@@ -22,7 +22,7 @@ def peak():
     return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
 
-def main(symbols, window, warm_bars, portfolios, holdings, estimator, confidence, read):
+def main(symbols, window, warm_bars, portfolios, holdings, estimator, confidence, read, missing):
     engine, idle, random = Engine(), peak(), np.random.default_rng(2)
     names = ["SPY", *(f"S{number:05}" for number in range(1, symbols))]
     models = {"all": ModelSpec("SPY", Grid(MINUTE), Method(window), lateness=0)}
@@ -36,6 +36,7 @@ def main(symbols, window, warm_bars, portfolios, holdings, estimator, confidence
                 held = [names[n] for n in random.choice(symbols, holdings, replace=False)]
                 engine.apply(Positions(name, Book(dict.fromkeys(held, 100.0)), configured=True))
         ticks = Ticks(names, np.full(symbols, (29_000_000 + bar) * MINUTE), np.frombuffer(line))
+        ticks = ticks.select((random.random(symbols) >= missing) | (np.arange(symbols) == 0))
         started = time.perf_counter()
         engine.apply(ticks)
         _, view = engine.collect(), engine.view()

@@ -126,6 +126,6 @@ class _BatchEstimates(Estimates):
                 return found
             at_step = rows[step] * len(run.columns) + symbols
             table = InfluenceTable(run.past, at_step, estimator, method)
-            return table.standard_errors(at_step, own_weights[step], [slice(None)])[0]
+            return table.standard_errors(at_step, own_weights[step], [slice(0, len(at_step))])[0]
 
         return error

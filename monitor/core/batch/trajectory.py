@@ -86,23 +86,23 @@ class PastWindows(Window):
     def size(self) -> int:
         return self._size
 
-    def numbers_in_use(self, columns: Ints) -> BarNumbers:
-        numbers = [rings.bar_numbers.ravel() for rings in self.read(columns)]
-        return np.concatenate([np.empty(0, np.int32), *numbers])
+    def numbers_of(self, columns: Ints) -> BarNumbers:
+        timeline, slots = self.timeline, np.arange(self.slots_used)[:, None]
+        places = timeline.starts.ravel()[columns] + slots * (slots < self.count[columns])
+        return np.asarray(timeline.bar_numbers[places, columns % timeline.x.shape[1]], np.int32)
 
     def read(self, columns: Ints) -> Iterator[Rings]:
         timeline, used, step = self.timeline, self.slots_used, CHUNK // self.size + 1
         for start in range(0, len(columns), step):
             chunk = columns[start : start + step]
             first = timeline.starts.ravel()[chunk], chunk % timeline.x.shape[1]
-            x, y, numbers = (
+            x, y = (
                 sliding_window_view(values, used, axis=0)[first]
-                for values in (timeline.x, timeline.y, timeline.bar_numbers)
+                for values in (timeline.x, timeline.y)
             )
             count = self.count[chunk]
             filled = np.arange(used) < count[:, None]
-            numbers = np.where(filled, numbers, numbers[:, :1]).astype(np.int32)
-            yield Rings(chunk, x, y, numbers, filled, count, timeline.lags[first], self.size)
+            yield Rings(chunk, x, y, filled, count, timeline.lags[first], self.size)
 
 
 def past_decay(

@@ -7,8 +7,8 @@ residuals that are largest in the bars in which the benchmark moves most, as the
 markets.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
-from math import sqrt
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from monitor.core.units import Floats, Ints
 DECAY_SAMPLES = {"ewma": decay.EWMA, "welch": decay.WELCH, "forecast": decay.SHRUNK_MEDIUM}
 # A point that decides the slope alone has a leverage of 1, and a residual that is only rounding.
 _MAX_LEVERAGE, _WHOLE_LEVERAGE = 1 - 1e-6, 1 - 1e-10
+_GATHERED_TERMS = 2**16  # So many stay in the processor's cache while they are added up.
 
 
 class InfluenceTable:
@@ -37,24 +38,34 @@ class InfluenceTable:
         columns = np.flatnonzero(self._is_held)
         # Any other symbol gets the last row, which is empty.
         self._rows = np.where(self._is_held, np.cumsum(self._is_held) - 1, len(columns))
-        bars = BarPlaces(window.numbers_in_use(columns))
+        # Symbols that have traded in the same bars have the same numbers in their slots.
+        numbers = window.numbers_of(columns)
+        differs = np.ones(len(columns), bool)
+        differs[1:] = (numbers[:, 1:] != numbers[:, :-1]).any(axis=0)
+        patterns, pattern_of = numbers.T[differs], np.cumsum(differs) - 1
+        bars = BarPlaces(patterns)
 
         # The recent bars have a column each. A thinly traded symbol's older ones are kept apart.
         first_recent = max(bars.count - 2 * window.slots_used, 0)
         self._recent = np.empty((len(columns) + 1, width := bars.count - first_recent))
-        self._recent[-1], self._first_places = 0, np.full(len(self._recent), width)
+        self._recent[-1], self._has_older = 0, np.zeros(len(self._recent), bool)
         self._older: dict[int, tuple[Ints, Floats]] = {}
         for rings in window.read(columns):
             terms, rows = influences(rings, estimator, name, method), self._rows[rings.columns]
-            places = bars.of(rings.bar_numbers)
-            self._first_places[rows] = firsts = places.min(axis=1) - first_recent
-            for index in np.flatnonzero(firsts < 0).tolist():
+            own, recent = pattern_of[rows], self._recent[rows[0] : rows[-1] + 1]
+            places = bars.of(patterns[own[0] : own[-1] + 1])
+            if places.shape == (1, bars.count) and rings.filled.all():  # They have every bar.
+                terms.take(places[0].argsort(), axis=1, out=recent, mode="clip")
+                continue
+            places = places.take(own - own[0], axis=0)
+            if first_recent:
+                self._has_older[rows] = places.min(axis=1) < first_recent
+            for index in np.flatnonzero(self._has_older[rows]).tolist():
                 older = places[index] < first_recent
                 self._older[int(rows[index])] = places[index, older], terms[index, older]
                 places[index, older], terms[index, older] = first_recent, 0
             places += (width * np.arange(len(rows)) - first_recent)[:, None]
-            sums = np.bincount(places.ravel(), terms.ravel(), len(rows) * width)
-            self._recent[rows[0] : rows[-1] + 1] = sums.reshape(len(rows), width)
+            recent[:] = np.bincount(places.ravel(), terms.ravel(), recent.size).reshape(-1, width)
 
     def holds(self, columns: Ints) -> bool:
         return bool(self._is_held[columns].all())
@@ -63,16 +74,26 @@ class InfluenceTable:
         self, columns: Ints, weights: Floats, spans: Sequence[slice]
     ) -> list[float]:
         """For each span of these symbols, the standard error of the weighted sum of their betas."""
-        rows, errors = self._rows[columns], []
-        firsts = self._first_places[rows].tolist()
-        for span in spans:
-            first = min(firsts[span], default=0)
-            terms = self._recent[rows[span], max(first, 0) :]
-            terms *= weights[span, None]
-            sums = np.add.reduce(terms)
-            if first < 0:
-                sums = np.append(self._older_sums(rows[span], weights[span]), sums)
-            errors.append(sqrt((sums * sums).cumsum()[-1]) if len(sums) else 0.0)
+        rows, by_length = self._rows[columns], defaultdict[int, list[int]](list)
+        sums, older = np.empty((len(spans), self._recent.shape[1])), np.zeros(len(spans))
+        has_older = self._has_older[rows].tolist() if self._older else []
+        for index, span in enumerate(spans):
+            by_length[span.stop - span.start].append(index)
+            if any(has_older[span]):
+                older[index] = (self._older_sums(rows[span], weights[span]) ** 2).cumsum()[-1]
+        starts = np.array([span.start for span in spans])
+        for length, indexes in by_length.items():
+            places = starts[indexes, None] + np.arange(length)
+            step = _GATHERED_TERMS // (length * sums.shape[1] + 1) + 1
+            for start in range(0, len(indexes), step):
+                own = places[start : start + step]
+                terms = self._recent.take(rows[own], axis=0)
+                sums[indexes[start : start + step]] = np.einsum("ps,psb->pb", weights[own], terms)
+        # NumPy adds up the rows of an array in order, as long as it has more than one column.
+        squares = np.zeros((1 + sums.shape[1], len(spans) + 1))
+        squares[0, :-1] = older
+        np.square(sums.T, out=squares[1:, :-1])
+        errors: list[float] = np.sqrt(squares.sum(axis=0)[:-1]).tolist()
         return errors
 
     def _older_sums(self, rows: Ints, weights: Floats) -> Floats:
@@ -136,7 +157,7 @@ def _of_slope(
     dx: Floats, residuals: Floats, n: Floats, s_xx: Floats, weights: Floats | None
 ) -> Floats:
     """It works in place, for speed, and so overwrites `residuals`. With no `weights`, all are 1."""
-    scaled = dx / s_xx
+    scaled = dx * (1 / s_xx)
     leverage = scaled * dx
     leverage += 1 / n
     if weights is not None:

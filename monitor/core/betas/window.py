@@ -38,7 +38,6 @@ class Rings:
     columns: Ints
     x: Floats  # The benchmark's returns.
     y: Floats  # The symbols' own returns.
-    bar_numbers: BarNumbers  # An unused slot repeats the first slot's.
     filled: Bools
     count: Ints  # These two have one value for each symbol, as in `Window`.
     lag_of_oldest: Floats
@@ -201,14 +200,13 @@ class Window(Columns):
         other.rebuild(np.flatnonzero(other.count))
         return other
 
-    def numbers_in_use(self, columns: Ints) -> BarNumbers:
-        """The bar numbers in these symbols' rings, of which some are given more than once."""
+    def numbers_of(self, columns: Ints) -> BarNumbers:
+        """These symbols' bar numbers, by (slot, symbol). An unused slot repeats the first one's."""
         numbers = self.bar_numbers[: self.slots_used].take(columns, axis=1)
         if len(short := np.flatnonzero(self.count[columns] < len(numbers))):
             unused = self.count[columns[short]] <= np.arange(len(numbers))[:, None]
             numbers[:, short] = np.where(unused, numbers[0, short], numbers[:, short])
-        # Most symbols have the same bar in a slot as their neighbour has.
-        return np.append(numbers[:, :1], numbers[:, 1:][numbers[:, 1:] != numbers[:, :-1]])
+        return numbers
 
     def read(self, columns: Ints) -> Iterator[Rings]:
         """These symbols' rings, a few at a time, each contiguous in memory."""
@@ -216,13 +214,10 @@ class Window(Columns):
         for start in range(0, len(columns), step):
             chunk = columns[start : start + step]
             x, y = (returns[:used].T[chunk] for returns in self.ring)
-            numbers, count = self.bar_numbers[:used].T[chunk], self.count[chunk]
-            if (count >= used).all():
-                filled = np.ones(x.shape, bool)
-            else:
-                filled = np.arange(used) < count[:, None]
-                numbers = np.where(filled, numbers, numbers[:, :1])
-            yield Rings(chunk, x, y, numbers, filled, count, self.lag_of_oldest[chunk], self.size)
+            count = self.count[chunk]
+            is_full = (count >= used).all()
+            filled = np.ones(x.shape, bool) if is_full else np.arange(used) < count[:, None]
+            yield Rings(chunk, x, y, filled, count, self.lag_of_oldest[chunk], self.size)
 
     def _update_lagged(
         self, returns: Floats, lags: Floats, observed: Bools, oldest: Floats, leaving: Bools

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from math import isnan
-from typing import NamedTuple
 
 import numpy as np
 
+from monitor.core.on_demand import later
 from monitor.core.portfolios.explanation import contributors, explain
 from monitor.core.portfolios.hedge import HedgeUnits
 from monitor.core.portfolios.line_table import LineTable
@@ -16,14 +16,9 @@ from monitor.core.portfolios.market import Market
 from monitor.core.portfolios.portfolio import Portfolio
 from monitor.core.portfolios.valuation import Valuations, Weighting
 from monitor.core.results import REPEATING_PRICES, Output, Report
-from monitor.core.units import Bools
+from monitor.core.units import Bools, Floats
 
-
-class _Place(NamedTuple):
-    """Where one portfolio is among those that were valued together."""
-
-    valuations: Valuations
-    place: int
+_Place = tuple[Valuations, int]  # Where one portfolio is among those that were valued together.
 
 
 class Evaluator:
@@ -54,8 +49,8 @@ class Evaluator:
         places = self._value(valued, market, of_baseline=False)
         for each in valued:
             valuations, place = places[each.name]
-            if steps := valuations.has_weights[:, place].nonzero()[0].tolist():
-                each.last_betas = valuations.betas_used(steps[-1], place)
+            if used := valuations.betas_used(place):
+                each.last_betas = later(_by_name, *used)
         traded = [each for each in valued if each.has_traded]
         untraded = self._value(traded, market, of_baseline=True)
 
@@ -85,15 +80,24 @@ class Evaluator:
             if not (table and table.portfolios == lines):
                 table = self._tables[key] = LineTable(lines)
             books = [each.baseline_books if of_baseline else each.books for each in group]
-            valuations = Valuations(table, books, [each.last_betas for each in group], market)
-            places |= {each.name: _Place(valuations, place) for place, each in enumerate(group)}
+            valuations = Valuations(table, books, partial(_last_betas, group), market)
+            places |= {each.name: (valuations, place) for place, each in enumerate(group)}
         return places
 
 
 def value(portfolio: Portfolio, market: Market) -> Valuations:
     """One portfolio's valuation, at the place (0, 0). The portfolio stays as it is."""
     books = {name: holdings.copy() for name, holdings in portfolio.books.items()}
-    return Valuations(LineTable([portfolio.lines(market)]), [books], [portfolio.last_betas], market)
+    table = LineTable([portfolio.lines(market)])
+    return Valuations(table, [books], partial(_last_betas, [portfolio]), market)
+
+
+def _by_name(names: list[str], values: Floats) -> dict[str, float]:
+    return dict(zip(names, values.tolist(), strict=True))
+
+
+def _last_betas(portfolios: Sequence[Portfolio], index: int) -> dict[str, float]:
+    return portfolios[index].last_betas
 
 
 class _Evaluation:
@@ -103,7 +107,7 @@ class _Evaluation:
         self, portfolio: Portfolio, market: Market, step: int, place: _Place | None
     ) -> None:
         self._portfolio, self._market, self._step, self._place = portfolio, market, step, place
-        self._beta = _figure(place.valuations.beta[step, place.place]) if place else None
+        self._beta = _figure(place[0].beta.item(step, place[1])) if place else None
         self._error: float | None = None
         self._weighting: Weighting | None = None
         self._stands_still = False
@@ -117,8 +121,9 @@ class _Evaluation:
             portfolio.mark_unknown()
             return False
         assert self._place
+        valuations, place = self._place
         # Repeats pull a beta towards 0, so no alert fires or resolves while prices may be frozen.
-        may_be_frozen = self._place.valuations.may_be_frozen[self._step, self._place.place]
+        may_be_frozen = valuations.may_be_frozen[self._step, place]
         self._stands_still = before.state != "unknown" and bool(may_be_frozen)
         if not self._stands_still:
             error = self._standard_error() if before.needs_error(band, beta) else 0.0
@@ -127,11 +132,11 @@ class _Evaluation:
 
     def make_report(self, untraded: _Place | None) -> None:
         portfolio, market, step = self._portfolio, self._market.at(self._step), self._step
-        if not portfolio.books:
+        if self._place is None and portfolio.books:
+            portfolio.report = portfolio.new_report(market, market.problem)
+        elif self._place is None:
             portfolio.rows = None
             portfolio.report = portfolio.new_report(market, portfolio.missing_books)
-        elif self._place is None:
-            portfolio.report = portfolio.new_report(market, market.problem)
         else:
             valuations, place = self._place
             portfolio.rows = valuations.rows(step, place)
@@ -152,47 +157,43 @@ class _Evaluation:
         assert self._place
         portfolio, (valuations, place), now = self._portfolio, self._place, self._now()
         spec, lines, at = portfolio.spec, valuations.table.portfolios[place], (self._step, place)
-        nav, drift = _figure(valuations.nav[at]), beta - spec.band.target
+        nav, drift = _figure(valuations.nav.item(at)), beta - spec.band.target
         dollar_beta, hedge = (None, None) if nav is None else (beta * nav, -drift * nav)
         units = HedgeUnits.of(lines, spec, market)
-        notes = [*valuations.notes(*at), self._stands_still and REPEATING_PRICES, units.note]
+        notes = [*valuations.notes(*at), *[REPEATING_PRICES] * self._stands_still, units.note]
 
         since, then, untraded = portfolio.evaluated_at, now, now or None
         if base := portfolio.baseline:
             since, then = base.time, base.weighting
         if baseline_place and portfolio.has_traded:
-            untraded = baseline_place.valuations.weighting(self._step, baseline_place.place)
-        return portfolio.new_report(
-            market,
-            None,
-            beta=beta,
-            drift=drift,
-            standard_error=self._standard_error(),
-            up=_figure(valuations.up[at]),
-            down=_figure(valuations.down[at]),
-            coverage=_figure(valuations.coverage[at]),
-            nav=nav,
-            currency=lines.currency,
-            dollar_beta=dollar_beta,
-            beta_weighted_delta=_divide(dollar_beta, units.share),
-            hedge_notional=hedge,
-            hedge_shares=_divide(hedge, units.share),
-            hedge_contracts=_divide(hedge, units.contract),
-            contributors=partial(contributors, now),
-            explanation=partial(explain, since, then, untraded, now),
-            notes=tuple(filter(None, notes)),
-        )
+            old_books, old_place = baseline_place
+            untraded = old_books.weighting(self._step, old_place)
+        report = portfolio.new_report(market, None)
+        report.beta, report.drift, report.standard_error = beta, drift, self._standard_error()
+        report.up, report.down = _figure(valuations.up.item(at)), _figure(valuations.down.item(at))
+        report.coverage = valuations.coverage.item(at)
+        report.nav, report.currency, report.dollar_beta = nav, lines.currency, dollar_beta
+        report.beta_weighted_delta = _divide(dollar_beta, units.share)
+        report.hedge_notional = hedge
+        report.hedge_shares = _divide(hedge, units.share)
+        report.hedge_contracts = _divide(hedge, units.contract)
+        report.contributors = later(contributors, now)
+        report.explanation = later(explain, since, then, untraded, now)
+        report.notes = tuple(filter(None, notes))
+        return report
 
     def _standard_error(self) -> float:
         assert self._place
         if self._error is None:
-            self._error = self._place.valuations.standard_error(self._step, self._place.place)
+            valuations, place = self._place
+            self._error = valuations.standard_error(self._step, place)
         return self._error
 
     def _now(self) -> Weighting:
         assert self._place
         if self._weighting is None:
-            self._weighting = self._place.valuations.weighting(self._step, self._place.place)
+            valuations, place = self._place
+            self._weighting = valuations.weighting(self._step, place)
         assert self._weighting
         return self._weighting
 

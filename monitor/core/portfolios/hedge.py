@@ -1,7 +1,7 @@
 """The trade that brings a portfolio to its target, in shares of the benchmark or in contracts."""
 
-from dataclasses import dataclass
 from math import isnan, nan
+from typing import NamedTuple
 
 from monitor.core.portfolios.lines import Line, Lines
 from monitor.core.portfolios.market import Market
@@ -11,8 +11,7 @@ from monitor.core.specs import PortfolioSpec
 _SAME_INDEX = 0.05
 
 
-@dataclass(frozen=True)
-class HedgeUnits:
+class HedgeUnits(NamedTuple):
     """The dollar beta that one unit adds, in the portfolio's currency. None if it is not known."""
 
     share: float | None

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from hashlib import blake2b
-from typing import Any
 
 from monitor.core.errors import join_names
 from monitor.core.events import Book, Positions
+from monitor.core.on_demand import on_demand
 from monitor.core.portfolios.drift import Drift, at_rest
 from monitor.core.portfolios.holdings import Holdings
 from monitor.core.portfolios.lines import Lines, candidate_symbols
@@ -35,7 +35,7 @@ class Portfolio:
     configured_book: Book | None = None  # The last book that the configuration gave.
     drift: Drift = field(default_factory=Drift)
     evaluated_at: int = NEVER
-    last_betas: dict[str, float] = field(default_factory=dict)  # Used while a beta is undefined.
+    last_betas: dict[str, float] = on_demand(dict)  # Used while a beta is undefined.
     baseline: Baseline | None = None
     report: Report | None = None
     alert_count: int = 0
@@ -149,8 +149,8 @@ class Portfolio:
             return self.report
         return replace(self.report, as_of=to_datetime(time))
 
-    def new_report(self, market: Market, reason: str | None, **figures: Any) -> Report:
-        """A report of its settings, its alert's state and these figures."""
+    def new_report(self, market: Market, reason: str | None) -> Report:
+        """A report of its settings and its alert's state, which has no figures yet."""
         spec = self.spec
         drift = self.drift.step(spec.band, self.evaluated_at, None) if reason else self.drift
         return Report(
@@ -166,8 +166,7 @@ class Portfolio:
             as_of=None if self.evaluated_at == NEVER else to_datetime(self.evaluated_at),
             since=None if drift.since is None else to_datetime(drift.since),
             reason=reason,
-            currency=figures.pop("currency", spec.currency),
-            **figures,
+            currency=spec.currency,
         )
 
     def baseline_rank(self, beta: float) -> int:

@@ -4,7 +4,7 @@ All the portfolios of a table are valued at once, at each step of a market. The 
 one step, and that of a batch has many.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import isnan
@@ -15,11 +15,13 @@ from monitor.core.portfolios.holdings import Holdings
 from monitor.core.portfolios.line_table import LineTable, Segments
 from monitor.core.portfolios.market import Market, pick
 from monitor.core.portfolios.pricing import PricedLines
-from monitor.core.results import HoldingRows
+from monitor.core.results import HOLDING_FIGURES, HoldingRows
 from monitor.core.units import Bools, Floats, Ints
 
 _SPLIT = "a suspected split, to be declared or denied, in"
 _ROUNDING = 1e-12
+
+LastBetas = Callable[[int], Mapping[str, float]]  # Its argument is a portfolio's index.
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ class Valuations:
         self,
         table: LineTable,
         books: Sequence[Mapping[str, Holdings]],
-        last_betas: Sequence[Mapping[str, float]],
+        last_betas: LastBetas,
         market: Market,
     ) -> None:
         self.table, self.market = table, market
@@ -90,6 +92,7 @@ class Valuations:
         self._exposure_weights = table.exposure_signs * self._weights[:, table.exposure_lines]
         is_known = self.has_weights & (coverage >= table.min_coverage - _ROUNDING)
         self.beta = np.where(is_known, by_portfolio.sum(self._weights * self._betas), np.nan)
+        self._figures: dict[int, Floats] = {}  # Those of the holdings, at the last step asked for.
         self._has_notes = by_portfolio.any(~self._covered | priced.uses_realised)
         self._error = market.estimates.standard_errors(
             self._estimator,
@@ -138,25 +141,10 @@ class Valuations:
         return self._describe(self._gaps | assumed, step, index)
 
     def rows(self, step: int, index: int) -> HoldingRows:
-        table, priced, lines = self.table, self._priced, self.table.portfolios[index]
-        span = table.by_portfolio.slices[index]
-        values, exposures = priced.values[step, span], priced.exposures[step, span]
-        if lines.weighted:
-            values, exposures = (each * (lines.spec.nav or np.nan) for each in (values, exposures))
-        return HoldingRows(
-            lines.labels,
-            self._covered[step, span],
-            quantity=table.quantities[span],
-            multiplier=lines.multipliers,
-            price=priced.prices[step, span],
-            rate=priced.rates[step, span],
-            delta=priced.deltas[step, span],
-            volatility=priced.volatilities[step, span],
-            value=values,
-            exposure=exposures,
-            weight=self._weights[step, span],
-            beta=self._betas[step, span],
-        )
+        labels, span = self.table.portfolios[index].labels, self.table.by_portfolio.slices[index]
+        if step not in self._figures:
+            self._figures = {step: self._holding_figures(step)}
+        return HoldingRows(labels, self._covered[step, span], self._figures[step][:, span])
 
     def weighting(self, step: int, index: int) -> Weighting | None:
         """Add up the lines of each symbol, and leave out the cash that does not move."""
@@ -178,14 +166,37 @@ class Valuations:
         weights, betas = self._exposure_weights[step, span], self._source_betas[step, span]
         return Exposures(self.table.exposure_columns[span], weights, betas)
 
-    def betas_used(self, step: int, index: int) -> dict[str, float]:
-        """The beta at which each of a portfolio's symbols has counted."""
-        betas = self._source_betas[step, self.table.exposures_by_portfolio.slices[index]]
-        return dict(zip(self.table.exposure_names(index, self.market), betas.tolist(), strict=True))
+    def betas_used(self, index: int) -> tuple[list[str], Floats] | None:
+        """A portfolio's symbols and the betas at which they last counted, if it had weights."""
+        if (step := self._last_steps_with_weights[index]) < 0:
+            return None
+        names = self.table.exposure_names(index, self.market)
+        betas = self._source_betas[step, self.table.exposures_by_portfolio.slices[index]].copy()
+        return names, betas
 
-    def _betas_of_exposures(
-        self, last_betas: Sequence[Mapping[str, float]]
-    ) -> tuple[Floats, Bools]:
+    @cached_property
+    def _last_steps_with_weights(self) -> list[int]:
+        steps = np.arange(len(self.has_weights))[:, None]
+        return list(np.where(self.has_weights, steps, -1).max(axis=0).tolist())
+
+    def _holding_figures(self, step: int) -> Floats:
+        table, priced = self.table, self._priced
+        scales = np.where(table.is_weighted, table.stated_navs, 1.0)[table.by_portfolio.owners]
+        figures = {
+            "quantity": table.quantities,
+            "multiplier": table.multipliers,
+            "price": priced.prices[step],
+            "rate": priced.rates[step],
+            "delta": priced.deltas[step],
+            "volatility": priced.volatilities[step],
+            "value": priced.values[step] * scales,
+            "exposure": priced.exposures[step] * scales,
+            "weight": self._weights[step],
+            "beta": self._betas[step],
+        }
+        return np.array([figures[name] for name in HOLDING_FIGURES])
+
+    def _betas_of_exposures(self, last_betas: LastBetas) -> tuple[Floats, Bools]:
         """The beta of each exposure, and which of them only stand in for an undefined one."""
         table, universe = self.table, self.market.universe
         betas = pick(self.market.estimates.betas(self._estimator), table.exposure_columns)
@@ -194,7 +205,7 @@ class Valuations:
             owners = table.exposures_by_portfolio.owners[places].tolist()
             columns = table.exposure_columns[places]
             betas[:, places] = [
-                last_betas[owner].get(universe.names[column], 1.0 if isnan(prior) else prior)
+                last_betas(owner).get(universe.names[column], 1.0 if isnan(prior) else prior)
                 for owner, column, prior in zip(
                     owners, columns.tolist(), universe.priors[columns].tolist(), strict=True
                 )

@@ -59,7 +59,7 @@ def record(prices, model, estimator):
         defined = columns[1:][~np.isnan(betas[bar, 1:])]
         state = market.model.symbols.estimator
         found = [
-            (rings, bar - row_of[rings.bar_numbers - numbers[0]])
+            (rings, bar - row_of[state.window.numbers_of(rings.columns).T - numbers[0]])
             for rings in state.window.read(defined)
         ]
         terms = np.zeros((engine.width, max((ages.max() for _, ages in found), default=0) + 1))
