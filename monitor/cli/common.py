@@ -10,6 +10,7 @@ from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+import numpy as np
 import typer
 
 from monitor.common.calendars import is_cached, load_calendar
@@ -104,6 +105,9 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
         return Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=kind)
 
     def wrapper(**given: Any) -> None:
+        # Once it has freed a block this large, glibc keeps smaller ones for reuse. Otherwise the
+        # system would have to clear fresh pages for most arrays, which takes a sixth of the time.
+        np.empty(31 * 2**20, np.uint8)
         command(ReadOptions(**{name: given.pop(name) for name in _READ_OPTION_HELP}), **given)
 
     _, *parameters = signature(command).parameters.values()

@@ -70,7 +70,8 @@ def lags(window: Window, columns: Ints) -> Iterator[Lag]:
     """The symbols whose returns match the benchmark's best at a distance of two bars or more."""
     shifts = np.arange(-_MAX_LAG, _MAX_LAG + 1)
     for rings in _long_enough(window, columns):
-        x, y = (_standardised(each, rings) for each in _in_time_order(rings)[:2])
+        # Single precision is enough for a warning, and its transforms are faster.
+        x, y = (_standardised(each, rings).astype(np.float32) for each in _in_time_order(rings)[:2])
         if (x == x[0]).all():  # These symbols have the same bars, so one transform serves all.
             x = x[:1]
         length = _fast_fft_length(x.shape[1] + _MAX_LAG)

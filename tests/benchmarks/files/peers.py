@@ -31,11 +31,15 @@ def rows(folder):
 
 def _compute_wide(wide):
     ours, old = compute(wide, repeats=REPEATS), compute(wide, **_release())
-    pandas, numpy = _script("pandas_wide.py", wide), _script("numpy_wide.py", wide)
-    alternate(ours, pandas, numpy, old)
+    plain, pandas, numpy = (
+        _script(name, wide) for name in ("pandas_plain.py", "pandas_wide.py", "numpy_wide.py")
+    )
+    alternate(ours, plain, pandas, numpy, old)
     for job in ours, numpy, old:
         assert_matches(job.result["betas"], pandas.result["betas"])
-    yield _row("`compute` on five years of days, 3,000 symbols", ours, old, pandas, numpy)
+    assert sum(each < 1e-9 for each in _differences(ours, plain)) > 2000  # These have no gaps.
+    peers = {"pandas with `cov`": plain, "pandas with no loop": pandas, "tuned NumPy": numpy}
+    yield _row("`compute` on five years of days, 3,000 symbols", ours, old, peers)
 
 
 def _compute_trades():
@@ -46,8 +50,8 @@ def _compute_trades():
     alternate(ours, pandas := _script("pandas_trades.py", *files), first, old)
     for job in ours, pandas, first, old:
         assert_matches(job.result["betas"], expected(DATA, THREE_DAYS))
-    yield _row("`compute` on 1.7 million trades", ours, old, pandas)
-    yield _row("the same, with no cached calendar", first, old, pandas)
+    yield _row("`compute` on 1.7 million trades", ours, old, {"pandas": pandas})
+    yield _row("the same, with no cached calendar", first, old, {"pandas": pandas})
 
 
 def _backfill(wide):
@@ -97,11 +101,9 @@ def _differences(one, other):
     ]
 
 
-def _row(measure, ours, old, pandas=None, numpy=None):
-    peers = {"pandas": pandas, "pandas with NumPy": numpy, released.COMMIT: old}
+def _row(measure, ours, old, peers=()):
     beside = (
         f"{name} {job}: {job.seconds / ours.seconds:.2f} times as long"
-        for name, job in peers.items()
-        if job
+        for name, job in (dict(peers) | {released.COMMIT: old}).items()
     )
     return measure, str(ours), "; ".join(beside)
