@@ -62,7 +62,8 @@ class Betas:
         return (self._rows(slice(row, row + size)) for row in range(0, len(self.symbols), size))
 
     def take(self, rows: Ints) -> "Betas":
-        symbols = list(map(self.symbols.__getitem__, rows.tolist()))
+        names = self.symbols
+        symbols = [names[row] for row in rows.tolist()]
         values = {name: column[rows] for name, column in self.values.items()}
         columns = symbols, self.as_of[rows], self.observations[rows]
         return Betas(self.model, self.benchmark, *columns, values)

@@ -29,7 +29,7 @@ from monitor.store.database import disk_use, migrate, open_database, revision
 from monitor.store.lock import FIRST_LEASE, LEASE, AdvisoryLock, FileLock
 from monitor.store.schema import instances, outbox
 
-_PORTIONS_AHEAD = 8  # So many portions of history may wait in memory to be written.
+_PORTIONS_AHEAD = 4  # So many portions of history may wait in memory to be written.
 
 _NEXT_SEQUENCE = (
     instances.update()

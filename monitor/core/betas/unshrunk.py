@@ -41,13 +41,14 @@ class UnshrunkBeta(Columns):
         """Which symbols have too few observations for their own beta and residuals to be used."""
         return self.count < EARLY_OBSERVATIONS
 
-    def slopes(self, default: Floats) -> Floats:
+    def slopes(self, default: Floats, half_lives: slice | int = slice(None)) -> Floats:
         """The slope for each half-life, or `default` until the benchmark has moved."""
-        moved = self.squares > 0
-        return np.where(moved, self.cross / np.where(moved, self.squares, 1), default)
+        cross, squares = self.cross[half_lives], self.squares[half_lives]
+        slopes = np.broadcast_to(default, cross.shape).astype(float)
+        return np.asarray(np.divide(cross, squares, out=slopes, where=squares > 0))
 
     def own_beta(self, priors: Floats) -> Floats:
-        return np.asarray(self.slopes(priors)[MEDIUM])
+        return self.slopes(priors, MEDIUM)
 
     def add(self, x: Floats, y: Floats, early_y: Floats, observed: Bools, priors: Floats) -> None:
         """Add one bar. `early_y` is the return as clipped for symbols that are `is_early`."""

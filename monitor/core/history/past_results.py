@@ -17,7 +17,7 @@ from monitor.core.results import BackfilledReport, Output, nullable
 from monitor.core.units import NEVER, Bools, Floats, Ints, to_datetime
 
 _MAX_PORTFOLIO_ROWS = 2000  # A portfolio gets no more past rows than this from one load.
-_LARGE = 20_000  # So many rows of betas are handed over at a time.
+_LARGE = 45_000  # So many rows of betas are handed over at a time.
 
 
 class PastResults:

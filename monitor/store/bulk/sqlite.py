@@ -8,9 +8,10 @@ and writes the real table itself.
 
 import sqlite3
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import closing
 from functools import cache
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -66,8 +67,7 @@ def attach(connection: sa.Connection, image: bytes) -> None:
 
 def _cells(tables: Sequence[Betas]) -> Array:
     """A leaf's cell for each row: its record's size, its rowid, and the record."""
-    symbols = np.array([symbol.encode() for table in tables for symbol in table.symbols])
-    lengths = np.strings.str_len(symbols)
+    symbols, lengths = _padded(chain.from_iterable(table.symbols for table in tables))
     times, which = np.unique(np.concatenate([t.as_of for t in tables]), return_inverse=True)
     texts = np.array([f"{to_datetime(time):{TIME_FORMAT}}" for time in times.tolist()], "S")
     types = [_TEXT + 2 * _TIME_BYTES, _INT32, *[_DOUBLE] * len(BETA_NUMBERS)]
@@ -80,7 +80,7 @@ def _cells(tables: Sequence[Betas]) -> Array:
         ("padding_type", "S2"),
         ("as_of", f"S{_TIME_BYTES}"),
         ("observations", ">i4"),
-        *((name, ">f8") for name in BETA_NUMBERS),  # SQLite reads NaN as NULL.
+        ("numbers", f"({len(BETA_NUMBERS)},)>f8"),  # SQLite reads NaN as NULL.
         ("symbol_and_padding", symbols.dtype.str),
     ]
     cells = np.empty(len(symbols), layout)
@@ -91,10 +91,20 @@ def _cells(tables: Sequence[Betas]) -> Array:
     cells["padding_type"] = _varints(_BLOB + 2 * (symbols.itemsize - lengths), 2)
     cells["as_of"] = texts[which]
     cells["observations"] = np.concatenate([table.observations for table in tables])
-    for name in BETA_NUMBERS:
-        cells[name] = np.concatenate([table.values[name] for table in tables])
+    numbers = np.hstack([[table.values[name] for name in BETA_NUMBERS] for table in tables])
+    cells["numbers"] = numbers.T
     cells["symbol_and_padding"] = symbols
     return cells
+
+
+def _padded(symbols: Iterable[str]) -> tuple[Array, Ints]:
+    """The symbols in UTF-8, padded to one width with whatever follows each, and their lengths."""
+    text = "\n".join([*symbols, ""]).encode()
+    ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n"))
+    lengths = np.diff(ends, prepend=-1) - 1
+    width = int(lengths.max())
+    windows: Array = np.ndarray(len(text), f"V{width}", text + bytes(width), strides=(1,))
+    return windows[ends - lengths], lengths
 
 
 def _image(cells: Array) -> bytes:

@@ -55,7 +55,7 @@ def _compute_trades():
 
 
 def _backfill(wide):
-    alternate(ours := backfill(wide, repeats=3), old := backfill(wide, **_release(1)))
+    alternate(ours := backfill(wide, repeats=5), old := backfill(wide, **_release()))
     # The two versions may treat a jump of over 30% differently, and a few symbols have one.
     differences = _differences(ours, old)
     assert sum(each < 1e-9 for each in differences) > 0.98 * len(differences) > 0
