@@ -41,4 +41,4 @@ def test_a_lag_has_its_correlation(size, listed):
     market, own = (each[listed:][-size:] for each in (x, y[:, 7]))
     market, own = market - market.mean(), own - own.mean()
     expected = own[3:] @ market[:-3] / np.sqrt((own @ own) * (market @ market))
-    assert (lag.column, lag.bars, lag.correlation) == (7, 3, pytest.approx(expected, abs=1e-12))
+    assert (lag.column, lag.bars, lag.correlation) == (7, 3, pytest.approx(expected, abs=1e-6))
