@@ -9,7 +9,7 @@ import sys
 import threading
 import time
 from collections.abc import Coroutine, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -72,7 +72,8 @@ def backfill(
         apply_config(engine, settings)
         warming = Warming(engine, read, adjusted or settings.history_adjusted, time.time_ns())
         sys.setswitchinterval(0.0002)  # The writer has to get the GIL back after each statement.
-        with common.progress("backfilling") as report:
+        writing = nullcontext() if settings.shard else store.as_only_writer()
+        with writing, common.progress("backfilling") as report:
             store.save_all_snapshots(warming.run(report))
         warming.require_some_use()
         engine.restate()

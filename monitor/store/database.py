@@ -98,6 +98,19 @@ def revision(connection: sa.Connection) -> str | None:
     return current
 
 
+def bypass_wal(connection: sa.Connection) -> bool:
+    """Have SQLite write new pages only once, by using a rollback journal instead of the WAL.
+
+    That is as safe, but readers and the writer then wait for each other. It lasts until a writer
+    next connects. Returns False on PostgreSQL, and if another program has the file open.
+    """
+    if isinstance(driver := connection.connection.driver_connection, sqlite3.Connection):
+        with suppress(sqlite3.OperationalError):
+            driver.execute("PRAGMA main.journal_mode = TRUNCATE")
+            return True
+    return False
+
+
 def disk_use(connection: sa.Connection) -> DiskUse:
     if connection.dialect.name == "postgresql":
         size = sa.func.pg_database_size(sa.func.current_database())

@@ -25,9 +25,9 @@ from monitor.core.units import FOREVER
 from monitor.store import codec, recovery, retention, snapshots
 from monitor.store.bulk.sqlite import attach
 from monitor.store.daemon_state import DaemonState
-from monitor.store.database import disk_use, migrate, open_database, revision
+from monitor.store.database import bypass_wal, disk_use, migrate, open_database, revision
 from monitor.store.lock import FIRST_LEASE, LEASE, AdvisoryLock, FileLock
-from monitor.store.schema import instances, outbox
+from monitor.store.schema import beta_snapshots, instances, outbox
 
 _PORTIONS_AHEAD = 4  # So many portions of history may wait in memory to be written.
 
@@ -184,6 +184,16 @@ class Store:
                     writes.popleft().result()
             for write in writes:
                 write.result()
+
+    @contextmanager
+    def as_only_writer(self) -> Iterator[None]:
+        """Write faster to an SQLite file that has no betas yet, and so has no readers to delay."""
+        with self._transaction() as connection:
+            has_betas = connection.scalar(sa.select(sa.exists().select_from(beta_snapshots)))
+        is_bypassed = not has_betas and bypass_wal(connection)
+        yield
+        if is_bypassed:
+            self._disconnect()  # The next connection brings the WAL back.
 
     def notice_targets(self) -> list[str]:
         """Every target that has a notice in the outbox."""

@@ -83,6 +83,27 @@ def test_any_symbol_and_every_bit_of_a_number_is_stored(url, count):
         assert (row._asdict() | {"as_of": as_of}).items() <= record.items()
 
 
+@pytest.mark.parametrize("has_reader", [False, True])
+def test_only_the_first_betas_of_an_unread_file_bypass_the_wal(tmp_path, has_reader):
+    file, wal = tmp_path / "state.db", tmp_path / "state.db-wal"
+    with (
+        closing(Store(f"sqlite:///{file}", "test")) as store,
+        closing(sqlite3.connect(file)) as reader,
+    ):
+        store.migrate()
+        store.lead()
+        if has_reader:
+            reader.execute("SELECT * FROM beta_snapshots").fetchall()
+        for model, is_bypassed in ("a", not has_reader), ("b", False):
+            with store.as_only_writer():
+                store.save_all_snapshots([Output([odd_betas(model, 1000)])])
+                assert wal.exists() != is_bypassed
+            store.renew()
+        assert reader.execute("SELECT count(*) FROM beta_snapshots").fetchall() == [(2000,)]
+        assert reader.execute("PRAGMA journal_mode").fetchall() == [("wal",)]
+    assert not (tmp_path / "state.db-journal").exists()
+
+
 @pytest.mark.parametrize("count", [2, 3, 292, 293, 20_000])
 def test_sqlite_finds_no_fault_in_an_image(count):
     with closing(sqlite3.connect(":memory:")) as image:
