@@ -66,14 +66,8 @@ def rate(market, bars, rounds, batch):
     return drain(market.daemon, count * batch)
 
 
-def released_rates(folder, database, *loads):
-    """The release's rate under each load, as text. To save time, each is from a single run."""
-    with warm_market(folder, database, release=True) as market:
-        return [f"; {COMMIT} {rate(market, *load):,.0f}" for load in loads]
-
-
-def race(market, bars, rounds, batch, released=""):
-    """The medians of the daemon's, aiomqtt's and mosquitto_sub's ticks a second."""
+def race(market, bars, rounds, batch, release=None):
+    """The median ticks a second of the daemon and its rivals, which take turns."""
     (daemon, broker, exchange), rates = market, []
     for _ in range(REPEATS):
         daemon.stop()
@@ -82,21 +76,21 @@ def race(market, bars, rounds, batch, released=""):
                 pass
             rival(broker, 0)
         count = send(broker, exchange.messages(bars, rounds, batch))
-        rivals = [rival(broker, count) * batch for rival in (bare, mosquitto_sub)]
-        rates.append([drain(daemon, count * batch), *rivals])
-    ours, theirs, ceiling = map(median, zip(*rates, strict=True))
+        ceiling, theirs = (rival(broker, count) * batch for rival in (mosquitto_sub, bare))
+        ours = drain(daemon, count * batch)
+        rates.append([ours, theirs, ceiling, rate(release, bars, rounds, batch) if release else 0])
+    ours, theirs, ceiling, old = map(median, zip(*rates, strict=True))
     return (
         f"{ours:,.0f} ticks/s",
         f"aiomqtt {theirs:,.0f} ({ours / theirs:.2f} times); mosquitto_sub {ceiling:,.0f}"
-        + released,
+        + (f"; {COMMIT} {old:,.0f}" if release else ""),
     )
 
 
 def rows(folder):
-    batched, single = released_rates(folder, None, BATCHED, SINGLE)
-    with warm_market(folder) as market:
+    with warm_market(folder) as market, warm_market(folder, release=True) as release:
         daemon = market.daemon
-        yield "500 ticks a message, a bar every 2,000,000", *race(market, *BATCHED, batched)
+        yield "500 ticks a message, a bar every 2,000,000", *race(market, *BATCHED, release)
         rings, peak = 16 * SYMBOLS * WINDOW / 1e6, memory(daemon, "VmHWM") - daemon.idle
         yield (
             "memory over idle in that run",
@@ -111,7 +105,7 @@ def rows(folder):
             f"{time.perf_counter() - started:.1f} s",
             "",
         )
-        yield "one tick a message, a bar every 100,000", *race(market, *SINGLE, single)
+        yield "one tick a message, a bar every 100,000", *race(market, *SINGLE, release)
         yield "replay speed: a bar every 5,000 ticks", *race(market, *REPLAY)
         daemon.stop()
         daemon.configure(config(head='database.snapshot_every = "30m"'))
@@ -119,8 +113,10 @@ def rows(folder):
 
 
 def postgresql_rows(folder):
-    with Postgres() as postgres:
-        [batched] = released_rates(folder, postgres.new_database(), BATCHED)
-    with Postgres() as postgres, warm_market(folder, postgres.new_database()) as market:
-        yield "PostgreSQL: a bar every 2,000,000", *race(market, *BATCHED, batched)
+    with (
+        Postgres() as postgres,
+        warm_market(folder, postgres.new_database()) as market,
+        warm_market(folder, postgres.new_database(), release=True) as release,
+    ):
+        yield "PostgreSQL: a bar every 2,000,000", *race(market, *BATCHED, release)
         yield "PostgreSQL: replay speed", *race(market, *REPLAY)
