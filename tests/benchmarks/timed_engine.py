@@ -7,6 +7,7 @@ the sum of its portfolios' betas.
 import json
 import sys
 import time
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -35,8 +36,9 @@ def main(symbols, window, warm_bars, portfolios, holdings, estimator, confidence
             for name in specs:
                 held = [names[n] for n in random.choice(symbols, holdings, replace=False)]
                 engine.apply(Positions(name, Book(dict.fromkeys(held, 100.0)), configured=True))
-        ticks = Ticks(names, np.full(symbols, (29_000_000 + bar) * MINUTE), np.frombuffer(line))
-        ticks = ticks.select((random.random(symbols) >= missing) | (np.arange(symbols) == 0))
+        traded = (random.random(symbols) >= missing) | (np.arange(symbols) == 0)
+        times = np.full(traded.sum(), (29_000_000 + bar) * MINUTE)
+        ticks = Ticks(list(compress(names, traded)), times, np.frombuffer(line)[traded])
         started = time.perf_counter()
         engine.apply(ticks)
         _, view = engine.collect(), engine.view()
