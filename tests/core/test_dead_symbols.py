@@ -107,3 +107,17 @@ def test_results_depend_neither_on_how_ticks_are_grouped_nor_on_restarts(size):
     assert results(cut) == results(whole)
     observations = {each["symbol"]: each["observations"] for each in results(whole)}
     assert observations == {"BACK": 2, "LIVE": 5}
+
+
+def test_a_listed_symbol_that_has_no_price_keeps_its_alias():
+    run = daily(listed=frozenset({"LIVE", "NEW"}), aliases={"ALIAS": "NEW"})
+    run.bars(SPY=SPY[6:9], ALIAS=DEAD[6:9])
+    assert run["NEW"]["rolling"] == pytest.approx(0.5)
+
+
+def test_late_prices_of_a_new_symbol_stay_if_they_come_with_the_first_bar_of_a_day():
+    run = daily()
+    late = [("NEW", START + day * DAY + HOUR, DEAD[day]) for day in range(6)]
+    run.send(("SPY", run.time, SPY[6]), ("SPY", run.time + DAY, SPY[7]), *late)
+    run.engine.restate()
+    assert run["NEW"]["rolling"] == pytest.approx(0.5)

@@ -49,6 +49,10 @@ def free_columns(state: EngineState) -> None:
         for bar in model.bars.unfinished():
             is_priced |= bar.prices.known
     wanted = set(compress(state.symbol_names, is_priced.tolist())) | state.needed_symbols()
+    # A late price is only in the stored bars until its symbol has been restated.
+    wanted.update(*(model.history.outdated for model in state.models.values() if model.history))
+    # Ticks under a listed symbol's other names are accepted only because those have columns.
+    wanted |= state.renames.linked_to(state.spec.listed or ())
     wanted |= state.renames.linked_to(wanted)
     kept = [column for column, name in enumerate(state.symbol_names) if name in wanted]
     if len(kept) < len(state.symbol_names):
