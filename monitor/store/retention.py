@@ -12,6 +12,7 @@ from typing import Literal
 
 import numpy as np
 import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import OID
 
 from monitor.core.grid import Calendar
 from monitor.core.units import DAY, Ints, from_datetime, to_datetime
@@ -139,11 +140,15 @@ def _keep_the_last(connection: sa.Connection, series: Series, rows: sa.ColumnEle
         last = sa.select(rowid, sa.func.max(as_of)).where(rows).group_by(subject).subquery()
         connection.execute(table.delete().where(rows, rowid.not_in(sa.select(last.c.rowid))))
         return
-    ctid = sa.column("ctid", sa.Text)
+    # A ctid is a row's address within its partition, in case the user has partitioned the table.
+    partition, ctid = sa.column("tableoid", OID), sa.column("ctid", sa.Text)
     rank = sa.func.row_number().over(partition_by=subject.collate("C"), order_by=as_of.desc())
-    ranked = sa.select(ctid, rank.label("rank")).where(rows).subquery()
-    earlier = sa.select(ranked.c.ctid).where(ranked.c.rank > 1).scalar_subquery()
-    connection.execute(table.delete().where(ctid == sa.any_(sa.func.array(earlier))))
+    ranked = sa.select(partition, ctid, rank.label("rank")).where(rows).subquery()
+    earlier = sa.select(ranked.c.tableoid, sa.cast(sa.func.array_agg(ranked.c.ctid), sa.Text))
+    earlier = earlier.where(ranked.c.rank > 1).group_by(ranked.c.tableoid)
+    for number, addresses in connection.execute(earlier).all():
+        among = sa.text("ctid = ANY(CAST(:addresses AS tid[]))").bindparams(addresses=addresses)
+        connection.execute(table.delete().where(partition == number, among))
 
 
 def _take_turn(connection: sa.Connection) -> bool:

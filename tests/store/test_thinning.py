@@ -21,6 +21,7 @@ from monitor.store.history import History
 from monitor.store.schema import BETA_NUMBERS, beta_snapshots, portfolio_snapshots
 from monitor.store.store import Store
 from monitor.store.worker import DatabaseWorker
+from tests.support.daemon import query
 
 CONFIG = """
 database.thin_after = "2d"
@@ -214,3 +215,18 @@ async def test_a_chart_has_each_thinned_day_of_a_symbol_that_stops_early(it):
             page = await history.thinned("betas", filters, None, points, None, None, None)
             found = [from_datetime(row["as_of"]) for row in page["betas"]]
             assert found == [START + day * DAY + 5 * HOUR for day in range(days)]
+
+
+async def test_a_partitioned_table_loses_only_the_rows_that_are_due(postgres, write):
+    """A row's physical address is unique only within its partition."""
+    url = postgres.new_database()
+    with parts(load_config(write(f'database.url = "{url}"{CONFIG}', "config.toml"))) as it:
+        query(url, "ALTER TABLE beta_snapshots RENAME TO old")
+        like_old = "(LIKE old INCLUDING ALL) PARTITION BY HASH (as_of)"
+        query(url, f"CREATE TABLE beta_snapshots {like_old}")
+        for n in range(3):
+            values = f"FOR VALUES WITH (MODULUS 3, REMAINDER {n})"
+            query(url, f"CREATE TABLE part_{n} PARTITION OF beta_snapshots {values}")
+        it.store.save_snapshots(Output([betas("always", ["A"], hours(1, 60))]))
+        await thin_until(it, 48)
+        assert stored(it, symbol="A") == [24, *range(48, 61)]
