@@ -56,14 +56,18 @@ def markets(
 
 
 class _BatchMarket(Market):
-    """The market of a span of a batch's steps, or of one of them."""
+    """The market of a span of a batch's steps, or of one of them.
+
+    Its `model` is already at the batch's end, so whatever `Market` reads from a model's state must
+    be replaced here.
+    """
 
     def __init__(self, run: ModelRun, steps: slice | int) -> None:
         super().__init__(run.model, run.universe, _BatchEstimates(run, run.rows[steps]))
         states, self._run = run.states, run
         assert states
         self._first = first = steps if isinstance(steps, int) else steps.start
-        self._is_single, self._latest = isinstance(steps, int), self
+        self._is_single = isinstance(steps, int)
         self.marks = Prices(states.marks.time[steps], states.marks.price[steps])
         self.frozen, self.perhaps_frozen = states.frozen[steps], states.perhaps_frozen[steps]
         self.held_back = states.held_back[steps]
@@ -72,6 +76,7 @@ class _BatchMarket(Market):
         ]
         self.time = int(states.marks.time[first, self.benchmark])
         self.last_tick_step_time = int(run.last_tick_times[first])
+        self.stored_until = int(run.steps.times[first])
 
     def at(self, step: int) -> Market:
         return self if self._is_single else _BatchMarket(self._run, self._first + step)

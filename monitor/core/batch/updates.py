@@ -134,24 +134,19 @@ def _add_to_unshrunk(
     unclipped = np.where(is_early, early_returns(x, y, priors), y) if is_early.any() else y
     crosses, totals = np.empty((2, *counts.shape))
     crosses[0], totals[0] = state.cross[medium], state.residuals.total
-    inputs = (
-        y - defaults * x,
-        x * inverse_squares,
-        unshrunk.RESIDUAL_CLIP * per_total,
-        weighted_x * unclipped,
-        weighted_x * ~is_early,
-        np.where(observed, slope_factor, 1.0),
-        np.where(observed, residual_factor, 1.0),
-    )
+    beyond_default, expected_per_cross = y - defaults * x, x * inverse_squares
+    limit_per_total = unshrunk.RESIDUAL_CLIP * per_total
+    unclipped_terms, weights_of_excess = weighted_x * unclipped, weighted_x * ~is_early
+    cross_fading = np.where(observed, slope_factor, 1.0)
+    total_fading = np.where(observed, residual_factor, 1.0)
     cross, total = crosses[0], totals[0]
-    for next_cross, next_total, own, slope, reach, term, weight, fade, fade_residuals in zip(
-        crosses[1:], totals[1:], *inputs, strict=True
-    ):
-        residual = own - slope * cross
+    for row in range(len(x)):
+        residual = beyond_default[row] - expected_per_cross[row] * cross
         size = abs(residual)
-        excess = np.copysign(size - np.minimum(size, reach * total), residual)
-        cross = np.add(fade * cross, term - weight * excess, next_cross)
-        total = np.add(fade_residuals * total, size, next_total)
+        excess = np.copysign(size - np.minimum(size, limit_per_total[row] * total), residual)
+        term = unclipped_terms[row] - weights_of_excess[row] * excess
+        cross = np.add(cross_fading[row] * cross, term, crosses[row + 1])
+        total = np.add(total_fading[row] * total, size, totals[row + 1])
 
     own_betas, usual = crosses[:-1] * inverse_squares + defaults, totals[:-1] * per_total
     residuals, limit = y - own_betas * x, unshrunk.RESIDUAL_CLIP * usual

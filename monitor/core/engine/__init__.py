@@ -127,9 +127,10 @@ class Engine(EngineState):
             dead_symbols.free_columns(self)
 
     def apply_in_batches(self, ticks: Ticks, beta_rows: bool = True) -> None:
-        """Like `apply`, but much faster for many bars, as batch/ explains. It forgets no symbol.
+        """Like `apply`, but much faster for many bars, as batch/ explains.
 
-        Without `beta_rows`, the output may lack the snapshots of symbols.
+        The specification must have no `forget_after`, which a batch does not apply. Without
+        `beta_rows`, the output may lack the snapshots of symbols.
         """
         self._add_ticks(ticks, stepping.Batching(beta_rows))
 
@@ -196,7 +197,7 @@ class Engine(EngineState):
 
     def add_from_files(self, model: Model, ticks: Ticks) -> None:
         """Give ticks to one model, without evaluating its portfolios."""
-        columns = self.universe.route(self.columns.of(ticks.symbols), ticks.times)
+        columns = self.renames.route(self.columns.of(ticks.symbols), ticks.times, self.columns)
         stepping.add_to_model(self, model, ticks, columns, portfolios=[])
 
     def _add_ticks(self, ticks: Ticks, batching: stepping.Batching | None = None) -> None:

@@ -51,7 +51,7 @@ class Evaluator:
             valuations, place = places[each.name]
             if used := valuations.betas_used(place):
                 each.last_betas = later(_by_name, *used)
-        traded = [each for each in valued if each.has_traded]
+        traded = [each for each in valued if each.has_traded and _has_beta(places[each.name])]
         untraded = self._value(traded, market, of_baseline=True)
 
         spec = market.universe.spec
@@ -90,6 +90,11 @@ def value(portfolio: Portfolio, market: Market) -> Valuations:
     books = {name: holdings.copy() for name, holdings in portfolio.books.items()}
     table = LineTable([portfolio.lines(market)])
     return Valuations(table, [books], partial(_last_betas, [portfolio]), market)
+
+
+def _has_beta(place: _Place) -> bool:
+    valuations, index = place
+    return not np.isnan(valuations.beta[:, index]).all()
 
 
 def _by_name(names: list[str], values: Floats) -> dict[str, float]:

@@ -53,6 +53,7 @@ class Lines:
         self.parts = list(books)
         self._priced_count, self._instruments = market.priced_count, dict[str, Line]()
         self._had_price: dict[str, bool] = {}  # Each symbol that resolving the lines asked about.
+        self._dates = _dates_for_renames(books, market)
         self.problem: str | None = None
         self._currencies = {
             part: self._part_spec(part).currency or only_currency(each.book, market.universe.spec)
@@ -127,6 +128,8 @@ class Lines:
         for part, holdings in self._books.items():
             if part not in books or books[part].book is not holdings.book:
                 return False
+        if _dates_for_renames(books, market) != self._dates:
+            return False
         universe, before = market.universe, self._market.universe
         if universe is not before or market.priced_count != self._priced_count:
             answers = (market.has_price(name) == had for name, had in self._had_price.items())
@@ -332,3 +335,8 @@ def _stated_value(line: Line) -> float:
     if terms.value is not None and line.kind != "future":
         return copysign(terms.value, line.amount)
     return nan if terms.price is None else line.amount * line.multiplier * terms.price
+
+
+def _dates_for_renames(books: Mapping[str, Holdings], market: Market) -> list[int]:
+    """A book's date decides which renames apply to it, and an unstated one can still change."""
+    return [each.as_of(market.time) for each in books.values()] if market.universe.renames else []

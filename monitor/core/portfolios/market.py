@@ -14,7 +14,7 @@ from monitor.core.errors import join_names
 from monitor.core.model import Model
 from monitor.core.results import Betas
 from monitor.core.specs import ModelSpec
-from monitor.core.units import MINUTE, NEVER, Bools, Floats, Ints, format_duration
+from monitor.core.units import FOREVER, MINUTE, NEVER, Bools, Floats, Ints, format_duration
 from monitor.core.universe import Universe
 
 Item = TypeVar("Item", bound=np.generic)
@@ -110,6 +110,7 @@ class Market:
         self.benchmark = universe.columns[model.spec.benchmark]
         self.time = int(self.marks.time[self.benchmark])
         self.last_tick_step_time = model.last_tick_step_time
+        self.stored_until = FOREVER  # Stored bars that end after this are still in its future.
 
     def at(self, step: int) -> "Market":
         """The market of one of its steps."""
@@ -179,7 +180,7 @@ class Market:
         for bar in reversed(self.model.history.bars if self.model.history else []):
             if tick[0] <= time + MINUTE:
                 break
-            if not np.isnan(price := bar.stored.price[column]):
+            if bar.end <= self.stored_until and not np.isnan(price := bar.stored.price[column]):
                 tick = bar.time_of(column), float(price)
         return tick
 

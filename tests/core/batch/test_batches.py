@@ -95,11 +95,14 @@ def market(scene, rng):
         Action("A", days[1], split=rng.choice([1, 2])),
         Action("THIN", days[2], dividend=1),
         Action("B", days[3] + timedelta(days=1), split=0.5),
+        Action("STUCK", days[0] - timedelta(days=int(rng.choice([0, 500]))), rename="RENAMED"),
     ]
     return ticks, [each for each in actions if rng.random() < 0.5]
 
 
-def books(rng):
+def books(rng, times):
+    """A book's date may be before the ticks, at their start, among them, or unstated."""
+    dates = None, int(times[0]) - 9 * DAY, int(times[0]), int(rng.choice(times))
     stated = {"A": Terms(value=rng.choice([1e4, 4e4])), "B": Terms(currency="EUR")}
     return {
         "plain": Book({"A": 100, "B": 50, "STUCK": 30}, cash=1000),
@@ -108,6 +111,11 @@ def books(rng):
         ),
         "foreign": Book({"A": 100, "B": -40, "SPY": 20}, cash=5000, terms=stated),
         "hedged": Book({"A": 300, "ES": -1, PUT: 1}, cash=9000),
+        "dated": Book(
+            {"A": 300, "B": -1, PUT: 1},
+            as_of=dates[rng.integers(len(dates))],
+            terms={"B": Terms("future", 20), PUT: Terms(value=1500)},
+        ),
     }
 
 
@@ -132,7 +140,7 @@ def specification(scene, rng):
             currency="USD",
             future=Future(50, 5000),
         )
-        for name in rng.choice(list(books(rng)), rng.integers(3), replace=False).tolist()
+        for name in rng.choice(list(books(rng, [START])), rng.integers(4), replace=False).tolist()
     }
     assets = {
         "BOND": Asset(beta=0.1, price=100),
@@ -148,7 +156,8 @@ def prepared(scene, seed):
     ticks, actions = market(scene, rng)
     engine.configure(specification(scene, rng))
     engine.admit(BETAS)
-    for event in (*actions, *(Positions(*each, configured=True) for each in books(rng).items())):
+    positions = (Positions(*each, configured=True) for each in books(rng, ticks.times).items())
+    for event in (*actions, *positions):
         engine.apply(event)
     return engine, ticks, rng
 
@@ -224,3 +233,31 @@ def test_files_load_in_batches_as_they_do_bar_by_bar(scene, seed):
     assert_same(batched_rows, stepped_rows, "rows")
     assert_same(batched.models["m"].history, stepped.models["m"].history, "history")
     assert_same_engines(batched, stepped)
+
+
+def assert_same_without_beta_rows(book, actions=()):
+    """This is how `replay` runs a daily model on trades."""
+    times, rng = tick_times("days from trades"), np.random.default_rng(0)
+    prices = 100 * np.exp(rng.normal(0, 0.005, (len(times), 3)).cumsum(axis=0))
+    ticks = Ticks(["SPY", "B", "NQ"] * len(times), times.repeat(3), prices.ravel())
+    models = {"m": ModelSpec("SPY", grid("1d", "XNYS"), Method(40, 5), stores_prices=True)}
+    assets = {"NQ": Asset(terms=Terms("future", 20))}
+    batched, stepped = Engine(), Engine()
+    for engine in batched, stepped:
+        portfolios = {"p": PortfolioSpec("m", Band(1))}
+        engine.configure(Spec(models, portfolios, assets, snapshot_every=None))
+        for event in (*actions, Positions("p", book, configured=True)):
+            engine.apply(event)
+    batched.apply_in_batches(ticks, beta_rows=False)
+    stepped.apply(ticks)
+    assert stepped.view().portfolios[0].beta is not None
+    assert_same_engines(batched, stepped)
+
+
+def test_a_future_starts_from_no_price_of_a_later_step():
+    assert_same_without_beta_rows(Book({"B": 300, "NQ": -1}, as_of=START - 9 * DAY))
+
+
+def test_a_book_keeps_a_ticker_that_was_renamed_before_its_first_price():
+    rename = Action("B", to_datetime(START - 500 * DAY).date(), rename="RENAMED")
+    assert_same_without_beta_rows(Book({"B": 300}), [rename])
