@@ -141,7 +141,7 @@ def _service() -> list[list[parts.Panel]]:
             ),
             graph(
                 "Database size",
-                "With database.thin_after, it levels off. Free space is known only for SQLite.",
+                "database.thin_after slows its growth. Free space is known only for SQLite.",
                 {
                     "{{instance}}": _now("betamon_database_size_bytes"),
                     "{{instance}}: free": _now("betamon_database_disk_free_bytes"),

@@ -19,6 +19,7 @@ from monitor.feed.files.sources import EmptyFolder, expand_sources
 if TYPE_CHECKING:
     from monitor.config import Config
     from monitor.core.engine import Engine
+    from monitor.feed.files import PriceFile
 
 log = logging.getLogger(__name__)
 
@@ -62,7 +63,7 @@ def check(
     from monitor.cli.views.growth import print_growth
 
     settings = common.load(config, shard)
-    seen = _check_history(settings) if settings.history else set()
+    history = _check_history(settings) if settings.history else []
     broker = settings.broker
     books = {positions.portfolio: positions.book for positions in settings.books}
     print(f"{config} is valid.")
@@ -100,7 +101,7 @@ def check(
     except Failure as error:
         raise Failure("\n".join([*problems, str(error)])) from None
     changes = engine.configure(settings.spec) if engine else []
-    print_growth(settings, len(seen.union(engine.symbol_names if engine else ())))
+    print_growth(settings, history, engine.symbol_names if engine else [])
     if connect:
         print("database: no problem found")
     for change in changes:
@@ -131,8 +132,7 @@ def _try_the_broker(settings: "Config") -> list[str]:
     return diagnosis.problems
 
 
-def _check_history(settings: "Config") -> set[str]:
-    """Returns the symbols in the files."""
+def _check_history(settings: "Config") -> list["PriceFile"]:
     from monitor.offline.warming import refuse_the_future
 
     entries = []
@@ -144,7 +144,7 @@ def _check_history(settings: "Config") -> set[str]:
     read = common.read_files(entries, settings.read_options)
     for file in read:
         refuse_the_future(file, time.time_ns())
-    return {symbol for file in read for symbol in file.symbols}
+    return read
 
 
 def _stored_engine(settings: "Config", connect: bool) -> "Engine | None":

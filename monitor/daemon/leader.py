@@ -275,8 +275,10 @@ class Leader:
                 self._pipeline.announce(notice)
 
     async def _measure_disk(self) -> None:
+        """SQLite's files are measured even while a commit is failing, as on a full disk."""
+        call = asyncio.to_thread if self._store.is_sqlite else self._database.call
         while True:
-            self._disk = await self._database.call(self._store.disk_use)
+            self._disk = await call(self._store.disk_use)
             await asyncio.sleep(_DISK_POLL_SECONDS)
 
     async def _renew_lease(self) -> None:

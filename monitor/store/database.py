@@ -111,11 +111,12 @@ def bypass_wal(connection: sa.Connection) -> bool:
     return False
 
 
-def disk_use(connection: sa.Connection) -> DiskUse:
-    if connection.dialect.name == "postgresql":
-        size = sa.func.pg_database_size(sa.func.current_database())
-        return DiskUse(connection.scalar(sa.select(size)))
-    path = str(connection.engine.url.database)
+def postgresql_disk_use(connection: sa.Connection) -> DiskUse:
+    size = sa.func.pg_database_size(sa.func.current_database())
+    return DiskUse(connection.scalar(sa.select(size)))
+
+
+def sqlite_disk_use(path: str) -> DiskUse:
     with suppress(OSError):
         size_of_files = sum(Path(each).stat().st_size for each in (path, f"{path}-wal"))
         return DiskUse(size_of_files, shutil.disk_usage(path).free)

@@ -54,6 +54,15 @@ def project(spec: Spec, symbols: int, thin_after: int | None, retention: int | N
     return Growth(per_session, first_year, per_year, is_unbounded)
 
 
+def past_rows_bytes(spec: Spec, prices: int, symbols: int, span: int, dated: bool) -> int:
+    """The most that a history file adds, before any deletion. `span` is the time that it covers."""
+    if spec.snapshot_every is None:
+        return 0
+    grids = (model.grid for model in spec.models.values() if not (dated and model.grid.is_intraday))
+    bars = (span // max(grid.length, spec.snapshot_every, 1) + 1 for grid in grids)
+    return _BETA_ROW_BYTES * sum(min(prices, symbols * count) for count in bars)
+
+
 def _sessions(grid: Grid, span: int) -> float:
     """The most trading days that a span of time can hold."""
     days = span / DAY

@@ -25,7 +25,14 @@ from monitor.core.units import FOREVER
 from monitor.store import codec, recovery, retention, snapshots
 from monitor.store.bulk.sqlite import attach
 from monitor.store.daemon_state import DaemonState
-from monitor.store.database import bypass_wal, disk_use, migrate, open_database, revision
+from monitor.store.database import (
+    bypass_wal,
+    migrate,
+    open_database,
+    postgresql_disk_use,
+    revision,
+    sqlite_disk_use,
+)
 from monitor.store.lock import FIRST_LEASE, LEASE, AdvisoryLock, FileLock
 from monitor.store.schema import beta_snapshots, instances, outbox
 
@@ -81,7 +88,8 @@ class Store:
         self.identity = identity
         self._sql_engine = open_database(url, writer=True)
         self._lock: FileLock | AdvisoryLock = AdvisoryLock(identity)
-        if self._sql_engine.dialect.name == "sqlite":
+        self.is_sqlite = self._sql_engine.dialect.name == "sqlite"
+        if self.is_sqlite:
             self._lock = FileLock(str(self._sql_engine.url.database), identity)
         self._own_row = instances.c.identity == identity
         self._connection: sa.Connection | None = None
@@ -232,8 +240,11 @@ class Store:
         return oldest
 
     def disk_use(self) -> DiskUse:
+        """On SQLite this only looks at the files, so any thread may call it at any time."""
+        if self.is_sqlite:
+            return sqlite_disk_use(str(self._sql_engine.url.database))
         with self._transaction() as connection:
-            return disk_use(connection)
+            return postgresql_disk_use(connection)
 
     def close(self) -> None:
         self._disconnect()

@@ -1,5 +1,7 @@
 """The `init` and `check` commands."""
 
+import numpy as np
+
 
 def test_init_writes_a_valid_configuration_once(command, tmp_path):
     path = tmp_path / "config.toml"
@@ -41,3 +43,11 @@ def test_check_projects_the_disk_and_warns_if_nothing_bounds_it(command, write, 
     assert not warned
     assert not projection('database.snapshot_every = "1d"')[1]
     assert not projection('database.snapshot_every = "never"')[1]
+
+
+def test_check_projects_the_rows_of_history_files(command, write):
+    days = np.arange("2020-01-01", "2023-01-01", dtype="datetime64[D]")
+    write("date,SPY,A,B,C\n" + "".join(f"{day},1,2,3,4\n" for day in days), "closes.csv")
+    models = 'models.m = { benchmark = "SPY", interval = "1d" }\nmodels.minutes.benchmark = "SPY"'
+    printed = command("check", "-c", write(f'history = ["closes.csv"]\n{models}', "c.toml")).stdout
+    assert "the history files add up to 1 MB" in printed  # 4,384 prices, in one of the models.

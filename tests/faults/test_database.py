@@ -117,6 +117,10 @@ def test_sqlite_is_locked_and_then_full(tmp_path, broker, story, unbroken):
 
         with locked(daemon):
             holds_back(daemon, story, "database is locked")
+            # A failing database must not hide a disk that is filling.
+            free = daemon.metric("database_disk_free_bytes")
+            (tmp_path / "filler").write_bytes(bytes(2**20))
+            wait_until(lambda: daemon.metric("database_disk_free_bytes") != free)
         catches_up(daemon, story)
 
         with disk_full(daemon):

@@ -1,23 +1,25 @@
 """How `check` shows the size that the database will reach."""
 
 import logging
+from collections.abc import Sequence
 
 from monitor.config import Config
-from monitor.store.growth import project
+from monitor.feed.files import PriceFile
+from monitor.store.growth import past_rows_bytes, project
 
 log = logging.getLogger(__name__)
 
 _ASSUMED_SYMBOLS = 1000
 
 
-def print_growth(settings: Config, seen: int) -> None:
-    """`seen` is the number of symbols in the stored state or the history files, or 0."""
+def print_growth(settings: Config, history: Sequence[PriceFile], stored: Sequence[str]) -> None:
+    """`stored` has the symbols of the stored state, if there is one."""
     spec, database = settings.spec, settings.database
     if spec.listed is not None:
         held = {symbol for each in settings.books for symbol in each.book.holdings}
         symbols = len(spec.listed | held | {model.benchmark for model in spec.models.values()})
         basis = f"with the {symbols:,} symbols that are listed or held"
-    elif symbols := seen:
+    elif symbols := len(set(stored).union(*(file.symbols for file in history))):
         basis = f"with the {symbols:,} symbols seen so far"
     else:
         symbols = min(_ASSUMED_SYMBOLS, spec.max_symbols)
@@ -28,6 +30,11 @@ def print_growth(settings: Config, seen: int) -> None:
         f"disk: up to {_size(growth.per_session)} a session, {_size(growth.first_year)} after a "
         f"year, {later}, {basis}"
     )
+    if past := sum(
+        past_rows_bytes(spec, file.count, len(file.symbols), file.last - file.first, file.dated)
+        for file in history
+    ):
+        print(f"  the history files add up to {_size(past)}, before any rows are deleted")
     if growth.is_unbounded:
         log.warning(
             "every snapshot is kept for ever, which can fill the disk; set database.thin_after = "

@@ -59,7 +59,6 @@ class Client(aiomqtt.Client):
         self.pending_calls_threshold = sys.maxsize  # Many requests at once are no cause to warn.
         self.resumed = False  # whether the broker still had our session when we connected
         self._message_handler = on_message
-        self._received = 0
         self._paused = False
         self._buffer, self._buffer_size = BytesIO(), 0
         self._read_socket = self._client._sock_recv
@@ -178,7 +177,6 @@ class Client(aiomqtt.Client):
             super()._on_disconnect(*args)
 
     def _on_message(self, _: Any, __: Any, message: paho.MQTTMessage) -> None:
-        self._received += 1
         if self._message_handler:
             self._message_handler(message)
 
