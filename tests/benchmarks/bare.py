@@ -9,9 +9,10 @@ import uvloop
 
 
 async def main(port, count):
+    # Queued messages arrive as soon as it connects, so the time starts before that.
+    started, left = time.perf_counter(), count
     async with aiomqtt.Client("127.0.0.1", port, identifier="bare", clean_session=False) as client:
         await client.subscribe("ticks/#", qos=1)
-        started, left = time.perf_counter(), count
         if not count:
             return
         async for message in client.messages:

@@ -26,9 +26,9 @@ from tests.support.servers import Mosquitto
 
 FIRST_DAY = np.datetime64("2025-03-10").astype(int)  # Three weeks without a holiday follow.
 BARS, YEAR = 390, 252  # In a session, and sessions in a year.
-# The growth is measured over this many sessions, from the second thinning on. Until then, it
-# includes that SQLite's first two million rows, which are being replaced, have shorter numbers.
-STEADY_SESSIONS = 2
+# SQLite's first 8.4 million rows have shorter numbers than those that replace them. The growth is
+# steady only once their sessions have been thinned, and is measured over the sessions after that.
+EARLY_SESSIONS, STEADY_SESSIONS = 5, 3
 
 
 class Starter:
@@ -73,17 +73,17 @@ def rows(folder, symbols=SYMBOLS):
                 if (until := start + (BARS + 120) * MINUTE - age) > opens[0]:
                     thin(files, starter, until)
                     thinned.append((files.bytes_of_rows(), files.database.stat().st_size))
-                if len(thinned) == 2 + STEADY_SESSIONS:
+                if len(thinned) == EARLY_SESSIONS + STEADY_SESSIONS:
                     left = YEAR - sessions
                     break
             daemon.stop()
         daemon.configure(starter.text())
         projected = cli("check", "--config", daemon.config).stdout.partition("disk: ")[2].strip()
 
-    growth = (thinned[-1][0] - thinned[1][0]) / STEADY_SESSIONS
+    growth = (thinned[-1][0] - thinned[EARLY_SESSIONS - 1][0]) / STEADY_SESSIONS
     yield (
         f"growth of the database in a session, {symbols:,} symbols, `init`'s settings",
-        f"{growth / 1e6:,.2f} MB, once thinning has begun",
+        f"{growth / 1e6:,.2f} MB, in the steady state",
         f"{released.COMMIT}: {before / 1e6:,.0f} MB",
     )
     yield (

@@ -16,6 +16,7 @@ from tests.benchmarks.released import COMMIT
 from tests.benchmarks.throughput import rate
 
 TURNS, BARS_IN_A_TURN = 4, 30
+LOAD = 355_000  # Ticks a second. A slow machine gets less, so that the release can keep up.
 
 
 def publish(broker, bars, rounds, closings):
@@ -71,7 +72,7 @@ def turn(market, rounds):
 def rows(folder):
     with warm_market(folder) as ours, warm_market(folder, release=True) as theirs:
         rate(ours, 4, 400, 500)  # This only gives both the same past.
-        rounds = round(rate(theirs, 4, 400, 500) / 2 / SYMBOLS)
+        rounds = round(min(LOAD, rate(theirs, 4, 400, 500) / 2) / SYMBOLS)
         delays = [[turn(market, rounds) for market in (ours, theirs)] for _ in range(TURNS)]
     medians, tails = np.percentile(delays, [50, 99], axis=(0, 2)) * 1000
     texts = [f"median {m:.0f} ms, p99 {t:.0f} ms" for m, t in zip(medians, tails, strict=True)]
