@@ -9,6 +9,9 @@ PANELS := tests/deploy/panels
 demo: .venv/product
 	@$(BIN)/beta-monitor demo
 
+# The tests already fill the cores, and NumPy's idle threads would spin in every process they start.
+test quick newest: export OPENBLAS_NUM_THREADS = 1
+
 test: .venv/dev panels
 	$(BIN)/pytest -n 3 --dist worksteal
 
