@@ -15,7 +15,7 @@ from tests.support.feeds import START
 from tests.support.servers import Mosquitto
 
 SYMBOLS, WINDOW = 5000, 390
-WARM_BARS = 430  # By then the stored prices are full too, and each new bar pushes out an old one.
+WARM_BARS = 430  # By then the stored prices of 5,000 symbols are full too.
 
 
 class Exchange:
