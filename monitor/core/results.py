@@ -56,21 +56,16 @@ class Betas:
     def only(self, symbol: str) -> "Betas":
         """The row of one symbol, or no row if it has none."""
         row = self.symbols.index(symbol) if symbol in self.symbols else len(self.symbols)
-        return self._rows(slice(row, row + 1))
+        return self.take(slice(row, row + 1))
 
     def pages(self, size: int) -> Iterator["Betas"]:
-        return (self._rows(slice(row, row + size)) for row in range(0, len(self.symbols), size))
+        return (self.take(slice(row, row + size)) for row in range(0, len(self.symbols), size))
 
-    def take(self, rows: Ints) -> "Betas":
+    def take(self, rows: Ints | slice) -> "Betas":
         names = self.symbols
-        symbols = [names[row] for row in rows.tolist()]
+        symbols = names[rows] if isinstance(rows, slice) else [names[row] for row in rows.tolist()]
         values = {name: column[rows] for name, column in self.values.items()}
         columns = symbols, self.as_of[rows], self.observations[rows]
-        return Betas(self.model, self.benchmark, *columns, values)
-
-    def _rows(self, rows: slice) -> "Betas":
-        values = {name: column[rows] for name, column in self.values.items()}
-        columns = self.symbols[rows], self.as_of[rows], self.observations[rows]
         return Betas(self.model, self.benchmark, *columns, values)
 
     def records(self) -> list[dict[str, Any]]:
