@@ -24,7 +24,7 @@ lint: .venv/dev
 	$(BIN)/mypy
 
 fuzz: .venv/dev
-	FUZZ_CASES=50000 $(BIN)/pytest -n 2 tests/feed/decode/test_fuzz.py tests/feed/files/test_fuzz.py
+	FUZZ_CASES=50000 $(BIN)/pytest -n 2 tests/sources/decode/test_fuzz.py tests/files/test_fuzz.py
 
 chaos soak accuracy markets: .venv/dev
 	$(BIN)/python -m tests.benchmarks.$@
@@ -49,7 +49,7 @@ lowest:
 	.venv/lowest/bin/pip install --quiet -c .venv/lowest/pins.txt -e '.[postgres,xlsx,parquet,fetch]' \
 		hypothesis pytest pytest-asyncio pytest-timeout
 	.venv/lowest/bin/pytest tests/deploy/test_readme.py tests/core/test_calendars.py \
-		tests/fetch/test_fetch.py tests/store/test_databases.py tests/e2e/test_http_clients.py
+		tests/vendors/fetch/test_fetch.py tests/store/test_databases.py tests/e2e/test_http_clients.py
 
 # Without npm, the tests of Grafana's panels skip.
 panels: $(if $(shell command -v npm),$(PANELS)/node_modules)

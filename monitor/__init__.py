@@ -3,7 +3,7 @@
 The names below are the whole Python API. Every module of the package is private.
 """
 
-from monitor.core.errors import InputError
+from monitor.core.base.errors import InputError
 from monitor.library import (
     BetaStream,
     beta_from_correlation,

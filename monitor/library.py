@@ -9,11 +9,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor.core.betas import formulas
-from monitor.core.betas.estimator import Estimator
-from monitor.core.errors import InputError
-from monitor.core.specs import Method
-from monitor.core.units import Floats
+from monitor.core.base.errors import InputError
+from monitor.core.base.specs import Method
+from monitor.core.base.units import Floats
+from monitor.core.estimators import formulas
+from monitor.core.estimators.suite import Estimators
 
 _HUGE = 1e60  # Within this bound, no product of two numbers overflows.
 _ANY = (-_HUGE, _HUGE, "finite")
@@ -61,7 +61,7 @@ class BetaStream:
         self._bars_per_year = _setting("bars_per_year", bars_per_year)
         self._priors = _checked("prior", np.nan if prior is None else prior)
         self._shape: tuple[int, ...] = ()
-        self._estimator: Estimator | None = None
+        self._estimator: Estimators | None = None
 
     def update(self, returns: ArrayLike, benchmark: ArrayLike) -> Self:
         """Add one bar (`benchmark` is a number), or several (it is a sequence, oldest first).
@@ -94,14 +94,14 @@ class BetaStream:
         }
         return values if self._shape else {name: value.item() for name, value in values.items()}
 
-    def _sized(self, shape: tuple[int, ...]) -> Estimator:
+    def _sized(self, shape: tuple[int, ...]) -> Estimators:
         """The estimator, for as many assets as the first update had."""
         if self._estimator is None:
             if self._priors.shape not in ((), shape):
                 raise InputError(f"prior has shape {self._priors.shape}, but a bar has {shape}")
             self._shape, self._priors = shape, np.full(shape or 1, self._priors)
             columns = np.arange(self._priors.size)
-            self._estimator = Estimator.blank(self._method.window, len(columns))
+            self._estimator = Estimators.blank(self._method.window, len(columns))
             self._estimator.window.schedule_rebuilds(columns, columns)
         if shape != self._shape:
             raise InputError(f"a bar of returns has shape {shape}, but earlier had {self._shape}")

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_equal
 
 import monitor
 from monitor import BetaStream, InputError, betas
-from monitor.core.specs import ESTIMATORS
+from monitor.core.estimators.suite import ESTIMATORS
 
 PAGE = Path(__file__).parents[1] / "docs" / "python.md"
 X = [0.01, -0.02, 0.03]

@@ -16,7 +16,7 @@ import typer
 from typer.core import TyperGroup
 from typer.main import get_group
 
-from monitor.core.errors import Failure, InputError
+from monitor.core.base.errors import Failure, InputError
 
 _TYPE_WORDS = {"bool": "", "int": "N", "float": "NUMBER", "path": "PATH", "file": "FILE"}
 

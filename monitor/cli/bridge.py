@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from monitor.bridge.vendors import VENDORS
 from monitor.cli import common, service
 from monitor.common.settings import Connection, parse_broker_urls
-from monitor.core.errors import InputError
+from monitor.core.base.errors import InputError
+from monitor.vendors.bridge.vendors import VENDORS
 
 if TYPE_CHECKING:
     from monitor.config import Config
@@ -47,10 +47,10 @@ def bridge(
     ] = 64,
 ) -> None:
     """Forward a vendor's live prices for the configuration's symbols to the broker."""
-    from monitor.bridge.backlog import Backlog
-    from monitor.bridge.keys import read_key
-    from monitor.bridge.process import Bridge
-    from monitor.bridge.stream import VendorStream
+    from monitor.vendors.bridge.backlog import Backlog
+    from monitor.vendors.bridge.keys import read_key
+    from monitor.vendors.bridge.process import Bridge
+    from monitor.vendors.bridge.stream import VendorStream
 
     if (vendor := vendor.lower()) not in VENDORS:
         raise InputError(f"the vendor must be one of {', '.join(VENDORS)}")
@@ -66,7 +66,7 @@ def bridge(
 def _check_that_the_daemon_reads(settings: "Config", vendor: str, topic: str) -> None:
     from paho.mqtt.client import topic_matches_sub
 
-    from monitor.feed.decode.presets import PRESETS
+    from monitor.sources.decode.presets import PRESETS
 
     # A table of fields is the user's own way to read the vendor, so only a preset can be wrong.
     if settings.format != PRESETS[vendor] and settings.format in PRESETS.values():

@@ -10,8 +10,8 @@ import typer
 
 from monitor import library
 from monitor.cli.output import Style
-from monitor.core.betas.formulas import reading
-from monitor.core.errors import InputError
+from monitor.core.base.errors import InputError
+from monitor.core.estimators.formulas import reading
 
 app = typer.Typer(
     help="One-off formulas. Numbers may be written 0.35, 35% or 1,000,000.", no_args_is_help=True

@@ -14,10 +14,10 @@ import numpy as np
 import typer
 
 from monitor.common.calendars import is_cached, load_calendar
-from monitor.core.events import Ticks
-from monitor.core.grid import Calendar
-from monitor.feed.files import PriceFile, ReadOptions, merge, read_prices
-from monitor.feed.files.sources import Source
+from monitor.core.base.events import Ticks
+from monitor.core.base.grid import Calendar
+from monitor.files import PriceFile, ReadOptions, merge, read_prices
+from monitor.files.paths import PricePath
 
 if TYPE_CHECKING:
     from monitor.config import Config
@@ -146,7 +146,7 @@ def progress(label: str) -> Iterator[Callable[[int, int], None]]:
 
 
 def read_files(
-    sources: Sequence[str | Source], options: ReadOptions, returns: bool = False
+    sources: Sequence[str | PricePath], options: ReadOptions, returns: bool = False
 ) -> list[PriceFile]:
     """Read price files while showing progress."""
     with progress("reading") as report:

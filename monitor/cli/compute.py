@@ -6,14 +6,14 @@ from typing import Annotated
 import msgspec
 import typer
 
+from monitor.analysis import runner
 from monitor.cli import common, output
 from monitor.cli.common import Format
-from monitor.core.errors import InputError
-from monitor.core.grid import parse_interval
-from monitor.core.specs import Spec
-from monitor.core.symbols import normalise
-from monitor.feed.files import ReadOptions, read_actions
-from monitor.offline import runner
+from monitor.core.base.errors import InputError
+from monitor.core.base.grid import parse_interval
+from monitor.core.base.specs import Spec
+from monitor.core.base.symbols import normalise
+from monitor.files import ReadOptions, read_actions
 
 log = logging.getLogger(__name__)
 

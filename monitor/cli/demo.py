@@ -14,8 +14,8 @@ import typer
 from monitor.cli.service import run_loop
 from monitor.common.settings import Connection, parse_broker_urls
 from monitor.common.tasks import first_of, wait_for
-from monitor.core.units import SECOND, format_duration, parse_duration
-from monitor.feed import simulator
+from monitor.core.base.units import SECOND, format_duration, parse_duration
+from monitor.sources import simulator
 
 if TYPE_CHECKING:
     from monitor.config import Config
@@ -99,7 +99,7 @@ async def _run_demo(config: "Config", seconds: float | None) -> None:
 
 async def _feed(market: simulator.Simulator, connection: Connection) -> None:
     """Publish the simulator's messages from a thread, until this coroutine is cancelled."""
-    from monitor.feed.mqtt.sender import Sender
+    from monitor.sources.mqtt.sender import Sender
 
     def send() -> None:
         with Sender(connection) as sender:

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from monitor.cli import common
-from monitor.core.errors import Failure, InputError, join_names
-from monitor.core.specs import Spec
-from monitor.core.symbols import normalise
-from monitor.core.units import DAY
-from monitor.feed.files import ReadOptions, read_positions
+from monitor.core.base.errors import Failure, InputError, join_names
+from monitor.core.base.specs import Spec
+from monitor.core.base.symbols import normalise
+from monitor.core.base.units import DAY
+from monitor.files import ReadOptions, read_positions
 
 if TYPE_CHECKING:
     from monitor.config import Config
@@ -52,8 +52,8 @@ def fetch(
 ) -> None:
     """Download daily closes, splits and dividends from Yahoo, and update their files."""
     from monitor.config.wanted import futures_roots, wanted_symbols
-    from monitor.fetch.actions_file import ActionsFile
-    from monitor.fetch.update import update
+    from monitor.vendors.fetch.actions_file import ActionsFile
+    from monitor.vendors.fetch.update import update
 
     if config is None and common.DEFAULT_CONFIG.exists():
         config = common.DEFAULT_CONFIG

@@ -10,8 +10,8 @@ import typer
 
 from monitor.cli import common
 from monitor.common.settings import parse_broker_urls
-from monitor.core.errors import InputError
-from monitor.feed.files import ReadOptions
+from monitor.core.base.errors import InputError
+from monitor.files import ReadOptions
 
 
 @common.reads_files
@@ -44,8 +44,8 @@ def publish(
     key_file: Annotated[Path | None, typer.Option(help="Its key.")] = None,
 ) -> None:
     """Send recorded ticks to a broker in time order. The file - forwards each input line."""
-    from monitor.feed.mqtt.sender import Sender
-    from monitor.feed.playback import messages
+    from monitor.sources.mqtt.sender import Sender
+    from monitor.sources.playback import messages
 
     from_stdin = files == ["-"]
     topic = topic or ("ticks/{symbol}" if batch == 1 and not from_stdin else "ticks/batch")

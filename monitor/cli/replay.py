@@ -9,17 +9,17 @@ import msgspec
 import numpy as np
 import typer
 
+from monitor.analysis import runner
+from monitor.builder.history import Warming
 from monitor.cli import common, output
 from monitor.cli.common import Format
+from monitor.core.base.errors import InputError
+from monitor.core.base.events import Event
+from monitor.core.base.specs import Spec
+from monitor.core.base.units import NEVER, from_datetime
+from monitor.core.books.reports import Report
 from monitor.core.engine import Engine
-from monitor.core.errors import InputError
-from monitor.core.events import Event
-from monitor.core.results import Report
-from monitor.core.specs import Spec
-from monitor.core.units import NEVER, from_datetime
-from monitor.feed.files import ReadOptions
-from monitor.offline import runner
-from monitor.offline.warming import Warming
+from monitor.files import ReadOptions
 
 if TYPE_CHECKING:
     from monitor.config import Config

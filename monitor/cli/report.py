@@ -11,14 +11,15 @@ import typer
 from monitor.cli import common, output
 from monitor.cli.common import Format
 from monitor.cli.views.report import print_report
-from monitor.core.errors import Failure, InputError, join_names
-from monitor.core.events import Positions
-from monitor.core.grid import Grid, parse_interval
-from monitor.core.instruments.terms import parse_currency
-from monitor.core.specs import ESTIMATORS, Band, ModelSpec, PortfolioSpec, Spec
-from monitor.core.symbols import normalise
-from monitor.core.what_if import parse_trades
-from monitor.feed.files import ReadOptions, read_actions, read_factors, read_positions
+from monitor.core.base.errors import Failure, InputError, join_names
+from monitor.core.base.events import Positions
+from monitor.core.base.grid import Grid, parse_interval
+from monitor.core.base.specs import Band, ModelSpec, PortfolioSpec, Spec
+from monitor.core.base.symbols import normalise
+from monitor.core.base.terms import parse_currency
+from monitor.core.books.what_if import parse_trades
+from monitor.core.estimators.suite import ESTIMATORS
+from monitor.files import ReadOptions, read_actions, read_factors, read_positions
 
 if TYPE_CHECKING:
     from monitor.config import Config
@@ -81,10 +82,10 @@ def report(
     format: common.FormatOption = Format.table,
 ) -> None:
     """Show a book's beta, its parts, its hedge and what a fall would cost, from price files."""
-    from monitor.offline import runner
-    from monitor.offline.report import document
-    from monitor.offline.report.settings import default_model
-    from monitor.offline.warming import refuse_the_future
+    from monitor.analysis import runner
+    from monitor.analysis.report import document
+    from monitor.analysis.report.settings import default_model
+    from monitor.builder.history import refuse_the_future
 
     settings = common.load(config or common.DEFAULT_CONFIG) if config or portfolio else None
     if not (settings or (positions and benchmark)):

@@ -6,15 +6,15 @@ from typing import Annotated, Any
 
 import typer
 
+from monitor.analysis import runner
+from monitor.analysis.scoring import WalkForward
+from monitor.analysis.warnings import warn_of_anomalies, warn_of_dominant_bars
 from monitor.cli import common, output
 from monitor.cli.common import Format
-from monitor.core.grid import parse_interval
-from monitor.core.specs import Method
-from monitor.core.symbols import normalise
-from monitor.feed.files import ReadOptions, read_actions
-from monitor.offline import runner
-from monitor.offline.scoring import WalkForward
-from monitor.offline.warnings import warn_of_anomalies, warn_of_dominant_bars
+from monitor.core.base.grid import parse_interval
+from monitor.core.base.specs import Method
+from monitor.core.base.symbols import normalise
+from monitor.files import ReadOptions, read_actions
 
 _COLUMNS = {
     "estimator": ("estimator", ""),

@@ -15,8 +15,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from monitor.cli import common
-from monitor.core.errors import Failure, InputError
-from monitor.feed.files import ReadOptions
+from monitor.core.base.errors import Failure, InputError
+from monitor.files import ReadOptions
 
 if TYPE_CHECKING:
     from monitor.config import Config
@@ -53,9 +53,9 @@ def backfill(
     ] = False,
 ) -> None:
     """Add or correct past prices from files, while the daemon is stopped. Sends no alerts."""
+    from monitor.analysis.warnings import describe_restatements, warn_of_anomalies
+    from monitor.builder.history import Warming, refuse_the_future
     from monitor.daemon.reload import apply_config
-    from monitor.offline.warming import Warming, refuse_the_future
-    from monitor.offline.warnings import describe_restatements, warn_of_anomalies
     from monitor.store.codec import dump_engine
     from monitor.store.store import Commit
 

@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from monitor.cli import common
-from monitor.core.betas.resolution import typical_error
-from monitor.core.errors import Failure, InputError
-from monitor.core.events import Book
-from monitor.core.specs import Spec
-from monitor.feed.files.sources import EmptyFolder, expand_sources
+from monitor.core.base.errors import Failure, InputError
+from monitor.core.base.events import Book
+from monitor.core.base.specs import Spec
+from monitor.core.estimators.resolution import typical_error
+from monitor.files.paths import EmptyFolder, expand_paths
 
 if TYPE_CHECKING:
     from monitor.config import Config
     from monitor.core.engine import Engine
-    from monitor.feed.files import PriceFile
+    from monitor.files import PriceFile
 
 log = logging.getLogger(__name__)
 
@@ -118,7 +118,7 @@ def _try_the_broker(settings: "Config") -> list[str]:
     from monitor.core.engine import Engine
     from monitor.daemon.reload import apply_config
     from monitor.daemon.router import MessageRouter
-    from monitor.feed.mqtt.diagnosis import Diagnosis
+    from monitor.sources.mqtt.diagnosis import Diagnosis
 
     if settings.broker.embedded:
         return []
@@ -133,12 +133,12 @@ def _try_the_broker(settings: "Config") -> list[str]:
 
 
 def _check_history(settings: "Config") -> list["PriceFile"]:
-    from monitor.offline.warming import refuse_the_future
+    from monitor.builder.history import refuse_the_future
 
     entries = []
     for entry in settings.history:
         try:
-            entries += expand_sources([entry])
+            entries += expand_paths([entry])
         except EmptyFolder as error:
             log.warning("%s", error)
     read = common.read_files(entries, settings.read_options)

@@ -20,9 +20,9 @@ import typer
 from monitor.cli import output
 from monitor.cli.output import Row, Section, Style
 from monitor.common.settings import Address
-from monitor.core.errors import Failure, InputError, join_names
-from monitor.core.symbols import normalise
-from monitor.core.units import SECOND, parse_duration
+from monitor.core.base.errors import Failure, InputError, join_names
+from monitor.core.base.symbols import normalise
+from monitor.core.base.units import SECOND, parse_duration
 
 if TYPE_CHECKING:
     from rich.text import Text

@@ -9,9 +9,9 @@ import numpy as np
 
 from monitor.common import calendar_cache
 from monitor.common.calendar_cache import BuiltCalendar
-from monitor.core.errors import InputError
-from monitor.core.grid import Calendar
-from monitor.core.units import DAY
+from monitor.core.base.errors import InputError
+from monitor.core.base.grid import Calendar
+from monitor.core.base.units import DAY
 
 log = logging.getLogger(__name__)
 

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
-from monitor.core.errors import InputError
+from monitor.core.base.errors import InputError
 
 log = logging.getLogger(__name__)
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Literal
 from urllib.parse import quote, unquote, urlsplit
 
-from monitor.core.errors import InputError
-from monitor.core.units import SECOND
+from monitor.core.base.errors import InputError
+from monitor.core.base.units import SECOND
 
 
 @dataclass(frozen=True)

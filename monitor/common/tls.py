@@ -4,7 +4,7 @@ import ssl
 from pathlib import Path
 
 from monitor.common.settings import Connection, Http
-from monitor.core.errors import InputError
+from monitor.core.base.errors import InputError
 
 
 class _ExplainingSocket(ssl.SSLSocket):

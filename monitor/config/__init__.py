@@ -27,11 +27,11 @@ from monitor.config.toml_table import (
     text,
     text_list,
 )
-from monitor.core.errors import InputError
-from monitor.core.events import Action, Positions
-from monitor.core.specs import Spec
-from monitor.feed.decode.formats import PRESETS, Format, parse_format
-from monitor.feed.files import ReadOptions, Statement, read_actions, read_statement
+from monitor.core.base.errors import InputError
+from monitor.core.base.events import Action, Positions
+from monitor.core.base.specs import Spec
+from monitor.files import ReadOptions, Statement, read_actions, read_statement
+from monitor.sources.decode.formats import PRESETS, Format, parse_format
 
 __all__ = ["Config", "Shard", "load_config", "load_http"]
 

@@ -26,9 +26,9 @@ from monitor.config.toml_table import (
     text,
     text_list,
 )
-from monitor.core.errors import InputError
-from monitor.core.units import SECOND
-from monitor.feed.files import ReadOptions
+from monitor.core.base.errors import InputError
+from monitor.core.base.units import SECOND
+from monitor.files import ReadOptions
 
 
 def read_broker(table: TomlTable) -> Broker:

@@ -20,14 +20,15 @@ from monitor.config.toml_table import (
     text,
     text_list,
 )
-from monitor.core.errors import InputError, did_you_mean, join_names
-from monitor.core.events import Book
-from monitor.core.grid import Grid, parse_interval
-from monitor.core.instruments.terms import Kind, Right, Terms, parse_currency
-from monitor.core.specs import ESTIMATORS, Asset, Band, Future, Method, ModelSpec, PortfolioSpec
-from monitor.core.symbols import normalise
-from monitor.core.units import DAY, FOREVER, HOUR, MINUTE, NEVER, from_date, from_datetime
-from monitor.feed.files import COLUMN_ROLES
+from monitor.core.base.errors import InputError, did_you_mean, join_names
+from monitor.core.base.events import Book
+from monitor.core.base.grid import Grid, parse_interval
+from monitor.core.base.specs import Asset, Band, Future, Method, ModelSpec, PortfolioSpec
+from monitor.core.base.symbols import normalise
+from monitor.core.base.terms import Kind, Right, Terms, parse_currency
+from monitor.core.base.units import DAY, FOREVER, HOUR, MINUTE, NEVER, from_date, from_datetime
+from monitor.core.estimators.suite import ESTIMATORS
+from monitor.files import COLUMN_ROLES
 
 # These are parsers for the kinds of number that several keys take.
 POSITIVE = number(0, exclusive=True)

@@ -8,8 +8,8 @@ import re
 from dataclasses import dataclass, replace
 from hashlib import blake2b
 
-from monitor.core.errors import InputError
-from monitor.core.specs import Spec
+from monitor.core.base.errors import InputError
+from monitor.core.base.specs import Spec
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any, NoReturn, TypeVar
 
 from monitor.common.encodings import read_text
-from monitor.core.errors import InputError, did_you_mean
-from monitor.core.symbols import normalise
-from monitor.core.units import parse_duration
+from monitor.core.base.errors import InputError, did_you_mean
+from monitor.core.base.symbols import normalise
+from monitor.core.base.units import parse_duration
 
 T = TypeVar("T")  # a parsed value
 D = TypeVar("D")  # a default

@@ -6,19 +6,21 @@ from zlib import crc32
 
 import numpy as np
 
-from monitor.core.bars.bars import Bars
-from monitor.core.bars.guard import GuardRules, is_jump
-from monitor.core.bars.pairs import Observations
-from monitor.core.bars.steps import Bar, Step
-from monitor.core.betas.estimator import Estimator, prior_betas
-from monitor.core.betas.formulas import cost_of_equity, unlever
-from monitor.core.columns import Prices, Selection
-from monitor.core.events import Ticks
+from monitor.core.base.columns import Prices, Selection
+from monitor.core.base.events import Ticks
+from monitor.core.base.observations import Observations
+from monitor.core.base.specs import ModelSpec
+from monitor.core.base.units import DAY, FOREVER, MINUTE, NEVER, Bools, Floats, Ints
+from monitor.core.estimators.formulas import cost_of_equity, unlever
+from monitor.core.estimators.suite import Estimators
+from monitor.core.estimators.table import Betas
 from monitor.core.history.stored import History
-from monitor.core.results import Anomaly, Betas, Output
-from monitor.core.specs import ModelSpec
+from monitor.core.results import Output
 from monitor.core.symbol_state import Finding, SymbolState, moves
-from monitor.core.units import DAY, FOREVER, MINUTE, NEVER, Bools, Floats, Ints
+from monitor.core.tape.anomalies import Anomaly
+from monitor.core.tape.bars import Bars
+from monitor.core.tape.guard import GuardRules, is_jump
+from monitor.core.tape.steps import Bar, Step
 from monitor.core.universe import Universe
 
 # A day's move is unusual if, apart from what beta explains, it is over both this much and so many
@@ -174,7 +176,7 @@ class Model:
 
     def estimates(
         self,
-        estimator: Estimator,
+        estimator: Estimators,
         universe: Universe,
         columns: Selection,
         bars_per_year: Floats | float,
@@ -232,9 +234,8 @@ class Model:
             if universe.spec.snapshot_every == 0 and self.symbols.estimator.window.size:
                 output.betas += published_rows(self.results(universe), held.observed, universe)
         if own and self.spec.reports_unusual_moves:
-            fit, (x, y) = self.symbols.estimator.decay.unshrunk, own.returns
-            residuals = np.abs(y - fit.own_beta(prior_betas(universe.priors)) * x)
-            unusual = are_unusual(residuals, fit.residuals.mean) & ~fit.is_early
+            surprises = self.symbols.estimator.surprises(own.returns, universe.priors)
+            unusual = are_unusual(surprises.residuals, surprises.usual)
             findings = self.unusual_moves(unusual, own.returns, bar.prices, universe)
             output.anomalies += self.as_anomalies(findings, universe)
         if own:

@@ -6,16 +6,16 @@ from typing import Self
 
 import numpy as np
 
-from monitor.core.bars.actions import SplitSuspects, is_usual_split
-from monitor.core.bars.frozen import Repeats
-from monitor.core.bars.guard import GuardRules, PriceGuard, Verdict
-from monitor.core.bars.late import LateTicks
-from monitor.core.bars.pairs import Pairs
-from monitor.core.betas.estimator import Estimator
-from monitor.core.betas.window import Window
-from monitor.core.columns import Columns, Prices, Selection
-from monitor.core.results import AnomalyKind
-from monitor.core.units import NEVER, Bools, Ints
+from monitor.core.base.columns import Columns, Prices, Selection
+from monitor.core.base.units import NEVER, Bools, Ints
+from monitor.core.estimators.suite import Estimators
+from monitor.core.estimators.window import Window
+from monitor.core.tape.actions import SplitSuspects, is_usual_split
+from monitor.core.tape.anomalies import AnomalyKind
+from monitor.core.tape.frozen import Repeats
+from monitor.core.tape.guard import GuardRules, PriceGuard, Verdict
+from monitor.core.tape.late import LateTicks
+from monitor.core.tape.pairs import Pairs
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class SymbolState(Columns):
     repeats: Repeats
     late: LateTicks
     pairs: Pairs
-    estimator: Estimator
+    estimator: Estimators
     marks: Prices  # The latest trusted prices, at which portfolios are valued.
     unconfirmed: Prices  # The last spike that was kept out of the marks, until a price follows it.
     as_of: Ints  # The end of the bar of each symbol's last observation.
@@ -51,7 +51,7 @@ class SymbolState(Columns):
             Repeats.blank(width),
             LateTicks.blank(width),
             Pairs.blank(width),
-            Estimator.blank(window, width),
+            Estimators.blank(window, width),
             Prices.blank(width),
             Prices.blank(width),
             np.full(width, NEVER),
@@ -75,7 +75,7 @@ class SymbolState(Columns):
     def without_ring(self) -> "SymbolState":
         """The same arrays, but with a window that only counts observations."""
         window = replace(Window.blank(0, len(self.as_of)), count=self.estimator.window.count)
-        return replace(self, estimator=replace(self.estimator, window=window))
+        return replace(self, estimator=self.estimator.with_window(window))
 
     def held_back(self, open_bar_times: Ints | int) -> Bools:
         """Which symbols have a newer price than their mark, in the guard or in the open bar."""

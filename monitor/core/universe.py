@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from monitor.core.bars.actions import CorporateActions, Scale
-from monitor.core.events import Action
-from monitor.core.renames import Renames
-from monitor.core.specs import Spec
-from monitor.core.units import Bools, Floats, Ints
+from monitor.core.base.events import Action
+from monitor.core.base.renames import Renames
+from monitor.core.base.specs import Spec
+from monitor.core.base.units import Bools, Floats, Ints
+from monitor.core.tape.actions import CorporateActions, Scale
 
 
 class Universe:

@@ -4,14 +4,15 @@ import logging
 from collections import Counter, deque
 from collections.abc import Iterable
 
+from monitor.analysis.warnings import describe_restatements
 from monitor.common.clock import Clock
 from monitor.common.health import FeedCounts, ModelHealth
 from monitor.common.throttle import LogThrottle
-from monitor.core.results import Anomaly, Output, Restatement
-from monitor.core.symbols import REFUSALS
+from monitor.core.base.symbols import REFUSALS
+from monitor.core.results import Output, Restatement
+from monitor.core.tape.anomalies import Anomaly
 from monitor.daemon import router
-from monitor.feed.decode import messages
-from monitor.offline.warnings import describe_restatements
+from monitor.sources.decode import messages
 
 log = logging.getLogger(__name__)
 

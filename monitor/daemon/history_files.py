@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from hashlib import sha256
 from pathlib import Path
 
+from monitor.builder.history import Warming, progress_in_the_log, refuse_the_future
 from monitor.common.clock import Clock
 from monitor.config import Config
+from monitor.core.base.errors import InputError
 from monitor.core.engine import Engine
-from monitor.core.errors import InputError
 from monitor.daemon.reload import file_version
-from monitor.feed.files import PriceFile, read_prices
-from monitor.feed.files.sources import EmptyFolder, Source, expand_sources
-from monitor.offline.warming import Warming, progress_in_the_log, refuse_the_future
+from monitor.files import PriceFile, read_prices
+from monitor.files.paths import EmptyFolder, PricePath, expand_paths
 from monitor.store.store import Store
 from monitor.store.worker import DatabaseWorker
 
@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 class Listing:
     """The files that `history` names at one moment, each with its version."""
 
-    versions: dict[Source, object]
+    versions: dict[PricePath, object]
     missing: tuple[str, ...]  # An error for each entry that names no file.
 
 
@@ -56,8 +56,8 @@ class HistoryWatcher:
         self._store, self._database = store, database
         self._tried_key = key
         self._listing: Listing | None = None
-        self._good: dict[Source, _GoodFile] = {}
-        self._ending_their_lines: set[Source] = set()  # The files whose writers end the last line.
+        self._good: dict[PricePath, _GoodFile] = {}
+        self._ending_their_lines: set[PricePath] = set()  # Their writers end the last line.
         self._open_bars: dict[str, int] = {}  # By model, the first bar that had to stay open.
 
     async def load_at_start(self) -> None:
@@ -141,12 +141,12 @@ class HistoryWatcher:
         return sha256(repr((listing, settings)).encode()).hexdigest()
 
     def _list(self) -> Listing:
-        versions: dict[Source, object] = {}
+        versions: dict[PricePath, object] = {}
         missing = []
         for entry in self._config().history:
             try:
                 with suppress(EmptyFolder):  # Its first files may be yet to come.
-                    versions |= {each: file_version(each.path) for each in expand_sources([entry])}
+                    versions |= {each: file_version(each.path) for each in expand_paths([entry])}
             except InputError as error:
                 missing.append(str(error))
         return Listing(versions, tuple(missing))
@@ -166,7 +166,7 @@ class HistoryWatcher:
                 problems.append(f"{source.path}: cannot be read: {type(error).__name__}")
         return [good.prices for good in self._good.values()], problems
 
-    def _read_one(self, source: Source, version: object) -> _GoodFile:
+    def _read_one(self, source: PricePath, version: object) -> _GoodFile:
         if _ends_its_line(source.path):
             self._ending_their_lines.add(source)
         elif source in self._ending_their_lines:

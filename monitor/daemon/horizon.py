@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 from monitor.common.clock import Clock
 from monitor.common.settings import NATS_REORDER_WINDOW
-from monitor.core.clocks.reorder import ReorderWindow
+from monitor.core.base.events import Event, Horizon, Ticks
 from monitor.core.engine import Engine
-from monitor.core.events import Event, Horizon, Ticks
 from monitor.daemon import pacing
-from monitor.feed.mqtt.subscriber import Subscriber
+from monitor.daemon.reorder import ReorderWindow
+from monitor.sources.mqtt.subscriber import Subscriber
 
 
 class HorizonTracker:

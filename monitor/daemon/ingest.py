@@ -2,13 +2,13 @@
 
 import time
 
+from monitor.core.base.events import Positions, Restate, Ticks
 from monitor.core.engine import Engine
-from monitor.core.events import Positions, Restate, Ticks
 from monitor.daemon import pacing
 from monitor.daemon.horizon import HorizonTracker
 from monitor.daemon.pipeline import Pipeline
 from monitor.daemon.router import MessageRouter
-from monitor.feed.mqtt.subscriber import Subscriber
+from monitor.sources.mqtt.subscriber import Subscriber
 
 _GATHER_SECONDS = 0.05  # During a commit, a few messages wait this long for others to join them.
 _MAX_BLOCKING_SECONDS = 0.05  # After so much work, the event loop's other tasks get their turn.

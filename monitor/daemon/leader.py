@@ -12,10 +12,10 @@ from monitor.common.clock import Clock
 from monitor.common.health import DiskUse
 from monitor.common.settings import Target
 from monitor.common.tasks import all_of, first_of
+from monitor.core.base.units import Floats
+from monitor.core.books.what_if import what_if
 from monitor.core.engine import Engine
 from monitor.core.results import View
-from monitor.core.units import Floats
-from monitor.core.what_if import what_if
 from monitor.daemon.checkpoints import CheckpointWriter
 from monitor.daemon.counters import FeedCounters
 from monitor.daemon.history_files import HistoryWatcher
@@ -26,9 +26,7 @@ from monitor.daemon.reload import Reloader, apply_config
 from monitor.daemon.retention import Retention
 from monitor.daemon.router import MessageRouter
 from monitor.daemon.watchdog import FeedWatchdog
-from monitor.feed.files import PriceFile
-from monitor.feed.mqtt.stray_books import listen_to_all_books
-from monitor.feed.mqtt.subscriber import Subscriber
+from monitor.files import PriceFile
 from monitor.notify.conditions import ConditionMonitor
 from monitor.notify.database_outage import announce_database_outages
 from monitor.notify.delivery import deliver
@@ -37,6 +35,8 @@ from monitor.notify.mqtt_results import ResultsPublisher
 from monitor.notify.outbox import OutboxDispatcher, Send
 from monitor.serve.metrics import Metrics
 from monitor.serve.status import Status
+from monitor.sources.mqtt.stray_books import listen_to_all_books
+from monitor.sources.mqtt.subscriber import Subscriber
 from monitor.store.daemon_state import DaemonState
 from monitor.store.store import Store
 from monitor.store.worker import DatabaseWorker

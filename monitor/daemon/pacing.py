@@ -10,9 +10,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from monitor.core.base.events import Event, Ticks
+from monitor.core.base.units import FOREVER, MINUTE
 from monitor.core.engine import Engine
-from monitor.core.events import Event, Ticks
-from monitor.core.units import FOREVER, MINUTE
 
 # Updating a model or a portfolio takes about half a millisecond. One turn makes this many updates.
 _UPDATES_PER_TURN = 100

@@ -11,16 +11,16 @@ from collections.abc import Callable, Coroutine
 from dataclasses import dataclass, field
 
 from monitor.common.tasks import wait_for
+from monitor.core.base.events import Event, Restate, Ticks
 from monitor.core.engine import Engine
-from monitor.core.events import Event, Restate, Ticks
 from monitor.core.results import Output, View
 from monitor.daemon.checkpoints import CheckpointWriter
 from monitor.daemon.counters import FeedCounters
-from monitor.feed.mqtt.subscriber import Receipt, Subscriber
 from monitor.notify.ledger import NoticeLedger
 from monitor.notify.notices import Notice, notices_for
 from monitor.notify.outbox import OutboxDispatcher
 from monitor.serve.metrics import Metrics
+from monitor.sources.mqtt.subscriber import Receipt, Subscriber
 from monitor.store import codec
 from monitor.store.daemon_state import DaemonState
 from monitor.store.store import Commit, Store

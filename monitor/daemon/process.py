@@ -9,16 +9,16 @@ from typing import Any
 from monitor.common.clock import Clock
 from monitor.common.tasks import first_of
 from monitor.config import Config
-from monitor.core.errors import Failure
-from monitor.core.units import Floats
+from monitor.core.base.errors import Failure
+from monitor.core.base.units import Floats
 from monitor.daemon import systemd
 from monitor.daemon.leader import Leader
 from monitor.daemon.reload import Reloader
-from monitor.feed.mqtt.embedded import embedded_broker
 from monitor.serve.http import Routes, serving
 from monitor.serve.metrics import Metrics
 from monitor.serve.status import Role, Status
-from monitor.store.history import History
+from monitor.sources.mqtt.embedded import embedded_broker
+from monitor.store.reader import TableReader
 from monitor.store.store import Store
 from monitor.store.worker import DatabaseWorker
 
@@ -58,7 +58,7 @@ class Daemon:
         self._store.reserve()
         async with AsyncExitStack() as stack:
             stack.callback(self._database.finish, self._store.close)
-            history = stack.enter_context(closing(History(config.database.url)))
+            history = stack.enter_context(closing(TableReader(config.database.url)))
             routes = Routes(self.status, self._metrics, history, self._returns, self._what_if)
             await stack.enter_async_context(serving(routes, config.http))
             if config.broker.embedded:

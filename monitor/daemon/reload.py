@@ -7,8 +7,8 @@ from pathlib import Path
 
 from monitor.common.tasks import wait_for
 from monitor.config import Config, load_config
+from monitor.core.base.errors import InputError
 from monitor.core.engine import Engine
-from monitor.core.errors import InputError
 
 log = logging.getLogger(__name__)
 

@@ -7,8 +7,8 @@ from typing import ParamSpec, TypeVar
 
 from monitor.common.clock import Clock
 from monitor.config import Config
-from monitor.core.specs import Spec
-from monitor.core.units import NEVER, SECOND, to_datetime
+from monitor.core.base.specs import Spec
+from monitor.core.base.units import NEVER, SECOND, to_datetime
 from monitor.store.retention import Series
 from monitor.store.store import Store
 from monitor.store.worker import DatabaseWorker

@@ -13,12 +13,12 @@ from paho.mqtt.client import topic_matches_sub
 from monitor.common.clock import Clock
 from monitor.common.settings import topic_level
 from monitor.config import Config
-from monitor.core.errors import InputError, did_you_mean
-from monitor.core.events import Event, Positions, Restate, Ticks
-from monitor.core.units import NEVER
-from monitor.feed.decode.control import decode_actions, decode_book
-from monitor.feed.decode.messages import MAX_AHEAD, Ignore, Message, TickDecoder
-from monitor.feed.mqtt.retained import ControlHistory
+from monitor.core.base.errors import InputError, did_you_mean
+from monitor.core.base.events import Event, Positions, Restate, Ticks
+from monitor.core.base.units import NEVER
+from monitor.sources.decode.control import decode_actions, decode_book
+from monitor.sources.decode.messages import MAX_AHEAD, Ignore, Message, TickDecoder
+from monitor.sources.mqtt.retained import ControlHistory
 
 REASONS = ("bad_positions", "bad_action", "old_positions")
 

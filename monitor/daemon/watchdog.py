@@ -6,14 +6,14 @@ from zlib import crc32
 from monitor.common.clock import Clock
 from monitor.common.health import ModelHealth
 from monitor.common.throttle import LogThrottle
-from monitor.core.clocks.silence import GRACE, Silence
+from monitor.core.base.events import Elapsed, Review
+from monitor.core.base.units import DAY, FOREVER, NEVER, SECOND, to_datetime
+from monitor.core.books.market import missing_benchmark
 from monitor.core.engine import Engine
-from monitor.core.events import Elapsed, Review
 from monitor.core.model import Model
-from monitor.core.portfolios.market import missing_benchmark
-from monitor.core.units import DAY, FOREVER, NEVER, SECOND, to_datetime
 from monitor.daemon.pipeline import Pipeline
-from monitor.feed.mqtt.subscriber import Subscriber
+from monitor.daemon.silence import GRACE, Silence
+from monitor.sources.mqtt.subscriber import Subscriber
 
 # A feed that is further behind than this is a replay of the past, not a delayed live one.
 _REPLAY_AGE = 7 * DAY

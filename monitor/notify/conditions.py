@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import timedelta
 
 from monitor.common.health import ModelHealth
-from monitor.core.results import Report
-from monitor.core.specs import Spec
-from monitor.core.units import MINUTE
+from monitor.core.base.specs import Spec
+from monitor.core.base.units import MINUTE
+from monitor.core.books.reports import Report
 from monitor.notify.notices import Notice, notice, subject_of
 
 _UNKNOWN_FOR = 5 * MINUTE  # A beta must be unknown for this long before anyone is told.

@@ -7,7 +7,8 @@ repeats nor loses a notice.
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from monitor.common.clock import Clock
-from monitor.core.results import REPEATING_PRICES, Report, View
+from monitor.core.books.reports import REPEATING_PRICES, Report
+from monitor.core.results import View
 from monitor.notify.notices import (
     Notice,
     drift_notice,

@@ -9,11 +9,13 @@ from aiomqtt import MqttError, Will
 
 from monitor.common.settings import Address, Connection, topic_level
 from monitor.common.tasks import first_of
-from monitor.core.results import Betas, Report, View
-from monitor.feed.mqtt.client import Client
-from monitor.feed.mqtt.diagnosis import describe_refused_results
-from monitor.feed.mqtt.probe import trial_connection
-from monitor.feed.mqtt.reconnect import stay_connected
+from monitor.core.books.reports import Report
+from monitor.core.estimators.table import Betas
+from monitor.core.results import View
+from monitor.sources.mqtt.client import Client
+from monitor.sources.mqtt.diagnosis import describe_refused_results
+from monitor.sources.mqtt.probe import trial_connection
+from monitor.sources.mqtt.reconnect import stay_connected
 
 log = logging.getLogger(__name__)
 

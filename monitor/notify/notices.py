@@ -8,8 +8,10 @@ from typing import Any
 
 import msgspec
 
-from monitor.core.instruments.terms import parse_option
-from monitor.core.results import Alert, Anomaly, Figures, Output, Report
+from monitor.core.base.terms import parse_option
+from monitor.core.books.reports import Alert, Figures, Report
+from monitor.core.results import Output
+from monitor.core.tape.anomalies import Anomaly
 
 Notice = dict[str, Any]
 

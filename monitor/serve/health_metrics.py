@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 from operator import attrgetter
 
+from monitor.core.base.units import SECOND
 from monitor.core.results import PriceProblems
-from monitor.core.units import SECOND
 from monitor.serve.exposition import escape, family, labels, single
 from monitor.serve.status import VERSION, Status
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from monitor.core.errors import InputError
+from monitor.core.base.errors import InputError
 
 MAX_ROWS = 10_000
 

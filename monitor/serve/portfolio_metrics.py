@@ -7,14 +7,14 @@ from typing import get_args
 
 import numpy as np
 
-from monitor.core.results import (
+from monitor.core.books.reports import (
     HOLDING_FIGURES,
     DriftState,
     HoldingLabel,
     HoldingRows,
     Report,
-    View,
 )
+from monitor.core.results import View
 from monitor.serve.exposition import escape, family, header, labels, lines
 
 _HOLDING = {

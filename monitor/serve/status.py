@@ -14,9 +14,9 @@ from monitor.common.health import (
     ModelHealth,
     TargetHealth,
 )
-from monitor.core.errors import join_names
+from monitor.core.base.errors import join_names
+from monitor.core.base.units import to_datetime
 from monitor.core.results import View
-from monitor.core.units import to_datetime
 
 VERSION = version("beta-monitor")
 

@@ -22,9 +22,9 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.core.base.events import Event, Ticks
+from monitor.core.base.symbols import PackedSymbols
 from monitor.core.engine import Engine
-from monitor.core.events import Event, Ticks
-from monitor.core.symbols import PackedSymbols
 from monitor.store.daemon_state import DaemonState
 from monitor.store.upgrades import VERSION, upgrades_from
 

@@ -15,7 +15,7 @@ from alembic.script import ScriptDirectory
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from monitor.common.health import DiskUse
-from monitor.core.errors import Failure, InputError
+from monitor.core.base.errors import Failure, InputError
 from monitor.store.bulk import postgresql as bulk_postgresql
 
 _MIGRATION_LOCK = 0x62657461  # The key of an advisory lock. These are the bytes of "beta".

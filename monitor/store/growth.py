@@ -6,9 +6,9 @@ It assumes that every symbol trades in every bar. The sizes of rows were measure
 from dataclasses import dataclass
 from math import ceil
 
-from monitor.core.grid import Grid
-from monitor.core.specs import Spec
-from monitor.core.units import DAY, MINUTE
+from monitor.core.base.grid import Grid
+from monitor.core.base.specs import Spec
+from monitor.core.base.units import DAY, MINUTE
 
 _BETA_ROW_BYTES, _PORTFOLIO_ROW_BYTES = 255, 210
 # A checkpoint has 20 bytes for each place in a symbol's window, and up to two prices of 13.

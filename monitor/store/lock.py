@@ -7,7 +7,7 @@ from typing import IO
 
 import sqlalchemy as sa
 
-from monitor.core.errors import Failure
+from monitor.core.base.errors import Failure
 
 # A leader renews its lease every second. If it freezes or is cut off, its session and lock end.
 LEASE = "6s"

@@ -13,8 +13,8 @@ from zlib import crc32
 import msgspec
 import sqlalchemy as sa
 
+from monitor.core.base.errors import Failure
 from monitor.core.engine import Engine
-from monitor.core.errors import Failure
 from monitor.store import codec
 from monitor.store.daemon_state import DaemonState
 from monitor.store.schema import recovery

@@ -14,8 +14,8 @@ import numpy as np
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import OID
 
-from monitor.core.grid import Calendar
-from monitor.core.units import DAY, Ints, from_datetime, to_datetime
+from monitor.core.base.grid import Calendar
+from monitor.core.base.units import DAY, Ints, from_datetime, to_datetime
 from monitor.store.schema import anomalies, beta_snapshots, portfolio_snapshots, restatements
 
 _STEP_ROWS = 10_000  # One transaction deletes about this many, so that commits never wait long.

@@ -13,17 +13,12 @@ import numpy as np
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
-from monitor.core.results import (
-    Alert,
-    Anomaly,
-    BackfilledReport,
-    Betas,
-    Output,
-    Report,
-    Restatement,
-    nullable,
-)
-from monitor.core.units import FOREVER, from_datetime, to_datetime
+from monitor.core.base.columns import nullable
+from monitor.core.base.units import FOREVER, from_datetime, to_datetime
+from monitor.core.books.reports import Alert, BackfilledReport, Report
+from monitor.core.estimators.table import Betas
+from monitor.core.results import Output, Restatement
+from monitor.core.tape.anomalies import Anomaly
 from monitor.store.bulk import Packed
 from monitor.store.bulk import postgresql as bulk_postgresql
 from monitor.store.bulk import sqlite as bulk_sqlite
@@ -42,7 +37,7 @@ _SQLITE_ROWS = 256  # One statement inserts this many, well within SQLite's 32,7
 
 
 @dataclass(frozen=True)
-class Rows:
+class PreparedRows:
     """An output that is ready to be saved. Its betas are in `packed`, or else still in `output`."""
 
     output: Output = field(default_factory=Output)
@@ -50,7 +45,7 @@ class Rows:
     oldest: int = FOREVER  # The time of the oldest snapshot.
 
 
-def prepare(dialect: str, output: Output) -> Rows:
+def prepare(dialect: str, output: Output) -> PreparedRows:
     """Do the work that needs no connection."""
     times = [int(table.as_of.min(initial=FOREVER)) for table in output.betas]
     reports: list[Report | BackfilledReport] = [*output.reports, *output.backfilled]
@@ -59,9 +54,9 @@ def prepare(dialect: str, output: Output) -> Rows:
     if sum(len(table.symbols) for table in output.betas) not in _PACKED_ROWS or (
         dialect == "sqlite" and not bulk_sqlite.IS_AVAILABLE
     ):
-        return Rows(output, oldest=oldest)
+        return PreparedRows(output, oldest=oldest)
     pack = bulk_sqlite.pack if dialect == "sqlite" else bulk_postgresql.pack
-    return Rows(replace(output, betas=[]), pack(_one_table_per_model(output.betas)), oldest)
+    return PreparedRows(replace(output, betas=[]), pack(_one_table_per_model(output.betas)), oldest)
 
 
 def portions(output: Output) -> Iterator[Output]:
@@ -71,7 +66,7 @@ def portions(output: Output) -> Iterator[Output]:
     yield replace(output, betas=last)
 
 
-def save(connection: sa.Connection, rows: Rows) -> None:
+def save(connection: sa.Connection, rows: PreparedRows) -> None:
     """If the rows have an image, it must have been attached."""
     output = rows.output
     for statement, parameters in rows.packed.statements:

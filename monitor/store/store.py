@@ -18,10 +18,10 @@ import sqlalchemy as sa
 from sqlalchemy.exc import DBAPIError
 
 from monitor.common.health import DiskUse
+from monitor.core.base.errors import Failure
+from monitor.core.base.units import FOREVER
 from monitor.core.engine import Engine
-from monitor.core.errors import Failure
 from monitor.core.results import Output
-from monitor.core.units import FOREVER
 from monitor.store import codec, recovery, retention, snapshots
 from monitor.store.bulk.sqlite import attach
 from monitor.store.daemon_state import DaemonState
@@ -59,7 +59,9 @@ class Commit:
 
     kind: Literal["checkpoint", "journal"]
     body: codec.Buffer
-    rows: snapshots.Rows = field(default_factory=snapshots.Rows)  # From `Store.prepare`.
+    rows: snapshots.PreparedRows = field(
+        default_factory=snapshots.PreparedRows
+    )  # From `Store.prepare`.
     notices: Sequence[tuple[str, str]] = ()  # The target and the body of each.
     state: DaemonState | None = None  # It is None unless it has changed.
 
@@ -130,7 +132,7 @@ class Store:
             self._lease(connection, LEASE)
             self._check_leadership(connection)
 
-    def prepare(self, output: Output) -> snapshots.Rows:
+    def prepare(self, output: Output) -> snapshots.PreparedRows:
         """Make an output ready for a commit. This alone is quick, and any thread may call it.
 
         The engine's thread should, because another would wait for the GIL after each NumPy call.
@@ -251,12 +253,12 @@ class Store:
         self._sql_engine.dispose()
         self._lock.release()
 
-    def _save_rows(self, rows: snapshots.Rows) -> None:
+    def _save_rows(self, rows: snapshots.PreparedRows) -> None:
         with self._transaction(rows.packed.image) as connection:
             self._check_leadership(connection)
             self._insert(connection, rows)
 
-    def _insert(self, connection: sa.Connection, rows: snapshots.Rows) -> None:
+    def _insert(self, connection: sa.Connection, rows: snapshots.PreparedRows) -> None:
         self._oldest_written = min(self._oldest_written, rows.oldest)
         snapshots.save(connection, rows)
 

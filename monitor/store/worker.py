@@ -11,7 +11,7 @@ from typing import ParamSpec, TypeVar
 from sqlalchemy.exc import DBAPIError
 
 from monitor.common.health import DatabaseHealth
-from monitor.core.errors import Failure
+from monitor.core.base.errors import Failure
 from monitor.store.database import can_never_pass, explain
 from monitor.store.store import LockLost
 

@@ -11,8 +11,8 @@ from math import fsum, isnan, nan
 
 import numpy as np
 
-from monitor.core.betas.estimator import Estimator
-from monitor.core.specs import Method
+from monitor.core.base.specs import Method
+from monitor.core.estimators.suite import Estimators
 
 BETAS = ("rolling", "up", "down", "adjusted")
 TOLERANCE = 1e-9
@@ -79,7 +79,7 @@ def two_pass(points, min_observations):
 
 
 def measure(observations, method):
-    estimator, errors = Estimator.blank(method.window, 1), Errors()
+    estimator, errors = Estimators.blank(method.window, 1), Errors()
     estimator.window.schedule_rebuilds(np.array([0]), np.array([0]))
     observed, priors = np.array([True]), np.array([nan])
     recent = deque(maxlen=method.window)

@@ -21,9 +21,9 @@ from itertools import groupby, islice
 from statistics import median
 
 from monitor.common.settings import parse_broker_urls
-from monitor.feed.files import ReadOptions, merge, read_prices
-from monitor.feed.mqtt.sender import Sender
-from monitor.feed.playback import messages
+from monitor.files import ReadOptions, merge, read_prices
+from monitor.sources.mqtt.sender import Sender
+from monitor.sources.playback import messages
 from tests.faults.results import await_clock, results
 from tests.support import DATA, wait_until
 from tests.support.daemon import Daemon

@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from monitor.common.calendars import load_calendar
-from monitor.core.units import MINUTE, SECOND, parse_duration, to_datetime
+from monitor.core.base.units import MINUTE, SECOND, parse_duration, to_datetime
 from tests.benchmarks import released
 from tests.benchmarks.market import SYMBOLS, Exchange, send
 from tests.support import cli, wait_until

@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from monitor.common.settings import parse_broker_urls
-from monitor.feed.mqtt.sender import Sender
+from monitor.sources.mqtt.sender import Sender
 from tests.benchmarks import released
 from tests.support.daemon import Daemon
 from tests.support.feeds import START

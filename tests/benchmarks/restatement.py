@@ -6,11 +6,11 @@ from statistics import median
 
 import numpy as np
 
+from monitor.core.base.events import Action, Restate, Ticks
+from monitor.core.base.grid import Grid
+from monitor.core.base.specs import Method, ModelSpec, Spec
+from monitor.core.base.units import DAY, to_datetime
 from monitor.core.engine import Engine
-from monitor.core.events import Action, Restate, Ticks
-from monitor.core.grid import Grid
-from monitor.core.specs import Method, ModelSpec, Spec
-from monitor.core.units import DAY, to_datetime
 from tests.benchmarks.market import SYMBOLS, WINDOW, Exchange
 
 

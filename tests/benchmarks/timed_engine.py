@@ -12,11 +12,11 @@ from pathlib import Path
 
 import numpy as np
 
+from monitor.core.base.events import Book, Positions, Ticks
+from monitor.core.base.grid import Grid
+from monitor.core.base.specs import Band, Method, ModelSpec, PortfolioSpec, Spec
+from monitor.core.base.units import MINUTE
 from monitor.core.engine import Engine
-from monitor.core.events import Book, Positions, Ticks
-from monitor.core.grid import Grid
-from monitor.core.specs import Band, Method, ModelSpec, PortfolioSpec, Spec
-from monitor.core.units import MINUTE
 
 
 def peak():

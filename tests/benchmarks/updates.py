@@ -7,7 +7,7 @@ import numpy as np
 import wickra
 from river import stats, utils
 
-from monitor.core.betas.window import Window
+from monitor.core.estimators.window import Window
 from tests.benchmarks.market import SYMBOLS, WINDOW
 
 BARS = 100

@@ -10,7 +10,7 @@ from typer.main import get_command
 from typer.testing import CliRunner
 
 from monitor.cli import app
-from monitor.core.errors import InputError
+from monitor.core.base.errors import InputError
 
 PAGE = Path(__file__).parents[2] / "docs" / "python.md"
 EXAMPLES = re.findall(r"^\$ beta-monitor calc (.*)\n([^$`]*)", PAGE.read_text(), re.MULTILINE)

@@ -5,8 +5,8 @@ import json
 import pandas as pd
 import pytest
 
-from monitor.core.errors import InputError
-from monitor.feed.files import merge, read_factors, read_prices
+from monitor.core.base.errors import InputError
+from monitor.files import merge, read_factors, read_prices
 
 
 @pytest.fixture

@@ -8,8 +8,8 @@ import pytest
 import statsmodels.api as sm
 from pytest import approx
 
+from tests.core.books.test_instruments import black
 from tests.core.history.past import random_prices, with_split
-from tests.core.portfolios.test_instruments import black
 from tests.support.daemon import Daemon
 
 PRICES = random_prices(300)

@@ -9,8 +9,8 @@ import pytest
 from typer.testing import CliRunner
 
 from monitor.cli import app
-from monitor.core.errors import InputError
-from monitor.core.specs import ESTIMATORS
+from monitor.core.base.errors import InputError
+from monitor.core.estimators.suite import ESTIMATORS
 
 SHORT = ("--window", 30, "--horizon", 20, "--step", 10)
 

@@ -3,7 +3,7 @@
 import pytest
 
 from monitor.common.encodings import read_text
-from monitor.core.errors import InputError
+from monitor.core.base.errors import InputError
 
 
 @pytest.mark.parametrize(

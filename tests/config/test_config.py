@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 from monitor.config import Shard, load_config
-from monitor.core.errors import InputError
-from monitor.core.specs import Band
-from monitor.core.units import MINUTE, SECOND
+from monitor.core.base.errors import InputError
+from monitor.core.base.specs import Band
+from monitor.core.base.units import MINUTE, SECOND
 
 MODEL = '[models.m]\nbenchmark = "spy"\n'
 PORTFOLIO = f"{MODEL}[portfolios.p]\ntarget = 1\n"

@@ -5,11 +5,11 @@ from datetime import UTC, datetime
 import numpy as np
 
 from monitor.common.calendars import load_calendar
+from monitor.core.base.events import Book, Positions, Ticks
+from monitor.core.base.grid import Grid, parse_interval
+from monitor.core.base.specs import Band, Method, ModelSpec, PortfolioSpec, Spec
+from monitor.core.base.units import MINUTE, SECOND, from_datetime
 from monitor.core.engine import Engine
-from monitor.core.events import Book, Positions, Ticks
-from monitor.core.grid import Grid, parse_interval
-from monitor.core.specs import Band, Method, ModelSpec, PortfolioSpec, Spec
-from monitor.core.units import MINUTE, SECOND, from_datetime
 
 B = [0.01, -0.02, 0.015, -0.005, 0.02]
 BAND = Band(target=1, tolerance=0.1, clear_tolerance=0.05, for_duration=0)

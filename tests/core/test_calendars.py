@@ -5,9 +5,9 @@ import pytest
 from pytest import approx
 
 from monitor.common.calendars import load_calendar
-from monitor.core.errors import InputError
-from monitor.core.grid import parse_interval
-from monitor.core.units import HOUR, MINUTE, NEVER
+from monitor.core.base.errors import InputError
+from monitor.core.base.grid import parse_interval
+from monitor.core.base.units import HOUR, MINUTE, NEVER
 from tests.core.harness import B, Run, at, grid, model, prices
 
 

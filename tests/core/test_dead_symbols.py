@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from monitor.core.base.specs import Spec
+from monitor.core.base.units import DAY, HOUR
 from monitor.core.engine import Engine
-from monitor.core.specs import Spec
-from monitor.core.units import DAY, HOUR
 from monitor.store import codec
 from tests.core.harness import BAND, START, Run, model, prices, ticks
 

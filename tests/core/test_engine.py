@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from monitor.core.events import Book, Elapsed, Horizon, Positions, Restate
-from monitor.core.specs import PortfolioSpec, Spec
-from monitor.core.units import DAY, FOREVER, HOUR, MINUTE, SECOND
+from monitor.core.base.events import Book, Elapsed, Horizon, Positions, Restate
+from monitor.core.base.specs import PortfolioSpec, Spec
+from monitor.core.base.units import DAY, FOREVER, HOUR, MINUTE, SECOND
 from tests.core.harness import BAND, START, B, Run, model, prices, spec
 
 

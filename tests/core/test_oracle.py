@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from monitor.core.base.events import Book, Positions, Restate
+from monitor.core.base.specs import PortfolioSpec, Spec
+from monitor.core.base.units import DAY, HOUR, MINUTE, SECOND
 from monitor.core.engine import Engine
-from monitor.core.events import Book, Positions, Restate
-from monitor.core.specs import PortfolioSpec, Spec
-from monitor.core.units import DAY, HOUR, MINUTE, SECOND
 from monitor.store import codec
 from tests.core.harness import BAND, START, Run, at, model, ticks
 from tests.support.oracle import BETAS, Oracle

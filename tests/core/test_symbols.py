@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.core.symbols import CodedSymbols, SymbolColumns
+from monitor.core.base.symbols import CodedSymbols, SymbolColumns
 
 NAMES = ["A", "b", "B", "", "C", "D", "E"]
 

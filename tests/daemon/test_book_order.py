@@ -10,7 +10,7 @@ from monitor.config import load_config
 from monitor.core.engine import Engine
 from monitor.daemon.reload import apply_config
 from monitor.daemon.router import MessageRouter
-from monitor.feed.decode.messages import Message
+from monitor.sources.decode.messages import Message
 from monitor.store.codec import load_state
 from tests.support.feeds import CONFIG, START
 from tests.support.in_process import ManualClock

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from exchange_calendars import get_calendar
 
-from monitor.core.units import HOUR, MINUTE
+from monitor.core.base.units import HOUR, MINUTE
 from tests.support import cli
 from tests.support.in_process import ManualClock, eventually, leading_daemon
 

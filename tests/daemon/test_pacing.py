@@ -1,10 +1,10 @@
 import numpy as np
 
+from monitor.core.base.events import Horizon, Ticks
+from monitor.core.base.grid import Grid
+from monitor.core.base.specs import ModelSpec, Spec
+from monitor.core.base.units import FOREVER, MINUTE, NEVER
 from monitor.core.engine import Engine
-from monitor.core.events import Horizon, Ticks
-from monitor.core.grid import Grid
-from monitor.core.specs import ModelSpec, Spec
-from monitor.core.units import FOREVER, MINUTE, NEVER
 from monitor.daemon.pacing import next_horizon, portions
 from monitor.store.codec import dump_engine
 

@@ -5,11 +5,11 @@ import json
 import pytest
 
 from monitor.config import load_config
+from monitor.core.base.events import TradeCorrection
+from monitor.core.base.units import SECOND
 from monitor.core.engine import Engine
-from monitor.core.events import TradeCorrection
-from monitor.core.units import SECOND
 from monitor.daemon.router import MessageRouter
-from monitor.feed.decode.messages import Message
+from monitor.sources.decode.messages import Message
 from tests.support.feeds import CONFIG, START, Feed, publish
 from tests.support.in_process import ManualClock, eventually, leading_daemon
 

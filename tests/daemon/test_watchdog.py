@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from monitor.core.units import MINUTE, SECOND
+from monitor.core.base.units import MINUTE, SECOND
 from tests.support.feeds import CONFIG, START, Feed, connected
 from tests.support.in_process import ManualClock, eventually, leading_daemon, running
 

@@ -6,8 +6,8 @@ from contextlib import ExitStack, closing
 import pytest
 from sqlalchemy.exc import DBAPIError
 
+from monitor.core.base.errors import Failure
 from monitor.core.engine import Engine
-from monitor.core.errors import Failure
 from monitor.store.codec import dump_engine
 from monitor.store.store import Commit, Store
 from tests.faults.proxy import Proxy

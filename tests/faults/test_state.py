@@ -7,7 +7,7 @@ from contextlib import closing
 
 import pytest
 
-from monitor.core.errors import Failure
+from monitor.core.base.errors import Failure
 from monitor.store.store import Store
 from tests.faults.story import Story
 from tests.support import cli

@@ -2,7 +2,7 @@
 
 import pytest
 
-from monitor.core.units import MINUTE, SECOND
+from monitor.core.base.units import MINUTE, SECOND
 from tests.support.daemon import query
 from tests.support.feeds import CONFIG, START, Feed
 from tests.support.in_process import ManualClock, eventually, leading_daemon

@@ -3,12 +3,12 @@
 import pytest
 from pytest import approx
 
-from monitor.core.errors import InputError
-from monitor.core.events import Action
-from monitor.core.units import DAY, to_datetime
-from monitor.core.what_if import parse_trades, what_if
+from monitor.core.base.errors import InputError
+from monitor.core.base.events import Action
+from monitor.core.base.units import DAY, to_datetime
+from monitor.core.books.what_if import parse_trades, what_if
 from monitor.store import codec
-from tests.core.portfolios.test_instruments import PUT, Desk, put
+from tests.core.books.test_instruments import PUT, Desk, put
 
 CONFIG = """
 [portfolios.p]

@@ -11,8 +11,8 @@ from typing import Literal, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
+from monitor.core.base.events import Event
 from monitor.core.engine import Engine
-from monitor.core.events import Event
 from monitor.store.daemon_state import DaemonState
 from monitor.store.upgrades import VERSION
 

@@ -8,8 +8,8 @@ import msgspec
 import numpy as np
 import pytest
 
-from monitor.core.events import Action, Stale, Ticks
-from monitor.core.symbols import PackedSymbols
+from monitor.core.base.events import Action, Stale, Ticks
+from monitor.core.base.symbols import PackedSymbols
 from monitor.store import codec
 from monitor.store.daemon_state import DaemonState
 from monitor.store.upgrades import VERSION, NewerFormat

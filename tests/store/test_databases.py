@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 import sqlalchemy as sa
 
-from monitor.core.errors import Failure
-from monitor.core.results import Betas, Output
+from monitor.core.base.errors import Failure
+from monitor.core.estimators.table import Betas
+from monitor.core.results import Output
 from monitor.store.database import open_database
 from monitor.store.schema import beta_snapshots
 from monitor.store.store import Store

@@ -4,11 +4,11 @@ from contextlib import closing
 
 import numpy as np
 
+from monitor.core.base.events import Ticks
+from monitor.core.base.grid import Grid
+from monitor.core.base.specs import Method, ModelSpec, Spec
+from monitor.core.base.units import MINUTE
 from monitor.core.engine import Engine
-from monitor.core.events import Ticks
-from monitor.core.grid import Grid
-from monitor.core.specs import Method, ModelSpec, Spec
-from monitor.core.units import MINUTE
 from monitor.store import codec, recovery
 from monitor.store.store import Commit, Store
 from tests.support import wait_until

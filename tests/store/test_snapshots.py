@@ -13,11 +13,12 @@ from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 from sqlalchemy.exc import DBAPIError
 
-from monitor.core.results import Betas, Output
-from monitor.core.units import MINUTE, to_datetime
+from monitor.core.base.units import MINUTE, to_datetime
+from monitor.core.estimators.table import Betas
+from monitor.core.results import Output
 from monitor.store.bulk import sqlite as bulk_sqlite
 from monitor.store.database import migrate, open_database
-from monitor.store.history import History
+from monitor.store.reader import TableReader
 from monitor.store.schema import BETA_NUMBERS, beta_snapshots, metadata
 from monitor.store.store import Store
 from tests.support.daemon import query
@@ -124,7 +125,7 @@ def test_pages_hop_over_other_symbols_and_missing_bars(url, store):
         page = asyncio.run(history.page("betas", filters, before and before.isoformat(), limit))
         return [row["observations"] for row in page["betas"]], page["next"]
 
-    with closing(History(url)) as history:
+    with closing(TableReader(url)) as history:
         latest, cursor = page("S3", 1000)
         assert latest == list(range(500, 1500))
         assert page("S3", 1000, cursor) == (list(range(500)), None)

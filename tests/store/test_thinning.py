@@ -12,12 +12,14 @@ import sqlalchemy as sa
 from monitor.common.calendars import load_calendar
 from monitor.common.clock import Clock
 from monitor.config import load_config
-from monitor.core.results import BackfilledReport, Betas, Output
-from monitor.core.units import DAY, HOUR, MINUTE, NEVER, from_datetime, to_datetime
+from monitor.core.base.units import DAY, HOUR, MINUTE, NEVER, from_datetime, to_datetime
+from monitor.core.books.reports import BackfilledReport
+from monitor.core.estimators.table import Betas
+from monitor.core.results import Output
 from monitor.daemon.retention import Retention
 from monitor.store import retention
 from monitor.store.database import open_database
-from monitor.store.history import History
+from monitor.store.reader import TableReader
 from monitor.store.schema import BETA_NUMBERS, beta_snapshots, portfolio_snapshots
 from monitor.store.store import Store
 from monitor.store.worker import DatabaseWorker
@@ -209,7 +211,7 @@ async def test_a_chart_has_each_thinned_day_of_a_symbol_that_stops_early(it):
     tables = [betas("always", ["A"], hours(1, 240)), betas("always", ["RARE"], mornings)]
     it.store.save_snapshots(Output(tables))
     await thin_until(it, 240)
-    with closing(History(it.config.database.url)) as history:
+    with closing(TableReader(it.config.database.url)) as history:
         for symbol, points, days in ("RARE", 1000, 10), ("RARE", 20, 10), ("NONE", 20, 0):
             filters = {"model": "always", "symbol": symbol}
             page = await history.thinned("betas", filters, None, points, None, None, None)

@@ -2,10 +2,10 @@
 
 from monitor.cli import output
 from monitor.config import Config
-from monitor.core.events import Book
-from monitor.core.instruments.currencies import only_currency
-from monitor.core.instruments.terms import Terms
-from monitor.core.portfolios.lines import terms_of
+from monitor.core.base.events import Book
+from monitor.core.base.terms import Terms
+from monitor.core.books.currencies import only_currency
+from monitor.core.books.lines import terms_of
 
 _COLUMNS = {
     "symbol": ("holding", ""),

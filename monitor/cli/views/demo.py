@@ -15,9 +15,9 @@ from rich.text import Text
 from monitor.cli import output
 from monitor.cli.common import default_log_level
 from monitor.config import Config
-from monitor.feed import simulator
 from monitor.notify.notices import drift_notice
 from monitor.serve.status import Status
+from monitor.sources import simulator
 
 _COLUMNS = {
     "symbol": ("symbol", ""),

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Sequence
 
 from monitor.config import Config
-from monitor.feed.files import PriceFile
+from monitor.files import PriceFile
 from monitor.store.growth import past_rows_bytes, project
 
 log = logging.getLogger(__name__)

@@ -3,23 +3,21 @@
 from collections.abc import Iterator, Sequence
 from functools import cache, cached_property
 from itertools import pairwise
-from math import isnan
 
 import numpy as np
 
-from monitor.core.batch.errors import SLOPES, SlopeErrors
+from monitor.core.base.columns import Prices
+from monitor.core.base.units import NEVER, Bools, Floats, Ints
 from monitor.core.batch.model_run import ModelRun
-from monitor.core.betas.influence import InfluenceTable
-from monitor.core.columns import Prices
-from monitor.core.portfolios.market import (
+from monitor.core.books.market import (
     Estimates,
     Market,
     StandardError,
     is_benchmark_silent,
     pick,
 )
-from monitor.core.portfolios.portfolio import Portfolio
-from monitor.core.units import NEVER, Bools, Floats, Ints
+from monitor.core.books.portfolio import Portfolio
+from monitor.core.estimators.standard_errors import PastStandardErrors
 
 _TILE = 48  # When a standard error is asked for, those of so many steps are worked out with it.
 
@@ -108,29 +106,14 @@ class _BatchEstimates(Estimates):
             return np.nan_to_num(weights * pick(self._sensitivities(estimator), columns))
 
         @cache
-        def holdings(index: int) -> tuple[Ints, Floats, SlopeErrors | None]:
-            """A portfolio's estimated symbols, as places in `run.columns`, and their weights."""
+        def errors(index: int) -> PastStandardErrors:
             counted = scaled()[:, spans[index]].any(axis=0)
-            symbols = np.searchsorted(run.columns, columns[spans[index]][counted])
-            is_slope = estimator in SLOPES and len(symbols) and len(rows) > 1
-            errors = SlopeErrors(run.past, symbols, estimator, method) if is_slope else None
-            usable = errors if errors and errors.is_usable else None
-            return symbols, scaled()[:, spans[index]][:, counted], usable
-
-        @cache
-        def tile(index: int, start: int) -> list[float]:
-            _, own_weights, errors = holdings(index)
-            assert errors
-            return list(
-                errors.at(rows[start : start + _TILE], own_weights[start : start + _TILE]).tolist()
-            )
+            places = np.searchsorted(run.columns, columns[spans[index]][counted])
+            own = scaled()[:, spans[index]][:, counted]
+            width = len(run.columns)
+            return PastStandardErrors(run.past, estimator, method, width, rows, places, own)
 
         def error(step: int, index: int) -> float:
-            symbols, own_weights, errors = holdings(index)
-            if errors and not isnan(found := tile(index, step - step % _TILE)[step % _TILE]):
-                return found
-            at_step = rows[step] * len(run.columns) + symbols
-            table = InfluenceTable(run.past, at_step, estimator, method)
-            return table.standard_errors(at_step, own_weights[step], [slice(0, len(at_step))])[0]
+            return errors(index).at(step)
 
         return error

@@ -5,18 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from monitor.core.bars.steps import Steps
-from monitor.core.batch.scans import MAX_HALF_LIVES
-from monitor.core.batch.screening import ObservationRows, Screening
-from monitor.core.batch.trajectory import PastWindows, past_decay
-from monitor.core.batch.updates import DecayRows, add_to_decay, add_to_window
-from monitor.core.betas.decay import Decay
-from monitor.core.betas.estimator import Estimator, prior_betas
-from monitor.core.betas.unshrunk import VARIANCE_HALF_LIFE
-from monitor.core.columns import accumulate
+from monitor.core.base.columns import accumulate
+from monitor.core.base.observations import ObservationRows
+from monitor.core.base.units import NEVER, Floats, Ints
+from monitor.core.batch.screening import Screening
+from monitor.core.estimators.suite import Surprises, most_bars_at_once
+from monitor.core.estimators.table import Betas
 from monitor.core.model import Model, are_unusual, is_weekend, published_rows
-from monitor.core.results import Betas, Output
-from monitor.core.units import NEVER, Floats, Ints
+from monitor.core.results import Output
+from monitor.core.tape.steps import Steps
 from monitor.core.universe import Universe
 
 NO_COLUMNS: Ints = np.empty(0, np.int64)
@@ -33,7 +30,7 @@ def batch_size(model: Model, width: int, followed: int) -> int:
     if followed > _MAX_FOLLOWED or method.format_1_rules:
         return 0
     size = max(min(_PRICES // width, _STATES // max(followed, 1)), 2 * MIN_ROWS)
-    return min(size, int(MAX_HALF_LIVES * min(method.half_life, VARIANCE_HALF_LIFE)))
+    return min(size, most_bars_at_once(method))
 
 
 class ModelRun:
@@ -131,21 +128,14 @@ class ModelRun:
 
     def _estimate(self, rows: ObservationRows) -> None:
         symbols, method, columns = self.model.symbols, self.model.spec.method, self.columns
-        estimator, priors = symbols.estimator, prior_betas(self.universe.priors)
-        if len(columns):
-            windows = PastWindows(estimator.window, columns, rows)
-            start = estimator.decay.moved_into(Decay.blank(len(columns)), columns, len(columns))
-        add_to_window(estimator.window, rows)
-        made = add_to_decay(estimator.decay, rows, method, priors)
-        if len(columns):
-            self.past = Estimator(windows, past_decay(start, columns, rows, made, method, priors))
+        self.past, made = symbols.estimator.add_many(rows, method, self.universe.priors, columns)
         latest = np.max(rows.bar_ends, axis=0, where=rows.observed, initial=NEVER)
         np.maximum(symbols.as_of, latest, out=symbols.as_of)
         if self.model.spec.reports_unusual_moves:
             self._find_unusual_moves(rows, made)
 
-    def _find_unusual_moves(self, rows: ObservationRows, made: DecayRows) -> None:
-        unusual = are_unusual(made.residuals, made.usual_residuals)
+    def _find_unusual_moves(self, rows: ObservationRows, made: Surprises) -> None:
+        unusual = are_unusual(made.residuals, made.usual)
         for row in np.flatnonzero(unusual.any(axis=1) & ~rows.are_held).tolist():
             step, returns = int(rows.steps[row]), np.array([rows.x[row], rows.y[row]])
             prices = self.steps[step].bar.prices

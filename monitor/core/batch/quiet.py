@@ -9,14 +9,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from monitor.core.bars.frozen import DURATIONS_HALF_LIFE, Repeats
-from monitor.core.bars.guard import MOVES_HALF_LIFE, is_jump, spike_sizes
-from monitor.core.bars.steps import Steps
-from monitor.core.batch.scans import fading_means, running_counts
-from monitor.core.columns import Prices, latest_rows, take_rows
+from monitor.core.base.columns import Prices, latest_rows, take_rows
+from monitor.core.base.units import NEVER, Bools, Floats, Ints
+from monitor.core.estimators.scans import fading_means, running_counts
 from monitor.core.model import Model
-from monitor.core.results import Anomaly, Output
-from monitor.core.units import NEVER, Bools, Floats, Ints
+from monitor.core.results import Output
+from monitor.core.tape.anomalies import Anomaly
+from monitor.core.tape.frozen import DURATIONS_HALF_LIFE, Repeats
+from monitor.core.tape.guard import MOVES_HALF_LIFE, is_jump, spike_sizes
+from monitor.core.tape.steps import Steps
 from monitor.core.universe import Universe
 
 

@@ -9,14 +9,15 @@ from typing import Self
 
 import numpy as np
 
-from monitor.core.bars.actions import SplitSuspects
-from monitor.core.bars.pairs import Observations
-from monitor.core.bars.steps import Steps
+from monitor.core.base.columns import Prices
+from monitor.core.base.observations import ObservationRows, Observations
+from monitor.core.base.units import NEVER, Bools, Floats, Ints
 from monitor.core.batch.quiet import QuietRun
-from monitor.core.columns import Prices
 from monitor.core.model import Model
-from monitor.core.results import Anomaly, Output
-from monitor.core.units import NEVER, Bools, Floats, Ints
+from monitor.core.results import Output
+from monitor.core.tape.actions import SplitSuspects
+from monitor.core.tape.anomalies import Anomaly
+from monitor.core.tape.steps import Steps
 from monitor.core.universe import Universe
 
 # Trying a run costs about as much as a few single steps, however soon it has to stop.
@@ -40,19 +41,6 @@ class PriceStates:
         frozen, perhaps_frozen, held_back = np.zeros((3, *shape), bool)
         suspects = {0: model.symbols.split_suspects.copy()}
         return cls(marks, frozen, perhaps_frozen, held_back, suspects)
-
-
-@dataclass(frozen=True)
-class ObservationRows:
-    """A row for each bar with a price of the benchmark, and one for each release of held bars."""
-
-    steps: Ints  # The step in which each row came.
-    are_held: Bools
-    x: Floats  # The rest have the axes (row, symbol). Returns are 0 where nothing was observed.
-    y: Floats
-    observed: Bools
-    bar_ends: Ints
-    bar_numbers: Ints
 
 
 class Screening:

@@ -13,11 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.core.bars.trades import as_corrected
-from monitor.core.engine import dead_symbols, declarations, stepping
-from monitor.core.engine.reconfiguration import adapt_model, adapt_portfolio, removals
-from monitor.core.engine.state import EngineState
-from monitor.core.events import (
+from monitor.core.base.events import (
     Action,
     Elapsed,
     Event,
@@ -29,14 +25,19 @@ from monitor.core.events import (
     Ticks,
     TradeCorrection,
 )
+from monitor.core.base.specs import Spec
+from monitor.core.base.symbols import REFUSALS, SymbolColumns
+from monitor.core.base.units import FOREVER
+from monitor.core.books.advice import current_report
+from monitor.core.books.portfolio import Portfolio
+from monitor.core.engine import dead_symbols, declarations, stepping
+from monitor.core.engine.reconfiguration import adapt_model, adapt_portfolio, removals
+from monitor.core.engine.state import EngineState
 from monitor.core.history.corrections import correct_trade
 from monitor.core.model import Model
-from monitor.core.portfolios.advice import current_report
-from monitor.core.portfolios.portfolio import Portfolio
-from monitor.core.results import Anomaly, Output, PriceProblems, Restatement, View
-from monitor.core.specs import Spec
-from monitor.core.symbols import REFUSALS, SymbolColumns
-from monitor.core.units import FOREVER
+from monitor.core.results import Output, PriceProblems, Restatement, View
+from monitor.core.tape.anomalies import Anomaly
+from monitor.core.tape.trades import as_corrected
 
 MAX_ACTIONS = 200_000
 RECENT_CORRECTIONS = 1000

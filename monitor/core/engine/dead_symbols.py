@@ -8,10 +8,10 @@ from itertools import compress
 
 import numpy as np
 
-from monitor.core.bars.steps import Step
+from monitor.core.base.units import DAY, NEVER, Ints
 from monitor.core.engine.state import EngineState
 from monitor.core.model import Model
-from monitor.core.units import DAY, NEVER, Ints
+from monitor.core.tape.steps import Step
 
 
 def forget_dead(state: EngineState, model: Model, step: Step) -> None:

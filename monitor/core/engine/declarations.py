@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable
 
+from monitor.core.base.events import Action
+from monitor.core.base.renames import Rename
 from monitor.core.engine.state import EngineState
-from monitor.core.events import Action
 from monitor.core.history.corrections import merge_renamed, note_changed_action
-from monitor.core.renames import Rename
 
 
 def declare(state: EngineState, action: Action) -> None:

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from monitor.core.base.specs import Asset, ModelSpec, Spec
+from monitor.core.base.units import NEVER
+from monitor.core.books.drift import Drift
+from monitor.core.books.portfolio import Portfolio
 from monitor.core.history.stored import History, PreviousBenchmark
 from monitor.core.model import Model
-from monitor.core.portfolios.drift import Drift
-from monitor.core.portfolios.portfolio import Portfolio
-from monitor.core.specs import Asset, ModelSpec, Spec
 from monitor.core.symbol_state import SymbolState
-from monitor.core.units import NEVER
 
 
 def removals(old: Spec, new: Spec, portfolios: dict[str, Portfolio]) -> list[str]:
@@ -52,7 +52,7 @@ def adapt_model(
         )
     if model.spec.method.half_life != spec.method.half_life:
         notes.append(f"model {name} has another half_life; ewma starts again from the window")
-        model.symbols.estimator.restart_ewma(spec.method)
+        model.symbols.estimator.change_half_life(spec.method)
     model.spec = spec
     return model
 

@@ -5,18 +5,19 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from monitor.core.bars.trades import PreferredSources
-from monitor.core.columns import Selection
-from monitor.core.events import Action, TradeCorrection
+from monitor.core.base.columns import Selection
+from monitor.core.base.events import Action, TradeCorrection
+from monitor.core.base.renames import Renames
+from monitor.core.base.specs import Spec
+from monitor.core.base.symbols import SymbolColumns
+from monitor.core.base.units import FOREVER, Ints
+from monitor.core.books.evaluation import Evaluator
+from monitor.core.books.market import Estimates, Market
+from monitor.core.books.portfolio import Portfolio
+from monitor.core.books.reports import Alert
 from monitor.core.model import Model
-from monitor.core.portfolios.evaluation import Evaluator
-from monitor.core.portfolios.market import Estimates, Market
-from monitor.core.portfolios.portfolio import Portfolio
-from monitor.core.renames import Renames
-from monitor.core.results import Alert, Output
-from monitor.core.specs import Spec
-from monitor.core.symbols import SymbolColumns
-from monitor.core.units import FOREVER, Ints
+from monitor.core.results import Output
+from monitor.core.tape.trades import PreferredSources
 from monitor.core.universe import Universe
 
 

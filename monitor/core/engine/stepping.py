@@ -8,19 +8,19 @@ from operator import attrgetter
 
 import numpy as np
 
-from monitor.core.bars.bars import BarLimits, LateRows
-from monitor.core.bars.steps import Step, Steps
+from monitor.core.base.events import Ticks
+from monitor.core.base.units import NEVER, Bools, Ints
 from monitor.core.batch.markets import markets
 from monitor.core.batch.model_run import NO_COLUMNS, ModelRun, batch_size
+from monitor.core.books.market import Market
+from monitor.core.books.portfolio import Portfolio
 from monitor.core.engine.dead_symbols import forget_dead
 from monitor.core.engine.state import EngineState
-from monitor.core.events import Ticks
 from monitor.core.history.corrections import amend_bars
 from monitor.core.history.rebuild import forget_old_bars, restate
 from monitor.core.model import Model
-from monitor.core.portfolios.market import Market
-from monitor.core.portfolios.portfolio import Portfolio
-from monitor.core.units import NEVER, Bools, Ints
+from monitor.core.tape.bars import BarLimits, LateRows
+from monitor.core.tape.steps import Step, Steps
 
 MAX_OPEN_PRICES = 2**24  # The prices in one model's open bars may take 256 MiB.
 RECENT_ALERTS = 1000

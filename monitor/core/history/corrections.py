@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from monitor.core.bars.bars import LateRows
-from monitor.core.columns import Prices
-from monitor.core.events import Action, TradeCorrection
+from monitor.core.base.columns import Prices
+from monitor.core.base.events import Action, TradeCorrection
+from monitor.core.base.renames import Rename
+from monitor.core.base.units import DAY, NEVER, rfc3339
 from monitor.core.history.stored import MILLISECOND
 from monitor.core.model import Model
-from monitor.core.renames import Rename
-from monitor.core.results import Anomaly, Output
-from monitor.core.units import DAY, NEVER, rfc3339
+from monitor.core.results import Output
+from monitor.core.tape.anomalies import Anomaly
+from monitor.core.tape.bars import LateRows
 
 
 def amend_bars(model: Model, late: LateRows, names: list[str]) -> int:

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from monitor.core.columns import Prices
-from monitor.core.events import Ticks
+from monitor.core.base.columns import Prices
+from monitor.core.base.events import Ticks
+from monitor.core.base.symbols import SymbolColumns
+from monitor.core.base.units import FOREVER, NEVER, Bools, Ints
 from monitor.core.history.stored import StoredBar, StoredPrices
 from monitor.core.model import Model
-from monitor.core.symbols import SymbolColumns
-from monitor.core.units import FOREVER, NEVER, Bools, Ints
 from monitor.core.universe import Universe
 
 _MAX_PRICES = 2**25  # Of longer files, only the latest bars are read. These take 440 MB.

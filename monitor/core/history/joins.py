@@ -11,8 +11,8 @@ from math import nan
 
 import numpy as np
 
-from monitor.core.bars.actions import Scale
-from monitor.core.units import Floats
+from monitor.core.base.units import Floats
+from monitor.core.tape.actions import Scale
 
 _EDGE_BARS = 3  # So many prices must all differ by one ratio to show a change of scale.
 _LARGE_LINK, _LONG_FILE = 0.05, 20

@@ -11,19 +11,20 @@ from itertools import compress
 
 import numpy as np
 
-from monitor.core.bars.actions import Scale, is_usual_split
-from monitor.core.columns import Prices
+from monitor.core.base.columns import Prices
+from monitor.core.base.events import Ticks
+from monitor.core.base.units import FOREVER, NEVER, Bools, rfc3339
 from monitor.core.engine import Engine
-from monitor.core.events import Ticks
 from monitor.core.history.file_bars import FileBars, PriceStream
 from monitor.core.history.joins import Overlap, join
 from monitor.core.history.past_results import PastResults
 from monitor.core.history.rebuild import Rerun, finish, forget_old_bars, outdated_columns
 from monitor.core.history.stored import StoredBar
 from monitor.core.model import Model
-from monitor.core.results import Anomaly, Output
+from monitor.core.results import Output
 from monitor.core.symbol_state import SymbolState
-from monitor.core.units import FOREVER, NEVER, Bools, rfc3339
+from monitor.core.tape.actions import Scale, is_usual_split
+from monitor.core.tape.anomalies import Anomaly
 
 
 @dataclass

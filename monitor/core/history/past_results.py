@@ -8,13 +8,15 @@ from operator import itemgetter
 
 import numpy as np
 
+from monitor.core.base.columns import nullable
+from monitor.core.base.units import NEVER, Bools, Floats, Ints, to_datetime
+from monitor.core.books.evaluation import value
+from monitor.core.books.portfolio import Portfolio
+from monitor.core.books.reports import BackfilledReport
 from monitor.core.engine import Engine
 from monitor.core.history.rebuild import ClosedBar, Rerun
 from monitor.core.model import Model, published_rows
-from monitor.core.portfolios.evaluation import value
-from monitor.core.portfolios.portfolio import Portfolio
-from monitor.core.results import BackfilledReport, Output, nullable
-from monitor.core.units import NEVER, Bools, Floats, Ints, to_datetime
+from monitor.core.results import Output
 
 _MAX_PORTFOLIO_ROWS = 2000  # A portfolio gets no more past rows than this from one load.
 _LARGE = 45_000  # So many rows of betas are handed over at a time.

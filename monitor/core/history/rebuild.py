@@ -6,14 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.core.bars.steps import Bar, Steps
+from monitor.core.base.columns import nullable
+from monitor.core.base.units import NEVER, Ints
 from monitor.core.batch.model_run import MIN_ROWS, NO_COLUMNS, ModelRun, batch_size
-from monitor.core.betas.window import ALL
+from monitor.core.estimators.table import Betas
+from monitor.core.estimators.window import ALL
 from monitor.core.history.stored import History, StoredBar
 from monitor.core.model import Model
-from monitor.core.results import Betas, Output, Restatement, nullable
+from monitor.core.results import Output, Restatement
 from monitor.core.symbol_state import SymbolState
-from monitor.core.units import NEVER, Ints
+from monitor.core.tape.steps import Bar, Steps
 from monitor.core.universe import Universe
 
 

@@ -15,12 +15,12 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.core.bars.actions import Scale
-from monitor.core.bars.steps import Bar
-from monitor.core.bars.trades import LastTrades
-from monitor.core.columns import Columns, Prices, Selection
+from monitor.core.base.columns import Columns, Prices, Selection
+from monitor.core.base.units import NEVER, Bools, Floats, Ints
 from monitor.core.symbol_state import SymbolState
-from monitor.core.units import NEVER, Bools, Floats, Ints
+from monitor.core.tape.actions import Scale
+from monitor.core.tape.steps import Bar
+from monitor.core.tape.trades import LastTrades
 
 MILLISECOND = 10**6
 

@@ -6,12 +6,12 @@ hold the GIL all the while.
 
 from dataclasses import dataclass
 
-Statement = tuple[str, tuple[object, ...]]  # The SQL and its parameters.
+SqlStatement = tuple[str, tuple[object, ...]]  # The SQL and its parameters.
 
 
 @dataclass(frozen=True)
 class Packed:
     """The statements that insert some betas. On SQLite, they read the rows from `image`."""
 
-    statements: list[Statement]
+    statements: list[SqlStatement]
     image: bytes | None = None

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.core.results import Betas
-from monitor.store.bulk import Packed, Statement
+from monitor.core.estimators.table import Betas
+from monitor.store.bulk import Packed, SqlStatement
 from monitor.store.schema import BETA_NUMBERS
 
 # For each type of item, PostgreSQL's number for it and its layout.
@@ -45,7 +45,7 @@ def register(connection: Any, _: object) -> None:
     connection.adapters.register_dumper(_BinaryArray, Dumper)
 
 
-def _statement(table: Betas) -> Statement:
+def _statement(table: Betas) -> SqlStatement:
     numbers = (table.values[name] for name in BETA_NUMBERS)
     return _INSERT, (
         table.model,

@@ -19,9 +19,9 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 from sqlalchemy.exc import DBAPIError
 
-from monitor.core.results import Betas
-from monitor.core.units import Ints, to_datetime
-from monitor.store.bulk import Packed, Statement
+from monitor.core.base.units import Ints, to_datetime
+from monitor.core.estimators.table import Betas
+from monitor.store.bulk import Packed, SqlStatement
 from monitor.store.schema import BETA_NUMBERS
 
 # Before version 3.36, SQLite was usually built without a way to read an image.
@@ -46,7 +46,7 @@ Array = NDArray[Any]
 
 def pack(tables: Sequence[Betas]) -> Packed:
     """The tables must have from two to a million rows in all."""
-    statements: list[Statement] = []
+    statements: list[SqlStatement] = []
     first = 0
     for table in tables:
         last = first + len(table.symbols) - 1

@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 
 from monitor.common.calendars import load_calendar
-from monitor.core.units import MINUTE
+from monitor.core.base.units import MINUTE
 
 # The model and the alert are those that `init` writes.
 INTRADAY = """

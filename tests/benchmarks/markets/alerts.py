@@ -2,16 +2,16 @@
 
 The engine runs once over each file, and gives every symbol's beta and the covariance of their
 errors at each bar. The books are then valued together as arrays, and go through the engine's own
-state machine. tests/core/portfolios/test_real_alerts.py checks that this gives the engine's alerts.
+state machine. tests/core/books/test_real_alerts.py checks that this gives the engine's alerts.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.core.betas.influence import influences
-from monitor.core.portfolios.drift import Drift
-from monitor.core.units import MINUTE
+from monitor.core.base.units import MINUTE
+from monitor.core.books.drift import Drift
+from monitor.core.estimators.influence import influences
 from tests.benchmarks.markets.bars import (
     BOOK_SIZES,
     BOOKS,

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from monitor.config import load_config
+from monitor.core.base.events import Ticks
+from monitor.core.base.grid import Grid
+from monitor.core.base.specs import Spec
+from monitor.core.base.units import MINUTE
 from monitor.core.engine import Engine
-from monitor.core.events import Ticks
-from monitor.core.grid import Grid
-from monitor.core.specs import Spec
-from monitor.core.units import MINUTE
 from tests.support import DATA
 
 BOOK_SIZES = {1: (3, 10), 5: (20,)}  # For each file, by the minutes in its bars.

@@ -6,8 +6,8 @@ Both halves measure the same true beta with independent noise. So their differen
 
 import numpy as np
 
-from monitor.core.betas.estimator import Estimator
-from monitor.core.betas.influence import InfluenceTable
+from monitor.core.estimators.influence import InfluenceTable
+from monitor.core.estimators.suite import Estimators
 from tests.benchmarks.markets.bars import (
     BOOK_SIZES,
     paired_returns,
@@ -26,7 +26,7 @@ def differences(prices, method, books, names=ESTIMATORS):
     returns = np.array([frame.to_numpy() for frame in paired_returns(prices)])
     sessions, width = session_of(prices), returns.shape[-1]
     halves, priors = (
-        [Estimator.blank(method.window, width) for _ in range(2)],
+        [Estimators.blank(method.window, width) for _ in range(2)],
         np.full(width, np.nan),
     )
     found = {name: [] for name in names}

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from monitor.core.betas.estimator import Estimator
-from monitor.core.specs import Method
+from monitor.core.base.specs import Method
+from monitor.core.estimators.suite import Estimators
 from tests.support import DATA
 
 NAMES = ("rolling", "ewma", "vasicek", "adjusted", "welch", "dimson", "forecast")
@@ -20,7 +20,7 @@ def errors(prices):
     returns = prices.pct_change().to_numpy()[1:]
     returns = np.where(abs(returns) > 0.3, np.nan, returns)
     width, method = returns.shape[1] - 1, Method(WINDOW)
-    estimator, priors, found = Estimator.blank(WINDOW, width), np.full(width, np.nan), []
+    estimator, priors, found = Estimators.blank(WINDOW, width), np.full(width, np.nan), []
     for day, row in enumerate(returns, 1):
         observed = ~np.isnan(row[0] + row[1:])
         estimator.add(

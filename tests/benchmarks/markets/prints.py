@@ -4,7 +4,7 @@ from copy import deepcopy
 
 import numpy as np
 
-from monitor.core.specs import ModelSpec
+from monitor.core.base.specs import ModelSpec
 from tests.benchmarks.markets.bars import (
     close_bar,
     new_engine,

@@ -9,25 +9,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from monitor.core.base.events import Action, Book, Positions, Restate, Ticks
+from monitor.core.base.grid import EVERY_TIMESTAMP, Grid
+from monitor.core.base.specs import Asset, Band, Future, Method, ModelSpec, PortfolioSpec, Spec
+from monitor.core.base.terms import Terms
+from monitor.core.base.units import DAY, FOREVER, HOUR, MINUTE, SECOND, to_datetime
 from monitor.core.engine import Engine
-from monitor.core.events import Action, Book, Positions, Restate, Ticks
-from monitor.core.grid import EVERY_TIMESTAMP, Grid
+from monitor.core.estimators.suite import ESTIMATORS
 from monitor.core.history import rebuild
 from monitor.core.history.file_bars import PriceStream
 from monitor.core.history.loading import HistoryLoad
-from monitor.core.instruments.terms import Terms
 from monitor.core.results import Output
-from monitor.core.specs import (
-    ESTIMATORS,
-    Asset,
-    Band,
-    Future,
-    Method,
-    ModelSpec,
-    PortfolioSpec,
-    Spec,
-)
-from monitor.core.units import DAY, FOREVER, HOUR, MINUTE, SECOND, to_datetime
 from tests.core.harness import at, grid
 
 SEEDS = st.integers(0, 2**32)

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from monitor.builder.history import Warming
 from monitor.config import load_config
+from monitor.core.base.events import Restate, Ticks
+from monitor.core.base.units import DAY
 from monitor.core.engine import Engine
-from monitor.core.events import Restate, Ticks
-from monitor.core.units import DAY
 from monitor.daemon.reload import apply_config
-from monitor.feed.files import read_prices
-from monitor.offline.warming import Warming
+from monitor.files import read_prices
 from monitor.store import codec
 from tests.core.harness import at
 

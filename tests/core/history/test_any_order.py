@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from monitor.core.events import Action
+from monitor.core.base.events import Action
 from tests.core.history.past import CONFIG, Monitor, random_prices, with_split
 from tests.support.oracle import slope
 

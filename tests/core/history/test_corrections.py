@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from monitor.core.events import Action, Book, Positions, Restate, TradeCorrection
-from monitor.core.units import MINUTE
-from tests.core.bars.test_guard import market
-from tests.core.bars.test_trades import identified
+from monitor.core.base.events import Action, Book, Positions, Restate, TradeCorrection
+from monitor.core.base.units import MINUTE
 from tests.core.harness import START, Run, at, model, ticks
 from tests.core.history.past import CONFIG, Monitor, random_prices, with_split
+from tests.core.tape.test_guard import market
+from tests.core.tape.test_trades import identified
 
 PRICES = random_prices()
 DATE = PRICES.index[100].date()

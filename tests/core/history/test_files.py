@@ -4,10 +4,10 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from monitor.core.errors import InputError
-from monitor.core.events import Action, Book, Positions
-from monitor.feed.files import read_prices
-from monitor.offline.warming import refuse_the_future
+from monitor.builder.history import refuse_the_future
+from monitor.core.base.errors import InputError
+from monitor.core.base.events import Action, Book, Positions
+from monitor.files import read_prices
 from monitor.store.codec import dump_engine
 from tests.core.harness import at
 from tests.core.history.past import CONFIG, Monitor, random_prices, with_split

@@ -1,0 +1,130 @@
+"""How well each estimator would have forecast beta, walking forward through history.
+
+The engine runs two models on the same ticks. The first gives the forecasts: it is read at each
+symbol's `window`-th observation, and at every `step` from there. The second gives the realised
+betas: it has a window of `horizon` and is read that many observations later, when it holds exactly
+what the forecast had not seen. Each is read as its bar closes, so neither can look ahead.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from math import isnan
+
+import numpy as np
+
+from monitor.analysis.diagnostics import DominantBar, dominant_bars
+from monitor.core.base.errors import InputError
+from monitor.core.base.events import Event
+from monitor.core.base.observations import Observations
+from monitor.core.base.specs import Method, ModelSpec, Spec
+from monitor.core.engine import Engine
+from monitor.core.estimators.suite import ESTIMATORS
+from monitor.core.model import Model
+from monitor.core.results import Output
+from monitor.core.universe import Universe
+
+# A symbol, and how many observations it had when the forecast was made.
+ForecastKey = tuple[str, int]
+
+
+@dataclass(frozen=True)
+class Score:
+    estimator: str
+    rmse: float | None
+    ratio: float | None  # This RMSE over that of `rolling`.
+    forecasts: int
+
+
+class WalkForward:
+    """Scores the estimators. Call `run` with a history, and then `scores`."""
+
+    def __init__(self, spec: ModelSpec, horizon: int, step: int) -> None:
+        window, ahead = spec.method.window, replace(spec, method=Method(horizon, horizon))
+        self._engine = Engine()
+        self._engine.configure(Spec({"score": spec, "future": ahead}, snapshot_every=None))
+        models = self._engine.models
+        self.past = _SampledModel(**vars(models["score"]), start=window, every=step, lag=0)
+        self._future = _SampledModel(
+            **vars(models["future"]), start=window, every=step, lag=horizon
+        )
+        models.update(score=self.past, future=self._future)
+
+    def run(self, events: Iterable[Event]) -> Output:
+        """Apply the actions and the ticks, whose end closes the last bar."""
+        for event in events:
+            self._engine.apply(event)
+        for model in self._engine.models.values():
+            self._engine.close(model)
+        output = self._engine.collect()
+        # Both models see the same anomalies.
+        output.anomalies = [each for each in output.anomalies if each.model == self.past.name]
+        return output
+
+    @property
+    def symbols(self) -> list[str]:
+        return self._engine.symbol_names
+
+    @property
+    def forecasts(self) -> dict[ForecastKey, dict[str, float]]:
+        return self.past.samples
+
+    @property
+    def realised(self) -> dict[ForecastKey, float]:
+        return {key: betas["rolling"] for key, betas in self._future.samples.items()}
+
+    def scores(self) -> list[Score]:
+        """Each estimator's error, over the forecasts that all of them made.
+
+        An estimator that never made one has no score, and does not count against the others.
+        """
+        errors = [
+            [self.forecasts[key][name] - beta for name in ESTIMATORS]
+            for key, beta in sorted(self.realised.items())
+            if not isnan(beta - self.forecasts[key]["rolling"])
+        ]
+        missing = np.isnan(errors).reshape(-1, len(ESTIMATORS))
+        if not (shared := ~missing[:, ~missing.all(axis=0)].any(axis=1)).any():
+            raise InputError(f"nothing to score: {self._shortfall()}")
+        rmse = np.sqrt(np.square(errors)[shared].mean(axis=0)).tolist()
+        base, count = rmse[ESTIMATORS.index("rolling")], int(shared.sum())
+        return [
+            Score(name, None, None, 0)
+            if isnan(error)
+            else Score(name, error, error / base if base else None, count)
+            for name, error in zip(ESTIMATORS, rmse, strict=True)
+        ]
+
+    def _shortfall(self) -> str:
+        """Why the history gave nothing to score."""
+        benchmark, window, horizon = self.past.spec.benchmark, self.past.start, self._future.lag
+        if (most := self.past.symbols.estimator.window.count.max()) >= window + horizon:
+            return f"the returns of {benchmark} vary too little for the betas to be defined"
+        return (
+            f"a symbol needs {window + horizon} observations with {benchmark} (--window {window} "
+            f"and --horizon {horizon}), and none has more than {most}"
+        )
+
+
+@dataclass(kw_only=True)
+class _SampledModel(Model):
+    """A model that notes a symbol's betas `lag` observations after each forecast falls due."""
+
+    start: int
+    every: int
+    lag: int
+    samples: dict[ForecastKey, dict[str, float]] = field(default_factory=dict)
+    dominant_bars: list[DominantBar] = field(default_factory=list)  # Those in the forecasts.
+
+    def observe(self, observations: Observations, universe: Universe, new_bar: bool) -> None:
+        super().observe(observations, universe, new_bar)
+        window = self.symbols.estimator.window
+        made = window.count - self.lag
+        due = observations.observed & (made >= self.start) & ((made - self.start) % self.every == 0)
+        if not len(columns := np.flatnonzero(due)):
+            return
+        estimates = self.results(universe).values
+        for column in columns.tolist():
+            key = universe.names[column], int(made[column])
+            self.samples[key] = {name: float(estimates[name][column]) for name in ESTIMATORS}
+        if not self.lag:
+            self.dominant_bars += dominant_bars(window, columns)

@@ -1,0 +1,116 @@
+"""Telling the owner of some files what is doubtful about their prices."""
+
+import logging
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from monitor.analysis.diagnostics import DominantBar, dominant_bars, lags
+from monitor.core.base.columns import nullable
+from monitor.core.base.errors import join_names
+from monitor.core.base.units import rfc3339
+from monitor.core.engine import Engine
+from monitor.core.estimators.formulas import lag_hint
+from monitor.core.model import Model
+from monitor.core.results import Output, Restatement
+from monitor.files import PriceFile, times_of
+
+log = logging.getLogger(__name__)
+
+_MAX_LINES = 5  # For each kind of warning. The other symbols are named together.
+
+
+def warn_of_anomalies(output: Output) -> None:
+    """Log the refused ticks, and the anomalies other than gaps, which are ordinary in a file."""
+    anomalies = [anomaly for anomaly in output.anomalies if anomaly.kind != "gap"]
+    if earlier := anomalies[:-_MAX_LINES]:
+        symbols = join_names({anomaly.symbol for anomaly in earlier}, 20)
+        log.warning("%d earlier jumps or doubtful prices, in %s", len(earlier), symbols)
+    for anomaly in anomalies[-_MAX_LINES:]:
+        log.warning("%s", anomaly.describe())
+    for reason, count in output.refused.items():
+        if reason != "symbol_not_listed":
+            log.warning("%d tick(s) refused: %s (%s)", count, reason, output.examples[reason])
+
+
+def describe_restatements(restatements: Sequence[Restatement]) -> Iterator[str]:
+    """A line for each of the largest changes, and one for the rest."""
+    by_size = sorted(restatements, key=lambda each: -abs((each.after or 0) - (each.before or 0)))
+    yield from (restatement.describe() for restatement in by_size[:_MAX_LINES])
+    if others := by_size[_MAX_LINES:]:
+        symbols = join_names({each.symbol for each in others})
+        yield f"{len(others):,} more betas are restated: {symbols}"
+
+
+def warn_of_doubtful_betas(engine: Engine, files: Sequence[PriceFile]) -> None:
+    """Name the bars that dominate a final beta, and the symbols that follow the benchmark late."""
+    names, columns = engine.symbol_names, np.arange(len(engine.symbol_names))
+    for model, table in zip(engine.models.values(), engine.view().betas, strict=True):
+        window, benchmark = model.symbols.estimator.window, model.spec.benchmark
+        if held := [names[column] for column in np.flatnonzero(model.symbols.guard.held.known)]:
+            log.warning(
+                "%s: the last price of %s is far from the one before, and does not count yet",
+                model.name,
+                join_names(held),
+            )
+        dominant = list(dominant_bars(window, columns))
+        warn_of_dominant_bars(dominant, model, names, files)
+        lagging = {
+            names[lag.column]: (
+                f"follows {benchmark} {lag.bars} bars late"
+                if lag.bars > 0
+                else f"runs {-lag.bars} bars ahead of {benchmark}"
+            )
+            + f" (correlation {lag.correlation:.2f} at that distance), so its beta means nothing; "
+            "is one of the two a delayed feed, stamped on arrival?"
+            for lag in lags(window, columns)
+        }
+        _warn_of_each(model, lagging, "are out of step with the benchmark")
+        explained = {*lagging, *(names[bar.column] for bar in dominant)}
+        figures = (nullable(table.values[key]) for key in ("rolling", "dimson", "standard_error"))
+        hints = {
+            symbol: f"needs care: {hint}"
+            for symbol, hint in sorted(zip(table.symbols, map(lag_hint, *figures), strict=True))
+            if hint and symbol not in explained
+        }
+        _warn_of_each(model, hints, "have a dimson beta that is far from rolling")
+
+
+def warn_of_dominant_bars(
+    bars: Sequence[DominantBar], model: Model, names: Sequence[str], files: Sequence[PriceFile]
+) -> None:
+    """The largest changes come first. `files` are read again, to find when each bar was."""
+    if not bars:
+        return
+    times = _benchmark_times(model, {bar.bar_number for bar in bars}, files)
+    remedy = "; if a price is wrong, give --drop-bad-prints" if model.spec.keep_every_price else ""
+    texts: dict[str, str] = {}
+    for bar in sorted(bars, key=lambda bar: -abs(bar.beta - bar.beta_without)):
+        texts.setdefault(
+            names[bar.column],
+            f"has a beta of {bar.beta:.2f}, but {bar.beta_without:.2f} without the bar of "
+            f"{rfc3339(times[bar.bar_number])}, in which it moved {bar.own_return:+.2%} and "
+            f"{model.spec.benchmark} {bar.benchmark_return:+.2%}{remedy}",
+        )
+    _warn_of_each(model, texts, "have a beta that rests on one bar")
+
+
+def _benchmark_times(model: Model, wanted: set[int], files: Sequence[PriceFile]) -> dict[int, int]:
+    """The time of the benchmark's last tick in each of the bars with these numbers."""
+    grid = model.spec.grid
+    times: dict[int, int] = {}
+    for own in times_of(model.spec.benchmark, files):
+        numbers = grid.bar_numbers(grid.place(own)[1])
+        found = np.isin(numbers, list(wanted))
+        times.update(zip(numbers[found].tolist(), own[found].tolist(), strict=True))
+    return times
+
+
+def _warn_of_each(model: Model, texts: dict[str, str], summary: str) -> None:
+    symbols = list(texts)
+    for symbol in symbols[:_MAX_LINES]:
+        log.warning("%s: %s %s", model.name, symbol, texts[symbol])
+    if others := symbols[_MAX_LINES:]:
+        log.warning(
+            "%s: %d more symbols %s: %s", model.name, len(others), summary, join_names(others, 20)
+        )

@@ -1,0 +1,1 @@
+"""The one way from a configuration, options and files to an engine."""

@@ -1,0 +1,155 @@
+"""Everything that can happen to the engine.
+
+Between two checkpoints, the engine's state is a function of these events and their order alone. So
+the store only has to keep them: applying them again after a crash gives the same state, bit for
+bit.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from enum import IntEnum
+from itertools import compress
+
+from monitor.core.base.terms import Terms
+from monitor.core.base.units import NEVER, Bools, Floats, Ints
+
+# Within these bounds, no product of two returns overflows.
+MIN_PRICE, MAX_PRICE = 1e-30, 1e30
+
+
+class PriceKind(IntEnum):
+    """Where a tick's price comes from, the best kind first."""
+
+    TRADE = 0
+    BAR = 1  # The close of a vendor's own bar.
+    QUOTE = 2  # The midpoint of a bid and an ask.
+
+
+@dataclass(frozen=True, slots=True)
+class Ticks:
+    """Prices as columns, in order of arrival.
+
+    Prices are within the bounds above, and times lie between NEVER and FOREVER. Symbols are as
+    the source spelled them: the engine normalises them, and refuses those that it cannot take.
+    """
+
+    symbols: Sequence[str]
+    times: Ints
+    prices: Floats
+    # The wall time of arrival. It is None for retained ticks, which are as old as their timestamps.
+    received: int | None = NEVER
+    sources: Ints | None = None  # A `PriceKind` for each tick, on a feed that has several kinds.
+    trade_ids: Ints | None = None  # On a feed that can correct trades. A tick without one has 0.
+
+    def select(self, rows: Bools | slice) -> "Ticks":
+        """Some of the ticks, in the same order."""
+        return Ticks(
+            self.symbols[rows]
+            if isinstance(rows, slice)
+            else list(compress(self.symbols, rows.tolist())),
+            self.times[rows],
+            self.prices[rows],
+            self.received,
+            None if self.sources is None else self.sources[rows],
+            None if self.trade_ids is None else self.trade_ids[rows],
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class TradeCorrection:
+    """An earlier trade is cancelled, or gets another price.
+
+    An id is a non-zero 64-bit integer that tells a trade from all others of its day, whatever their
+    symbol.
+    """
+
+    symbol: str  # It is normalised.
+    trade_id: int
+    time: int  # The time of this message, or of the trade. It is never before the trade.
+    price: float | None = None  # With None, the trade is cancelled.
+    new_trade_id: int | None = None  # The id of the corrected trade, if it has a new one.
+
+
+@dataclass(frozen=True, slots=True)
+class Book:
+    """All that a portfolio holds, by normalised symbol."""
+
+    holdings: dict[str, float]
+    weighted: bool = False  # Whether the holdings are weights instead of quantities.
+    cash: float = 0.0  # In the portfolio's own currency.
+    as_of: int | None = None  # When the book was true, if it says so.
+    terms: dict[str, Terms] = field(default_factory=dict)  # For the holdings that state any.
+    cash_by_currency: dict[str, float] = field(
+        default_factory=dict
+    )  # Cash that names its currency.
+    # What one unit of each currency is worth in the book's base currency, if it says so.
+    rates: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Positions:
+    """A portfolio's new book."""
+
+    portfolio: str
+    book: Book
+    configured: bool = False  # The configuration gives its books again at every start.
+    received: int | None = None  # The wall time of arrival.
+
+
+@dataclass(frozen=True, slots=True)
+class Action:
+    """A split, a dividend or both. A later one for the same symbol and ex-date corrects it."""
+
+    symbol: str
+    ex_date: date
+    split: float = 1.0  # New shares for each old share.
+    dividend: float = 0.0  # Cash for each old share.
+    rename: str | None = None  # The new symbol. Such an action is neither a split nor a dividend.
+
+    @property
+    def key(self) -> str:
+        return f"{self.ex_date} {self.symbol}" + ("\nrename" if self.rename else "")
+
+
+@dataclass(frozen=True, slots=True)
+class Elapsed:
+    """A model's benchmark is silent. Its clock plus the length of that silence is `time`."""
+
+    model: str
+    time: int
+
+
+@dataclass(frozen=True, slots=True)
+class Horizon:
+    """Ticks after `time` may still be on their way, so no later bar may close yet."""
+
+    time: int
+
+
+@dataclass(frozen=True, slots=True)
+class Stale:
+    """A model's benchmark has been silent for too long to trust its prices."""
+
+    model: str
+    # This is False if the daemon itself was away, so the missing ticks may still be in the broker.
+    while_listening: bool = True
+
+
+@dataclass(frozen=True, slots=True)
+class Restate:
+    """Rebuild the symbols whose past has changed, and evaluate their portfolios.
+
+    Without this event, that happens just before the model's next step.
+    """
+
+
+@dataclass(frozen=True, slots=True)
+class Review:
+    """No tick is due, and a portfolio's breach has lasted until `time`, so evaluate it again."""
+
+    portfolio: str
+    time: int
+
+
+Event = Restate | Review | Ticks | TradeCorrection | Positions | Action | Elapsed | Horizon | Stale

@@ -1,0 +1,63 @@
+"""Aliases and declared renames: other names whose prices count as one symbol's."""
+
+from collections.abc import Callable, Iterable, Mapping
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.core.base.events import Action
+from monitor.core.base.specs import Spec
+from monitor.core.base.units import DAY, FOREVER, Ints, from_date
+
+
+class Rename(NamedTuple):
+    until: int  # After this time, the old name may belong to another security.
+    old: str
+    new: str
+
+
+class Renames(list[Rename]):
+    """The aliases, and then the renames in the order of their dates."""
+
+    def __init__(self, spec: Spec, actions: Iterable[Action]) -> None:
+        self += (Rename(FOREVER, old, new) for old, new in spec.aliases.items())
+        self += sorted(
+            Rename(_end_of(action.ex_date), action.symbol, action.rename)
+            for action in actions
+            if action.rename
+        )
+        self._old = {rename.old for rename in self}
+
+    def follow(self, symbol: str, time: int, has_price: Callable[[str], bool]) -> str:
+        """The present name of what had this name at that time."""
+        for until, old, new in self if symbol in self._old else ():
+            # A book may go on using an old name, as long as no other security has taken it.
+            if symbol == old and (time < until or not has_price(old)):
+                symbol = new
+        return symbol
+
+    def follow_date(self, symbol: str, day: date) -> str:
+        return self.follow(symbol, _end_of(day) - 1, lambda _: True)
+
+    def linked_to(self, symbols: Iterable[str]) -> set[str]:
+        """All the other names of these symbols."""
+        given = set(symbols) if self else set()
+        names, count = set(given), -1
+        while count < (count := len(names)):
+            names.update(name for _, *pair in self if not names.isdisjoint(pair) for name in pair)
+        return names - given
+
+    def route(self, columns: Ints, times: Ints, column_of: Mapping[str, int]) -> Ints:
+        """The columns in which ticks belong."""
+        present = set(columns.tolist()) if self else set()
+        for until, old, new in self:
+            if column_of.get(old) in present:
+                moved = (columns == column_of[old]) & (times < until)
+                columns = np.where(moved, column_of[new], columns)
+                present.add(column_of[new])
+        return columns
+
+
+def _end_of(day: date) -> int:
+    return from_date(day) + DAY

@@ -1,0 +1,141 @@
+"""What the engine is asked to compute. docs/configuration.md explains each field."""
+
+from dataclasses import dataclass, field
+
+from monitor.core.base.grid import Grid
+from monitor.core.base.terms import Terms, spellings
+from monitor.core.base.units import MINUTE, SECOND
+
+
+@dataclass(frozen=True)
+class Method:
+    """How returns become betas."""
+
+    window: int = 390
+    min_observations: int = 30
+    half_life: float = 60.0  # The half-life of `ewma`, in observations.
+    prior: tuple[float, float] | None = None  # The mean and standard deviation for `vasicek`.
+    # This is True only while a journal of format 1 is applied. Portfolios then have classical
+    # standard errors, and `forecast` is its shrunk half alone.
+    format_1_rules: bool = False
+
+
+@dataclass(frozen=True)
+class ModelSpec:
+    """One [models.NAME] table."""
+
+    benchmark: str
+    grid: Grid
+    method: Method = Method()
+    lateness: int = 2 * SECOND
+    max_jump: float = 0.3
+    keep_every_price: bool = False  # If True, no guard acts, and jumps are only reported.
+    spike_guard: bool = True
+    frozen_guard: bool = True
+    stores_prices: bool = True  # Whether closed bars are kept, so that they can be corrected.
+    stale_after: int = 10 * MINUTE
+    bars_per_year: float | None = None  # Set for files whose bars are longer than the grid's.
+
+    def annual_bars(self, weekends: bool) -> float:
+        """The bars in a year. `weekends` is whether the market trades on Saturdays."""
+        return self.bars_per_year or self.grid.bars_per_year(weekends)
+
+    @property
+    def guards_prices(self) -> bool:
+        """Setting `max_jump` to 0 turns off every guard."""
+        return self.max_jump > 0 and not self.keep_every_price
+
+    @property
+    def guards_spikes(self) -> bool:
+        return self.guards_prices and self.spike_guard and self.grid.is_intraday
+
+    @property
+    def guards_frozen(self) -> bool:
+        return self.guards_prices and self.frozen_guard
+
+    @property
+    def reports_unusual_moves(self) -> bool:
+        return self.grid.interval == "1d" and self.max_jump > 0
+
+    @property
+    def is_fed_closes(self) -> bool:
+        """Whether a whole session without a price is normal, as on a feed of daily closes."""
+        return not self.grid.is_intraday and self.stale_after >= self.grid.session_length
+
+
+@dataclass(frozen=True)
+class Band:
+    """Where a portfolio's beta should be, and how sure we must be that it has left."""
+
+    target: float
+    tolerance: float = 0.1
+    clear_tolerance: float = 0.08
+    for_duration: int = 5 * MINUTE  # How long a breach must last before it fires.
+    confidence: float | None = None
+
+
+@dataclass(frozen=True)
+class Future:
+    """The futures contract in which the hedge is also given."""
+
+    multiplier: float
+    price: float | None = None
+    symbol: str | None = None
+
+
+@dataclass(frozen=True)
+class PortfolioSpec:
+    """One [portfolios.NAME] table, without its book."""
+
+    model: str
+    band: Band
+    estimator: str = "rolling"
+    min_coverage: float = 0.9
+    max_share: float | None = None
+    nav: float | None = None  # The net asset value of a book of weights.
+    future: Future | None = None
+    currency: str | None = None
+    includes: tuple[str, ...] = ()  # The portfolios whose books it adds up. None includes others.
+    # This is False where a shard only follows the book, for a portfolio that includes it.
+    is_evaluated: bool = True
+
+
+@dataclass(frozen=True)
+class Asset:
+    """What the user knows about a symbol."""
+
+    prior: float | None = None
+    beta: float | None = None
+    price: float | None = None
+    debt_to_equity: float | None = None
+    tax_rate: float | None = None
+    terms: Terms = field(default_factory=Terms)
+
+
+@dataclass(frozen=True)
+class Spec:
+    """Everything in the configuration that the engine needs."""
+
+    models: dict[str, ModelSpec] = field(default_factory=dict)
+    portfolios: dict[str, PortfolioSpec] = field(default_factory=dict)
+    assets: dict[str, Asset] = field(default_factory=dict)
+    risk_free: float | None = None
+    market_return: float | None = None
+    listed: frozenset[str] | None = None  # The only symbols wanted, besides those held.
+    published_elsewhere: frozenset[str] | None = None  # The symbols that other shards publish.
+    max_symbols: int = 20_000
+    max_open_bars: int = 10_000
+    forget_after: int | None = None  # A symbol that is not held goes after so long with no price.
+    snapshot_every: int | None = 0  # 0 means every bar, and None means never.
+    history_folder: str | None = None  # Where the user can put a price file, for messages.
+    aliases: dict[str, str] = field(default_factory=dict)  # Each one's symbol under `assets`.
+
+    def asset(self, symbol: str) -> Asset:
+        """What is declared for a symbol, under any of its names."""
+        names = spellings(self.aliases.get(symbol, symbol))
+        return next((self.assets[name] for name in names if name in self.assets), Asset())
+
+    def is_snapshot_due(self, before: int, now: int) -> bool:
+        """Whether a multiple of the snapshot cadence lies in (before, now]."""
+        every = self.snapshot_every
+        return every is not None and (every == 0 or now // every > before // every)

@@ -1,0 +1,76 @@
+"""The standard errors of weighted sums of betas, such as portfolios', at one bar or at many."""
+
+from collections.abc import Sequence
+from functools import cache
+from math import isnan
+
+import numpy as np
+
+from monitor.core.base.specs import Method
+from monitor.core.base.units import Bools, Floats, Ints
+from monitor.core.estimators.influence import InfluenceTable
+from monitor.core.estimators.many_errors import SLOPES, SlopeErrors
+from monitor.core.estimators.suite import Estimators
+
+_TILE = 48  # When a standard error is asked for, those of so many steps are worked out with it.
+
+
+class StandardErrors:
+    """The errors of one kind of beta, for as long as the estimators stay as they are."""
+
+    def __init__(self, estimators: Estimators, name: str, method: Method) -> None:
+        self._estimators = estimators
+        self._name = name
+        self._method = method
+        self._table: InfluenceTable | None = None
+
+    def of_sums(
+        self, columns: Ints, is_estimated: Bools, weights: Floats, spans: Sequence[slice]
+    ) -> list[float]:
+        """The error of each span's sum. Only the columns that are estimated add to it."""
+        estimated = columns[is_estimated]
+        if not (self._table and self._table.holds(estimated)):
+            self._table = InfluenceTable(self._estimators, estimated, self._name, self._method)
+        return self._table.standard_errors(columns, weights, spans)
+
+
+class PastStandardErrors:
+    """The error of one weighted sum at some rows of a trajectory.
+
+    `places` are the symbols' places among the `width` that are followed, and `weights` has the
+    axes (step, symbol).
+    """
+
+    def __init__(
+        self,
+        past: Estimators,
+        name: str,
+        method: Method,
+        width: int,
+        rows: Ints,
+        places: Ints,
+        weights: Floats,
+    ) -> None:
+        self._past = past
+        self._name = name
+        self._method = method
+        self._width = width
+        self._rows = rows
+        self._places = places
+        self._weights = weights
+        is_slope = name in SLOPES and len(places) and len(rows) > 1
+        errors = SlopeErrors(past, places, name, method) if is_slope else None
+        self._errors = errors if errors and errors.is_usable else None
+        self._tile = cache(self._errors_from)
+
+    def at(self, step: int) -> float:
+        if self._errors and not isnan(found := self._tile(step - step % _TILE)[step % _TILE]):
+            return found
+        columns = self._rows[step] * self._width + self._places
+        table = InfluenceTable(self._past, columns, self._name, self._method)
+        return table.standard_errors(columns, self._weights[step], [slice(0, len(columns))])[0]
+
+    def _errors_from(self, start: int) -> list[float]:
+        assert self._errors
+        span = slice(start, start + _TILE)
+        return list(np.asarray(self._errors.at(self._rows[span], self._weights[span])).tolist())

@@ -1,0 +1,62 @@
+"""One model's estimates as a table, with a row for each symbol."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from operator import itemgetter
+from typing import Any
+
+from monitor.core.base.columns import nullable
+from monitor.core.base.units import (
+    NEVER,
+    Floats,
+    Ints,
+    to_datetime,
+)
+from monitor.core.estimators.formulas import lag_hint, reading
+
+
+@dataclass(frozen=True)
+class Betas:
+    """One model's results as columns, a row for each symbol. NaN is undefined."""
+
+    model: str
+    benchmark: str
+    symbols: list[str]
+    as_of: Ints
+    observations: Ints
+    values: dict[str, Floats]
+
+    def only(self, symbol: str) -> "Betas":
+        """The row of one symbol, or no row if it has none."""
+        row = self.symbols.index(symbol) if symbol in self.symbols else len(self.symbols)
+        return self.take(slice(row, row + 1))
+
+    def pages(self, size: int) -> Iterator["Betas"]:
+        return (self.take(slice(row, row + size)) for row in range(0, len(self.symbols), size))
+
+    def take(self, rows: Ints | slice) -> "Betas":
+        names = self.symbols
+        symbols = names[rows] if isinstance(rows, slice) else [names[row] for row in rows.tolist()]
+        values = {name: column[rows] for name, column in self.values.items()}
+        columns = symbols, self.as_of[rows], self.observations[rows]
+        return Betas(self.model, self.benchmark, *columns, values)
+
+    def records(self) -> list[dict[str, Any]]:
+        """The rows of /api/v1/betas, by symbol."""
+        times = {t: None if t == NEVER else to_datetime(t) for t in set(self.as_of.tolist())}
+        values = {name: nullable(column) for name, column in self.values.items()}
+        # Fields stay in the order in which they were released, for readers of CSV.
+        dimson, rolling = values.pop("dimson"), values["rolling"]
+        columns: dict[str, Iterable[Any]] = {
+            "model": [self.model] * len(rolling),
+            "symbol": self.symbols,
+            "benchmark": [self.benchmark] * len(rolling),
+            "as_of": [times[time] for time in self.as_of.tolist()],
+            "observations": self.observations.tolist(),
+            **values,
+            "reading": [None if beta is None else reading(beta) for beta in rolling],
+            "dimson": dimson,
+            "hint": map(lag_hint, rolling, dimson, values["standard_error"]),
+        }
+        rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        return sorted(rows, key=itemgetter("symbol"))

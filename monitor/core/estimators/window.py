@@ -1,0 +1,256 @@
+"""Each symbol's last observations in a ring, with the moments of all, the up and the down ones.
+
+An observation costs one Welford add and one remove. Removal is subtraction, and what it leaves
+behind is rounding error the size of the largest values that ever passed through. So each sample
+also totals the squares of everything added to it. Once its own sum of squares is small beside that
+total, it can no longer be trusted, and the symbol's moments are rebuilt from its ring.
+
+Every symbol is also rebuilt once in a while, at a count set by its name alone. That spreads out the
+work, and keeps results independent of which other symbols are present.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from monitor.core.base.columns import Columns
+from monitor.core.base.units import Bools, Floats, Ints
+from monitor.core.estimators.dimson import dimson_points
+from monitor.core.estimators.moments import Moments
+
+BarNumbers = NDArray[np.int32]
+
+ALL, UP, DOWN = range(3)
+
+_MAX_CANCELLATION = 1e3  # This leaves 13 of a double's 16 digits.
+_WINDOWS_BETWEEN_REBUILDS = 64
+CHUNK = 2**15  # So many slots are read at a time, which bounds the temporary arrays.
+
+
+@dataclass(frozen=True)
+class Rings:
+    """A copy of some symbols' rings. Each array has the axes (symbol, slot)."""
+
+    columns: Ints
+    x: Floats  # The benchmark's returns.
+    y: Floats  # The symbols' own returns.
+    filled: Bools
+    count: Ints  # These two have one value for each symbol, as in `Window`.
+    lag_of_oldest: Floats
+    window_size: int
+
+    def by_age(self, values: Floats) -> Floats:
+        """For each slot, the value at its age: the number of later observations. 0 if unused."""
+        slots = self.x.shape[1]
+        rows = sliding_window_view(np.tile(values[::-1], 2), slots)[slots - self.count % slots]
+        return np.asarray(rows if self.filled.all() else rows * self.filled)
+
+    def lags(self) -> tuple[Floats, Bools]:
+        """The x of the observation before each slot's, and which slots have one."""
+        lags = np.roll(self.x, 1, axis=1)
+        oldest = np.where(self.count > self.window_size, self.count % self.window_size, 0)
+        lags[np.arange(len(lags)), oldest] = self.lag_of_oldest
+        known = self.filled & ~np.isnan(lags)
+        return np.where(known, lags, 0.0), known
+
+
+@dataclass
+class Window(Columns):
+    """The rolling window of every symbol."""
+
+    ring: Floats  # The returns, with the axes (benchmark's or own, slot, symbol).
+    bar_numbers: BarNumbers  # The bar that each slot came from, to line symbols up by.
+    count: Ints  # How many observations each symbol has ever had.
+    rebuild_at: Ints  # The count at which each symbol's next routine rebuild is due.
+    moments: Moments
+    squares_added: Floats  # The squares of all returns added since the last rebuild.
+    lagged: Moments  # The samples that dimson.py describes.
+    lagged_squares_added: Floats
+    lag_of_oldest: Floats  # The x of the last observation to leave the ring. NaN until one has.
+    bars_seen: int = 0  # No symbol has more observations than this.
+
+    @classmethod
+    def blank(cls, size: int, width: int) -> Self:
+        return cls(
+            ring=np.zeros((2, size, width)),
+            bar_numbers=np.zeros((size, width), np.int32),
+            count=np.zeros(width, np.int64),
+            rebuild_at=np.zeros(width, np.int64),
+            moments=Moments.blank(3, width),
+            squares_added=np.zeros((2, 3, width)),
+            lagged=Moments.blank(3, width),
+            lagged_squares_added=np.zeros((2, 3, width)),
+            lag_of_oldest=np.full(width, np.nan),
+        )
+
+    @property
+    def size(self) -> int:
+        return len(self.bar_numbers)
+
+    @property
+    def slots_used(self) -> int:
+        """No symbol has an observation in a later slot."""
+        return min(self.bars_seen, self.size)
+
+    def schedule_rebuilds(self, columns: Ints, seeds: Ints) -> None:
+        """Set the count at which each of these symbols is next rebuilt."""
+        self.rebuild_at[columns] = (
+            self.count[columns] + 1 + seeds % (_WINDOWS_BETWEEN_REBUILDS * self.size)
+        )
+
+    def add(
+        self,
+        returns: Floats,
+        observed: Bools,
+        bar_numbers: BarNumbers | Ints | int = 0,
+        new_bar: bool = True,
+    ) -> None:
+        """Add one bar's returns, which are 0 for the symbols that were not observed.
+
+        `new_bar` is False for the returns of an earlier bar, which the guard had held back.
+        """
+        size, width = self.bar_numbers.shape
+        if not size:  # A window without a ring only counts.
+            self.count += observed
+            return
+        self.bars_seen += new_bar
+        laps = self.count // size
+        cells = (self.count - laps * size) * width + np.arange(width)
+        ring = self.ring.reshape(2, -1)
+        oldest, leaving = ring.take(cells, axis=1), observed & (laps > 0)
+
+        samples, weight = _weights(returns[0], observed)
+        self.moments[samples].add(returns[:, None], weight)
+        self.squares_added[:, samples] += weight * (returns**2)[:, None]
+        samples, weight = _weights(oldest[0], leaving)
+        self.moments[samples].add(oldest[:, None], -weight)
+        # A negative index wraps round to the ring's last slot.
+        self._update_lagged(returns, ring[0].take(cells - width), observed, oldest, leaving)
+
+        cells = cells[observed]
+        ring[0][cells], ring[1][cells] = returns[0][observed], returns[1][observed]
+        self.bar_numbers.reshape(-1)[cells] = np.broadcast_to(bar_numbers, width)[observed]
+        self.count += observed
+        self.rebuild_where_due(observed)
+
+    @property
+    def is_imprecise(self) -> Bools:
+        imprecise = _is_imprecise(self.moments, self.squares_added)
+        return imprecise | _is_imprecise(self.lagged, self.lagged_squares_added)
+
+    def rebuild_where_due(self, changed: Bools) -> None:
+        """Rebuild those of the changed symbols that have lost digits, or whose turn has come."""
+        scheduled = changed & (self.count >= self.rebuild_at) & (self.rebuild_at > 0)
+        if len(columns := np.flatnonzero(scheduled | (changed & self.is_imprecise))):
+            self.rebuild_at[scheduled] += _WINDOWS_BETWEEN_REBUILDS * self.size
+            self.rebuild(columns)
+
+    def rebuild(self, columns: Ints) -> None:
+        """Compute these symbols' moments afresh from their rings."""
+        for rings in self.read(columns):
+            lags, has_lag = rings.lags()
+            for moments, squares_added, points, members in (
+                (
+                    self.moments,
+                    self.squares_added,
+                    np.array([[rings.x], [rings.y]]),
+                    sample_members(rings.x, rings.filled),
+                ),
+                (
+                    self.lagged,
+                    self.lagged_squares_added,
+                    dimson_points(rings.x, rings.y, lags),
+                    np.array([has_lag] * 3),
+                ),
+            ):
+                exact = Moments.two_pass(points, members)
+                moments.assign(rings.columns, exact, slice(None))
+                squares_added[..., rings.columns] = exact.squares + exact.n * exact.mean**2
+
+    def slopes(self, min_observations: int) -> Floats:
+        """Rolling, up and down beta, as three rows."""
+        enough = self.moments.n >= np.maximum(min_observations / np.array([[1], [3], [3]]), 2)
+        return self.moments.slope(enough & enough[ALL])
+
+    def history(self, column: int) -> tuple[Floats, BarNumbers]:
+        """One symbol's returns and bar numbers, oldest first."""
+        count = int(self.count[column])
+        slots = np.arange(max(count - self.size, 0), count) % self.size
+        return self.ring[:, slots, column], self.bar_numbers[slots, column]
+
+    def resized(self, size: int, columns: Ints, without_latest: Ints | int = 0) -> "Window":
+        """A window of these symbols, with as many of their last observations as fit in `size`."""
+        other = Window.blank(size, len(columns))
+        available = np.minimum(self.count[columns], self.size) - without_latest
+        for place in np.flatnonzero(available > 0).tolist():
+            column, stop = int(columns[place]), int(available[place])
+            returns, bar_numbers = self.history(column)
+            start = max(stop - size, 0)
+            other.count[place] = stop - start
+            other.ring[:, : stop - start, place] = returns[:, start:stop]
+            other.bar_numbers[: stop - start, place] = bar_numbers[start:stop]
+            other.lag_of_oldest[place] = (
+                returns[0, start - 1] if start else self.lag_of_oldest[column]
+            )
+        other.bars_seen = int(other.count.max(initial=0))
+        other.rebuild(np.flatnonzero(other.count))
+        return other
+
+    def numbers_of(self, columns: Ints) -> BarNumbers:
+        """These symbols' bar numbers, by (slot, symbol). An unused slot repeats the first one's."""
+        numbers = self.bar_numbers[: self.slots_used].take(columns, axis=1)
+        if len(short := np.flatnonzero(self.count[columns] < len(numbers))):
+            unused = self.count[columns[short]] <= np.arange(len(numbers))[:, None]
+            numbers[:, short] = np.where(unused, numbers[0, short], numbers[:, short])
+        return numbers
+
+    def read(self, columns: Ints) -> Iterator[Rings]:
+        """These symbols' rings, a few at a time, each contiguous in memory."""
+        step, used = CHUNK // self.size + 1, self.slots_used
+        for start in range(0, len(columns), step):
+            chunk = columns[start : start + step]
+            x, y = (returns[:used].T[chunk] for returns in self.ring)
+            count = self.count[chunk]
+            is_full = (count >= used).all()
+            filled = np.ones(x.shape, bool) if is_full else np.arange(used) < count[:, None]
+            yield Rings(chunk, x, y, filled, count, self.lag_of_oldest[chunk], self.size)
+
+    def _update_lagged(
+        self, returns: Floats, lags: Floats, observed: Bools, oldest: Floats, leaving: Bools
+    ) -> None:
+        points, weight = (
+            dimson_points(returns[0], returns[1], lags),
+            (observed & (self.count > 0)).astype(float),
+        )
+        self.lagged.add(points, weight)
+        self.lagged_squares_added += weight * points**2
+        if leaving.any():
+            has_lag = leaving & ~np.isnan(self.lag_of_oldest)
+            lags = np.where(has_lag, self.lag_of_oldest, 0.0)
+            self.lagged.add(dimson_points(oldest[0], oldest[1], lags), -has_lag.astype(float))
+            np.copyto(self.lag_of_oldest, oldest[0], where=leaving)
+
+
+def _is_imprecise(moments: Moments, squares_added: Floats) -> Bools:
+    """Which symbols have a sample whose sums have lost too many digits to subtraction."""
+    cancelled = (moments.squares * _MAX_CANCELLATION < squares_added) & (moments.n > 1)
+    return np.asarray(cancelled.any(axis=(0, 1)))
+
+
+def _weights(x: Floats, present: Bools) -> tuple[slice, Floats]:
+    """The samples that these points fall in, and a weight of 1 for each member.
+
+    In most bars all points are up or all are down, so the slice leaves out the unused sample.
+    """
+    members = sample_members(x, present)
+    samples = slice(ALL, 3 if members[DOWN].any() else 2, 1 if members[UP].any() else 2)
+    return samples, members[samples].astype(float)
+
+
+def sample_members(x: Floats, present: Bools) -> Bools:
+    """Which points belong to the samples ALL, UP and DOWN."""
+    return np.array([present, present & (x > 0), present & (x < 0)])

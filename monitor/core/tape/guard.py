@@ -1,0 +1,166 @@
+"""The price guard: a price far from the last accepted one waits for the next bar to judge it.
+
+There are two kinds of far. A jump is a move of over `max_jump`, which may be an undeclared split.
+A spike is a smaller move that is still far outside the symbol's own recent moves.
+
+| the held price is | and the next price         | so the held price                           |
+|-------------------|----------------------------|---------------------------------------------|
+| a spike           | comes back                 | was a bad print, and is dropped             |
+| a spike           | does not come back         | was a real move, and its return counts      |
+| a jump            | is near the held price     | is a new level, without the return up to it |
+| a jump            | is anywhere else           | was a bad print, and is dropped             |
+
+A price comes back if it is nearer the accepted price than the held one, and the move to it is
+itself a spike. The next price is then judged in its turn, against whichever price stands.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from monitor.core.base.columns import Columns, FadingMean, Prices
+from monitor.core.base.units import Bools, Floats
+from monitor.core.tape.actions import CorporateActions
+
+# A spike is over this move, and over so many times the symbol's mean absolute move. The benchmark
+# has the lower multiple, because one of its prices enters the beta of every symbol.
+_MIN_SPIKE = 0.0025
+_SPIKE_MULTIPLE, _BENCHMARK_SPIKE_MULTIPLE = 8, 4
+MOVES_HALF_LIFE = 30
+# The mean of n moves is itself uncertain, so the multiple is raised by 1 + this / n^2. That is
+# about how the quantiles of Student's t widen.
+_FEW_MOVES = 10
+# A night hides whether a benchmark's price beside it was wrong. So a spike into a session's last
+# price, or out of its first, counts only if it is this many times the size of a spike.
+_UNMISTAKABLE = 6
+
+
+@dataclass(frozen=True)
+class GuardRules:
+    """What the guard needs to know about the bar that it is judging."""
+
+    max_jump: float  # With 0, nothing is a jump.
+    spikes: bool  # With False, nothing is a spike.
+    benchmark: int
+    session_start: int  # A move that begins before this time spans a night.
+    actions: CorporateActions
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What the guard decided for each symbol at the close of one bar."""
+
+    accepted: Bools  # This bar's price counts.
+    held: Bools  # This bar's price waits for the next bar.
+    spike: Bools  # This bar's price is held as a spike, not as a jump.
+    judged: Prices  # The price that was waiting, which the next three describe.
+    real_move: Bools
+    new_level: Bools
+    dropped: Bools
+    bad_opening: Bools  # The session's first price, from which the waiting one moved, was wrong.
+    before: Prices  # The last accepted price before this bar.
+
+
+@dataclass
+class PriceGuard(Columns):
+    """Each symbol's last accepted price, the price that is waiting, and its usual move."""
+
+    accepted: Prices
+    held: Prices
+    moves: FadingMean  # Of the absolute log returns between accepted prices within a session.
+    is_opening: Bools  # Whether the accepted price is the first of its session.
+
+    @classmethod
+    def blank(cls, width: int) -> Self:
+        return cls(
+            Prices.blank(width), Prices.blank(width), FadingMean.blank(width), np.zeros(width, bool)
+        )
+
+    def screen(self, bar: Prices, rules: GuardRules) -> Verdict:
+        """Judge the prices that were waiting for this bar, and then the bar's own."""
+        judged, before = self.held.copy(), self.accepted.copy()
+        waiting = bar.known & self.held.known
+        real_move = new_level = bad_opening = waiting
+        if waiting.any():
+            real_move, new_level, bad_opening = self._judge_held(bar, waiting, rules)
+            self._accept(self.held, real_move, rules)
+            self.accepted.take(self.held, new_level)
+            self.held.clear(waiting)
+
+        jump, spike = self.far_prices(bar, rules)
+        held = jump | spike
+        self._accept(bar, bar.known & ~held, rules)
+        self.held.take(bar, held)
+        dropped = waiting & ~real_move & ~new_level
+        return Verdict(
+            bar.known & ~held,
+            held,
+            spike,
+            judged,
+            real_move,
+            new_level,
+            dropped,
+            bad_opening,
+            before,
+        )
+
+    def far_prices(self, prices: Prices, rules: GuardRules) -> tuple[Bools, Bools]:
+        """Which of these prices are jumps from the accepted ones, and which are spikes."""
+        moves = np.abs(rules.actions.log_moves(self.accepted, prices))
+        jump = is_jump(moves, rules.max_jump)
+        if jump.any():
+            jump &= ~rules.actions.declared_real(self.accepted, prices)
+        return jump, ~jump & (moves > self._spike_size(rules))
+
+    def are_near(self, before: Prices, after: Prices, rules: GuardRules) -> Bools:
+        """Where the move between two prices is too small to be a spike."""
+        return np.abs(rules.actions.log_moves(before, after)) <= self._spike_size(rules)
+
+    def _judge_held(
+        self, bar: Prices, waiting: Bools, rules: GuardRules
+    ) -> tuple[Bools, Bools, Bools]:
+        """Which held prices were real moves, which new levels, and which followed a bad opening."""
+        held_move = rules.actions.log_moves(self.accepted, self.held)
+        from_accepted = np.abs(rules.actions.log_moves(self.accepted, bar))
+        from_held = np.abs(rules.actions.log_moves(self.held, bar))
+        was_jump = is_jump(np.abs(held_move), rules.max_jump)
+        was_jump &= ~rules.actions.declared_real(self.accepted, self.held)
+        was_spike = waiting & rules.spikes & ~was_jump
+
+        spike_size = self._spike_size(rules)
+        real_move = was_spike & ~((from_accepted < from_held) & (from_held > spike_size))
+        doubtful = real_move & (np.abs(held_move) < _UNMISTAKABLE * spike_size)
+        doubtful &= np.arange(len(doubtful)) == rules.benchmark
+        real_move &= ~(doubtful & (self.held.time < rules.session_start))
+        bad_opening = doubtful & self.is_opening & (self.accepted.time >= rules.session_start)
+        stayed = is_jump(from_accepted, rules.max_jump) & ~is_jump(from_held, rules.max_jump)
+        return real_move, waiting & ~was_spike & stayed, bad_opening
+
+    def _accept(self, prices: Prices, where: Bools, rules: GuardRules) -> None:
+        if rules.spikes:
+            moves = np.abs(rules.actions.log_moves(self.accepted, prices))
+            in_session = where & (self.accepted.time >= rules.session_start) & ~np.isnan(moves)
+            self.moves.add(moves, in_session, MOVES_HALF_LIFE)
+            np.copyto(
+                self.is_opening,
+                (self.accepted.time < rules.session_start) & self.accepted.known,
+                where=where,
+            )
+        self.accepted.take(prices, where)
+
+    def _spike_size(self, rules: GuardRules) -> Floats | float:
+        return spike_sizes(self.moves, rules.benchmark) if rules.spikes else np.inf
+
+
+def spike_sizes(moves: FadingMean, benchmark: int) -> Floats:
+    """The largest move that is no spike. It is NaN for a symbol that has not moved yet."""
+    multiple = np.full(moves.weight.shape[-1], _SPIKE_MULTIPLE)
+    multiple[benchmark] = _BENCHMARK_SPIKE_MULTIPLE
+    widening = 1 + _FEW_MOVES / np.maximum(moves.weight, 1) ** 2
+    return np.asarray(np.maximum(multiple * widening * moves.mean, _MIN_SPIKE))
+
+
+def is_jump(sizes: Floats, max_jump: float) -> Bools:
+    """Whether absolute log returns are over `max_jump`, so up by 1 + it or down by 1 / (1 + it)."""
+    return sizes > (np.log1p(max_jump) if max_jump else np.inf)

@@ -1,0 +1,115 @@
+"""Finds the files that a user's arguments name, and the symbol in a file's name."""
+
+import glob
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import unquote
+
+from monitor.common.encodings import unreadable
+from monitor.core.base.errors import InputError
+from monitor.core.base.symbols import normalise
+
+_EXTENSION = re.compile(r"(\.(csv|tsv|tab|txt|dat|jsonl?|ndjson|xls[xm]|parquet|pq|gz))+$", re.I)
+_PERIOD = r"daily|weekly|monthly|intraday|\d+(?:min|wk|mo|[mhd])"
+# These two match what download sites add before and after the symbol in a file's name.
+_PREFIX = re.compile(rf"^((historicaldata|historicalquotes|adjusted|prices|{_PERIOD})[_ -])+", re.I)
+_SUFFIX = re.compile(
+    r"( ?\(\d+\)| - copy"  # added to a second download of the same file
+    r"|[_.]us(_[dwmqy])?|_[dwmqy](?-i:(?<=[a-z]))"  # Stooq's market and frequency, as in ibm_us_d
+    rf"|[_ -](historical|history|data|prices?|stock|etf|quotes|ticks|trades|returns|{_PERIOD})"
+    r"|[_ -](splits?|dividends?|actions)"
+    # MetaTrader writes the period as in EURUSD_H1 or EURUSD1440. ES_H4 is a futures contract.
+    r"|(?<=\w{4})[_,](m(1|5|15|30)|h[14]|[dw]1|mn1?)|_\d{12}_\d{12}"
+    r"|(?<=^[a-z]{3}(usd|eur|jpy|gbp|chf|cad|aud|nzd))(1|5|15|30|60|240|1440|10080|43200)"
+    r"|[_ -](19|20)\d\d(-?\d\d){0,2})$",
+    re.I,
+)
+# These sites name a download by a template, in which the symbol has a fixed place.
+_TEMPLATES = (
+    re.compile(r"[A-Z\d]+_(?:(?:DLY?|EOD|IDC|MINI)_)*([^, ]+), \d*[A-Z]?(?:_\w+)?"),  # TradingView
+    re.compile(r"Download Data - [A-Z]+_[A-Z]*_[^_]*_(.+)"),  # MarketWatch
+    re.compile(r"Quote-Equity-(.+)-[A-Z]{2}(?:-\d\d-\d\d-\d{4}(?:-to)?){2}"),  # NSE of India
+)
+# This matches a name that only describes the file, such as HistoricalPrices.
+_DESCRIPTION = re.compile(
+    r"((historical|history|download|export|chart|stock|prices?|quotes?|data)[\W_]*){2,}[\d_ -]*",
+    re.I,
+)
+# What is left of a name is no symbol if it has a comma, or is a long number as Nasdaq's names are.
+_NO_SYMBOL = re.compile(r"\d{10,}|.*,.*")
+
+
+class EmptyFolder(InputError):
+    """A folder that was named holds no file of prices."""
+
+
+class PricePath(NamedTuple):
+    """A file to read, and its symbol if the user gave one as SYMBOL=path."""
+
+    path: Path
+    symbol: str | None = None
+
+
+def expand_paths(sources: Iterable[str | PricePath]) -> list[PricePath]:
+    """List the files that the sources name, without duplicates.
+
+    Each source is a file, a folder or a glob pattern, with or without SYMBOL= before it.
+    """
+    return list(dict.fromkeys(file for source in sources for file in _expand_source(source)))
+
+
+def _expand_source(source: str | PricePath) -> list[PricePath]:
+    if isinstance(source, PricePath):
+        return [source]
+    if paths := _matching_files(source):
+        return [PricePath(path) for path in paths]
+    # Try each "=" in turn, because a symbol such as GC=F contains one itself.
+    for equals in re.finditer("=", source):
+        if paths := _matching_files(source[equals.end() :]):
+            return [PricePath(path, normalise(source[: equals.start()])) for path in paths]
+    raise InputError(f"{source}: no such file")
+
+
+def _matching_files(text: str) -> list[Path]:
+    """Return the file that a path names, the data files in a folder, or a pattern's matches.
+
+    Folders and patterns leave out hidden files and Excel's lock files, which start with "~$".
+    """
+    if not text:
+        return []
+    # Path.expanduser would raise for an unknown user; this way the file is simply not found.
+    path = Path(os.path.expanduser(text))  # noqa: PTH111
+    try:
+        if path.is_dir():
+            paths = [p for p in path.iterdir() if _EXTENSION.search(p.name)]
+        elif path.exists():
+            return [path]
+        else:
+            paths = list(map(Path, glob.glob(str(path), recursive=True)))  # noqa: PTH207
+        files = sorted(p for p in paths if p.is_file() and not p.name.startswith((".", "~$")))
+    except (OSError, ValueError) as error:
+        raise unreadable(text, error) from None
+    if path.is_dir() and not files:
+        raise EmptyFolder(f"{text}: this folder holds no CSV, JSON Lines, xlsx or Parquet file")
+    return files
+
+
+def symbol_from_file_name(path: Path) -> str:
+    """Return the symbol in a file's name, without what download sites add to it.
+
+    The name may be percent-encoded: BTC%2FUSD.csv holds BTC/USD.
+    """
+    stem = re.sub(r" ?\(\d+\)$", "", _EXTENSION.sub("", path.name))
+    template = next(filter(None, (pattern.fullmatch(stem) for pattern in _TEMPLATES)), None)
+    name = template[1] if template else _PREFIX.sub("", stem)
+    while (shorter := _SUFFIX.sub("", name)) not in (name, ""):
+        name = shorter
+    try:
+        if path.is_file() and not (_NO_SYMBOL.fullmatch(name) or _DESCRIPTION.fullmatch(stem)):
+            return normalise(unquote(name))
+    except InputError:
+        pass
+    raise InputError(f"{path}: neither the file nor its name gives a symbol; write SYMBOL={path}")

@@ -1,0 +1,29 @@
+"""Reads the dates in a positions file."""
+
+import re
+from datetime import date, timedelta
+
+from monitor.core.base.errors import InputError
+from monitor.core.base.units import DAY
+from monitor.files.options import option_hint
+from monitor.files.tables.date_formats import is_time, parse_time
+
+
+def is_date(text: str) -> bool:
+    """Whether a text is a date that could not also be a number or a ticker."""
+    return bool(re.search(r"\w[-/. ]+\w+[-/., ]+\d", text)) and is_time(text)
+
+
+def parse_date(text: str, date_order: str | None) -> date | None:
+    """Return the date in a text, if any. Raise InputError if the day or month could be first."""
+
+    def is_day_first(text: str, first: int, second: int) -> bool:
+        if max(first, second) > 12 or ("." in text and not date_order):
+            return second <= 12
+        if not date_order:
+            hint = option_hint("date_order", "dmy or mdy")
+            raise InputError(f"{text!r} could have the day or month first; say which with {hint}")
+        return date_order == "dmy"
+
+    parsed = parse_time(text, is_day_first)
+    return date(1970, 1, 1) + timedelta(parsed.local_time // DAY) if parsed else None

@@ -1,0 +1,73 @@
+"""The rows of a table of holdings, once their cells have been read."""
+
+import math
+from dataclasses import dataclass
+from math import isnan, nan
+
+from monitor.files.positions.sections import Section
+from monitor.files.tables.rows import Row
+
+
+@dataclass(frozen=True, slots=True)
+class LeftOut:
+    """A row, or a whole table, that is not part of the book."""
+
+    line: int
+    text: str
+    reason: str
+
+    @classmethod
+    def of(cls, row: Row, reason: str) -> "LeftOut":
+        text = ", ".join(" ".join(cell.split()) for cell in row.cells if cell)
+        return cls(row.line, text if len(text) <= 60 else f"{text[:57]}...", reason)
+
+
+@dataclass(eq=False)
+class Entry:
+    """One row. Its numbers are signed, and NaN where the row has none."""
+
+    section: Section
+    row: Row
+    label: str = ""  # This is the cell in the symbol column.
+    kind: str = ""  # It is stock, future, option, bond or cash, or empty if the row does not say.
+    currency: str | None = None
+    amount: float = nan  # This is the quantity or the weight.
+    price: float = nan
+    multiplier: float = nan
+    value: float = nan  # In the row's currency.
+    base_value: float = nan  # In the file's base currency.
+    is_total: bool = False
+    left_out: str = ""  # This is the reason, if the row is neither a holding nor cash.
+
+    def text(self, role: str) -> str:
+        return self.section.text(self.row, role)
+
+    def number(self, role: str) -> float:
+        return self.section.number(self.row, self.section.columns.get(role))
+
+    @property
+    def name(self) -> str:
+        return self.label or " ".join(self.text("description").split())
+
+    @property
+    def any_value(self) -> float:
+        return first_number(self.value, self.base_value)
+
+    @property
+    def quoted_value(self) -> float:
+        """Quantity x multiplier x price."""
+        return self.amount * first_number(self.multiplier, 1) * self.price
+
+
+def first_number(*numbers: float) -> float:
+    """Return the first number that is not NaN, or else NaN."""
+    return next((number for number in numbers if not isnan(number)), nan)
+
+
+def ratio(dividend: float, divisor: float) -> float:
+    """Divide, giving NaN if either number is zero."""
+    return dividend / divisor if dividend and divisor else nan
+
+
+def is_near(first: float, second: float, tolerance: float = 0.005) -> bool:
+    return math.isclose(first, second, rel_tol=tolerance)

@@ -1,0 +1,117 @@
+"""Adds up the lots and accounts of each symbol, and the cash."""
+
+import logging
+import math
+import re
+from collections import defaultdict
+from dataclasses import replace
+from math import isnan
+
+from monitor.core.base.events import MAX_PRICE, MIN_PRICE
+from monitor.core.base.terms import Terms
+from monitor.files.positions.columns import column_hint
+from monitor.files.positions.entries import Entry, first_number
+from monitor.files.positions.instruments import read_deltas, read_instrument
+
+log = logging.getLogger(__name__)
+
+_CUSIP = re.compile(r"\d{3}[0-9A-Z]{5}\d")
+
+
+def add_up_cash(entries: list[Entry]) -> dict[str | None, float]:
+    """Return the cash in each currency. The key None is for cash that names no currency."""
+    amounts: dict[str | None, list[float]] = defaultdict(list)
+    for entry in entries:
+        if entry.kind == "cash" and not entry.left_out:
+            entry.value = first_number(entry.value, entry.amount)
+            if isnan(entry.value):
+                entry.left_out = "cash with no amount"
+                place = entry.section.table.location(entry.row.line)
+                log.warning("%s: this cash has no amount", place)
+            else:
+                amounts[entry.currency].append(entry.value)
+    return {currency: math.fsum(parts) for currency, parts in amounts.items()}
+
+
+def add_up_holdings(entries: list[Entry]) -> tuple[dict[str, float], dict[str, Terms]]:
+    """Return each symbol's amount, and the terms of the symbols that have any."""
+    rows = [(e, *read_instrument(e)) for e in entries if e.kind != "cash" and not e.left_out]
+    deltas = read_deltas([row for row in rows if row[0].kind == "option"])
+    lots: dict[str, list[Entry]] = defaultdict(list)
+    terms: dict[str, Terms] = {}
+    for entry, symbol, stated in rows:
+        section = entry.section
+        if isnan(entry.amount) and (isnan(entry.any_value) or section.weighted):
+            column = section.columns[section.amount_role]
+            raise section.table.error(entry.row.line, column, f"{symbol} has no amount")
+        if isnan(entry.amount) and not entry.any_value:
+            entry.left_out = "no quantity and no value"
+            continue
+        known = terms.get(symbol, Terms())
+        _check_same_instrument(entry, symbol, stated, known)
+        terms[symbol] = stated.over(known)
+        lots[symbol].append(entry)
+    holdings = {}
+    for symbol, its_lots in lots.items():
+        if amount := _add_up_lots(symbol, its_lots, terms[symbol]):
+            holdings[symbol] = amount
+            value = math.fsum(lot.value for lot in its_lots)
+            has_value = not (isnan(value) or its_lots[0].section.weighted)
+            if has_value and terms[symbol].type != "future":
+                terms[symbol] = replace(terms[symbol], value=value)
+            terms[symbol] = replace(terms[symbol], delta=deltas.get(symbol))
+            _warn_if_unpriced(symbol, its_lots[0])
+    return holdings, {symbol: terms[symbol] for symbol in holdings if terms[symbol] != Terms()}
+
+
+def _check_same_instrument(entry: Entry, symbol: str, stated: Terms, known: Terms) -> None:
+    for name in ("type", "currency", "expiry", "strike", "right"):
+        here, above = getattr(stated, name), getattr(known, name)
+        if here and above and here != above:
+            raise entry.section.table.error(
+                entry.row.line,
+                None,
+                f"the {name} of {symbol} is {here} here, but {above} above; name a column that"
+                f" tells the two apart, as in {column_hint('symbol', 'ISIN')}",
+            )
+
+
+def _add_up_lots(symbol: str, lots: list[Entry], terms: Terms) -> float:
+    """Return a symbol's amount. With neither a quantity nor a price, it is one unit."""
+    table = lots[0].section.table
+    amounts = [
+        lot.value / (lot.price * (terms.multiplier or 1))
+        if isnan(lot.amount) and lot.price >= MIN_PRICE
+        else lot.amount
+        for lot in lots
+    ]
+    if odd := [lot for lot, n in zip(lots, amounts, strict=True) if isnan(n) != isnan(amounts[0])]:
+        raise table.error(odd[0].row.line, None, f"only some rows of {symbol} have a quantity")
+    is_value_only = isnan(amounts[0])
+    parts = [lot.any_value for lot in lots] if is_value_only else amounts
+    total = math.fsum(parts)
+    # Lots that cancel out, to within rounding error, leave no holding.
+    if abs(total) <= 1e-12 * max(map(abs, parts)):
+        return 0
+    if is_value_only and not MIN_PRICE <= abs(total) <= MAX_PRICE:
+        cause = f"{symbol} has a value but no quantity, and that value is out of range"
+        raise table.error(lots[0].row.line, None, cause)
+    return math.copysign(1, total) if is_value_only else total
+
+
+def _warn_if_unpriced(symbol: str, entry: Entry) -> None:
+    if isnan(entry.amount):
+        problem = "has a value but no quantity"
+    elif not entry.label and entry.kind not in ("option", "future"):
+        problem = "has no symbol"
+    elif _CUSIP.fullmatch(symbol):
+        problem = "is a CUSIP"
+    else:
+        return
+    log.warning(
+        '%s: %s %s, so no feed can price it; give it a fixed beta: [assets."%s"] beta = 0',
+        entry.section.table.location(entry.row.line),
+        symbol,
+        problem,
+        symbol,
+    )

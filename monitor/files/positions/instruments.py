@@ -1,0 +1,115 @@
+"""Gives a holding its symbol and its terms."""
+
+import logging
+from datetime import date
+from math import isnan
+
+from monitor.core.base.errors import InputError
+from monitor.core.base.events import MAX_PRICE, MIN_PRICE
+from monitor.core.base.symbols import MAX_LENGTH
+from monitor.core.base.terms import Kind, Right, Terms, parse_option
+from monitor.files.positions.columns import column_hint
+from monitor.files.positions.dates import parse_date
+from monitor.files.positions.entries import Entry, first_number, is_near, ratio
+
+log = logging.getLogger(__name__)
+
+_TYPES: dict[str, Kind] = {
+    "stock": "stock",
+    "bond": "stock",
+    "future": "future",
+    "option": "option",
+}
+_RIGHTS: dict[str, Right] = {"C": "call", "CALL": "call", "P": "put", "PUT": "put"}
+
+
+def read_instrument(entry: Entry) -> tuple[str, Terms]:
+    """Return a row's symbol, and its terms other than the value and the delta."""
+    table, line, columns = entry.section.table, entry.row.line, entry.section.columns
+    symbol = table.parse_symbol(entry.label or entry.name[:MAX_LENGTH], line, columns["symbol"])
+    terms = Terms(
+        type=_TYPES.get(entry.kind),
+        multiplier=_positive(first_number(entry.multiplier, _derived_multiplier(entry, symbol))),
+        currency=entry.currency,
+        price=entry.price if MIN_PRICE <= entry.price <= MAX_PRICE else None,
+    )
+    if entry.kind not in ("future", "option"):
+        return symbol, terms
+    underlying = entry.text("underlying")
+    contract = Terms(
+        underlying=table.parse_symbol(underlying, line, None) if underlying else None,
+        expiry=_expiry(entry, symbol),
+    )
+    terms = terms.over(contract)
+    if entry.kind == "future":
+        return symbol, terms
+    right = _RIGHTS.get(entry.text("right").upper()) or _RIGHTS.get(entry.text("type").upper())
+    terms = terms.over(Terms(right=right, strike=_positive(entry.number("strike"))))
+    if parse_option(symbol):
+        return symbol, terms
+    terms = terms.over(parse_option(entry.text("description").upper()) or Terms())
+    if any(map(str.isdigit, symbol)) or " " in symbol:
+        return symbol, terms
+    # The row gives the underlying's symbol, under which the option would be added to the shares.
+    if not (terms.expiry and terms.strike and terms.right):
+        raise table.error(
+            line,
+            None,
+            f"this option on {symbol} needs an expiry, a strike and a right; name their columns,"
+            f" as in {column_hint('expiry')}",
+        )
+    name = f"{symbol} {terms.expiry} {terms.strike:.10g} {terms.right[0].upper()}"
+    return table.parse_symbol(name, line, None), terms.over(Terms(underlying=symbol))
+
+
+def _positive(number: float) -> float | None:
+    return number if MIN_PRICE <= number <= MAX_PRICE else None
+
+
+def _expiry(entry: Entry, symbol: str) -> date | None:
+    text, table = entry.text("expiry"), entry.section.table
+    try:
+        expiry = parse_date(text, table.options.date_order)
+    except InputError as error:
+        if entry.kind == "future" or parse_option(symbol):
+            return None
+        raise table.error(entry.row.line, entry.section.columns["expiry"], error) from None
+    # A contract's month, such as 202406 or "Jun 2024", does not say on which day it ends.
+    is_month = expiry and expiry.day == 1 and sum(map(str.isdigit, text)) in (4, 6)
+    return None if is_month else expiry
+
+
+def _derived_multiplier(entry: Entry, symbol: str) -> float:
+    """Return the round multiplier that a contract's or a bond's value shows, or NaN."""
+    factor = abs(ratio(entry.value, entry.quoted_value))
+    if entry.section.weighted:
+        return entry.multiplier
+    if entry.kind == "future":
+        from_notional = abs(ratio(entry.number("notional"), entry.amount * entry.price))
+        if not isnan(from_notional):
+            rounded = float(f"{from_notional:.3g}")
+            return rounded if is_near(rounded, from_notional, 0.002) else from_notional
+        # The value is either the notional one or the gain, and a gain gives no round number.
+        rounded = float(f"{factor:.3g}")
+        return rounded if factor >= 1 and is_near(rounded, factor, 1e-6) else entry.multiplier
+    if entry.kind == "bond" and is_near(factor, 0.01, 0.05):  # The value may include interest.
+        return 0.01
+    # A value at the midpoint beside a cheap option's last price can give 50 or 200 by chance.
+    usual = [1, 10, 100, 1000] + ([] if parse_option(symbol) else [5, 20, 25, 50, 250, 500])
+    matches = (size for size in usual if entry.kind == "option" and is_near(factor, size, 0.01))
+    return float(next(matches, entry.multiplier))
+
+
+def read_deltas(options: list[tuple[Entry, str, Terms]]) -> dict[str, float]:
+    """Return the options' deltas, unless the column is not for one unit of the underlying."""
+    deltas = {}
+    for entry, symbol, terms in options:
+        if isnan(delta := entry.number("delta")):
+            continue
+        right = terms.over(parse_option(symbol) or Terms()).right
+        if abs(delta) > 1 or (delta > 0 and right == "put") or (delta < 0 and right == "call"):
+            place = entry.section.table.location(entry.row.line, entry.section.columns["delta"])
+            log.warning("%s: %g is not the delta of one unit, so no delta is read", place, delta)
+            return {}
+        deltas[symbol] = delta
+    return deltas

@@ -1,0 +1,106 @@
+"""Finds the rows that repeat a holding: its lots, or a second table of the same holdings."""
+
+import math
+import re
+from collections import defaultdict
+from itertools import groupby
+from math import isnan
+
+from monitor.files.positions.columns import column_hint
+from monitor.files.positions.dates import is_date
+from monitor.files.positions.entries import Entry, is_near
+from monitor.files.positions.rows import has_total_label
+from monitor.files.tables.column_names import normalise_title
+
+
+def mark_lots(entries: list[Entry]) -> None:
+    """Leave out the lots that stand beside their summary in one table."""
+    rows = [e for e in entries if not e.left_out and e.kind != "cash" and not has_total_label(e)]
+    summarised = {e.label for e in rows if e.text("detail").lower() == "summary"}
+    for entry in rows:
+        is_lot = entry.text("detail").lower() not in ("", "summary")
+        if is_lot and summarised and entry.label in {*summarised, ""}:
+            _leave_out([entry])
+    groups: list[list[Entry]] = []
+    for entry in (e for e in rows if not e.left_out):
+        if groups and _may_be_lot(entry, groups[-1][0]):
+            groups[-1].append(entry)
+        else:
+            groups.append([entry])
+    doubtful = []
+    for summary, *lots in groups:
+        adds_up = bool(lots) and is_near(math.fsum(e.amount for e in lots), summary.amount, 1e-5)
+        if adds_up and all(
+            e.label != summary.label or _count_dates(e) > _count_dates(summary) for e in lots
+        ):
+            _leave_out(lots)
+        elif dated := next((e for e in (summary, *lots) if is_date(e.label)), None):
+            cause = f"{dated.label!r} is a date, but these lots do not add up to a holding above"
+            raise dated.section.table.error(dated.row.line, None, cause)
+        elif adds_up:
+            doubtful.append(len(lots))
+    # When every holding is followed by rows that add up to it, that is hardly chance.
+    is_pattern = len(doubtful) == len(groups) > 1 and max(doubtful) > 1
+    if is_pattern and "detail" not in rows[0].section.named:
+        raise rows[0].section.table.error(
+            rows[0].row.line,
+            None,
+            "each holding is followed by rows that add up to it, and may be its lots; name the"
+            f" column that says Summary or Lot with {column_hint('detail')}, or add up all the rows"
+            f" with {column_hint('detail', '')}",
+        )
+
+
+def _leave_out(lots: list[Entry]) -> None:
+    for lot in lots:
+        lot.left_out = "a lot of a holding that is counted"
+
+
+def _count_dates(entry: Entry) -> int:
+    """Count a row's dates other than an expiry. A lot has one more than its summary."""
+    cells = [cell for cell in entry.row.cells if cell != entry.text("expiry")]
+    return sum(
+        is_date(cell) or bool(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", cell)) for cell in cells
+    )
+
+
+def _may_be_lot(entry: Entry, summary: Entry) -> bool:
+    if isnan(entry.amount):
+        return False
+    if entry.label == summary.label:
+        return entry.name == summary.name
+    if is_date(entry.label) or not entry.name or re.match(r"lot\b.", entry.label, re.IGNORECASE):
+        return True
+    # A date may be written as 20240131, or as a spreadsheet's count of days.
+    return bool(re.fullmatch(r"20\d{6}|[34]\d{4}", entry.label)) and entry.price == summary.price
+
+
+def mark_repeated_tables(entries: list[Entry]) -> None:
+    """Leave out a table that lists the holdings above again, under other titles.
+
+    Tables with the same titles are accounts, and so they add up.
+    """
+    held: dict[str, float] = defaultdict(float)
+    layouts: list[set[str]] = []
+    for section, group in groupby(entries, lambda entry: entry.section):
+        rows = [e for e in group if not e.left_out and e.kind != "cash"]
+        amounts: dict[str, float] = defaultdict(float)
+        for entry in rows:
+            amounts[entry.name + entry.text("strike")] += entry.amount
+        layout = set(map(normalise_title, section.header.cells)) - {""}
+        if layouts and layout not in layouts and section.tag_column != 1:
+            if all(is_near(amount, held.get(name, 0), 1e-5) for name, amount in amounts.items()):
+                for entry in rows:
+                    entry.left_out = "repeats a holding of a table above"
+                continue
+            if not section.is_valued_now and all(map(_count_dates, rows)):
+                raise section.table.error(
+                    section.header.line,
+                    None,
+                    "this table may list more holdings, or trades; remove it, give it the"
+                    " titles of the first table, or name a column that only the first one has, as"
+                    f" in {column_hint('quantity')}",
+                )
+        layouts.append(layout)
+        for name, amount in amounts.items():
+            held[name] += amount

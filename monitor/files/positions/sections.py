@@ -1,0 +1,228 @@
+"""Splits a file into its tables, and picks those that list holdings."""
+
+import math
+import re
+from collections.abc import Mapping
+from copy import copy
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from monitor.core.base.errors import InputError
+from monitor.files.positions.columns import (
+    TICKER,
+    Columns,
+    column_hint,
+    columns_by_cells,
+    columns_by_title,
+    filled_cells,
+    has_cash_flows,
+    ticker_columns,
+)
+from monitor.files.positions.dates import is_date
+from monitor.files.tables.column_names import find_columns, normalise_title
+from monitor.files.tables.numbers import NumberReader, is_missing, is_number
+from monitor.files.tables.rows import Row
+from monitor.files.tables.table import Table, format_names
+
+
+@dataclass(eq=False)
+class Section:
+    """One table of a file: a header, and the rows down to the next header."""
+
+    table: Table  # This is a copy whose header is the section's, so errors name the right column.
+    columns: Columns
+    named: Mapping[str, str]  # These are the titles that the user gave.
+    rows: list[Row] = field(default_factory=list)
+    decimal_mark: str | None = None  # It applies if the section's own numbers show none.
+    is_last: bool = False
+
+    @property
+    def header(self) -> Row:
+        return self.table.header
+
+    @property
+    def weighted(self) -> bool:
+        return "quantity" not in self.columns
+
+    @property
+    def amount_role(self) -> str:
+        return "weight" if self.weighted else "quantity"
+
+    @property
+    def has_values(self) -> bool:
+        return "value" in self.columns or "base_value" in self.columns
+
+    @property
+    def is_valued_now(self) -> bool:
+        """Whether the table has a title that no list of transactions has."""
+        titles = "marketvalue currentvalue mktval positionvalue currentprice lastprice markprice"
+        return self.find(titles) is not None
+
+    @cached_property
+    def tag_column(self) -> int | None:
+        """The column that marks each row as Header, Data or Total, if there is one."""
+        return _tag_column(self.header)
+
+    @cached_property
+    def numbers(self) -> NumberReader:
+        roles = (self.amount_role, "price", "value", "base_value")
+        columns = [self.columns[role] for role in roles if role in self.columns]
+        reader = NumberReader(self.table, columns, allow_percent=self.weighted)
+        reader.decimal_mark = reader.decimal_mark or self.decimal_mark
+        return reader
+
+    def title(self, role: str) -> str:
+        return self.header.cell(self.columns.get(role))
+
+    def find(self, titles: str) -> int | None:
+        """Return the first column that has one of these normalised titles."""
+        return next(iter(find_columns(self.header.cells, titles.split())), None)
+
+    def text(self, row: Row, role: str) -> str:
+        """Return a row's cell in a role, or "" if it is missing."""
+        cell = row.cell(self.columns.get(role))
+        return "" if is_missing(cell) else cell
+
+    def number(self, row: Row, column: int | None) -> float:
+        """Read a cell that a book can do without. It is NaN unless it holds a number."""
+        text = row.cell(column)
+        if not is_number(text):
+            return math.nan
+        reader = copy(self.numbers)
+        reader.allow_percent = "%" in text
+        # Some exports write one column with a decimal point and the rest with a decimal comma.
+        if mark := re.search(r"([.,])(\d\d?|\d{4,})(?!\d)", text):
+            reader.decimal_mark = mark[1]
+        return reader.read_cell(row, column)
+
+
+def split_sections(table: Table, named: Mapping[str, str]) -> list[Section]:
+    """Return a file's tables. The first one has no header, and holds any lines above the rest."""
+    rows = list(table.rows())
+    sections = [Section(copy(table), {}, named)]
+    for above, row, below in zip([None, *rows], rows, [*rows[1:], None], strict=False):
+        if _is_header(sections[-1], above, row, below):
+            sections.append(Section(copy(table), columns_by_title(row, named), named))
+            sections[-1].table.header = row
+        else:
+            sections[-1].rows.append(row)
+    for section in sections:
+        section.table.first_rows = section.rows
+    sections[-1].is_last = True
+    return sections
+
+
+def _tag_column(row: Row) -> int | None:
+    return next((column for column in (0, 1) if row.cell(column).lower() == "header"), None)
+
+
+def _has_symbol_and_amount(columns: Columns) -> bool:
+    return "symbol" in columns and ("quantity" in columns or "weight" in columns)
+
+
+def _is_header(section: Section, above: Row | None, row: Row, below: Row | None) -> bool:
+    """Whether a row starts a new table. `section` is the table so far."""
+    if _tag_column(row) is not None or section.tag_column is not None:
+        return _tag_column(row) is not None
+    amount = section.columns.get(section.amount_role)
+    titles = [cell for cell in row.cells if not is_missing(cell)]
+    if len(titles) < 2 or is_number(row.cell(amount)):
+        return False
+    columns = columns_by_title(row, section.named)
+    if _has_symbol_and_amount(columns):
+        return True
+    if not below or any(is_number(cell) or is_date(cell) for cell in titles):
+        return False
+    if not _has_symbol_and_amount(section.columns):
+        return True
+    # Inside a table of holdings, a row of words may be a heading or a holding with no amount.
+    if len(set(columns_by_title(row, {}).values())) >= 2 or has_cash_flows(row):
+        return True
+    symbol = section.columns["symbol"]
+    follows_gap = above is not None and (row.line > above.line + 1 or not any(above.cells[1:]))
+    label = below.cell(symbol)
+    goes_on = TICKER.fullmatch(label) and not is_date(label) and is_number(below.cell(amount))
+    is_wordy = len(titles) > (4 if TICKER.fullmatch(row.cell(symbol)) else 2)
+    return follows_gap and is_wordy and not goes_on
+
+
+def holdings_sections(table: Table, sections: list[Section]) -> list[Section]:
+    """Return the tables that list holdings, with their columns settled."""
+    named = sections[0].named
+    needed = {role for role, title in named.items() if title}
+    found = [s for s in sections if _has_symbol_and_amount(s.columns) and needed <= set(s.columns)]
+    if not found:
+        raise _no_header_error(table, sections, needed)
+    # A statement that tags its rows has each table's name in the first column.
+    held = [
+        section
+        for section in found
+        if (section.tag_column != 1 or "posi" in section.header.cell(0).lower())
+        and ("side" in named or not has_cash_flows(section.header) or section.is_valued_now)
+    ]
+    if not held:
+        raise found[0].table.error(
+            found[0].header.line,
+            None,
+            "lists transactions, not holdings; export the positions, or, if these are all the"
+            f" trades ever made, name the column that says buy or sell: {column_hint('side')}",
+        )
+    held = [s for s in held if not _is_history(s, held[0])]
+    for section in sections:
+        is_unread = section not in found and section.tag_column is None and not named
+        is_valued = "quantity" in section.columns and section.has_values and section.rows
+        if is_unread and is_valued and not has_cash_flows(section.header):
+            raise table.error(
+                section.header.line,
+                None,
+                "this table has quantities and values but no symbol column; title one Symbol, or"
+                f" leave the table out with {column_hint('symbol', held[0].title('symbol'))}",
+            )
+    for above, section in zip([None, *held], held, strict=False):
+        if section.weighted != held[0].weighted:
+            raise table.error(section.header.line, None, "quantities and weights cannot be mixed")
+        _settle_columns(section)
+        section.decimal_mark = above.numbers.decimal_mark if above else None
+    return held
+
+
+def _is_history(section: Section, first: Section) -> bool:
+    """Whether a table has dated rows, and lacks the values that the first table has."""
+    is_dated = all(any(map(is_date, row.cells)) for row in section.rows[:1])
+    is_dated &= "expiry" not in section.columns
+    return is_dated and first.has_values and not section.has_values and not section.is_valued_now
+
+
+def _settle_columns(section: Section) -> None:
+    """Correct what the titles say by what the cells show."""
+    columns, named = section.columns, section.named
+    rows = [row for row in section.rows if any(map(is_number, row.cells))]
+    if not {"currency", "value"} & set(named):
+        columns.update(columns_by_cells(section.header, rows))
+    if "symbol" in named or re.search("symbol|ticker", normalise_title(section.title("symbol"))):
+        return
+    names = columns["symbol"]
+    candidates = ticker_columns(rows, columns)
+    for column in candidates:
+        # A ticker usually starts with the same letter as the company's name.
+        if 2 * sum(row.cell(column)[:1] == row.cell(names)[:1].upper() for row in rows) > len(rows):
+            columns.update(symbol=column, description=names)
+            return
+    if candidates and len(filled_cells(rows, names)) > 1:
+        hint = column_hint("symbol", section.header.cell(candidates[0]))
+        cause = f"holds names, and another column may hold the symbols; say which, as in {hint}"
+        raise section.table.error(section.header.line, names, cause)
+
+
+def _no_header_error(table: Table, sections: list[Section], needed: set[str]) -> InputError:
+    best = max(sections, key=lambda section: len(section.columns))
+    header = best.header if best.columns else table.first_rows[0]
+    titles = format_names(header.cells)
+    if absent := sorted(needed - set(best.columns)):
+        hint = column_hint(absent[0], best.named[absent[0]])
+        return table.error(header.line, None, f"has no column for {hint}, only {titles}")
+    role = "quantity" if "symbol" in best.columns else "symbol"
+    return InputError(
+        f"{table.name}: needs a header with a symbol column and a quantity or weight column, but"
+        f" has {titles}; name the columns in the portfolio, as in {column_hint(role)}"
+    )

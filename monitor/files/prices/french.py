@@ -1,0 +1,67 @@
+"""Recognises the layout of Kenneth French's data library.
+
+Such a file has notes, then several tables of returns in percent. Each table's header leaves the
+first title blank, and its dates are written YYYYMM or YYYYMMDD.
+"""
+
+import logging
+import re
+from collections.abc import Iterator
+from itertools import dropwhile, takewhile
+
+import numpy as np
+
+from monitor.files.tables.date_formats import is_time
+from monitor.files.tables.numbers import is_missing, is_number, rough_value
+from monitor.files.tables.rows import Row, RowBatch
+from monitor.files.tables.table import Table
+
+log = logging.getLogger(__name__)
+
+
+def find_french_header(table: Table, returns: bool) -> Row | None:
+    """Return the first table's header, if the file is in this layout.
+
+    pandas can write fractions in the same shape, so the numbers must also look like percentages.
+    They do if one is below -1, if a column's are typically above 0.25, or if they have two decimals
+    and follow a note. Without `returns`, such a file is an error if many numbers are negative.
+    """
+    rows = table.first_rows
+    start = next((i for i, row in enumerate(rows) if _is_data(row)), 0)
+    # Rows with a damaged date, or a row of units, may lie between the header and that row.
+    above = dropwhile(lambda row: any(map(is_number, row.cells)), reversed(rows[:start]))
+    header = max(takewhile(_is_header, above), key=lambda row: len(set(row.cells)), default=None)
+    if not header:
+        return None
+    columns = range(1, len(header.cells))
+    cells = np.array([list(map(row.cell, columns)) for row in takewhile(_is_data, rows[start:])])
+    values = np.nan_to_num(np.vectorize(rough_value)(cells))
+    if not returns:
+        if (values < 0).sum() > max(1, values.size // 5):
+            raise table.error(header.line, None, "these are returns; use compute --returns")
+        return None
+    two_decimals = np.mean([bool(re.search(r"[.,]\d\d$", cell)) for cell in cells.flat]) > 0.5
+    large = values.min() < -1 or np.median(abs(values), axis=0).max() > 0.25
+    return header if large or (two_decimals and header != rows[0]) else None
+
+
+def first_table(table: Table) -> Iterator[RowBatch]:
+    """Yield the rows between the header and the next table's header, without the notes."""
+    for batch in table.batches(table.header.line):
+        rows = [batch.row(i) for i in range(len(batch.lines))]
+        own = list(takewhile(lambda row: not _is_header(row), rows))
+        if kept := [i for i, row in enumerate(own) if any(map(is_number, row.cells))]:
+            yield batch.select(kept)
+        if len(own) < len(rows):
+            place = table.location(rows[len(own)].line)
+            log.warning("%s: another table starts here; only the first is read", place)
+            return
+
+
+def _is_data(row: Row) -> bool:
+    first = row.cell(0)
+    return bool(re.fullmatch(r"\d{6}(\d\d)?", first)) and is_time(first) and any(row.cells[1:])
+
+
+def _is_header(row: Row) -> bool:
+    return not row.cell(0) and any(not (is_number(cell) or is_missing(cell)) for cell in row.cells)

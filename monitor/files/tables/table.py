@@ -1,0 +1,188 @@
+"""A file of any supported format as a table of text.
+
+The format is detected from the file's content, never from its name.
+"""
+
+import gzip
+import io
+import logging
+import re
+import zlib
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+from pathlib import Path
+from typing import IO, cast
+
+from monitor.common.encodings import Decoder, unreadable
+from monitor.core.base.errors import InputError
+from monitor.core.base.symbols import normalise
+from monitor.files.options import ReadOptions, option_hint
+from monitor.files.tables import typed_formats
+from monitor.files.tables.delimited import find_separator, read_delimited
+from monitor.files.tables.rows import Row, RowBatch
+
+log = logging.getLogger(__name__)
+
+_SAMPLE_ROWS = 200  # how many of the first rows are used to work out a file's layout
+_LONGEST_LINE = 1 << 26  # characters
+# East Asian files may write a symbol in full-width letters and digits.
+_FULL_WIDTH_TO_ASCII = {code + 0xFEE0: code for code in range(ord("!"), ord("~"))}
+
+# These are the bytes with which each binary format starts.
+_GZIP_MAGIC = b"\x1f\x8b"
+_XLSX_MAGIC = b"PK\x03\x04"  # an xlsx file is a zip archive
+_PARQUET_MAGIC = b"PAR1"
+_OLD_WORKBOOK_MAGIC = b"\xd0\xcf\x11\xe0"  # an xls file, or an xlsx file with a password
+
+
+class Table:
+    """A file's rows as text, with helpers for errors that point to a line and a column.
+
+    The rows can be iterated more than once, so that a reader may look ahead.
+    """
+
+    def __init__(self, path: Path, options: ReadOptions) -> None:
+        self.name = str(path)
+        self.path = path
+        self.options = options
+        self.separator: str | None = None  # stays None for JSON, xlsx and Parquet
+        self.bytes_read = 0  # for showing progress
+        self.header = Row(0, [])  # the reader sets this once it has found the header
+        self.first_rows: list[Row] = []
+        self._decoder = Decoder(self.name, options.encoding)
+        self._warned_of_encoding = False
+        self._pipe_content: bytes | None = None
+        self._json_keys: list[str] = []
+        self.first_rows = list(islice(self.rows(), _SAMPLE_ROWS))
+        if not self.first_rows:
+            raise InputError(f"{self.name}: is empty")
+
+    def batches(self, after: int = -1) -> Iterator[RowBatch]:
+        """Read the file from its start, and yield the rows that come after line `after`."""
+        try:
+            with self._open() as raw:
+                for batch in self._read_batches(raw):
+                    self.bytes_read = raw.tell()
+                    if (rest := batch.after(after)).lines:
+                        yield rest
+        except (OSError, EOFError, zlib.error) as error:
+            raise unreadable(self.name, error) from None
+
+    def rows(self, after: int = -1) -> Iterator[Row]:
+        """Yield the rows after line `after` that are not blank, with their cells trimmed."""
+        rows = (batch.row(i) for batch in self.batches(after) for i in range(len(batch.lines)))
+        return (row for row in rows if any(row.cells))
+
+    def sample(self, column: int) -> Iterator[str]:
+        """Yield a column's first cells below the header."""
+        return (row.cell(column) for row in self.first_rows if row.line > self.header.line)
+
+    def location(self, line: int, column: int | None = None) -> str:
+        """Describe a place in the file for a message. With line 0, no line is named."""
+        location = f"{self.name}, line {line}" if line else self.name
+        if column is None:
+            return location
+        title = self.header.cell(column)
+        return f"{location}, column {repr(title[:40]) if title else column + 1}"
+
+    def error(self, line: int, column: int | None, cause: object) -> InputError:
+        """Build an error that gives a place in the file and what is wrong there."""
+        return InputError(f"{self.location(line, column)}: {cause}")
+
+    def check_width(self, row: Row) -> None:
+        """Refuse a row with text beyond the header's last column.
+
+        An unquoted separator may have shifted the row's other cells into the wrong columns.
+        """
+        if any(row.cells[len(self.header.cells) :]):
+            raise self.error(
+                row.line,
+                None,
+                f"has {len(row.cells)} cells, but the header has {len(self.header.cells)};"
+                " a cell that holds the separator needs quotes",
+            )
+
+    def parse_symbol(self, text: str, line: int, column: int | None) -> str:
+        """Return a cell's text as a normalised symbol.
+
+        The first symbol that depends on a guess at the file's encoding causes a warning.
+        """
+        if self._decoder.guessed and not text.isascii() and not self._warned_of_encoding:
+            self._warned_of_encoding = True
+            log.warning(
+                "%s: the file is not UTF-8, and as Windows-1252 this reads %r; if that is wrong,"
+                " give %s",
+                self.location(line, column),
+                text,
+                option_hint("encoding", "NAME"),
+            )
+        # Exports for Excel write ="0700" to keep the leading zero.
+        plain = re.sub(r'^="(.*)"$', r"\1", text.strip())
+        try:
+            return normalise(plain.translate(_FULL_WIDTH_TO_ASCII))
+        except InputError as error:
+            raise self.error(line, column, error if plain else "the symbol is missing") from None
+
+    def _open(self) -> IO[bytes]:
+        if self.path.is_file():
+            return self.path.open("rb")
+        if self._pipe_content is None:  # a pipe can be read only once
+            self._pipe_content = self.path.read_bytes()
+        return io.BytesIO(self._pipe_content)
+
+    def _read_batches(self, stream: IO[bytes]) -> Iterator[RowBatch]:
+        """Detect the format, and return the batches from the reader for that format."""
+        if _magic_bytes(stream).startswith(_GZIP_MAGIC):
+            stream = cast(IO[bytes], gzip.GzipFile(fileobj=stream))
+        magic = _magic_bytes(stream)
+        if magic == _XLSX_MAGIC:
+            is_first_pass = not self.first_rows
+            return typed_formats.read_xlsx(self.name, stream, warn=is_first_pass)
+        if magic == _PARQUET_MAGIC:
+            return typed_formats.read_parquet(self.name, stream)
+        if magic == _OLD_WORKBOOK_MAGIC:
+            raise InputError(f"{self.name}: is an old or locked workbook; save it as xlsx")
+        chunks = self._text_chunks(stream)
+        first_chunk = next(chunks, "\n")
+        is_json = re.match(r"\s*(\[\s*)?\{", first_chunk)
+        if not is_json:
+            self.separator = self.separator or find_separator(first_chunk)
+            return read_delimited(self.name, chain([first_chunk], chunks), self.separator)
+        is_multiline_array = bool(re.match(r"\s*\[(?!.*\]\s*\n)", first_chunk))
+        # Any record may add a key, so finding all the columns takes a pass of its own.
+        if not self._json_keys:
+            records = typed_formats.json_records(
+                self.name, self._text_chunks(stream), is_multiline_array
+            )
+            self._json_keys = list(dict.fromkeys(key for _, record in records for key in record))
+        records = typed_formats.json_records(
+            self.name, self._text_chunks(stream), is_multiline_array
+        )
+        return typed_formats.read_json(self._json_keys, records)
+
+    def _text_chunks(self, stream: IO[bytes]) -> Iterator[str]:
+        """Yield the file's text from its start, in chunks of whole lines."""
+        stream.seek(0)
+        partial_line = ""
+        for text in self._decoder.chunks(stream):
+            end = text.rfind("\n") + 1
+            if end:
+                yield partial_line + text[:end]
+            partial_line = text[end:] if end else partial_line + text
+            if len(partial_line) > _LONGEST_LINE:
+                raise InputError(f"{self.name}: has a line of over {_LONGEST_LINE >> 20} MB")
+        if partial_line:
+            yield partial_line + "\n"
+
+
+def _magic_bytes(stream: IO[bytes]) -> bytes:
+    """Return a stream's first four bytes, and rewind it."""
+    start = stream.read(4)
+    stream.seek(0)
+    return start
+
+
+def format_names(cells: Iterable[str]) -> str:
+    """Quote the first eight names that are not blank, for use in a message."""
+    names = [repr(cell[:40]) for cell in islice(filter(None, cells), 9)]
+    return ", ".join([*names[:8], "..."] if len(names) > 8 else names)

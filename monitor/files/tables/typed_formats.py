@@ -1,0 +1,135 @@
+"""Reads the formats whose cells have types: JSON, xlsx and Parquet.
+
+Their values are converted to text, so that the rest of the readers treat all formats alike.
+"""
+
+import importlib
+import json
+import logging
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from datetime import datetime
+from decimal import Decimal
+from itertools import chain
+from typing import IO, Any
+
+import msgspec
+
+from monitor.core.base.errors import InputError
+from monitor.files.tables.rows import CELLS_PER_BATCH, RowBatch, to_batches
+
+log = logging.getLogger(__name__)
+
+JsonRecord = tuple[int, dict[str, Any]]  # a line number and the object found there
+
+
+def json_records(
+    name: str, chunks: Iterator[str], is_multiline_array: bool
+) -> Iterator[JsonRecord]:
+    """Yield the objects of a JSON Lines file, or of a file that is one JSON array.
+
+    Each comes with the line on which its top-level JSON value starts, so all the objects of an
+    array share one line.
+    """
+    documents: Iterable[str]
+    if is_multiline_array:
+        documents = ["".join(chunks)]
+    else:
+        documents = (line for chunk in chunks for line in chunk[:-1].split("\n"))
+    for line, text in enumerate(documents, 1):
+        if not text.strip():
+            continue
+        try:
+            try:
+                value = msgspec.json.decode(text)
+            except msgspec.DecodeError:
+                value = json.loads(text)  # this is slower than msgspec, but accepts NaN
+        except (ValueError, RecursionError) as error:
+            raise InputError(
+                f"{name}, line {line + getattr(error, 'lineno', 1) - 1}: is not JSON with one"
+                f" object a line, or one array of objects: {getattr(error, 'msg', error)}"
+            ) from None
+        for record in value if isinstance(value, list) else [value]:
+            if not isinstance(record, dict):
+                raise InputError(f"{name}, line {line}: {str(record)[:40]} is not a JSON object")
+            yield line, record
+
+
+def read_json(keys: list[str], records: Iterable[JsonRecord]) -> Iterator[RowBatch]:
+    """Turn JSON objects into rows, below a header on line 0 that holds the keys."""
+    rows = (
+        (line, ["" if value is None else str(value) for value in map(record.get, keys)])
+        for line, record in records
+    )
+    return to_batches(chain([(0, keys)], rows))
+
+
+def read_xlsx(name: str, stream: IO[bytes], warn: bool) -> Iterator[RowBatch]:
+    """Read the first sheet that holds a table. With `warn`, warn if other sheets are left out."""
+    with _optional_library(name, "openpyxl", "xlsx") as openpyxl:
+        # openpyxl warns about styles, which do not matter here.
+        with warnings.catch_warnings(action="ignore"):
+            workbook = openpyxl.load_workbook(stream, read_only=True, data_only=True)
+        with closing(workbook):
+            sheets = [
+                sheet for sheet in workbook.worksheets if _holds_table(sheet)
+            ] or workbook.worksheets
+            if warn and len(sheets) > 1:
+                log.warning("%s: of %d sheets, only %r is read", name, len(sheets), sheets[0].title)
+            rows = ([_cell_text(cell) for cell in row] for row in sheets[0].rows)
+            yield from to_batches(enumerate(rows, 1))
+
+
+def _holds_table(sheet: Any) -> bool:
+    """Whether a sheet is visible and at least two of its first rows have several values."""
+    sheet.reset_dimensions()  # some programs record a sheet's size wrongly
+    rows = sheet.iter_rows(max_row=100, values_only=True)
+    filled = [row for row in rows if len(row) - row.count(None) > 1]
+    return sheet.sheet_state == "visible" and len(filled) > 1
+
+
+def _cell_text(cell: Any) -> str:
+    """Return a spreadsheet cell as text, with no time on a date and a % sign on a percentage."""
+    value = cell.value
+    if isinstance(value, datetime):
+        return str(value).removesuffix(" 00:00:00")
+    if type(value) in (int, float) and "%" in cell.number_format.replace('"%"', ""):
+        return f"{Decimal(str(value)).scaleb(2):f}%"
+    return "" if value is None else str(value)
+
+
+def read_parquet(name: str, stream: IO[bytes]) -> Iterator[RowBatch]:
+    """Read the columns that are not nested, below a header on line 0 that holds their names."""
+    with _optional_library(name, "pyarrow.parquet", "parquet") as parquet:
+        file = parquet.ParquetFile(stream)
+        keys = [field.name for field in file.schema_arrow if not field.type.num_fields]
+        # pandas saves an unnamed index as __index_level_0__, which is given a blank title here.
+        yield from to_batches([(0, ["" if key.startswith("__index_") else key for key in keys])])
+        line = 1
+        for arrow_batch in file.iter_batches(
+            CELLS_PER_BATCH // len(keys) + 1, columns=keys, use_threads=False
+        ):
+            columns = [
+                [text or "" for text in column.cast("string").to_pylist()]
+                for column in arrow_batch.columns
+            ]
+            cells = list(chain.from_iterable(zip(*columns, strict=True)))
+            lines = range(line, line + len(arrow_batch))
+            yield RowBatch(lines, cells, len(keys), [len(keys)] * len(lines))
+            line += len(arrow_batch)
+
+
+@contextmanager
+def _optional_library(name: str, module: str, extra: str) -> Iterator[Any]:
+    """Import a library that an extra installs, and report its failures as input errors."""
+    try:
+        library = importlib.import_module(module)
+    except ImportError:
+        raise InputError(
+            f"{name}: reading {extra} files needs an extra: pip install 'beta-monitor[{extra}]'"
+        ) from None
+    try:
+        yield library
+    except Exception as error:  # a damaged file can cause an exception of any type
+        raise InputError(f"{name}: is not a readable {extra} file: {error}") from None

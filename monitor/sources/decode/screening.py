@@ -1,0 +1,69 @@
+"""Finds the trades and quotes that give no price, and reports them as ignored."""
+
+from collections.abc import Callable, Sequence
+from math import isnan
+
+import numpy as np
+
+from monitor.core.base.units import Bools, Ints
+from monitor.sources.decode.layouts import CANCEL, CORRECTION, QUOTE, Code, Format, Row
+from monitor.sources.decode.untrusted_json import as_list, parse_json
+
+
+def screen(
+    rows: Sequence[Row], kinds: Ints, format: Format, ignore: Callable[[str, str, int], None]
+) -> Bools:
+    """Return which rows to keep.
+
+    A correction whose new conditions are skipped is kept, and becomes a cancel in `kinds`.
+    """
+    kept = np.ones(len(rows), bool)
+    for code, skipped in _skipped_trades(rows, format).items():
+        kinds[skipped & (kinds == CORRECTION)] = CANCEL
+        if count := int(np.count_nonzero(trades := skipped & (kinds != CANCEL))):
+            kept &= ~trades
+            ignore("trade_condition", code, count)
+    for index in (kinds == QUOTE).nonzero()[0].tolist():
+        if isnan((quote := rows[index]).price):
+            kept[index] = False
+            ignore("unusable_quote", "crossed" if quote.bid > quote.ask > 0 else "missing side", 1)
+    return kept
+
+
+def _skipped_trades(rows: Sequence[Row], format: Format) -> dict[str, Bools]:
+    """Return each skipped code that occurs, with the rows in which it is the first such code."""
+    if not (format.skip and rows):
+        return {}
+    # A feed has few combinations of conditions, so each is parsed once. JSON has no zero bytes.
+    texts = b"\0".join([row.conditions for row in rows]).split(b"\0")
+    numbers = {"": 0}  # Each code is given a number, so that NumPy can find its rows.
+    by_tape = {
+        text: {
+            tape: numbers.setdefault(code, len(numbers))
+            for tape, code in _first_skipped(text, format).items()
+        }
+        for text in set(texts)
+    }
+    if len(numbers) == 1:
+        return {}
+
+    # Most combinations mean the same on every tape. The others are marked -1, and looked up again.
+    common = {text: on[None] if len(set(on.values())) == 1 else -1 for text, on in by_tape.items()}
+    found = np.fromiter(map(common.__getitem__, texts), np.int64, len(texts))
+    for index in (found < 0).nonzero()[0].tolist():
+        on = by_tape[texts[index]]
+        found[index] = on.get(rows[index].tape, on[None])
+    return {code: found == number for code, number in numbers.items() if code}
+
+
+def _first_skipped(text: bytes, format: Format) -> dict[Code | None, str]:
+    """Return, for each tape, the first code in this JSON that it skips, or else an empty text."""
+    value = parse_json(text)
+    if value is None or not (format.lone_conditions or isinstance(value, list)):
+        value = []
+    if not all(type(code) in (str, int, float) for code in as_list(value)):
+        return dict.fromkeys(format.skip, "(unreadable)")
+    return {
+        tape: next((str(code) for code in as_list(value) if code in skipped), "")
+        for tape, skipped in format.skip.items()
+    }

@@ -1,0 +1,211 @@
+"""Pages of stored rows, on connections of their own so that readers never hold up the writer."""
+
+import asyncio
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime, timedelta
+from itertools import chain, islice
+from math import ceil, log2
+from operator import attrgetter
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.exc import DBAPIError
+
+from monitor.core.base.errors import InputError
+from monitor.store.database import explain, open_database
+from monitor.store.schema import (
+    alert_events,
+    anomalies,
+    beta_snapshots,
+    portfolio_snapshots,
+    restatements,
+)
+
+_BARS_PER_QUERY = 512
+
+_PAGED_BY = {
+    "betas": beta_snapshots.c.as_of,
+    "portfolios": portfolio_snapshots.c.as_of,
+    "alerts": alert_events.c.number,
+    "anomalies": anomalies.c.number,
+    "restatements": restatements.c.number,
+}
+_EPOCH, _END = datetime(1970, 1, 1, tzinfo=UTC), datetime.max.replace(tzinfo=UTC)
+
+Filters = Mapping[str, str | list[str]]  # A list stands for any of its values.
+
+
+class TableReader:
+    """A period runs from `start` until just before `end`."""
+
+    def __init__(self, url: str) -> None:
+        self._engine = open_database(url, writer=False)
+        self._threads = ThreadPoolExecutor(2, "history")
+
+    async def page(
+        self,
+        kind: str,
+        filters: Filters,
+        before: str | None,
+        limit: int,
+        start: datetime | None = None,
+        end: datetime | None = None,
+    ) -> dict[str, Any]:
+        """The last rows before a cursor, oldest first, and the cursor to the page before them."""
+        key = _PAGED_BY[kind]
+        cursor = None if before is None else _cursor(before, key.name)
+        time = key if key.name == "as_of" else key.table.c.at
+        query = _select(key, filters).limit(limit + 1)
+        start, end = start or _EPOCH, end or _END
+        if isinstance(cursor, datetime):
+            end = min(end, cursor)
+        elif cursor is not None:
+            query = query.where(key < cursor)
+
+        def read(connection: sa.Connection) -> dict[str, Any]:
+            if key.table is beta_snapshots:
+                conditions = map(key.in_, _bars(connection, str(filters["model"]), start, end))
+                found = (connection.execute(query.where(bars)) for bars in conditions)
+                rows = list(islice(chain.from_iterable(found), limit + 1))
+            else:
+                rows = list(connection.execute(query.where(time >= start, time < end)))
+            page = _records(rows[:limit][::-1])
+            return {kind: page, "next": page[0][key.name] if len(rows) > limit else None}
+
+        return await self._run(read)
+
+    async def thinned(
+        self,
+        kind: str,
+        filters: Filters,
+        before: str | None,
+        points: int,
+        start: datetime | None,
+        end: datetime | None,
+        last: timedelta | None,
+    ) -> dict[str, Any]:
+        """At most `points` snapshots that span a period, or only its `last` part.
+
+        The period is cut into equal steps, and each gives its last row. That takes one seek for
+        each point, however many rows there are, unless the step's last bar lacks the symbol.
+        """
+        key = _PAGED_BY[kind]
+        owner = "model" if key.table is beta_snapshots else "portfolio"
+        times = sa.select(key).where(key.table.c[owner] == filters[owner]).limit(1)
+        previous = times.where(key < sa.bindparam("edge")).order_by(key.desc())
+        floor, edge = start or _EPOCH, end or _END
+        if before is not None:
+            cursor = _cursor(before, key.name)
+            assert isinstance(cursor, datetime)
+            edge = min(edge, cursor)
+
+        def read(connection: sa.Connection) -> dict[str, Any]:
+            def latest_before(moment: datetime) -> datetime | None:
+                found = connection.scalar(previous, {"edge": moment})
+                return _utc(found) if found and _utc(found) >= floor else None
+
+            if not (time := latest_before(edge)):
+                return {kind: [], "next": None, "from": None, "step": None}
+            cut = max(floor, time - last) if last else floor
+            first = _utc(connection.scalars(times.where(key >= cut).order_by(key)).one())
+            # A power of two keeps the steps in the same places while the period moves on.
+            seconds = 2 ** ceil(log2(max((time - first).total_seconds() / (points - 1), 2**-6)))
+            step, chosen = timedelta(seconds=seconds), []
+            while time and time >= first:
+                chosen.append(time)
+                time = latest_before(time - (time - _EPOCH) % step)
+            rows = connection.execute(_select(key, filters).where(key.in_(chosen))).all()
+            if key.table is beta_snapshots and len(rows) < len(chosen):
+                search = _last_row_of_symbol(filters)
+                for bar in set(chosen) - {_utc(row.as_of) for row in rows}:
+                    step_start = max(first, bar - (bar - _EPOCH) % step)
+                    rows = [*rows, *connection.execute(search, {"start": step_start, "end": bar})]
+                rows = sorted(rows, key=attrgetter("as_of"), reverse=True)
+            earlier = first if latest_before(first) else None
+            return {kind: _records(rows[::-1]), "next": earlier, "from": first, "step": seconds}
+
+        return await self._run(read)
+
+    def close(self) -> None:
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        self._engine.dispose()
+
+    async def _run(self, read: Callable[[sa.Connection], dict[str, Any]]) -> dict[str, Any]:
+        def connect_and_read() -> dict[str, Any]:
+            try:
+                with self._engine.connect() as connection:
+                    return read(connection)
+            except DBAPIError as error:
+                raise ConnectionError(explain(error)) from None
+
+        return await asyncio.get_running_loop().run_in_executor(self._threads, connect_and_read)
+
+
+def _select(key: sa.Column[Any], filters: Filters) -> sa.Select[Any]:
+    columns = key.table.c
+    conditions = (
+        columns[name].in_(value) if isinstance(value, list) else columns[name] == value
+        for name, value in filters.items()
+    )
+    return sa.select(key.table).where(*conditions).order_by(key.desc())
+
+
+def _records(rows: Sequence[sa.Row[Any]]) -> list[dict[str, Any]]:
+    return [
+        {str(k): _utc(v) if isinstance(v, datetime) else v for k, v in row._mapping.items()}
+        for row in rows
+    ]
+
+
+def _bars(
+    connection: sa.Connection, model: str, start: datetime, before: datetime
+) -> Iterator[Sequence[datetime]]:
+    """The times of a model's snapshots in a period, newest first, some hundreds at a time.
+
+    A recursive query seeks from each time to the one before. A scan would read every symbol's row.
+    """
+    as_of = beta_snapshots.c.as_of
+    latest = sa.select(sa.func.max(as_of)).where(beta_snapshots.c.model == model, as_of >= start)
+    while True:
+        first = latest.where(as_of < before).scalar_subquery()
+        hops = sa.select(first.label("bar"), sa.literal_column("1").label("n")).cte(recursive=True)
+        previous = latest.where(as_of < hops.c.bar).correlate(hops).scalar_subquery()
+        hops = hops.union_all(sa.select(previous, hops.c.n + 1).where(hops.c.n < _BARS_PER_QUERY))
+        if not (
+            bars := connection.scalars(sa.select(hops.c.bar).where(hops.c.bar.is_not(None))).all()
+        ):
+            return
+        yield bars
+        before = min(bars)
+
+
+def _last_row_of_symbol(filters: Filters) -> sa.Select[Any]:
+    """A query that seeks back from the bar at `end` towards `start`, for some hundreds of bars."""
+    as_of = beta_snapshots.c.as_of
+    start, end = (sa.bindparam(name, type_=as_of.type) for name in ("start", "end"))
+    rows = _select(as_of, filters).order_by(None)
+    latest = sa.select(sa.func.max(as_of)).where(beta_snapshots.c.model == filters["model"])
+    latest = latest.where(as_of >= start)
+    first = latest.where(as_of < end).scalar_subquery()
+    hops = sa.select(first.label("bar"), sa.literal_column("1").label("n")).cte(recursive=True)
+    previous = latest.where(as_of < hops.c.bar).correlate(hops).scalar_subquery()
+    found = rows.where(as_of == hops.c.bar).correlate(hops).exists()
+    goes_on = hops.c.bar.is_not(None) & (hops.c.n < _BARS_PER_QUERY) & ~found
+    hops = hops.union_all(sa.select(previous, hops.c.n + 1).where(goes_on))
+    return rows.where(as_of == sa.select(sa.func.min(hops.c.bar)).scalar_subquery())
+
+
+def _cursor(text: str, column: str) -> datetime | int:
+    try:
+        if column == "as_of":
+            return _utc(datetime.fromisoformat(text))
+        if 0 <= int(text) < 2**63:
+            return int(text)
+    except (ValueError, OverflowError):
+        pass
+    raise InputError("before must be the `next` of an earlier page")
+
+
+def _utc(moment: datetime) -> datetime:
+    return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)

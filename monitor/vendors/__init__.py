@@ -1,0 +1,1 @@
+"""Getting prices from vendors: `fetch` for daily files, and `bridge` for live feeds."""

@@ -1,0 +1,55 @@
+"""The books that reached the daemon over MQTT, as far as a bridge can know them.
+
+A symbol too many costs little, and one too few leaves a holding without a price. So wherever it is
+unclear which of two books the daemon has in force, both are kept.
+"""
+
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+
+from sqlalchemy.exc import DBAPIError
+
+from monitor.config import Config
+from monitor.core.base.errors import Failure
+from monitor.core.base.events import Book
+from monitor.store.database import explain
+from monitor.store.store import read_engine
+
+log = logging.getLogger(__name__)
+
+
+class LiveBooks:
+    """For each portfolio, the books that may be in force."""
+
+    def __init__(self) -> None:
+        self._books: dict[str, list[Book]] = {}
+
+    def of(self, config: Config) -> Iterator[Book]:
+        for portfolio in config.spec.portfolios:
+            yield from self._books.get(portfolio, ())
+
+    def add(self, portfolio: str, book: Book, retained: bool) -> None:
+        """A retained book may be older than those that are known, so it replaces none."""
+        self._books[portfolio] = [book] + [
+            other
+            for other in self._books.get(portfolio, ())
+            if other != book
+            and (retained or (book.as_of and other.as_of and other.as_of > book.as_of))
+        ]
+
+    def read_stored(self, config: Config) -> None:
+        """Take the books that were sent before the bridge started from the daemon's database."""
+        url = config.database.url
+        if url.startswith("sqlite") and not Path(url.removeprefix("sqlite:///")).is_file():
+            return
+        try:
+            engine = read_engine(url, config.identity)
+        except (DBAPIError, Failure) as error:
+            cause = explain(error) if isinstance(error, DBAPIError) else error
+            log.warning("books that were sent earlier and not retained are unknown: %s", cause)
+            return
+        configured = {each.portfolio: each.book for each in config.books}
+        for name, portfolio in engine.portfolios.items() if engine else ():
+            if portfolio.holdings and portfolio.holdings.book != configured.get(name):
+                self._books[name] = [portfolio.holdings.book]

@@ -1,0 +1,133 @@
+"""The subscriber against a real Mosquitto, in this process."""
+
+import asyncio
+from contextlib import asynccontextmanager
+from inspect import signature
+
+import numpy as np
+
+from monitor.cli.publish import publish as publish_command
+from monitor.common.clock import Clock
+from monitor.common.settings import parse_broker_urls
+from monitor.core.base.events import Ticks
+from monitor.sources.mqtt.client import Client
+from monitor.sources.mqtt.subscriber import Subscriber
+from monitor.sources.playback import messages
+from tests.support.feeds import publish
+from tests.support.in_process import eventually, running
+
+
+@asynccontextmanager
+async def subscribed(broker, topics=("ticks/#",), capacity=2**20, previous=None):
+    """A subscriber that is ready. With `previous`, it goes on from that one's session."""
+    known = previous.session_topics if previous else frozenset()
+    connection = parse_broker_urls([broker.url])
+    subscriber = Subscriber(connection, "test", capacity, Clock(), session_topics=known)
+    subscriber.set_topics(topics)
+    async with running(subscriber.run(asyncio.Event(), lambda: asyncio.sleep(0))):
+        await eventually(lambda: subscriber.problem is None)
+        yield subscriber
+
+
+async def take(subscriber, count):
+    """The payloads of the next messages, and their receipts."""
+    payloads, receipts = [], []
+    async with asyncio.timeout(30):
+        while len(payloads) < count:
+            messages, receipt = await subscriber.take()
+            payloads += [message.payload for message in messages]
+            receipts.append(receipt)
+    return payloads, receipts
+
+
+async def test_only_unacknowledged_messages_come_again(broker):
+    async with subscribed(broker) as first:
+        publish(broker, "ticks/a", b"stored")
+        _, [receipt] = await take(first, 1)
+        first.acknowledge(receipt)
+        assert await first.is_caught_up()
+        publish(broker, "ticks/a", b"taken")
+        await take(first, 1)
+        assert first.health.unacknowledged == 1
+        assert not await first.is_caught_up()
+    publish(broker, "ticks/a", b"queued")
+    async with subscribed(broker, previous=first) as second:
+        assert (await take(second, 2))[0] == [b"taken", b"queued"]
+        assert second.health.lost_sessions == 0
+
+
+async def test_a_retained_message_is_not_taken_twice_by_one_session(broker):
+    publish(broker, "ticks/a", b"retained", retain=True)
+    async with subscribed(broker) as first:
+        payloads, [receipt] = await take(first, 1)
+        assert payloads == [b"retained"]
+        first.acknowledge(receipt)
+        assert await first.is_caught_up()
+    async with subscribed(broker, previous=first) as second:
+        publish(broker, "ticks/a", b"new")
+        assert (await take(second, 1))[0] == [b"new"]
+
+
+async def test_the_session_follows_the_wanted_topics(broker):
+    async with subscribed(broker, ["a"]) as subscriber:
+        subscriber.set_topics(["b"])
+        await eventually(lambda: subscriber.session_topics == {"b"})
+        publish(broker, "a", b"unwanted")
+        publish(broker, "b", b"wanted")
+        assert (await take(subscriber, 1))[0] == [b"wanted"]
+        assert not subscriber.broker_reorders
+
+
+async def test_a_forgotten_session_is_counted_and_made_again(broker):
+    async with subscribed(broker) as subscriber:
+        broker.stop()
+        await eventually(lambda: not subscriber.health.connected)
+        assert not await subscriber.is_caught_up()
+        broker.forget()
+        broker.start()
+        await eventually(lambda: subscriber.problem is None)
+        publish(broker, "ticks/a", b"after")
+        assert (await take(subscriber, 1))[0] == [b"after"]
+        assert (subscriber.health.connections, subscriber.health.lost_sessions) == (2, 1)
+
+
+async def test_a_full_inbox_sheds_qos_0(broker):
+    async with subscribed(broker, capacity=5000) as subscriber:
+        publish(broker, "ticks/a", *[b"x" * 1000] * 20, qos=0)
+        await eventually(lambda: subscriber.health.shed == 16)
+        assert len((await take(subscriber, 4))[0]) == 4
+
+
+async def test_a_full_inbox_leaves_qos_1_with_the_broker(broker):
+    sent = [b"%1000d" % number for number in range(50)]
+    async with subscribed(broker, capacity=5000) as subscriber:
+        publish(broker, "ticks/a", *sent)
+        await eventually(lambda: subscriber.has_full_batch)
+        assert subscriber.health.unacknowledged <= 5
+        assert (await take(subscriber, 50))[0] == sent
+        assert subscriber.health.shed == 0
+
+
+async def test_more_messages_than_one_turn_reads_do_not_stay_in_the_buffer(broker):
+    sent = [b"%d" % number for number in range(2500)]
+    async with subscribed(broker) as subscriber:
+        publish(broker, "ticks/a", *sent, qos=0)
+        assert (await take(subscriber, len(sent)))[0] == sent
+
+
+async def test_no_request_has_more_topics_than_aws_iot_takes(broker, monkeypatch):
+    sizes, subscribe = [], Client.subscribe
+
+    def counting(client, topics, **options):
+        sizes.append(len(topics))
+        return subscribe(client, topics, **options)
+
+    monkeypatch.setattr(Client, "subscribe", counting)
+    async with subscribed(broker, [f"ticks/{n}" for n in range(100)]) as subscriber:
+        assert (max(sizes), len(subscriber.session_topics)) == (8, 100)
+
+
+def test_a_default_message_of_publish_is_within_the_limit_of_aws():
+    ticks = Ticks(["X" * 20] * 5000, np.full(5000, 1_741_014_000_123_456_789), np.full(5000, 1 / 3))
+    batch = signature(publish_command).parameters["batch"].default
+    assert max(len(payload) for _, payload in messages([ticks], "ticks/batch", batch)) < 128_000

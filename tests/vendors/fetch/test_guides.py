@@ -1,0 +1,100 @@
+"""The guides, run as they are written. Only addresses and keys are replaced, by local ones."""
+
+import asyncio
+import json
+import os
+import re
+import subprocess
+from contextlib import ExitStack
+from pathlib import Path
+from urllib.request import urlopen
+
+import pytest
+from pytest import approx
+
+from tests.support import COMMAND, ROOT, free_port, wait_until
+from tests.support.feeds import Feed
+from tests.support.in_process import eventually
+from tests.support.servers import Process
+from tests.vendors.bridge.vendor_server import KEY, SECRET, VendorServer
+
+pytestmark = pytest.mark.server
+
+
+class Reader:
+    """Saves each file under the last name that the text gives, and runs each command."""
+
+    def __init__(self, stack, command):
+        self.stack, self.command, self.port = stack, command, free_port()
+        self.env = os.environ | {"PATH": f"{Path(COMMAND).parent}:{os.environ['PATH']}"}
+
+    def follow(self, guide, replacements):
+        text = (ROOT / "docs/guides" / guide).read_text()
+        for old, new in {":9763": f":{self.port}", **replacements}.items():
+            assert old in text
+            text = text.replace(old, new)
+        for prose, kind, block in re.findall(r"(.*?)```(\w+)\n(.*?)```", text, re.DOTALL):
+            if kind != "sh":
+                Path(re.findall(rf"`([\w-]+\.{kind})`", prose)[-1]).write_text(block)
+            for line in block.splitlines() if kind == "sh" else ():
+                self.run(line)
+
+    def run(self, line):
+        if line.startswith("export "):
+            self.env |= dict(pair.split("=") for pair in line.split()[1:])
+        elif line == "beta-monitor fetch":  # The stand-in for Yahoo is in this process.
+            self.command("fetch")
+        elif line.endswith("&"):
+            words = line.split()[:-1]
+            self.stack.push(Process(".", words[1], words, None, env=self.env).spawn())
+            wait_until(lambda: self.api("status")["ready"])
+        else:
+            done = subprocess.run(line, shell=True, env=self.env, capture_output=True, text=True)
+            # `status` fails while a portfolio is unknown, as it is before the first prices.
+            assert done.returncode in (0, " status " in line), done.stderr
+
+    def api(self, route):
+        with urlopen(f"http://127.0.0.1:{self.port}/api/v1/{route}") as response:
+            return json.load(response)
+
+    def portfolio(self):
+        return self.api("portfolios")["portfolios"][-1]
+
+
+@pytest.fixture
+def reader(command):
+    with ExitStack() as stack:
+        yield Reader(stack, command)
+
+
+def test_daily_closes(reader, webhook, yahoo):
+    phone = webhook.url.replace("http://", "json://")
+    # The stand-in's last close is some days old, and the alert need not wait five minutes.
+    recent = {'"7h"': '"7d"', "tolerance = 0.2": 'tolerance = 0.2\nfor = "0s"'}
+    local = {"ntfys://ntfy.sh/YOUR-TOPIC": phone, ":1883": f":{free_port()}"}
+    reader.follow("daily-closes.md", local | recent)
+    values = [100 * yahoo.closes("AAPL").iloc[-1], 50 * yahoo.closes("MSFT").iloc[-1]]
+    beta = (2 * values[0] + values[1]) / (sum(values) + 1000)
+    assert reader.portfolio()["beta"] == approx(beta, rel=1e-4)
+    wait_until(lambda: any("is outside its band" in each["title"] for each in webhook.received))
+
+
+async def test_live_feed(reader, broker):
+    async with VendorServer("alpaca") as server:
+        local = {":1883": f":{broker.port}", "bridge alpaca": f"bridge alpaca --url {server.url}"}
+        keys = {"YOUR-KEY": KEY, "YOUR-SECRET": SECRET}
+        await asyncio.to_thread(reader.follow, "live-feed.md", local | keys)
+        await eventually(lambda: server.subscribed == {"SPY", "IBM", "BRK.B"})
+        await server.trades(Feed(None, {"IBM": 1.0, "BRK.B": 0.5}).ticks(130))
+        assert await eventually(lambda: reader.portfolio()["beta"]) == approx(12 / 19, abs=0.02)
+
+
+def test_desk(reader, broker):
+    reader.follow("desk.md", {":1883": f":{broker.port}"})
+    feed = Feed(broker, {"KO": 0.5, "NVDA": 2.0, "ES": 1.0})
+    feed.prices["ES"] = 1000.0
+    feed.bars(135)
+    firm = wait_until(lambda: (found := reader.portfolio())["state"] == "firing" and found)
+    contracts = -2 + round(firm["hedge_contracts"])
+    feed.book("growth", positions={"NVDA": 9000, "ES": contracts}, cash=50_000)
+    wait_until(lambda: reader.portfolio()["state"] == "ok")
