@@ -142,6 +142,11 @@ def most_bars_at_once(method: Method) -> int:
     return int(MAX_HALF_LIVES * min(method.half_life, VARIANCE_HALF_LIFE))
 
 
+def needs_cross_section(name: str) -> bool:
+    """Whether one symbol's named beta may depend on the other symbols' betas."""
+    return name == "vasicek"
+
+
 def sensitivities(
     name: str, values: dict[str, Floats], method: Method, priors: Floats, whole_market: bool
 ) -> Floats | float:
