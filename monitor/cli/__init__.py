@@ -25,8 +25,8 @@ _TYPE_WORDS = {"bool": "", "int": "N", "float": "NUMBER", "path": "PATH", "file"
 _MODULES = {
     "demo": "demo",
     "report": "report",
-    "init": "setup",
-    "check": "setup",
+    "init": "init",
+    "check": "check",
     "run": "service",
     "status": "status",
     "notify": "service",

@@ -10,7 +10,7 @@ import typer
 from monitor.cli import common, service
 from monitor.common.settings import Connection, parse_broker_urls
 from monitor.core.base.errors import InputError
-from monitor.vendors.bridge.vendors import VENDORS
+from monitor.vendors.bridge.protocols import VENDORS
 
 if TYPE_CHECKING:
     from monitor.config import Config

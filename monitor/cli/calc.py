@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from monitor import library
-from monitor.cli.output import Style
+from monitor.cli.views.output import Style
 from monitor.core.base.errors import InputError
 from monitor.core.estimators.formulas import reading
 
@@ -38,7 +38,7 @@ def _number_option(meaning: str) -> Any:
     return typer.Option(parser=number, metavar="NUMBER", help=meaning)
 
 
-Format = Annotated[Style, typer.Option("--format", help="JSON is not rounded.")]
+StyleOption = Annotated[Style, typer.Option("--format", help="JSON is not rounded.")]
 Beta = Annotated[float, typer.Argument(parser=number, metavar="BETA")]
 DebtToEquity = Annotated[float, _number_option("Debt / equity, at market values.")]
 TaxRate = Annotated[float, _number_option("The marginal tax rate.")]
@@ -51,7 +51,7 @@ def beta(
     benchmark_volatility: Annotated[
         float, _number_option("The benchmark's, over the same period.")
     ],
-    style: Format = Style.table,
+    style: StyleOption = Style.table,
 ) -> None:
     """Beta from a correlation and two volatilities."""
     result = library.beta_from_correlation(correlation, volatility, benchmark_volatility)
@@ -62,7 +62,7 @@ def beta(
 def blume(
     beta: Beta,
     prior: Annotated[float, _number_option("The beta to adjust towards.")] = 1.0,
-    style: Format = Style.table,
+    style: StyleOption = Style.table,
 ) -> None:
     """The adjusted beta: 2/3 x beta + 1/3 x prior."""
     _print_results(style, adjusted=library.blume(beta, prior))
@@ -70,7 +70,7 @@ def blume(
 
 @_command()
 def unlever(
-    beta: Beta, debt_to_equity: DebtToEquity, tax_rate: TaxRate, style: Format = Style.table
+    beta: Beta, debt_to_equity: DebtToEquity, tax_rate: TaxRate, style: StyleOption = Style.table
 ) -> None:
     """The beta that a company would have without its debt."""
     _print_results(style, unlevered=library.unlever(beta, debt_to_equity, tax_rate))
@@ -78,7 +78,7 @@ def unlever(
 
 @_command()
 def relever(
-    beta: Beta, debt_to_equity: DebtToEquity, tax_rate: TaxRate, style: Format = Style.table
+    beta: Beta, debt_to_equity: DebtToEquity, tax_rate: TaxRate, style: StyleOption = Style.table
 ) -> None:
     """The beta that an unlevered company would have with debt."""
     _print_results(style, levered=library.relever(beta, debt_to_equity, tax_rate))
@@ -91,7 +91,7 @@ def capm(
     market_return: Annotated[
         float, _number_option("The market's expected return, not its premium.")
     ],
-    style: Format = Style.table,
+    style: StyleOption = Style.table,
 ) -> None:
     """The cost of equity."""
     _print_results(style, cost_of_equity=library.cost_of_equity(beta, risk_free, market_return))
@@ -106,7 +106,7 @@ def hedge(
         float | None, _number_option("The benchmark's, to count the units to trade.")
     ] = None,
     multiplier: Annotated[float, _number_option("Of a futures contract.")] = 1.0,
-    style: Format = Style.table,
+    style: StyleOption = Style.table,
 ) -> None:
     """How much of the benchmark to trade against a holding worth VALUE."""
     notional = library.hedge_notional(value, beta, target)
@@ -124,7 +124,7 @@ def portfolio(
     holdings: Annotated[list[str], typer.Argument(metavar="WEIGHT:BETA")],
     values: Annotated[bool, typer.Option("--values", help="Market values, not weights.")] = False,
     cash: Annotated[float, _number_option("With --values.")] = 0.0,
-    style: Format = Style.table,
+    style: StyleOption = Style.table,
 ) -> None:
     """A portfolio's beta, from holdings such as 60%:1.2 or, for a short, -20%:0.9."""
     sizes, betas = zip(*map(_parse_holding, holdings), strict=True)
@@ -140,7 +140,7 @@ def portfolio(
 @_command()
 def industry(
     name: Annotated[str, typer.Argument(help="Or a part of it. All by default.")] = "",
-    style: Format = Style.table,
+    style: StyleOption = Style.table,
 ) -> None:
     """The typical range of beta in an industry."""
     ranges = library.industry_ranges()

@@ -7,8 +7,9 @@ import msgspec
 import typer
 
 from monitor.analysis import runner
-from monitor.cli import common, output
+from monitor.cli import common
 from monitor.cli.common import Format
+from monitor.cli.views import output
 from monitor.core.base.errors import InputError
 from monitor.core.base.grid import parse_interval
 from monitor.core.base.specs import Spec

@@ -1,6 +1,7 @@
 """`demo`: a simulated market through the real broker, daemon and database."""
 
 import asyncio
+import logging
 import signal
 import socket
 import sys
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from monitor.cli.common import default_log_level
 from monitor.cli.service import run_loop
 from monitor.common.settings import Connection, parse_broker_urls
 from monitor.common.tasks import first_of, wait_for
@@ -82,6 +84,7 @@ async def _run_demo(config: "Config", seconds: float | None) -> None:
 
     daemon = Daemon(config)
     view = DemoView(daemon.status, config)
+    default_log_level(logging.ERROR)
 
     async def show() -> None:
         while daemon.status().not_ready:

@@ -11,8 +11,9 @@ import typer
 
 from monitor.analysis import runner
 from monitor.builder.history import Warming
-from monitor.cli import common, output
+from monitor.cli import common
 from monitor.cli.common import Format
+from monitor.cli.views import output
 from monitor.core.base.errors import InputError
 from monitor.core.base.events import Event
 from monitor.core.base.specs import Spec

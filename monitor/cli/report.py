@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from monitor.cli import common, output
+from monitor.cli import common
 from monitor.cli.common import Format
+from monitor.cli.views import output
 from monitor.cli.views.report import print_report
 from monitor.core.base.errors import Failure, InputError, join_names
 from monitor.core.base.events import Positions

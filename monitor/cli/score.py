@@ -9,8 +9,9 @@ import typer
 from monitor.analysis import runner
 from monitor.analysis.scoring import WalkForward
 from monitor.analysis.warnings import warn_of_anomalies, warn_of_dominant_bars
-from monitor.cli import common, output
+from monitor.cli import common
 from monitor.cli.common import Format
+from monitor.cli.views import output
 from monitor.core.base.grid import parse_interval
 from monitor.core.base.specs import Method
 from monitor.core.base.symbols import normalise

@@ -17,8 +17,8 @@ from urllib.parse import urlencode
 
 import typer
 
-from monitor.cli import output
-from monitor.cli.output import Row, Section, Style
+from monitor.cli.views import output
+from monitor.cli.views.output import JsonObject, ScreenPart, Style
 from monitor.common.settings import Address
 from monitor.core.base.errors import Failure, InputError, join_names
 from monitor.core.base.symbols import normalise
@@ -132,7 +132,7 @@ class _Client:
             cause = getattr(error, "reason", type(error).__name__)
             raise Failure(f"no beta-monitor answers at {self.url}: {cause}") from None
 
-    def rows(self, route: str, **query: str) -> list[Row]:
+    def rows(self, route: str, **query: str) -> list[JsonObject]:
         return list(self.get(route, **query)[route])
 
 
@@ -173,7 +173,7 @@ def _trusting(cert_file: Path, pinned: bool) -> ssl.SSLContext:
     return context
 
 
-def _read(client: _Client, filters: _Filters) -> Row:
+def _read(client: _Client, filters: _Filters) -> JsonObject:
     """Fetch what the filters ask for. This is the document that `--format json` prints."""
     health = client.get("status")
     if not isinstance(health, dict) or "role" not in health:
@@ -206,7 +206,7 @@ def _read(client: _Client, filters: _Filters) -> Row:
     return found
 
 
-def _only(rows: list[Row], key: str, wanted: Sequence[str]) -> list[Row]:
+def _only(rows: list[JsonObject], key: str, wanted: Sequence[str]) -> list[JsonObject]:
     return [row for row in rows if not wanted or row[key] in wanted]
 
 
@@ -218,7 +218,7 @@ def _require(kind: str, wanted: Iterable[str], names: Iterable[str]) -> None:
         raise InputError(f"--{kind}: {join_names(missing)} is not among {choice}")
 
 
-def _readings(read: Callable[[], Row], pause: float) -> Iterator[Row]:
+def _readings(read: Callable[[], JsonObject], pause: float) -> Iterator[JsonObject]:
     """Read for ever. A failure takes the place of the results, so that old ones never linger."""
     while True:
         try:
@@ -228,7 +228,9 @@ def _readings(read: Callable[[], Row], pause: float) -> Iterator[Row]:
         time.sleep(pause)
 
 
-def _watch(readings: Iterable[Row], draw: Callable[[Row], "Text"], format: Style) -> None:
+def _watch(
+    readings: Iterable[JsonObject], draw: Callable[[JsonObject], "Text"], format: Style
+) -> None:
     """Redraw a terminal in place. A pipe gets one screen, or one line of JSON, after another."""
     if format is Style.json:
         for found in readings:
@@ -244,20 +246,23 @@ def _watch(readings: Iterable[Row], draw: Callable[[Row], "Text"], format: Style
             output.print_text(draw(found) + "\n")
 
 
-def _draw(found: Row, filters: _Filters, everything: bool) -> "Text":
+def _draw(found: JsonObject, filters: _Filters, everything: bool) -> "Text":
     screen = output.Screen(unlimited=everything)
     if "error" in found:
-        return screen.fit([Section(screen.wrap([f"PROBLEM: {found['error']}"], "bold red"))])
+        return screen.fit([ScreenPart(screen.wrap([f"PROBLEM: {found['error']}"], "bold red"))])
     health, portfolios = found["status"], found.get("portfolios", [])
     problems = screen.wrap((f"PROBLEM: {each}" for each in health["problems"]), "bold red")
     problems += screen.wrap(_portfolio_problems(portfolios), "yellow")
-    sections = [Section(problems, "lines of problems"), Section(screen.wrap([_summary(found)]))]
+    sections = [
+        ScreenPart(problems, "lines of problems"),
+        ScreenPart(screen.wrap([_summary(found)])),
+    ]
 
     if filters.portfolios or not filters.symbols:
         sections.append(screen.table(portfolios, output.PORTFOLIOS, "portfolios"))
         if "holdings" in found:
             notes = (f"Note: {note}." for note in portfolios[0]["notes"])
-            sections.append(Section(screen.wrap(notes), "lines of notes"))
+            sections.append(ScreenPart(screen.wrap(notes), "lines of notes"))
         latest = found.get("alerts", [])[-_LATEST_ALERTS:][::-1]
         latest = [{**alert, "at": _to_the_second(alert["at"])} for alert in latest]
         alerts = [screen.table(latest, output.ALERTS, "recent alerts", least=0)]
@@ -273,10 +278,10 @@ def _draw(found: Row, filters: _Filters, everything: bool) -> "Text":
     for model, title, betas in output.betas_by_model(found.get("betas", [])):
         least = 3 if filters.symbols or filters.models else 0
         sections.append(screen.table(betas, output.BETAS, f"betas of {model}", title, least))
-    return screen.fit([*sections, Section(screen.wrap([_counts(health)]))])
+    return screen.fit([*sections, ScreenPart(screen.wrap([_counts(health)]))])
 
 
-def _portfolio_problems(portfolios: Sequence[Row]) -> Iterator[str]:
+def _portfolio_problems(portfolios: Sequence[JsonObject]) -> Iterator[str]:
     """Say what needs a person's attention. Portfolios with the same trouble share a line."""
     names = defaultdict(list)
     for each in portfolios:
@@ -291,7 +296,7 @@ def _portfolio_problems(portfolios: Sequence[Row]) -> Iterator[str]:
         yield f"{kind}: {join_names(affected, 4)}: {reason}"
 
 
-def _summary(found: Row) -> str:
+def _summary(found: JsonObject) -> str:
     health = found["status"]
     start = f"{health['title'] or health['identity']} at {_to_the_second(health['now'])}"
     states = Counter(each["state"] for each in found.get("portfolios", []))
@@ -299,7 +304,7 @@ def _summary(found: Row) -> str:
     return f"{start}: {counts or health['role']}."
 
 
-def _counts(health: Row) -> str:
+def _counts(health: JsonObject) -> str:
     rejected, late, missing = (
         sum(health[key].values()) for key in ("rejected", "late", "missing_bars")
     )

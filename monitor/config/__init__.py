@@ -30,8 +30,8 @@ from monitor.config.toml_table import (
 from monitor.core.base.errors import InputError
 from monitor.core.base.events import Action, Positions
 from monitor.core.base.specs import Spec
-from monitor.files import ReadOptions, Statement, read_actions, read_statement
-from monitor.sources.decode.formats import PRESETS, Format, parse_format
+from monitor.files import PositionsFile, ReadOptions, read_actions, read_positions_file
+from monitor.sources.decode.formats import PRESETS, FeedFormat, parse_format
 
 __all__ = ["Config", "Shard", "load_config", "load_http"]
 
@@ -47,14 +47,14 @@ class Config:
     spec: Spec  # what the engine computes
     portfolio_names: tuple[str, ...]  # these include other shards' portfolios
     books: tuple[Positions, ...]
-    statements: dict[str, Statement]  # how each portfolio's positions file was understood
+    statements: dict[str, PositionsFile]  # how each portfolio's positions file was understood
     actions: tuple[Action, ...]
     actions_file: Path | None
     watched: tuple[Path, ...]  # the files from which `books` and `actions` were read
     history: tuple[str, ...]  # the price files, which are loaded whenever they change
     history_adjusted: bool  # those prices are adjusted, though no column says so
     read_options: ReadOptions
-    format: Format  # the field names of tick messages
+    format: FeedFormat  # the field names of tick messages
     broker: Broker
     database: Database
     http: Http
@@ -120,7 +120,7 @@ def load_config(file: Path, shard: Shard | None = None, source: str | None = Non
     root.refuse_unknown_keys()
     # The positions and actions files are read only once the configuration itself is valid.
     statements = {
-        name: read_statement(stated.positions_file, options, stated.columns)
+        name: read_positions_file(stated.positions_file, options, stated.columns)
         for name, stated in books.items()
         if stated.positions_file
     }
@@ -187,7 +187,7 @@ def _read_spec(root: TomlTable, database: TomlTable, limits: TomlTable) -> Spec:
 
 
 def _positions(
-    name: str, stated: StatedBook, statement: Statement | None, config_file: Path
+    name: str, stated: StatedBook, statement: PositionsFile | None, config_file: Path
 ) -> Positions:
     """Return a portfolio's configured book, with what its positions file holds.
 

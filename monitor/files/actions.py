@@ -9,10 +9,10 @@ from pathlib import Path
 from monitor.core.base.errors import InputError
 from monitor.core.base.events import Action
 from monitor.core.base.units import to_datetime
-from monitor.files.options import DEFAULTS, ReadOptions
 from monitor.files.paths import PricePath, expand_paths, symbol_from_file_name
 from monitor.files.tables import column_names
 from monitor.files.tables.numbers import NumberReader, is_number
+from monitor.files.tables.options import DEFAULTS, ReadOptions
 from monitor.files.tables.rows import Row
 from monitor.files.tables.table import Table, format_names
 from monitor.files.tables.time_column import TimeColumn
@@ -44,15 +44,15 @@ _Amounts = dict[tuple[date, str], dict[str, float]]
 _Renames = dict[tuple[date, str], str]
 
 
-def read_actions(sources: Path | Sequence[str], options: ReadOptions = DEFAULTS) -> list[Action]:
+def read_actions(paths: Path | Sequence[str], options: ReadOptions = DEFAULTS) -> list[Action]:
     """Return one action for each symbol and ex-date, oldest first. A rename is an action apart.
 
     Give one path, or any number of files, folders and patterns, with or without SYMBOL=.
     """
     amounts: _Amounts = {}
     renames: _Renames = {}
-    for source in [PricePath(sources)] if isinstance(sources, Path) else expand_paths(sources):
-        _read_file(source, options, amounts, renames)
+    for price_path in [PricePath(paths)] if isinstance(paths, Path) else expand_paths(paths):
+        _read_file(price_path, options, amounts, renames)
     actions = [
         Action(symbol, day, parts.get("split", 1.0), parts.get("dividend", 0.0))
         for (day, symbol), parts in amounts.items()
@@ -62,10 +62,10 @@ def read_actions(sources: Path | Sequence[str], options: ReadOptions = DEFAULTS)
 
 
 def _read_file(
-    source: PricePath, options: ReadOptions, amounts: _Amounts, renames: _Renames
+    price_path: PricePath, options: ReadOptions, amounts: _Amounts, renames: _Renames
 ) -> None:
     """Add a file's actions to those of the files before it."""
-    table = Table(source.path, options)
+    table = Table(price_path.path, options)
     date_column, symbol_column, split_column, dividend_column, rename_column = _find_header(table)
     times = TimeColumn(table, [date_column])
     numbers = NumberReader(
@@ -89,15 +89,15 @@ def _read_file(
             if row.cell(column).startswith("#"):
                 raise table.error(row.line, column, f"holds the error {row.cell(column)[:40]}")
         if symbol_column is None:
-            symbol = source.symbol or symbol_from_file_name(source.path)
+            symbol = price_path.symbol or symbol_from_file_name(price_path.path)
         else:
             symbol = table.parse_symbol(row.cell(symbol_column), row.line, symbol_column)
             stated_symbols.add(symbol)
-            if source.symbol and len(stated_symbols) > 1:
+            if price_path.symbol and len(stated_symbols) > 1:
                 names = format_names(sorted(stated_symbols))
-                cause = f"holds {names}, so leave out {source.symbol}="
+                cause = f"holds {names}, so leave out {price_path.symbol}="
                 raise table.error(row.line, symbol_column, cause)
-            symbol = source.symbol or symbol
+            symbol = price_path.symbol or symbol
         dividend = numbers.read_cell(row, dividend_column)
         split = _read_split(numbers, row, split_column)
         # yfinance writes 0 for "no split", but then it also fills in the dividend.

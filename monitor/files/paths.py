@@ -53,24 +53,26 @@ class PricePath(NamedTuple):
     symbol: str | None = None
 
 
-def expand_paths(sources: Iterable[str | PricePath]) -> list[PricePath]:
-    """List the files that the sources name, without duplicates.
+def expand_paths(arguments: Iterable[str | PricePath]) -> list[PricePath]:
+    """List the files that the arguments name, without duplicates.
 
-    Each source is a file, a folder or a glob pattern, with or without SYMBOL= before it.
+    Each argument is a file, a folder or a glob pattern, with or without SYMBOL= before it.
     """
-    return list(dict.fromkeys(file for source in sources for file in _expand_source(source)))
+    return list(
+        dict.fromkeys(file for argument in arguments for file in _expand_argument(argument))
+    )
 
 
-def _expand_source(source: str | PricePath) -> list[PricePath]:
-    if isinstance(source, PricePath):
-        return [source]
-    if paths := _matching_files(source):
+def _expand_argument(argument: str | PricePath) -> list[PricePath]:
+    if isinstance(argument, PricePath):
+        return [argument]
+    if paths := _matching_files(argument):
         return [PricePath(path) for path in paths]
     # Try each "=" in turn, because a symbol such as GC=F contains one itself.
-    for equals in re.finditer("=", source):
-        if paths := _matching_files(source[equals.end() :]):
-            return [PricePath(path, normalise(source[: equals.start()])) for path in paths]
-    raise InputError(f"{source}: no such file")
+    for equals in re.finditer("=", argument):
+        if paths := _matching_files(argument[equals.end() :]):
+            return [PricePath(path, normalise(argument[: equals.start()])) for path in paths]
+    raise InputError(f"{argument}: no such file")
 
 
 def _matching_files(text: str) -> list[Path]:

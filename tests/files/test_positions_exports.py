@@ -9,7 +9,7 @@ import pytest
 
 from monitor.core.base.errors import InputError
 from monitor.core.base.terms import Terms
-from monitor.files import read_positions, read_statement
+from monitor.files import read_positions, read_positions_file
 from tests.files.test_positions_layouts import LAYOUTS
 
 USUAL = {"AAPL": 100, "MSFT": 20}
@@ -66,9 +66,9 @@ def test_exports(name, data):
 )
 def test_terms_and_totals(name, symbol, terms, total, data):
     path = f"{name}.csv" if "/" in name else f"cases/{name}/positions.csv"
-    statement = read_statement(data / path)
-    assert statement.book.terms[symbol] == terms
-    assert statement.total == pytest.approx(total)
+    positions = read_positions_file(data / path)
+    assert positions.book.terms[symbol] == terms
+    assert positions.total == pytest.approx(total)
 
 
 def saved_again(text):

@@ -7,7 +7,7 @@ import pytest
 from monitor.core.base.errors import InputError
 from monitor.core.base.terms import Terms
 from monitor.core.base.units import rfc3339
-from monitor.files import LeftOut, ReadOptions, read_statement
+from monitor.files import LeftOut, ReadOptions, read_positions_file
 
 VALUED = "Symbol,Quantity,Price,Market Value\n"
 A_AND_B = f"{VALUED}A,10,5,50\nB,2,15,30\n"
@@ -59,26 +59,28 @@ LAYOUTS = {
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_layouts(name, write):
     text, cash = LAYOUTS[name]
-    book = read_statement(write(text)).book
+    book = read_positions_file(write(text)).book
     assert (book.holdings, book.cash) == ({"A": 10, "B": 2}, cash)
 
 
 def test_tickers_that_look_like_totals_or_cash(write):
-    book = read_statement(write("symbol,quantity\nTOTAL.NS,1\nMEAN,2\nCASH.TO,3\nTOT,6\n")).book
+    book = read_positions_file(
+        write("symbol,quantity\nTOTAL.NS,1\nMEAN,2\nCASH.TO,3\nTOT,6\n")
+    ).book
     assert book.holdings == {"TOTAL.NS": 1, "MEAN": 2, "CASH.TO": 3, "TOT": 6}
 
 
 def test_a_ticker_of_digits_is_not_a_lot(write):
-    book = read_statement(write("symbol,quantity,price\nA,10,5\n7203,10,5\n")).book
+    book = read_positions_file(write("symbol,quantity,price\nA,10,5\n7203,10,5\n")).book
     assert book.holdings == {"A": 10, "7203": 10}
 
 
 def test_totals_and_rows_left_out(write, caplog):
-    statement = read_statement(write(f"{A_AND_B}Total,,,95\n"))
-    assert statement.left_out == (LeftOut(4, "Total, 95", "a total"),)
-    assert (statement.stated_total, statement.total) == (95, 80)
+    positions = read_positions_file(write(f"{A_AND_B}Total,,,95\n"))
+    assert positions.left_out == (LeftOut(4, "Total, 95", "a total"),)
+    assert (positions.stated_total, positions.total) == (95, 80)
     assert "add up to 80.00, but the file's own total is 95.00" in caplog.text
-    assert read_statement(write(f"{A_AND_B}Total,,,80\n" * 2)).stated_total == 160
+    assert read_positions_file(write(f"{A_AND_B}Total,,,80\n" * 2)).stated_total == 160
 
 
 @pytest.mark.parametrize(
@@ -99,8 +101,8 @@ def test_totals_and_rows_left_out(write, caplog):
 )
 def test_a_refusal_names_the_key_that_settles_it(text, message, columns, holdings, write):
     with pytest.raises(InputError, match=message):
-        read_statement(write(text))
-    assert read_statement(write(text), columns=columns).book.holdings == {"A": holdings}
+        read_positions_file(write(text))
+    assert read_positions_file(write(text), columns=columns).book.holdings == {"A": holdings}
 
 
 @pytest.mark.parametrize(
@@ -118,7 +120,7 @@ def test_a_refusal_names_the_key_that_settles_it(text, message, columns, holding
 )
 def test_errors(text, columns, message, write):
     with pytest.raises(InputError, match=message):
-        read_statement(write(text), columns=columns)
+        read_positions_file(write(text), columns=columns)
 
 
 def test_instruments(write, caplog):
@@ -130,7 +132,7 @@ def test_instruments(write, caplog):
         "ESH7,Future,2,6000,-125,600000,SPX,202703,,,\n"
         "T 4 2030,Bond,1000,99,990,,,,,,\n"
     )
-    book = read_statement(write(text)).book
+    book = read_positions_file(write(text)).book
     assert list(book.holdings.values()) == [100, -2, 1, 2, 1000]
     put = Terms("option", 100, None, "A", date(2027, 3, 19), "put", 25, None, -0.4, 1.5, -300)
     assert book.terms == {
@@ -145,7 +147,7 @@ def test_instruments(write, caplog):
 
 @pytest.mark.parametrize("delta", ["40", "0.4"])
 def test_the_delta_of_a_whole_position_is_not_read(delta, write, caplog):
-    book = read_statement(write(f"Symbol,Qty,Delta\nA270319P00025000,-1,{delta}\n")).book
+    book = read_positions_file(write(f"Symbol,Qty,Delta\nA270319P00025000,-1,{delta}\n")).book
     assert book.terms["A270319P00025000"].delta is None
     assert "not the delta of one unit" in caplog.text
 
@@ -164,16 +166,16 @@ def test_the_delta_of_a_whole_position_is_not_read(delta, write, caplog):
 )
 def test_rates(titles, home, abroad, write):
     text = f"Symbol,Qty,Price,Currency,{titles}\nA,10,5,USD,{home}\nB,2,10,EUR,{abroad}\n"
-    statement = read_statement(write(text))
-    assert statement.book.rates == {"USD": 1, "EUR": 1.25}
-    assert statement.book.terms["B"] == Terms(currency="EUR", price=10, value=20)
-    assert statement.total == 75
+    positions = read_positions_file(write(text))
+    assert positions.book.rates == {"USD": 1, "EUR": 1.25}
+    assert positions.book.terms["B"] == Terms(currency="EUR", price=10, value=20)
+    assert positions.total == 75
 
 
 def test_values_in_two_currencies_have_no_total_without_a_rate(write):
     text = "Symbol,Qty,Price,Value,Currency\nA,10,5,50,USD\nB,2,10,20,EUR\n"
-    statement = read_statement(write(text))
-    assert (statement.book.rates, statement.total) == ({}, None)
+    positions = read_positions_file(write(text))
+    assert (positions.book.rates, positions.total) == ({}, None)
 
 
 def test_a_fund_that_states_prices_in_its_own_currency(write):
@@ -181,15 +183,15 @@ def test_a_fund_that_states_prices_in_its_own_currency(write):
         "Ticker,Asset Class,Market Value,Shares,Price,Currency,FX Rate,Market Currency\n"
         "A,Equity,50,10,5,USD,1,USD\nB,Equity,25,2,12.5,USD,0.8,EUR\nEUR,Cash,5,4,125,USD,0.8,EUR\n"
     )
-    book = read_statement(write(text)).book
+    book = read_positions_file(write(text)).book
     assert book.terms["B"] == Terms("stock", currency="EUR", price=10, value=20)
     assert (book.cash_by_currency, book.rates) == ({"EUR": 4}, {"USD": 1, "EUR": 1.25})
 
 
 def test_weights_show_that_values_are_in_one_currency(write):
     text = "Ticker,Value,Weight (%),Shares,Price,Currency\nA,75,75,15,5,USD\nB,25,25,2,12.5,JPY\n"
-    statement = read_statement(write(text))
-    assert (statement.book.terms["B"], statement.total) == (Terms(currency="JPY"), 100)
+    positions = read_positions_file(write(text))
+    assert (positions.book.terms["B"], positions.total) == (Terms(currency="JPY"), 100)
 
 
 def test_a_statement_with_tagged_rows(write):
@@ -209,12 +211,12 @@ Forex Balances,Data,Total,,,,,15
 Transfers,Header,Symbol,Date,Qty,Market Value
 Transfers,Data,C,2024-01-31,7,70
 """
-    statement = read_statement(write(text))
-    book = statement.book
+    positions = read_positions_file(write(text))
+    book = positions.book
     assert (book.holdings, book.cash) == ({"A": 10, "B": 2}, 0)
     assert book.cash_by_currency == {"CHF": -5, "USD": 21}
     assert book.rates == {"USD": 1, "EUR": 1.25, "CHF": 1.2}
-    assert statement.stated_total == statement.total == 90
+    assert positions.stated_total == positions.total == 90
 
 
 @pytest.mark.parametrize(
@@ -229,5 +231,5 @@ Transfers,Data,C,2024-01-31,7,70
 )
 def test_the_date_of_the_report(title, cell, order, expected, write):
     path = write(f"Symbol,Qty,{title}\nA,1,{cell}\n")
-    as_of = read_statement(path, ReadOptions(order)).book.as_of
+    as_of = read_positions_file(path, ReadOptions(order)).book.as_of
     assert (as_of and rfc3339(as_of)) == expected

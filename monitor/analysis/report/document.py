@@ -32,8 +32,7 @@ from monitor.core.engine import Engine
 from monitor.core.estimators.table import Betas
 from monitor.core.results import Output
 from monitor.core.tape.anomalies import Anomaly
-from monitor.files import PriceFile
-from monitor.files.factors import Factors
+from monitor.files import Factors, PriceFile
 
 _MAX_BARS = 2000
 

@@ -10,7 +10,7 @@ from monitor.core.base.units import Floats, Ints, rfc3339
 from monitor.core.books.market import Market
 from monitor.core.books.valuation import Exposures
 from monitor.core.tape.guard import is_jump
-from monitor.files.factors import Factors
+from monitor.files import Factors
 
 _RISK_FREE = "RF"
 

@@ -1,1 +1,1 @@
-"""What the commands with the most to say print."""
+"""What the commands print. A view is given its data, and knows nothing of the commands."""

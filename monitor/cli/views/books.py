@@ -1,6 +1,6 @@
 """How `check` shows a book: as it was understood, beside what its file says."""
 
-from monitor.cli import output
+from monitor.cli.views import output
 from monitor.config import Config
 from monitor.core.base.events import Book
 from monitor.core.base.terms import Terms

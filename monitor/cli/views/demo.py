@@ -1,7 +1,6 @@
 """What the demo shows: a live view on a terminal, plain lines elsewhere."""
 
 import asyncio
-import logging
 import shutil
 import sys
 import time
@@ -12,8 +11,7 @@ from rich.console import Group, RenderableType
 from rich.live import Live
 from rich.text import Text
 
-from monitor.cli import output
-from monitor.cli.common import default_log_level
+from monitor.cli.views import output
 from monitor.config import Config
 from monitor.notify.notices import drift_notice
 from monitor.serve.status import Status
@@ -36,7 +34,6 @@ class DemoView:
         self._live = sys.stdout.isatty()
         self._recent_lines: list[str] = []
         self._shown_alerts: set[str] = set()
-        default_log_level(logging.ERROR)
 
     def tell(self, text: str) -> None:
         """Show one event, with the time since the demo began."""
@@ -80,7 +77,7 @@ class DemoView:
                 detail = notice["message"].split("\n")[1:]
                 self.tell("\n".join([f"ALERT {alert.state}: {notice['title']}.", *detail]))
 
-    def _betas(self) -> list[output.Row]:
+    def _betas(self) -> list[output.JsonObject]:
         rows = self._status().view.beta_records()
         known = [row | {"true": simulator.BETAS.get(row["symbol"], 1.0)} for row in rows]
         return sorted(known, key=lambda row: -(row["true"] or 0))

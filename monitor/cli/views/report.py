@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from monitor.cli import output
+from monitor.cli.views import output
 
 _HOLDINGS = {
     "symbol": ("holding", ""),

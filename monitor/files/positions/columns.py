@@ -8,7 +8,7 @@ from monitor.files.tables.column_names import find_columns, normalise_title
 from monitor.files.tables.numbers import is_missing, is_number
 from monitor.files.tables.rows import Row
 
-Columns = dict[str, int]  # This maps a role to the index of its column.
+ColumnsByRole = dict[str, int]  # This maps a role to the index of its column.
 
 # Each role's titles are normalised, and in order of preference.
 _TITLES = {
@@ -79,7 +79,7 @@ def has_cash_flows(header: Row) -> bool:
     return bool(is_ledger or titles & set(_CASH_FLOW_TITLES.split()))
 
 
-def columns_by_title(header: Row, named: Mapping[str, str]) -> Columns:
+def columns_by_title(header: Row, named: Mapping[str, str]) -> ColumnsByRole:
     """Find the roles that a row's cells name. An empty title in `named` switches a role off."""
     titles = header.cells
     columns = {}
@@ -122,7 +122,7 @@ def filled_cells(rows: Sequence[Row], column: int | None) -> list[str]:
     return [row.cell(column) for row in rows if not is_missing(row.cell(column))]
 
 
-def columns_by_cells(header: Row, rows: Sequence[Row]) -> Columns:
+def columns_by_cells(header: Row, rows: Sequence[Row]) -> ColumnsByRole:
     """Find a currency and a value that share one title, which stands above the currency."""
     for column in range(1, max((len(row.cells) for row in rows), default=0)):
         codes, amounts = filled_cells(rows, column - 1), filled_cells(rows, column)
@@ -132,7 +132,7 @@ def columns_by_cells(header: Row, rows: Sequence[Row]) -> Columns:
     return {}
 
 
-def ticker_columns(rows: Sequence[Row], columns: Columns) -> list[int]:
+def ticker_columns(rows: Sequence[Row], columns: ColumnsByRole) -> list[int]:
     """If the symbol column holds names, return the unread columns that look like tickers."""
     names = filled_cells(rows, columns["symbol"])
     if 2 * sum(bool(TICKER.fullmatch(name)) for name in names) > len(names):

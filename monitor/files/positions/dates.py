@@ -5,8 +5,8 @@ from datetime import date, timedelta
 
 from monitor.core.base.errors import InputError
 from monitor.core.base.units import DAY
-from monitor.files.options import option_hint
 from monitor.files.tables.date_formats import is_time, parse_time
+from monitor.files.tables.options import option_hint
 
 
 def is_date(text: str) -> bool:

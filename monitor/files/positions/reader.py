@@ -8,7 +8,6 @@ from pathlib import Path
 
 from monitor.core.base.errors import InputError
 from monitor.core.base.events import Book
-from monitor.files.options import DEFAULTS, ReadOptions
 from monitor.files.positions import summaries
 from monitor.files.positions.columns import COLUMN_ROLES
 from monitor.files.positions.currencies import settle_currencies
@@ -19,13 +18,14 @@ from monitor.files.positions.report_date import report_time
 from monitor.files.positions.rows import read_rows
 from monitor.files.positions.sections import Section, holdings_sections, split_sections
 from monitor.files.positions.totals import mark_totals, stated_total
+from monitor.files.tables.options import DEFAULTS, ReadOptions
 from monitor.files.tables.table import Table
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
-class Statement:
+class PositionsFile:
     """A positions file as it was understood."""
 
     book: Book
@@ -37,12 +37,12 @@ class Statement:
 
 def read_positions(path: Path, options: ReadOptions = DEFAULTS) -> Book:
     """Read a positions file into one book, adding up its accounts and lots."""
-    return read_statement(path, options).book
+    return read_positions_file(path, options).book
 
 
-def read_statement(
+def read_positions_file(
     path: Path, options: ReadOptions = DEFAULTS, columns: Mapping[str, str] = {}
-) -> Statement:
+) -> PositionsFile:
     """Read a positions file. `columns` maps roles in COLUMN_ROLES to the titles of columns."""
     if unknown := sorted(set(columns) - set(COLUMN_ROLES)):
         raise InputError(
@@ -85,7 +85,7 @@ def read_statement(
             total,
             stated,
         )
-    return Statement(book, _left_out(entries, others), stated, total)
+    return PositionsFile(book, _left_out(entries, others), stated, total)
 
 
 def _check_weights(section: Section, holdings: dict[str, float]) -> None:

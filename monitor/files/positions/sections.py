@@ -10,7 +10,7 @@ from functools import cached_property
 from monitor.core.base.errors import InputError
 from monitor.files.positions.columns import (
     TICKER,
-    Columns,
+    ColumnsByRole,
     column_hint,
     columns_by_cells,
     columns_by_title,
@@ -30,7 +30,7 @@ class Section:
     """One table of a file: a header, and the rows down to the next header."""
 
     table: Table  # This is a copy whose header is the section's, so errors name the right column.
-    columns: Columns
+    columns: ColumnsByRole
     named: Mapping[str, str]  # These are the titles that the user gave.
     rows: list[Row] = field(default_factory=list)
     decimal_mark: str | None = None  # It applies if the section's own numbers show none.
@@ -116,7 +116,7 @@ def _tag_column(row: Row) -> int | None:
     return next((column for column in (0, 1) if row.cell(column).lower() == "header"), None)
 
 
-def _has_symbol_and_amount(columns: Columns) -> bool:
+def _has_symbol_and_amount(columns: ColumnsByRole) -> bool:
     return "symbol" in columns and ("quantity" in columns or "weight" in columns)
 
 
@@ -153,7 +153,7 @@ def holdings_sections(table: Table, sections: list[Section]) -> list[Section]:
     found = [s for s in sections if _has_symbol_and_amount(s.columns) and needed <= set(s.columns)]
     if not found:
         raise _no_header_error(table, sections, needed)
-    # A statement that tags its rows has each table's name in the first column.
+    # An export that tags its rows has each table's name in the first column.
     held = [
         section
         for section in found

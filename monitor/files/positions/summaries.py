@@ -1,4 +1,4 @@
-"""Reads the cash, the total and the base currency that a statement gives in tables of their own."""
+"""Reads the cash, the total and the base currency that an export gives in tables of their own."""
 
 import math
 from collections.abc import Iterator

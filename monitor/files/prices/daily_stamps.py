@@ -8,7 +8,7 @@ import logging
 from zoneinfo import ZoneInfo
 
 from monitor.core.base.units import DAY, HOUR, MINUTE, Ints, to_datetime
-from monitor.files.options import option_hint
+from monitor.files.tables.options import option_hint
 from monitor.files.tables.time_column import TimeColumn, to_local
 
 log = logging.getLogger(__name__)

@@ -13,12 +13,12 @@ from itertools import islice, pairwise
 from typing import NamedTuple
 
 from monitor.core.base.errors import InputError
-from monitor.files.options import option_hint
 from monitor.files.prices.french import find_french_header
 from monitor.files.prices.header import find_header
 from monitor.files.tables import column_names
 from monitor.files.tables.date_formats import SPREADSHEET_DATE, is_time
 from monitor.files.tables.numbers import is_missing, is_number
+from monitor.files.tables.options import option_hint
 from monitor.files.tables.table import Table, format_names
 
 log = logging.getLogger(__name__)
@@ -56,7 +56,7 @@ class PriceColumn(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Layout:
+class PriceLayout:
     """The columns of a price file that are to be read."""
 
     time_columns: list[int]  # one, or a date and a time of day; a file of returns may have none
@@ -65,7 +65,7 @@ class Layout:
     french: bool  # the file is laid out as in Kenneth French's data library
 
 
-def find_layout(table: Table, returns: bool) -> Layout:
+def find_layout(table: Table, returns: bool) -> PriceLayout:
     """Find the table's header and the columns to read. With `returns`, look for returns."""
     if french_header := find_french_header(table, returns):
         table.header = french_header
@@ -96,7 +96,7 @@ def find_layout(table: Table, returns: bool) -> Layout:
             price_columns = [] if is_long else finder.wide_price_columns(remaining)
     if not price_columns:
         raise finder.no_price_column_error()
-    return Layout(time_columns, symbol_column, price_columns, french=bool(french_header))
+    return PriceLayout(time_columns, symbol_column, price_columns, french=bool(french_header))
 
 
 class _ColumnFinder:

@@ -10,11 +10,11 @@ import numpy as np
 
 from monitor.core.base.errors import InputError
 from monitor.core.base.units import DAY, HOUR, MINUTE, format_duration, to_datetime
-from monitor.files.options import DEFAULTS, ReadOptions
 from monitor.files.paths import PricePath, expand_paths
 from monitor.files.prices.daily_stamps import trading_dates, weekdays
 from monitor.files.prices.parser import PriceParser
 from monitor.files.prices.records import Records, RecordStore
+from monitor.files.tables.options import DEFAULTS, ReadOptions
 from monitor.files.tables.table import Table, format_names
 from monitor.files.tables.time_column import TimeColumn, to_dates
 
@@ -42,30 +42,30 @@ class PriceFile:
 
 
 def read_prices(
-    sources: Sequence[str | PricePath],
+    paths: Sequence[str | PricePath],
     options: ReadOptions = DEFAULTS,
     *,
     returns: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> list[PriceFile]:
-    """Read the price files that the sources name, and warn if they do not fit together.
+    """Read the price files that the paths name, and warn if they do not fit together.
 
-    A source is a file, a folder or a pattern, with or without SYMBOL= before it. With `returns`,
+    A path is a file, a folder or a pattern, with or without SYMBOL= before it. With `returns`,
     the files hold returns. `progress` is called with the bytes read so far and the total.
     """
-    found = expand_paths(sources)
-    sizes = [source.path.stat().st_size for source in found]
+    found = expand_paths(paths)
+    sizes = [price_path.path.stat().st_size for price_path in found]
     store = RecordStore()
     files = []
     done, total = 0, sum(sizes)
-    for source, size in zip(found, sizes, strict=True):
-        parser = PriceParser(Table(source.path, options), source.symbol, returns)
+    for price_path, size in zip(found, sizes, strict=True):
+        parser = PriceParser(Table(price_path.path, options), price_path.symbol, returns)
         start = store.count
         for records in parser.records():
             store.write(store.count, records)
             if progress:
                 progress(done + min(parser.table.bytes_read, size), total)
-        files.append(_build_price_file(source, parser, store, start))
+        files.append(_build_price_file(price_path, parser, store, start))
         done += size
         if progress:
             progress(done, total)
@@ -77,7 +77,7 @@ def read_prices(
 
 
 def _build_price_file(
-    source: PricePath, parser: PriceParser, store: RecordStore, start: int
+    price_path: PricePath, parser: PriceParser, store: RecordStore, start: int
 ) -> PriceFile:
     """Sort, check and summarise a file's records, which are in the store from `start` on."""
     name = parser.table.name
@@ -86,9 +86,11 @@ def _build_price_file(
     if not count:
         raise InputError(f"{name}: holds no {'returns' if parser.returns else 'prices'}")
     symbols = list(parser.symbols)
-    if source.symbol and len(symbols) > 1:
-        raise InputError(f"{name}: holds {format_names(symbols)}, so leave out {source.symbol}=")
-    symbols = [source.symbol] if source.symbol else symbols
+    if price_path.symbol and len(symbols) > 1:
+        raise InputError(
+            f"{name}: holds {format_names(symbols)}, so leave out {price_path.symbol}="
+        )
+    symbols = [price_path.symbol] if price_path.symbol else symbols
     raw_scales = {symbols[code]: scale for code, (_, scale) in parser.raw_scales.items()}
     present = _sort_by_time(store, start, count, len(symbols), wide=len(parser.columns) > 1)
     for code in sorted(set(range(len(symbols))) - set(present)):
@@ -126,7 +128,7 @@ def _build_price_file(
         spacing or (DAY if dated else 0),
         adjusted,
         raw_scales,
-        source.path.stat().st_mtime_ns,
+        price_path.path.stat().st_mtime_ns,
         read,
     )
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from monitor.core.base.errors import InputError
 from monitor.core.base.units import Floats, Ints
-from monitor.files.options import option_hint
 from monitor.files.tables.cells import plain_numbers, take, without_repeats
+from monitor.files.tables.options import option_hint
 from monitor.files.tables.rows import Row, RowBatch
 from monitor.files.tables.table import Table
 from monitor.sources.decode.string_column import StringColumn

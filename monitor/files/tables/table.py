@@ -16,9 +16,9 @@ from typing import IO, cast
 from monitor.common.encodings import Decoder, unreadable
 from monitor.core.base.errors import InputError
 from monitor.core.base.symbols import normalise
-from monitor.files.options import ReadOptions, option_hint
 from monitor.files.tables import typed_formats
 from monitor.files.tables.delimited import find_separator, read_delimited
+from monitor.files.tables.options import ReadOptions, option_hint
 from monitor.files.tables.rows import Row, RowBatch
 
 log = logging.getLogger(__name__)

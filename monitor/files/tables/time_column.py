@@ -15,9 +15,9 @@ import numpy as np
 
 from monitor.core.base.errors import InputError
 from monitor.core.base.units import DAY, MINUTE, NEVER, SECOND, Bools, Ints, to_datetime
-from monitor.files.options import option_hint
 from monitor.files.tables.cells import take, without_repeats
 from monitor.files.tables.date_formats import EPOCH_NUMBER, YEAR_LAST, ParsedTime, parse_time
+from monitor.files.tables.options import option_hint
 from monitor.files.tables.rows import RowBatch
 from monitor.files.tables.table import Table
 from monitor.sources.decode.rfc3339_and_epoch import from_epoch, from_rfc3339

@@ -7,18 +7,18 @@ from typing import Any, Literal
 
 import msgspec
 
-from monitor.sources.decode.layouts import CANCEL, QUOTE, Format, Layout, Row, mid
+from monitor.sources.decode.layouts import CANCEL, QUOTE, FeedFormat, ItemLayout, ItemRow, mid
 from monitor.sources.decode.untrusted_json import as_list
 
-_ROW_FIELDS = msgspec.structs.fields(Row)
-# These fields are decoded as other types than `Row` declares.
+_ROW_FIELDS = msgspec.structs.fields(ItemRow)
+# These fields are decoded as other types than `ItemRow` declares.
 _JSON_TYPES = {"symbol": str, "timestamp": str | int | float, "conditions": msgspec.Raw}
 
 
-def build_fast_decoder(format: Format) -> Callable[[bytes], Any]:
+def build_fast_decoder(format: FeedFormat) -> Callable[[bytes], Any]:
     """Return a function from a payload to a row, a list of rows or a bare price.
 
-    It raises on anything else. Its rows have the attributes of `Row`, but are of other classes.
+    It raises on anything else. Its rows have the attributes of `ItemRow`, but are of other classes.
     """
     layouts = {value: layout for value, layout in format.layouts.items() if layout.kind < CANCEL}
     first = next(iter(layouts.values()))
@@ -62,7 +62,9 @@ def build_fast_decoder(format: Format) -> Callable[[bytes], Any]:
     return unwrap
 
 
-def _row_class(format: Format, layout: Layout, extra: list[Any], tag: str | None = None) -> Any:
+def _row_class(
+    format: FeedFormat, layout: ItemLayout, extra: list[Any], tag: str | None = None
+) -> Any:
     """Build a struct with the layout's fields. The rest of a row's are constants of the class."""
     fields, constants = list(extra), {}
     for field in _ROW_FIELDS:

@@ -12,12 +12,12 @@ from monitor.sources.decode.layouts import (
     MAX_LABEL_LENGTH,
     QUOTE,
     TRADE,
-    Format,
-    Layout,
+    FeedFormat,
+    ItemLayout,
 )
 from monitor.sources.decode.presets import PRESETS
 
-__all__ = ["PRESETS", "Format", "parse_format"]
+__all__ = ["PRESETS", "FeedFormat", "parse_format"]
 
 # Each of these keys lists the values of `type` that mean one kind of item.
 _KINDS = {
@@ -51,7 +51,7 @@ _NEEDS = (
 )
 
 
-def parse_format(value: object) -> Format:
+def parse_format(value: object) -> FeedFormat:
     """Read a preset's name, or a table of field names."""
     if isinstance(value, str) and value in PRESETS:
         return PRESETS[value]
@@ -65,13 +65,13 @@ def parse_format(value: object) -> Format:
     table = {key: entry for key, entry in value.items() if entry}
     _check_combination(table)
 
-    layouts: dict[str | None, Layout] = {}
+    layouts: dict[str | None, ItemLayout] = {}
     for key, kind in _KINDS.items():
         for type_value in table.get(key, ()):
             if type_value in layouts and layouts[type_value].kind != kind:
                 raise InputError(f"{type_value!r} is in {key} and in another list of types")
             layouts[type_value] = _layout(kind, table)
-    return Format(
+    return FeedFormat(
         layouts or {None: _layout(QUOTE if "bid" in table else TRADE, table)},
         table.get("type"),
         table.get("envelope"),
@@ -115,7 +115,7 @@ def _check_combination(table: Mapping[str, Any]) -> None:
         raise InputError("skip applies only to trades, and this format has none")
 
 
-def _layout(kind: int, table: Mapping[str, Any]) -> Layout:
+def _layout(kind: int, table: Mapping[str, Any]) -> ItemLayout:
     """Pick the fields that one kind of item has."""
     names = {key: table.get(key, key) for key in ("symbol", "timestamp")}
     price = table.get("price", "price")
@@ -132,4 +132,4 @@ def _layout(kind: int, table: Mapping[str, Any]) -> Layout:
     used = [*names.values(), table.get("envelope"), table.get("type")]
     if duplicates := [name for name in used if name and used.count(name) > 1]:
         raise InputError(f"the field {duplicates[0]!r} is named twice: each key needs its own")
-    return Layout(kind, {key: name for key, name in names.items() if name})
+    return ItemLayout(kind, {key: name for key, name in names.items() if name})

@@ -20,7 +20,7 @@ Code = str | int  # A condition, a tape, an exchange or a trade's id is one of t
 SkipTable = Mapping[Code | None, frozenset[Code]]
 
 
-class Row(msgspec.Struct, gc=False):
+class ItemRow(msgspec.Struct, gc=False):
     """An item as it was sent, before its values are checked."""
 
     price: float = 1.0  # A cancel has no price, and keeps this valid one.
@@ -37,15 +37,15 @@ class Row(msgspec.Struct, gc=False):
     new_id: Code | None = None
 
 
-def mid(quote: Row) -> float:
+def mid(quote: ItemRow) -> float:
     """Return a quote's midpoint, or NaN if a side is missing, out of range or crossed."""
     bid, ask = quote.bid, quote.ask
     return (bid + ask) / 2 if MIN_PRICE <= bid <= ask <= MAX_PRICE else nan
 
 
 @dataclass(frozen=True, slots=True)
-class Layout:
-    """One kind of item, and the feed's name for each field of `Row` that such an item has.
+class ItemLayout:
+    """One kind of item, and the feed's name for each field of `ItemRow` that such an item has.
 
     A bar may have two more. `end` is a time that its timestamp is capped at, and `minutes` is its
     length, which must then be 1.
@@ -56,11 +56,11 @@ class Layout:
 
 
 @dataclass(frozen=True, slots=True)
-class Format:
+class FeedFormat:
     """How to read a feed."""
 
     # The layout for each value of the field `type`. A feed with no such field has one, under None.
-    layouts: Mapping[str | None, Layout]
+    layouts: Mapping[str | None, ItemLayout]
     type: str | None = None  # This field is in the item, or beside the envelope.
     envelope: str | None = None  # This field holds the item or items, if a message has it.
     skip: SkipTable = field(default_factory=dict)

@@ -23,7 +23,15 @@ from monitor.core.base.events import MAX_PRICE, MIN_PRICE, Ticks, TradeCorrectio
 from monitor.core.base.symbols import normalise
 from monitor.core.base.units import MINUTE, NEVER, Bools, Floats, Ints
 from monitor.sources.decode.fast_path import build_fast_decoder
-from monitor.sources.decode.layouts import BAR, CANCEL, CORRECTION, QUOTE, TRADE, Format, Row
+from monitor.sources.decode.layouts import (
+    BAR,
+    CANCEL,
+    CORRECTION,
+    QUOTE,
+    TRADE,
+    FeedFormat,
+    ItemRow,
+)
 from monitor.sources.decode.rfc3339_and_epoch import from_json
 from monitor.sources.decode.screening import screen
 from monitor.sources.decode.slow_path import OtherType, Rejected, items, read_item
@@ -86,7 +94,7 @@ class TickDecoder:
 
     def __init__(
         self,
-        format: Format,
+        format: FeedFormat,
         reject: Callable[[str, str], None],
         ignore: Ignore,
         *,
@@ -111,7 +119,7 @@ class TickDecoder:
         """
         if uniform := self._read_uniform_path(messages, now):
             return [uniform]
-        rows: list[Row] = []
+        rows: list[ItemRow] = []
         ends: list[int] = []  # for each message, the index just past its last row
         for message in messages:
             rows += self._read_message(message)
@@ -147,7 +155,7 @@ class TickDecoder:
         return [*events, *_unless_empty(ticks.select(slice(start, None)), valid[start:])]
 
     def _columns(
-        self, rows: list[Row], message_of: Callable[[int], Message], now: int
+        self, rows: list[ItemRow], message_of: Callable[[int], Message], now: int
     ) -> tuple[Ticks, Bools]:
         """Return a tick for every row, and which of them are valid. The others are rejected."""
         # A tick with no symbol takes the last level of its topic.
@@ -188,7 +196,7 @@ class TickDecoder:
                 self._reject("bad_timestamp", message_of(index), [symbols[index], row.timestamp])
         return Ticks(symbols, times, prices, now), valid
 
-    def _correction(self, row: Row, kind: int, ticks: Ticks, index: int) -> TradeCorrection:
+    def _correction(self, row: ItemRow, kind: int, ticks: Ticks, index: int) -> TradeCorrection:
         """Return the event of a cancel or a correction, whose checked values are at `index`."""
         symbol, time = normalise(ticks.symbols[index]), int(ticks.times[index])
         if row.id is None or self._trade_ids is None:
@@ -214,7 +222,7 @@ class TickDecoder:
             return None
         return ticks if (_is_price(ticks.prices) & _is_time(ticks.times, now)).all() else None
 
-    def _read_message(self, message: Message) -> Sequence[Row]:
+    def _read_message(self, message: Message) -> Sequence[ItemRow]:
         """Return a message's rows, by the fast path if it can be used."""
         payload = message.payload
         size = len(payload)
@@ -225,7 +233,7 @@ class TickDecoder:
         except (msgspec.DecodeError, ValueError, RecursionError):
             return self._read_slow_path(message)
         if type(rows) is not list:
-            rows = [Row(rows) if type(rows) is float else rows]
+            rows = [ItemRow(rows) if type(rows) is float else rows]
         # msgspec skips unknown fields however deeply they nest, up to Python's stack limit, so the
         # depth is checked here. Each level takes two bytes, so a short payload is safe.
         if size > 2 * MAX_DEPTH and too_deep(payload, siblings=len(rows)):
@@ -234,7 +242,7 @@ class TickDecoder:
             return self._reject("too_many_ticks", message, payload[:80])
         return rows
 
-    def _read_slow_path(self, message: Message) -> Sequence[Row]:
+    def _read_slow_path(self, message: Message) -> Sequence[ItemRow]:
         if too_deep(message.payload):
             return self._reject("too_deep", message, message.payload[:80])
         try:
@@ -242,7 +250,7 @@ class TickDecoder:
         except ValueError:
             return self._reject("bad_json", message, message.payload[:80])
         if self._takes_bare_prices and (price := to_number(document)) is not None:
-            return [Row(price)]
+            return [ItemRow(price)]
         found = list(islice(items(self._format, document), self._max_ticks + 1))
         if len(found) > self._max_ticks:
             return self._reject("too_many_ticks", message, message.payload[:80])

@@ -1,19 +1,27 @@
 """The formats of the vendors' feeds that have a name."""
 
 from monitor.sources.decode import conditions
-from monitor.sources.decode.layouts import BAR, CANCEL, CORRECTION, QUOTE, TRADE, Format, Layout
+from monitor.sources.decode.layouts import (
+    BAR,
+    CANCEL,
+    CORRECTION,
+    QUOTE,
+    TRADE,
+    FeedFormat,
+    ItemLayout,
+)
 
 
-def _layout(kind: int, symbol: str, timestamp: str, **names: str) -> Layout:
-    return Layout(kind, {"symbol": symbol, "timestamp": timestamp, **names})
+def _layout(kind: int, symbol: str, timestamp: str, **names: str) -> ItemLayout:
+    return ItemLayout(kind, {"symbol": symbol, "timestamp": timestamp, **names})
 
 
 _JSON_TRADE = _layout(TRADE, "symbol", "timestamp", price="price")
 
 PRESETS = {
-    "json": Format({None: _JSON_TRADE}),
+    "json": FeedFormat({None: _JSON_TRADE}),
     # Alpaca's option trades have one condition outside an array, and its letters mean other things.
-    "alpaca": Format(
+    "alpaca": FeedFormat(
         {
             "t": _layout(
                 TRADE, "S", "t", price="p", conditions="c", tape="z", exchange="x", id="i"
@@ -37,7 +45,7 @@ PRESETS = {
         skip=conditions.ALPACA,
         lone_conditions=False,
     ),
-    "polygon": Format(
+    "polygon": FeedFormat(
         {
             "T": _layout(TRADE, "sym", "t", price="p", conditions="c"),
             **dict.fromkeys(("AM", "A"), _layout(BAR, "sym", "s", price="c")),
@@ -46,13 +54,13 @@ PRESETS = {
         type="ev",
         skip=conditions.POLYGON,
     ),
-    "finnhub": Format(
+    "finnhub": FeedFormat(
         {"trade": _layout(TRADE, "s", "t", price="p", conditions="c")},
         type="type",
         envelope="data",
         skip=conditions.FINNHUB,
     ),
-    "binance": Format(
+    "binance": FeedFormat(
         {
             **dict.fromkeys(("trade", "aggTrade"), _layout(TRADE, "s", "T", price="p")),
             "kline": _layout(BAR, "s", "E", price="k.c", end="k.T"),
@@ -61,13 +69,13 @@ PRESETS = {
         type="e",
         envelope="data",
     ),
-    "coinbase": Format(
+    "coinbase": FeedFormat(
         dict.fromkeys(
             ("match", "last_match", "ticker"), _layout(TRADE, "product_id", "time", price="price")
         ),
         type="type",
     ),
-    "kraken": Format(
+    "kraken": FeedFormat(
         {
             "trade": _JSON_TRADE,
             # A candle has no time but its start, which is too early for the price of a long one.

@@ -6,12 +6,15 @@ from math import isnan
 import numpy as np
 
 from monitor.core.base.units import Bools, Ints
-from monitor.sources.decode.layouts import CANCEL, CORRECTION, QUOTE, Code, Format, Row
+from monitor.sources.decode.layouts import CANCEL, CORRECTION, QUOTE, Code, FeedFormat, ItemRow
 from monitor.sources.decode.untrusted_json import as_list, parse_json
 
 
 def screen(
-    rows: Sequence[Row], kinds: Ints, format: Format, ignore: Callable[[str, str, int], None]
+    rows: Sequence[ItemRow],
+    kinds: Ints,
+    format: FeedFormat,
+    ignore: Callable[[str, str, int], None],
 ) -> Bools:
     """Return which rows to keep.
 
@@ -30,7 +33,7 @@ def screen(
     return kept
 
 
-def _skipped_trades(rows: Sequence[Row], format: Format) -> dict[str, Bools]:
+def _skipped_trades(rows: Sequence[ItemRow], format: FeedFormat) -> dict[str, Bools]:
     """Return each skipped code that occurs, with the rows in which it is the first such code."""
     if not (format.skip and rows):
         return {}
@@ -56,7 +59,7 @@ def _skipped_trades(rows: Sequence[Row], format: Format) -> dict[str, Bools]:
     return {code: found == number for code, number in numbers.items() if code}
 
 
-def _first_skipped(text: bytes, format: Format) -> dict[Code | None, str]:
+def _first_skipped(text: bytes, format: FeedFormat) -> dict[Code | None, str]:
     """Return, for each tape, the first code in this JSON that it skips, or else an empty text."""
     value = parse_json(text)
     if value is None or not (format.lone_conditions or isinstance(value, list)):

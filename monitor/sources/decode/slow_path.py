@@ -9,9 +9,9 @@ from monitor.sources.decode.layouts import (
     MAX_LABEL_LENGTH,
     QUOTE,
     Code,
-    Format,
-    Layout,
-    Row,
+    FeedFormat,
+    ItemLayout,
+    ItemRow,
     mid,
 )
 from monitor.sources.decode.rfc3339_and_epoch import from_json
@@ -28,7 +28,7 @@ class OtherType(Exception):
     """An item is of no use to the format. The argument is its type, as a short and safe text."""
 
 
-def items(format: Format, document: object) -> Iterator[tuple[object, object]]:
+def items(format: FeedFormat, document: object) -> Iterator[tuple[object, object]]:
     """Yield each item of a message, taking it out of its envelope if it has one.
 
     Each comes with the type that it has if it has no type field of its own.
@@ -43,7 +43,7 @@ def items(format: Format, document: object) -> Iterator[tuple[object, object]]:
         yield outer, _MISSING
 
 
-def read_item(format: Format, item: object, outer_type: object) -> Row:
+def read_item(format: FeedFormat, item: object, outer_type: object) -> ItemRow:
     """Return the row of an item whose fields have usable types, or raise Rejected or OtherType."""
     if not isinstance(item, dict):
         raise Rejected("bad_tick")
@@ -56,7 +56,7 @@ def read_item(format: Format, item: object, outer_type: object) -> Row:
         symbol = str(symbol)
     elif not is_storable_text(symbol):
         raise Rejected("bad_tick")
-    row = Row(symbol=symbol, kind=kind)
+    row = ItemRow(symbol=symbol, kind=kind)
 
     if kind == QUOTE:
         row.bid, row.ask = (to_number(_find(item, names[side])) or 0.0 for side in ("bid", "ask"))
@@ -83,7 +83,7 @@ def read_item(format: Format, item: object, outer_type: object) -> Row:
     return row
 
 
-def _layout_of_item(format: Format, item: dict[str, object], outer_type: object) -> Layout:
+def _layout_of_item(format: FeedFormat, item: dict[str, object], outer_type: object) -> ItemLayout:
     if (type_value := _find(item, format.type)) is _MISSING:
         type_value = outer_type
     if (layout := _layout_of(format, type_value)) is None:
@@ -108,7 +108,7 @@ def _find(item: Any, name: str | None) -> Any:
     return item
 
 
-def _layout_of(format: Format, type_value: object) -> Layout | None:
+def _layout_of(format: FeedFormat, type_value: object) -> ItemLayout | None:
     return format.layouts.get(type_value) if isinstance(type_value, str) else None
 
 

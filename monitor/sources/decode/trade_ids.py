@@ -13,7 +13,7 @@ import numpy as np
 
 from monitor.core.base.symbols import MAX_LENGTH
 from monitor.core.base.units import Ints
-from monitor.sources.decode.layouts import Code, Row
+from monitor.sources.decode.layouts import Code, ItemRow
 
 _MAX_REMEMBERED = 100_000
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
@@ -23,7 +23,7 @@ class TradeIds:
     def __init__(self) -> None:
         self._symbols, self._exchanges = _Hashes("symbol"), _Hashes("exchange")
 
-    def of_rows(self, symbols: Sequence[str], rows: Sequence[Row]) -> Ints:
+    def of_rows(self, symbols: Sequence[str], rows: Sequence[ItemRow]) -> Ints:
         return self.of(symbols, [row.exchange for row in rows], [row.id for row in rows])
 
     def of(

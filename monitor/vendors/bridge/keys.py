@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 from monitor.common.encodings import read_text
 from monitor.core.base.errors import InputError
-from monitor.vendors.bridge.vendors import VENDORS
+from monitor.vendors.bridge.protocols import VENDORS
 
 
 def read_key(vendor: str, file: Path | None) -> list[str]:

@@ -17,7 +17,7 @@ from monitor.common.throttle import LogThrottle
 from monitor.core.base.errors import Failure, InputError, join_names
 from monitor.sources.decode.presets import PRESETS
 from monitor.vendors.bridge.keys import redact
-from monitor.vendors.bridge.vendors import VENDORS, Json, Reply
+from monitor.vendors.bridge.protocols import VENDORS, Json, Reply
 
 log = logging.getLogger(__name__)
 

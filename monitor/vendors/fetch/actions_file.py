@@ -14,7 +14,7 @@ from monitor.core.base.errors import InputError
 from monitor.core.base.events import Action
 from monitor.files import ReadOptions, read_actions
 from monitor.vendors.fetch.whole_files import write_whole
-from monitor.vendors.fetch.yahoo import History
+from monitor.vendors.fetch.yahoo import Download
 
 _COLUMNS = ("date", "symbol", "split", "dividend", "source")
 _SOURCE = "yahoo"
@@ -28,11 +28,11 @@ class ActionsFile:
         self._path, self._options = path, options
         self._read()
 
-    def update(self, histories: Mapping[str, History]) -> None:
+    def update(self, downloads: Mapping[str, Download]) -> None:
         """Replace our rows for the days that were downloaded. The user's own rows win."""
         header, rows, before = self._read()  # The user may have edited it during the download.
         titles = [title.strip().lower() for title in header]
-        first_days = {symbol: str(min(history.closes)) for symbol, history in histories.items()}
+        first_days = {symbol: str(min(download.closes)) for symbol, download in downloads.items()}
         kept, replaced, stated = [], set(), set()
         for row in rows:
             cells = dict(zip(titles, map(str.strip, row), strict=False))
@@ -58,7 +58,7 @@ class ActionsFile:
             gaps = (abs(action.ex_date - day).days for day in others)
             return _key(action) in stated or any(gap <= _SAME_SPLIT_DAYS for gap in gaps)
 
-        new = [a for history in histories.values() for a in history.actions if not is_stated(a)]
+        new = [a for download in downloads.values() for a in download.actions if not is_stated(a)]
         new.sort(key=_key)
         writer = csv.writer(text := io.StringIO(), lineterminator="\n")
         writer.writerows([header, *kept])

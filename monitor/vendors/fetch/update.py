@@ -7,7 +7,7 @@ from pathlib import Path
 from monitor.core.base.errors import Failure
 from monitor.vendors.fetch import yahoo
 from monitor.vendors.fetch.actions_file import ActionsFile
-from monitor.vendors.fetch.price_file import PriceFile
+from monitor.vendors.fetch.closes_file import ClosesFile
 
 _OVERLAP = timedelta(days=10)  # A download shares this much with the file, to join the two.
 
@@ -19,16 +19,16 @@ def update(
     folder: Path,
     actions: ActionsFile | None,
     progress: Callable[[int, int], None],
-) -> tuple[list[PriceFile], dict[str, str]]:
+) -> tuple[list[ClosesFile], dict[str, str]]:
     """Return the files that are now up to date, and the cause for each symbol that failed."""
-    files, histories = [], {}
+    files, downloads = [], {}
     failures: dict[str, str] = {}
     for done, symbol in enumerate(symbols):
         progress(done, len(symbols))
         try:
-            file = PriceFile(folder, symbol)
+            file = ClosesFile(folder, symbol)
             start = min(since, max(file.days, default=date.max) - _OVERLAP)
-            file.update(history := yahoo.download(symbol, start, symbol in futures))
+            file.update(download := yahoo.download(symbol, start, symbol in futures))
         except yahoo.Unavailable as error:
             failures |= dict.fromkeys(symbols[done:], str(error))
             break
@@ -36,10 +36,10 @@ def update(
             failures[symbol] = str(error)
         else:
             files.append(file)
-            histories[symbol] = history
+            downloads[symbol] = download
     # The actions go first, so that a running daemon never sees a split that is not declared.
-    if actions and histories:
-        actions.update(histories)
+    if actions and downloads:
+        actions.update(downloads)
     for file in files:
         file.save()
     return files, failures

@@ -29,14 +29,14 @@ class Unavailable(Failure):
 
 
 @dataclass(frozen=True)
-class History:
+class Download:
     """One symbol's raw closes and its actions, both oldest first."""
 
     closes: dict[date, float]
     actions: list[Action]
 
 
-def download(symbol: str, since: date, is_future: bool) -> History:
+def download(symbol: str, since: date, is_future: bool) -> Download:
     """Return the finished days from `since` on, under whichever spelling Yahoo knows."""
     causes = []
     for spelling in [f"{symbol}=F"] if is_future else _spellings(symbol):
@@ -89,7 +89,7 @@ def _request(spelling: str, since: date) -> tuple[Any, Any]:
         sleep(pause)
 
 
-def _read(symbol: str, table: Any, metadata: Any) -> History:
+def _read(symbol: str, table: Any, metadata: Any) -> Download:
     if table.empty:
         raise NoHistory("Yahoo has no prices under this symbol")
     unfinished = _first_unfinished_day(metadata, table.index.tz)
@@ -106,7 +106,7 @@ def _read(symbol: str, table: Any, metadata: Any) -> History:
             actions.append(Action(symbol, time.date(), float(split or 1), cash))
     if not closes:
         raise NoHistory("Yahoo has no close of a finished day")
-    return History(dict(reversed(closes.items())), actions[::-1])
+    return Download(dict(reversed(closes.items())), actions[::-1])
 
 
 def _first_unfinished_day(metadata: Any, zone: Any) -> date:

@@ -6,7 +6,7 @@ import signal
 
 import pytest
 
-from monitor.vendors.bridge.vendors import VENDORS
+from monitor.vendors.bridge.protocols import VENDORS
 from tests.cli.conftest import command  # noqa: F401
 from tests.support import COMMAND
 from tests.support.feeds import Feed, publish

@@ -1,6 +1,6 @@
 """What each vendor's WebSocket expects, and what its replies mean. Nothing here does any I/O.
 
-The fields of the prices themselves are in `feed/decode/presets.py`, under the same names.
+The fields of the prices themselves are in `sources/decode/presets.py`, under the same names.
 """
 
 from collections.abc import Callable, Sequence

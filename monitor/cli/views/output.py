@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from rich.segment import Segments
     from rich.text import Text
 
-Row = Mapping[str, Any]
+JsonObject = Mapping[str, Any]
 
 
 class Style(StrEnum):
@@ -68,7 +68,7 @@ def print_json(document: object) -> None:
     print(msgspec.json.format(msgspec.json.encode(document)).decode())
 
 
-def print_csv(rows: Sequence[Row]) -> None:
+def print_csv(rows: Sequence[JsonObject]) -> None:
     """Print rows as CSV, below a header of their keys.
 
     Text that starts like a formula gets an apostrophe before it, or a spreadsheet would run it.
@@ -85,7 +85,10 @@ def print_csv(rows: Sequence[Row]) -> None:
 
 
 def table(
-    rows: Sequence[Row], columns: Mapping[str, tuple[str, str]], title: str = "", width: int = _WIDE
+    rows: Sequence[JsonObject],
+    columns: Mapping[str, tuple[str, str]],
+    title: str = "",
+    width: int = _WIDE,
 ) -> "Segments":
     """Lay out a table of the rows. `columns` maps each field to its heading and number format.
 
@@ -111,7 +114,7 @@ def table(
 
 
 def print_table(
-    rows: Sequence[Row], columns: Mapping[str, tuple[str, str]], title: str = ""
+    rows: Sequence[JsonObject], columns: Mapping[str, tuple[str, str]], title: str = ""
 ) -> None:
     from rich.console import Console
 
@@ -119,7 +122,9 @@ def print_table(
 
 
 def print_results(
-    betas: Sequence[Row], portfolios: Sequence[Row] = (), alerts: Sequence[Row] = ()
+    betas: Sequence[JsonObject],
+    portfolios: Sequence[JsonObject] = (),
+    alerts: Sequence[JsonObject] = (),
 ) -> None:
     """Print the rows of the API's betas, portfolios and alerts routes as readable tables."""
     if portfolios:
@@ -135,7 +140,7 @@ def print_results(
         print_table(rows, BETAS, title)
 
 
-def betas_by_model(betas: Sequence[Row]) -> Iterator[tuple[str, str, list[Row]]]:
+def betas_by_model(betas: Sequence[JsonObject]) -> Iterator[tuple[str, str, list[JsonObject]]]:
     """Yield each model's name, the title of its table, and its rows."""
     for model, benchmark in dict.fromkeys((row["model"], row["benchmark"]) for row in betas):
         rows = [row for row in betas if row["model"] == model]
@@ -144,7 +149,7 @@ def betas_by_model(betas: Sequence[Row]) -> Iterator[tuple[str, str, list[Row]]]
 
 
 def _align(
-    rows: Sequence[Row], columns: Mapping[str, tuple[str, str]], width: int
+    rows: Sequence[JsonObject], columns: Mapping[str, tuple[str, str]], width: int
 ) -> Iterator[tuple[str, ...]]:
     """Yield the headings and then each row's cells, padded to be joined with two spaces.
 
@@ -174,7 +179,7 @@ def print_text(text: "Text") -> None:
 
 
 @dataclass(frozen=True)
-class Section:
+class ScreenPart:
     """A part of a screen, with its most important lines first."""
 
     lines: Sequence["Text"]
@@ -209,21 +214,21 @@ class Screen:
 
     def table(
         self,
-        rows: Sequence[Row],
+        rows: Sequence[JsonObject],
         columns: Mapping[str, tuple[str, str]],
         noun: str,
         title: str = "",
-        least: int = Section.least,
-    ) -> Section:
+        least: int = ScreenPart.least,
+    ) -> ScreenPart:
         """A table with a line for each row. Columns that do not fit are dropped from the right."""
         from rich.text import Text
 
         head, *body = ("  ".join(line).rstrip() for line in _align(rows, columns, self._width))
         styles = (_STATE_STYLES.get(row.get("state", ""), "") for row in rows)
         headings = [Text(), *self.wrap([title]), Text(head, "bold")]
-        return Section(list(map(Text, body, styles)), noun, headings, least)
+        return ScreenPart(list(map(Text, body, styles)), noun, headings, least)
 
-    def fit(self, sections: Sequence[Section]) -> "Text":
+    def fit(self, sections: Sequence[ScreenPart]) -> "Text":
         """Join the sections, cut to the screen's height. Earlier ones get the spare lines."""
         from rich.text import Text
 

@@ -15,7 +15,7 @@ from urllib.parse import quote
 from monitor.common.encodings import read_text
 from monitor.core.base.errors import Failure
 from monitor.vendors.fetch.whole_files import write_whole
-from monitor.vendors.fetch.yahoo import History
+from monitor.vendors.fetch.yahoo import Download
 
 _HEADER = ["Date", "Symbol", "Close", "Adj Close"]
 
@@ -25,7 +25,7 @@ class _Close(NamedTuple):
     adjusted: float
 
 
-class PriceFile:
+class ClosesFile:
     """Reads the file if it exists. A file of any other origin is refused, and so left alone."""
 
     def __init__(self, folder: Path, symbol: str) -> None:
@@ -35,9 +35,9 @@ class PriceFile:
         self.symbol, self.path = symbol, folder / f"{name}.csv"
         self.days = self._read() if self.path.exists() else {}
 
-    def update(self, history: History) -> None:
+    def update(self, download: Download) -> None:
         """Take the downloaded days, and keep the older ones. Nothing is written until `save`."""
-        new = _adjusted(history)
+        new = _adjusted(download)
         if self.days and max(new) < max(self.days):
             raise Failure(f"Yahoo's prices end on {max(new)}, before those in {self.path}")
         if self.days and min(self.days) < min(new):
@@ -73,11 +73,11 @@ class PriceFile:
         return days
 
 
-def _adjusted(history: History) -> dict[date, _Close]:
+def _adjusted(download: Download) -> dict[date, _Close]:
     """Scale the closes so that their returns are total returns, and the last one stays raw."""
-    days, actions = {}, list(history.actions)
+    days, actions = {}, list(download.actions)
     scale, later_close = 1.0, None
-    for day, close in reversed(history.closes.items()):
+    for day, close in reversed(download.closes.items()):
         # This becomes what one share at this close is worth by the next close.
         value: float | None = later_close
         while actions and actions[-1].ex_date > day:

@@ -7,9 +7,9 @@ import numpy as np
 
 from monitor.core.base.errors import InputError
 from monitor.core.base.units import Floats, Ints
-from monitor.files.options import DEFAULTS, ReadOptions
 from monitor.files.paths import PricePath
 from monitor.files.prices.reader import read_prices
+from monitor.files.tables.options import DEFAULTS, ReadOptions
 
 
 class Factors(NamedTuple):
