@@ -10,8 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from monitor.core.base.columns import Prices, latest_rows, take_rows
+from monitor.core.base.scans import fading_means, running_counts
 from monitor.core.base.units import NEVER, Bools, Floats, Ints
-from monitor.core.estimators.scans import fading_means, running_counts
 from monitor.core.model import Model
 from monitor.core.results import Output
 from monitor.core.tape.anomalies import Anomaly

@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 
 from monitor.core.base.columns import FadingMean, accumulate, take_rows
 from monitor.core.base.observations import ObservationRows
+from monitor.core.base.scans import fading_sums, powers, running_counts
 from monitor.core.base.specs import Method
 from monitor.core.base.units import Bools, Floats, Ints
 from monitor.core.estimators import unshrunk
 from monitor.core.estimators.decay import Decay, decay_factors
-from monitor.core.estimators.scans import Sums, fading_sums, powers, running_counts
+from monitor.core.estimators.scans import Sums
 from monitor.core.estimators.updates import DecayRows, window_samples, window_sums
 from monitor.core.estimators.window import CHUNK, BarNumbers, Rings, Window
 

@@ -7,18 +7,18 @@ import numpy as np
 
 from monitor.core.base.columns import latest_rows, take_rows
 from monitor.core.base.observations import ObservationRows
-from monitor.core.base.specs import Method
-from monitor.core.base.units import Bools, Floats, Ints
-from monitor.core.estimators import unshrunk
-from monitor.core.estimators.decay import Decay, decay_factors, early_returns, sample_returns
-from monitor.core.estimators.scans import (
-    Sums,
+from monitor.core.base.scans import (
     fading_means,
     fading_sums,
     fading_weights,
     powers,
     running_counts,
 )
+from monitor.core.base.specs import Method
+from monitor.core.base.units import Bools, Floats, Ints
+from monitor.core.estimators import unshrunk
+from monitor.core.estimators.decay import Decay, decay_factors, early_returns, sample_returns
+from monitor.core.estimators.scans import Sums
 from monitor.core.estimators.unshrunk import UnshrunkBeta
 from monitor.core.estimators.window import Window, sample_members
 
