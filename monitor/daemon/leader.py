@@ -31,10 +31,10 @@ from monitor.notify.conditions import ConditionMonitor
 from monitor.notify.database_outage import announce_database_outages
 from monitor.notify.delivery import deliver
 from monitor.notify.ledger import NoticeLedger
-from monitor.notify.mqtt_results import ResultsPublisher
 from monitor.notify.outbox import OutboxDispatcher, Send
 from monitor.serve.metrics import Metrics
 from monitor.serve.status import Status
+from monitor.sources.mqtt.results import ResultsPublisher
 from monitor.sources.mqtt.stray_books import listen_to_all_books
 from monitor.sources.mqtt.subscriber import Subscriber
 from monitor.store.daemon_state import DaemonState

@@ -7,9 +7,9 @@ from functools import partial
 from monitor.common.settings import Target, parse_broker_urls
 from monitor.core.results import View
 from monitor.notify.delivery import deliver
-from monitor.notify.mqtt_results import ResultsPublisher
 from monitor.notify.notices import encode, notice
 from monitor.notify.outbox import OutboxDispatcher
+from monitor.sources.mqtt.results import ResultsPublisher
 from monitor.store.store import Commit
 from monitor.store.worker import DatabaseWorker
 from tests.support.daemon import query
