@@ -86,19 +86,19 @@ def _try_the_broker(settings: "Config") -> list[str]:
     """Print what works, and return what does not."""
     import asyncio
 
-    from monitor.common.clock import Clock
     from monitor.core.engine import Engine
     from monitor.daemon.reload import apply_config
-    from monitor.daemon.router import MessageRouter
+    from monitor.daemon.router import subscription_for
     from monitor.sources.mqtt.diagnosis import Diagnosis
+    from monitor.sources.mqtt.topics import Topics
 
     if settings.broker.embedded:
         return []
     engine = Engine()
     apply_config(engine, settings)
-    router = MessageRouter(settings, (), lambda *_: None, lambda *_: None, Clock())
+    subscription = subscription_for(settings, engine.needed_symbols())
     diagnosis = Diagnosis(settings.broker, settings.identity)
-    asyncio.run(diagnosis.run(sorted(router.topics(frozenset(engine.needed_symbols())))))
+    asyncio.run(diagnosis.run(sorted(Topics(subscription).filters(subscription.symbols))))
     for note in diagnosis.notes:
         print(note)
     return diagnosis.problems

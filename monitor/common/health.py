@@ -13,7 +13,7 @@ NOT_CONNECTED = "not connected to the broker"
 
 @dataclass(frozen=True)
 class BrokerHealth:
-    """The subscriber's connection."""
+    """The source's connection to its broker."""
 
     connected: bool = False
     problem: str | None = NOT_CONNECTED
@@ -22,6 +22,10 @@ class BrokerHealth:
     shed: int = 0  # QoS 0 messages that were dropped because the inbox was full.
     connections: int = 0
     lost_sessions: int = 0
+
+    @property
+    def received(self) -> int:
+        return self.acknowledged + self.unacknowledged
 
 
 @dataclass(frozen=True)

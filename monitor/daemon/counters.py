@@ -24,7 +24,8 @@ _MAX_IGNORED_KINDS = 20
 class FeedCounters:
     def __init__(self, clock: Clock) -> None:
         self.ticks = 0
-        self._clock, self._throttle = clock, LogThrottle()
+        self._clock = clock
+        self._throttle = LogThrottle(clock)
         self._last_tick: int | None = None
         # Every reason starts at 0, so that Prometheus sees its first rise.
         self._rejected = Counter(dict.fromkeys(_REASONS, 0))

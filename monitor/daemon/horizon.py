@@ -3,12 +3,11 @@
 from collections.abc import Callable
 
 from monitor.common.clock import Clock
-from monitor.common.settings import NATS_REORDER_WINDOW
 from monitor.core.base.events import Event, Horizon, Ticks
 from monitor.core.engine import Engine
 from monitor.daemon import pacing
 from monitor.daemon.reorder import ReorderWindow
-from monitor.sources.mqtt.subscriber import Subscriber
+from monitor.sources.source import Source
 
 
 class HorizonTracker:
@@ -18,23 +17,20 @@ class HorizonTracker:
         self,
         engine: Engine,
         apply: Callable[[Event], None],
-        subscriber: Subscriber,
+        source: Source,
         is_listening: Callable[[], bool],
         clock: Clock,
     ) -> None:
-        self._engine, self._apply, self._subscriber = engine, apply, subscriber
-        self._is_listening, self._clock = is_listening, clock
+        self._engine = engine
+        self._apply = apply
+        self._source = source
+        self._is_listening = is_listening
+        self._clock = clock
         self._arrivals = ReorderWindow()
-        self._configured_window: int | None = None
-
-    def configure(self, reorder_window: int | None) -> None:
-        """With None, the window depends on the kind of broker."""
-        self._configured_window = reorder_window
-        self._subscriber.set_probing(reorder_window is None)
 
     def before_ticks(self, ticks: Ticks) -> None:
         """Hold the horizon back for ticks that are about to be applied."""
-        if self._window:
+        if self._source.reorder_window:
             closed_until = max(model.bars.closed_until for model in self._engine.models.values())
             self._arrivals.record_ticks(self._clock.monotonic(), ticks.times, closed_until)
         self.update()
@@ -43,12 +39,7 @@ class HorizonTracker:
         now = self._clock.monotonic()
         if not self._is_listening():
             self._arrivals.record_outage(now)
-        horizon = pacing.next_horizon(self._engine, self._arrivals.horizon(now, self._window))
+        wanted = self._arrivals.horizon(now, self._source.reorder_window)
+        horizon = pacing.next_horizon(self._engine, wanted)
         if horizon != self._engine.horizon:
             self._apply(Horizon(horizon))
-
-    @property
-    def _window(self) -> int:
-        if self._configured_window is not None:
-            return self._configured_window
-        return NATS_REORDER_WINDOW if self._subscriber.broker_reorders else 0

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -11,7 +10,7 @@ from typing import Any
 from monitor.common.clock import Clock
 from monitor.common.health import DiskUse
 from monitor.common.settings import Target
-from monitor.common.tasks import all_of, first_of
+from monitor.common.tasks import first_of
 from monitor.core.base.units import Floats
 from monitor.core.books.what_if import what_if
 from monitor.core.engine import Engine
@@ -34,9 +33,7 @@ from monitor.notify.ledger import NoticeLedger
 from monitor.notify.outbox import OutboxDispatcher, Send
 from monitor.serve.metrics import Metrics
 from monitor.serve.status import Status
-from monitor.sources.mqtt.results import ResultsPublisher
-from monitor.sources.mqtt.stray_books import listen_to_all_books
-from monitor.sources.mqtt.subscriber import Subscriber
+from monitor.sources.source import Source, SourceContext
 from monitor.store.daemon_state import DaemonState
 from monitor.store.store import Store
 from monitor.store.worker import DatabaseWorker
@@ -47,7 +44,7 @@ _TIMER_SECONDS = 0.25
 _HISTORY_POLL_SECONDS = 0.5
 _LEASE_RENEWAL_SECONDS = 1
 _DISK_POLL_SECONDS = 15
-_DISCONNECT_SECONDS = 2  # How long a clean stop waits for the MQTT connections to close.
+_DISCONNECT_SECONDS = 2  # How long a clean stop waits for the source's connections to close.
 _MAX_BLOCKED_SECONDS = 15  # While the database takes longer, every portfolio is unknown.
 
 
@@ -57,32 +54,25 @@ class Leader:
         reloader: Reloader,
         engine: Engine,
         state: DaemonState,
+        source: Source,
         store: Store,
         database: DatabaseWorker,
         clock: Clock,
         metrics: Metrics,
     ) -> None:
-        self._reloader, self._engine, self._clock = reloader, engine, clock
-        self._store, self._database = store, database
-        self._last_timer, self._next_restatement = clock.monotonic(), 0.0
-        config = reloader.config
+        self._reloader = reloader
+        self._engine = engine
+        self._source = source
+        self._store = store
+        self._database = database
+        self._clock = clock
+        self._last_timer = clock.monotonic()
+        self._next_restatement = clock.monotonic()
+        source.restore(state)
 
         self._counters = FeedCounters(clock)
-        self._subscriber = Subscriber(
-            config.broker.connection,
-            config.identity,
-            config.limits.queue_bytes,
-            clock,
-            session_topics=state.topics,
-            broker_reorders=state.broker_reorders,
-        )
         self._router = MessageRouter(
-            config,
-            state.control_digests,
-            self._counters.count_rejection,
-            self._counters.count_ignored,
-            clock,
-            state.control_history,
+            reloader.config, self._counters.count_rejection, self._counters.count_ignored, clock
         )
         self._conditions = ConditionMonitor(state.announced)
         self._ledger = NoticeLedger(state.told, self._conditions.firing, clock)
@@ -91,30 +81,27 @@ class Leader:
         self._checkpoints = CheckpointWriter(store, database)
         self._retention = Retention(store, database, lambda: reloader.config, clock)
         self._disk = DiskUse()
-        self._pipeline = pipeline = Pipeline(
-            engine,
-            self._state,
-            store,
-            database,
-            self._checkpoints,
-            self._subscriber,
-            self._ledger,
-            self._outbox,
-            self._counters,
-            metrics,
+        self._pipeline = Pipeline(
+            engine=engine,
+            read_state=self._state,
+            store=store,
+            database=database,
+            checkpoints=self._checkpoints,
+            source=source,
+            ledger=self._ledger,
+            outbox=self._outbox,
+            counters=self._counters,
+            metrics=metrics,
+            clock=clock,
         )
         self._horizon = HorizonTracker(
-            engine, pipeline.apply, self._subscriber, self._is_listening, clock
+            engine, self._pipeline.apply, source, self._is_listening, clock
         )
-        self._ingestor = Ingestor(engine, self._subscriber, self._router, self._horizon, pipeline)
-        self._watchdog = FeedWatchdog(engine, pipeline, self._subscriber, clock)
+        self._ingestor = Ingestor(engine, source, self._router, self._horizon, self._pipeline)
+        self._watchdog = FeedWatchdog(engine, self._pipeline, source, clock)
         self._history = HistoryWatcher(
             engine, lambda: reloader.config, state.history_key, store, database, clock
         )
-        self._results = None
-        if config.broker.results_topic:
-            status_topic = f"status/{config.shard.index}" if config.shard else "status"
-            self._results = ResultsPublisher(config.broker.results_topic, status_topic, self._view)
 
     async def run(self, stop: asyncio.Event, on_leading: Callable[[], None]) -> None:
         """Work until `stop` is set and all is committed. If any task fails, they all end."""
@@ -131,7 +118,7 @@ class Leader:
             symbols=len(self._engine.symbol_names),
             checkpoints=self._checkpoints.written,
             disk=self._disk,
-            broker=self._subscriber.health,
+            broker=self._source.health,
             feed=self._counters.counts,
             models=self._watchdog.health,
             targets=self._outbox.health,
@@ -152,56 +139,44 @@ class Leader:
 
     async def _lead(self, stop: asyncio.Event, on_leading: Callable[[], None]) -> None:
         await self._configure_parts()
-        config, disconnect = self._reloader.config, asyncio.Event()
+        config = self._reloader.config
         log.info("leading as %s, with %d symbols", config.identity, len(self._engine.symbol_names))
         on_leading()
 
-        async def work_until_stopped() -> None:
-            await first_of(
-                stop.wait(),
-                self._ingestor.run(),
-                self._run_timer(),
-                self._reload(),
-                self._watch_history(),
-            )
-            await self._pipeline.flush(checkpoint=True)
-            disconnect.set()
-            await asyncio.sleep(_DISCONNECT_SECONDS)
-
-        connections = [self._subscriber.run(disconnect, self._confirm_leadership)]
-        if self._results:
-            connection = config.broker.connection
-            connections.append(
-                self._results.run(connection, config.identity, disconnect, self._confirm_leadership)
-            )
-        if config.broker.positions_topic and not (config.shard and config.shard.index):
-            connections.append(
-                listen_to_all_books(
-                    config.broker.connection,
-                    config.identity,
-                    config.broker.positions_topic,
-                    self._router.check_book_topic,
-                    disconnect,
-                    self._confirm_leadership,
-                )
-            )
+        context = SourceContext(
+            stopping=asyncio.Event(),
+            confirm_leadership=self._confirm_leadership,
+            view=self._view,
+            reject=self._counters.count_rejection,
+        )
         await first_of(
-            work_until_stopped(),
-            all_of(*connections),
+            self._work_until_stopped(stop, context.stopping),
+            self._source.run(context),
             self._outbox.run(),
             self._retention.run(),
             self._measure_disk(),
             announce_database_outages(config.identity, self._database, self._outbox),
         )
 
+    async def _work_until_stopped(self, stop: asyncio.Event, disconnect: asyncio.Event) -> None:
+        await first_of(
+            stop.wait(),
+            self._ingestor.run(),
+            self._run_timer(),
+            self._reload(),
+            self._watch_history(),
+        )
+        await self._pipeline.flush(checkpoint=True)
+        disconnect.set()
+        await self._clock.sleep(_DISCONNECT_SECONDS)
+
     async def _configure_parts(self) -> None:
         """Bring every part in line with the configuration that the engine has just been given."""
         self._pipeline.require_checkpoint()
         config = self._reloader.config
         self._configure_targets()
-        self._horizon.configure(config.broker.reorder_window)
         self._router.configure(config)
-        self._ingestor.update_subscriptions()
+        self._ingestor.update_subscription()
         self._on_timer()  # A stale feed must be noticed before any book is valued at its prices.
         await self._pipeline.restate()
         self._engine.evaluate_changed()
@@ -210,14 +185,16 @@ class Leader:
 
     def _configure_targets(self) -> None:
         config = self._reloader.config
-        before, self._targets = self._targets, config.targets
+        before = self._targets
+        self._targets = config.targets
         senders: dict[str, Send] = {
             name: partial(deliver, target, identity=config.identity)
             for name, target in config.targets.items()
         }
         repeats = {name: target.repeat for name, target in config.targets.items()}
-        if self._results:
-            senders["(mqtt)"], repeats["(mqtt)"] = self._results.deliver, None
+        for name, send in self._source.notice_targets.items():
+            senders[name] = send
+            repeats[name] = None
         changed = [name for name, target in config.targets.items() if target != before.get(name)]
         self._outbox.configure(senders, changed)
         self._ledger.configure(repeats)
@@ -238,16 +215,16 @@ class Leader:
             self._engine.snapshot_new_bars()
 
         while True:
-            await asyncio.sleep(_HISTORY_POLL_SECONDS)
-            if (
-                await self._history.has_changed()
-                and (files := await self._history.read()) is not None
-            ):
+            await self._clock.pause(_HISTORY_POLL_SECONDS)
+            if not await self._history.has_changed():
+                continue
+            files = await self._history.read()
+            if files is not None:
                 await self._pipeline.with_engine(load(files))
 
     async def _run_timer(self) -> None:
         while True:
-            await asyncio.sleep(_TIMER_SECONDS)
+            await self._clock.pause(_TIMER_SECONDS)
             await self._pipeline.wait_for_engine()
             self._on_timer()
             await self._watchdog.close_overdue_bars()
@@ -255,10 +232,10 @@ class Leader:
 
     async def _restate_in_due_course(self) -> None:
         """Late prices come in bursts, so this takes at most a fifth of the daemon's time."""
-        started = time.monotonic()
+        started = self._clock.monotonic()
         if self._engine.needs_restatement and started >= self._next_restatement:
             await self._pipeline.restate()
-            self._next_restatement = started + 5 * (time.monotonic() - started)
+            self._next_restatement = started + 5 * (self._clock.monotonic() - started)
 
     def _on_timer(self) -> None:
         """Do everything that depends on time passing instead of on a message arriving."""
@@ -279,17 +256,17 @@ class Leader:
         call = asyncio.to_thread if self._store.is_sqlite else self._database.call
         while True:
             self._disk = await call(self._store.disk_use)
-            await asyncio.sleep(_DISK_POLL_SECONDS)
+            await self._clock.pause(_DISK_POLL_SECONDS)
 
     async def _renew_lease(self) -> None:
         while True:
             await self._confirm_leadership()
-            await asyncio.sleep(_LEASE_RENEWAL_SECONDS)
+            await asyncio.sleep(_LEASE_RENEWAL_SECONDS)  # The lease runs on real time.
 
     async def _confirm_leadership(self) -> None:
         """Wait until the database shows that this process still leads.
 
-        Connecting to the broker without that could take the MQTT session from a successor.
+        Connecting to the broker without that could take a successor's place there.
         """
         await self._database.call(self._store.renew)
 
@@ -303,18 +280,15 @@ class Leader:
 
     def _state(self) -> DaemonState:
         return DaemonState(
-            topics=self._subscriber.session_topics,
-            broker_reorders=self._subscriber.broker_reorders,
-            control_digests=tuple(self._router.control_digests),
+            **vars(self._source.state()),
             announced=frozenset(self._conditions.announced),
             told=self._ledger.told,
             history_key=self._history.key,
-            control_history=self._router.history.stored(),
         )
 
     def _is_listening(self) -> bool:
         """Whether ticks can get from the broker into the database at the moment."""
-        return not (self._subscriber.problem or self._database.problem)
+        return not (self._source.health.problem or self._database.problem)
 
     def _is_database_stuck(self) -> bool:
         return self._database.blocked_seconds > _MAX_BLOCKED_SECONDS

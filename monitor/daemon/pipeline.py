@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass, field
 
+from monitor.common.clock import Clock
 from monitor.common.tasks import wait_for
 from monitor.core.base.events import Event, Restate, Ticks
 from monitor.core.engine import Engine
@@ -20,7 +21,7 @@ from monitor.notify.ledger import NoticeLedger
 from monitor.notify.notices import Notice, notices_for
 from monitor.notify.outbox import OutboxDispatcher
 from monitor.serve.metrics import Metrics
-from monitor.sources.mqtt.subscriber import Receipt, Subscriber
+from monitor.sources.source import Delivery, Source
 from monitor.store import codec
 from monitor.store.daemon_state import DaemonState
 from monitor.store.store import Commit, Store
@@ -28,9 +29,11 @@ from monitor.store.worker import DatabaseWorker
 
 # Ingestion waits while the batch has more ticks and messages than this, or has taken the engine
 # longer than this. The second limit counts closed bars, whose rows are slow to commit.
-_MAX_BATCH_SIZE, _MAX_BATCH_SECONDS = 2**18, 0.1
+_MAX_BATCH_SIZE = 2**18
+_MAX_BATCH_SECONDS = 0.1
 # A backlog gathers until the engine has worked on it for the length of one step, as on a large bar.
-_MAX_GATHER_STEPS, _GATHER_STEP_SECONDS = 5, 0.005
+_MAX_GATHER_STEPS = 5
+_GATHER_STEP_SECONDS = 0.005
 _LOOP_TURNS = 8  # An HTTP request takes several, and should not wait for ingestion at each.
 _STATE_CHECK_SECONDS = 1  # The daemon's state can change without any event.
 
@@ -41,7 +44,7 @@ class Batch:
 
     events: list[bytes] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
-    receipts: list[Receipt] = field(default_factory=list)
+    deliveries: list[Delivery] = field(default_factory=list)
     waiters: list[asyncio.Event] = field(default_factory=list)
     size: int = 0
     seconds: float = 0.0
@@ -57,11 +60,12 @@ class Pipeline:
     store: Store
     database: DatabaseWorker
     checkpoints: CheckpointWriter
-    subscriber: Subscriber
+    source: Source
     ledger: NoticeLedger
     outbox: OutboxDispatcher
     counters: FeedCounters
     metrics: Metrics
+    clock: Clock
 
     def __post_init__(self) -> None:
         self.view = View()  # The results as of the last commit.
@@ -121,16 +125,18 @@ class Pipeline:
         self._batch.notices.append(notice)
         self._has_work.set()
 
-    def acknowledge_after_commit(self, receipt: Receipt) -> None:
-        """Call this once every event of the receipt's messages has been applied."""
-        self._batch.receipts.append(receipt)
-        self._batch.size += len(receipt.ids)
+    def acknowledge_after_commit(self, delivery: Delivery) -> None:
+        """Call this once every event of the delivery has been applied."""
+        self._batch.deliveries.append(delivery)
+        self._batch.size += delivery.message_count
         self._has_work.set()
 
     async def flush(self, *, checkpoint: bool = False) -> None:
         """Wait until all that has been applied is committed."""
-        self._batch.needs_checkpoint |= checkpoint
-        self._batch.waiters.append(done := asyncio.Event())
+        if checkpoint:
+            self._batch.needs_checkpoint = True
+        done = asyncio.Event()
+        self._batch.waiters.append(done)
         self._has_work.set()
         await done.wait()
 
@@ -151,7 +157,7 @@ class Pipeline:
         while True:
             await asyncio.sleep(0)  # Messages that waited for the last commit join this batch.
             if not self.checkpoints.busy:
-                await wait_for(self._has_work, _STATE_CHECK_SECONDS)
+                await self.clock.pause(_STATE_CHECK_SECONDS, unless=self._has_work)
             await self._gather_backlog()
             await self.wait_for_engine()
             self._has_work.clear()
@@ -165,7 +171,7 @@ class Pipeline:
     async def _gather_backlog(self) -> None:
         """Every commit takes the GIL from ingestion, so a daemon that is behind makes fewer."""
         for _ in range(_MAX_GATHER_STEPS):
-            if not self.subscriber.has_full_batch or self._batch.seconds > _GATHER_STEP_SECONDS:
+            if not self.source.has_full_batch or self._batch.seconds > _GATHER_STEP_SECONDS:
                 return
             await asyncio.sleep(_GATHER_STEP_SECONDS)
 
@@ -228,11 +234,13 @@ class Pipeline:
         self.checkpoints.add_replay_time(seconds)
         self._batch.seconds += seconds
         self._batch.events.append(codec.dump_event(event))
-        self._batch.size += 1 + (len(event.symbols) if isinstance(event, Ticks) else 0)
+        self._batch.size += 1
+        if isinstance(event, Ticks):
+            self._batch.size += len(event.symbols)
         self._has_work.set()
 
     def _acknowledge(self, batch: Batch) -> None:
-        for receipt in batch.receipts:
-            self.subscriber.acknowledge(receipt)
+        for delivery in batch.deliveries:
+            delivery.acknowledge()
         for waiter in batch.waiters:
             waiter.set()

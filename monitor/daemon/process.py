@@ -12,12 +12,13 @@ from monitor.config import Config
 from monitor.core.base.errors import Failure
 from monitor.core.base.units import Floats
 from monitor.daemon import systemd
+from monitor.daemon.choose_source import choose_source
 from monitor.daemon.leader import Leader
 from monitor.daemon.reload import Reloader
 from monitor.serve.http import Routes, serving
 from monitor.serve.metrics import Metrics
 from monitor.serve.status import Role, Status
-from monitor.sources.mqtt.embedded import embedded_broker
+from monitor.sources.source import Source
 from monitor.store.reader import TableReader
 from monitor.store.store import Store
 from monitor.store.worker import DatabaseWorker
@@ -28,12 +29,16 @@ _STOP_TIMEOUT_SECONDS = 10
 
 
 class Daemon:
-    """Set `stop` to end `run` cleanly, as SIGTERM does."""
+    """Set `stop` to end it cleanly, as SIGTERM does. A test gives it a clock and a source."""
 
-    def __init__(self, config: Config, clock: Clock | None = None) -> None:
+    def __init__(
+        self, config: Config, clock: Clock | None = None, source: Source | None = None
+    ) -> None:
         self.stop = asyncio.Event()
-        self._config, self._clock = config, clock or Clock()
-        self._reloader = Reloader(config)
+        self._config = config
+        self._clock = clock or Clock()
+        self._source = source or choose_source(config, self._clock)
+        self._reloader = Reloader(config, self._clock)
         self._store = Store(config.database.url, config.identity)
         self._database = DatabaseWorker()
         self._metrics = Metrics(config.limits.series)
@@ -50,20 +55,27 @@ class Daemon:
         )
         return self._leader.add_to(status) if self._leader else status
 
+    def request_reload(self) -> None:
+        """Have the configuration read again, as SIGHUP does."""
+        self._reloader.request_reload()
+
     async def run(self) -> None:
-        config, loop = self._config, asyncio.get_running_loop()
+        """Work until a signal or `stop` ends it. Only the main thread can handle signals."""
+        loop = asyncio.get_running_loop()
         loop.add_signal_handler(signal.SIGTERM, self.stop.set)
         loop.add_signal_handler(signal.SIGINT, self.stop.set)
-        loop.add_signal_handler(signal.SIGHUP, self._reloader.request_reload)
+        loop.add_signal_handler(signal.SIGHUP, self.request_reload)
+        await self.run_without_signals()
+
+    async def run_without_signals(self) -> None:
+        config = self._config
         self._store.reserve()
         async with AsyncExitStack() as stack:
             stack.callback(self._database.finish, self._store.close)
             history = stack.enter_context(closing(TableReader(config.database.url)))
             routes = Routes(self.status, self._metrics, history, self._returns, self._what_if)
             await stack.enter_async_context(serving(routes, config.http))
-            if config.broker.embedded:
-                address = config.broker.connection.addresses[0]
-                await stack.enter_async_context(embedded_broker(address))
+            await stack.enter_async_context(self._source.prepared())
             await first_of(self._work(), self._enforce_stop(), self._report_to_systemd())
         log.info("stopped")
 
@@ -78,9 +90,12 @@ class Daemon:
             self._role = "starting"
             # The old leader may have stored a newer positions file than this process has read.
             await self._reloader.read()
+        engine, state = restored
         self._leader = Leader(
             self._reloader,
-            *restored,
+            engine,
+            state,
+            self._source,
             self._store,
             self._database,
             self._clock,
@@ -98,13 +113,13 @@ class Daemon:
         await self.stop.wait()
         systemd.notify("STOPPING=1")
         if self._role == "leader":
-            await asyncio.sleep(_STOP_TIMEOUT_SECONDS)
+            await self._clock.sleep(_STOP_TIMEOUT_SECONDS)
             raise Failure("stopped before the last commit; the broker will deliver the rest again")
 
     async def _report_to_systemd(self) -> None:
         while True:
             systemd.notify(f"WATCHDOG=1\nSTATUS={self.status().not_ready or 'ready'}")
-            await asyncio.sleep(1)
+            await asyncio.sleep(1)  # systemd's watchdog runs on real time.
 
     def _returns(self, model: str, symbol: str) -> Floats | None:
         return self._leader.returns(model, symbol) if self._leader else None

@@ -5,7 +5,7 @@ import logging
 from dataclasses import replace
 from pathlib import Path
 
-from monitor.common.tasks import wait_for
+from monitor.common.clock import Clock
 from monitor.config import Config, load_config
 from monitor.core.base.errors import InputError
 from monitor.core.engine import Engine
@@ -18,8 +18,9 @@ _POLL_SECONDS = 0.5
 class Reloader:
     """Owns `config`, the last good configuration. A bad one is reported until it is mended."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, clock: Clock | None = None) -> None:
         self.config = config
+        self._clock = clock or Clock()
         self._requested = asyncio.Event()
         self._problems: dict[str, str] = {}
         self._seen = _file_versions(config)
@@ -37,10 +38,13 @@ class Reloader:
 
     async def poll(self) -> bool:
         """Wait a moment, and read what has changed. Returns whether there is anything new."""
-        everything = await wait_for(self._requested, _POLL_SECONDS)
-        before, self._seen = self._seen, _file_versions(self.config)
+        await self._clock.pause(_POLL_SECONDS, unless=self._requested)
+        before = self._seen
+        self._seen = _file_versions(self.config)
         settled = self._seen == before  # Otherwise its writer may be only halfway through.
-        return (everything or (settled and self._seen != self._loaded)) and await self.read()
+        if self._requested.is_set() or (settled and self._seen != self._loaded):
+            return await self.read()
+        return False
 
     async def read(self) -> bool:
         """Read the watched files, or everything if that was asked. Returns whether `config`

@@ -1,7 +1,5 @@
 """Deleting old rows once an hour, as `database.retention` and `database.thin_after` ask."""
 
-import asyncio
-import time
 from collections.abc import Callable, Iterator
 from typing import ParamSpec, TypeVar
 
@@ -26,16 +24,19 @@ class Retention:
     def __init__(
         self, store: Store, database: DatabaseWorker, config: Callable[[], Config], clock: Clock
     ) -> None:
-        self._store, self._database, self._config, self._clock = store, database, config, clock
+        self._store = store
+        self._database = database
+        self._config = config
+        self._clock = clock
         self._settings = config().database
         self._thinned_until: dict[Series, int] = {}
 
     async def run(self) -> None:
         while True:
             await self.delete_old_rows()
-            due = time.monotonic() + _PRUNE_EVERY_SECONDS
-            while self._is_current() and time.monotonic() < due:
-                await asyncio.sleep(_POLL_SECONDS)
+            due = self._clock.monotonic() + _PRUNE_EVERY_SECONDS * SECOND
+            while self._is_current() and self._clock.monotonic() < due:
+                await self._clock.pause(_POLL_SECONDS)
 
     async def delete_old_rows(self) -> None:
         """This stops early if a reload changes the settings."""
@@ -65,9 +66,10 @@ class Retention:
 
     async def _step(self, method: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """Run one transaction, and then leave the database to others for as long as that took."""
-        started = time.monotonic()
+        started = self._clock.monotonic()
         result = await self._database.call(method, *args, **kwargs)
-        await asyncio.sleep(min(time.monotonic() - started, 1))
+        seconds = (self._clock.monotonic() - started) / SECOND
+        await self._clock.pause(min(seconds, 1))
         return result
 
     def _is_current(self) -> bool:

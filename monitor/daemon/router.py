@@ -1,152 +1,102 @@
-"""Which topics to read, and which events each message on them stands for."""
+"""What the daemon asks its source for, and which events each message stands for."""
 
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from copy import copy
 from dataclasses import replace
-from itertools import groupby
-from typing import Literal
-from zlib import crc32
-
-from paho.mqtt.client import topic_matches_sub
 
 from monitor.common.clock import Clock
-from monitor.common.settings import topic_level
 from monitor.config import Config
-from monitor.core.base.errors import InputError, did_you_mean
+from monitor.core.base.errors import InputError
 from monitor.core.base.events import Event, Positions, Restate, Ticks
-from monitor.core.base.units import NEVER
 from monitor.sources.decode.control import decode_actions, decode_book
 from monitor.sources.decode.messages import MAX_AHEAD, Ignore, Message, TickDecoder
-from monitor.sources.mqtt.retained import ControlHistory
+from monitor.sources.source import BookMessage, DeliveryPart, Subscription, TickMessages
 
 REASONS = ("bad_positions", "bad_action", "old_positions")
 
-_MAX_DIGESTS = 1000  # A broker should never leave more books and actions than this unacknowledged.
+
+def subscription_for(config: Config, needed_symbols: Iterable[str]) -> Subscription:
+    """What a daemon must read. `needed_symbols` are its benchmarks and its holdings."""
+    return Subscription(
+        broker=config.broker,
+        portfolios=tuple(config.spec.portfolios),
+        all_portfolios=tuple(config.portfolio_names),
+        symbols=frozenset(needed_symbols).union(config.spec.listed or ()),
+        only_these_symbols=config.shard is not None,
+    )
 
 
 class MessageRouter:
-    """Calls `reject(reason, detail)` for whatever it cannot read.
+    """Gives each message to its decoder.
 
-    It calls `ignore(reason, kind, count)` for the items on a topic of ticks that are no price.
-
-    A control message is one that holds a book or corporate actions instead of ticks.
+    It calls `reject(reason, detail)` for whatever it cannot read, and `ignore(reason, kind, count)`
+    for the items in a message of ticks that are no price.
     """
 
     def __init__(
-        self,
-        config: Config,
-        control_digests: Iterable[int],
-        reject: Callable[[str, str], None],
-        ignore: Ignore,
-        clock: Clock,
-        history: Mapping[str, Sequence[int]] | None = None,
+        self, config: Config, reject: Callable[[str, str], None], ignore: Ignore, clock: Clock
     ) -> None:
-        self.history = ControlHistory(history or {})
-        self.control_digests = deque(control_digests, maxlen=_MAX_DIGESTS)
-        self._reject, self._ignore, self._clock = reject, ignore, clock
+        self._reject = reject
+        self._ignore = ignore
+        self._clock = clock
         self.configure(config)
 
     def configure(self, config: Config) -> None:
         self._config = config
-        broker, limits = config.broker, config.limits
         self._decoder = TickDecoder(
             config.format,
             self._reject,
             self._ignore,
-            max_bytes=limits.message_bytes,
-            max_ticks=limits.message_ticks,
+            max_bytes=config.limits.message_bytes,
+            max_ticks=config.limits.message_ticks,
         )
-        self._portfolio_of_topic = {
-            f"{broker.positions_topic}/{topic_level(name)}": name
-            for name in config.spec.portfolios
-            if broker.positions_topic
-        }
-        self._control_topics = {*self._portfolio_of_topic, broker.actions_topic} - {""}
-        self.history.keep_only(self._control_topics)
-        # RabbitMQ delivers a topic with slashes in place of its dots.
-        self.control_topics = {topic.replace(".", "/"): topic for topic in self._control_topics} | {
-            topic: topic for topic in self._control_topics
-        }
 
-    def topics(self, needed_symbols: frozenset[str]) -> set[str]:
-        """What to subscribe to. A shard names each of its symbols, so that the broker filters."""
-        config = self._config
-        symbols = needed_symbols.union(config.spec.listed or ())
-        self._decoder.topic_symbols.expect(symbols)
-        if not config.shard:
-            return self._control_topics.union(config.broker.topics)
-        return self._control_topics | {
-            config.broker.symbol_topic.replace("{symbol}", topic_level(symbol))
-            for symbol in symbols
-        }
+    def expect(self, needed_symbols: frozenset[str]) -> Subscription:
+        """Get ready for the ticks of these symbols, and return what to ask the source for."""
+        subscription = subscription_for(self._config, needed_symbols)
+        self._decoder.topic_symbols.expect(subscription.symbols)
+        return subscription
 
-    def check_book_topic(self, topic: str) -> None:
-        """Reject a book that is meant for no portfolio of any shard."""
-        names = {topic_level(name): name for name in self._config.portfolio_names}
-        name = topic.removeprefix(f"{self._config.broker.positions_topic}/")
-        is_read = topic in self.control_topics or any(
-            topic_matches_sub(pattern, topic) for pattern in self._config.broker.topics
-        )
-        if name not in names and not is_read:
-            hint = did_you_mean(name, names)
-            self._reject("bad_positions", f"there is no portfolio named {name[:80]!r}{hint}")
-
-    def read(self, messages: Sequence[Message]) -> Iterator[Event]:
-        """The messages' events, in order. Neighbouring ticks become one event."""
+    def read(self, parts: Iterable[DeliveryPart]) -> Iterator[Event]:
+        """The parts' events, in order. No part is taken before the last one's events are used."""
         # The caller pauses between events. The copy is unaffected by a reload in such a pause.
-        return copy(self)._read(messages)
+        return copy(self)._read(parts)
 
-    def _read(self, messages: Sequence[Message]) -> Iterator[Event]:
+    def _read(self, parts: Iterable[DeliveryPart]) -> Iterator[Event]:
         # If the wall clock is stepped back, good ticks must not seem to come from the future.
         now = max(self._clock.wall(), self._clock.steady())
-        for kind, group in groupby(messages, self._kind):
-            if kind == "control":
-                for message in group:
-                    topic = self.control_topics[message.topic]
-                    yield from self._read_control(message._replace(topic=topic), now)
-            elif kind != "own result":
-                for event in self._decoder.decode(list(group), now):
-                    if kind == "retained ticks" and isinstance(event, Ticks):
-                        event = replace(event, received=None)
-                    yield event
+        for part in parts:
+            if isinstance(part, TickMessages):
+                yield from self._read_ticks(part, now)
+            elif isinstance(part, BookMessage):
+                yield from self._read_book(part.portfolio, part.message, now)
+            else:
+                yield from self._read_actions(part.message)
 
-    def _kind(
-        self, message: Message
-    ) -> Literal["control", "own result", "retained ticks", "ticks"]:
-        if message.topic in self.control_topics:
-            return "control"
-        results_topic = self._config.broker.results_topic
-        if results_topic and message.topic.startswith(f"{results_topic}/"):
-            return "own result"
-        return "retained ticks" if message.retained else "ticks"
+    def _read_ticks(self, part: TickMessages, now: int) -> Iterator[Event]:
+        for event in self._decoder.decode(part.messages, now):
+            if isinstance(event, Ticks) and not part.are_live:
+                event = replace(event, received=None)
+            yield event
 
-    def _read_control(self, message: Message, now: int) -> Iterator[Event]:
-        if not message.payload:  # An empty payload only clears a retained message.
-            return
-        # A repeated tick is harmless, but a book that is delivered again would undo later ones.
-        digest = crc32(message.topic.encode() + message.payload, message.mid)
-        if message.duplicate and digest in self.control_digests:
-            return
+    def _read_book(self, portfolio: str, message: Message, now: int) -> Iterator[Event]:
         try:
-            if not self.history.is_old_copy(message):
-                yield from self._decode_control(message, now)
+            self._check_size(message)
+            book = decode_book(message.payload)
+            if book.as_of is not None and book.as_of > now + MAX_AHEAD:
+                raise InputError("the book's timestamp is in the future")
+            yield Positions(portfolio, book, received=message.received)
         except InputError as error:
-            reason = "bad_positions" if message.topic in self._portfolio_of_topic else "bad_action"
-            self._reject(reason, f"{message.topic!r}: {error}")
-        # A commit may fall between two events of one message, so it counts as seen only now.
-        self.history.record(message)
-        if not message.retained:
-            self.control_digests.append(digest)
+            self._reject("bad_positions", f"{message.topic!r}: {error}")
 
-    def _decode_control(self, message: Message, now: int) -> Iterator[Event]:
-        if len(message.payload) > self._config.limits.message_bytes:
-            raise InputError("the message is over limits.message_bytes")
-        if message.topic not in self._portfolio_of_topic:
+    def _read_actions(self, message: Message) -> Iterator[Event]:
+        try:
+            self._check_size(message)
             yield from decode_actions(message.payload)
             yield Restate()
-            return
-        book = decode_book(message.payload)
-        if (book.as_of or NEVER) > now + MAX_AHEAD:
-            raise InputError("the book's timestamp is in the future")
-        yield Positions(self._portfolio_of_topic[message.topic], book, received=message.received)
+        except InputError as error:
+            self._reject("bad_action", f"{message.topic!r}: {error}")
+
+    def _check_size(self, message: Message) -> None:
+        if len(message.payload) > self._config.limits.message_bytes:
+            raise InputError("the message is over limits.message_bytes")

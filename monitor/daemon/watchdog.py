@@ -13,7 +13,7 @@ from monitor.core.engine import Engine
 from monitor.core.model import Model
 from monitor.daemon.pipeline import Pipeline
 from monitor.daemon.silence import GRACE, Silence
-from monitor.sources.mqtt.subscriber import Subscriber
+from monitor.sources.source import Source
 
 # A feed that is further behind than this is a replay of the past, not a delayed live one.
 _REPLAY_AGE = 7 * DAY
@@ -32,14 +32,15 @@ class _BarContents:
 class FeedWatchdog:
     """Reads the engine, and changes it only by giving events to the pipeline."""
 
-    def __init__(
-        self, engine: Engine, pipeline: Pipeline, subscriber: Subscriber, clock: Clock
-    ) -> None:
+    def __init__(self, engine: Engine, pipeline: Pipeline, source: Source, clock: Clock) -> None:
         self.health: tuple[ModelHealth, ...] = ()
-        self._engine, self._subscriber, self._clock = engine, subscriber, clock
-        self._apply, self._wait_for_engine = pipeline.apply, pipeline.wait_for_engine
+        self._engine = engine
+        self._source = source
+        self._clock = clock
+        self._apply = pipeline.apply
+        self._wait_for_engine = pipeline.wait_for_engine
         self._silences: dict[str, Silence] = {}
-        self._throttle = LogThrottle(seconds=300)
+        self._throttle = LogThrottle(clock, seconds=300)
         self._contents: _BarContents | None = None
         # When to look again at each pending breach, which is known by its portfolio and its start.
         self._reviews: dict[tuple[str, int], int] = {}
@@ -73,10 +74,10 @@ class FeedWatchdog:
         if not self._overdue():
             self._contents = None
             return
-        is_safe = await self._subscriber.is_caught_up()
+        is_safe = await self._source.is_caught_up()
         await self._wait_for_engine()
         if not is_safe and self._bars_have_stopped_filling():
-            is_answering = await self._subscriber.is_answering()
+            is_answering = await self._source.is_answering()
             await self._wait_for_engine()
             is_safe = is_answering and self._bars_have_stopped_filling()
         for event in self._overdue() if is_safe else ():
@@ -101,20 +102,18 @@ class FeedWatchdog:
         self._reviews = reviews
 
     def _bars_have_stopped_filling(self) -> bool:
-        checksum, now, broker = 0, self._clock.monotonic(), self._subscriber.health
+        checksum, now, broker = 0, self._clock.monotonic(), self._source.health
         for event in self._overdue():
             model = self._engine.models[event.model]
             for end, bar in model.bars.slices.items():
                 if end <= event.time - model.spec.lateness:
                     checksum = crc32(bar.prices.time.data, checksum)
         if self._contents is None or self._contents.checksum != checksum:
-            self._contents = _BarContents(
-                checksum, now, broker.acknowledged + broker.unacknowledged
-            )
+            self._contents = _BarContents(checksum, now, broker.received)
         return (
             now - self._contents.since >= _UNCHANGED_FOR
             and broker.acknowledged >= self._contents.received
-            and not self._subscriber.has_full_batch
+            and not self._source.has_full_batch
         )
 
     def _overdue(self) -> list[Elapsed]:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from monitor.common.source_state import SourceState
+
 
 @dataclass(frozen=True)
 class Told:
@@ -13,19 +15,12 @@ class Told:
 
 
 @dataclass(frozen=True)
-class DaemonState:
+class DaemonState(SourceState):
     """A copy of state that other classes own. A commit stores it in `instances.memo`."""
 
-    # From the Subscriber: the topics in the broker's session, and whether the broker is NATS.
-    topics: frozenset[str] = frozenset()
-    broker_reorders: bool = False
-    # From the MessageRouter: checksums of the latest books and actions, to know repeats by.
-    control_digests: tuple[int, ...] = ()
     # From the ConditionMonitor: the conditions that were announced and have not yet ended.
     announced: frozenset[str] = frozenset()
     # From the HistoryWatcher: a hash of the files and settings that were last loaded.
     history_key: str = ""
     # From the NoticeLedger: by target and subject. It is None just after an upgrade from format 1.
     told: dict[str, dict[str, Told]] | None = field(default_factory=dict)
-    # From the MessageRouter: checksums of what each topic has brought, to know retained copies by.
-    control_history: dict[str, tuple[int, ...]] = field(default_factory=dict)

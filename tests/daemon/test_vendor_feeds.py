@@ -4,14 +4,20 @@ import json
 
 import pytest
 
+from monitor.common.source_state import SourceState
 from monitor.config import load_config
 from monitor.core.base.events import TradeCorrection
 from monitor.core.base.units import SECOND
 from monitor.core.engine import Engine
 from monitor.daemon.router import MessageRouter
 from monitor.sources.decode.messages import Message
-from tests.support.feeds import CONFIG, START, Feed, publish
-from tests.support.in_process import ManualClock, eventually, leading_daemon
+from monitor.sources.mqtt.message import MqttMessage
+from monitor.sources.mqtt.repeats import ControlHistory
+from monitor.sources.mqtt.topics import Topics
+from monitor.sources.source import TickMessages
+from tests.support.feeds import CONFIG, START, Feed
+from tests.support.in_process import InProcessDaemon
+from tests.support.manual_clock import ManualClock
 
 NOW = (START + 2 * 86_400) * SECOND  # This is after every tick here.
 ALPACA = 'broker.format = "alpaca"\n' + CONFIG.replace("window =", "max_jump = 0\nwindow =")
@@ -24,10 +30,9 @@ def run(write):
     def run(text, payloads):
         config, engine, ignored = load_config(write(text, "monitor.toml")), Engine(), []
         engine.configure(config.spec)
-        router = MessageRouter(
-            config, [], pytest.fail, lambda *r: ignored.append(r), ManualClock(NOW)
-        )
-        for event in router.read([Message("ticks/", payload, NOW) for payload in payloads]):
+        router = MessageRouter(config, pytest.fail, lambda *r: ignored.append(r), ManualClock(NOW))
+        messages = [Message("ticks/", payload, NOW) for payload in payloads]
+        for event in router.read([TickMessages(messages)]):
             engine.apply(event)
         return {row["symbol"]: row["rolling"] for row in engine.view().beta_records()}, ignored
 
@@ -90,41 +95,39 @@ def test_only_the_trades_that_stand_count_even_if_they_are_delivered_again(run, 
 
 def test_a_retained_message_may_hold_a_cancel(write):
     config = load_config(write(ALPACA, "monitor.toml"))
-    router = MessageRouter(config, [], pytest.fail, pytest.fail, ManualClock(NOW))
+    router = MessageRouter(config, pytest.fail, pytest.fail, ManualClock(NOW))
     items = [{"T": type, "S": "SPY", "i": 1, "p": 1, "t": START} for type in "tx"]
-    ticks, cancel = router.read([Message("ticks/", json.dumps(items).encode(), NOW, retained=True)])
+    message = MqttMessage("ticks/", json.dumps(items).encode(), NOW, retained=True)
+    parts = Topics(router.expect(frozenset())).parts([message], ControlHistory(SourceState()))
+    ticks, cancel = router.read(parts)
     assert ticks.received is None
     assert cancel == TradeCorrection("SPY", ticks.trade_ids[0], START * SECOND)
 
 
-async def test_through_a_broker_with_a_restart_between_a_trade_and_its_cancel(tmp_path, broker):
+def test_a_restart_between_a_trade_and_its_cancel(tmp_path):
     payloads = noisy_messages()
-    async with leading_daemon(tmp_path, broker, ALPACA) as daemon:
-        publish(broker, "ticks/alpaca", *payloads[:41])
-        await eventually(lambda: daemon.status().feed.ticks == 22)
+    with InProcessDaemon(tmp_path, ALPACA) as daemon:
+        daemon.publish("ticks/alpaca", *payloads[:41])
+        assert daemon.status().feed.ticks == 22
 
-    async with leading_daemon(tmp_path, broker, ALPACA) as daemon:
-        publish(broker, "ticks/alpaca", *payloads[41:])
-        await eventually(lambda: daemon.status().view.beta_records()[0]["observations"] == 10)
-        assert daemon.status().view.beta_records()[0]["rolling"] == pytest.approx(2)
+        daemon.abort()
+        daemon.start()
+        daemon.publish("ticks/alpaca", *payloads[41:])
+        assert daemon.betas()[0]["observations"] == 10
+        assert daemon.betas()[0]["rolling"] == pytest.approx(2)
         assert not any(daemon.status().feed.rejected.values())
 
 
-async def test_a_feed_whose_every_message_is_ignored_says_what_it_gets(tmp_path, broker, caplog):
-    def problems():
-        return daemon.status().document()["problems"]
-
+def test_a_feed_whose_every_message_is_ignored_says_what_it_gets(tmp_path):
     config = 'broker.format = "alpaca"\n[models.m]\nbenchmark = "SPY"\n'
-    async with leading_daemon(tmp_path, broker, config) as daemon:
-        publish(broker, "ticks/all", [{"T": "n", "headline": "news"}] * 3)
-        [problem] = await eventually(problems)
+    with InProcessDaemon(tmp_path, config) as daemon:
+        daemon.publish("ticks/all", [{"T": "n", "headline": "news"}] * 3)
+        [problem] = daemon.api("status")["problems"]
         assert problem.startswith(
             "messages are arriving, but none gives a price: 3 of n (other_type)"
         )
-        await eventually(lambda: problem in caplog.text)
+        assert problem in daemon.log
 
-        publish(
-            broker, "ticks/all", [{"T": "t", "S": "SPY", "p": 500, "t": "2025-03-03T15:00:00Z"}]
-        )
-        await eventually(lambda: not problems())
-        assert daemon.status().document()["ignored"] == {"other_type": 3}
+        daemon.publish("ticks/all", [{"T": "t", "S": "SPY", "p": 500, "t": "2025-03-03T15:00:00Z"}])
+        assert not daemon.api("status")["problems"]
+        assert daemon.api("status")["ignored"] == {"other_type": 3}

@@ -1,11 +1,9 @@
 """The outbox in a real database, emptied to a real webhook and a real broker, in this process."""
 
-import asyncio
 import json
 from functools import partial
 
 from monitor.common.settings import Target, parse_broker_urls
-from monitor.core.results import View
 from monitor.notify.delivery import deliver
 from monitor.notify.notices import encode, notice
 from monitor.notify.outbox import OutboxDispatcher
@@ -14,7 +12,7 @@ from monitor.store.store import Commit
 from monitor.store.worker import DatabaseWorker
 from tests.support.daemon import query
 from tests.support.feeds import listening
-from tests.support.in_process import eventually, running
+from tests.support.in_process import eventually, running, source_context
 from tests.support.servers import Webhook
 
 
@@ -79,14 +77,14 @@ async def test_a_direct_notice_is_tried_once_and_not_stored(store, url, webhook)
 
 
 async def test_a_notice_waits_for_the_broker(store, broker):
-    results = ResultsPublisher("results", "status", View)
+    results = ResultsPublisher("results", "status")
     outbox = dispatcher(store, mqtt=results.deliver)
     commit(store, outbox, "stale")
     with listening(broker, "results/notices") as received:
         async with running(outbox.run()):
             await eventually(lambda: outbox.health["mqtt"].problem == "not connected to the broker")
             connection = parse_broker_urls([broker.url])
-            connect = results.run(connection, "test", asyncio.Event(), lambda: asyncio.sleep(0))
+            connect = results.run(connection, "test", source_context())
             async with running(connect):
                 await eventually(lambda: received and not outbox.health["mqtt"].waiting)
     assert titles(json.loads(payload) for _, payload in received) == ["stale"]

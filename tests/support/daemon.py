@@ -1,4 +1,4 @@
-"""`beta-monitor run` as a child process, seen only as its users see it."""
+"""A daemon as its users see it, and `beta-monitor run` as a child process."""
 
 import json
 import tempfile
@@ -13,29 +13,26 @@ from tests.support import COMMAND, free_port, wait_until
 from tests.support.servers import Process
 
 
-class Daemon(Process):
-    """`config` is TOML without the broker's URL, the database's URL and http.listen.
+class DaemonClient:
+    """Writes a daemon's configuration, and reads its HTTP routes and its tables.
+
+    `config` is TOML without the broker's URL, the database's URL and http.listen.
 
     Put further keys of those three tables at its top, dotted: broker.keepalive = "2s".
     """
 
-    def __init__(self, folder, broker, config, database=None, arguments=(), **options):
-        self.folder, port = Path(tempfile.mkdtemp(dir=folder)), free_port()
+    def __init__(self, folder, broker, config, database=None):
+        self.folder = Path(tempfile.mkdtemp(dir=folder))
+        self.port = free_port()
+        self.url = f"http://127.0.0.1:{self.port}"
         self.database = database or f"sqlite:///{self.folder}/state.db"
-        self.url, self.config = f"http://127.0.0.1:{port}", self.folder / "config.toml"
+        self.config = self.folder / "config.toml"
         self.headers = {}
         self._head = (
             f"broker.url = {json.dumps(getattr(broker, 'url', broker))}\n"
-            f'database.url = "{self.database}"\nhttp.listen = "127.0.0.1:{port}"\n'
+            f'database.url = "{self.database}"\nhttp.listen = "127.0.0.1:{self.port}"\n'
         )
         self.configure(config)
-        command = [COMMAND, "run", "--config", self.config, *arguments]
-        super().__init__(self.folder, "daemon", command, port, **options)
-
-    def __exit__(self, error=None, *_):
-        super().__exit__()
-        if error and self.process:
-            print(self.log[-5000:])
 
     def configure(self, config):
         self.config.write_text(self._head + config)
@@ -93,6 +90,20 @@ class Daemon(Process):
             "portfolios": self.sql("SELECT * FROM portfolio_snapshots ORDER BY portfolio, as_of"),
             "alerts": [row | {"number": None} for row in alerts],  # a rollback skips numbers
         }
+
+
+class Daemon(DaemonClient, Process):
+    """The real command in a child process, for tests of signals, kills and the command itself."""
+
+    def __init__(self, folder, broker, config, database=None, arguments=(), **options):
+        DaemonClient.__init__(self, folder, broker, config, database)
+        command = [COMMAND, "run", "--config", self.config, *arguments]
+        Process.__init__(self, self.folder, "daemon", command, self.port, **options)
+
+    def __exit__(self, error=None, *_):
+        super().__exit__()
+        if error and self.process:
+            print(self.log[-5000:])
 
 
 def query(url, statement):

@@ -7,6 +7,7 @@ import numpy as np
 from paho.mqtt.client import CallbackAPIVersion, Client
 
 from tests.support import wait_until
+from tests.support.memory_source import MemoryBroker
 
 START = 1_741_014_000  # Monday 2025-03-03, 15:00 UTC
 
@@ -74,9 +75,14 @@ def connected(broker, client_id=""):
 
 def publish(broker, topic, *payloads, qos=1, retain=False):
     """Each payload is bytes, or else sent as JSON."""
+    encoded = [p if isinstance(p, bytes) else json.dumps(p).encode() for p in payloads]
+    if isinstance(broker, MemoryBroker):
+        assert (qos, retain) == (1, False), "these need a real broker"
+        for data in encoded:
+            broker.publish(topic, data)
+        return
     with connected(broker) as client:
-        for payload in payloads:
-            data = payload if isinstance(payload, bytes) else json.dumps(payload)
+        for data in encoded:
             sent = client.publish(topic, data, qos, retain)
         sent.wait_for_publish(60)
 

@@ -13,7 +13,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import compress, islice
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import msgspec
 import numpy as np
@@ -73,16 +73,13 @@ class Ignore(Protocol):
     def __call__(self, reason: str, kind: str, count: int = 1, /) -> None: ...
 
 
-class Message(NamedTuple):
-    """An MQTT message as it was received."""
+class Message(msgspec.Struct, frozen=True, gc=False):
+    """A message as it was received."""
 
     topic: str
     payload: bytes
-    received: int  # the wall time at which it arrived
-    retained: bool = False
-    duplicate: bool = False  # the broker says that it may have sent this before
-    qos: int = 0
-    mid: int = 0  # the packet identifier, with which it is acknowledged
+    received: int  # The wall time at which it arrived.
+    retained: bool = False  # The broker kept it from some earlier time, so its age is unknown.
 
 
 class TickDecoder:

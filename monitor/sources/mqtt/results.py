@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Callable, Iterator
 
 import msgspec
 from aiomqtt import MqttError, Will
@@ -16,6 +16,7 @@ from monitor.sources.mqtt.client import Client
 from monitor.sources.mqtt.diagnosis import describe_refused_results
 from monitor.sources.mqtt.probe import trial_connection
 from monitor.sources.mqtt.reconnect import stay_connected
+from monitor.sources.source import SourceContext
 
 log = logging.getLogger(__name__)
 
@@ -27,24 +28,18 @@ _BETAS_A_ROUND = 50  # At this pace, a whole market slows ingestion by a few per
 class ResultsPublisher:
     """It has its own connection, so that nothing it sends can hold up the incoming ticks."""
 
-    def __init__(self, prefix: str, status_topic: str, view: Callable[[], View]) -> None:
-        self._prefix, self._view = prefix, view
+    def __init__(self, prefix: str, status_topic: str) -> None:
+        self._prefix = prefix
         self._status_topic = f"{prefix}/{status_topic}"
         self._client: Client | None = None
         self._attempts = 0  # Since the broker last took the status.
         self._refusals = 0  # The failures among them after which a plain connection worked.
 
-    async def run(
-        self,
-        connection: Connection,
-        identity: str,
-        stopping: asyncio.Event,
-        before_connecting: Callable[[], Awaitable[None]],
-    ) -> None:
-        """Stay connected and publish until `stopping` is set."""
+    async def run(self, connection: Connection, identity: str, context: SourceContext) -> None:
+        """Stay connected and publish until the source stops."""
 
         async def make_client(address: Address) -> Client:
-            await before_connecting()
+            await context.confirm_leadership()
             if self._attempts and self._refusals < _MAX_REFUSALS:
                 await self._look_into_failure(connection, address, identity)
             self._attempts += 1
@@ -53,21 +48,24 @@ class ResultsPublisher:
 
         async def use_client(client: Client) -> None:
             await client.publish(self._status_topic, b"online", qos=1, retain=True)
-            self._client, self._attempts, self._refusals = client, 0, 0
+            self._client = client
+            self._attempts = 0
+            self._refusals = 0
             try:
-                await first_of(self._publish_changes(client), stopping.wait())
+                await first_of(self._publish_changes(client, context.view), context.stopping.wait())
             finally:
                 self._client = None
             await client.publish(self._status_topic, b"offline", qos=1, retain=True)
 
-        await stay_connected(connection, make_client, use_client, stopping, quiet=True)
+        await stay_connected(connection, make_client, use_client, context.stopping, quiet=True)
 
     async def deliver(self, body: str) -> None:
         """Publish one notice. Raises ConnectionError unless the broker took it."""
         notice = msgspec.json.decode(body)
-        topic = (
-            f"alerts/{topic_level(notice['portfolio'])}" if notice["kind"] == "drift" else "notices"
-        )
+        if notice["kind"] == "drift":
+            topic = f"alerts/{topic_level(notice['portfolio'])}"
+        else:
+            topic = "notices"
         if self._refusals == _MAX_REFUSALS:
             raise ConnectionError(describe_refused_results(self._prefix))
         if self._client is None:
@@ -89,22 +87,24 @@ class ResultsPublisher:
         if self._refusals == _MAX_REFUSALS:
             log.error("%s", describe_refused_results(self._prefix))
 
-    async def _publish_changes(self, client: Client) -> None:
+    async def _publish_changes(self, client: Client, read_view: Callable[[], View]) -> None:
         """In each round, publish the changed portfolios and one page of each model's betas."""
         reports: dict[str, Report] = {}
         tables: dict[str, Betas] = {}
         backlog: dict[str, Iterator[Betas]] = {}
         while True:
-            view = self._view()
+            view = read_view()
             for report in view.portfolios:
                 if reports.get(report.name) != report:
                     reports[report.name] = report
                     await self._retain(client, f"portfolios/{topic_level(report.name)}", report)
             for table in view.betas:
                 if table.model not in backlog and tables.get(table.model) is not table:
-                    tables[table.model], backlog[table.model] = table, table.pages(_BETAS_A_ROUND)
+                    tables[table.model] = table
+                    backlog[table.model] = table.pages(_BETAS_A_ROUND)
             for model, pages in list(backlog.items()):
-                if (page := next(pages, None)) is None:
+                page = next(pages, None)
+                if page is None:
                     del backlog[model]
                     continue
                 for record in page.records():

@@ -1,29 +1,26 @@
 """Noticing books that are published for portfolios which do not exist."""
 
-import asyncio
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from contextlib import suppress
 
 from paho.mqtt.client import MQTTMessage
 
-from monitor.common.settings import Address, Connection
+from monitor.common.settings import Address, Broker
 from monitor.sources.mqtt.client import Client
 from monitor.sources.mqtt.reconnect import stay_connected
+from monitor.sources.source import SourceContext
 
 
 async def listen_to_all_books(
-    connection: Connection,
-    identity: str,
-    positions_topic: str,
-    on_topic: Callable[[str], None],
-    stopping: asyncio.Event,
-    before_connecting: Callable[[], Awaitable[None]],
+    broker: Broker, identity: str, on_topic: Callable[[str], None], context: SourceContext
 ) -> None:
-    """Report the topic of every book, until `stopping` is set.
+    """Report the topic of every book, until the source stops.
 
     This has a connection of its own. On the daemon's session, the wildcard would deliver each book
     twice, and a broker that forbids it might end that session.
     """
+    connection = broker.connection
+    stopping = context.stopping
 
     def receive(message: MQTTMessage) -> None:
         with suppress(UnicodeDecodeError):
@@ -31,11 +28,11 @@ async def listen_to_all_books(
                 on_topic(message.topic)
 
     async def make_client(address: Address) -> Client:
-        await before_connecting()
+        await context.confirm_leadership()
         return Client(connection, address, f"{identity}-books", on_message=receive, durable=False)
 
     async def use_client(client: Client) -> None:
-        await client.subscribe_to([f"{positions_topic}/#"], qos=0)
+        await client.subscribe_to([f"{broker.positions_topic}/#"], qos=0)
         await stopping.wait()
 
     # A broker that forbids this connection will go on doing so, and logs every attempt.

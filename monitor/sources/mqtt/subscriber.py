@@ -19,15 +19,16 @@ from monitor.common.health import NOT_CONNECTED, BrokerHealth
 from monitor.common.settings import Address, Connection
 from monitor.common.tasks import first_of, wait_for
 from monitor.core.base.errors import join_names
-from monitor.sources.decode.messages import Message
 from monitor.sources.mqtt.client import Client
 from monitor.sources.mqtt.diagnosis import describe_qos_0
+from monitor.sources.mqtt.message import MqttMessage
 from monitor.sources.mqtt.probe import is_nats
 from monitor.sources.mqtt.reconnect import stay_connected
 
 log = logging.getLogger(__name__)
 
 _PROBE_TOPIC = "beta-monitor-probe"
+_RETRY_SECONDS = 30  # A subscription that was refused is asked for again after this time.
 _OVERHEAD_BYTES = 300  # What a message costs in memory besides its topic and payload.
 _BATCH_BYTES = 2**20  # So much is handed over at a time, to keep the event loop responsive.
 
@@ -47,33 +48,41 @@ class Subscriber:
     the broker's side, which outlives this process, so they are stored and given back at a start.
     """
 
-    def __init__(
-        self,
-        connection: Connection,
-        identity: str,
-        capacity: int,
-        clock: Clock,
-        *,
-        session_topics: frozenset[str] = frozenset(),
-        broker_reorders: bool = False,
-    ) -> None:
-        self.session_topics, self.broker_reorders = session_topics, broker_reorders
+    def __init__(self, connection: Connection, identity: str, capacity: int, clock: Clock) -> None:
+        self.session_topics: frozenset[str] = frozenset()
+        self.broker_reorders = False
         self.problem: str | None = NOT_CONNECTED
-        self._connection, self._identity, self._clock = connection, identity, clock
-        self._capacity, self._read_ahead = capacity, min(capacity, _BATCH_BYTES)
+        self._connection = connection
+        self._identity = identity
+        self._clock = clock
         self._client: Client | None = None
         self._connected = False
+
         self._wanted: frozenset[str] = frozenset()
         self._control_topics: frozenset[str] = frozenset()
         self._topics_changed = asyncio.Event()
-        self._may_probe, self._has_probed = True, False
+        self._may_probe = True
+        self._has_probed = False
         self._session_had_topics = False  # The session had every wanted topic before it connected.
-        self._inbox: list[Message] = []
+
+        self._capacity = capacity
+        self._read_ahead = min(capacity, _BATCH_BYTES)
+        self._inbox: list[MqttMessage] = []
         self._inbox_bytes = 0
-        self._inbox_filled, self._inbox_empty = asyncio.Event(), asyncio.Event()
+        self._inbox_filled = asyncio.Event()
+        self._inbox_empty = asyncio.Event()
         self._inbox_empty.set()
-        self._received = self._acknowledged = self._shed = 0
-        self._connections = self._lost_sessions = 0
+
+        self._received = 0
+        self._acknowledged = 0
+        self._shed = 0
+        self._connections = 0
+        self._lost_sessions = 0
+
+    def resume_session(self, topics: frozenset[str], broker_reorders: bool) -> None:
+        """Take over what an earlier process knew of the session. Call this before `run`."""
+        self.session_topics = topics
+        self.broker_reorders = broker_reorders
 
     @property
     def health(self) -> BrokerHealth:
@@ -101,8 +110,10 @@ class Subscriber:
     def set_topics(self, topics: Iterable[str], control_topics: Iterable[str] = ()) -> None:
         """The retained copies on `control_topics` are always handed over."""
         self._control_topics = frozenset(control_topics)
-        if (topics := frozenset(topics)) != self._wanted:
-            self._wanted, self._session_had_topics = topics, False
+        topics = frozenset(topics)
+        if topics != self._wanted:
+            self._wanted = topics
+            self._session_had_topics = False
             self._topics_changed.set()
 
     async def run(
@@ -124,15 +135,17 @@ class Subscriber:
 
         await stay_connected(self._connection, make_client, use_client, stopping)
 
-    async def take(self) -> tuple[list[Message], Receipt]:
+    async def take(self) -> tuple[list[MqttMessage], Receipt]:
         """Wait for messages, and return the oldest with the receipt that acknowledges them."""
         await self._inbox_filled.wait()
         assert self._client
-        size = count = 0
+        size = 0
+        count = 0
         while count < len(self._inbox) and size < _BATCH_BYTES:
             size += _memory_bytes(self._inbox[count])
             count += 1
-        messages, self._inbox[:count] = self._inbox[:count], []
+        messages = self._inbox[:count]
+        del self._inbox[:count]
         self._inbox_bytes -= size
         if not self._inbox:
             self._inbox_filled.clear()
@@ -155,15 +168,6 @@ class Subscriber:
         for mid, qos in receipt.ids:
             receipt.client.acknowledge(mid, qos)
 
-    async def is_caught_up(self) -> bool:
-        """Whether the broker answers a request, with no message pending or arriving meanwhile."""
-        received = self._received
-        return (
-            received == self._acknowledged
-            and await self.is_answering()
-            and received == self._received
-        )
-
     async def is_answering(self) -> bool:
         if self.problem or self._client is None:
             return False
@@ -181,7 +185,8 @@ class Subscriber:
 
     async def _keep_subscribed(self, client: Client) -> None:
         """Keep the session's subscriptions equal to the wanted topics, on this connection."""
-        self._connected, self.problem = True, "not yet subscribed"
+        self._connected = True
+        self.problem = "not yet subscribed"
         self._connections += 1
         try:
             if self.session_topics and not client.resumed:
@@ -194,25 +199,37 @@ class Subscriber:
                 self._topics_changed.clear()
                 wanted = self._wanted
                 if self._may_probe and not self._has_probed:
-                    found = await is_nats(self._connection, client.address, self._identity, wanted)
-                    self.broker_reorders = self.broker_reorders if found is None else found
-                    self._has_probed = True
-                granted = await client.subscribe_to(sorted(wanted - active), qos=1)
-                refused = [topic for topic, qos in granted.items() if qos is None]
-                if downgraded := [topic for topic, qos in granted.items() if qos == 0]:
-                    log.warning("%s", describe_qos_0(downgraded))
-                await client.unsubscribe_from(sorted(self.session_topics - wanted))
-                active = self.session_topics = wanted.difference(refused)
-                self.problem = (
-                    f"the broker refuses a subscription: {join_names(refused, 5)}"
-                    if refused
-                    else None
-                )
-                if self.problem:
-                    log.error("%s; check its access rules and limits", self.problem)
-                await wait_for(self._topics_changed, 30 if refused else None)
+                    await self._probe(client.address, wanted)
+                await self._change_subscriptions(client, active, wanted)
+                active = self.session_topics
+                await wait_for(self._topics_changed, _RETRY_SECONDS if self.problem else None)
         finally:
-            self._connected, self.problem = False, NOT_CONNECTED
+            self._connected = False
+            self.problem = NOT_CONNECTED
+
+    async def _probe(self, address: Address, topics: frozenset[str]) -> None:
+        """Find out whether the broker reorders. If there is no telling, the last answer stays."""
+        found = await is_nats(self._connection, address, self._identity, topics)
+        if found is not None:
+            self.broker_reorders = found
+        self._has_probed = True
+
+    async def _change_subscriptions(
+        self, client: Client, active: frozenset[str], wanted: frozenset[str]
+    ) -> None:
+        """`active` are the topics that have been subscribed to on this connection."""
+        granted = await client.subscribe_to(sorted(wanted - active), qos=1)
+        refused = [topic for topic, qos in granted.items() if qos is None]
+        downgraded = [topic for topic, qos in granted.items() if qos == 0]
+        if downgraded:
+            log.warning("%s", describe_qos_0(downgraded))
+        await client.unsubscribe_from(sorted(self.session_topics - wanted))
+        self.session_topics = wanted.difference(refused)
+        if refused:
+            self.problem = f"the broker refuses a subscription: {join_names(refused, 5)}"
+            log.error("%s; check its access rules and limits", self.problem)
+        else:
+            self.problem = None
 
     def _receive(self, packet: MQTTMessage) -> None:
         assert self._client
@@ -225,7 +242,7 @@ class Subscriber:
             topic = packet.topic
         except UnicodeDecodeError:
             topic = ""
-        message = Message(
+        message = MqttMessage(
             topic,
             bytes(packet.payload),
             self._clock.wall(),
@@ -241,5 +258,5 @@ class Subscriber:
         self._inbox_empty.clear()
 
 
-def _memory_bytes(message: Message) -> int:
+def _memory_bytes(message: MqttMessage) -> int:
     return len(message.payload) + len(message.topic) + _OVERHEAD_BYTES

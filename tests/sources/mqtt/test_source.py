@@ -1,4 +1,4 @@
-"""The subscriber against a real Mosquitto, in this process."""
+"""The MQTT source against a real Mosquitto, in this process."""
 
 import asyncio
 from contextlib import asynccontextmanager
@@ -8,43 +8,57 @@ import numpy as np
 
 from monitor.cli.publish import publish as publish_command
 from monitor.common.clock import Clock
-from monitor.common.settings import parse_broker_urls
+from monitor.common.settings import Broker, parse_broker_urls
 from monitor.core.base.events import Ticks
 from monitor.sources.mqtt.client import Client
-from monitor.sources.mqtt.subscriber import Subscriber
+from monitor.sources.mqtt.source import MqttSource
 from monitor.sources.playback import messages
+from monitor.sources.source import Subscription
 from tests.support.feeds import publish
-from tests.support.in_process import eventually, running
+from tests.support.in_process import eventually, running, source_context
+
+
+def settings(broker, topics):
+    """Only ticks, so that the source has no connection but its session."""
+    connection = parse_broker_urls([broker.url])
+    return Broker(
+        connection, topics=tuple(topics), positions_topic="", actions_topic="", results_topic=""
+    )
+
+
+def subscribe(source, broker, topics):
+    source.subscribe(Subscription(settings(broker, topics), (), (), frozenset(), False))
 
 
 @asynccontextmanager
 async def subscribed(broker, topics=("ticks/#",), capacity=2**20, previous=None):
-    """A subscriber that is ready. With `previous`, it goes on from that one's session."""
-    known = previous.session_topics if previous else frozenset()
-    connection = parse_broker_urls([broker.url])
-    subscriber = Subscriber(connection, "test", capacity, Clock(), session_topics=known)
-    subscriber.set_topics(topics)
-    async with running(subscriber.run(asyncio.Event(), lambda: asyncio.sleep(0))):
-        await eventually(lambda: subscriber.problem is None)
-        yield subscriber
+    """A source that is ready. With `previous`, it goes on from that one's state."""
+    source = MqttSource(settings(broker, topics), "test", Clock(), queue_bytes=capacity)
+    if previous:
+        source.restore(previous.state())
+    subscribe(source, broker, topics)
+    async with running(source.run(source_context())):
+        await eventually(lambda: source.health.problem is None)
+        yield source
 
 
-async def take(subscriber, count):
-    """The payloads of the next messages, and their receipts."""
-    payloads, receipts = [], []
+async def take(source, count):
+    """The payloads of the next messages, and their deliveries."""
+    payloads = []
+    deliveries = []
     async with asyncio.timeout(30):
         while len(payloads) < count:
-            messages, receipt = await subscriber.take()
-            payloads += [message.payload for message in messages]
-            receipts.append(receipt)
-    return payloads, receipts
+            delivery = await source.take()
+            payloads += [message.payload for part in delivery.parts() for message in part.messages]
+            deliveries.append(delivery)
+    return payloads, deliveries
 
 
 async def test_only_unacknowledged_messages_come_again(broker):
     async with subscribed(broker) as first:
         publish(broker, "ticks/a", b"stored")
-        _, [receipt] = await take(first, 1)
-        first.acknowledge(receipt)
+        _, [delivery] = await take(first, 1)
+        delivery.acknowledge()
         assert await first.is_caught_up()
         publish(broker, "ticks/a", b"taken")
         await take(first, 1)
@@ -59,9 +73,9 @@ async def test_only_unacknowledged_messages_come_again(broker):
 async def test_a_retained_message_is_not_taken_twice_by_one_session(broker):
     publish(broker, "ticks/a", b"retained", retain=True)
     async with subscribed(broker) as first:
-        payloads, [receipt] = await take(first, 1)
+        payloads, [delivery] = await take(first, 1)
         assert payloads == [b"retained"]
-        first.acknowledge(receipt)
+        delivery.acknowledge()
         assert await first.is_caught_up()
     async with subscribed(broker, previous=first) as second:
         publish(broker, "ticks/a", b"new")
@@ -69,50 +83,50 @@ async def test_a_retained_message_is_not_taken_twice_by_one_session(broker):
 
 
 async def test_the_session_follows_the_wanted_topics(broker):
-    async with subscribed(broker, ["a"]) as subscriber:
-        subscriber.set_topics(["b"])
-        await eventually(lambda: subscriber.session_topics == {"b"})
+    async with subscribed(broker, ["a"]) as source:
+        subscribe(source, broker, ["b"])
+        await eventually(lambda: source.state().topics == {"b"})
         publish(broker, "a", b"unwanted")
         publish(broker, "b", b"wanted")
-        assert (await take(subscriber, 1))[0] == [b"wanted"]
-        assert not subscriber.broker_reorders
+        assert (await take(source, 1))[0] == [b"wanted"]
+        assert not source.state().broker_reorders
 
 
 async def test_a_forgotten_session_is_counted_and_made_again(broker):
-    async with subscribed(broker) as subscriber:
+    async with subscribed(broker) as source:
         broker.stop()
-        await eventually(lambda: not subscriber.health.connected)
-        assert not await subscriber.is_caught_up()
+        await eventually(lambda: not source.health.connected)
+        assert not await source.is_caught_up()
         broker.forget()
         broker.start()
-        await eventually(lambda: subscriber.problem is None)
+        await eventually(lambda: source.health.problem is None)
         publish(broker, "ticks/a", b"after")
-        assert (await take(subscriber, 1))[0] == [b"after"]
-        assert (subscriber.health.connections, subscriber.health.lost_sessions) == (2, 1)
+        assert (await take(source, 1))[0] == [b"after"]
+        assert (source.health.connections, source.health.lost_sessions) == (2, 1)
 
 
 async def test_a_full_inbox_sheds_qos_0(broker):
-    async with subscribed(broker, capacity=5000) as subscriber:
+    async with subscribed(broker, capacity=5000) as source:
         publish(broker, "ticks/a", *[b"x" * 1000] * 20, qos=0)
-        await eventually(lambda: subscriber.health.shed == 16)
-        assert len((await take(subscriber, 4))[0]) == 4
+        await eventually(lambda: source.health.shed == 16)
+        assert len((await take(source, 4))[0]) == 4
 
 
 async def test_a_full_inbox_leaves_qos_1_with_the_broker(broker):
     sent = [b"%1000d" % number for number in range(50)]
-    async with subscribed(broker, capacity=5000) as subscriber:
+    async with subscribed(broker, capacity=5000) as source:
         publish(broker, "ticks/a", *sent)
-        await eventually(lambda: subscriber.has_full_batch)
-        assert subscriber.health.unacknowledged <= 5
-        assert (await take(subscriber, 50))[0] == sent
-        assert subscriber.health.shed == 0
+        await eventually(lambda: source.has_full_batch)
+        assert source.health.unacknowledged <= 5
+        assert (await take(source, 50))[0] == sent
+        assert source.health.shed == 0
 
 
 async def test_more_messages_than_one_turn_reads_do_not_stay_in_the_buffer(broker):
     sent = [b"%d" % number for number in range(2500)]
-    async with subscribed(broker) as subscriber:
+    async with subscribed(broker) as source:
         publish(broker, "ticks/a", *sent, qos=0)
-        assert (await take(subscriber, len(sent)))[0] == sent
+        assert (await take(source, len(sent)))[0] == sent
 
 
 async def test_no_request_has_more_topics_than_aws_iot_takes(broker, monkeypatch):
@@ -123,8 +137,8 @@ async def test_no_request_has_more_topics_than_aws_iot_takes(broker, monkeypatch
         return subscribe(client, topics, **options)
 
     monkeypatch.setattr(Client, "subscribe", counting)
-    async with subscribed(broker, [f"ticks/{n}" for n in range(100)]) as subscriber:
-        assert (max(sizes), len(subscriber.session_topics)) == (8, 100)
+    async with subscribed(broker, [f"ticks/{n}" for n in range(100)]) as source:
+        assert (max(sizes), len(source.state().topics)) == (8, 100)
 
 
 def test_a_default_message_of_publish_is_within_the_limit_of_aws():
