@@ -95,14 +95,14 @@ def migrate(config: common.ConfigFile = common.DEFAULT_CONFIG) -> None:
 
 def notify(config: common.ConfigFile = common.DEFAULT_CONFIG) -> None:
     """Send a test notification to each target under `notify`."""
+    from monitor.common.clock import Clock
     from monitor.notify.delivery import deliver
-    from monitor.notify.notices import encode, notice
+    from monitor.notify.messages import encode
+    from monitor.notify.notices import delivery_test_notice
 
     if not (targets := common.load(config).targets):
         raise InputError(f"{config} has no [notify.NAME] table")
-    test = notice(
-        "test", True, "beta-monitor: a test", "Notifications reach you. Nothing is wrong."
-    )
+    test = delivery_test_notice(Clock())
     failures = []
     for name, target in targets.items():
         try:

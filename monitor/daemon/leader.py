@@ -29,8 +29,8 @@ from monitor.files import PriceFile
 from monitor.notify.conditions import ConditionMonitor
 from monitor.notify.database_outage import announce_database_outages
 from monitor.notify.delivery import deliver
-from monitor.notify.ledger import NoticeLedger
 from monitor.notify.outbox import OutboxDispatcher, Send
+from monitor.notify.planner import NoticePlanner
 from monitor.serve.metrics import Metrics
 from monitor.serve.status import Status
 from monitor.sources.source import Source, SourceContext
@@ -74,8 +74,8 @@ class Leader:
         self._router = MessageRouter(
             reloader.config, self._counters.count_rejection, self._counters.count_ignored, clock
         )
-        self._conditions = ConditionMonitor(state.announced)
-        self._ledger = NoticeLedger(state.told, self._conditions.firing, clock)
+        self._conditions = ConditionMonitor(state.announced, clock)
+        self._planner = NoticePlanner(state.told, self._conditions.firing, clock)
         self._targets: dict[str, Target] = {}
         self._outbox = OutboxDispatcher(store, database)
         self._checkpoints = CheckpointWriter(store, database)
@@ -88,7 +88,7 @@ class Leader:
             database=database,
             checkpoints=self._checkpoints,
             source=source,
-            ledger=self._ledger,
+            planner=self._planner,
             outbox=self._outbox,
             counters=self._counters,
             metrics=metrics,
@@ -155,7 +155,7 @@ class Leader:
             self._outbox.run(),
             self._retention.run(),
             self._measure_disk(),
-            announce_database_outages(config.identity, self._database, self._outbox),
+            announce_database_outages(config.identity, self._database, self._outbox, self._clock),
         )
 
     async def _work_until_stopped(self, stop: asyncio.Event, disconnect: asyncio.Event) -> None:
@@ -197,7 +197,7 @@ class Leader:
             repeats[name] = None
         changed = [name for name, target in config.targets.items() if target != before.get(name)]
         self._outbox.configure(senders, changed)
-        self._ledger.configure(repeats)
+        self._planner.configure(repeats)
 
     async def _reload(self) -> None:
         while True:
@@ -281,8 +281,8 @@ class Leader:
     def _state(self) -> DaemonState:
         return DaemonState(
             **vars(self._source.state()),
-            announced=frozenset(self._conditions.announced),
-            told=self._ledger.told,
+            announced=self._conditions.stored(),
+            told=self._planner.stored(),
             history_key=self._history.key,
         )
 

@@ -17,9 +17,9 @@ from monitor.core.engine import Engine
 from monitor.core.results import Output, View
 from monitor.daemon.checkpoints import CheckpointWriter
 from monitor.daemon.counters import FeedCounters
-from monitor.notify.ledger import NoticeLedger
 from monitor.notify.notices import Notice, notices_for
 from monitor.notify.outbox import OutboxDispatcher
+from monitor.notify.planner import NoticePlanner
 from monitor.serve.metrics import Metrics
 from monitor.sources.source import Delivery, Source
 from monitor.store import codec
@@ -61,7 +61,7 @@ class Pipeline:
     database: DatabaseWorker
     checkpoints: CheckpointWriter
     source: Source
-    ledger: NoticeLedger
+    planner: NoticePlanner
     outbox: OutboxDispatcher
     counters: FeedCounters
     metrics: Metrics
@@ -191,8 +191,8 @@ class Pipeline:
         output, view = (
             (self.engine.collect(), self.engine.view()) if changed else (Output(), self.view)
         )
-        notices = [*notices_for(output, self.engine.needed_symbols), *batch.notices]
-        outbox_rows = self.ledger.rows_for(notices, view)
+        notices = [*notices_for(output, self.engine.needed_symbols, self.clock), *batch.notices]
+        outbox_rows = self.planner.rows_for(notices, view)
         state = self.read_state()
         new_state = None if state == self._stored_state else state
         if not (changed or notices or outbox_rows or new_state or self.checkpoints.is_due):

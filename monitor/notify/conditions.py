@@ -5,54 +5,82 @@ been announced is stored, so a restart repeats nothing.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import timedelta
 
+from monitor.common.clock import Clock
 from monitor.common.health import ModelHealth
 from monitor.core.base.specs import Spec
 from monitor.core.base.units import MINUTE
 from monitor.core.books.reports import Report
-from monitor.notify.notices import Notice, notice, subject_of
+from monitor.notify.notices import (
+    ConcentrationFacts,
+    EarlierRunFacts,
+    Facts,
+    LagFacts,
+    Notice,
+    NoticeKind,
+    SilenceFacts,
+    Subject,
+    UnknownBetaFacts,
+    new_notice,
+)
 
 _UNKNOWN_FOR = 5 * MINUTE  # A beta must be unknown for this long before anyone is told.
 _BEHIND_FOR = 5 * MINUTE  # A daemon that has been away is behind too, until it has caught up.
-_KINDS = {"behind": "lag", "share": "concentration"}  # The stored words that differ from a kind.
+
+# An announced condition is stored as one of these words and a name, such as "behind main".
+_STORED_WORDS: dict[NoticeKind, str] = {
+    "feed": "feed",
+    "lag": "behind",
+    "unknown": "unknown",
+    "concentration": "share",
+}
+_STORED_KINDS = {word: kind for kind, word in _STORED_WORDS.items()}
 
 
 class ConditionMonitor:
-    """Decides when a condition is announced.
+    """Decides when a condition is announced. `stored` is what `stored()` gave an earlier run."""
 
-    A condition's key is its kind and the name of its model or portfolio, such as "feed main". The
-    keys are stored, and the kind of a concentrated book is "share".
-    """
+    def __init__(self, stored: Iterable[str], clock: Clock) -> None:
+        self._clock = clock
+        # Each announced condition has the facts with which it was last seen to hold.
+        self._announced: dict[Subject, Facts] = {
+            _from_stored(text): EarlierRunFacts() for text in stored
+        }
+        self._differed_for: dict[Subject, int] = {}
 
-    def __init__(self, announced: Iterable[str]) -> None:
-        self.announced = set(announced)
-        self._differed_for: dict[str, int] = {}
-        self._latest: dict[str, Notice] = {}
+    def stored(self) -> frozenset[str]:
+        """The announced conditions, as `DaemonState.announced` keeps them."""
+        return frozenset(map(_to_stored, self._announced))
 
-    def firing(self) -> dict[str, Notice]:
-        """The latest words on each announced condition, by subject."""
-        notices = (self._latest.get(key) or _plain_notice(key) for key in sorted(self.announced))
-        return {subject_of(notice): notice for notice in notices}
+    def firing(self) -> dict[Subject, Facts]:
+        """The latest facts of each announced condition, in an order that a restart keeps."""
+        subjects = sorted(self._announced, key=_to_stored)
+        return {subject: self._announced[subject] for subject in subjects}
 
     def check(
         self, spec: Spec, models: Sequence[ModelHealth], reports: Sequence[Report], elapsed: int
     ) -> list[Notice]:
         """The notices that are due, given that `elapsed` has passed since the last check."""
         # What has left the configuration is forgotten, and announced afresh if it comes back.
-        watched = [name for name, portfolio in spec.portfolios.items() if portfolio.is_evaluated]
-        keys = {f"{kind} {name}" for name in watched for kind in ("unknown", "share")}
-        self.announced &= keys | {
-            f"{kind} {name}" for name in spec.models for kind in ("feed", "behind")
-        }
+        for subject in list(self._announced):
+            if not _is_watched(subject, spec):
+                del self._announced[subject]
 
-        notices = [notice for model in models for notice in self._check_feed(model)]
+        notices: list[Notice] = []
+        for model in models:
+            notices += self._check_feed(model)
         # The other conditions age only while their market is open and their feed is alive.
         live = {model.name for model in models if model.market_open and not model.stale}
         for model in models:
-            notices += self._check_lag(model, elapsed if model.name in live else 0)
+            passed = elapsed if model.name in live else 0
+            notices += self._check_lag(model, passed)
+        # Most portfolios have nothing to announce, and there may be thousands.
+        unsettled = {subject.name for subject in (*self._announced, *self._differed_for)}
         for report in reports:
-            if (portfolio := spec.portfolios.get(report.name)) and portfolio.is_evaluated:
+            portfolio = spec.portfolios.get(report.name)
+            if portfolio is None or not portfolio.is_evaluated:
+                continue
+            if report.beta is None or report.concentrated or report.name in unsettled:
                 passed = elapsed if report.model in live else 0
                 notices += self._check_unknown(report, passed)
                 notices += self._check_concentration(report, portfolio.band.for_duration, passed)
@@ -60,79 +88,59 @@ class ConditionMonitor:
 
     def _check_feed(self, model: ModelHealth) -> Iterator[Notice]:
         # A model that has had no tick at all is not known to be back.
-        if not (model.stale or model.clock):
-            return
-        if model.stale:
-            length = timedelta(seconds=round(model.silent_seconds))
-            title = f"{model.name}: the feed is stale"
-            text = (
-                f"No tick of {model.benchmark} in the session for {length} of market time. Its "
-                "portfolios are unwatched until it is back: check the publisher and the broker."
-            )
-        else:
-            title, text = f"{model.name}: the feed is back", f"{model.benchmark} is ticking again."
-        yield from self._update(
-            f"feed {model.name}", notice("feed", model.stale, title, text, model=model.name)
-        )
+        if model.stale or model.clock:
+            subject = Subject("feed", model.name)
+            yield from self._update(subject, SilenceFacts(model), model.stale, wait=0, elapsed=0)
 
     def _check_lag(self, model: ModelHealth, elapsed: int) -> Iterator[Notice]:
-        behind = model.behind
-        if behind:
-            title = f"{model.name}: the feed is behind"
-            text = f"The {model.describe_lag()}, so every beta and alert is that late."
-        else:
-            title, text = f"{model.name}: the feed has caught up", f"{model.benchmark} is on time."
-        present = notice("lag", behind, title, text, model=model.name)
-        yield from self._update(
-            f"behind {model.name}", present, _BEHIND_FOR if behind else 0, elapsed
-        )
+        subject = Subject("lag", model.name)
+        wait = _BEHIND_FOR if model.behind else 0
+        return self._update(subject, LagFacts(model), model.behind, wait, elapsed)
 
     def _check_unknown(self, report: Report, elapsed: int) -> Iterator[Notice]:
-        name, unknown = report.name, report.beta is None
-        if self._stays_clear(f"unknown {name}", unknown):
-            return
-        if unknown:
-            title, text = f"{name}: the beta is unknown", f"Drift cannot be seen: {report.reason}."
-        else:
-            title, text = f"{name}: the beta is known again", f"Beta {report.beta:.3f}."
-        present = notice("unknown", unknown, title, text, portfolio=name)
-        yield from self._update(f"unknown {name}", present, _UNKNOWN_FOR if unknown else 0, elapsed)
+        subject = Subject("unknown", report.name)
+        is_unknown = report.beta is None
+        wait = _UNKNOWN_FOR if is_unknown else 0
+        return self._update(subject, UnknownBetaFacts(report), is_unknown, wait, elapsed)
 
     def _check_concentration(self, report: Report, wait: int, elapsed: int) -> Iterator[Notice]:
-        name, over = report.name, report.concentrated
-        if report.beta is None or self._stays_clear(f"share {name}", over):
-            return
-        title = f"{name}: {'one' if over else 'no'} holding is over the limit"
-        largest = ", ".join(f"{c.symbol} {c.share:.0%}" for c in report.contributors[:3])
-        text = (
-            f"Largest shares of the beta: {largest or 'none'}; limit {report.max_share or 1:.0%}."
-        )
-        present = notice("concentration", over, title, text, portfolio=name)
-        yield from self._update(f"share {name}", present, wait, elapsed)
-
-    def _stays_clear(self, key: str, is_true: bool) -> bool:
-        """Whether there is nothing to say. That is so for most portfolios, and words take time."""
-        return not (is_true or key in self.announced or key in self._differed_for)
+        if report.beta is not None:
+            subject = Subject("concentration", report.name)
+            facts = ConcentrationFacts(report)
+            yield from self._update(subject, facts, report.concentrated, wait, elapsed)
 
     def _update(
-        self, key: str, present: Notice, wait: int = 0, elapsed: int = 0
+        self, subject: Subject, facts: Facts, holds: bool, wait: int, elapsed: int
     ) -> Iterator[Notice]:
-        """Announce `present` once it has differed from what was announced for at least `wait`."""
-        if is_true := present["state"] == "firing":
-            self._latest[key] = present
-        if is_true == (key in self.announced):
-            self._differed_for.pop(key, None)
+        """Announce whether a condition holds, once that has been news for at least `wait`."""
+        is_announced = subject in self._announced
+        if holds == is_announced:
+            self._differed_for.pop(subject, None)
+            if holds:
+                self._announced[subject] = facts
             return
-        self._differed_for[key] = self._differed_for.get(key, 0) + elapsed
-        if self._differed_for[key] >= wait:
-            del self._differed_for[key]
-            self.announced ^= {key}
-            yield present
+        self._differed_for[subject] = self._differed_for.get(subject, 0) + elapsed
+        if self._differed_for[subject] < wait:
+            return
+        del self._differed_for[subject]
+        if holds:
+            self._announced[subject] = facts
+        else:
+            del self._announced[subject]
+        yield new_notice(subject, facts, self._clock, firing=holds)
 
 
-def _plain_notice(key: str) -> Notice:
-    """Words for a condition that an earlier run announced, and this one has not yet seen."""
-    word, name = key.split(" ", 1)
-    kind, owner = _KINDS.get(word, word), "model" if word in ("feed", "behind") else "portfolio"
-    title, text = f"{name}: the {kind} alert is firing", "It is not known to have ended."
-    return notice(kind, True, title, text, **{owner: name})
+def _is_watched(subject: Subject, spec: Spec) -> bool:
+    if subject.owner == "model":
+        return subject.name in spec.models
+    portfolio = spec.portfolios.get(subject.name)
+    return portfolio is not None and portfolio.is_evaluated
+
+
+def _to_stored(subject: Subject) -> str:
+    return f"{_STORED_WORDS[subject.kind]} {subject.name}"
+
+
+def _from_stored(text: str) -> Subject:
+    word, name = text.split(" ", 1)
+    return Subject(_STORED_KINDS[word], name)

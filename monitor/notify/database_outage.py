@@ -2,7 +2,8 @@
 
 import asyncio
 
-from monitor.notify.notices import notice
+from monitor.common.clock import Clock
+from monitor.notify.notices import DatabaseFacts, Subject, new_notice
 from monitor.notify.outbox import OutboxDispatcher
 from monitor.store.worker import DatabaseWorker
 
@@ -10,14 +11,14 @@ _ANNOUNCE_AFTER_SECONDS = 60
 
 
 async def announce_database_outages(
-    identity: str, database: DatabaseWorker, outbox: OutboxDispatcher
+    identity: str, database: DatabaseWorker, outbox: OutboxDispatcher, clock: Clock
 ) -> None:
     """The outbox is a table of that database, so these notices are sent directly."""
     announced = False
     while True:
         await asyncio.sleep(1)
-        if (failing := database.blocked_seconds > _ANNOUNCE_AFTER_SECONDS) != announced:
+        failing = database.blocked_seconds > _ANNOUNCE_AFTER_SECONDS
+        if failing != announced:
             announced = failing
-            title = f"{identity}: the database {'fails' if failing else 'works again'}"
-            text = "No tick counts, and no drift can be seen." if failing else "Catching up."
-            await outbox.send_direct(notice("store", failing, title, text))
+            notice = new_notice(Subject("store"), DatabaseFacts(identity), clock, firing=failing)
+            await outbox.send_direct(notice)

@@ -12,7 +12,7 @@ import aiohttp
 import msgspec
 
 from monitor.common.settings import Target
-from monitor.notify.notices import Notice, encode, subject_of
+from monitor.notify.messages import NoticeMessage, decode
 
 _TIMEOUT_SECONDS = 15
 _RATE_LIMIT_SECONDS = 60  # The pause after a 429 that does not say how long to wait.
@@ -33,11 +33,11 @@ class RateLimited(ConnectionError):
 
 async def deliver(target: Target, body: str, identity: str = "") -> None:
     """Send one notice, given as JSON. Raises ConnectionError unless the receiver took it."""
-    notice = msgspec.json.decode(body)
+    message = decode(body)
     if target.kind == "apprise":
-        await _through_apprise(target.url, notice, identity)
+        await _through_apprise(target.url, message, identity)
     else:
-        await _post("the webhook", target.url, body, {"Idempotency-Key": notice["id"]})
+        await _post("the webhook", target.url, body, {"Idempotency-Key": message.id})
 
 
 async def _post(receiver: str, url: str, body: str, headers: dict[str, str]) -> None:
@@ -49,7 +49,8 @@ async def _post(receiver: str, url: str, body: str, headers: dict[str, str]) -> 
             ) as http,
             http.post(url, data=body, headers=headers, allow_redirects=False) as response,
         ):
-            status, retry_after = response.status, response.headers.get("Retry-After", "")
+            status = response.status
+            retry_after = response.headers.get("Retry-After", "")
     except (aiohttp.ClientError, OSError, ValueError) as error:
         raise ConnectionError(f"{receiver} cannot be reached ({type(error).__name__})") from None
     if 200 <= status < 300:
@@ -70,25 +71,32 @@ def _seconds_to_wait(retry_after: str) -> float:
     """The Retry-After header holds either a number of seconds or a date."""
     try:
         date = parsedate_tz(retry_after)
-        return mktime_tz(date) - time.time() if date else int(retry_after)
+        if date:
+            return mktime_tz(date) - time.time()
+        return int(retry_after)
     except (ValueError, OverflowError):
         return _RATE_LIMIT_SECONDS
 
 
-async def _through_apprise(url: str, notice: Notice, identity: str) -> None:
+async def _through_apprise(url: str, message: NoticeMessage, identity: str) -> None:
     service = await asyncio.to_thread(_apprise_service, url)
-    text = f"{notice['message']}\nid {notice['id']}"
-    # Incident services would match notices by their titles, which change with the figures.
-    subject = subject_of(notice) if notice["kind"] not in ("split", "test") else notice["id"]
-    incident = blake2b(f"{identity}/{subject}".encode(), digest_size=16).hexdigest()
+    text = f"{message.text}\nid {message.id}"
+    incident = _incident_key(message, identity)
     if service.secure_protocol == "pagerduty":
-        service.action, service.dedup = "map", incident
+        service.action = "map"
+        service.dedup = incident
     elif service.secure_protocol == "opsgenie":
         service.alias = incident
-        if notice["state"] == "resolved":
-            await _close_in_opsgenie(service, f"{notice['title']}\n{text}")
+        if not message.is_firing:
+            await _close_in_opsgenie(service, f"{message.title}\n{text}")
             return
-    await asyncio.to_thread(_notify, service, notice, text)
+    await asyncio.to_thread(_notify, service, message, text)
+
+
+def _incident_key(message: NoticeMessage, identity: str) -> str:
+    """Incident services would match notices by their titles, which change with the figures."""
+    incident = message.subject.key if message.subject.can_resolve else message.id
+    return blake2b(f"{identity}/{incident}".encode(), digest_size=16).hexdigest()
 
 
 def _apprise_service(url: str) -> Any:
@@ -103,10 +111,11 @@ async def _close_in_opsgenie(service: Any, note: str) -> None:
 
     url = f"{OPSGENIE_API_LOOKUP[service.region_name]}/{service.alias}/close?identifierType=alias"
     headers = {"Authorization": f"GenieKey {service.apikey}"}
-    await _post("Opsgenie", url, encode({"note": note}), headers)
+    body = msgspec.json.encode({"note": note}).decode()
+    await _post("Opsgenie", url, body, headers)
 
 
-def _notify(service: Any, notice: Notice, text: str) -> None:
+def _notify(service: Any, message: NoticeMessage, text: str) -> None:
     from apprise import Apprise, NotifyFormat, NotifyType
 
     # The result holds only what the logger lets through. That can be secret, so it goes no further.
@@ -115,21 +124,25 @@ def _notify(service: Any, notice: Notice, text: str) -> None:
     logger.setLevel(logging.INFO)
     with Apprise(service).notify(
         text,
-        notice["title"],
-        NotifyType.WARNING if notice["state"] == "firing" else NotifyType.SUCCESS,
+        message.title,
+        NotifyType.WARNING if message.is_firing else NotifyType.SUCCESS,
         body_format=NotifyFormat.TEXT,  # Apprise then escapes it where HTML is sent.
         log_level=logging.INFO,
     ) as result:
         if result:
             return
-        # Only Apprise's log says what each recipient answered.
         log = "\n".join(entry.message for entry in result.logs())
+    raise _apprise_failure(log)
+
+
+def _apprise_failure(log: str) -> ConnectionError:
+    """Only Apprise's log says what each recipient answered."""
     statuses = [int(status) for status in re.findall(r"error=(\d{3})\b", log)]
     problem = "Apprise could not deliver; `apprise -vv -b test URL` shows why"
     reached_some = re.search(r"(?m)^Sent ", log)
     if 429 in statuses and not reached_some:
-        raise RateLimited(problem, _RATE_LIMIT_SECONDS)
+        return RateLimited(problem, _RATE_LIMIT_SECONDS)
     # Each further try would repeat the notice to the recipients that have it.
     if reached_some or (statuses and all(map(_is_refusal, statuses))):
-        raise Refused(problem)
-    raise ConnectionError(problem)
+        return Refused(problem)
+    return ConnectionError(problem)

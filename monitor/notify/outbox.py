@@ -9,12 +9,12 @@ import logging
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
-import msgspec
-
 from monitor.common.health import TargetHealth
 from monitor.common.tasks import all_of
 from monitor.notify.delivery import RateLimited, Refused
-from monitor.notify.notices import Notice, encode, subject_of
+from monitor.notify.messages import decode, encode
+from monitor.notify.notices import Notice, Subject
+from monitor.notify.wording import words_of
 from monitor.store.store import Store
 from monitor.store.worker import DatabaseWorker
 
@@ -23,7 +23,8 @@ log = logging.getLogger(__name__)
 # It is given a notice as JSON, and raises ConnectionError unless the receiver took it.
 Send = Callable[[str], Awaitable[None]]
 
-_FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS = 0.5, 60.0
+_FIRST_RETRY_SECONDS = 0.5
+_LONGEST_RETRY_SECONDS = 60.0
 _MAX_REFUSALS = 5
 
 
@@ -37,7 +38,7 @@ class _TargetState:
     failures: int = 0
     problem: str | None = None
     cursor: int = 0  # Every notice up to this number has been delivered or set aside.
-    set_aside: dict[str, int] = field(default_factory=dict)  # Their numbers, by subject.
+    set_aside: dict[Subject, int] = field(default_factory=dict)  # Their numbers, by subject.
     refusal: str = ""  # Why the last of them was set aside.
     is_refusing: bool = False  # A notice was newly set aside, and none has been delivered since.
     must_rewind: bool = False  # What was set aside gets another try.
@@ -47,7 +48,8 @@ class OutboxDispatcher:
     """A commit writes notices to the `outbox` table, and this class sends and deletes them."""
 
     def __init__(self, store: Store, database: DatabaseWorker) -> None:
-        self._store, self._database = store, database
+        self._store = store
+        self._database = database
         self._targets: dict[str, Send] = {}
         self._states: dict[str, _TargetState] = {}
         self._new_targets = asyncio.Queue[str]()
@@ -57,7 +59,8 @@ class OutboxDispatcher:
         """Each target, and each former target for which notices still wait."""
         health = {}
         for name, state in self._states.items():
-            problem, aside = state.problem, len(state.set_aside)
+            problem = state.problem
+            aside = len(state.set_aside)
             if name not in self._targets:
                 if not (state.waiting or aside):
                     continue
@@ -76,7 +79,8 @@ class OutboxDispatcher:
         for name in changed:
             self._states[name].must_rewind = True
         for name, state in self._states.items():
-            state.must_rewind |= name not in targets
+            if name not in targets:
+                state.must_rewind = True
             state.has_notices.set()
 
     def committed(self, notices: Sequence[Notice], targets: Iterable[str]) -> None:
@@ -85,13 +89,14 @@ class OutboxDispatcher:
             self._states[name].waiting += 1
             self._states[name].has_notices.set()
         for notice in notices:
-            level = logging.WARNING if notice["state"] == "firing" else logging.INFO
-            message = notice["message"].replace("\n", " ")
-            log.log(level, "%s: %s. %s", notice["state"], notice["title"], message)
+            level = logging.WARNING if notice.is_firing else logging.INFO
+            words = words_of(notice)
+            log.log(level, "%s: %s. %s", notice.state, words.title, words.text.replace("\n", " "))
 
     async def send_direct(self, notice: Notice) -> None:
         """Try every target once, for news that cannot be stored."""
-        attempts = (send(encode(notice)) for send in self._targets.values())
+        body = encode(notice)
+        attempts = (send(body) for send in self._targets.values())
         await asyncio.gather(*attempts, return_exceptions=True)
 
     async def run(self) -> None:
@@ -115,7 +120,8 @@ class OutboxDispatcher:
         while await state.has_notices.wait():
             state.has_notices.clear()
             if state.must_rewind:
-                state.cursor, state.must_rewind = 0, False
+                state.cursor = 0
+                state.must_rewind = False
             if name not in self._targets:
                 state.set_aside.clear()  # They count as waiting again.
             state.waiting, notices = await self._database.call(
@@ -129,8 +135,9 @@ class OutboxDispatcher:
 
     async def _settle(self, name: str, number: int, body: str) -> None:
         """Deliver a notice or set it aside, unless its target leaves the configuration first."""
-        state, notice = self._states[name], msgspec.json.decode(body)
-        subject = subject_of(notice)
+        state = self._states[name]
+        message = decode(body)
+        subject = message.subject
         earlier = state.set_aside.get(subject)
         if earlier not in (None, number):
             # It must not arrive after this one, which is newer.
@@ -140,25 +147,31 @@ class OutboxDispatcher:
             if not await self._send_until_taken(name, body, tries):
                 return
         except Refused as error:
-            log.error("set aside a notice for %s: %s. It said: %s", name, error, notice["title"])
-            state.set_aside[subject], state.refusal = number, str(error)
-            state.is_refusing |= earlier != number
+            log.error("set aside a notice for %s: %s. It said: %s", name, error, message.title)
+            state.set_aside[subject] = number
+            state.refusal = str(error)
+            if earlier != number:
+                state.is_refusing = True
         else:
             await self._database.call(self._store.delete_notice, number)
             state.set_aside.pop(subject, None)
-            state.must_rewind |= state.is_refusing
+            if state.is_refusing:
+                state.must_rewind = True
             state.is_refusing = False
-        state.cursor, state.problem = number, None
+        state.cursor = number
+        state.problem = None
 
     async def _send_until_taken(self, name: str, body: str, refusals_left: int) -> bool:
         """Raises the last refusal. Returns False if the target leaves the configuration first."""
-        state, pause = self._states[name], _FIRST_RETRY_SECONDS
+        state = self._states[name]
+        pause = _FIRST_RETRY_SECONDS
         while send := self._targets.get(name):
             try:
                 await send(body)
             except ConnectionError as error:
                 state.failures += 1
-                refusals_left -= isinstance(error, Refused)
+                if isinstance(error, Refused):
+                    refusals_left -= 1
                 if not refusals_left:
                     raise
                 if state.problem != str(error):

@@ -22,5 +22,5 @@ class DaemonState(SourceState):
     announced: frozenset[str] = frozenset()
     # From the HistoryWatcher: a hash of the files and settings that were last loaded.
     history_key: str = ""
-    # From the NoticeLedger: by target and subject. It is None just after an upgrade from format 1.
+    # From the NoticePlanner: by target and subject. It is None after an upgrade from format 1.
     told: dict[str, dict[str, Told]] | None = field(default_factory=dict)

@@ -14,8 +14,7 @@ from apprise.plugins import opsgenie, pagerduty
 from monitor.common.settings import Target
 from monitor.notify import outbox as outbox_module
 from monitor.notify.delivery import Refused, deliver
-from monitor.notify.notices import encode, notice
-from tests.notify.test_outbox import commit, dispatcher, titles
+from tests.notify.test_outbox import commit, dispatcher, stored_body, titles
 from tests.support.in_process import eventually, running
 
 
@@ -87,7 +86,7 @@ async def test_apprise_tells_a_refusal_from_an_outage(monkeypatch):
     handler = BufferingHandler(1000)
     monkeypatch.setattr(logging.root, "handlers", [handler])
     logging.getLogger("apprise").setLevel(logging.CRITICAL)  # The command line does this.
-    body = encode(notice("test", True, "title", "text"))
+    body = stored_body("test", True, "title")
     async with server(lambda _: 400) as (address, _):
         with pytest.raises(Refused):
             await deliver(Target("apprise", f"json://{address}"), body)
@@ -103,7 +102,7 @@ async def incident(monkeypatch, addresses, apprise_url):
         for region in addresses:
             monkeypatch.setitem(addresses, region, f"http://{address}/api")
         for index, name in enumerate(["core", "core", "other", "core"]):
-            body = encode(notice("drift", index < 3, f"beta {index}", "text", portfolio=name))
+            body = stored_body("drift", index < 3, f"beta {index}", portfolio=name)
             await deliver(Target("apprise", apprise_url), body)
     return seen
 

@@ -1,11 +1,13 @@
 """The outbox in a real database, emptied to a real webhook and a real broker, in this process."""
 
 import json
+import secrets
 from functools import partial
 
+from monitor.common.clock import Clock
 from monitor.common.settings import Target, parse_broker_urls
 from monitor.notify.delivery import deliver
-from monitor.notify.notices import encode, notice
+from monitor.notify.notices import DatabaseFacts, Subject, new_notice
 from monitor.notify.outbox import OutboxDispatcher
 from monitor.sources.mqtt.results import ResultsPublisher
 from monitor.store.store import Commit
@@ -26,12 +28,19 @@ def to(webhook):
     return partial(deliver, Target("webhook", webhook.url))
 
 
+def stored_body(kind, firing, title, **subject):
+    """An outbox row with any title. Rows are sent as they are, whichever release wrote them."""
+    state = "firing" if firing else "resolved"
+    fields = {"kind": kind, "title": title, "message": "text", "id": secrets.token_hex(12)}
+    return json.dumps({**fields, "state": state, "at": "2025-03-03T15:00:00Z", **subject})
+
+
 def commit(store, outbox, *titles):
     """Call it before the dispatcher runs, because the store is for one thread at a time."""
-    notices = [notice("feed", True, title, "text", model=title.split()[0]) for title in titles]
-    rows = [(target, encode(each)) for each in notices for target in outbox.health]
+    bodies = [stored_body("feed", True, title, model=title.split()[0]) for title in titles]
+    rows = [(target, body) for body in bodies for target in outbox.health]
     store.commit(Commit("journal", b"", notices=rows))
-    outbox.committed(notices, [target for target, _ in rows])
+    outbox.committed([], [target for target, _ in rows])
 
 
 def titles(notices):
@@ -71,8 +80,9 @@ async def test_a_direct_notice_is_tried_once_and_not_stored(store, url, webhook)
     with Webhook() as other:
         webhook.status = 500
         outbox = dispatcher(store, down=to(webhook), up=to(other))
-        await outbox.send_direct(notice("store", True, "the database fails", "text"))
-    assert titles(webhook.refused) == titles(other.received) == ["the database fails"]
+        notice = new_notice(Subject("store"), DatabaseFacts("main"), Clock(), firing=True)
+        await outbox.send_direct(notice)
+    assert titles(webhook.refused) == titles(other.received) == ["main: the database fails"]
     assert query(url, "SELECT * FROM outbox") == []
 
 

@@ -14,6 +14,7 @@ from rich.text import Text
 from monitor.cli.views import output
 from monitor.config import Config
 from monitor.notify.notices import drift_notice
+from monitor.notify.wording import words_of
 from monitor.serve.status import Status
 from monitor.sources import simulator
 
@@ -73,9 +74,9 @@ class DemoView:
         for alert in self._status().view.alerts:
             if alert.id not in self._shown_alerts:
                 self._shown_alerts.add(alert.id)
-                notice = drift_notice(alert)
-                detail = notice["message"].split("\n")[1:]
-                self.tell("\n".join([f"ALERT {alert.state}: {notice['title']}.", *detail]))
+                words = words_of(drift_notice(alert))
+                detail = words.text.split("\n")[1:]
+                self.tell("\n".join([f"ALERT {alert.state}: {words.title}.", *detail]))
 
     def _betas(self) -> list[output.JsonObject]:
         rows = self._status().view.beta_records()
