@@ -65,13 +65,15 @@ class _Commands(Mapping[str, Any]):
         return len(_MODULES)
 
     def __getitem__(self, name: str) -> Any:
-        module, holder = import_module(f"monitor.cli.{_MODULES[name]}"), typer.Typer()
+        module = import_module(f"monitor.cli.{_MODULES[name]}")
+        holder = typer.Typer()
         if hasattr(module, "app"):  # a group of commands
             holder.add_typer(module.app, name=name)
         else:
             holder.command()(getattr(module, name))
         command = get_group(holder).commands[name]
-        for each in (command, *getattr(command, "commands", {}).values()):
+        subcommands = getattr(command, "commands", {})
+        for each in (command, *subcommands.values()):
             each.params.append(self._log_level)
             _use_plain_help(each)
         return command
@@ -94,7 +96,9 @@ def _describe_value(parameter: Any, ctx: Any) -> str:
     name = name.removeprefix("list[").removesuffix("]").removesuffix(" range")
     if "|" in name:
         return str(name)
-    return "" if parameter.param_type_name == "argument" else _TYPE_WORDS.get(name, "TEXT")
+    if parameter.param_type_name == "argument":
+        return ""
+    return _TYPE_WORDS.get(name, "TEXT")
 
 
 app = typer.Typer(

@@ -52,7 +52,8 @@ def bridge(
     from monitor.vendors.bridge.process import Bridge
     from monitor.vendors.bridge.stream import VendorStream
 
-    if (vendor := vendor.lower()) not in VENDORS:
+    vendor = vendor.lower()
+    if vendor not in VENDORS:
         raise InputError(f"the vendor must be one of {', '.join(VENDORS)}")
     service.log_as_a_service()
     settings = common.load(config)
@@ -60,7 +61,8 @@ def bridge(
     _check_that_the_daemon_reads(settings, vendor, topic)
     waiting = Backlog(backlog * 2**20)
     stream = VendorStream(vendor, url, read_key(vendor, key_file), bars, waiting.add)
-    service.run_loop(Bridge(settings, _connection(settings, broker), topic, stream, waiting).run())
+    connection = _connection(settings, broker)
+    service.run_loop(Bridge(settings, connection, topic, stream, waiting).run())
 
 
 def _check_that_the_daemon_reads(settings: "Config", vendor: str, topic: str) -> None:

@@ -31,7 +31,8 @@ def number(text: str | float) -> float:
     digits = text.removesuffix("%")
     if not _NUMBER.fullmatch(digits):
         raise typer.BadParameter(f"{text!r} is not a number such as 0.35, 35% or 1,000,000")
-    return float(Decimal(digits.replace(",", "")) / (1 if digits == text else 100))
+    divisor = 100 if text.endswith("%") else 1
+    return float(Decimal(digits.replace(",", "")) / divisor)
 
 
 def _number_option(meaning: str) -> Any:
@@ -114,9 +115,16 @@ def hedge(
         raise InputError("--multiplier needs --price")
     if price is not None and min(price, multiplier) <= 0:
         raise InputError("--price and --multiplier must be above 0")
-    units = {"hedge_units": notional / (price * multiplier)} if price else {}
-    side = "short" if notional < 0 else "long" if notional > 0 else "none"
-    _print_results(style, hedge_notional=notional, **units, side=side)
+    results: dict[str, object] = {"hedge_notional": notional}
+    if price:
+        results["hedge_units"] = notional / (price * multiplier)
+    if notional < 0:
+        results["side"] = "short"
+    elif notional > 0:
+        results["side"] = "long"
+    else:
+        results["side"] = "none"
+    _print_results(style, **results)
 
 
 @_command()
@@ -145,7 +153,8 @@ def industry(
     """The typical range of beta in an industry."""
     ranges = library.industry_ranges()
     wanted = re.sub("[-_]", " ", name.lower())
-    if not (found := {key: span for key, span in ranges.items() if wanted in key}):
+    found = {key: span for key, span in ranges.items() if wanted in key}
+    if not found:
         raise InputError(f"there is no range for {name!r}, only for {', '.join(ranges)}")
     _print_results(style, **found)
 

@@ -31,40 +31,14 @@ def check(
     ] = False,
 ) -> None:
     """Validate a configuration and the files that it names, and say what it would do."""
-    from monitor.cli.views.books import print_book
     from monitor.cli.views.growth import print_growth
 
     settings = common.load(config, shard)
     history = _check_history(settings) if settings.history else []
-    broker = settings.broker
-    books = {positions.portfolio: positions.book for positions in settings.books}
     print(f"{config} is valid.")
-    addresses = ", ".join(map(str, broker.connection.addresses))
-    embedded = "embedded, at " if broker.embedded else ""
-    print(f"broker: {embedded}{addresses}, as {settings.identity}")
-    for name, model in settings.spec.models.items():
-        calendar = model.grid.calendar
-        print(
-            f"model {name}: {model.method.window} bars of {model.grid.label} "
-            f"against {model.benchmark}, {calendar.name if calendar else 'around the clock'}"
-        )
-    for name, portfolio in settings.spec.portfolios.items():
-        held = f"waits for positions on {broker.positions_topic}/{name}"
-        if portfolio.includes:
-            held = f"the sum of {', '.join(portfolio.includes)}"
-        if book := books.get(name):
-            held = f"{len(book.holdings)} " + (
-                "weights"
-                if book.weighted
-                else f"positions and {book.cash:,.2f} in cash"
-                * bool(book.cash or not book.cash_by_currency)
-                or "positions"
-            )
-        print(f"portfolio {name}: {portfolio.band.target:g} ± {portfolio.band.tolerance:g}, {held}")
-        if book:
-            print_book(settings, name, book)
-        if warning := _narrow_band_warning(settings.spec, name, book):
-            print(f"  warning: {warning}")
+    _print_broker(settings)
+    _print_models(settings.spec)
+    _print_portfolios(settings)
     if shard:
         print(f"symbols of this shard: {len(settings.spec.listed or ())}")
     problems = _try_the_broker(settings) if connect else []
@@ -80,6 +54,50 @@ def check(
         print(f"with this configuration, {change}")
     if problems:
         raise Failure("\n".join(problems))
+
+
+def _print_broker(settings: "Config") -> None:
+    broker = settings.broker
+    addresses = ", ".join(map(str, broker.connection.addresses))
+    embedded = "embedded, at " if broker.embedded else ""
+    print(f"broker: {embedded}{addresses}, as {settings.identity}")
+
+
+def _print_models(spec: Spec) -> None:
+    for name, model in spec.models.items():
+        calendar = model.grid.calendar
+        print(
+            f"model {name}: {model.method.window} bars of {model.grid.label} "
+            f"against {model.benchmark}, {calendar.name if calendar else 'around the clock'}"
+        )
+
+
+def _print_portfolios(settings: "Config") -> None:
+    from monitor.cli.views.books import print_book
+
+    books = {positions.portfolio: positions.book for positions in settings.books}
+    for name, portfolio in settings.spec.portfolios.items():
+        book = books.get(name)
+        if book:
+            held = _describe_book(book)
+        elif portfolio.includes:
+            held = f"the sum of {', '.join(portfolio.includes)}"
+        else:
+            held = f"waits for positions on {settings.broker.positions_topic}/{name}"
+        print(f"portfolio {name}: {portfolio.band.target:g} ± {portfolio.band.tolerance:g}, {held}")
+        if book:
+            print_book(settings, name, book)
+        if warning := _narrow_band_warning(settings.spec, name, book):
+            print(f"  warning: {warning}")
+
+
+def _describe_book(book: Book) -> str:
+    count = len(book.holdings)
+    if book.weighted:
+        return f"{count} weights"
+    if book.cash_by_currency and not book.cash:
+        return f"{count} positions"
+    return f"{count} positions and {book.cash:,.2f} in cash"
 
 
 def _try_the_broker(settings: "Config") -> list[str]:
@@ -122,9 +140,10 @@ def _check_history(settings: "Config") -> list["PriceFile"]:
 def _stored_engine(settings: "Config", connect: bool) -> "Engine | None":
     """A copy of the stored state, if there is one. PostgreSQL is asked only with `connect`."""
     url = settings.database.url
-    if not (
-        Path(url.removeprefix("sqlite:///")).is_file() if url.startswith("sqlite") else connect
-    ):
+    if url.startswith("sqlite"):
+        if not Path(url.removeprefix("sqlite:///")).is_file():
+            return None
+    elif not connect:
         return None
     from sqlalchemy.exc import DBAPIError
 
@@ -144,7 +163,8 @@ def _stored_engine(settings: "Config", connect: bool) -> "Engine | None":
 def _narrow_band_warning(spec: Spec, name: str, book: Book | None) -> str | None:
     """Say so if estimation noise alone would often carry the beta across the band."""
     portfolio = spec.portfolios[name]
-    band, model = portfolio.band, spec.models[portfolio.model]
+    band = portfolio.band
+    model = spec.models[portfolio.model]
     error = typical_error(
         _likely_weights(spec, model.benchmark, book), portfolio.estimator, model.method
     )
@@ -154,12 +174,15 @@ def _narrow_band_warning(spec: Spec, name: str, book: Book | None) -> str | None
         return None
     effect = "a drift beyond it is reported late" if band.confidence else "noise will raise alerts"
     setting = "half_life" if portfolio.estimator == "ewma" else "window"
-    return (
+    tolerance = ceil(100 * errors_needed * error) / 100
+    warning = (
         f"the band is narrower than these settings can resolve, so {effect}. For such a book, the "
         f"beta's standard error is typically {error:.2f}. Use a tolerance of "
-        f"{ceil(100 * errors_needed * error) / 100:.2f} or more, or a longer {setting}"
-        + ("" if band.confidence else ", or set confidence")
+        f"{tolerance:.2f} or more, or a longer {setting}"
     )
+    if not band.confidence:
+        warning += ", or set confidence"
+    return warning
 
 
 def _likely_weights(spec: Spec, benchmark: str, book: Book | None) -> list[float]:
@@ -171,10 +194,8 @@ def _likely_weights(spec: Spec, benchmark: str, book: Book | None) -> list[float
     if book is None:
         return [0.1] * 10
     held = {symbol: amount for symbol, amount in book.holdings.items() if amount}
-    exact = {
-        benchmark,
-        *(symbol for symbol, asset in spec.assets.items() if asset.beta is not None),
-    }
+    exact = {symbol for symbol, asset in spec.assets.items() if asset.beta is not None}
+    exact.add(benchmark)
     return [
         amount if book.weighted else copysign(1 / len(held), amount)
         for symbol, amount in held.items()

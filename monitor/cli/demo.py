@@ -56,15 +56,19 @@ def demo(
     ] = None,
 ) -> None:
     """Watch a portfolio drift, alert and recover in a simulated market."""
-    endless = sys.stdout.isatty() or broker
-    seconds = parse_duration(duration) / SECOND if duration else None if endless else 30
+    if duration:
+        seconds = parse_duration(duration) / SECOND
+    elif sys.stdout.isatty() or broker:
+        seconds = None
+    else:
+        seconds = 30
     if broker:
         market = simulator.Simulator(lambda text: print(text, flush=True), lambda: None)
         run_loop(first_of(_feed(market, parse_broker_urls([broker])), _wait(seconds)))
         return
     from monitor.config import load_config
 
-    source = _CONFIG.format(
+    text = _CONFIG.format(
         mqtt=_free_port(1883),
         http=_free_port(9763),
         benchmark=simulator.BENCHMARK,
@@ -75,7 +79,8 @@ def demo(
         multiplier=simulator.MULTIPLIER,
     )
     with TemporaryDirectory(prefix="beta-monitor-") as folder:
-        run_loop(_run_demo(load_config(Path(folder, "demo.toml"), source=source), seconds))
+        config = load_config(Path(folder, "demo.toml"), source=text)
+        run_loop(_run_demo(config, seconds))
 
 
 async def _run_demo(config: "Config", seconds: float | None) -> None:
@@ -106,8 +111,8 @@ async def _feed(market: simulator.Simulator, connection: Connection) -> None:
 
     def send() -> None:
         with Sender(connection) as sender:
-            for message in market.messages(stop):
-                sender.send(*message)
+            for topic, payload in market.messages(stop):
+                sender.send(topic, payload)
 
     stop = threading.Event()
     sending = asyncio.create_task(asyncio.to_thread(send))

@@ -1,6 +1,7 @@
 """The `fetch` command, which downloads daily history into the files that the daemon watches."""
 
 import logging
+from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,6 +10,7 @@ import typer
 
 from monitor.cli import common
 from monitor.core.base.errors import Failure, InputError, join_names
+from monitor.core.base.events import Book, Positions
 from monitor.core.base.specs import Spec
 from monitor.core.base.symbols import normalise
 from monitor.core.base.units import DAY
@@ -16,6 +18,7 @@ from monitor.files import ReadOptions, read_positions
 
 if TYPE_CHECKING:
     from monitor.config import Config
+    from monitor.vendors.fetch.closes_file import ClosesFile
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +54,7 @@ def fetch(
     ] = None,
 ) -> None:
     """Download daily closes, splits and dividends from Yahoo, and update their files."""
-    from monitor.config.wanted import futures_roots, wanted_symbols
+    from monitor.config.wanted import futures_roots
     from monitor.vendors.fetch.actions_file import ActionsFile
     from monitor.vendors.fetch.update import update
 
@@ -60,16 +63,13 @@ def fetch(
     settings = common.load(config) if config else None
     spec = settings.spec if settings else Spec()
     options = settings.read_options if settings else ReadOptions()
-    wanted = set(map(normalise, symbols or ()))
-    if positions:
-        wanted |= wanted_symbols(spec, [read_positions(positions, options)])
-    elif settings and not wanted:
-        wanted = wanted_symbols(spec, [each.book for each in settings.books])
-    if not wanted:
-        raise InputError("there is nothing to fetch: give symbols, --positions or --config")
+    given = set(map(normalise, symbols or ()))
+    book = read_positions(positions, options) if positions else None
+    wanted = _symbols_to_fetch(given, book, spec, settings.books if settings else ())
 
     if settings and not folder:
-        folder, actions = _history_folder(settings), actions or settings.actions_file
+        folder = _history_folder(settings)
+        actions = actions or settings.actions_file
         if not actions:
             log.warning('quantities will not follow splits until %s sets "actions"', config)
     folder = folder or Path("prices")
@@ -81,16 +81,41 @@ def fetch(
         files, failures = update(
             sorted(wanted), futures_roots(spec), since, folder, actions_file, report
         )
-
     if files:
-        latest = max(max(file.days) for file in files)
-        print(f"{folder}: {len(files):,} of {len(wanted):,} symbols, with closes up to {latest}")
-        if behind := [file.symbol for file in files if max(file.days) < latest]:
-            print(f"The closes of {join_names(behind)} end earlier.")
-    for cause in dict.fromkeys(failures.values()):
-        log.error("%s: %s", ", ".join(s for s in failures if failures[s] == cause), cause)
+        _print_summary(folder, files, len(wanted))
     if failures:
+        _log_failures(failures)
         raise Failure(f"could not fetch {join_names(failures)}")
+
+
+def _symbols_to_fetch(
+    given: set[str], book: Book | None, spec: Spec, configured: Sequence[Positions]
+) -> set[str]:
+    """The symbols that are given or are in the given book, or else those of the configuration."""
+    from monitor.config.wanted import wanted_symbols
+
+    if book is not None:
+        wanted = given | wanted_symbols(spec, [book])
+    else:
+        wanted = given or wanted_symbols(spec, [each.book for each in configured])
+    if not wanted:
+        raise InputError("there is nothing to fetch: give symbols, --positions or --config")
+    return wanted
+
+
+def _print_summary(folder: Path, files: Sequence["ClosesFile"], wanted: int) -> None:
+    latest = max(max(file.days) for file in files)
+    print(f"{folder}: {len(files):,} of {wanted:,} symbols, with closes up to {latest}")
+    behind = [file.symbol for file in files if max(file.days) < latest]
+    if behind:
+        print(f"The closes of {join_names(behind)} end earlier.")
+
+
+def _log_failures(failures: Mapping[str, str]) -> None:
+    """Log each cause once, with the symbols that it stopped."""
+    for cause in dict.fromkeys(failures.values()):
+        symbols = [symbol for symbol in failures if failures[symbol] == cause]
+        log.error("%s: %s", ", ".join(symbols), cause)
 
 
 def _history_folder(settings: "Config") -> Path:

@@ -19,13 +19,15 @@ def init(
     ] = False,
 ) -> None:
     """Write a commented starting configuration."""
-    template, folder = "starter_daily.toml" if daily else "starter.toml", file.parent / "prices"
+    template = "starter_daily.toml" if daily else "starter.toml"
+    folder = file.parent / "prices"
     try:
         with file.open("xb") as handle:
             handle.write((files("monitor.config") / template).read_bytes())
         if daily:
             folder.mkdir(exist_ok=True)
-            if not (actions := file.parent / "actions.csv").exists():
+            actions = file.parent / "actions.csv"
+            if not actions.exists():
                 actions.write_text("date,symbol,split,dividend\n")
     except OSError as error:
         raise InputError(

@@ -48,7 +48,8 @@ def publish(
     from monitor.sources.playback import messages
 
     from_stdin = files == ["-"]
-    topic = topic or ("ticks/{symbol}" if batch == 1 and not from_stdin else "ticks/batch")
+    if not topic:
+        topic = "ticks/{symbol}" if batch == 1 and not from_stdin else "ticks/batch"
     if {"+", "#"} & set(topic) or (from_stdin and "{symbol}" in topic):
         raise InputError("--topic cannot hold + or #, nor {symbol} when lines are forwarded")
     connection = parse_broker_urls(broker)
@@ -62,6 +63,6 @@ def publish(
         price_files = common.read_files(files, options)
         outgoing = messages(common.stream(price_files, "publishing"), topic, batch, speed)
     with Sender(connection) as sender:
-        for message in outgoing:
-            sender.send(*message)
+        for message_topic, payload in outgoing:
+            sender.send(message_topic, payload)
     print(f"{sender.sent:,} messages published", file=sys.stderr)

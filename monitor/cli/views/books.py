@@ -1,11 +1,14 @@
 """How `check` shows a book: as it was understood, beside what its file says."""
 
+from collections.abc import Sequence
+
 from monitor.cli.views import output
 from monitor.config import Config
 from monitor.core.base.events import Book
 from monitor.core.base.terms import Terms
 from monitor.core.books.currencies import only_currency
 from monitor.core.books.lines import terms_of
+from monitor.files import PositionsFile
 
 _COLUMNS = {
     "symbol": ("holding", ""),
@@ -26,24 +29,36 @@ def print_book(config: Config, name: str, book: Book) -> None:
         known = {"type": terms.type or "stock", "multiplier": terms.units, "about": _about(terms)}
         rows.append(vars(terms) | known | {"symbol": symbol, "amount": amount})
     if rows:
-        columns = _COLUMNS | ({"amount": ("weight", ".4g")} if book.weighted else {})
-        used = {key: each for key, each in columns.items() if any(row[key] for row in rows)}
-        output.print_table(rows, used)
+        _print_holdings(rows, book.weighted)
     for currency, amount in book.cash_by_currency.items():
         print(f"  cash: {amount:,.2f} {currency}")
-    if rates := ", ".join(f"{code} {rate:.6g}" for code, rate in book.rates.items() if rate != 1):
-        print(f"  rates: {rates}")
-    currencies = {row["currency"] for row in rows} - {None} | book.cash_by_currency.keys()
+    rates = [f"{code} {rate:.6g}" for code, rate in book.rates.items() if rate != 1]
+    if rates:
+        print(f"  rates: {', '.join(rates)}")
+    currencies = {row["currency"] for row in rows if row["currency"] is not None}
+    currencies.update(book.cash_by_currency)
     is_known = portfolio.currency or only_currency(book, config.spec)
     if not (is_known or book.weighted or currencies <= book.rates.keys()):
         print("  warning: it mixes currencies, so its beta is unknown until you set `currency`")
-    if statement := config.statements.get(name):
-        for row in statement.left_out:
-            print(f"  left out, line {row.line}: {row.text} ({row.reason})")
-        if statement.total is not None:
-            stated = statement.stated_total
-            own = "it states no total" if stated is None else f"its own total is {stated:,.2f}"
-            print(f"  the file's rows add up to {statement.total:,.2f}; {own}")
+    if file := config.statements.get(name):
+        _print_how_it_was_read(file)
+
+
+def _print_holdings(rows: Sequence[output.JsonObject], weighted: bool) -> None:
+    columns = dict(_COLUMNS)
+    if weighted:
+        columns["amount"] = ("weight", ".4g")
+    used = {key: each for key, each in columns.items() if any(row[key] for row in rows)}
+    output.print_table(rows, used)
+
+
+def _print_how_it_was_read(file: PositionsFile) -> None:
+    for row in file.left_out:
+        print(f"  left out, line {row.line}: {row.text} ({row.reason})")
+    if file.total is not None:
+        stated = file.stated_total
+        own = "it states no total" if stated is None else f"its own total is {stated:,.2f}"
+        print(f"  the file's rows add up to {file.total:,.2f}; {own}")
 
 
 def _about(terms: Terms) -> str:

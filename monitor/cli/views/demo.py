@@ -23,12 +23,14 @@ _COLUMNS = {
     "true": ("true beta", ".2f"),
     "rolling": ("estimated", ".3f"),
 } | {key: output.BETAS[key] for key in ("standard_error", "up", "down", "adjusted", "reading")}
-_GAUGE_WIDTH, _GAUGE_MAX_DRIFT = 61, 0.4
+_GAUGE_WIDTH = 61
+_GAUGE_MAX_DRIFT = 0.4
 
 
 class DemoView:
     def __init__(self, status: Callable[[], Status], config: Config) -> None:
-        self._status, self._start = status, time.monotonic()
+        self._status = status
+        self._start = time.monotonic()
         self._heading = (
             f"beta-monitor on a SIMULATED market. Status page: http://{config.http.listen}/"
         )
@@ -49,7 +51,10 @@ class DemoView:
 
     async def run(self) -> None:
         self._start = time.monotonic()
-        await (self._draw() if self._live else self._print_lines())
+        if self._live:
+            await self._draw()
+        else:
+            await self._print_lines()
 
     async def _draw(self) -> None:
         with Live(auto_refresh=False) as live:
@@ -86,13 +91,15 @@ class DemoView:
     def _render(self) -> RenderableType:
         report = self._status().view.portfolios[0]
         gauge = Text()
+        width = 2 * _GAUGE_MAX_DRIFT / _GAUGE_WIDTH
         for cell in range(_GAUGE_WIDTH):
-            width = 2 * _GAUGE_MAX_DRIFT / _GAUGE_WIDTH
             drift = (cell + 0.5) * width - _GAUGE_MAX_DRIFT
             if report.drift is not None and abs(report.drift - drift) <= width / 2:
                 gauge.append("●", "bold")
+            elif abs(drift) <= report.tolerance:
+                gauge.append("━", "green")
             else:
-                gauge.append(*(("━", "green") if abs(drift) <= report.tolerance else ("─", "red")))
+                gauge.append("─", "red")
         screen_width = shutil.get_terminal_size().columns
         return Group(
             Text(self._heading, "bold"),

@@ -14,12 +14,15 @@ _ASSUMED_SYMBOLS = 1000
 
 def print_growth(settings: Config, history: Sequence[PriceFile], stored: Sequence[str]) -> None:
     """`stored` has the symbols of the stored state, if there is one."""
-    spec, database = settings.spec, settings.database
+    spec = settings.spec
+    database = settings.database
+    seen = set(stored).union(*(file.symbols for file in history))
     if spec.listed is not None:
         held = {symbol for each in settings.books for symbol in each.book.holdings}
         symbols = len(spec.listed | held | {model.benchmark for model in spec.models.values()})
         basis = f"with the {symbols:,} symbols that are listed or held"
-    elif symbols := len(set(stored).union(*(file.symbols for file in history))):
+    elif seen:
+        symbols = len(seen)
         basis = f"with the {symbols:,} symbols seen so far"
     else:
         symbols = min(_ASSUMED_SYMBOLS, spec.max_symbols)
@@ -30,10 +33,11 @@ def print_growth(settings: Config, history: Sequence[PriceFile], stored: Sequenc
         f"disk: up to {_size(growth.per_session)} a session, {_size(growth.first_year)} after a "
         f"year, {later}, {basis}"
     )
-    if past := sum(
+    past = sum(
         past_rows_bytes(spec, file.count, len(file.symbols), file.last - file.first, file.dated)
         for file in history
-    ):
+    )
+    if past:
         print(f"  the history files add up to {_size(past)}, before any rows are deleted")
     if growth.is_unbounded:
         log.warning(
@@ -45,4 +49,6 @@ def print_growth(settings: Config, history: Sequence[PriceFile], stored: Sequenc
 def _size(count: float) -> str:
     if count >= 1e9:
         return f"{count / 1e9:,.1f} GB"
-    return f"{count / 1e6:.0f} MB" if count >= 1e6 else f"{count / 1e3:.0f} kB"
+    if count >= 1e6:
+        return f"{count / 1e6:.0f} MB"
+    return f"{count / 1e3:.0f} kB"

@@ -4,10 +4,8 @@ Text that came from a user, such as a symbol, is never interpreted as markup or 
 """
 
 import csv
-import shutil
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
 from enum import StrEnum
 from itertools import accumulate
 from typing import TYPE_CHECKING, Any
@@ -60,8 +58,8 @@ ALERTS = {
     "beta": ("beta", ".3f"),
     "hedge_notional": ("hedge", "+z,.0f"),
 }
-_WIDE = 10**4  # Every table fits in this many characters.
-_STATE_STYLES = {"ok": "green", "resolved": "green", "pending": "yellow", "firing": "bold red"}
+UNLIMITED_WIDTH = 10**4  # Every table fits in this many characters.
+STATE_STYLES = {"ok": "green", "resolved": "green", "pending": "yellow", "firing": "bold red"}
 
 
 def print_json(document: object) -> None:
@@ -88,7 +86,7 @@ def table(
     rows: Sequence[JsonObject],
     columns: Mapping[str, tuple[str, str]],
     title: str = "",
-    width: int = _WIDE,
+    width: int = UNLIMITED_WIDTH,
 ) -> "Segments":
     """Lay out a table of the rows. `columns` maps each field to its heading and number format.
 
@@ -97,14 +95,15 @@ def table(
     from rich.segment import Segment, Segments
     from rich.style import Style as RichStyle
 
-    head, *body = _align(rows, columns, width)
+    head, *body = align(rows, columns, width)
     heading = "  ".join(head)
     rule = "─" if "utf" in (sys.stdout.encoding or "utf").lower() else "-"
     parts = [Segment(f"{title}\n")] if title else []
     parts += [Segment(heading, RichStyle(bold=True)), Segment(f"\n{rule * len(heading)}\n")]
     for row, cells in zip(rows, body, strict=True):
         line = "  ".join(cells) + "\n"
-        if "state" in columns and (style := _STATE_STYLES.get(row["state"])):
+        style = STATE_STYLES.get(row["state"]) if "state" in columns else None
+        if style:
             start = sum(len(cell) + 2 for cell in cells[: list(columns).index("state")])
             end = start + len(row["state"])
             parts += [Segment(line[:start]), Segment(line[start:end], RichStyle.parse(style))]
@@ -148,7 +147,7 @@ def betas_by_model(betas: Sequence[JsonObject]) -> Iterator[tuple[str, str, list
         yield model, f"{model}: against {benchmark}, as of {latest}", rows
 
 
-def _align(
+def align(
     rows: Sequence[JsonObject], columns: Mapping[str, tuple[str, str]], width: int
 ) -> Iterator[tuple[str, ...]]:
     """Yield the headings and then each row's cells, padded to be joined with two spaces.
@@ -157,18 +156,22 @@ def _align(
     """
     from rich.cells import cell_len
 
-    padded, widths = [], []
+    padded = []
+    widths = []
     for key, (heading, number_format) in columns.items():
         values = (row[key] for row in rows)
-        cells = [
-            heading,
-            *("-" if each is None else format(each, number_format) for each in values),
-        ]
+        cells = [heading]
+        cells += ["-" if value is None else format(value, number_format) for value in values]
         lengths = [len(cell) if cell.isascii() else cell_len(cell) for cell in cells]
-        widths.append(widest := max(lengths))
-        gaps = zip(cells, (" " * (widest - length) for length in lengths), strict=True)
-        padded.append([gap + cell if number_format else cell + gap for cell, gap in gaps])
-    fitting = sum(end <= width + 2 for end in accumulate(each + 2 for each in widths))
+        widest = max(lengths)
+        widths.append(widest)
+        gaps = [" " * (widest - length) for length in lengths]
+        if number_format:
+            padded.append([gap + cell for cell, gap in zip(cells, gaps, strict=True)])
+        else:
+            padded.append([cell + gap for cell, gap in zip(cells, gaps, strict=True)])
+    column_ends = accumulate(each + 2 for each in widths)
+    fitting = len([end for end in column_ends if end <= width + 2])
     return zip(*padded[: max(fitting, 2)], strict=True)
 
 
@@ -176,69 +179,3 @@ def print_text(text: "Text") -> None:
     from rich.console import Console
 
     Console().print(text, soft_wrap=True)
-
-
-@dataclass(frozen=True)
-class ScreenPart:
-    """A part of a screen, with its most important lines first."""
-
-    lines: Sequence["Text"]
-    noun: str = ""  # What the lines are. A section without a noun is never cut.
-    heading: Sequence["Text"] = ()
-    least: int = 3  # It gets this many lines before any section gets more than its own least.
-
-    def first(self, count: int) -> list["Text"]:
-        """The heading, the first lines, and a note of how many are left out."""
-        from rich.text import Text
-
-        shown = [*self.heading, *self.lines[:count]] if count else []
-        if rest := len(self.lines) - count:
-            shown.append(Text(f"({self.noun}: {rest:,} not shown; use a filter or --all)", "dim"))
-        return shown
-
-
-class Screen:
-    """Lays text out for the terminal's present size, which is 80 by 24 if there is none."""
-
-    def __init__(self, unlimited: bool = False) -> None:
-        self._width, height = (_WIDE, 10**9) if unlimited else shutil.get_terminal_size()
-        self._height = height - 1  # The shell's prompt needs a line.
-
-    def wrap(self, paragraphs: Iterable[str], style: str = "") -> list["Text"]:
-        from textwrap import wrap
-
-        from rich.text import Text
-
-        wrapped = (wrap(each, self._width, subsequent_indent="  ") for each in paragraphs)
-        return [Text(line, style) for lines in wrapped for line in lines]
-
-    def table(
-        self,
-        rows: Sequence[JsonObject],
-        columns: Mapping[str, tuple[str, str]],
-        noun: str,
-        title: str = "",
-        least: int = ScreenPart.least,
-    ) -> ScreenPart:
-        """A table with a line for each row. Columns that do not fit are dropped from the right."""
-        from rich.text import Text
-
-        head, *body = ("  ".join(line).rstrip() for line in _align(rows, columns, self._width))
-        styles = (_STATE_STYLES.get(row.get("state", ""), "") for row in rows)
-        headings = [Text(), *self.wrap([title]), Text(head, "bold")]
-        return ScreenPart(list(map(Text, body, styles)), noun, headings, least)
-
-    def fit(self, sections: Sequence[ScreenPart]) -> "Text":
-        """Join the sections, cut to the screen's height. Earlier ones get the spare lines."""
-        from rich.text import Text
-
-        shown = [each.first(0 if each.noun else len(each.lines)) for each in sections]
-        for is_first_round in (True, False):
-            for index, each in enumerate(sections):
-                room = self._height - sum(map(len, shown)) + len(shown[index])
-                count = min(len(each.lines), each.least if is_first_round else room)
-                while count > 0 and len(each.first(count)) > room:
-                    count -= 1
-                if each.noun and count > 0:
-                    shown[index] = each.first(count)
-        return Text("\n").join(line for lines in shown for line in lines)

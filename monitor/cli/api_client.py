@@ -1,0 +1,98 @@
+"""Reaches a running daemon's JSON API, at a given address or at that of a configuration."""
+
+import json
+import logging
+import re
+import ssl
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlencode
+
+from monitor.cli.views.output import JsonObject
+from monitor.common.settings import Address
+from monitor.core.base.errors import Failure, InputError
+
+log = logging.getLogger(__name__)
+
+DEFAULT_URL = "http://127.0.0.1:9763"
+
+
+@dataclass(frozen=True)
+class ApiClient:
+    """Reads a daemon's JSON API."""
+
+    url: str
+    token: str | None = field(repr=False)
+    tls: ssl.SSLContext | None
+    host: str | None = None  # The name to ask under, if it is not the one in the URL.
+
+    def get(self, route: str, **query: str) -> Any:
+        """Fetch a route, turning any failure into a message for the user."""
+        from http.client import HTTPException
+        from urllib.error import HTTPError
+        from urllib.request import Request, urlopen
+
+        try:
+            request = Request(f"{self.url}/api/v1/{route}?{urlencode(query)}".removesuffix("?"))
+            log.debug("GET %s", request.full_url)
+            if self.host:
+                request.add_unredirected_header("Host", self.host)
+            if self.token:
+                request.add_unredirected_header("Authorization", f"Bearer {self.token.strip()}")
+            with urlopen(request, timeout=10, context=self.tls) as response:
+                return json.load(response)
+        except HTTPError as error:
+            hint = ""
+            if error.code == 401:
+                hint = "; give --token or --config"
+            elif error.code == 403:
+                hint = "; is that name in http.allowed_hosts?"
+            raise Failure(f"{self.url} answered {error.code} {error.reason}{hint}") from None
+        except (OSError, ValueError, HTTPException) as error:
+            cause = getattr(error, "reason", type(error).__name__)
+            raise Failure(f"no beta-monitor answers at {self.url}: {cause}") from None
+
+    def rows(self, route: str, **query: str) -> list[JsonObject]:
+        return list(self.get(route, **query)[route])
+
+
+def make_client(url: str | None, token: str | None, config: Path | None) -> ApiClient:
+    """Work out how to reach the daemon. An option takes precedence over the configuration."""
+    if url is not None and (not url.startswith(("http://", "https://")) or "@" in url):
+        raise InputError("--url must be http://host:port or https://host:port")
+    if not config:
+        return ApiClient((url or DEFAULT_URL).rstrip("/"), token, tls=None)
+
+    from monitor.config import load_http
+
+    http = load_http(config)
+    token = token or http.token
+    tls = _trusting(http.cert_file, pinned=url is None) if http.cert_file else None
+    if url is not None:
+        return ApiClient(url.rstrip("/"), token, tls)
+
+    scheme = "https" if tls else "http"
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(http.listen.host, http.listen.host)
+    allowed_name = None
+    if http.allowed_hosts:
+        allowed_name = str(Address(http.allowed_hosts[0].strip("[]"), http.listen.port))
+    return ApiClient(f"{scheme}://{Address(host, http.listen.port)}", token, tls, allowed_name)
+
+
+def _trusting(cert_file: Path, pinned: bool) -> ssl.SSLContext:
+    """A context that trusts the daemon's own certificate, which is the first in its file.
+
+    A certificate seldom names the address that the daemon listens on. So a pinned context checks
+    no host name, and in return accepts that one certificate and no authority's.
+    """
+    own = re.search(r"(?s)-+BEGIN CERTIFICATE.*?END CERTIFICATE-+", cert_file.read_text("latin-1"))
+    if not own:
+        raise InputError(f"{cert_file}: it holds no certificate in PEM format")
+    context = ssl.create_default_context(cadata=own[0])
+    context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT  # The certificate itself is what is trusted.
+    context.check_hostname = not pinned
+    if not pinned:
+        context.load_default_certs()
+    return context

@@ -1,0 +1,117 @@
+"""How `status` shows a daemon: what is wrong first, then its portfolios and betas."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from monitor.cli.views import output
+from monitor.cli.views.output import JsonObject
+from monitor.cli.views.screen import Screen, ScreenPart
+from monitor.core.base.errors import join_names
+
+if TYPE_CHECKING:
+    from rich.text import Text
+
+WORST_FIRST = ("firing", "unknown", "pending", "ok")
+_LATEST_ALERTS = 5
+_HOLDINGS = {
+    "symbol": ("holding", ""),
+    "portfolio": ("book", ""),
+    "weight": ("weight", ".1%"),
+    "beta": ("beta", ".3f"),
+    "contribution": ("contribution", "+.3f"),
+    "covered": ("covered", ""),
+    "exposure": ("exposure", ",.0f"),
+    "quantity": ("quantity", ",.10g"),
+    "price": ("price", ",.2f"),
+}
+
+
+@dataclass(frozen=True)
+class StatusFilters:
+    """The names that the user asked for. An empty list lets everything through."""
+
+    portfolios: list[str]
+    symbols: list[str]
+    models: list[str]
+
+
+def draw_status(found: JsonObject, filters: StatusFilters, everything: bool) -> "Text":
+    """Lay out the document that `status --format json` prints."""
+    screen = Screen(unlimited=everything)
+    if "error" in found:
+        return screen.fit([ScreenPart(screen.wrap([f"PROBLEM: {found['error']}"], "bold red"))])
+    health = found["status"]
+    portfolios = found.get("portfolios", [])
+    problems = screen.wrap((f"PROBLEM: {each}" for each in health["problems"]), "bold red")
+    problems += screen.wrap(_portfolio_problems(portfolios), "yellow")
+    parts = [ScreenPart(problems, "lines of problems"), ScreenPart(screen.wrap([_summary(found)]))]
+
+    shows_portfolios = bool(filters.portfolios) or not filters.symbols
+    if shows_portfolios:
+        parts.append(screen.table(portfolios, output.PORTFOLIOS, "portfolios"))
+        if "holdings" in found:
+            notes = (f"Note: {note}." for note in portfolios[0]["notes"])
+            parts.append(ScreenPart(screen.wrap(notes), "lines of notes"))
+    if found.get("holdings"):
+        parts.append(_holdings_table(screen, found["holdings"], portfolios[0]["name"]))
+    if shows_portfolios:
+        parts.append(_alerts_table(screen, found.get("alerts", [])))
+    least = 3 if filters.symbols or filters.models else 0
+    for model, title, betas in output.betas_by_model(found.get("betas", [])):
+        parts.append(screen.table(betas, output.BETAS, f"betas of {model}", title, least))
+    parts.append(ScreenPart(screen.wrap([_counts(health)])))
+    return screen.fit(parts)
+
+
+def _holdings_table(screen: Screen, holdings: Sequence[JsonObject], portfolio: str) -> ScreenPart:
+    columns = dict(_HOLDINGS)
+    if all(each["portfolio"] == portfolio for each in holdings):
+        del columns["portfolio"]
+    rows = [{**each, "covered": "yes" if each["covered"] else "no"} for each in holdings]
+    return screen.table(rows, columns, "holdings")
+
+
+def _alerts_table(screen: Screen, alerts: Sequence[JsonObject]) -> ScreenPart:
+    newest_first = reversed(alerts[-_LATEST_ALERTS:])
+    rows = [{**alert, "at": _to_the_second(alert["at"])} for alert in newest_first]
+    return screen.table(rows, output.ALERTS, "recent alerts", least=0)
+
+
+def _portfolio_problems(portfolios: Sequence[JsonObject]) -> Iterator[str]:
+    """Say what needs a person's attention. Portfolios with the same trouble share a line."""
+    names = defaultdict(list)
+    for each in portfolios:
+        if each["state"] == "firing":
+            names["FIRING", "the drift alert is on"].append(each["name"])
+        if each["reason"]:
+            names["UNKNOWN", each["reason"]].append(each["name"])
+        limit = each["max_share"]
+        if limit is not None and any(part["share"] > limit for part in each["contributors"]):
+            names["CONCENTRATED", "a holding is over max_share"].append(each["name"])
+    for (kind, reason), affected in names.items():
+        yield f"{kind}: {join_names(affected, 4)}: {reason}"
+
+
+def _summary(found: JsonObject) -> str:
+    health = found["status"]
+    start = f"{health['title'] or health['identity']} at {_to_the_second(health['now'])}"
+    states = Counter(each["state"] for each in found.get("portfolios", []))
+    counts = ", ".join(f"{states[state]} {state}" for state in WORST_FIRST if states[state])
+    return f"{start}: {counts or health['role']}."
+
+
+def _counts(health: JsonObject) -> str:
+    rejected = sum(health["rejected"].values())
+    late = sum(health["late"].values())
+    missing = sum(health["missing_bars"].values())
+    return (
+        f"Since the start: {health['ticks']:,} ticks, {rejected:,} rejected, {late:,} late; "
+        f"{missing:,} bars of a benchmark missing."
+    )
+
+
+def _to_the_second(time: str) -> str:
+    return re.sub(r"\.\d+", "", time)
