@@ -1,4 +1,8 @@
-"""A format's folder holds a killed database of each kind, and the results to expect of both."""
+"""A format's folder holds a database of each kind, and the results to expect of them all.
+
+Format 1 has only killed databases. A later format has a folder for each way in which a run can end:
+`stopped` holds only a checkpoint, and `killed` holds an earlier checkpoint and a journal.
+"""
 
 import json
 import lzma
@@ -16,6 +20,7 @@ from tests.support import program
 RELEASES = Path(__file__).parent
 FOLDERS = sorted(path for path in RELEASES.glob("format-*") if path.is_dir())
 SQLITE, POSTGRESQL, EXPECTED = "sqlite.db.xz", "postgresql.sql.xz", "expected.json.xz"
+ENDINGS = ("stopped", "killed")
 
 
 def restore(folder, url):
@@ -28,7 +33,7 @@ def restore(folder, url):
 
 
 def expected(folder):
-    """`at_the_kill` is what `Story.answers` gave, and `at_the_end` what `Story.results` gave."""
+    """What the release gave when its run ended, and `at_the_end` of the story when it went on."""
     return json.loads(read(folder / EXPECTED))
 
 
