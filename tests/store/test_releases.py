@@ -1,11 +1,11 @@
 """A database from each released format opens, whole, and goes on as if nothing had happened.
 
-releases/story.py says what each database holds, and releases/write.py how to add one.
-Never rewrite one that has been released, nor the story that it holds.
+This file has the tests of format 1, whose databases hold releases/story.py. Each later format has a
+file of its own, and releases/write.py says how to add one.
+Never rewrite a database that has been released, nor the story that it holds.
 """
 
 import gzip
-import json
 from contextlib import closing
 
 import msgspec
@@ -14,6 +14,7 @@ import pytest
 from monitor.store.store import Store
 from monitor.store.upgrades import VERSION
 from tests.store.releases import folders, short_story
+from tests.store.releases.comparing import assert_holds, only
 from tests.store.releases.market import (
     BELL,
     CHECKPOINT,
@@ -30,26 +31,17 @@ from tests.store.releases.story import Story
 from tests.support import wait_until
 from tests.support.daemon import Daemon
 
+FORMAT_1 = folders.RELEASES / "format-1"
 BOOKS_SENT = CHECKPOINT - 1  # The live books of core and income took effect at this bar.
 MONDAY_CLOSE, TUESDAY_CLOSE = BELL - 1, DAY + BELL - 1
 
-
-def assert_holds(found, wanted, where=""):
-    """Every value of `wanted` is in `found`, but for rounding."""
-    if isinstance(wanted, dict):
-        for key, value in wanted.items():
-            assert key in (found or ()), f"{where}.{key} is missing"
-            assert_holds(found[key], value, f"{where}.{key}")
-    elif isinstance(wanted, list | tuple):
-        assert len(found) == len(wanted), where
-        for index, pair in enumerate(zip(found, wanted, strict=True)):
-            assert_holds(*pair, f"{where}[{index}]")
-    elif isinstance(wanted, str) and wanted.startswith(("{", "[")):  # JSON, as SQLite keeps it
-        assert_holds(json.loads(found), json.loads(wanted), where)
-    elif isinstance(wanted, float):
-        assert found == pytest.approx(wanted, abs=1e-9), where
-    else:
-        assert found == wanted, where
+# These books were in force at the kill.
+QUANTITIES = {
+    "core": {"TECH": 150, "BANK": 70, "cash": 2000},
+    "sure": {"BANK": 100, "TECH": 40, "UTIL": 110, "STUCK": 75},
+    "ahead": {"TECH": 90, "BANK": 120, "NOTE": 100, "cash": 7500},
+}
+INCOME_WEIGHTS = {"UTIL": 0.7, "BANK": 0.15}
 
 
 def uncorrected(results):
@@ -83,24 +75,49 @@ def test_every_earlier_format_has_a_folder():
     assert {f.name for f in folders.FOLDERS} >= {f"format-{n}" for n in range(1, VERSION)}
 
 
-@pytest.mark.parametrize("folder", folders.FOLDERS, ids=lambda folder: folder.name)
-def test_an_old_journal_gives_the_results_that_were_committed(database, folder):
-    """No figure is exempt here, whatever rules have been added since."""
-    folders.restore(folder, database)
+def test_an_old_journal_gives_the_results_that_were_committed(database):
+    """The journal may be applied under today's rules, but what the release decided must stay."""
+    folders.restore(FORMAT_1, database)
+    committed = folders.expected(FORMAT_1)["at_the_kill"]
     url = database.replace("postgresql:", "postgresql+psycopg:")
     with closing(Store(url, "beta-monitor")) as store:
         store.migrate()
         engine, state = store.lead()
     view = engine.view()
-    answers = {"betas": view.beta_records(), "portfolios": view.portfolios, "alerts": view.alerts}
-    assert_holds(msgspec.to_builtins(answers), folders.expected(folder)["at_the_kill"])
-    assert state.control_digests and state.announced and state.history_key and state.topics
+    alerts = msgspec.to_builtins(view.alerts)
+    portfolios = msgspec.to_builtins(view.portfolios)
+    betas = msgspec.to_builtins(view.beta_records())
+
+    # Every alert event keeps its id, its time and the figures with which it was announced.
+    # None of those figures is exempt.
+    assert_holds(alerts, committed["alerts"], "alerts")
+
+    # Every alert keeps its state, and the time at which that began.
+    states = [only(each, "name", "state", "since") for each in committed["portfolios"]]
+    assert_holds(portfolios, states, "states", exactly=True)
+
+    # Every book stays in force.
+    for name, quantities in QUANTITIES.items():
+        rows = view.holding_records(name)
+        assert {row["symbol"]: row["quantity"] for row in rows} == quantities
+    rows = view.holding_records("income")
+    assert {row["symbol"]: row["weight"] for row in rows} == INCOME_WEIGHTS
+
+    # The figures are the same, except for those that later releases work out differently.
+    assert_holds(betas, uncorrected(committed["betas"]), "betas")
+    assert_holds(portfolios, uncorrected(committed["portfolios"]), "portfolios")
+
+    # The daemon remembers what it has read and announced.
+    assert state.control_digests
+    assert state.announced
+    assert state.history_key
+    assert state.topics
 
 
-@pytest.mark.parametrize("folder", folders.FOLDERS, ids=lambda folder: folder.name)
-def test_a_killed_release_goes_on(tmp_path, broker, webhook, database, folder):
-    folders.restore(folder, database)
-    expected, story = folders.expected(folder), Story(tmp_path, broker, webhook, database)
+def test_a_killed_release_goes_on(tmp_path, broker, webhook, database):
+    folders.restore(FORMAT_1, database)
+    expected = folders.expected(FORMAT_1)
+    story = Story(tmp_path, broker, webhook, database)
     # Format 1 had no such rule, and it would hold back the first prices after the night.
     config = story.daemon.config
     config.write_text(
