@@ -1,7 +1,5 @@
 """Telling people when the database fails, and when it works again."""
 
-import asyncio
-
 from monitor.common.clock import Clock
 from monitor.notify.notices import DatabaseFacts, Subject, new_notice
 from monitor.notify.outbox import OutboxDispatcher
@@ -16,7 +14,7 @@ async def announce_database_outages(
     """The outbox is a table of that database, so these notices are sent directly."""
     announced = False
     while True:
-        await asyncio.sleep(1)
+        await clock.pause(1)
         failing = database.blocked_seconds > _ANNOUNCE_AFTER_SECONDS
         if failing != announced:
             announced = failing
