@@ -25,15 +25,16 @@ class BuiltCalendar(msgspec.Struct):
 
     name: str
     zone: str
-    known_until: date | None  # set if the holidays end before the calendar does
-    arrays: bytes  # those of a Calendar, one after another, as little-endian 64-bit integers
+    known_until: date | None  # It is set if the holidays end before the calendar does.
+    arrays: bytes  # A Calendar's arrays follow one another, as little-endian 64-bit integers.
 
 
 def read(name: str) -> BuiltCalendar | None:
     """Return the calendar that is kept under a name, if it is intact and up to date."""
     with suppress(OSError, RuntimeError, ValueError, msgspec.DecodeError):
         content = _path(name).read_bytes()
-        digest, body = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
+        digest = content[:_DIGEST_BYTES]
+        body = content[_DIGEST_BYTES:]
         built = msgspec.msgpack.decode(body, type=BuiltCalendar)
         if digest == _digest(body, built.zone):
             return built
@@ -43,7 +44,8 @@ def read(name: str) -> BuiltCalendar | None:
 def write(name: str, built: BuiltCalendar) -> None:
     """Keep a calendar, if the folder can be written. A reader never sees half a file."""
     with suppress(OSError, RuntimeError):
-        path, body = _path(name), msgspec.msgpack.encode(built)
+        path = _path(name)
+        body = msgspec.msgpack.encode(built)
         path.parent.mkdir(parents=True, exist_ok=True)
         with TemporaryDirectory(dir=path.parent) as folder:
             draft = Path(folder, path.name)

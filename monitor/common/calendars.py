@@ -23,15 +23,19 @@ _YEARS_AHEAD = 10
 def load_calendar(name: str) -> Calendar:
     """Return the trading hours of an exchange such as XNYS, from 1970 to ten years ahead."""
     name = name.strip().upper()
-    if (built := calendar_cache.read(name)) is None:
-        calendar_cache.write(name, built := _build(name))
+    built = calendar_cache.read(name)
+    if built is None:
+        built = _build(name)
+        calendar_cache.write(name, built)
     if built.known_until:
         log.warning(
             "calendar %s knows no holidays after %s; later weekdays count as sessions",
             built.name,
             built.known_until,
         )
-    return Calendar(built.name, *np.frombuffer(built.arrays, "<i8").astype(np.int64).reshape(4, -1))
+    arrays = np.frombuffer(built.arrays, "<i8").astype(np.int64)
+    opens, closes, days, day_starts = arrays.reshape(4, -1)
+    return Calendar(built.name, opens, closes, days, day_starts)
 
 
 def is_cached(name: str) -> bool:
@@ -40,7 +44,7 @@ def is_cached(name: str) -> bool:
 
 
 def _build(name: str) -> BuiltCalendar:
-    import exchange_calendars  # imported here because the import takes most of a second
+    import exchange_calendars  # It takes most of a second to import.
     import pandas as pd
 
     names = {known.upper(): known for known in exchange_calendars.get_calendar_names()}

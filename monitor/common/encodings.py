@@ -76,7 +76,7 @@ class Decoder:
         may_be_legacy = encoding == "utf-8" and not data.startswith(codecs.BOM_UTF8)
         decoder = codecs.getincrementaldecoder(encoding)()
         while True:
-            pending = decoder.getstate()[0]  # the bytes of a character that is not yet complete
+            pending = decoder.getstate()[0]  # These bytes are a character that is not complete.
             try:
                 yield decoder.decode(data, final=not data)
             except UnicodeError:
@@ -103,7 +103,8 @@ def _detect_utf16_or_utf32(start: bytes) -> str | None:
         if start.startswith(marks):
             return encoding
     # In UTF-16 with no byte-order mark, every other byte of mostly ASCII text is zero.
-    even, odd = start[0:200:2], start[1:200:2]
+    even = start[0:200:2]
+    odd = start[1:200:2]
     if odd.count(0) > len(odd) / 2 > even.count(0):
         return "utf-16-le"
     if even.count(0) > len(even) / 2 > odd.count(0):

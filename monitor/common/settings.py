@@ -6,10 +6,12 @@ docs/configuration.md explains each key.
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
-from urllib.parse import quote, unquote, urlsplit
+from urllib.parse import SplitResult, quote, unquote, urlsplit
 
 from monitor.core.base.errors import InputError
 from monitor.core.base.units import SECOND
+
+_DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Connection:
     ca_file: Path | None = None
     cert_file: Path | None = None
     key_file: Path | None = None
-    keepalive: int = 15  # seconds
+    keepalive: int = 15  # This is in seconds.
     websocket_path: str | None = field(default=None, repr=False)  # With None, MQTT runs over TCP.
 
 
@@ -43,13 +45,13 @@ class Broker:
     """The [broker] table: the connection, and the topics that are used on it."""
 
     connection: Connection
-    embedded: bool = False  # the daemon runs a broker of its own
+    embedded: bool = False  # If True, the daemon runs a broker of its own.
     topics: tuple[str, ...] = ("ticks/#",)
-    symbol_topic: str = "ticks/{symbol}"  # a shard subscribes to this in place of `topics`
+    symbol_topic: str = "ticks/{symbol}"  # A shard subscribes to this in place of `topics`.
     positions_topic: str = "positions"
     actions_topic: str = "actions"
     results_topic: str = "beta-monitor"
-    reorder_window: int | None = None  # if None, it depends on the kind of broker
+    reorder_window: int | None = None  # With None, it depends on the kind of broker.
 
 
 @dataclass(frozen=True)
@@ -57,8 +59,8 @@ class Database:
     """The [database] table."""
 
     url: str = field(repr=False)
-    retention: int | None = None  # how long snapshots are kept; None means for ever
-    thin_after: int | None = None  # the age from which only each day's last snapshot is kept
+    retention: int | None = None  # Snapshots are kept this long, or for ever with None.
+    thin_after: int | None = None  # From this age on, only each day's last snapshot is kept.
 
 
 @dataclass(frozen=True)
@@ -83,13 +85,13 @@ class Target:
 
 
 @dataclass(frozen=True)
-class Limits:
+class ResourceLimits:
     """The [limits] keys that the daemon enforces outside the engine."""
 
     message_bytes: int = 4 * 2**20
     message_ticks: int = 50_000
-    queue_bytes: int = 32 * 2**20  # for the messages that wait in memory
-    series: int = 250_000  # per-symbol metric series
+    queue_bytes: int = 32 * 2**20  # This bounds the messages that wait in memory.
+    series: int = 250_000  # This bounds the metric series about symbols and holdings.
 
 
 # NATS can deliver a message this late: its default ack_wait, plus the time to elect a leader.
@@ -101,37 +103,38 @@ def parse_broker_urls(urls: list[str]) -> Connection:
 
     The error never quotes a URL, because it may hold a password.
     """
-    addresses = []
     try:
         parts = [urlsplit(url.strip()) for url in urls]
-        for part in parts:
-            default_port = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}[part.scheme]
-            has_stray_path = part.scheme.startswith("mqtt") and part.path.strip("/")
-            # An @ after the host is the end of a password that was not percent-encoded.
-            has_stray_at = part.scheme.startswith("ws") and "@" in "".join(part[2:])
-            if (
-                not part.hostname
-                or has_stray_path
-                or has_stray_at
-                or part.scheme != parts[0].scheme
-            ):
-                raise ValueError
-            addresses.append(Address(part.hostname, part.port or default_port))
         first = parts[0]
+        addresses = tuple(_broker_address(part, first.scheme) for part in parts)
     except (ValueError, LookupError):
         raise InputError(
             "a broker's URL is mqtt://[user:password@]host[:port], or mqtts://... for TLS, "
             "or ws://.../path or wss://.../path for WebSockets; "
             "percent-encode any @ : / ? # in a password"
         ) from None
-    path = (first.path or "/mqtt") + (f"?{first.query}" if first.query else "")
+    path = first.path or "/mqtt"
+    if first.query:
+        path += f"?{first.query}"
     return Connection(
-        tuple(addresses),
-        first.username and unquote(first.username),
-        first.password and unquote(first.password),
+        addresses,
+        username=None if first.username is None else unquote(first.username),
+        password=None if first.password is None else unquote(first.password),
         tls=first.scheme in ("mqtts", "wss"),
         websocket_path=path if first.scheme.startswith("ws") else None,
     )
+
+
+def _broker_address(url: SplitResult, scheme: str) -> Address:
+    """Raises ValueError unless this is a broker's URL, and has the given scheme."""
+    if url.scheme != scheme or scheme not in _DEFAULT_PORTS or not url.hostname:
+        raise ValueError
+    if scheme.startswith("mqtt") and url.path.strip("/"):
+        raise ValueError
+    # An @ after the host is the end of a password that was not percent-encoded.
+    if scheme.startswith("ws") and "@" in url.path + url.query + url.fragment:
+        raise ValueError
+    return Address(url.hostname, url.port or _DEFAULT_PORTS[scheme])
 
 
 def topic_level(name: str) -> str:

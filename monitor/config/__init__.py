@@ -1,11 +1,12 @@
 """Reads and checks the configuration file, and the positions and actions files that it names."""
 
 import tomllib
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from monitor.common.encodings import read_text
-from monitor.common.settings import Broker, Database, Http, Limits, Target
+from monitor.common.settings import Broker, Database, Http, ResourceLimits, Target
 from monitor.config import connections
 from monitor.config.engine import (
     RATE,
@@ -29,7 +30,7 @@ from monitor.config.toml_table import (
 )
 from monitor.core.base.errors import InputError
 from monitor.core.base.events import Action, Positions
-from monitor.core.base.specs import Spec
+from monitor.core.base.specs import Asset, Spec
 from monitor.files import PositionsFile, ReadOptions, read_actions, read_positions_file
 from monitor.sources.decode.formats import PRESETS, FeedFormat, parse_format
 
@@ -41,25 +42,25 @@ class Config:
     """A checked configuration. docs/configuration.md explains each key."""
 
     file: Path
-    source: str = field(repr=False)  # the file's text
+    source: str = field(repr=False)  # This is the file's text.
     shard: Shard | None
-    identity: str  # names the MQTT session, and the daemon's state in the database
-    spec: Spec  # what the engine computes
-    portfolio_names: tuple[str, ...]  # these include other shards' portfolios
+    identity: str  # It names the MQTT session, and the daemon's state in the database.
+    spec: Spec  # It says what the engine computes.
+    portfolio_names: tuple[str, ...]  # These include other shards' portfolios.
     books: tuple[Positions, ...]
-    statements: dict[str, PositionsFile]  # how each portfolio's positions file was understood
+    statements: dict[str, PositionsFile]  # These show how each positions file was understood.
     actions: tuple[Action, ...]
     actions_file: Path | None
-    watched: tuple[Path, ...]  # the files from which `books` and `actions` were read
-    history: tuple[str, ...]  # the price files, which are loaded whenever they change
-    history_adjusted: bool  # those prices are adjusted, though no column says so
+    watched: tuple[Path, ...]  # `books` and `actions` were read from these files.
+    history: tuple[str, ...]  # These price files are loaded whenever they change.
+    history_adjusted: bool  # Those prices are adjusted, though no column says so.
     read_options: ReadOptions
-    format: FeedFormat  # the field names of tick messages
+    format: FeedFormat  # It names the fields of tick messages.
     broker: Broker
     database: Database
     http: Http
-    targets: dict[str, Target]  # where notifications go, by name
-    limits: Limits
+    targets: dict[str, Target]  # Notifications go to each of these.
+    limits: ResourceLimits
 
 
 def load_config(file: Path, shard: Shard | None = None, source: str | None = None) -> Config:
@@ -67,7 +68,8 @@ def load_config(file: Path, shard: Shard | None = None, source: str | None = Non
 
     If `source` is given, it is used in place of the file's text.
     """
-    source = read_text(file) if source is None else source
+    if source is None:
+        source = read_text(file)
     root = TomlTable(_parse_toml(file, source), file)
     broker = root.table("broker")
     database = root.table("database")
@@ -76,15 +78,10 @@ def load_config(file: Path, shard: Shard | None = None, source: str | None = Non
     options = connections.read_file_options(files)
     spec = _read_spec(root, database, limits)
     stated_books = {name: read_book(table) for name, table in root.named_tables("portfolios")}
-    identity, portfolio_names = (
-        broker.get("client_id", "beta-monitor", text),
-        tuple(spec.portfolios),
-    )
+    identity = broker.get("client_id", "beta-monitor", text)
+    portfolio_names = tuple(spec.portfolios)
     if shard:
-        held_symbols = {
-            name for stated in stated_books.values() if stated for name in stated.book.holdings
-        }
-        spec = shard.restrict(spec, held_symbols)
+        spec = shard.restrict(spec, _held_symbols(stated_books.values()))
         identity = f"{identity}-{shard.index}"
     books = {name: stated for name in spec.portfolios if (stated := stated_books[name])}
     actions_file = root.path("actions")
@@ -115,23 +112,11 @@ def load_config(file: Path, shard: Shard | None = None, source: str | None = Non
         targets={
             name: connections.read_target(table) for name, table in root.named_tables("notify")
         },
-        limits=connections.read_limits(limits),
+        limits=connections.read_resource_limits(limits),
     )
     root.refuse_unknown_keys()
     # The positions and actions files are read only once the configuration itself is valid.
-    statements = {
-        name: read_positions_file(stated.positions_file, options, stated.columns)
-        for name, stated in books.items()
-        if stated.positions_file
-    }
-    return replace(
-        config,
-        books=tuple(
-            _positions(name, stated, statements.get(name), file) for name, stated in books.items()
-        ),
-        statements=statements,
-        actions=tuple(read_actions(actions_file, options)) if actions_file else (),
-    )
+    return _with_books_and_actions(config, books)
 
 
 def load_http(file: Path) -> Http:
@@ -150,20 +135,39 @@ def _parse_toml(file: Path, source: str) -> dict[str, object]:
         ) from None
 
 
+def _held_symbols(books: Iterable[StatedBook | None]) -> set[str]:
+    held: set[str] = set()
+    for stated in books:
+        if stated:
+            held.update(stated.book.holdings)
+    return held
+
+
+def _with_books_and_actions(config: Config, books: dict[str, StatedBook]) -> Config:
+    """Read the positions files and the actions file that a configuration names."""
+    statements = {
+        name: read_positions_file(stated.positions_file, config.read_options, stated.columns)
+        for name, stated in books.items()
+        if stated.positions_file
+    }
+    positions = tuple(
+        _positions(name, stated, statements.get(name), config.file)
+        for name, stated in books.items()
+    )
+    actions: tuple[Action, ...] = ()
+    if config.actions_file:
+        actions = tuple(read_actions(config.actions_file, config.read_options))
+    return replace(config, books=positions, statements=statements, actions=actions)
+
+
 def _read_spec(root: TomlTable, database: TomlTable, limits: TomlTable) -> Spec:
     """Read the settings that the engine needs: models, portfolios, assets and limits."""
     models = {name: read_model(table) for name, table in root.named_tables("models")}
     if not models:
         root.fail("models", 'needs at least one, such as [models.intraday] with benchmark = "SPY"')
-    assets, aliases = {}, dict[str, str]()
-    for name, table in root.named_tables("assets"):
-        if (name := symbol(name)) in assets:
-            root.fail("assets", f"{name} appears twice")
-        assets[name] = read_asset(table)
-        for alias in table.get("aliases", [], lambda value: list(map(symbol, text_list(value)))):
-            if aliases.setdefault(alias, name) != name:
-                table.fail("aliases", f"{alias} is already an alias of {aliases[alias]}")
-    for alias in aliases.keys() & {*assets, *(model.benchmark for model in models.values())}:
+    assets, aliases = _read_assets(root)
+    benchmarks = {model.benchmark for model in models.values()}
+    for alias in aliases.keys() & (assets.keys() | benchmarks):
         root.fail(f"assets.{aliases[alias]}.aliases", f"{alias} is a benchmark, or an asset itself")
     portfolios = {
         name: read_portfolio(table, list(models)) for name, table in root.named_tables("portfolios")
@@ -176,14 +180,35 @@ def _read_spec(root: TomlTable, database: TomlTable, limits: TomlTable) -> Spec:
         aliases=aliases,
         risk_free=capm.require("risk_free", RATE, "0.04") if capm.values else None,
         market_return=capm.require("market_return", RATE, "0.09") if capm.values else None,
-        listed=root.get("symbols", None, lambda value: frozenset(map(symbol, text_list(value)))),
+        listed=root.get("symbols", None, lambda value: frozenset(_parse_symbols(value))),
         max_symbols=limits.get("symbols", Spec.max_symbols, integer(1, 10**6)),
         forget_after=limits.get("forget_after", None, positive_duration),
         max_open_bars=limits.get("open_bars", Spec.max_open_bars, integer(2, 10**6)),
-        snapshot_every=database.get(
-            "snapshot_every", 0, lambda value: None if value == "never" else duration(value)
-        ),
+        snapshot_every=database.get("snapshot_every", 0, _parse_snapshot_cadence),
     )
+
+
+def _read_assets(root: TomlTable) -> tuple[dict[str, Asset], dict[str, str]]:
+    """Return the assets by symbol, and the symbol for which each alias stands."""
+    assets: dict[str, Asset] = {}
+    aliases: dict[str, str] = {}
+    for written_name, table in root.named_tables("assets"):
+        name = symbol(written_name)
+        if name in assets:
+            root.fail("assets", f"{name} appears twice")
+        assets[name] = read_asset(table)
+        for alias in table.get("aliases", [], _parse_symbols):
+            if aliases.setdefault(alias, name) != name:
+                table.fail("aliases", f"{alias} is already an alias of {aliases[alias]}")
+    return assets, aliases
+
+
+def _parse_symbols(value: object) -> list[str]:
+    return [symbol(item) for item in text_list(value)]
+
+
+def _parse_snapshot_cadence(value: object) -> int | None:
+    return None if value == "never" else duration(value)
 
 
 def _positions(

@@ -12,7 +12,7 @@ from monitor.common.settings import (
     Connection,
     Database,
     Http,
-    Limits,
+    ResourceLimits,
     Target,
     parse_broker_urls,
 )
@@ -49,7 +49,7 @@ def read_broker(table: TomlTable) -> Broker:
         table.fail("password", "needs a username")
     if not connection.tls and (connection.ca_file or connection.cert_file or connection.key_file):
         table.fail("url", "must start with mqtts:// or wss:// for the certificate files to be used")
-    client_context(connection)  # loading the certificate files now reports a bad one early
+    client_context(connection)  # Loading the certificate files here reports a bad one early.
     broker = Broker(
         connection,
         embedded=remote is None,
@@ -98,13 +98,14 @@ def read_http(table: TomlTable) -> Http:
     )
     if http.key_file and not http.cert_file:
         table.fail("key_file", "needs a cert_file")
-    server_context(http)  # loading the certificate files now reports a bad one early
+    server_context(http)  # Loading the certificate files here reports a bad one early.
     return http
 
 
 def read_target(table: TomlTable) -> Target:
     """Read one [notify.NAME] table."""
-    webhook, apprise = table.secret("webhook"), table.secret("apprise")
+    webhook = table.secret("webhook")
+    apprise = table.secret("apprise")
     repeat = table.get("repeat", None, positive_duration)
     if webhook and not apprise:
         if not webhook.startswith(("http://", "https://")):
@@ -112,19 +113,19 @@ def read_target(table: TomlTable) -> Target:
         return Target("webhook", webhook, repeat)
     if webhook or not apprise:
         table.fail("webhook", "give one of webhook and apprise")
-    from apprise import Apprise  # imported here because the import is slow
+    from apprise import Apprise  # It is slow to import.
 
     if Apprise.instantiate(apprise) is None:
         table.fail("apprise", "is not a URL that Apprise knows, such as tgram://TOKEN/CHAT")
     return Target("apprise", apprise, repeat)
 
 
-def read_limits(table: TomlTable) -> Limits:
-    return Limits(
-        table.get("message_bytes", Limits.message_bytes, integer(100, 2**28)),
-        table.get("message_ticks", Limits.message_ticks, integer(1, 10**7)),
-        table.get("queue_bytes", Limits.queue_bytes, integer(2**16, 2**32)),
-        table.get("series", Limits.series, integer(0, 10**8)),
+def read_resource_limits(table: TomlTable) -> ResourceLimits:
+    return ResourceLimits(
+        message_bytes=table.get("message_bytes", ResourceLimits.message_bytes, integer(100, 2**28)),
+        message_ticks=table.get("message_ticks", ResourceLimits.message_ticks, integer(1, 10**7)),
+        queue_bytes=table.get("queue_bytes", ResourceLimits.queue_bytes, integer(2**16, 2**32)),
+        series=table.get("series", ResourceLimits.series, integer(0, 10**8)),
     )
 
 
@@ -139,7 +140,8 @@ def read_file_options(table: TomlTable) -> ReadOptions:
 
 
 def _parse_symbol_topic(value: object) -> str:
-    if "{symbol}" not in (topic := _parse_topic(value)):
+    topic = _parse_topic(value)
+    if "{symbol}" not in topic:
         raise InputError('must contain {symbol}, as in "ticks/{symbol}"')
     return topic
 
@@ -153,7 +155,8 @@ def _parse_topic(value: object) -> str:
 
 def _parse_topic_filters(value: object) -> tuple[str, ...]:
     """Parse the topics to subscribe to, which may have MQTT's wildcards."""
-    if not (filters := text_list(value)):
+    filters = text_list(value)
+    if not filters:
         raise InputError('needs a topic, such as ["ticks/#"]')
     for topic in filters:
         *levels, last = topic.split("/")
@@ -187,6 +190,7 @@ def _parse_loopback_address(value: object) -> Address:
 
 def _parse_keepalive(value: object) -> int:
     """Parse a duration into whole seconds, within the range that MQTT allows."""
-    if not 1 <= (seconds := duration(value) // SECOND) <= 65535:
+    seconds = duration(value) // SECOND
+    if not 1 <= seconds <= 65535:
         raise InputError("must be from 1s to 18h")
     return seconds

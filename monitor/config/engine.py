@@ -1,5 +1,6 @@
 """Reads the tables that say what to compute: [models.NAME], [portfolios.NAME] and [assets.NAME]."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date, datetime
@@ -39,9 +40,9 @@ RATE = number(-1, 1, exclusive=True)
 class StatedBook(NamedTuple):
     """What a portfolio's table says about its book."""
 
-    book: Book  # has no holdings if they are in a positions file
+    book: Book  # It has no holdings if they are in a positions file.
     positions_file: Path | None
-    columns: dict[str, str]  # the titles of that file's columns, by what they hold
+    columns: dict[str, str]  # These are the titles of that file's columns, by what they hold.
 
 
 def read_model(table: TomlTable) -> ModelSpec:
@@ -51,6 +52,9 @@ def read_model(table: TomlTable) -> ModelSpec:
     prior_sd = table.get("prior_sd", None, POSITIVE)
     if (prior_mean is None) != (prior_sd is None):
         table.fail("prior_mean", "prior_mean and prior_sd go together")
+    prior = None
+    if prior_mean is not None and prior_sd is not None:
+        prior = (prior_mean, prior_sd)
     return ModelSpec(
         benchmark=table.require("benchmark", symbol, '"SPY"'),
         grid=Grid(
@@ -58,10 +62,12 @@ def read_model(table: TomlTable) -> ModelSpec:
             table.get("calendar", None, lambda value: load_calendar(text(value))),
         ),
         method=Method(
-            window,
-            table.get("min_observations", default_min_observations, integer(2, window)),
-            table.get("half_life", Method.half_life, number(1, 1e6)),
-            None if prior_mean is None or prior_sd is None else (prior_mean, prior_sd),
+            window=window,
+            min_observations=table.get(
+                "min_observations", default_min_observations, integer(2, window)
+            ),
+            half_life=table.get("half_life", Method.half_life, number(1, 1e6)),
+            prior=prior,
         ),
         lateness=table.get("lateness", ModelSpec.lateness, duration),
         max_jump=table.get("max_jump", ModelSpec.max_jump, number(0, 10)),
@@ -111,7 +117,10 @@ def read_book(table: TomlTable) -> StatedBook | None:
     cash = table.get("cash", 0.0, number())
     as_of = table.get("as_of", None, _parse_as_of)
     titles = table.table("columns")
-    columns = {role: title for role in COLUMN_ROLES if (title := titles.get(role, None, text))}
+    columns = {}
+    for role in COLUMN_ROLES:
+        if title := titles.get(role, None, text):
+            columns[role] = title
     if positions is None and weights is None and file is None:
         if cash:
             table.fail("cash", "goes with positions or positions_file; a live book states its own")
@@ -128,15 +137,15 @@ def read_asset(table: TomlTable) -> Asset:
         debt_to_equity=table.get("debt_to_equity", None, number(0)),
         tax_rate=table.get("tax_rate", None, number(0, 1)),
         terms=Terms(
-            table.get("type", None, one_of(get_args(Kind))),
-            table.get("multiplier", None, POSITIVE),
-            table.get("currency", None, _parse_currency),
-            table.get("underlying", None, symbol),
-            table.get("expiry", None, _parse_expiry),
-            table.get("right", None, one_of(get_args(Right))),
-            table.get("strike", None, POSITIVE),
-            table.get("volatility", None, number(0, 10, exclusive=True)),
-            table.get("delta", None, number(-1, 1)),
+            type=table.get("type", None, one_of(get_args(Kind))),
+            multiplier=table.get("multiplier", None, POSITIVE),
+            currency=table.get("currency", None, _parse_currency),
+            underlying=table.get("underlying", None, symbol),
+            expiry=table.get("expiry", None, _parse_expiry),
+            right=table.get("right", None, one_of(get_args(Right))),
+            strike=table.get("strike", None, POSITIVE),
+            volatility=table.get("volatility", None, number(0, 10, exclusive=True)),
+            delta=table.get("delta", None, number(-1, 1)),
         ),
     )
     if (asset.debt_to_equity is None) != (asset.tax_rate is None):
@@ -158,13 +167,17 @@ def flatten_includes(
                 )
             if name in path:
                 table.fail(f"{path[0]}.includes", f"is a cycle: {' includes '.join((*path, name))}")
-            yield from parts((*path, name)) if portfolios[name].includes else [name]
+            if portfolios[name].includes:
+                yield from parts((*path, name))
+            else:
+                yield name
 
     flat = {
         name: replace(spec, includes=tuple(parts((name,)))) for name, spec in portfolios.items()
     }
     for name, spec in flat.items():
-        if twice := {part for part in spec.includes if spec.includes.count(part) > 1}:
+        twice = {part for part, count in Counter(spec.includes).items() if count > 1}
+        if twice:
             table.fail(f"{name}.includes", f"would count {join_names(twice)} twice")
     return flat
 
@@ -197,8 +210,9 @@ def _parse_holdings(value: object) -> dict[str, float]:
     if not isinstance(value, dict):
         raise InputError('must be a table such as { AAPL = 100, "BRK.B" = -40 }')
     holdings: dict[str, float] = {}
-    for name, amount in _flatten_keys(value):
-        if (name := normalise(name)) in holdings:
+    for written_name, amount in _flatten_keys(value):
+        name = normalise(written_name)
+        if name in holdings:
             raise InputError(f"{name} appears twice")
         try:
             holdings[name] = number()(amount)
@@ -223,7 +237,7 @@ def _parse_as_of(value: object) -> int:
     """Parse the date or time at which a book was true, into nanoseconds since 1970."""
     if isinstance(value, datetime):
         time = from_datetime(value) if value.tzinfo else NEVER
-    elif isinstance(value, date):  # 10:00 UTC is within that date from Honolulu to Auckland
+    elif isinstance(value, date):  # 10:00 UTC is within that date from Honolulu to Auckland.
         time = from_date(value) + 10 * HOUR
     else:
         time = NEVER

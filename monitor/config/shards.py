@@ -50,8 +50,9 @@ class Shard:
                     f"portfolios.{name}.estimator: a shard does not see the whole cross-section, "
                     f"so vasicek needs prior_mean and prior_sd in models.{portfolio.model}"
                 )
-        for part in [part for portfolio in portfolios.values() for part in portfolio.includes]:
-            portfolios.setdefault(part, replace(spec.portfolios[part], is_evaluated=False))
+        for portfolio in list(portfolios.values()):
+            for part in portfolio.includes:
+                portfolios.setdefault(part, replace(spec.portfolios[part], is_evaluated=False))
         benchmarks = {model.benchmark for model in spec.models.values()}
         symbols = held | (spec.listed or set()) | benchmarks
         owned = frozenset(filter(self.owns, symbols))

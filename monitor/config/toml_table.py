@@ -17,10 +17,10 @@ from monitor.core.base.errors import InputError, did_you_mean
 from monitor.core.base.symbols import normalise
 from monitor.core.base.units import parse_duration
 
-T = TypeVar("T")  # a parsed value
-D = TypeVar("D")  # a default
+T = TypeVar("T")  # This is the type of a parsed value.
+D = TypeVar("D")  # This is the type of a default.
 
-_NO_LIMIT = 1e18  # the default bound of a number, which error messages do not mention
+_NO_LIMIT = 1e18  # This is a number's default bound, which error messages do not mention.
 
 
 class TomlTable:
@@ -33,7 +33,7 @@ class TomlTable:
     def __init__(self, values: dict[str, Any], file: Path, prefix: str = "") -> None:
         self.values = values
         self.file = file
-        self.prefix = prefix  # the path to this table, such as "models.daily."
+        self.prefix = prefix  # This is the path to the table, such as "models.daily."
         self._known_keys: set[str] = set()
         self._children: dict[str, TomlTable] = {}
 
@@ -52,7 +52,8 @@ class TomlTable:
 
     def require(self, key: str, parse: Callable[[Any], T], example: str) -> T:
         """Return a key's parsed value. If the key is absent, the error shows the example."""
-        if (value := self.get(key, None, parse)) is None:
+        value = self.get(key, None, parse)
+        if value is None:
             similar = get_close_matches(key, self.values, n=1, cutoff=0.75)
             typo = f" (found {similar[0]!r})" if similar else ""
             self.fail(key, f"is required{typo}, as in {key} = {example}")
@@ -78,7 +79,8 @@ class TomlTable:
     def at_most_one(self, *keys: str) -> None:
         """Refuse a table that has more than one of these keys."""
         self._known_keys.update(keys)
-        if len(given := [key for key in keys if key in self.values]) > 1:
+        given = [key for key in keys if key in self.values]
+        if len(given) > 1:
             self.fail(given[1], f"cannot go with {given[0]}; give one of {', '.join(keys)}")
 
     def table(self, key: str) -> "TomlTable":
@@ -143,7 +145,8 @@ def duration(value: object) -> int:
 
 
 def positive_duration(value: object) -> int:
-    if not (length := duration(value)):
+    length = duration(value)
+    if not length:
         raise InputError("must be longer than 0")
     return length
 
@@ -196,8 +199,10 @@ def _check_table(value: object) -> dict[str, Any]:
 
 
 def _read_environment_variable(value: object) -> str:
-    if not re.fullmatch(r"[A-Z_][A-Z0-9_]*", name := text(value)):
+    name = text(value)
+    if not re.fullmatch(r"[A-Z_][A-Z0-9_]*", name):
         raise InputError("must be the name of an environment variable, in capitals")
-    if not (content := os.environ.get(name)):
+    content = os.environ.get(name)
+    if not content:
         raise InputError(f"the environment variable {name} is not set")
     return content

@@ -15,10 +15,9 @@ def wanted_symbols(spec: Spec, books: Iterable[Book]) -> set[str]:
 
     An option needs only its underlying. Rates are spelled as Yahoo spells them.
     """
-    portfolios = spec.portfolios.values()
     symbols = {model.benchmark for model in spec.models.values()} | (spec.listed or set())
-    symbols |= {p.future.symbol for p in portfolios if p.future and p.future.symbol}
-    bases = {major(p.currency) for p in portfolios if p.currency}
+    symbols |= _hedging_futures(spec)
+    bases = {major(each.currency) for each in spec.portfolios.values() if each.currency}
     currencies = bases | {spec.asset(symbol).terms.currency for symbol in symbols}
     for book in books:
         currencies |= book.cash_by_currency.keys()
@@ -30,17 +29,22 @@ def wanted_symbols(spec: Spec, books: Iterable[Book]) -> set[str]:
                 symbols.add(terms.underlying)
             elif not _needs_no_feed(symbol, spec, book):
                 symbols.add(symbol)
-    owns = {major(currency) for currency in currencies if currency}
-    rates = {f"{own}{base}=X" for base in bases for own in owns if own != base}
+    majors = {major(currency) for currency in currencies if currency}
+    rates = {f"{held}{base}=X" for base in bases for held in majors if held != base}
     return {spec.aliases.get(symbol, symbol) for symbol in symbols} | rates
 
 
 def futures_roots(spec: Spec) -> set[str]:
     """Return the futures that a vendor would take for stocks: its ES is Eversource Energy."""
-    futures = {p.future.symbol for p in spec.portfolios.values() if p.future and p.future.symbol}
+    futures = _hedging_futures(spec)
     futures |= {symbol for symbol, asset in spec.assets.items() if asset.terms.type == "future"}
     benchmarks = {model.benchmark for model in spec.models.values()}
     return {symbol for symbol in futures - benchmarks if len(symbol) <= 3 and symbol.isalnum()}
+
+
+def _hedging_futures(spec: Spec) -> set[str]:
+    futures = [portfolio.future for portfolio in spec.portfolios.values()]
+    return {future.symbol for future in futures if future and future.symbol}
 
 
 def _needs_no_feed(symbol: str, spec: Spec, book: Book) -> bool:

@@ -12,7 +12,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-Sample = tuple[str, float | None]  # The labels and the value. None leaves the sample out.
+MetricSample = tuple[str, float | None]  # The labels and the value. None leaves the sample out.
 
 
 def labels(**pairs: str) -> str:
@@ -30,22 +30,28 @@ def header(name: str, about: str) -> str:
 
 def lines(name: str, series: Sequence[str], values: NDArray[Any], shared_labels: str = "") -> str:
     """One line for each value that is finite. `series` holds each value's own labels."""
-    if not (defined := np.isfinite(values)).any():
+    defined = np.isfinite(values)
+    if not defined.any():
         return ""
     if not defined.all():
-        series, values = list(compress(series, defined.tolist())), values[defined]
+        series = list(compress(series, defined.tolist()))
+        values = values[defined]
     start = f"betamon_{name}{{"
     end = f",{shared_labels}}} " if shared_labels else "} "
     texts = msgspec.json.encode(values.tolist()).decode()[1:-1].split(",")
+    # Each line has four parts. Filling them in by slices is much faster than formatting each line.
     parts = [f"\n{start}", "", end, ""] * len(series)
-    parts[0], parts[1::4], parts[3::4] = start, series, texts
+    parts[0] = start
+    parts[1::4] = series
+    parts[3::4] = texts
     parts.append("\n")
     return "".join(parts)
 
 
-def family(name: str, about: str, samples: Iterable[Sample]) -> str:
+def family(name: str, about: str, samples: Iterable[MetricSample]) -> str:
     """A metric with labels: its header and its samples."""
-    series, values = [], []
+    series = []
+    values = []
     for each, value in samples:
         series.append(each)
         values.append(value)
@@ -54,4 +60,6 @@ def family(name: str, about: str, samples: Iterable[Sample]) -> str:
 
 def single(name: str, about: str, value: float | None) -> str:
     """A metric without labels."""
-    return header(name, about) + ("" if value is None else f"betamon_{name} {float(value)}\n")
+    if value is None:
+        return header(name, about)
+    return header(name, about) + f"betamon_{name} {float(value)}\n"

@@ -1,28 +1,23 @@
 """The metrics on the daemon itself, its feeds and the quality of their prices."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
-from operator import attrgetter
 
+from monitor.common.health import FeedCounts, ModelHealth, TargetHealth
 from monitor.core.base.units import SECOND
 from monitor.core.results import PriceProblems
 from monitor.serve.exposition import escape, family, labels, single
 from monitor.serve.status import VERSION, Status
 
-_COUNTS = {
-    "messages_total": ("broker.acknowledged", "MQTT messages handled."),
-    "messages_shed_total": ("broker.shed", "QoS 0 messages dropped because the queue was full."),
-    "broker_connections_total": ("broker.connections", "Connections made to the broker."),
-    "broker_sessions_lost_total": (
-        "broker.lost_sessions",
-        "Times that the broker had lost our session.",
-    ),
-    "commit_errors_total": ("database.errors", "Failed attempts to use the database."),
-    "checkpoints_total": ("checkpoints", "Checkpoints written."),
-}
-
 _MAX_NAMED = 100  # Each model names at most this many late symbols, and as many frozen ones.
 
+# These tables map the name of each metric to what it counts and its help text.
+_TARGETS = {
+    "notifications_waiting": ("waiting", "Notifications in the outbox."),
+    "notifications_set_aside": ("set_aside", "Notifications that the target refused."),
+    "notifications_sent_total": ("delivered", "Notifications delivered."),
+    "notification_errors_total": ("failures", "Failed attempts at delivery."),
+}
 _ANOMALIES = {
     "bars_missing_total": ("gap", "Open-market bars in which the benchmark had no price."),
     "bad_prints_total": ("bad_print", "Bar prices dropped as bad prints."),
@@ -65,6 +60,14 @@ def price_problem_families(problems: Sequence[PriceProblems]) -> Iterator[str]:
 
 
 def health_families(status: Status, refused_requests: int) -> Iterator[str]:
+    yield from _daemon_families(status)
+    yield from _tick_families(status.feed)
+    yield from _count_families(status, refused_requests)
+    yield from _model_families(status.models, status.feed)
+    yield from _target_families(status.targets)
+
+
+def _daemon_families(status: Status) -> Iterator[str]:
     build = labels(version=VERSION, identity=status.identity)
     yield family("build_info", "The release, and the daemon's identity.", [(build, 1)])
     yield single("leader", "1 once this process leads; 0 in a standby.", status.role == "leader")
@@ -89,91 +92,107 @@ def health_families(status: Status, refused_requests: int) -> Iterator[str]:
         "Messages received and not yet stored.",
         status.broker.unacknowledged,
     )
-    yield single(
-        "last_tick_timestamp_seconds",
-        "When a valid tick was last committed.",
-        status.feed.last_tick and status.feed.last_tick / SECOND,
-    )
-    yield single("ticks_total", "Valid ticks handled, late ones too.", status.feed.ticks)
+
+
+def _tick_families(feed: FeedCounts) -> Iterator[str]:
+    last_tick = None if feed.last_tick is None else feed.last_tick / SECOND
+    yield single("last_tick_timestamp_seconds", "When a valid tick was last committed.", last_tick)
+    yield single("ticks_total", "Valid ticks handled, late ones too.", feed.ticks)
     yield family(
         "ticks_rejected_total",
         "Ticks and messages rejected.",
-        ((labels(reason=reason), count) for reason, count in status.feed.rejected.items()),
+        ((labels(reason=reason), count) for reason, count in feed.rejected.items()),
     )
     yield family(
         "ticks_ignored_total",
         "Well-formed items that give no price.",
-        ((labels(reason=reason), count) for reason, count in status.feed.ignored.items()),
+        ((labels(reason=reason), count) for reason, count in feed.ignored.items()),
     )
-    for name, (key, about) in _COUNTS.items():
-        yield single(name, about, attrgetter(key)(status))
+
+
+def _count_families(status: Status, refused_requests: int) -> Iterator[str]:
+    broker = status.broker
+    yield single("messages_total", "MQTT messages handled.", broker.acknowledged)
+    yield single(
+        "messages_shed_total", "QoS 0 messages dropped because the queue was full.", broker.shed
+    )
+    yield single("broker_connections_total", "Connections made to the broker.", broker.connections)
+    yield single(
+        "broker_sessions_lost_total",
+        "Times that the broker had lost our session.",
+        broker.lost_sessions,
+    )
+    yield single(
+        "commit_errors_total", "Failed attempts to use the database.", status.database.errors
+    )
+    yield single("checkpoints_total", "Checkpoints written.", status.checkpoints)
     yield single(
         "http_requests_refused_total", "Requests with a bad token or parameter.", refused_requests
     )
 
-    models = [(labels(model=model.name), model) for model in status.models]
-    for name, about, samples in (
-        (
-            "ticks_late_total",
-            "Ticks for a closed bar.",
-            [status.feed.late[m.name] for _, m in models],
-        ),
-        ("market_open", "1 while the model's market is open.", [m.market_open for _, m in models]),
-        (
-            "feed_stale",
-            "1 once the benchmark is silent for stale_after.",
-            [m.stale for _, m in models],
-        ),
-        (
-            "benchmark_silence_seconds",
-            "Open-market time since the benchmark last had a newer tick in a session.",
-            [m.silent_seconds for _, m in models],
-        ),
-        (
-            "last_bar_timestamp_seconds",
-            "End of the benchmark's last closed bar, in event time.",
-            [_seconds(m.last_bar) for _, m in models],
-        ),
-        (
-            "open_bars",
-            "Bars, or minutes of a longer bar, still open.",
-            [m.open_bars for _, m in models],
-        ),
-        (
-            "feed_lag_seconds",
-            "Open-market age of the benchmark's latest tick when it arrived.",
-            [m.lag_seconds for _, m in models],
-        ),
-        (
-            "feed_behind",
-            "1 while a live feed's lag is over stale_after.",
-            [m.behind for _, m in models],
-        ),
-        (
-            "frozen_prices_total",
-            "Bar prices distrusted as frozen.",
-            [status.feed.frozen[m.name] for _, m in models],
-        ),
-        (
-            "restatements_total",
-            "Betas that changed because the past did.",
-            [status.feed.restated[m.name] for _, m in models],
-        ),
-    ):
-        yield family(name, about, zip((label for label, _ in models), samples, strict=True))
-    for name, (kind, about) in _ANOMALIES.items():
-        yield family(
-            name, about, ((label, status.feed.anomalies[m.name, kind]) for label, m in models)
-        )
 
-    targets = [(labels(target=name), target) for name, target in status.targets.items()]
-    for name, about, key in (
-        ("notifications_waiting", "Notifications in the outbox.", "waiting"),
-        ("notifications_set_aside", "Notifications that the target refused.", "set_aside"),
-        ("notifications_sent_total", "Notifications delivered.", "delivered"),
-        ("notification_errors_total", "Failed attempts at delivery.", "failures"),
-    ):
-        yield family(name, about, ((label, getattr(target, key)) for label, target in targets))
+def _model_families(models: Sequence[ModelHealth], feed: FeedCounts) -> Iterator[str]:
+    series = [labels(model=model.name) for model in models]
+
+    def by_model(name: str, about: str, values: Sequence[float | None]) -> str:
+        return family(name, about, zip(series, values, strict=True))
+
+    yield by_model(
+        "ticks_late_total", "Ticks for a closed bar.", [feed.late[model.name] for model in models]
+    )
+    yield by_model(
+        "market_open",
+        "1 while the model's market is open.",
+        [model.market_open for model in models],
+    )
+    yield by_model(
+        "feed_stale",
+        "1 once the benchmark is silent for stale_after.",
+        [model.stale for model in models],
+    )
+    yield by_model(
+        "benchmark_silence_seconds",
+        "Open-market time since the benchmark last had a newer tick in a session.",
+        [model.silent_seconds for model in models],
+    )
+    yield by_model(
+        "last_bar_timestamp_seconds",
+        "End of the benchmark's last closed bar, in event time.",
+        [_seconds(model.last_bar) for model in models],
+    )
+    yield by_model(
+        "open_bars",
+        "Bars, or minutes of a longer bar, still open.",
+        [model.open_bars for model in models],
+    )
+    yield by_model(
+        "feed_lag_seconds",
+        "Open-market age of the benchmark's latest tick when it arrived.",
+        [model.lag_seconds for model in models],
+    )
+    yield by_model(
+        "feed_behind",
+        "1 while a live feed's lag is over stale_after.",
+        [model.behind for model in models],
+    )
+    yield by_model(
+        "frozen_prices_total",
+        "Bar prices distrusted as frozen.",
+        [feed.frozen[model.name] for model in models],
+    )
+    yield by_model(
+        "restatements_total",
+        "Betas that changed because the past did.",
+        [feed.restated[model.name] for model in models],
+    )
+    for name, (kind, about) in _ANOMALIES.items():
+        yield by_model(name, about, [feed.anomalies[model.name, kind] for model in models])
+
+
+def _target_families(targets: Mapping[str, TargetHealth]) -> Iterator[str]:
+    labelled = [(labels(target=name), target) for name, target in targets.items()]
+    for name, (field, about) in _TARGETS.items():
+        yield family(name, about, ((label, getattr(target, field)) for label, target in labelled))
 
 
 def _seconds(moment: datetime | None) -> float | None:

@@ -16,6 +16,7 @@ from aiohttp import web
 from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 
+from monitor.common.row_filters import RowFilters
 from monitor.common.settings import Http
 from monitor.common.tls import server_context
 from monitor.core.base.errors import Failure, InputError
@@ -29,7 +30,8 @@ from monitor.serve.status import Status
 
 log = logging.getLogger(__name__)
 
-PAGE_SIZE, MAX_POINTS = 1000, 5000
+PAGE_SIZE = 1000
+MAX_POINTS = 5000
 _MIN_COMPRESSED_BYTES = 512
 
 _STATIC = Path(__file__).with_name("static")
@@ -49,16 +51,13 @@ _HEADERS = {
 }
 
 
-Filters = Mapping[str, str | list[str]]
-
-
-class Stored(Protocol):
-    """Reads stored rows, as `store.history.History` does."""
+class RowReader(Protocol):
+    """Reads stored rows, as `store.reader.TableReader` does."""
 
     async def page(
         self,
         kind: str,
-        filters: Filters,
+        filters: RowFilters,
         before: str | None,
         limit: int,
         start: datetime | None,
@@ -68,7 +67,7 @@ class Stored(Protocol):
     async def thinned(
         self,
         kind: str,
-        filters: Filters,
+        filters: RowFilters,
         before: str | None,
         points: int,
         start: datetime | None,
@@ -87,12 +86,15 @@ class Routes:
         self,
         status: Callable[[], Status],
         metrics: Metrics,
-        stored: Stored,
+        reader: RowReader,
         returns: Callable[[str, str], Floats | None],
         what_if: Callable[[str, dict[str, float]], Awaitable[dict[str, Any] | None]],
     ) -> None:
-        self._status, self._metrics, self._stored = status, metrics, stored
-        self._returns, self._what_if = returns, what_if
+        self._status = status
+        self._metrics = metrics
+        self._reader = reader
+        self._returns = returns
+        self._what_if = what_if
         self._refused_requests = 0
 
     def table(self) -> list[web.AbstractRouteDef]:
@@ -135,14 +137,17 @@ class Routes:
     async def ready(self, _: web.Request) -> web.Response:
         # This route needs no token, so it leaves out the details that follow a colon.
         problem = self._status().not_ready
-        text = f"not ready: {problem.partition(':')[0]}\n" if problem else "ready\n"
-        return web.Response(text=text, status=503 if problem else 200)
+        if not problem:
+            return web.Response(text="ready\n")
+        summary = problem.partition(":")[0]
+        return web.Response(text=f"not ready: {summary}\n", status=503)
 
     async def status(self, _: web.Request) -> web.Response:
         return _json(self._status().document())
 
     async def betas(self, request: web.Request) -> web.Response:
-        model, symbol = request.query.get("model"), request.query.get("symbol")
+        model = request.query.get("model")
+        symbol = request.query.get("symbol")
         tables = [table for table in self._view().betas if model in (None, table.model)]
         if symbol is not None:
             tables = [table.only(normalise(symbol)) for table in tables]
@@ -155,7 +160,8 @@ class Routes:
         return _json({"portfolios": with_fields(rows, request.query)})
 
     async def holdings(self, request: web.Request) -> web.Response:
-        records = self._view().holding_records(_required(request, "portfolio")["portfolio"])
+        view = self._view()
+        records = view.holding_records(_required(request, "portfolio")["portfolio"])
         if records is None:
             return _json({"error": "no such portfolio"}, 404)
         return _json(listing("holdings", records, request.query))
@@ -163,42 +169,53 @@ class Routes:
     async def what_if(self, request: web.Request) -> web.Response:
         self._view()  # Only a leader has books to value.
         name = _required(request, "portfolio")["portfolio"]
-        answer = await self._what_if(name, parse_trades(request.query.getall("trade", [])))
-        return _json(answer) if answer else _json({"error": "no such portfolio"}, 404)
+        trades = parse_trades(request.query.getall("trade", []))
+        answer = await self._what_if(name, trades)
+        if not answer:
+            return _json({"error": "no such portfolio"}, 404)
+        return _json(answer)
 
     async def alerts(self, _: web.Request) -> web.Response:
         return _json({"alerts": self._view().alerts})
 
     async def returns(self, request: web.Request) -> web.Response:
         self._view()  # Only a leader has windows to show.
-        window = self._returns(*_required(request, "model", "symbol").values())
+        given = _required(request, "model", "symbol")
+        window = self._returns(given["model"], given["symbol"])
         if window is None:
             return _json({"error": "no such model or symbol"}, 404)
         return _json({"benchmark": window[0].tolist(), "symbol": window[1].tolist()})
 
     async def history(self, request: web.Request) -> web.Response:
-        kind, query = request.match_info["kind"], request.query
-        filters, before = self._filters(kind, request), query.get("before")
-        period = _time(query, "from"), _time(query, "to")
-        points, last = number(query, "points", 2, MAX_POINTS), _duration(query, "last")
+        kind = request.match_info["kind"]
+        query = request.query
+        filters = self._filters(kind, request)
+        before = query.get("before")
+        start = _time(query, "from")
+        end = _time(query, "to")
+        points = number(query, "points", 2, MAX_POINTS)
+        last = _duration(query, "last")
         if not (points or last):
             limit = number(query, "limit", 1, MAX_ROWS) or PAGE_SIZE
-            page = await self._stored.page(kind, filters, before, limit, *period)
+            page = await self._reader.page(kind, filters, before, limit, start, end)
         elif kind in _REQUIRED_FILTERS:
             points = points or PAGE_SIZE
-            page = await self._stored.thinned(kind, filters, before, points, *period, last)
+            page = await self._reader.thinned(kind, filters, before, points, start, end, last)
         else:
             raise InputError("points and last are only for the history of betas and portfolios")
         return _json(page | {kind: with_fields(page[kind], query)})
 
-    def _filters(self, kind: str, request: web.Request) -> Filters:
+    def _filters(self, kind: str, request: web.Request) -> RowFilters:
         """For rows about symbols, a portfolio stands for its model and the symbols that it uses."""
-        given = [name for name in _OPTIONAL_FILTERS.get(kind, ()) if name in request.query]
-        filters = _required(request, *_REQUIRED_FILTERS.get(kind, ()), *given)
+        names = list(_REQUIRED_FILTERS.get(kind, ()))
+        names += [name for name in _OPTIONAL_FILTERS.get(kind, ()) if name in request.query]
+        filters = _required(request, *names)
         if kind not in ("anomalies", "restatements") or "portfolio" not in request.query:
             return filters
-        view, name = self._view(), request.query["portfolio"]
-        if not (report := next((each for each in view.portfolios if each.name == name), None)):
+        view = self._view()
+        name = request.query["portfolio"]
+        report = next((each for each in view.portfolios if each.name == name), None)
+        if report is None:
             raise InputError("no such portfolio")
         labels = view.holdings[name].labels if name in view.holdings else []
         used = {symbol for each in labels for symbol in (each.priced_as, each.beta_from) if symbol}
@@ -225,7 +242,8 @@ class Routes:
 
     def _view(self) -> View:
         """The leader's results. Any other process refuses, since an empty list would look safe."""
-        if (status := self._status()).role != "leader":
+        status = self._status()
+        if status.role != "leader":
             raise ConnectionError(status.not_ready)
         return status.view
 
@@ -238,7 +256,8 @@ async def serving(routes: Routes, settings: Http) -> AsyncIterator[None]:
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
         if not _is_allowed(request.headers.get("Host", ""), settings.allowed_hosts):
             return _json({"error": "this host name is not in http.allowed_hosts"}, 403)
-        return _economical(request, await routes.guard(settings.token, request, handler))
+        response = await routes.guard(settings.token, request, handler)
+        return _tagged_and_compressed(request, response)
 
     async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
         response.headers.update(_HEADERS)
@@ -250,7 +269,8 @@ async def serving(routes: Routes, settings: Http) -> AsyncIterator[None]:
     runner = web.AppRunner(app, logger=log, access_log=None, shutdown_timeout=1)
     await runner.setup()
     try:
-        address, context = settings.listen, server_context(settings)
+        address = settings.listen
+        context = server_context(settings)
         try:
             await web.TCPSite(runner, address.host, address.port, ssl_context=context).start()
         except OSError as error:
@@ -268,23 +288,29 @@ def _is_allowed(host: str, allowed: tuple[str, ...] | None) -> bool:
     def plain(name: str) -> str:
         return name.strip("[]").removesuffix(".").lower()
 
-    return allowed is None or plain(re.sub(r":\d*$", "", host)) in map(plain, allowed)
+    if allowed is None:
+        return True
+    without_port = re.sub(r":\d*$", "", host)
+    return plain(without_port) in map(plain, allowed)
 
 
 def _hide_malformed_request(record: logging.LogRecord) -> bool:
     """Drop aiohttp's quotation of a line that it cannot parse, because that can hold the token."""
     if record.exc_info and isinstance(record.exc_info[1], HttpProcessingError):
         record.msg = "refused a malformed HTTP request; does a client's token end in a line break?"
-        record.args = record.exc_info = None
+        record.args = None
+        record.exc_info = None
     return True
 
 
-def _economical(request: web.Request, response: web.StreamResponse) -> web.StreamResponse:
+def _tagged_and_compressed(
+    request: web.Request, response: web.StreamResponse
+) -> web.StreamResponse:
     """Leave out an answer that the reader already has, and compress any other that is long."""
+    if not request.path.startswith("/api/") or response.status != 200:
+        return response
     body = response.body if isinstance(response, web.Response) else None
-    if not (
-        request.path.startswith("/api/") and response.status == 200 and isinstance(body, bytes)
-    ):
+    if not isinstance(body, bytes):
         return response
     tag = f'W/"{blake2b(body, digest_size=8).hexdigest()}"'
     if request.headers.get("If-None-Match") == tag:
@@ -306,14 +332,19 @@ def _time(query: Mapping[str, str], name: str) -> datetime | None:
 
 
 def _duration(query: Mapping[str, str], name: str) -> timedelta | None:
-    return timedelta(seconds=parse_duration(query[name]) / SECOND) if name in query else None
+    if name not in query:
+        return None
+    return timedelta(seconds=parse_duration(query[name]) / SECOND)
 
 
 def _required(request: web.Request, *names: str) -> dict[str, str]:
     values = {name: request.query.get(name, "") for name in names}
     if not all(value and value.isprintable() for value in values.values()):
-        raise InputError(f"this route needs {' and '.join(f'?{name}=' for name in names)}")
-    return {name: normalise(value) if name == "symbol" else value for name, value in values.items()}
+        parameters = " and ".join(f"?{name}=" for name in names)
+        raise InputError(f"this route needs {parameters}")
+    if "symbol" in values:
+        values["symbol"] = normalise(values["symbol"])
+    return values
 
 
 def _json(document: object, status: int = 200) -> web.Response:

@@ -8,26 +8,29 @@ from monitor.core.base.errors import InputError
 
 MAX_ROWS = 10_000
 
-Row = dict[str, Any]
+ApiRow = dict[str, Any]
 
 
-def listing(name: str, rows: list[Row], query: Mapping[str, str]) -> dict[str, Any]:
+def listing(name: str, rows: list[ApiRow], query: Mapping[str, str]) -> dict[str, Any]:
     """Search, sort and cut rows that have a symbol. With a `limit`, also give their `total`."""
     if search := query.get("search", "").upper():
         rows = [row for row in rows if search in row["symbol"].upper()]
     if sort := query.get("sort"):
         rows = _sorted(rows, sort.removeprefix("-"), descending=sort.startswith("-"))
-    offset, limit = number(query, "offset", 0, 10**7), number(query, "limit", 1, MAX_ROWS)
-    answer = {name: with_fields(rows[offset:][:limit], query)}
-    return answer | {"total": len(rows)} if limit else answer
+    offset = number(query, "offset", 0, 10**7)
+    limit = number(query, "limit", 1, MAX_ROWS)
+    answer: dict[str, Any] = {name: with_fields(rows[offset:][:limit], query)}
+    if limit:
+        answer["total"] = len(rows)
+    return answer
 
 
-def with_fields(rows: list[Row], query: Mapping[str, str]) -> list[Row]:
+def with_fields(rows: list[ApiRow], query: Mapping[str, str]) -> list[ApiRow]:
     """Leave out every field that `fields` does not name, if it is given."""
     if "fields" not in query:
         return rows
     fields = query["fields"].split(",")
-    _check(rows, *fields)
+    _check_fields(rows, fields)
     return [{field: row[field] for field in fields} for row in rows]
 
 
@@ -40,19 +43,23 @@ def number(query: Mapping[str, str], name: str, low: int, high: int) -> int | No
     return int(text)
 
 
-def _sorted(rows: list[Row], field: str, descending: bool) -> list[Row]:
+def _sorted(rows: list[ApiRow], field: str, descending: bool) -> list[ApiRow]:
     """Undefined values come last in either direction, and S2 comes before S10."""
 
-    def key(row: Row) -> Any:
-        if isinstance(value := row[field], str):
+    def key(row: ApiRow) -> Any:
+        value = row[field]
+        if isinstance(value, str):
             return re.sub(r"\d+", lambda digits: digits[0].zfill(20), value)
         return value
 
-    _check(rows, field)
+    _check_fields(rows, [field])
     defined = sorted((row for row in rows if row[field] is not None), key=key, reverse=descending)
     return defined + [row for row in rows if row[field] is None]
 
 
-def _check(rows: list[Row], *fields: str) -> None:
-    if rows and (unknown := [field for field in fields if field not in rows[0]]):
-        raise InputError(f"there is no field {unknown[0][:40]!r}; there are {', '.join(rows[0])}")
+def _check_fields(rows: list[ApiRow], fields: list[str]) -> None:
+    if not rows:
+        return
+    for field in fields:
+        if field not in rows[0]:
+            raise InputError(f"there is no field {field[:40]!r}; there are {', '.join(rows[0])}")

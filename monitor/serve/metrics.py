@@ -48,8 +48,9 @@ class _Texts:
                 return text
         if len(self._kept) == self._kept.maxlen:
             self._kept.popleft()  # This frees the old text before the new one is built.
-        self._kept.append((sources, [each.encode() for each in families]))
-        return self._kept[-1][1]
+        text = [each.encode() for each in families]
+        self._kept.append((sources, text))
+        return text
 
 
 class Metrics:
@@ -67,7 +68,8 @@ class Metrics:
         ProcessCollector(registry=self._registry)
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self._symbol_texts = _Texts(2)  # One is shown, and one may be waiting for its commit.
-        self._portfolio_texts, self._holding_texts = _Texts(1), _Texts(1)
+        self._portfolio_texts = _Texts(1)
+        self._holding_texts = _Texts(1)
         self._series: dict[str, tuple[list[str], list[str]]] = {}
         self._holdings = HoldingMetrics()
         self._needed: frozenset[str] = frozenset()
@@ -84,7 +86,8 @@ class Metrics:
     def scrape(self, status: Status, refused_requests: int) -> list[bytes]:
         """The exposition, in pieces to be sent one after the other."""
         view = status.view
-        self._scraped_tables, self._needed = view.betas, status.needed_symbols
+        self._scraped_tables = view.betas
+        self._needed = status.needed_symbols
         symbol_text = self._symbol_text(view.betas)
         # The holdings have the room that the symbols leave under the limit.
         shown = sum(len(self._shown_rows(table, len(view.betas))) for table in view.betas)
@@ -94,10 +97,16 @@ class Metrics:
             *price_problem_families(view.price_problems),
             *health_families(status, refused_requests),
         ]
+        holding_text = self._holding_texts.get(
+            [symbol_text, *books], self._holdings.families(view, room)
+        )
+        portfolio_text = self._portfolio_texts.get(
+            view.portfolios, portfolio_families(view.portfolios)
+        )
         return [
             *symbol_text,
-            *self._holding_texts.get([symbol_text, *books], self._holdings.families(view, room)),
-            *self._portfolio_texts.get(view.portfolios, portfolio_families(view.portfolios)),
+            *holding_text,
+            *portfolio_text,
             "".join(rest).encode(),
             generate_latest(self._registry),
         ]
@@ -110,16 +119,18 @@ class Metrics:
         room = self._max_series // _SERIES_PER_SYMBOL // models
         if len(table.symbols) <= room:
             return np.arange(len(table.symbols))
-        held = np.fromiter(map(self._needed.__contains__, table.symbols), bool)
-        return np.flatnonzero(held | (np.cumsum(~held) <= room - held.sum()))
+        held = np.fromiter(map(self._needed.__contains__, table.symbols), dtype=bool)
+        room_for_others = room - held.sum()
+        return np.flatnonzero(held | (np.cumsum(~held) <= room_for_others))
 
     def _series_of(self, table: Betas) -> list[str]:
         """Each row's labels. They are kept for as long as the model has the same symbols."""
-        if table.model not in self._series or self._series[table.model][0] != table.symbols:
+        symbols, series = self._series.get(table.model, ([], []))
+        if symbols != table.symbols:
             model = labels(model=table.model)
             series = [f'{model},symbol="{escape(symbol)}"' for symbol in table.symbols]
             self._series[table.model] = table.symbols, series
-        return self._series[table.model][1]
+        return series
 
     def _symbol_families(self, tables: Sequence[Betas]) -> Iterator[str]:
         series: list[str] = []
@@ -127,14 +138,16 @@ class Metrics:
         for table in tables:
             rows = self._shown_rows(table, len(tables))
             named = self._series_of(table)
-            series += named if len(rows) == len(named) else map(named.__getitem__, rows.tolist())
+            if len(rows) < len(named):
+                named = [named[row] for row in rows.tolist()]
+            series += named
             as_of = np.where(table.as_of == NEVER, np.nan, table.as_of / SECOND)
-            extra = {
+            figures = table.values | {
                 "observations": table.observations,
                 "last_observation_timestamp_seconds": as_of,
             }
             for name, columns in parts.items():
-                columns.append((table.values | extra)[name][rows])
+                columns.append(figures[name][rows])
 
         yield header("symbol_beta", "A symbol's beta; absent while undefined.")
         for name, columns in parts.items():
@@ -142,8 +155,7 @@ class Metrics:
             if name in _BETAS:
                 yield lines("symbol_beta", series, values, labels(estimator=name))
             else:
-                yield header(f"symbol_{name}", _SYMBOL[name]) + lines(
-                    f"symbol_{name}", series, values
-                )
+                yield header(f"symbol_{name}", _SYMBOL[name])
+                yield lines(f"symbol_{name}", series, values)
         omitted = sum(len(table.symbols) for table in tables) - len(series)
         yield single("symbols_omitted", "Symbols left out of /metrics by limits.series.", omitted)

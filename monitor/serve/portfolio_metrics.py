@@ -1,12 +1,14 @@
 """The metrics on portfolios and their holdings."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import chain, compress
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
+from numpy.typing import NDArray
 
+from monitor.core.base.units import Bools
 from monitor.core.books.reports import (
     HOLDING_FIGURES,
     DriftState,
@@ -49,58 +51,82 @@ _PORTFOLIO = {
 
 
 def portfolio_families(reports: Sequence[Report]) -> Iterator[str]:
-    named = [(labels(portfolio=report.name), report) for report in reports]
+    labelled = [(labels(portfolio=report.name), report) for report in reports]
     for name, (field, about) in _PORTFOLIO.items():
-        yield family(f"portfolio_{name}", about, ((p, getattr(r, field)) for p, r in named))
+        yield family(
+            f"portfolio_{name}",
+            about,
+            ((label, getattr(report, field)) for label, report in labelled),
+        )
     yield family(
         "portfolio_info",
         "How the portfolio is measured.",
-        (
-            (f"{p},{labels(model=r.model, benchmark=r.benchmark, estimator=r.estimator)}", 1)
-            for p, r in named
-        ),
+        ((f"{label},{_method_labels(report)}", 1) for label, report in labelled),
     )
     yield family(
         "portfolio_drift_alert",
         "1 while the drift alert is firing.",
-        ((p, r.state == "firing") for p, r in named),
+        ((label, report.state == "firing") for label, report in labelled),
     )
     yield family(
-        "portfolio_unknown", "1 while the beta is unknown.", ((p, r.beta is None) for p, r in named)
+        "portfolio_unknown",
+        "1 while the beta is unknown.",
+        ((label, report.beta is None) for label, report in labelled),
     )
     yield family(
         "portfolio_state",
         "1 for the state that the drift alert is in.",
-        ((f'{p},state="{s}"', r.state == s) for p, r in named for s in get_args(DriftState)),
+        (
+            (f'{label},state="{state}"', report.state == state)
+            for label, report in labelled
+            for state in get_args(DriftState)
+        ),
     )
+    yield from _contribution_families(labelled)
+
+
+def _method_labels(report: Report) -> str:
+    return labels(model=report.model, benchmark=report.benchmark, estimator=report.estimator)
+
+
+def _contribution_families(labelled: Sequence[tuple[str, Report]]) -> Iterator[str]:
+    """Which holdings make up each portfolio's beta, and which have moved it."""
     yield family(
         "portfolio_largest_share_ratio",
         "The largest holding's share of the beta.",
-        ((p, c.share) for p, r in named for c in r.contributors[:1]),
+        (
+            (label, contributor.share)
+            for label, report in labelled
+            for contributor in report.contributors[:1]
+        ),
     )
     yield family(
         "portfolio_contribution",
         "Weight times beta, for the largest contributors.",
         (
-            (f'{p},symbol="{escape(c.symbol)}"', c.contribution)
-            for p, r in named
-            for c in r.contributors
+            (f'{label},symbol="{escape(contributor.symbol)}"', contributor.contribution)
+            for label, report in labelled
+            for contributor in report.contributors
         ),
     )
-    explained = [(p, r.explanation) for p, r in named if r.explanation]
+    explained = [(label, report.explanation) for label, report in labelled if report.explanation]
     yield family(
         "portfolio_beta_change",
         "Change in beta since the portfolio was last at rest, by cause.",
         (
-            (f'{p},cause="{cause}"', getattr(explanation, cause))
-            for p, explanation in explained
+            (f'{label},cause="{cause}"', getattr(explanation, cause))
+            for label, explanation in explained
             for cause in ("trades", "prices", "betas")
         ),
     )
     yield family(
         "portfolio_symbol_beta_change",
         "That change, for the holdings that moved it most.",
-        ((f'{p},symbol="{escape(m.symbol)}"', m.change) for p, e in explained for m in e.movers),
+        (
+            (f'{label},symbol="{escape(mover.symbol)}"', mover.change)
+            for label, explanation in explained
+            for mover in explanation.movers
+        ),
     )
 
 
@@ -114,29 +140,16 @@ class HoldingMetrics:
         self._series: dict[str, tuple[list[HoldingLabel], list[str]]] = {}
 
     def families(self, view: View, max_series: int) -> Iterator[str]:
-        books = [(r, view.holdings[r.name]) for r in view.portfolios if r.name in view.holdings]
-        books.sort(key=lambda book: len(book[1].labels))
-        self._series = {r.name: (rows.labels, self._series_of(r.name, rows)) for r, rows in books}
-        sizes = [len(rows.labels) for _, rows in books]
-        figures = np.hstack([np.empty((len(HOLDING_FIGURES), 0)), *(r.figures for _, r in books)])
-        covered = np.concatenate([np.empty(0, bool), *(rows.covered for _, rows in books)])
-        columns = dict(zip(HOLDING_FIGURES, figures, strict=True))
-        is_known = np.repeat(np.array([r.beta is not None for r, _ in books], bool), sizes)
-        weight = columns["weight"]
-        columns["beta"] = np.where(covered | is_known, columns["beta"], np.nan)
-        columns["contribution"] = np.where(is_known, weight * columns["beta"], np.nan)
-        columns["covered"] = covered.astype(int)
-
-        # Each book may have an equal share, for its largest holdings. The small books go first,
-        # and pass on what they leave.
-        order = -np.abs(np.where(np.isnan(weight), columns["exposure"], weight))
-        kept, omitted = np.ones(len(order), bool), []
-        room, start = max_series // len(_HOLDING), 0
-        for index, size in enumerate(sizes):
-            if (count := min(size, room // (len(sizes) - index))) < size:
-                kept[start + order[start : start + size].argsort(kind="stable")[count:]] = False
-            omitted.append(size - count)
-            room, start = room - count, start + size
+        reports = [report for report in view.portfolios if report.name in view.holdings]
+        reports.sort(key=lambda report: len(view.holdings[report.name].labels))
+        books = {report.name: view.holdings[report.name] for report in reports}
+        self._series = {
+            name: (rows.labels, self._series_of(name, rows)) for name, rows in books.items()
+        }
+        sizes = [len(rows.labels) for rows in books.values()]
+        has_beta = np.array([report.beta is not None for report in reports], bool)
+        columns = _holding_columns(books.values(), np.repeat(has_beta, sizes))
+        kept, omitted = _largest_holdings(columns, sizes, room=max_series // len(_HOLDING))
 
         every_series = chain.from_iterable(series for _, series in self._series.values())
         series = list(compress(every_series, kept.tolist()))
@@ -150,17 +163,57 @@ class HoldingMetrics:
         )
 
     def _series_of(self, portfolio: str, rows: HoldingRows) -> list[str]:
-        if (known := self._series.get(portfolio)) and known[0] == rows.labels:
-            return known[1]
+        known_labels, series = self._series.get(portfolio, ([], []))
+        if known_labels == rows.labels:
+            return series
         start = labels(portfolio=portfolio)
         series = [
-            f'{start},book="{escape(h.portfolio)}",symbol="{escape(h.symbol)}",type="{h.type}"'
-            for h in rows.labels
+            f'{start},book="{escape(each.portfolio)}",'
+            f'symbol="{escape(each.symbol)}",type="{each.type}"'
+            for each in rows.labels
         ]
         if len(set(series)) < len(series):
             # A book can state cash twice in one currency, and Prometheus would keep only one.
             seen = Counter[str]()
             for index, each in enumerate(series):
                 seen[each] += 1
-                series[index] += f',line="{seen[each]}"' if seen[each] > 1 else ""
+                if seen[each] > 1:
+                    series[index] += f',line="{seen[each]}"'
         return series
+
+
+def _holding_columns(books: Collection[HoldingRows], is_known: Bools) -> dict[str, NDArray[Any]]:
+    """The figures of all the books' holdings. `is_known` says whose portfolio has a beta."""
+    # The empty arrays give the result its shape when there are no books.
+    figures = np.hstack([np.empty((len(HOLDING_FIGURES), 0)), *(rows.figures for rows in books)])
+    covered = np.concatenate([np.empty(0, bool), *(rows.covered for rows in books)])
+    columns = dict(zip(HOLDING_FIGURES, figures, strict=True))
+    columns["beta"] = np.where(covered | is_known, columns["beta"], np.nan)
+    columns["contribution"] = np.where(is_known, columns["weight"] * columns["beta"], np.nan)
+    columns["covered"] = covered.astype(int)
+    return columns
+
+
+def _largest_holdings(
+    columns: dict[str, NDArray[Any]], sizes: Sequence[int], room: int
+) -> tuple[Bools, list[int]]:
+    """Which holdings are shown if only `room` of them can be, and how many each book omits.
+
+    Each book may have an equal share, for its largest holdings. The small books must come first,
+    and pass on what they leave.
+    """
+    weight = columns["weight"]
+    magnitude = np.abs(np.where(np.isnan(weight), columns["exposure"], weight))
+    kept = np.ones(len(magnitude), bool)
+    omitted = []
+    start = 0
+    for index, size in enumerate(sizes):
+        books_left = len(sizes) - index
+        count = min(size, room // books_left)
+        if count < size:
+            largest_first = np.argsort(-magnitude[start : start + size], kind="stable")
+            kept[start + largest_first[count:]] = False
+        omitted.append(size - count)
+        room -= count
+        start += size
+    return kept, omitted

@@ -52,7 +52,9 @@ class Status:
             return f"the database fails: {self.database.problem}"
         if self.role == "standby":
             return "standing by: another daemon leads"
-        return self.broker.problem if self.role == "leader" else "restoring state"
+        if self.role == "starting":
+            return "restoring state"
+        return self.broker.problem
 
     @property
     def feed_problems(self) -> Iterator[str]:
@@ -70,20 +72,24 @@ class Status:
         if ignored := self.feed.describe_only_ignored(self.models):
             yield ignored
 
+    @property
+    def problems(self) -> Iterator[str]:
+        """Everything that is wrong with the daemon, its feeds and its targets."""
+        if self.not_ready:
+            yield self.not_ready
+        if self.reload_problem:
+            yield f"the old configuration is in force: {self.reload_problem}"
+        for problem in self.history_problems:
+            yield f"a history file is left out: {problem}"
+        yield from self.feed_problems
+        for name, target in self.targets.items():
+            if target.problem:
+                yield f"cannot notify {name}: {target.problem}"
+
     def document(self) -> dict[str, Any]:
         """The answer of /api/v1/status."""
         feed = self.feed
-        problems = [
-            self.not_ready,
-            self.reload_problem and f"the old configuration is in force: {self.reload_problem}",
-            *(f"a history file is left out: {problem}" for problem in self.history_problems),
-            *self.feed_problems,
-            *(
-                f"cannot notify {name}: {t.problem}"
-                for name, t in self.targets.items()
-                if t.problem
-            ),
-        ]
+        last_tick = None if feed.last_tick is None else to_datetime(feed.last_tick)
         return {
             "version": VERSION,
             "identity": self.identity,
@@ -91,9 +97,9 @@ class Status:
             "now": to_datetime(time.time_ns()),
             "role": self.role,
             "ready": not self.not_ready,
-            "problems": [problem for problem in problems if problem],
+            "problems": list(self.problems),
             "connected": self.broker.connected,
-            "last_tick": feed.last_tick and to_datetime(feed.last_tick),
+            "last_tick": last_tick,
             "ticks": feed.ticks,
             "rejected": {reason: count for reason, count in feed.rejected.items() if count},
             "late": dict(feed.late),

@@ -44,19 +44,28 @@ def open_database(address: str, *, writer: bool) -> sa.Engine:
     try:
         url = sa.make_url(_with_hosts_in_query(address))
         if url.get_backend_name() == "postgresql":
-            # Without an encoding, the driver returns bytes from a database in SQL_ASCII.
-            defaults = _POSTGRESQL_TIMEOUTS | {"client_encoding": "utf8"}
-            if "," in url.query.get("host", ""):
-                defaults["target_session_attrs"] = "read-write"  # This passes over replicas.
-            url = url.set(query=defaults | dict(url.query))
-            engine = sa.create_engine(url, hide_parameters=True, pool_pre_ping=True, pool_size=2)
-            sa.event.listen(engine, "connect", bulk_postgresql.register)
-            return engine
+            return _open_postgresql(url)
     except ImportError:
         raise InputError("PostgreSQL needs an extra: install beta-monitor[postgres]") from None
     except (ArgumentError, ValueError):
         raise InputError("database.url: not a valid URL") from None
-    if not (folder := Path(url.database or "").parent).is_dir():
+    return _open_sqlite(url, writer)
+
+
+def _open_postgresql(url: sa.URL) -> sa.Engine:
+    # Without an encoding, the driver returns bytes from a database in SQL_ASCII.
+    defaults = _POSTGRESQL_TIMEOUTS | {"client_encoding": "utf8"}
+    if "," in url.query.get("host", ""):
+        defaults["target_session_attrs"] = "read-write"  # This passes over replicas.
+    url = url.set(query=defaults | dict(url.query))
+    engine = sa.create_engine(url, hide_parameters=True, pool_pre_ping=True, pool_size=2)
+    sa.event.listen(engine, "connect", bulk_postgresql.register)
+    return engine
+
+
+def _open_sqlite(url: sa.URL, writer: bool) -> sa.Engine:
+    folder = Path(url.database or "").parent
+    if not folder.is_dir():
         raise InputError(f"database.url: there is no folder {folder}")
     engine = sa.create_engine(url, hide_parameters=True, connect_args={"timeout": 2})
 
@@ -64,8 +73,9 @@ def open_database(address: str, *, writer: bool) -> sa.Engine:
     def prepare(connection: sqlite3.Connection, _: object) -> None:
         # Transactions are begun explicitly below, so that they include changes to the schema.
         connection.isolation_level = None
-        for statement in _SQLITE_WRITER_SETUP if writer else ():
-            connection.execute(statement)
+        if writer:
+            for statement in _SQLITE_WRITER_SETUP:
+                connection.execute(statement)
 
     @sa.event.listens_for(engine, "begin")
     def begin(connection: sa.Connection) -> None:
@@ -79,7 +89,8 @@ def migrate(engine: sa.Engine) -> str:
     with engine.begin() as connection:
         if engine.dialect.name == "postgresql":
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
-        if revision(connection) != (head := _revisions()[0]):
+        head = _revisions()[0]
+        if revision(connection) != head:
             config = _config()
             config.attributes["connection"] = connection
             command.upgrade(config, "head")
@@ -104,7 +115,8 @@ def bypass_wal(connection: sa.Connection) -> bool:
     That is as safe, but readers and the writer then wait for each other. It lasts until a writer
     next connects. Returns False on PostgreSQL, and if another program has the file open.
     """
-    if isinstance(driver := connection.connection.driver_connection, sqlite3.Connection):
+    driver = connection.connection.driver_connection
+    if isinstance(driver, sqlite3.Connection):
         with suppress(sqlite3.OperationalError):
             driver.execute("PRAGMA main.journal_mode = TRUNCATE")
             return True

@@ -26,12 +26,14 @@ class FileLock:
     """For SQLite: flock on a file beside the database."""
 
     def __init__(self, database: str, identity: str) -> None:
-        self._database, self._identity = database, identity
+        self._database = database
+        self._identity = identity
         self._file: IO[bytes] | None = None
 
     def acquire(self, _: sa.Connection | None = None) -> bool:
         if self._file is None:
-            file = Path(f"{self._database}.{_key(self._identity) % 2**32:08x}.lock").open("ab")  # noqa: SIM115
+            path = Path(f"{self._database}.{_key(self._identity) % 2**32:08x}.lock")
+            file = path.open("ab")
             try:
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
@@ -74,7 +76,8 @@ class AdvisoryLock:
 
 
 def _set(connection: sa.Connection, settings: dict[str, str]) -> None:
-    connection.execute(sa.select(*(sa.func.set_config(*pair, False) for pair in settings.items())))
+    calls = [sa.func.set_config(name, value, False) for name, value in settings.items()]
+    connection.execute(sa.select(*calls))
 
 
 def _key(name: str) -> int:

@@ -1,7 +1,7 @@
 """Pages of stored rows, on connections of their own so that readers never hold up the writer."""
 
 import asyncio
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 from itertools import chain, islice
@@ -12,6 +12,7 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.exc import DBAPIError
 
+from monitor.common.row_filters import RowFilters
 from monitor.core.base.errors import InputError
 from monitor.store.database import explain, open_database
 from monitor.store.schema import (
@@ -31,9 +32,8 @@ _PAGED_BY = {
     "anomalies": anomalies.c.number,
     "restatements": restatements.c.number,
 }
-_EPOCH, _END = datetime(1970, 1, 1, tzinfo=UTC), datetime.max.replace(tzinfo=UTC)
-
-Filters = Mapping[str, str | list[str]]  # A list stands for any of its values.
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_END = datetime.max.replace(tzinfo=UTC)
 
 
 class TableReader:
@@ -46,7 +46,7 @@ class TableReader:
     async def page(
         self,
         kind: str,
-        filters: Filters,
+        filters: RowFilters,
         before: str | None,
         limit: int,
         start: datetime | None = None,
@@ -57,7 +57,8 @@ class TableReader:
         cursor = None if before is None else _cursor(before, key.name)
         time = key if key.name == "as_of" else key.table.c.at
         query = _select(key, filters).limit(limit + 1)
-        start, end = start or _EPOCH, end or _END
+        start = start or _EPOCH
+        end = end or _END
         if isinstance(cursor, datetime):
             end = min(end, cursor)
         elif cursor is not None:
@@ -71,14 +72,15 @@ class TableReader:
             else:
                 rows = list(connection.execute(query.where(time >= start, time < end)))
             page = _records(rows[:limit][::-1])
-            return {kind: page, "next": page[0][key.name] if len(rows) > limit else None}
+            earlier = page[0][key.name] if len(rows) > limit else None
+            return {kind: page, "next": earlier}
 
         return await self._run(read)
 
     async def thinned(
         self,
         kind: str,
-        filters: Filters,
+        filters: RowFilters,
         before: str | None,
         points: int,
         start: datetime | None,
@@ -91,38 +93,30 @@ class TableReader:
         each point, however many rows there are, unless the step's last bar lacks the symbol.
         """
         key = _PAGED_BY[kind]
-        owner = "model" if key.table is beta_snapshots else "portfolio"
-        times = sa.select(key).where(key.table.c[owner] == filters[owner]).limit(1)
-        previous = times.where(key < sa.bindparam("edge")).order_by(key.desc())
-        floor, edge = start or _EPOCH, end or _END
+        start = start or _EPOCH
+        end = end or _END
         if before is not None:
             cursor = _cursor(before, key.name)
             assert isinstance(cursor, datetime)
-            edge = min(edge, cursor)
+            end = min(end, cursor)
 
         def read(connection: sa.Connection) -> dict[str, Any]:
-            def latest_before(moment: datetime) -> datetime | None:
-                found = connection.scalar(previous, {"edge": moment})
-                return _utc(found) if found and _utc(found) >= floor else None
-
-            if not (time := latest_before(edge)):
+            times = _SnapshotTimes(connection, key, filters, start)
+            latest = times.latest_before(end)
+            if latest is None:
                 return {kind: [], "next": None, "from": None, "step": None}
-            cut = max(floor, time - last) if last else floor
-            first = _utc(connection.scalars(times.where(key >= cut).order_by(key)).one())
-            # A power of two keeps the steps in the same places while the period moves on.
-            seconds = 2 ** ceil(log2(max((time - first).total_seconds() / (points - 1), 2**-6)))
-            step, chosen = timedelta(seconds=seconds), []
-            while time and time >= first:
-                chosen.append(time)
-                time = latest_before(time - (time - _EPOCH) % step)
-            rows = connection.execute(_select(key, filters).where(key.in_(chosen))).all()
+            first = times.first_from(max(start, latest - last) if last else start)
+            seconds = _step_seconds(latest - first, points)
+            step = timedelta(seconds=seconds)
+            chosen = times.last_of_each_step(first, latest, step)
+            rows = list(connection.execute(_select(key, filters).where(key.in_(chosen))))
             if key.table is beta_snapshots and len(rows) < len(chosen):
                 search = _last_row_of_symbol(filters)
                 for bar in set(chosen) - {_utc(row.as_of) for row in rows}:
-                    step_start = max(first, bar - (bar - _EPOCH) % step)
-                    rows = [*rows, *connection.execute(search, {"start": step_start, "end": bar})]
-                rows = sorted(rows, key=attrgetter("as_of"), reverse=True)
-            earlier = first if latest_before(first) else None
+                    step_start = max(first, _step_start(bar, step))
+                    rows += connection.execute(search, {"start": step_start, "end": bar})
+                rows.sort(key=attrgetter("as_of"), reverse=True)
+            earlier = first if times.latest_before(first) else None
             return {kind: _records(rows[::-1]), "next": earlier, "from": first, "step": seconds}
 
         return await self._run(read)
@@ -142,7 +136,54 @@ class TableReader:
         return await asyncio.get_running_loop().run_in_executor(self._threads, connect_and_read)
 
 
-def _select(key: sa.Column[Any], filters: Filters) -> sa.Select[Any]:
+class _SnapshotTimes:
+    """Seeks the times of one model's or one portfolio's snapshots, none of them before `start`."""
+
+    def __init__(
+        self, connection: sa.Connection, as_of: sa.Column[Any], filters: RowFilters, start: datetime
+    ) -> None:
+        self._connection = connection
+        self._as_of = as_of
+        self._start = start
+        owner = "model" if as_of.table is beta_snapshots else "portfolio"
+        self._one = sa.select(as_of).where(as_of.table.c[owner] == filters[owner]).limit(1)
+        self._previous = self._one.where(as_of < sa.bindparam("edge")).order_by(as_of.desc())
+
+    def latest_before(self, moment: datetime) -> datetime | None:
+        found = self._connection.scalar(self._previous, {"edge": moment})
+        if found is None or _utc(found) < self._start:
+            return None
+        return _utc(found)
+
+    def first_from(self, moment: datetime) -> datetime:
+        """There must be a snapshot at this moment or after it."""
+        query = self._one.where(self._as_of >= moment).order_by(self._as_of)
+        return _utc(self._connection.scalars(query).one())
+
+    def last_of_each_step(
+        self, first: datetime, latest: datetime, step: timedelta
+    ) -> list[datetime]:
+        """The newest comes first."""
+        chosen = []
+        time: datetime | None = latest
+        while time and time >= first:
+            chosen.append(time)
+            time = self.latest_before(_step_start(time, step))
+        return chosen
+
+
+def _step_seconds(period: timedelta, points: int) -> float:
+    """A power of two keeps the steps in the same places while the period moves on."""
+    shortest = max(period.total_seconds() / (points - 1), 2**-6)
+    seconds: float = 2 ** ceil(log2(shortest))
+    return seconds
+
+
+def _step_start(moment: datetime, step: timedelta) -> datetime:
+    return moment - (moment - _EPOCH) % step
+
+
+def _select(key: sa.Column[Any], filters: RowFilters) -> sa.Select[Any]:
     columns = key.table.c
     conditions = (
         columns[name].in_(value) if isinstance(value, list) else columns[name] == value
@@ -153,7 +194,10 @@ def _select(key: sa.Column[Any], filters: Filters) -> sa.Select[Any]:
 
 def _records(rows: Sequence[sa.Row[Any]]) -> list[dict[str, Any]]:
     return [
-        {str(k): _utc(v) if isinstance(v, datetime) else v for k, v in row._mapping.items()}
+        {
+            str(name): _utc(value) if isinstance(value, datetime) else value
+            for name, value in row._mapping.items()
+        }
         for row in rows
     ]
 
@@ -172,18 +216,18 @@ def _bars(
         hops = sa.select(first.label("bar"), sa.literal_column("1").label("n")).cte(recursive=True)
         previous = latest.where(as_of < hops.c.bar).correlate(hops).scalar_subquery()
         hops = hops.union_all(sa.select(previous, hops.c.n + 1).where(hops.c.n < _BARS_PER_QUERY))
-        if not (
-            bars := connection.scalars(sa.select(hops.c.bar).where(hops.c.bar.is_not(None))).all()
-        ):
+        bars = connection.scalars(sa.select(hops.c.bar).where(hops.c.bar.is_not(None))).all()
+        if not bars:
             return
         yield bars
         before = min(bars)
 
 
-def _last_row_of_symbol(filters: Filters) -> sa.Select[Any]:
+def _last_row_of_symbol(filters: RowFilters) -> sa.Select[Any]:
     """A query that seeks back from the bar at `end` towards `start`, for some hundreds of bars."""
     as_of = beta_snapshots.c.as_of
-    start, end = (sa.bindparam(name, type_=as_of.type) for name in ("start", "end"))
+    start = sa.bindparam("start", type_=as_of.type)
+    end = sa.bindparam("end", type_=as_of.type)
     rows = _select(as_of, filters).order_by(None)
     latest = sa.select(sa.func.max(as_of)).where(beta_snapshots.c.model == filters["model"])
     latest = latest.where(as_of >= start)

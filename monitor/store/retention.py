@@ -36,7 +36,8 @@ class Series:
         return beta_snapshots if self.kind == "model" else portfolio_snapshots
 
     def between(self, after: int, until: int) -> sa.ColumnElement[bool]:
-        owner, as_of = self.table.c[self.kind], self.table.c.as_of
+        owner = self.table.c[self.kind]
+        as_of = self.table.c.as_of
         return (owner == self.name) & (as_of > to_datetime(after)) & (as_of <= to_datetime(until))
 
     def days(self, times: Ints | int) -> tuple[Ints, Ints]:
@@ -46,10 +47,13 @@ class Series:
         the time at which its bar ended, so one on the boundary belongs to the earlier day.
         """
         inside = np.asarray(times) - 1
-        if (calendar := self.calendar) is None:
-            return inside // DAY * DAY, inside // DAY * DAY + DAY
+        calendar = self.calendar
+        if calendar is None:
+            midnights = inside // DAY * DAY
+            return midnights, midnights + DAY
         session = calendar.days[calendar.span(inside)]
-        opens, next_opens = (calendar.opens[calendar.first_span(session + n)] for n in (0, 1))
+        opens = calendar.opens[calendar.first_span(session)]
+        next_opens = calendar.opens[calendar.first_span(session + 1)]
         starts = inside - (inside - opens) % DAY
         cut_short = (inside < next_opens) & (next_opens < starts + DAY)
         return starts, np.where(cut_short, next_opens, starts + DAY)
@@ -69,22 +73,49 @@ def prune(
         return True
     deleted = 0
     for table in (anomalies, restatements):
-        expired = sa.select(table.c.number).where(table.c.at < before).limit(_STEP_ROWS)
-        if models is not None:
-            expired = expired.where(table.c.model.in_(models))
-        deleted += connection.execute(table.delete().where(table.c.number.in_(expired))).rowcount
-    for table, own in ((beta_snapshots, models), (portfolio_snapshots, portfolios)):
-        owner, as_of = table.c[0], table.c.as_of
-        name = connection.scalar(sa.select(sa.func.min(owner)))
-        # One name at a time uses the key's index.
-        while name is not None and deleted < _STEP_ROWS:
-            if own is None or name in own:
-                old = (owner == name) & (as_of < before)
-                last = sa.select(as_of).where(old).order_by(as_of).offset(_STEP_ROWS).limit(1)
-                some = as_of <= (connection.scalar(last) or before)
-                deleted += connection.execute(table.delete().where(old, some)).rowcount
-            name = connection.scalar(sa.select(sa.func.min(owner)).where(owner > name))
+        deleted += _prune_events(connection, table, before, models)
+    for owner, names in (
+        (beta_snapshots.c.model, models),
+        (portfolio_snapshots.c.portfolio, portfolios),
+    ):
+        deleted += _prune_snapshots(connection, owner, before, names, room=_STEP_ROWS - deleted)
     return deleted >= _STEP_ROWS
+
+
+def _prune_events(
+    connection: sa.Connection, table: sa.Table, before: datetime, models: Collection[str] | None
+) -> int:
+    """Delete some old anomalies or restatements, and return how many."""
+    expired = sa.select(table.c.number).where(table.c.at < before).limit(_STEP_ROWS)
+    if models is not None:
+        expired = expired.where(table.c.model.in_(models))
+    return connection.execute(table.delete().where(table.c.number.in_(expired))).rowcount
+
+
+def _prune_snapshots(
+    connection: sa.Connection,
+    owner: sa.Column[str],
+    before: datetime,
+    names: Collection[str] | None,
+    room: int,
+) -> int:
+    """Delete old snapshots until about `room` are gone, and return how many.
+
+    `owner` is the column that names their model or portfolio.
+    """
+    table = owner.table
+    as_of = table.c.as_of
+    deleted = 0
+    name = connection.scalar(sa.select(sa.func.min(owner)))
+    # One name at a time uses the key's index.
+    while name is not None and deleted < room:
+        if names is None or name in names:
+            old = (owner == name) & (as_of < before)
+            last = sa.select(as_of).where(old).order_by(as_of).offset(_STEP_ROWS).limit(1)
+            some = as_of <= (connection.scalar(last) or before)
+            deleted += connection.execute(table.delete().where(old, some)).rowcount
+        name = connection.scalar(sa.select(sa.func.min(owner)).where(owner > name))
+    return deleted
 
 
 def thin(connection: sa.Connection, series: Series, after: int, until: int) -> int | None:
@@ -101,11 +132,13 @@ def thin(connection: sa.Connection, series: Series, after: int, until: int) -> i
         connection.execute(sa.select(*(sa.func.set_config(name, "off", True) for name in settings)))
     if series.kind == "portfolio":
         after = _skip_thinned_days(connection, series, after, until)
-    if not (first := _times(connection, series, after, until)):
+    first = _times(connection, series, after, until)
+    if not first:
         return None
     start, end = map(int, series.days(first[0]))
     end = min(end, until)
-    [last] = _times(connection, series, after, end, skip=_STEP_ROWS) or [end]
+    step_end = _times(connection, series, after, end, skip=_STEP_ROWS)
+    last = step_end[0] if step_end else end
     # Of the day's earlier rows, only each symbol's last is left, so reading them again is cheap.
     _keep_the_last(connection, series, series.between(start, last))
     return last
@@ -114,11 +147,13 @@ def thin(connection: sa.Connection, series: Series, after: int, until: int) -> i
 def _skip_thinned_days(connection: sa.Connection, series: Series, after: int, until: int) -> int:
     """Thinning the days one by one would take long with many portfolios and a row for each day."""
     start, _ = series.days(after)
-    if not (times := _times(connection, series, int(start), until, count=_DAYS_AT_ONCE)):
+    times = _times(connection, series, int(start), until, count=_DAYS_AT_ONCE)
+    if not times:
         return after
     days, _ = series.days(np.array(times))
     with_several_rows = days[1:][days[1:] == days[:-1]]
-    return max(after, int(with_several_rows[0] if len(with_several_rows) else days[-1]))
+    thinned_until = with_several_rows[0] if len(with_several_rows) else days[-1]
+    return max(after, int(thinned_until))
 
 
 def _times(
@@ -133,7 +168,8 @@ def _times(
 def _keep_the_last(connection: sa.Connection, series: Series, rows: sa.ColumnElement[bool]) -> None:
     """Delete all of these rows but each symbol's last, or the portfolio's."""
     table = series.table
-    subject, as_of = table.c.get("symbol", table.c[0]), table.c.as_of
+    subject = table.c.symbol if series.kind == "model" else table.c.portfolio
+    as_of = table.c.as_of
     if connection.dialect.name == "sqlite":
         # Beside max(), SQLite takes the other columns from the row that has the maximum.
         rowid = sa.column("rowid", sa.Integer)
@@ -141,7 +177,8 @@ def _keep_the_last(connection: sa.Connection, series: Series, rows: sa.ColumnEle
         connection.execute(table.delete().where(rows, rowid.not_in(sa.select(last.c.rowid))))
         return
     # A ctid is a row's address within its partition, in case the user has partitioned the table.
-    partition, ctid = sa.column("tableoid", OID), sa.column("ctid", sa.Text)
+    partition = sa.column("tableoid", OID)
+    ctid = sa.column("ctid", sa.Text)
     rank = sa.func.row_number().over(partition_by=subject.collate("C"), order_by=as_of.desc())
     ranked = sa.select(partition, ctid, rank.label("rank")).where(rows).subquery()
     earlier = sa.select(ranked.c.tableoid, sa.cast(sa.func.array_agg(ranked.c.ctid), sa.Text))
@@ -153,6 +190,6 @@ def _keep_the_last(connection: sa.Connection, series: Series, rows: sa.ColumnEle
 
 def _take_turn(connection: sa.Connection) -> bool:
     """Whether no other daemon is deleting. Shards share their models' rows, and could deadlock."""
-    return connection.dialect.name == "sqlite" or bool(
-        connection.scalar(sa.select(sa.func.pg_try_advisory_xact_lock(_DELETION_LOCK)))
-    )
+    if connection.dialect.name == "sqlite":
+        return True
+    return bool(connection.scalar(sa.select(sa.func.pg_try_advisory_xact_lock(_DELETION_LOCK))))

@@ -39,6 +39,7 @@ beta_snapshots = Table(
     Column("symbol", Text, primary_key=True),
     Column("benchmark", Text, nullable=False),
     Column("observations", Integer, nullable=False),
+    # Each estimator and statistic is written to the column of its name. New ones go at the end.
     *_numbers("rolling up down adjusted vasicek ewma welch forecast alpha correlation r_squared"),
     *_numbers("standard_error volatility benchmark_volatility unlevered cost_of_equity dimson"),
 )
@@ -52,6 +53,7 @@ portfolio_snapshots = Table(
     Column("model", Text, nullable=False),
     Column("state", Text, nullable=False),
     Column("reason", Text),
+    # A report's field is stored if it has a column of its name, here and in `alert_events`.
     *_numbers(f"{_FIGURES} hedge_notional"),
 )
 

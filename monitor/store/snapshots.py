@@ -47,22 +47,22 @@ class PreparedRows:
 
 def prepare(dialect: str, output: Output) -> PreparedRows:
     """Do the work that needs no connection."""
-    times = [int(table.as_of.min(initial=FOREVER)) for table in output.betas]
-    reports: list[Report | BackfilledReport] = [*output.reports, *output.backfilled]
-    times += [from_datetime(moment) for moment in {each.as_of for each in reports} if moment]
-    oldest = min(times, default=FOREVER)
-    if sum(len(table.symbols) for table in output.betas) not in _PACKED_ROWS or (
-        dialect == "sqlite" and not bulk_sqlite.IS_AVAILABLE
-    ):
+    oldest = _oldest_snapshot(output)
+    count = sum(len(table.symbols) for table in output.betas)
+    can_pack = dialect != "sqlite" or bulk_sqlite.IS_AVAILABLE
+    if count not in _PACKED_ROWS or not can_pack:
         return PreparedRows(output, oldest=oldest)
     pack = bulk_sqlite.pack if dialect == "sqlite" else bulk_postgresql.pack
-    return PreparedRows(replace(output, betas=[]), pack(_one_table_per_model(output.betas)), oldest)
+    packed = pack(_one_table_per_model(output.betas))
+    return PreparedRows(replace(output, betas=[]), packed, oldest)
 
 
 def portions(output: Output) -> Iterator[Output]:
     """An output from history, in parts that each suit one transaction."""
-    *earlier, last = list(_groups(output.betas, _PORTION_ROWS)) or [[]]
-    yield from (Output(betas=tables) for tables in earlier)
+    groups = list(_groups(output.betas, _PORTION_ROWS))
+    last = groups.pop() if groups else []
+    for tables in groups:
+        yield Output(betas=tables)
     yield replace(output, betas=last)
 
 
@@ -86,14 +86,26 @@ def save(connection: sa.Connection, rows: PreparedRows) -> None:
             connection.execute(insert(table).on_conflict_do_nothing(), records)
 
 
+def _oldest_snapshot(output: Output) -> int:
+    times = [int(table.as_of.min(initial=FOREVER)) for table in output.betas]
+    reports: list[Report | BackfilledReport] = [*output.reports, *output.backfilled]
+    moments = {report.as_of for report in reports}
+    times += [from_datetime(moment) for moment in moments if moment]
+    return min(times, default=FOREVER)
+
+
 def _groups(tables: Sequence[Betas], size: int) -> Iterator[list[Betas]]:
     """The tables in groups of about `size` rows."""
-    group, rows = [], 0
-    for page in (page for table in tables for page in table.pages(size)):
-        group.append(page)
-        if (rows := rows + len(page.symbols)) >= size:
-            yield group
-            group, rows = [], 0
+    group = []
+    rows = 0
+    for table in tables:
+        for page in table.pages(size):
+            group.append(page)
+            rows += len(page.symbols)
+            if rows >= size:
+                yield group
+                group = []
+                rows = 0
     if group:
         yield group
 
@@ -102,20 +114,26 @@ def _one_table_per_model(tables: Sequence[Betas]) -> list[Betas]:
     by_model = defaultdict(list)
     for table in tables:
         by_model[table.model, table.benchmark].append(table)
-    return [
-        Betas(
-            *key,
-            list(chain.from_iterable(table.symbols for table in parts)),
-            np.concatenate([table.as_of for table in parts]),
-            np.concatenate([table.observations for table in parts]),
-            {name: np.concatenate([t.values[name] for t in parts]) for name in parts[0].values},
-        )
-        for key, parts in by_model.items()
-    ]
+    return [_joined(parts) for parts in by_model.values()]
+
+
+def _joined(tables: Sequence[Betas]) -> Betas:
+    """The rows of one model's tables, one after another."""
+    first = tables[0]
+    return Betas(
+        model=first.model,
+        benchmark=first.benchmark,
+        symbols=list(chain.from_iterable(table.symbols for table in tables)),
+        as_of=np.concatenate([table.as_of for table in tables]),
+        observations=np.concatenate([table.observations for table in tables]),
+        values={
+            name: np.concatenate([table.values[name] for table in tables]) for name in first.values
+        },
+    )
 
 
 def _beta_columns(connection: sa.Connection, tables: Sequence[Betas]) -> dict[str, list[Any]]:
-    columns: dict[str, list[Any]] = {name: [] for name in beta_snapshots.c.keys()}  # noqa: SIM118
+    columns: dict[str, list[Any]] = {column.name: [] for column in beta_snapshots.c}
     sql_time = cache(lambda time: _sql_time(connection, to_datetime(time)))
     for table in tables:
         columns["model"] += repeat(table.model, len(table.symbols))
@@ -131,27 +149,44 @@ def _beta_columns(connection: sa.Connection, tables: Sequence[Betas]) -> dict[st
 def _report_columns(
     connection: sa.Connection, reports: Sequence[Report | BackfilledReport]
 ) -> dict[str, list[Any]]:
-    names = [column.name for column in portfolio_snapshots.c[2:]]
-    return {
+    """Each column outside the key takes the report's field of the same name, if it has one."""
+    times = [report.as_of for report in reports]
+    columns: dict[str, list[Any]] = {
         "portfolio": [report.name for report in reports],
-        "as_of": [report.as_of and _sql_time(connection, report.as_of) for report in reports],
-        **{name: [getattr(report, name, None) for report in reports] for name in names},
+        "as_of": [_sql_time(connection, time) if time else None for time in times],
     }
+    names = [column.name for column in portfolio_snapshots.c if not column.primary_key]
+    for name in names:
+        columns[name] = [getattr(report, name, None) for report in reports]
+    return columns
 
 
 def _alert_row(alert: Alert) -> dict[str, Any]:
-    return {**msgspec.to_builtins(alert), "at": alert.at}
+    """Each column takes the alert's field of the same name. A field needs no column."""
+    fields = msgspec.to_builtins(alert) | {"at": alert.at}
+    return {name: value for name, value in fields.items() if name in alert_events.c}
 
 
 def _anomaly_row(anomaly: Anomaly) -> dict[str, Any]:
-    row = {name: getattr(anomaly, name) for name in ("model", "symbol", "kind", "price")}
-    return row | {"at": to_datetime(anomaly.at), "text": anomaly.describe()}
+    return {
+        "model": anomaly.model,
+        "symbol": anomaly.symbol,
+        "at": to_datetime(anomaly.at),
+        "kind": anomaly.kind,
+        "price": anomaly.price,
+        "text": anomaly.describe(),
+    }
 
 
 def _restatement_row(restatement: Restatement) -> dict[str, Any]:
-    row = {name: getattr(restatement, name) for name in ("model", "symbol", "cause")}
-    betas = {"beta_before": restatement.before, "beta_after": restatement.after}
-    return row | betas | {"at": to_datetime(restatement.at)}
+    return {
+        "model": restatement.model,
+        "symbol": restatement.symbol,
+        "at": to_datetime(restatement.at),
+        "cause": restatement.cause,
+        "beta_before": restatement.before,
+        "beta_after": restatement.after,
+    }
 
 
 def _sql_time(connection: sa.Connection, moment: datetime) -> datetime | str:
@@ -162,24 +197,41 @@ def _sql_time(connection: sa.Connection, moment: datetime) -> datetime | str:
 
 def _insert_columns(connection: sa.Connection, table: sa.Table, data: dict[str, list[Any]]) -> None:
     """Insert many rows with each statement, because every statement has to wait for the GIL."""
-    names = ", ".join(data)
-    start, end = f"INSERT INTO {table.name} ({names})", "ON CONFLICT DO NOTHING"
     if connection.dialect.name == "postgresql":
-        # Each column goes as JSON, because the driver builds an array item by item, in Python.
-        casts = ", ".join(f"{n}::{table.c[n].type.compile(connection.dialect)}" for n in data)
-        lists = ", ".join(["json_array_elements_text(%s::json)"] * len(data))
-        connection.exec_driver_sql(
-            f"{start} SELECT {casts} FROM ROWS FROM ({lists}) AS t ({names}) {end}",
-            tuple(msgspec.json.encode(column).decode() for column in data.values()),
-        )
-        return
-    done, total = 0, len(data["as_of"])
+        _insert_in_postgresql(connection, table, data)
+    else:
+        _insert_in_sqlite(connection, table, data)
+
+
+def _insert_in_postgresql(
+    connection: sa.Connection, table: sa.Table, data: dict[str, list[Any]]
+) -> None:
+    """Each column goes as JSON, because the driver builds an array item by item, in Python."""
+    names = ", ".join(data)
+    casts = ", ".join(f"{name}::{table.c[name].type.compile(connection.dialect)}" for name in data)
+    lists = ", ".join(["json_array_elements_text(%s::json)"] * len(data))
+    connection.exec_driver_sql(
+        f"INSERT INTO {table.name} ({names}) SELECT {casts} "
+        f"FROM ROWS FROM ({lists}) AS t ({names}) ON CONFLICT DO NOTHING",
+        tuple(msgspec.json.encode(column).decode() for column in data.values()),
+    )
+
+
+def _insert_in_sqlite(
+    connection: sa.Connection, table: sa.Table, data: dict[str, list[Any]]
+) -> None:
+    names = ", ".join(data)
+    marks = ", ".join(["?"] * len(data))
+    total = len(data["as_of"])
+    done = 0
     while done < total:
-        # Powers of two, so that SQLite has few distinct statements to compile and keep.
-        count = min(_SQLITE_ROWS, 1 << (total - done).bit_length() - 1)
+        # The counts are powers of two, so that SQLite has few statements to compile and keep.
+        power_of_two = 2 ** ((total - done).bit_length() - 1)
+        count = min(_SQLITE_ROWS, power_of_two)
         rows = zip(*(column[done : done + count] for column in data.values()), strict=True)
-        marks = ", ".join([f"({', '.join('?' * len(data))})"] * count)
+        values = ", ".join([f"({marks})"] * count)
         connection.exec_driver_sql(
-            f"{start} VALUES {marks} {end}", tuple(chain.from_iterable(rows))
+            f"INSERT INTO {table.name} ({names}) VALUES {values} ON CONFLICT DO NOTHING",
+            tuple(chain.from_iterable(rows)),
         )
         done += count

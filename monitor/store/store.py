@@ -59,9 +59,8 @@ class Commit:
 
     kind: Literal["checkpoint", "journal"]
     body: codec.Buffer
-    rows: snapshots.PreparedRows = field(
-        default_factory=snapshots.PreparedRows
-    )  # From `Store.prepare`.
+    # These come from `Store.prepare`.
+    rows: snapshots.PreparedRows = field(default_factory=snapshots.PreparedRows)
     notices: Sequence[tuple[str, str]] = ()  # The target and the body of each.
     state: DaemonState | None = None  # It is None unless it has changed.
 
@@ -89,13 +88,16 @@ class Store:
     def __init__(self, url: str, identity: str) -> None:
         self.identity = identity
         self._sql_engine = open_database(url, writer=True)
-        self._lock: FileLock | AdvisoryLock = AdvisoryLock(identity)
         self.is_sqlite = self._sql_engine.dialect.name == "sqlite"
+        self._lock: FileLock | AdvisoryLock
         if self.is_sqlite:
             self._lock = FileLock(str(self._sql_engine.url.database), identity)
+        else:
+            self._lock = AdvisoryLock(identity)
         self._own_row = instances.c.identity == identity
         self._connection: sa.Connection | None = None
-        self._epoch = self._sequence = 0
+        self._epoch = 0
+        self._sequence = 0
         self._oldest_written = FOREVER
 
     def reserve(self) -> None:
@@ -188,10 +190,11 @@ class Store:
         """Like `save_snapshots`, but a thread writes while the next outputs are being made."""
         writes = deque[Future[None]]()
         with ThreadPoolExecutor(1, "store") as thread:
-            for portion in (each for output in outputs for each in snapshots.portions(output)):
-                writes.append(thread.submit(self._save_rows, self.prepare(portion)))
-                if len(writes) > _PORTIONS_AHEAD:
-                    writes.popleft().result()
+            for output in outputs:
+                for portion in snapshots.portions(output):
+                    writes.append(thread.submit(self._save_rows, self.prepare(portion)))
+                    if len(writes) > _PORTIONS_AHEAD:
+                        writes.popleft().result()
             for write in writes:
                 write.result()
 
@@ -200,7 +203,9 @@ class Store:
         """Write faster to an SQLite file that has no betas yet, and so has no readers to delay."""
         with self._transaction() as connection:
             has_betas = connection.scalar(sa.select(sa.exists().select_from(beta_snapshots)))
-        is_bypassed = not has_betas and bypass_wal(connection)
+        is_bypassed = False
+        if not has_betas:
+            is_bypassed = bypass_wal(connection)
         yield
         if is_bypassed:
             self._disconnect()  # The next connection brings the WAL back.
@@ -216,9 +221,12 @@ class Store:
         with self._as_leader() as connection:
             theirs = (outbox.c.identity == self.identity) & (outbox.c.target == target)
             theirs &= outbox.c.number > after
-            query = sa.select(outbox.c.number, outbox.c.body, sa.func.count().over()).where(theirs)
+            total = sa.func.count().over().label("total")
+            query = sa.select(outbox.c.number, outbox.c.body, total).where(theirs)
             rows = connection.execute(query.order_by(outbox.c.number).limit(100)).all()
-        return rows[0][2] if rows else 0, [(row.number, row.body) for row in rows]
+        if not rows:
+            return 0, []
+        return rows[0].total, [(row.number, row.body) for row in rows]
 
     def delete_notice(self, number: int) -> None:
         with self._as_leader() as connection:
@@ -238,7 +246,8 @@ class Store:
 
     def take_oldest_written(self) -> int:
         """The time of the oldest snapshot that was written since the last call, or FOREVER."""
-        oldest, self._oldest_written = self._oldest_written, FOREVER
+        oldest = self._oldest_written
+        self._oldest_written = FOREVER
         return oldest
 
     def disk_use(self) -> DiskUse:

@@ -21,6 +21,7 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 _HUNG_SECONDS = 5.0
+_FIRST_RETRY_SECONDS = 0.1
 _LONGEST_RETRY_SECONDS = 1.0
 
 
@@ -39,9 +40,11 @@ class DatabaseWorker:
 
     @property
     def problem(self) -> str | None:
-        return self._error or (
-            "the database does not answer" if self.blocked_seconds > _HUNG_SECONDS else None
-        )
+        if self._error:
+            return self._error
+        if self.blocked_seconds > _HUNG_SECONDS:
+            return "the database does not answer"
+        return None
 
     @property
     def health(self) -> DatabaseHealth:
@@ -49,7 +52,8 @@ class DatabaseWorker:
 
     async def call(self, method: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """Run a method of the store, after any earlier calls, and retry it on a database error."""
-        loop, pause = asyncio.get_running_loop(), 0.05
+        loop = asyncio.get_running_loop()
+        pause = _FIRST_RETRY_SECONDS
         async with self._one_at_a_time:
             self._started = time.monotonic()
             while True:
@@ -60,10 +64,12 @@ class DatabaseWorker:
                     break
                 except (DBAPIError, LockLost) as error:
                     self._failed(error)
-                await asyncio.sleep(pause := min(2 * pause, _LONGEST_RETRY_SECONDS))
+                await asyncio.sleep(pause)
+                pause = min(2 * pause, _LONGEST_RETRY_SECONDS)
             if self._error:
                 log.info("the database works again")
-            self._started = self._error = None
+            self._started = None
+            self._error = None
         return result
 
     def finish(self, close: Callable[[], None]) -> None:

@@ -2,7 +2,7 @@
 
 import struct
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +11,15 @@ from monitor.core.estimators.table import Betas
 from monitor.store.bulk import Packed, SqlStatement
 from monitor.store.schema import BETA_NUMBERS
 
-# For each type of item, PostgreSQL's number for it and its layout.
-_INTEGER, _DOUBLE, _TIME = (23, ">i4"), (701, ">f8"), (1184, ">i8")
+
+class _ItemType(NamedTuple):
+    oid: int  # PostgreSQL's number for the type.
+    layout: str
+
+
+_INTEGER = _ItemType(23, ">i4")
+_DOUBLE = _ItemType(701, ">f8")
+_TIME = _ItemType(1184, ">i8")
 _YEAR_2000 = 946_684_800 * 10**6  # PostgreSQL counts microseconds from then.
 
 _INSERT = (
@@ -51,14 +58,16 @@ def _statement(table: Betas) -> SqlStatement:
         table.model,
         table.benchmark,
         "\n".join(table.symbols),  # A symbol has only printable characters.
-        _array(table.as_of // 1000 - _YEAR_2000, *_TIME),
-        _array(table.observations, *_INTEGER),
-        *(_array(np.where(np.isinf(each), np.nan, each), *_DOUBLE) for each in numbers),
+        _array(table.as_of // 1000 - _YEAR_2000, _TIME),
+        _array(table.observations, _INTEGER),
+        *(_array(np.where(np.isinf(each), np.nan, each), _DOUBLE) for each in numbers),
     )
 
 
-def _array(values: NDArray[Any], item_type: int, layout: str) -> _BinaryArray:
-    items = np.empty(len(values), [("size", ">i4"), ("value", layout)])
-    items["size"], items["value"] = np.dtype(layout).itemsize, values
+def _array(values: NDArray[Any], item_type: _ItemType) -> _BinaryArray:
+    items = np.empty(len(values), [("size", ">i4"), ("value", item_type.layout)])
+    items["size"] = np.dtype(item_type.layout).itemsize
+    items["value"] = values
     # The array has one dimension and no nulls, and its first index is 1.
-    return _BinaryArray(struct.pack(">5i", 1, 0, item_type, len(values), 1) + items.tobytes())
+    header = struct.pack(">5i", 1, 0, item_type.oid, len(values), 1)
+    return _BinaryArray(header + items.tobytes())

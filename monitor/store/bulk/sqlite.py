@@ -29,9 +29,14 @@ IS_AVAILABLE = hasattr(sqlite3.Connection, "deserialize")
 TIME_FORMAT = "%Y-%m-%d %H:%M:%S.%f"  # SQLite has no type for times. This is SQLAlchemy's text.
 
 _PAGE = 2**16
-_LEAF, _INTERIOR = 13, 5  # The kinds of page in a table's B-tree.
+# These are the kinds of page in a table's B-tree.
+_LEAF = 13
+_INTERIOR = 5
 # A record's header gives each value's serial type. Text of n bytes has _TEXT + 2 * n.
-_INT32, _DOUBLE, _BLOB, _TEXT = 4, 7, 12, 13
+_INT32 = 4
+_DOUBLE = 7
+_BLOB = 12
+_TEXT = 13
 _TIME_BYTES = 26
 
 _COLUMNS = ", ".join(["as_of", "observations", *BETA_NUMBERS, "symbol"])
@@ -41,7 +46,7 @@ _COPY = (
     "FROM image.new_betas WHERE rowid BETWEEN ? AND ? ON CONFLICT DO NOTHING"
 )
 
-Array = NDArray[Any]
+_Array = NDArray[Any]
 
 
 def pack(tables: Sequence[Betas]) -> Packed:
@@ -65,10 +70,11 @@ def attach(connection: sa.Connection, image: bytes) -> None:
         raise DBAPIError(None, None, error) from error
 
 
-def _cells(tables: Sequence[Betas]) -> Array:
+def _cells(tables: Sequence[Betas]) -> _Array:
     """A leaf's cell for each row: its record's size, its rowid, and the record."""
     symbols, lengths = _padded(chain.from_iterable(table.symbols for table in tables))
-    times, which = np.unique(np.concatenate([t.as_of for t in tables]), return_inverse=True)
+    as_of = np.concatenate([table.as_of for table in tables])
+    times, which = np.unique(as_of, return_inverse=True)
     texts = np.array([f"{to_datetime(time):{TIME_FORMAT}}" for time in times.tolist()], "S")
     types = [_TEXT + 2 * _TIME_BYTES, _INT32, *[_DOUBLE] * len(BETA_NUMBERS)]
     header = bytes([1 + len(types) + 4, *types])  # It starts with its own size.
@@ -97,17 +103,17 @@ def _cells(tables: Sequence[Betas]) -> Array:
     return cells
 
 
-def _padded(symbols: Iterable[str]) -> tuple[Array, Ints]:
+def _padded(symbols: Iterable[str]) -> tuple[_Array, Ints]:
     """The symbols in UTF-8, padded to one width with whatever follows each, and their lengths."""
     text = "\n".join([*symbols, ""]).encode()
     ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n"))
     lengths = np.diff(ends, prepend=-1) - 1
     width = int(lengths.max())
-    windows: Array = np.ndarray(len(text), f"V{width}", text + bytes(width), strides=(1,))
+    windows: _Array = np.ndarray(len(text), f"V{width}", text + bytes(width), strides=(1,))
     return windows[ends - lengths], lengths
 
 
-def _image(cells: Array) -> bytes:
+def _image(cells: _Array) -> bytes:
     # A page has 8 bytes of header and 2 for each cell. The root must have two leaves or more.
     per_leaf = min((_PAGE - 8) // (cells.itemsize + 2), (len(cells) + 1) // 2)
     leaves = [cells[start : start + per_leaf] for start in range(0, len(cells), per_leaf)]
@@ -124,7 +130,7 @@ def _image(cells: Array) -> bytes:
     return b"".join(parts)
 
 
-def _page(kind: int, cells: Array, last_child: bytes = b"") -> tuple[Any, ...]:
+def _page(kind: int, cells: _Array, last_child: bytes = b"") -> tuple[Any, ...]:
     """The parts of a page: the header, each cell's offset, unused space, and the cells."""
     start = _PAGE - cells.nbytes
     header = struct.pack(">BHHHB", kind, 0, len(cells), start, 0) + last_child
@@ -132,11 +138,13 @@ def _page(kind: int, cells: Array, last_child: bytes = b"") -> tuple[Any, ...]:
     return header, offsets, bytes(start - len(header) - offsets.nbytes), cells.view(np.uint8)
 
 
-def _varints(numbers: Ints, width: int) -> Array:
+def _varints(numbers: Ints, width: int) -> _Array:
     """Each number in `width` bytes of seven bits. The eighth bit says that another byte follows."""
     digits = np.empty((len(numbers), width), np.uint8)
     for place in range(width):
-        digits[:, -1 - place] = numbers >> 7 * place & 0x7F | (0x80 if place else 0)
+        seven_bits = (numbers >> (7 * place)) & 0x7F
+        eighth_bit = 0x80 if place else 0
+        digits[:, -1 - place] = seven_bits | eighth_bit
     return digits.view(f"S{width}")[:, 0]
 
 
