@@ -16,7 +16,8 @@ from monitor.files.positions.entries import LeftOut
 from monitor.files.positions.reader import PositionsFile, read_positions, read_positions_file
 from monitor.files.prices.factors import Factors, read_factors
 from monitor.files.prices.merging import merge, times_of
-from monitor.files.prices.reader import PriceFile, read_prices
+from monitor.files.prices.price_file import PriceFile
+from monitor.files.prices.reader import read_prices
 from monitor.files.tables.options import ReadOptions
 
 __all__ = [

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
+from typing import NamedTuple
 
 from monitor.core.base.errors import InputError
 from monitor.core.base.events import Action
@@ -38,10 +39,23 @@ _DIVIDEND_TITLES = (
 )
 _RATIO = re.compile(r"([\d.,]+)[ -]*(?::|/|for)[ -]*([\d.,]+)", re.IGNORECASE)
 
+# Fewer words mean a missing symbol than mean a missing number, since NA and NAN are tickers.
+_NO_RENAME = re.compile(r"\W*|n/a|null|none", re.IGNORECASE)
+
 # For each ex-date and symbol, this holds the "split", the "dividend" or both.
 _Amounts = dict[tuple[date, str], dict[str, float]]
 # For each date and old symbol, this holds the new symbol.
 _Renames = dict[tuple[date, str], str]
+
+
+class _ActionColumns(NamedTuple):
+    """Where a file of actions keeps each field. It has a split, a dividend or a rename column."""
+
+    date: int
+    symbol: int | None
+    split: int | None
+    dividend: int | None
+    rename: int | None
 
 
 def read_actions(paths: Path | Sequence[str], options: ReadOptions = DEFAULTS) -> list[Action]:
@@ -51,8 +65,9 @@ def read_actions(paths: Path | Sequence[str], options: ReadOptions = DEFAULTS) -
     """
     amounts: _Amounts = {}
     renames: _Renames = {}
-    for price_path in [PricePath(paths)] if isinstance(paths, Path) else expand_paths(paths):
-        _read_file(price_path, options, amounts, renames)
+    files = [PricePath(paths)] if isinstance(paths, Path) else expand_paths(paths)
+    for file in files:
+        _ActionsReader(file, options, amounts, renames).read()
     actions = [
         Action(symbol, day, parts.get("split", 1.0), parts.get("dividend", 0.0))
         for (day, symbol), parts in amounts.items()
@@ -61,105 +76,120 @@ def read_actions(paths: Path | Sequence[str], options: ReadOptions = DEFAULTS) -
     return sorted(actions, key=lambda action: (action.ex_date, action.symbol))
 
 
-def _read_file(
-    price_path: PricePath, options: ReadOptions, amounts: _Amounts, renames: _Renames
-) -> None:
-    """Add a file's actions to those of the files before it."""
-    table = Table(price_path.path, options)
-    date_column, symbol_column, split_column, dividend_column, rename_column = _find_header(table)
-    times = TimeColumn(table, [date_column])
-    numbers = NumberReader(
-        table, [column for column in (split_column, dividend_column) if column is not None]
-    )
-    stated_symbols: set[str] = set()
-    has_prices = any("close" in title.lower() for title in table.header.cells)
-    for row in table.rows(table.header.line):
-        text = row.cell(date_column)
-        parsed = times.parse_cell(text, row.line)
-        if not parsed:
-            renames_a_symbol = row.cell(symbol_column) and row.cell(rename_column)
-            is_header = row.cells == table.header.cells
-            if is_header or (
-                not renames_a_symbol and _is_total_or_note(row, text, split_column, dividend_column)
-            ):
-                continue
-            raise table.error(row.line, date_column, f"{text[:40]!r} is not a date")
+class _ActionsReader:
+    """Adds one file's actions to `amounts` and `renames`, which hold those of the files before."""
+
+    def __init__(
+        self, file: PricePath, options: ReadOptions, amounts: _Amounts, renames: _Renames
+    ) -> None:
+        self._file = file
+        self._amounts = amounts
+        self._renames = renames
+        self._table = Table(file.path, options)
+        header, self._columns = _find_header(self._table)
+        self._table.set_header(header)
+        self._times = TimeColumn(self._table, [self._columns.date])
+        amount_columns = (self._columns.split, self._columns.dividend)
+        self._numbers = NumberReader(
+            self._table, [column for column in amount_columns if column is not None]
+        )
+        self._has_prices = any("close" in title.lower() for title in header.cells)
+        self._stated_symbols: set[str] = set()
+
+    def read(self) -> None:
+        table = self._table
+        for row in table.rows(table.header.line):
+            text = row.cell(self._columns.date)
+            parsed = self._times.parse_cell(text, row.line)
+            if parsed:
+                self._read_row(row, to_datetime(parsed.local_time).date())
+            elif not self._may_be_skipped(row):
+                raise table.error(row.line, self._columns.date, f"{text[:40]!r} is not a date")
+
+    def _may_be_skipped(self, row: Row) -> bool:
+        """Whether a row with no valid date is the header again, a total or a note."""
+        columns = self._columns
+        if row.cells == self._table.header.cells:
+            return True
+        if row.cell(columns.symbol) and row.cell(columns.rename):
+            return False
+        if any(map(column_names.TOTAL_LABEL.fullmatch, row.cells)):
+            return True
+        cells = (row.cell(columns.split), row.cell(columns.dividend))
+        has_amount = any(is_number(cell) or _RATIO.fullmatch(cell) for cell in cells)
+        return not row.cell(columns.date)[:1].isdigit() and not has_amount
+
+    def _read_row(self, row: Row, ex_date: date) -> None:
+        table = self._table
+        columns = self._columns
         table.check_width(row)
-        for column in split_column, dividend_column, rename_column:
+        for column in (columns.split, columns.dividend, columns.rename):
             if row.cell(column).startswith("#"):
                 raise table.error(row.line, column, f"holds the error {row.cell(column)[:40]}")
-        if symbol_column is None:
-            symbol = price_path.symbol or symbol_from_file_name(price_path.path)
-        else:
-            symbol = table.parse_symbol(row.cell(symbol_column), row.line, symbol_column)
-            stated_symbols.add(symbol)
-            if price_path.symbol and len(stated_symbols) > 1:
-                names = format_names(sorted(stated_symbols))
-                cause = f"holds {names}, so leave out {price_path.symbol}="
-                raise table.error(row.line, symbol_column, cause)
-            symbol = price_path.symbol or symbol
-        dividend = numbers.read_cell(row, dividend_column)
-        split = _read_split(numbers, row, split_column)
+        symbol = self._read_symbol(row)
+        dividend = self._numbers.read_cell(row, columns.dividend)
+        split = _read_split(self._numbers, row, columns.split)
         # yfinance writes 0 for "no split", but then it also fills in the dividend.
         if split == 0 and math.isnan(dividend):
-            raise table.error(row.line, split_column, f"{row.cell(split_column)!r} is not a split")
-        ex_date = to_datetime(parsed.local_time).date()
-        # Fewer words mean a missing value here than among numbers, since NA and NAN are tickers.
-        if not re.fullmatch(r"\W*|n/a|null|none", row.cell(rename_column), re.IGNORECASE):
-            new = table.parse_symbol(row.cell(rename_column), row.line, rename_column)
-            if new == symbol:
-                raise table.error(row.line, rename_column, f"renames {symbol} to itself")
-            if (other := renames.setdefault((ex_date, symbol), new)) != new:
-                cause = f"{symbol} is already renamed to {other} on {ex_date}"
-                raise table.error(row.line, rename_column, cause)
+            cause = f"{row.cell(columns.split)!r} is not a split"
+            raise table.error(row.line, columns.split, cause)
+        if not _NO_RENAME.fullmatch(row.cell(columns.rename)):
+            self._add_rename(row, ex_date, symbol)
         # A split of 1 declares that a move was real, but vendors also put it beside every price.
-        is_denial = math.isnan(dividend) and not has_prices and not row.cell(rename_column)
-        for kind, column, value, no_effect in (
-            ("split", split_column, split, (0,) if is_denial else (0, 1)),
-            ("dividend", dividend_column, dividend, (0,)),
-        ):
-            if value < 0:
-                raise table.error(row.line, column, f"a {kind} cannot be negative")
-            if math.isnan(value) or value in no_effect:
-                continue
-            earlier = amounts.setdefault((ex_date, symbol), {}).setdefault(kind, value)
-            if earlier != value:
-                raise table.error(
-                    row.line,
-                    column,
-                    f"{symbol} already has a {kind} of {earlier:g} on {ex_date}; give one in all",
-                )
+        is_denial = math.isnan(dividend) and not self._has_prices and not row.cell(columns.rename)
+        if split != 1 or is_denial:
+            self._add_amount(row, ex_date, symbol, "split", split)
+        self._add_amount(row, ex_date, symbol, "dividend", dividend)
+
+    def _read_symbol(self, row: Row) -> str:
+        given = self._file.symbol
+        column = self._columns.symbol
+        if column is None:
+            return given or symbol_from_file_name(self._file.path)
+        stated = self._table.parse_symbol(row.cell(column), row.line, column)
+        self._stated_symbols.add(stated)
+        if given and len(self._stated_symbols) > 1:
+            names = format_names(sorted(self._stated_symbols))
+            raise self._table.error(row.line, column, f"holds {names}, so leave out {given}=")
+        return given or stated
+
+    def _add_rename(self, row: Row, ex_date: date, symbol: str) -> None:
+        column = self._columns.rename
+        new = self._table.parse_symbol(row.cell(column), row.line, column)
+        if new == symbol:
+            raise self._table.error(row.line, column, f"renames {symbol} to itself")
+        earlier = self._renames.setdefault((ex_date, symbol), new)
+        if earlier != new:
+            cause = f"{symbol} is already renamed to {earlier} on {ex_date}"
+            raise self._table.error(row.line, column, cause)
+
+    def _add_amount(self, row: Row, ex_date: date, symbol: str, kind: str, value: float) -> None:
+        """Add a "split" or a "dividend", unless it is missing or zero."""
+        column = self._columns.split if kind == "split" else self._columns.dividend
+        if value < 0:
+            raise self._table.error(row.line, column, f"a {kind} cannot be negative")
+        if math.isnan(value) or value == 0:
+            return
+        earlier = self._amounts.setdefault((ex_date, symbol), {}).setdefault(kind, value)
+        if earlier != value:
+            cause = f"{symbol} already has a {kind} of {earlier:g} on {ex_date}; give one in all"
+            raise self._table.error(row.line, column, cause)
 
 
-def _find_header(table: Table) -> tuple[int, int | None, int | None, int | None, int | None]:
-    """Set `table.header`, and return the date, symbol, split, dividend and rename columns."""
+def _find_header(table: Table) -> tuple[Row, _ActionColumns]:
     for row in table.first_rows:
-        day, symbol, split, dividend, rename = (
-            next(iter(column_names.find_columns(row.cells, titles)), None)
-            for titles in (
-                _DATE_TITLES,
-                _SYMBOL_TITLES,
-                _SPLIT_TITLES,
-                _DIVIDEND_TITLES,
-                ["rename"],
-            )
-        )
-        if day is not None and {split, dividend, rename} != {None}:
-            table.header = row
-            return day, symbol, split, dividend, rename
+        day = column_names.first_column(row.cells, _DATE_TITLES)
+        symbol = column_names.first_column(row.cells, _SYMBOL_TITLES)
+        split = column_names.first_column(row.cells, _SPLIT_TITLES)
+        dividend = column_names.first_column(row.cells, _DIVIDEND_TITLES)
+        rename = column_names.first_column(row.cells, ["rename"])
+        has_action = any(column is not None for column in (split, dividend, rename))
+        if day is not None and has_action:
+            return row, _ActionColumns(day, symbol, split, dividend, rename)
     raise InputError(
         f"{table.name}: needs a header such as date,symbol,split,dividend,"
         f" but starts with {format_names(table.first_rows[0].cells)}"
     )
-
-
-def _is_total_or_note(row: Row, date_text: str, *amount_columns: int | None) -> bool:
-    """Whether a row with no valid date is a total or a note, and so may be skipped."""
-    if any(map(column_names.TOTAL_LABEL.fullmatch, row.cells)):
-        return True
-    cells = [row.cell(column) for column in amount_columns]
-    has_amount = any(is_number(cell) or _RATIO.fullmatch(cell) for cell in cells)
-    return not date_text[:1].isdigit() and not has_amount
 
 
 def _read_split(numbers: NumberReader, row: Row, column: int | None) -> float:
@@ -167,7 +197,8 @@ def _read_split(numbers: NumberReader, row: Row, column: int | None) -> float:
     ratio = _RATIO.fullmatch(row.cell(column))
     if column is None or not ratio:
         return numbers.read_cell(row, column)
-    new, old = (numbers.parse(part, row.line, column) for part in ratio.groups())
+    new = numbers.parse(ratio[1], row.line, column)
+    old = numbers.parse(ratio[2], row.line, column)
     if not (1e-9 < new < 1e9 and 1e-9 < old < 1e9):
         raise numbers.table.error(row.line, column, f"{ratio[0][:40]!r} is not a split")
     return new / old

@@ -58,9 +58,8 @@ def expand_paths(arguments: Iterable[str | PricePath]) -> list[PricePath]:
 
     Each argument is a file, a folder or a glob pattern, with or without SYMBOL= before it.
     """
-    return list(
-        dict.fromkeys(file for argument in arguments for file in _expand_argument(argument))
-    )
+    files = [file for argument in arguments for file in _expand_argument(argument)]
+    return list(dict.fromkeys(files))
 
 
 def _expand_argument(argument: str | PricePath) -> list[PricePath]:
@@ -105,13 +104,24 @@ def symbol_from_file_name(path: Path) -> str:
     The name may be percent-encoded: BTC%2FUSD.csv holds BTC/USD.
     """
     stem = re.sub(r" ?\(\d+\)$", "", _EXTENSION.sub("", path.name))
-    template = next(filter(None, (pattern.fullmatch(stem) for pattern in _TEMPLATES)), None)
-    name = template[1] if template else _PREFIX.sub("", stem)
-    while (shorter := _SUFFIX.sub("", name)) not in (name, ""):
-        name = shorter
+    name = _without_additions(stem)
     try:
         if path.is_file() and not (_NO_SYMBOL.fullmatch(name) or _DESCRIPTION.fullmatch(stem)):
             return normalise(unquote(name))
     except InputError:
         pass
     raise InputError(f"{path}: neither the file nor its name gives a symbol; write SYMBOL={path}")
+
+
+def _without_additions(stem: str) -> str:
+    """Remove what download sites put before and after the symbol in a file's name."""
+    name = _PREFIX.sub("", stem)
+    for template in _TEMPLATES:
+        if match := template.fullmatch(stem):
+            name = match[1]
+            break
+    while True:
+        shorter = _SUFFIX.sub("", name)
+        if shorter in (name, ""):
+            return name
+        name = shorter

@@ -75,34 +75,22 @@ def currency_in_title(title: str) -> str | None:
 def has_cash_flows(header: Row) -> bool:
     """Whether a header is that of a list of trades and payments."""
     titles = set(map(normalise_title, header.cells))
-    is_ledger = titles & set(EVENT_TITLES) and titles & {"amount", "total"}
-    return bool(is_ledger or titles & set(_CASH_FLOW_TITLES.split()))
+    if titles & set(EVENT_TITLES) and titles & {"amount", "total"}:
+        return True
+    return not titles.isdisjoint(_CASH_FLOW_TITLES.split())
 
 
 def columns_by_title(header: Row, named: Mapping[str, str]) -> ColumnsByRole:
     """Find the roles that a row's cells name. An empty title in `named` switches a role off."""
     titles = header.cells
-    columns = {}
-    for role, title in named.items():
-        exact = [i for i, cell in enumerate(titles) if cell.casefold() == title.strip().casefold()]
-        if title and (found := exact or find_columns(titles, [normalise_title(title)])):
-            columns[role] = found[0]
+    columns = _named_columns(titles, named)
     taken = set(columns.values())
-    for role, names in _TITLES.items():
-        found = find_columns(titles, names.split())
-        if role == "symbol":
-            alike = [i for i, t in enumerate(titles) if _SYMBOL_TITLE.fullmatch(normalise_title(t))]
-            found = [*find_columns(titles, column_names.SYMBOL), *alike, *found]
-        elif role == "base_value":
-            found += _values_in_currency(titles)
-        elif role in ("value", "side"):
-            other = _values_in_currency(titles) if role == "value" else [columns.get("quantity")]
-            found = [i for i in found if i not in other]
-        # "Change %" and "Value %" have the same normalised titles as "Change" and "Value".
-        found = [i for i in found if i not in taken and (role == "weight" or "%" not in titles[i])]
-        if "value" in role:  # Values in thousands or millions would not agree with the prices.
-            found = [i for i in found if not re.search("000|thousand|million", titles[i], re.I)]
-        if found and role not in named:
+    for role in COLUMN_ROLES:
+        if role in named:
+            continue
+        candidates = _candidates(role, titles, columns.get("quantity"))
+        found = [column for column in candidates if column not in taken]
+        if found:
             columns[role] = found[0]
     if "weight" in named and "quantity" not in named:
         columns.pop("quantity", None)
@@ -113,9 +101,47 @@ def columns_by_title(header: Row, named: Mapping[str, str]) -> ColumnsByRole:
     return columns
 
 
+def _named_columns(titles: Sequence[str], named: Mapping[str, str]) -> ColumnsByRole:
+    """Find the columns whose titles the user gave, preferring an exact title."""
+    columns = {}
+    for role, title in named.items():
+        if not title:
+            continue
+        exact = [i for i, cell in enumerate(titles) if cell.casefold() == title.strip().casefold()]
+        found = exact or find_columns(titles, [normalise_title(title)])
+        if found:
+            columns[role] = found[0]
+    return columns
+
+
+def _candidates(role: str, titles: Sequence[str], quantity_column: int | None) -> list[int]:
+    """Return the columns whose titles suit a role, the best first."""
+    found = find_columns(titles, _TITLES[role].split())
+    if role == "symbol":
+        normalised = map(normalise_title, titles)
+        alike = [i for i, title in enumerate(normalised) if _SYMBOL_TITLE.fullmatch(title)]
+        found = find_columns(titles, column_names.SYMBOL) + alike + found
+    elif role == "base_value":
+        found += _values_in_currency(titles)
+    elif role == "value":
+        base_values = _values_in_currency(titles)
+        found = [i for i in found if i not in base_values]
+    elif role == "side":
+        found = [i for i in found if i != quantity_column]
+    # "Change %" and "Value %" have the same normalised titles as "Change" and "Value".
+    if role != "weight":
+        found = [i for i in found if "%" not in titles[i]]
+    # Values in thousands or millions would not agree with the prices.
+    if role in ("value", "base_value"):
+        found = [i for i in found if not re.search("000|thousand|million", titles[i], re.I)]
+    return found
+
+
 def _values_in_currency(titles: Sequence[str]) -> list[int]:
-    bare = [_VALUE_IN_CURRENCY.sub(r"\1", t) if currency_in_title(t) else "" for t in titles]
-    return find_columns(bare, [*_TITLES["value"].split(), "montant"])
+    without_currency = [
+        _VALUE_IN_CURRENCY.sub(r"\1", title) if currency_in_title(title) else "" for title in titles
+    ]
+    return find_columns(without_currency, [*_TITLES["value"].split(), "montant"])
 
 
 def filled_cells(rows: Sequence[Row], column: int | None) -> list[str]:
@@ -125,7 +151,8 @@ def filled_cells(rows: Sequence[Row], column: int | None) -> list[str]:
 def columns_by_cells(header: Row, rows: Sequence[Row]) -> ColumnsByRole:
     """Find a currency and a value that share one title, which stands above the currency."""
     for column in range(1, max((len(row.cells) for row in rows), default=0)):
-        codes, amounts = filled_cells(rows, column - 1), filled_cells(rows, column)
+        codes = filled_cells(rows, column - 1)
+        amounts = filled_cells(rows, column)
         is_pair = all(map(CURRENCY.fullmatch, codes)) and all(map(is_number, amounts))
         if codes and amounts and is_pair and not header.cell(column):
             return {"currency": column - 1, "value": column}
@@ -135,7 +162,8 @@ def columns_by_cells(header: Row, rows: Sequence[Row]) -> ColumnsByRole:
 def ticker_columns(rows: Sequence[Row], columns: ColumnsByRole) -> list[int]:
     """If the symbol column holds names, return the unread columns that look like tickers."""
     names = filled_cells(rows, columns["symbol"])
-    if 2 * sum(bool(TICKER.fullmatch(name)) for name in names) > len(names):
+    like_tickers = [name for name in names if TICKER.fullmatch(name)]
+    if 2 * len(like_tickers) > len(names):
         return []
     found = []
     for column in range(max((len(row.cells) for row in rows), default=0)):

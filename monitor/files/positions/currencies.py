@@ -15,29 +15,54 @@ _LARGE_UNITS = {"USD", "EUR", "GBP", "CHF", "CAD", "AUD"}
 def settle_currencies(entries: list[Entry], base: str | None) -> dict[str, float]:
     """Return the base currency per unit of each currency, and give each row its local value."""
     held = [entry for entry in entries if not entry.left_out]
-    titled = (currency_in_title(entry.section.title("base_value")) for entry in held)
-    at_par = {e.currency for e in held if 1 in (e.number("rate"), e.number("inverse_rate"))}
-    base = base or next(filter(None, titled), None) or (at_par.pop() if len(at_par) == 1 else None)
+    at_par = _currency_at_par(held)
+    base = base or _base_in_titles(held) or at_par
     stated = [entry for entry in held if entry.currency]
     if _values_are_in_base(stated):
         for entry in stated:
             if "base_value" not in entry.section.columns:
-                entry.base_value, entry.value = entry.value, nan
+                entry.take_value_as_base_value()
     rates = _rates_of_totals(entries)
     # The largest holding has the smallest rounding error, so it comes last.
-    for entry in sorted(stated, key=lambda e: abs(first_number(e.base_value, 0))):
-        if entry.currency and (rate := _implied_rate(entry)) > 0:
+    for entry in sorted(stated, key=lambda entry: abs(first_number(entry.base_value, 0))):
+        rate = _implied_rate(entry)
+        if entry.currency and rate > 0:
             rates[entry.currency] = 1.0 if is_near(rate, 1, 1e-6) else rate
     rates.update(_rates_of_column(stated, entries, base))
-    # If the other rows' values were converted, then those that needed no rate are in the base.
-    unconverted = {e.currency for e in stated if is_near(e.base_value, e.quoted_value)} - set(rates)
-    if not base and rates and len(unconverted) == 1 and 1 not in rates.values():
-        base = unconverted.pop()
+    base = base or _unconverted_currency(stated, rates)
     if base:
         rates[base] = 1.0
     for entry in held:
-        _localise(entry, rates.get(entry.currency or "", nan), base)
+        entry.localise(rates.get(entry.currency or "", nan), base)
     return rates
+
+
+def _base_in_titles(held: list[Entry]) -> str | None:
+    """Return the currency in the first title such as "Value in EUR"."""
+    for entry in held:
+        if currency := currency_in_title(entry.section.title("base_value")):
+            return currency
+    return None
+
+
+def _currency_at_par(held: list[Entry]) -> str | None:
+    """Return the currency whose stated rate is 1, if there is just one."""
+    at_par = {
+        entry.currency
+        for entry in held
+        if 1 in (entry.number("rate"), entry.number("inverse_rate"))
+    }
+    return at_par.pop() if len(at_par) == 1 else None
+
+
+def _unconverted_currency(stated: list[Entry], rates: dict[str, float]) -> str | None:
+    """If the other rows' values were converted, then those that needed no rate are in the base."""
+    unconverted = {
+        entry.currency for entry in stated if is_near(entry.base_value, entry.quoted_value)
+    } - set(rates)
+    if rates and len(unconverted) == 1 and 1 not in rates.values():
+        return unconverted.pop()
+    return None
 
 
 def _implied_rate(entry: Entry) -> float:
@@ -55,8 +80,8 @@ def _implied_rate(entry: Entry) -> float:
 
 def _values_are_in_base(entries: list[Entry]) -> bool:
     """Whether the column of values is in one currency, although the rows name several."""
-    rows = [e for e in entries if e.kind in ("", "stock") and abs(e.value) > 0]
-    rows = [e for e in rows if "base_value" not in e.section.columns]
+    rows = [entry for entry in entries if entry.kind in ("", "stock") and abs(entry.value) > 0]
+    rows = [entry for entry in rows if "base_value" not in entry.section.columns]
     for entry in rows:
         rate = first_number(entry.number("rate"), entry.number("inverse_rate"))
         factor = ratio(entry.value, entry.quoted_value)
@@ -66,13 +91,16 @@ def _values_are_in_base(entries: list[Entry]) -> bool:
         other = entry.row.cell(entry.section.find("currency"))
         if len(other) == 3 and other != entry.text("currency"):
             return True
-    largest = list({e.currency: e for e in sorted(rows, key=lambda e: abs(e.value))}.values())
+    largest_by_currency = {
+        entry.currency: entry for entry in sorted(rows, key=lambda entry: abs(entry.value))
+    }
+    largest = list(largest_by_currency.values())
     if len(largest) < 2:
         return False
-    per_weight = [ratio(e.value, e.number("weight")) for e in largest]
+    per_weight = [ratio(entry.value, entry.number("weight")) for entry in largest]
     if all(is_near(each, per_weight[0], 0.02) for each in per_weight):
         return True
-    factors = [ratio(e.value, e.quoted_value) for e in largest]
+    factors = [ratio(entry.value, entry.quoted_value) for entry in largest]
     is_local = [
         is_near(factor, 1, 0.02) for factor in factors if factor > 0 and not is_near(factor, 0.01)
     ]
@@ -93,7 +121,11 @@ def _rates_of_totals(entries: list[Entry]) -> dict[str, float]:
 
 def _rates_of_column(held: list[Entry], entries: list[Entry], base: str | None) -> dict[str, float]:
     """Return the rates in the rate column, turned round if they are per unit of the base."""
-    rates = {e.currency or "": 1 / r for e in held if (r := e.number("inverse_rate")) > 0}
+    rates = {}
+    for entry in held:
+        inverse_rate = entry.number("inverse_rate")
+        if inverse_rate > 0:
+            rates[entry.currency or ""] = 1 / inverse_rate
     rows = [entry for entry in held if entry.number("rate") > 0]
     is_inverse = _is_inverse(rows, entries, base)
     for entry in rows:
@@ -107,15 +139,20 @@ def _is_inverse(rows: list[Entry], entries: list[Entry], base: str | None) -> bo
     if not foreign or "rate" in foreign[0].section.named:
         return False
     for entry in foreign:
-        rate, implied = entry.number("rate"), _implied_rate(entry)
+        rate = entry.number("rate")
+        implied = _implied_rate(entry)
         if is_near(implied, rate, 0.01) != is_near(implied * rate, 1, 0.01):
             return not is_near(implied, rate, 0.01)
     section = foreign[0].section
     if "tobase" in normalise_title(section.title("rate")):
         return False
     totals = [entry.any_value for entry in entries if entry.is_total]
+    held = [
+        (entry.value, first_number(entry.number("rate"), 1))
+        for entry in entries
+        if not entry.left_out
+    ]
     for is_inverse in (False, True):
-        held = [(e.value, first_number(e.number("rate"), 1)) for e in entries if not e.left_out]
         total = math.fsum(
             ratio(value, rate) if is_inverse else value * rate for value, rate in held
         )
@@ -124,27 +161,11 @@ def _is_inverse(rows: list[Entry], entries: list[Entry], base: str | None) -> bo
     for entry in foreign:
         if entry.currency in _SMALL_UNITS and base in _LARGE_UNITS:
             return entry.number("rate") > 1
-    title, currency = section.title("rate"), foreign[0].currency
+    title = section.title("rate")
+    currency = foreign[0].currency
     raise section.table.error(
         foreign[0].row.line,
         section.columns["rate"],
         f"nothing shows which way this rate goes; give {column_hint('rate', title)} if it is the"
         f" base currency per {currency}, and otherwise {column_hint('inverse_rate', title)}",
     )
-
-
-def _localise(entry: Entry, rate: float, base: str | None) -> None:
-    """Put a row's price and value in its own currency, and fill in its base value."""
-    if not entry.currency:
-        entry.value = first_number(entry.base_value, entry.value)
-        entry.currency = base if entry.kind == "cash" and entry.section.tag_column else None
-        return
-    if isnan(entry.base_value):
-        entry.base_value = entry.value * rate
-        return
-    if isnan(entry.value) and rate != 1:
-        if is_near(entry.base_value, entry.quoted_value, 0.02) and not is_near(rate, 1, 0.02):
-            entry.price /= rate
-        if entry.kind == "cash" and isnan(rate):
-            entry.currency, rate = None, 1
-    entry.value = first_number(entry.value, entry.base_value / rate)

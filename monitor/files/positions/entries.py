@@ -58,6 +58,44 @@ class Entry:
         """Quantity x multiplier x price."""
         return self.amount * first_number(self.multiplier, 1) * self.price
 
+    def leave_out(self, reason: str) -> None:
+        self.left_out = reason
+
+    def mark_as_total(self) -> None:
+        self.is_total = True
+        self.leave_out("a total")
+
+    def make_short(self) -> None:
+        """Make the amount and the values negative, however the file signs them."""
+        self.amount = -abs(self.amount)
+        self.value = -abs(self.value)
+        self.base_value = -abs(self.base_value)
+
+    def take_value_as_base_value(self) -> None:
+        self.base_value = self.value
+        self.value = nan
+
+    def localise(self, rate: float, base: str | None) -> None:
+        """Put the price and the value in the row's own currency, and fill in the base value."""
+        if not self.currency:
+            self.value = first_number(self.base_value, self.value)
+            self.currency = base if self.kind == "cash" and self.section.tag_column else None
+            return
+        if isnan(self.base_value):
+            self.base_value = self.value * rate
+            return
+        if isnan(self.value) and rate != 1:
+            if is_near(self.base_value, self.quoted_value, 0.02) and not is_near(rate, 1, 0.02):
+                self.price /= rate
+            if self.kind == "cash" and isnan(rate):
+                self.currency = None
+                rate = 1
+        self.value = first_number(self.value, self.base_value / rate)
+
+    def value_cash_by_its_amount(self) -> None:
+        """Cash that states no value is worth its quantity."""
+        self.value = first_number(self.value, self.amount)
+
 
 def first_number(*numbers: float) -> float:
     """Return the first number that is not NaN, or else NaN."""

@@ -10,7 +10,7 @@ from math import isnan
 from monitor.core.base.events import MAX_PRICE, MIN_PRICE
 from monitor.core.base.terms import Terms
 from monitor.files.positions.columns import column_hint
-from monitor.files.positions.entries import Entry, first_number
+from monitor.files.positions.entries import Entry
 from monitor.files.positions.instruments import read_deltas, read_instrument
 
 log = logging.getLogger(__name__)
@@ -23,9 +23,9 @@ def add_up_cash(entries: list[Entry]) -> dict[str | None, float]:
     amounts: dict[str | None, list[float]] = defaultdict(list)
     for entry in entries:
         if entry.kind == "cash" and not entry.left_out:
-            entry.value = first_number(entry.value, entry.amount)
+            entry.value_cash_by_its_amount()
             if isnan(entry.value):
-                entry.left_out = "cash with no amount"
+                entry.leave_out("cash with no amount")
                 place = entry.section.table.location(entry.row.line)
                 log.warning("%s: this cash has no amount", place)
             else:
@@ -35,8 +35,12 @@ def add_up_cash(entries: list[Entry]) -> dict[str | None, float]:
 
 def add_up_holdings(entries: list[Entry]) -> tuple[dict[str, float], dict[str, Terms]]:
     """Return each symbol's amount, and the terms of the symbols that have any."""
-    rows = [(e, *read_instrument(e)) for e in entries if e.kind != "cash" and not e.left_out]
-    deltas = read_deltas([row for row in rows if row[0].kind == "option"])
+    rows = []
+    for entry in entries:
+        if entry.kind != "cash" and not entry.left_out:
+            symbol, stated = read_instrument(entry)
+            rows.append((entry, symbol, stated))
+    deltas = read_deltas(rows)
     lots: dict[str, list[Entry]] = defaultdict(list)
     terms: dict[str, Terms] = {}
     for entry, symbol, stated in rows:
@@ -45,7 +49,7 @@ def add_up_holdings(entries: list[Entry]) -> tuple[dict[str, float], dict[str, T
             column = section.columns[section.amount_role]
             raise section.table.error(entry.row.line, column, f"{symbol} has no amount")
         if isnan(entry.amount) and not entry.any_value:
-            entry.left_out = "no quantity and no value"
+            entry.leave_out("no quantity and no value")
             continue
         known = terms.get(symbol, Terms())
         _check_same_instrument(entry, symbol, stated, known)
@@ -53,20 +57,27 @@ def add_up_holdings(entries: list[Entry]) -> tuple[dict[str, float], dict[str, T
         lots[symbol].append(entry)
     holdings = {}
     for symbol, its_lots in lots.items():
-        if amount := _add_up_lots(symbol, its_lots, terms[symbol]):
+        amount = _add_up_lots(symbol, its_lots, terms[symbol])
+        if amount:
             holdings[symbol] = amount
-            value = math.fsum(lot.value for lot in its_lots)
-            has_value = not (isnan(value) or its_lots[0].section.weighted)
-            if has_value and terms[symbol].type != "future":
-                terms[symbol] = replace(terms[symbol], value=value)
-            terms[symbol] = replace(terms[symbol], delta=deltas.get(symbol))
+            valued = _with_value(terms[symbol], its_lots)
+            terms[symbol] = replace(valued, delta=deltas.get(symbol))
             _warn_if_unpriced(symbol, its_lots[0])
     return holdings, {symbol: terms[symbol] for symbol in holdings if terms[symbol] != Terms()}
 
 
+def _with_value(terms: Terms, lots: list[Entry]) -> Terms:
+    """Add the value of the lots to their terms. A weight or a future has none."""
+    value = math.fsum(lot.value for lot in lots)
+    if isnan(value) or lots[0].section.weighted or terms.type == "future":
+        return terms
+    return replace(terms, value=value)
+
+
 def _check_same_instrument(entry: Entry, symbol: str, stated: Terms, known: Terms) -> None:
     for name in ("type", "currency", "expiry", "strike", "right"):
-        here, above = getattr(stated, name), getattr(known, name)
+        here = getattr(stated, name)
+        above = getattr(known, name)
         if here and above and here != above:
             raise entry.section.table.error(
                 entry.row.line,
@@ -79,15 +90,11 @@ def _check_same_instrument(entry: Entry, symbol: str, stated: Terms, known: Term
 def _add_up_lots(symbol: str, lots: list[Entry], terms: Terms) -> float:
     """Return a symbol's amount. With neither a quantity nor a price, it is one unit."""
     table = lots[0].section.table
-    amounts = [
-        lot.value / (lot.price * (terms.multiplier or 1))
-        if isnan(lot.amount) and lot.price >= MIN_PRICE
-        else lot.amount
-        for lot in lots
-    ]
-    if odd := [lot for lot, n in zip(lots, amounts, strict=True) if isnan(n) != isnan(amounts[0])]:
-        raise table.error(odd[0].row.line, None, f"only some rows of {symbol} have a quantity")
+    amounts = [_lot_amount(lot, terms) for lot in lots]
     is_value_only = isnan(amounts[0])
+    for lot, amount in zip(lots, amounts, strict=True):
+        if isnan(amount) != is_value_only:
+            raise table.error(lot.row.line, None, f"only some rows of {symbol} have a quantity")
     parts = [lot.any_value for lot in lots] if is_value_only else amounts
     total = math.fsum(parts)
     # Lots that cancel out, to within rounding error, leave no holding.
@@ -97,6 +104,13 @@ def _add_up_lots(symbol: str, lots: list[Entry], terms: Terms) -> float:
         cause = f"{symbol} has a value but no quantity, and that value is out of range"
         raise table.error(lots[0].row.line, None, cause)
     return math.copysign(1, total) if is_value_only else total
+
+
+def _lot_amount(lot: Entry, terms: Terms) -> float:
+    """Return the amount that a row states, or else the one that its value and price give."""
+    if isnan(lot.amount) and lot.price >= MIN_PRICE:
+        return lot.value / (lot.price * (terms.multiplier or 1))
+    return lot.amount
 
 
 def _warn_if_unpriced(symbol: str, entry: Entry) -> None:

@@ -25,7 +25,9 @@ _RIGHTS: dict[str, Right] = {"C": "call", "CALL": "call", "P": "put", "PUT": "pu
 
 def read_instrument(entry: Entry) -> tuple[str, Terms]:
     """Return a row's symbol, and its terms other than the value and the delta."""
-    table, line, columns = entry.section.table, entry.row.line, entry.section.columns
+    table = entry.section.table
+    line = entry.row.line
+    columns = entry.section.columns
     symbol = table.parse_symbol(entry.label or entry.name[:MAX_LENGTH], line, columns["symbol"])
     terms = Terms(
         type=_TYPES.get(entry.kind),
@@ -67,7 +69,8 @@ def _positive(number: float) -> float | None:
 
 
 def _expiry(entry: Entry, symbol: str) -> date | None:
-    text, table = entry.text("expiry"), entry.section.table
+    text = entry.text("expiry")
+    table = entry.section.table
     try:
         expiry = parse_date(text, table.options.date_order)
     except InputError as error:
@@ -75,8 +78,10 @@ def _expiry(entry: Entry, symbol: str) -> date | None:
             return None
         raise table.error(entry.row.line, entry.section.columns["expiry"], error) from None
     # A contract's month, such as 202406 or "Jun 2024", does not say on which day it ends.
-    is_month = expiry and expiry.day == 1 and sum(map(str.isdigit, text)) in (4, 6)
-    return None if is_month else expiry
+    digits = [character for character in text if character.isdigit()]
+    if expiry and expiry.day == 1 and len(digits) in (4, 6):
+        return None
+    return expiry
 
 
 def _derived_multiplier(entry: Entry, symbol: str) -> float:
@@ -94,17 +99,25 @@ def _derived_multiplier(entry: Entry, symbol: str) -> float:
         return rounded if factor >= 1 and is_near(rounded, factor, 1e-6) else entry.multiplier
     if entry.kind == "bond" and is_near(factor, 0.01, 0.05):  # The value may include interest.
         return 0.01
-    # A value at the midpoint beside a cheap option's last price can give 50 or 200 by chance.
-    usual = [1, 10, 100, 1000] + ([] if parse_option(symbol) else [5, 20, 25, 50, 250, 500])
-    matches = (size for size in usual if entry.kind == "option" and is_near(factor, size, 0.01))
-    return float(next(matches, entry.multiplier))
+    if entry.kind == "option":
+        # A value at the midpoint beside a cheap option's last price can give 50 or 200 by chance.
+        usual = [1, 10, 100, 1000]
+        if not parse_option(symbol):
+            usual += [5, 20, 25, 50, 250, 500]
+        for size in usual:
+            if is_near(factor, size, 0.01):
+                return float(size)
+    return entry.multiplier
 
 
-def read_deltas(options: list[tuple[Entry, str, Terms]]) -> dict[str, float]:
+def read_deltas(rows: list[tuple[Entry, str, Terms]]) -> dict[str, float]:
     """Return the options' deltas, unless the column is not for one unit of the underlying."""
     deltas = {}
-    for entry, symbol, terms in options:
-        if isnan(delta := entry.number("delta")):
+    for entry, symbol, terms in rows:
+        if entry.kind != "option":
+            continue
+        delta = entry.number("delta")
+        if isnan(delta):
             continue
         right = terms.over(parse_option(symbol) or Terms()).right
         if abs(delta) > 1 or (delta > 0 and right == "put") or (delta < 0 and right == "call"):

@@ -15,29 +15,23 @@ from monitor.files.tables.column_names import normalise_title
 
 def mark_lots(entries: list[Entry]) -> None:
     """Leave out the lots that stand beside their summary in one table."""
-    rows = [e for e in entries if not e.left_out and e.kind != "cash" and not has_total_label(e)]
-    summarised = {e.label for e in rows if e.text("detail").lower() == "summary"}
-    for entry in rows:
-        is_lot = entry.text("detail").lower() not in ("", "summary")
-        if is_lot and summarised and entry.label in {*summarised, ""}:
-            _leave_out([entry])
-    groups: list[list[Entry]] = []
-    for entry in (e for e in rows if not e.left_out):
-        if groups and _may_be_lot(entry, groups[-1][0]):
-            groups[-1].append(entry)
-        else:
-            groups.append([entry])
+    rows = [
+        entry
+        for entry in entries
+        if not entry.left_out and entry.kind != "cash" and not has_total_label(entry)
+    ]
+    _mark_labelled_lots(rows)
+    groups = _group_with_possible_lots([entry for entry in rows if not entry.left_out])
     doubtful = []
     for summary, *lots in groups:
-        adds_up = bool(lots) and is_near(math.fsum(e.amount for e in lots), summary.amount, 1e-5)
-        if adds_up and all(
-            e.label != summary.label or _count_dates(e) > _count_dates(summary) for e in lots
-        ):
+        adds_up = bool(lots) and is_near(
+            math.fsum(entry.amount for entry in lots), summary.amount, 1e-5
+        )
+        if adds_up and all(_differs_as_a_lot(lot, summary) for lot in lots):
             _leave_out(lots)
-        elif dated := next((e for e in (summary, *lots) if is_date(e.label)), None):
-            cause = f"{dated.label!r} is a date, but these lots do not add up to a holding above"
-            raise dated.section.table.error(dated.row.line, None, cause)
-        elif adds_up:
+            continue
+        _refuse_dates_as_symbols([summary, *lots])
+        if adds_up:
             doubtful.append(len(lots))
     # When every holding is followed by rows that add up to it, that is hardly chance.
     is_pattern = len(doubtful) == len(groups) > 1 and max(doubtful) > 1
@@ -51,17 +45,51 @@ def mark_lots(entries: list[Entry]) -> None:
         )
 
 
+def _mark_labelled_lots(rows: list[Entry]) -> None:
+    """Leave out the lots that a column tells from their summary."""
+    summarised = {entry.label for entry in rows if entry.text("detail").lower() == "summary"}
+    if not summarised:
+        return
+    for entry in rows:
+        is_lot = entry.text("detail").lower() not in ("", "summary")
+        if is_lot and (entry.label in summarised or not entry.label):
+            _leave_out([entry])
+
+
+def _group_with_possible_lots(rows: list[Entry]) -> list[list[Entry]]:
+    """Return each holding, followed by the rows below it that may be its lots."""
+    groups: list[list[Entry]] = []
+    for entry in rows:
+        if groups and _may_be_lot(entry, groups[-1][0]):
+            groups[-1].append(entry)
+        else:
+            groups.append([entry])
+    return groups
+
+
+def _differs_as_a_lot(entry: Entry, summary: Entry) -> bool:
+    return entry.label != summary.label or _count_dates(entry) > _count_dates(summary)
+
+
+def _refuse_dates_as_symbols(rows: list[Entry]) -> None:
+    for entry in rows:
+        if is_date(entry.label):
+            cause = f"{entry.label!r} is a date, but these lots do not add up to a holding above"
+            raise entry.section.table.error(entry.row.line, None, cause)
+
+
 def _leave_out(lots: list[Entry]) -> None:
     for lot in lots:
-        lot.left_out = "a lot of a holding that is counted"
+        lot.leave_out("a lot of a holding that is counted")
 
 
 def _count_dates(entry: Entry) -> int:
     """Count a row's dates other than an expiry. A lot has one more than its summary."""
     cells = [cell for cell in entry.row.cells if cell != entry.text("expiry")]
-    return sum(
-        is_date(cell) or bool(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", cell)) for cell in cells
-    )
+    dates = [
+        cell for cell in cells if is_date(cell) or re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", cell)
+    ]
+    return len(dates)
 
 
 def _may_be_lot(entry: Entry, summary: Entry) -> bool:
@@ -83,7 +111,7 @@ def mark_repeated_tables(entries: list[Entry]) -> None:
     held: dict[str, float] = defaultdict(float)
     layouts: list[set[str]] = []
     for section, group in groupby(entries, lambda entry: entry.section):
-        rows = [e for e in group if not e.left_out and e.kind != "cash"]
+        rows = [entry for entry in group if not entry.left_out and entry.kind != "cash"]
         amounts: dict[str, float] = defaultdict(float)
         for entry in rows:
             amounts[entry.name + entry.text("strike")] += entry.amount
@@ -91,7 +119,7 @@ def mark_repeated_tables(entries: list[Entry]) -> None:
         if layouts and layout not in layouts and section.tag_column != 1:
             if all(is_near(amount, held.get(name, 0), 1e-5) for name, amount in amounts.items()):
                 for entry in rows:
-                    entry.left_out = "repeats a holding of a table above"
+                    entry.leave_out("repeats a holding of a table above")
                 continue
             if not section.is_valued_now and all(map(_count_dates, rows)):
                 raise section.table.error(

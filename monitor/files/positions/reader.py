@@ -73,8 +73,9 @@ def read_positions_file(
         _check_weights(held[0], holdings)
         balances = {}
     by_currency = {currency: amount for currency, amount in balances.items() if currency}
+    cash = balances.get(None, 0.0)
     as_of = report_time(entries)
-    book = Book(holdings, weighted, balances.get(None, 0.0), as_of, terms, by_currency, rates)
+    book = Book(holdings, weighted, cash, as_of, terms, by_currency, rates)
 
     total = None if weighted else _total(entries, rates)
     stated = summaries.summary_total(others) or stated_total(entries, total)
@@ -89,7 +90,8 @@ def read_positions_file(
 
 
 def _check_weights(section: Section, holdings: dict[str, float]) -> None:
-    if (gross := sum(map(abs, holdings.values()))) > 10:
+    gross = sum(map(abs, holdings.values()))
+    if gross > 10:
         raise InputError(
             f"{section.table.location(0, section.columns['weight'])}: the weights add up to"
             f' {gross:g}; write 60% as 0.6 or "60%", or call the column "weight %"'
@@ -101,10 +103,11 @@ def _total(entries: list[Entry], rates: dict[str, float]) -> float | None:
     rows = [entry for entry in entries if not entry.left_out and entry.kind != "future"]
     if not rates and len({entry.currency for entry in rows} - {None}) < 2:
         rates = {entry.currency or "": 1 for entry in rows}
-    total = math.fsum(
-        first_number(e.base_value, e.value * (rates.get(e.currency, math.nan) if e.currency else 1))
-        for e in rows
-    )
+    values = []
+    for entry in rows:
+        rate = rates.get(entry.currency, math.nan) if entry.currency else 1
+        values.append(first_number(entry.base_value, entry.value * rate))
+    total = math.fsum(values)
     return total if math.isfinite(total) else None
 
 

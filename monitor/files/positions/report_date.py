@@ -23,7 +23,9 @@ def report_time(entries: list[Entry]) -> int | None:
     texts = {entry.text("date") for entry in rows}
     is_certain = "date" in section.named or normalise_title(section.title("date")) != "date"
     # If the weights of one date make a whole portfolio, then each date is a report.
-    weight = sum(e.number("weight") for e in rows if e.text("date") == rows[0].text("date"))
+    weight = sum(
+        entry.number("weight") for entry in rows if entry.text("date") == rows[0].text("date")
+    )
     if is_certain or is_near(weight, 1, 0.1) or is_near(weight, 100, 0.1):
         _check_one_report(rows)
     if not is_certain and (len(texts) > 1 or not _is_about_the_present(section)):

@@ -1,7 +1,7 @@
 """Reads each row of a table of holdings as a holding, as cash, or as a line of text."""
 
 import re
-from math import isnan
+from math import isnan, nan
 
 from monitor.core.base.errors import InputError
 from monitor.core.base.terms import parse_currency, parse_option
@@ -48,56 +48,80 @@ def read_rows(section: Section) -> list[Entry]:
 
 def has_total_label(entry: Entry) -> bool:
     cells = entry.row.cells
-    if (tag := entry.section.tag_column) is not None:
+    tag = entry.section.tag_column
+    if tag is not None:
         return "total" in entry.row.cell(tag).lower()
     words = next((cell for cell in cells if any(map(str.isalpha, cell))), "")
-    return any(map(TOTAL_LABEL.fullmatch, [entry.label] if entry.label else [words, entry.name]))
+    labels = [entry.label] if entry.label else [words, entry.name]
+    return any(map(TOTAL_LABEL.fullmatch, labels))
 
 
 def _read_row(section: Section, row: Row, is_account_type: bool) -> Entry:
-    columns = section.columns
-    label = row.cell(columns["symbol"])
-    entry = Entry(section, row, label if label.strip("-\u2013\u2014") else "")
+    label = row.cell(section.columns["symbol"])
+    is_only_dashes = not label.strip("-\u2013\u2014")
+    entry = Entry(section, row, "" if is_only_dashes else label)
     if _is_text(entry):
-        entry.left_out = "a heading or a note"
+        entry.leave_out("a heading or a note")
         return entry
     is_total = has_total_label(entry)
     entry.currency = _currency(entry, is_total)
     if not is_total:
         section.table.check_width(row)
     row, is_short = split_side(section, row)
+    _read_numbers(entry, row, is_total)
+    entry.kind = _kind(entry, "" if is_account_type else entry.text("type"))
+    if is_short or _is_negative(entry):
+        entry.make_short()
+    if entry.kind == "cash":
+        entry.currency = _currency_of_cash(entry)
+    if _is_only_watched(entry, row):
+        entry.leave_out("watched, but not held")
+    return entry
+
+
+def _read_numbers(entry: Entry, row: Row, is_total: bool) -> None:
+    """Fill in a new entry's numbers. `row` is its row, with any side taken out of the amount."""
+    section = entry.section
+    columns = section.columns
     read = section.number if is_total else section.numbers.read_cell
     entry.amount = read(row, columns[section.amount_role])
     entry.price = read(row, columns.get("price"))
     if "base_value" in columns:
         entry.base_value = read(row, columns["base_value"])
         entry.value = entry.number("value")
-        if code := CURRENCY.search(entry.text("value")):
-            entry.currency = entry.currency or parse_currency(code[0])
+        code = CURRENCY.search(entry.text("value"))
+        if code and not entry.currency:
+            entry.currency = parse_currency(code[0])
     else:
         entry.value = read(row, columns.get("value"))
-    entry.multiplier = abs(ratio(entry.number("multiplier"), 1))
-    entry.kind = _kind(entry, "" if is_account_type else entry.text("type"))
+    entry.multiplier = abs(entry.number("multiplier")) or nan
+
+
+def _is_negative(entry: Entry) -> bool:
     # A future's value may be its gain, whose sign says nothing about the side.
     value_is_signed = entry.kind != "future" or is_near(-entry.any_value, entry.quoted_value)
-    if is_short or entry.amount < 0 or (entry.any_value < 0 and value_is_signed):
-        entry.amount = -abs(entry.amount)
-        entry.value, entry.base_value = -abs(entry.value), -abs(entry.base_value)
-    if entry.kind == "cash" and (code := re.search(rf"\b({CURRENCY.pattern})\b", _words(entry))):
-        is_bare = entry.label == code[0]
-        entry.currency = (
-            parse_currency(code[0]) if is_bare or not entry.currency else entry.currency
-        )
+    return entry.amount < 0 or (entry.any_value < 0 and value_is_signed)
+
+
+def _currency_of_cash(entry: Entry) -> str | None:
+    """A code in the name counts if it is the whole label, or if no column gives a currency."""
+    code = re.search(rf"\b({CURRENCY.pattern})\b", _words(entry))
+    if code and (entry.label == code[0] or not entry.currency):
+        return parse_currency(code[0])
+    return entry.currency
+
+
+def _is_only_watched(entry: Entry, row: Row) -> bool:
+    """Whether a row has a price, but no amount, no value, and nothing in the column of costs."""
     is_blank = isnan(first_number(entry.amount, entry.any_value))
-    cost = section.find(COST_TITLES)
-    if is_blank and not isnan(entry.price) and cost is not None and is_missing(row.cell(cost)):
-        entry.left_out = "watched, but not held"
-    return entry
+    cost = entry.section.find(COST_TITLES)
+    return is_blank and not isnan(entry.price) and cost is not None and is_missing(row.cell(cost))
 
 
 def _currency(entry: Entry, is_total: bool) -> str | None:
     """Return a row's currency. It need not be a code if all the rows have the same one."""
-    text, column = entry.text("currency"), entry.section.columns.get("currency")
+    text = entry.text("currency")
+    column = entry.section.columns.get("currency")
     try:
         return parse_currency(text) if text else None
     except InputError as error:
@@ -113,14 +137,17 @@ def _words(entry: Entry) -> str:
 
 def _is_text(entry: Entry) -> bool:
     """Whether a row is a heading or a footnote."""
-    section, row, label = entry.section, entry.row, entry.label
+    section = entry.section
+    row = entry.row
+    label = entry.label
     if section.tag_column is not None:
         return not re.fullmatch("data|(sub)?total", row.cell(section.tag_column), re.IGNORECASE)
     if any(is_number(entry.text(role)) for role in (section.amount_role, "value", "base_value")):
         return False
     if label and entry.text(section.amount_role) and len(label.split()) < 4:
         return False
-    if sum(map(bool, row.cells)) == 1:
+    filled = [cell for cell in row.cells if cell]
+    if len(filled) == 1:
         # A single cell that ends a table other than the last is the name of the next account.
         if row is section.rows[-1] and not section.is_last:
             return True
@@ -131,8 +158,15 @@ def _is_text(entry: Entry) -> bool:
     return not ticker and not any(map(is_number, row.cells))
 
 
+def _stated_kind(type_text: str) -> str:
+    for kind, pattern in _KINDS.items():
+        if re.match(pattern, type_text, re.IGNORECASE):
+            return kind
+    return ""
+
+
 def _kind(entry: Entry, type_text: str) -> str:
-    kind = next((k for k, words in _KINDS.items() if re.match(words, type_text, re.I)), "")
+    kind = _stated_kind(type_text)
     if kind in ("option", "future"):
         return kind
     has_right = re.fullmatch("c|p|call|put", entry.text("right"), re.IGNORECASE)
@@ -149,20 +183,22 @@ def _kind(entry: Entry, type_text: str) -> str:
 
 
 def _is_cash(entry: Entry, stated_kind: str) -> bool:
-    label, description = entry.label, entry.text("description")
+    label = entry.label
+    description = entry.text("description")
     is_ticker = bool(TICKER.fullmatch(label))
     is_currency = label == entry.currency or bool(CURRENCY.fullmatch(label))
     unit_value = abs(ratio(entry.any_value, entry.amount))
     price = entry.price if entry.section.weighted else first_number(unit_value, entry.price)
-    is_at_par = abs(price - 1) <= 0.01 or isnan(first_number(price, entry.amount))
-    if stated_kind == "cash" and (is_currency or not is_ticker or is_at_par):
+    is_at_par = abs(price - 1) <= 0.01
+    has_no_numbers = isnan(price) and isnan(entry.amount)
+    if stated_kind == "cash" and (is_currency or not is_ticker or is_at_par or has_no_numbers):
         return True
     if not label and _CURRENCY_NAME.fullmatch(description):
         return True
     # CASH and USD are also tickers, so several units at a price other than 1 are not cash.
     if abs(price - 1) > 0.01 and abs(entry.amount) > 1:
         return False
-    if _SWEEP.search(description) and (abs(price - 1) <= 0.01 or not is_ticker):
+    if _SWEEP.search(description) and (is_at_par or not is_ticker):
         return True
     if description and not label and is_near(unit_value, 1, 1e-6) and not entry.price > 1.01:
         return stated_kind != "bond"

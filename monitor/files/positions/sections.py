@@ -1,10 +1,8 @@
 """Splits a file into its tables, and picks those that list holdings."""
 
-import math
 import re
 from collections.abc import Mapping
-from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 from monitor.core.base.errors import InputError
@@ -19,7 +17,7 @@ from monitor.files.positions.columns import (
     ticker_columns,
 )
 from monitor.files.positions.dates import is_date
-from monitor.files.tables.column_names import find_columns, normalise_title
+from monitor.files.tables.column_names import first_column, normalise_title
 from monitor.files.tables.numbers import NumberReader, is_missing, is_number
 from monitor.files.tables.rows import Row
 from monitor.files.tables.table import Table, format_names
@@ -29,10 +27,10 @@ from monitor.files.tables.table import Table, format_names
 class Section:
     """One table of a file: a header, and the rows down to the next header."""
 
-    table: Table  # This is a copy whose header is the section's, so errors name the right column.
+    table: Table  # Its header is the section's, so errors name the right column.
     columns: ColumnsByRole
     named: Mapping[str, str]  # These are the titles that the user gave.
-    rows: list[Row] = field(default_factory=list)
+    rows: list[Row]
     decimal_mark: str | None = None  # It applies if the section's own numbers show none.
     is_last: bool = False
 
@@ -67,16 +65,23 @@ class Section:
     def numbers(self) -> NumberReader:
         roles = (self.amount_role, "price", "value", "base_value")
         columns = [self.columns[role] for role in roles if role in self.columns]
-        reader = NumberReader(self.table, columns, allow_percent=self.weighted)
-        reader.decimal_mark = reader.decimal_mark or self.decimal_mark
-        return reader
+        return NumberReader(
+            self.table, columns, allow_percent=self.weighted, default_mark=self.decimal_mark
+        )
+
+    def assign_roles(self, columns: ColumnsByRole) -> None:
+        """Give columns these roles, in place of what their titles say."""
+        self.columns.update(columns)
+
+    def inherit_decimal_mark(self, above: "Section") -> None:
+        self.decimal_mark = above.numbers.decimal_mark
 
     def title(self, role: str) -> str:
         return self.header.cell(self.columns.get(role))
 
     def find(self, titles: str) -> int | None:
         """Return the first column that has one of these normalised titles."""
-        return next(iter(find_columns(self.header.cells, titles.split())), None)
+        return first_column(self.header.cells, titles.split())
 
     def text(self, row: Row, role: str) -> str:
         """Return a row's cell in a role, or "" if it is missing."""
@@ -85,29 +90,23 @@ class Section:
 
     def number(self, row: Row, column: int | None) -> float:
         """Read a cell that a book can do without. It is NaN unless it holds a number."""
-        text = row.cell(column)
-        if not is_number(text):
-            return math.nan
-        reader = copy(self.numbers)
-        reader.allow_percent = "%" in text
-        # Some exports write one column with a decimal point and the rest with a decimal comma.
-        if mark := re.search(r"([.,])(\d\d?|\d{4,})(?!\d)", text):
-            reader.decimal_mark = mark[1]
-        return reader.read_cell(row, column)
+        return self.numbers.read_optional_cell(row, column)
 
 
 def split_sections(table: Table, named: Mapping[str, str]) -> list[Section]:
     """Return a file's tables. The first one has no header, and holds any lines above the rest."""
+
+    def new_section(header: Row, columns: ColumnsByRole) -> Section:
+        own_rows: list[Row] = []  # The section and its table share this list as it grows.
+        return Section(table.part(header, own_rows), columns, named, own_rows)
+
     rows = list(table.rows())
-    sections = [Section(copy(table), {}, named)]
+    sections = [new_section(table.header, {})]
     for above, row, below in zip([None, *rows], rows, [*rows[1:], None], strict=False):
         if _is_header(sections[-1], above, row, below):
-            sections.append(Section(copy(table), columns_by_title(row, named), named))
-            sections[-1].table.header = row
+            sections.append(new_section(row, columns_by_title(row, named)))
         else:
             sections[-1].rows.append(row)
-    for section in sections:
-        section.table.first_rows = section.rows
     sections[-1].is_last = True
     return sections
 
@@ -135,31 +134,41 @@ def _is_header(section: Section, above: Row | None, row: Row, below: Row | None)
         return False
     if not _has_symbol_and_amount(section.columns):
         return True
-    # Inside a table of holdings, a row of words may be a heading or a holding with no amount.
+    return _ends_holdings(section, above, row, below)
+
+
+def _ends_holdings(section: Section, above: Row | None, row: Row, below: Row) -> bool:
+    """Whether a row of words in a table of holdings is the header of another kind of table.
+
+    Otherwise it is a heading, or a holding with no amount.
+    """
     if len(set(columns_by_title(row, {}).values())) >= 2 or has_cash_flows(row):
         return True
+    if above is None:
+        return False
     symbol = section.columns["symbol"]
-    follows_gap = above is not None and (row.line > above.line + 1 or not any(above.cells[1:]))
+    amount = section.columns.get(section.amount_role)
     label = below.cell(symbol)
-    goes_on = TICKER.fullmatch(label) and not is_date(label) and is_number(below.cell(amount))
-    is_wordy = len(titles) > (4 if TICKER.fullmatch(row.cell(symbol)) else 2)
-    return follows_gap and is_wordy and not goes_on
+    if TICKER.fullmatch(label) and not is_date(label) and is_number(below.cell(amount)):
+        return False  # The holdings go on below it.
+    follows_gap = row.line > above.line + 1 or not any(above.cells[1:])
+    titles = [cell for cell in row.cells if not is_missing(cell)]
+    most_in_a_heading = 4 if TICKER.fullmatch(row.cell(symbol)) else 2
+    return follows_gap and len(titles) > most_in_a_heading
 
 
 def holdings_sections(table: Table, sections: list[Section]) -> list[Section]:
     """Return the tables that list holdings, with their columns settled."""
     named = sections[0].named
     needed = {role for role, title in named.items() if title}
-    found = [s for s in sections if _has_symbol_and_amount(s.columns) and needed <= set(s.columns)]
+    found = [
+        section
+        for section in sections
+        if _has_symbol_and_amount(section.columns) and needed <= set(section.columns)
+    ]
     if not found:
         raise _no_header_error(table, sections, needed)
-    # An export that tags its rows has each table's name in the first column.
-    held = [
-        section
-        for section in found
-        if (section.tag_column != 1 or "posi" in section.header.cell(0).lower())
-        and ("side" in named or not has_cash_flows(section.header) or section.is_valued_now)
-    ]
+    held = [section for section in found if _lists_holdings(section)]
     if not held:
         raise found[0].table.error(
             found[0].header.line,
@@ -167,11 +176,10 @@ def holdings_sections(table: Table, sections: list[Section]) -> list[Section]:
             "lists transactions, not holdings; export the positions, or, if these are all the"
             f" trades ever made, name the column that says buy or sell: {column_hint('side')}",
         )
-    held = [s for s in held if not _is_history(s, held[0])]
+    held = [section for section in held if not _is_history(section, held[0])]
     for section in sections:
         is_unread = section not in found and section.tag_column is None and not named
-        is_valued = "quantity" in section.columns and section.has_values and section.rows
-        if is_unread and is_valued and not has_cash_flows(section.header):
+        if is_unread and _has_valued_quantities(section):
             raise table.error(
                 section.header.line,
                 None,
@@ -182,31 +190,50 @@ def holdings_sections(table: Table, sections: list[Section]) -> list[Section]:
         if section.weighted != held[0].weighted:
             raise table.error(section.header.line, None, "quantities and weights cannot be mixed")
         _settle_columns(section)
-        section.decimal_mark = above.numbers.decimal_mark if above else None
+        if above:
+            section.inherit_decimal_mark(above)
     return held
+
+
+def _lists_holdings(section: Section) -> bool:
+    """Whether a table of symbols and amounts is to be read, unlike most lists of transactions."""
+    # An export that tags its rows has each table's name in the first column.
+    if section.tag_column == 1 and "posi" not in section.header.cell(0).lower():
+        return False
+    return "side" in section.named or not has_cash_flows(section.header) or section.is_valued_now
+
+
+def _has_valued_quantities(section: Section) -> bool:
+    if not section.rows or has_cash_flows(section.header):
+        return False
+    return "quantity" in section.columns and section.has_values
 
 
 def _is_history(section: Section, first: Section) -> bool:
     """Whether a table has dated rows, and lacks the values that the first table has."""
-    is_dated = all(any(map(is_date, row.cells)) for row in section.rows[:1])
-    is_dated &= "expiry" not in section.columns
-    return is_dated and first.has_values and not section.has_values and not section.is_valued_now
+    if "expiry" in section.columns:
+        return False
+    if section.rows and not any(map(is_date, section.rows[0].cells)):
+        return False
+    return first.has_values and not section.has_values and not section.is_valued_now
 
 
 def _settle_columns(section: Section) -> None:
     """Correct what the titles say by what the cells show."""
-    columns, named = section.columns, section.named
+    columns = section.columns
+    named = section.named
     rows = [row for row in section.rows if any(map(is_number, row.cells))]
     if not {"currency", "value"} & set(named):
-        columns.update(columns_by_cells(section.header, rows))
+        section.assign_roles(columns_by_cells(section.header, rows))
     if "symbol" in named or re.search("symbol|ticker", normalise_title(section.title("symbol"))):
         return
     names = columns["symbol"]
     candidates = ticker_columns(rows, columns)
     for column in candidates:
         # A ticker usually starts with the same letter as the company's name.
-        if 2 * sum(row.cell(column)[:1] == row.cell(names)[:1].upper() for row in rows) > len(rows):
-            columns.update(symbol=column, description=names)
+        alike = [row for row in rows if row.cell(column)[:1] == row.cell(names)[:1].upper()]
+        if 2 * len(alike) > len(rows):
+            section.assign_roles({"symbol": column, "description": names})
             return
     if candidates and len(filled_cells(rows, names)) > 1:
         hint = column_hint("symbol", section.header.cell(candidates[0]))

@@ -26,7 +26,7 @@ def check_side_column(section: Section) -> None:
         cells = {cell.upper() for cell in filled_cells(section.rows, column)}
         is_type = column == section.columns.get("type")
         if is_type and cells == {"L", "S"}:
-            section.columns["side"] = column
+            section.assign_roles({"side": column})
             return
         is_unread = column not in section.columns.values() and not section.has_values
         has_sales = any(map(_SHORT.fullmatch, cells)) and any(map(_LONG.fullmatch, cells))
@@ -45,18 +45,16 @@ def split_side(section: Section, row: Row) -> tuple[Row, bool]:
     side = section.text(row, "side")
     if with_side := _AMOUNT_WITH_SIDE.fullmatch(row.cell(column)):
         side = with_side[1] or with_side[4]
-        row = Row(row.line, list(row.cells))
-        row.cells[column] = with_side[2] or with_side[3]
+        cells = list(row.cells)
+        cells[column] = with_side[2] or with_side[3]
+        row = Row(row.line, cells)
     if side.upper() == "S" or _SHORT.fullmatch(side):
         return row, True
     if side.upper() in ("B", "L") or _LONG.fullmatch(side):
         return row, False
     lists_events = normalise_title(section.title("side")) in EVENT_TITLES and not section.has_values
-    if (
-        side
-        and (lists_events or "side" in section.named)
-        and section.text(row, section.amount_role)
-    ):
+    must_be_side = lists_events or "side" in section.named
+    if side and must_be_side and section.text(row, section.amount_role):
         cause = f"{side[:40]!r} is not long, short, buy or sell"
         hint = f"if the quantities carry their own signs, give {column_hint('side', '')}"
         raise section.table.error(row.line, section.columns["side"], f"{cause}; {hint}")

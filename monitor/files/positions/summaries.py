@@ -13,21 +13,25 @@ from monitor.files.tables.rows import Row
 
 def summary_cash(sections: list[Section]) -> list[Entry]:
     """Return the cash in the most detailed table of balances."""
-    found = [list(_balances(section)) for section in sections]
-    tables = [[e for e in entries if not isnan(e.value)] for entries in found]
-    # A table that names currencies also has their sum, in a row that names none.
-    tables = [[e for e in entries if e.currency] or entries for entries in tables]
-
-    def detail(entries: list[Entry]) -> tuple[int, ...]:
-        return (
-            any(e.currency for e in entries),
-            any(e.base_value > 0 for e in entries),
-            bool(entries),
-        )
-
-    best = max(tables, key=detail, default=[])
+    tables = []
+    for section in sections:
+        entries = [entry for entry in _balances(section) if not isnan(entry.value)]
+        # A table that names currencies also has their sum, in a row that names none.
+        with_currency = [entry for entry in entries if entry.currency]
+        if entries:
+            tables.append(with_currency or entries)
+    if not tables:
+        return []
+    best = max(tables, key=_detail)
     # Each account has a table with the same header.
-    return [e for t in tables for e in t if best and _titles(e) == _titles(best[0])]
+    return [entry for entries in tables for entry in entries if _titles(entry) == _titles(best[0])]
+
+
+def _detail(entries: list[Entry]) -> tuple[bool, bool]:
+    """Rank a table by whether it names currencies, and then by whether it converts them."""
+    names_currencies = any(entry.currency for entry in entries)
+    converts_them = any(entry.base_value > 0 for entry in entries)
+    return names_currencies, converts_them
 
 
 def _titles(entry: Entry) -> list[str]:
@@ -36,10 +40,12 @@ def _titles(entry: Entry) -> list[str]:
 
 def _balances(section: Section) -> Iterator[Entry]:
     for row in section.rows:
-        code, column = section.text(row, "currency"), section.find("endingcash cashbalance")
+        code = section.text(row, "currency")
+        column = section.find("endingcash cashbalance")
         base_value = math.nan
         if section.text(row, "type") == "Forex" and section.has_values:
-            code, column = section.text(row, "description"), section.columns.get("quantity")
+            code = section.text(row, "description")
+            column = section.columns.get("quantity")
             base_value = section.number(row, section.columns.get("base_value"))
         elif _has_label(row, "endingcash"):
             column = section.find("total")

@@ -13,7 +13,9 @@ from monitor.files.tables.time_column import TimeColumn, to_local
 
 log = logging.getLogger(__name__)
 
-_FRIDAY, _SATURDAY, _SUNDAY = 4, 5, 6
+_FRIDAY = 4
+_SATURDAY = 5
+_SUNDAY = 6
 # These are times of day in UTC.
 _FIRST_MIDNIGHT = 10 * HOUR  # the next date has begun somewhere
 _LAST_CLOSE = 22 * HOUR  # the exchanges of the Americas have closed
@@ -52,7 +54,9 @@ def _warn_of_late_stamps(stamps: Ints, column: TimeColumn) -> None:
     late = stamps[(stamps % DAY >= _FIRST_MIDNIGHT) & (stamps % (15 * MINUTE) == 0)]
     doubtful = late[weekdays(late) == _SUNDAY]
     if len(doubtful) <= 4 * (weekdays(late) == _FRIDAY).sum():
-        doubtful = late[(late % DAY >= _LAST_CLOSE) & (not column.table.options.timezone)]
+        if column.table.options.timezone:
+            return
+        doubtful = late[late % DAY >= _LAST_CLOSE]
     if len(doubtful):
         log.warning(
             "%s: the bar of %s may belong to the next date at its exchange, and would then be"

@@ -22,7 +22,8 @@ class Factors(NamedTuple):
 def read_factors(path: Path, options: ReadOptions = DEFAULTS) -> Factors:
     """Read a file that has a column of returns for each factor."""
     (file,) = read_prices([PricePath(path)], options, returns=True)
-    names, records = file.symbols, file.read(0, file.count)
+    names = file.symbols
+    records = file.read(0, file.count)
     if records["price"].min() < -1:
         raise InputError(
             f"{path}: has a return below -100%; if the file is in percent, add % to its titles"

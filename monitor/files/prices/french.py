@@ -50,7 +50,8 @@ def first_table(table: Table) -> Iterator[RowBatch]:
     for batch in table.batches(table.header.line):
         rows = [batch.row(i) for i in range(len(batch.lines))]
         own = list(takewhile(lambda row: not _is_header(row), rows))
-        if kept := [i for i, row in enumerate(own) if any(map(is_number, row.cells))]:
+        kept = [i for i, row in enumerate(own) if any(map(is_number, row.cells))]
+        if kept:
             yield batch.select(kept)
         if len(own) < len(rows):
             place = table.location(rows[len(own)].line)

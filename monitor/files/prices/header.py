@@ -32,26 +32,32 @@ def find_header(table: Table) -> tuple[list[str], list[str] | None]:
     """
     above = _rows_above_data(table)
     if not above:
-        if not (titles := bar_titles(table.first_rows)):
+        titles = bar_titles(table.first_rows)
+        if not titles:
             cause = "needs a header above it, such as date,symbol,close"
             raise table.error(table.first_rows[0].line, None, cause)
-        table.header = Row(0, titles)
+        table.set_header(Row(0, titles))
         return titles, None
     # Bloomberg puts a row of descriptions between the symbols and the fields.
-    if levels := _two_level_header(above[-3:]) or _two_level_header(above[-3::2]):
+    levels = _two_level_header(above[-3:]) or _two_level_header(above[-3::2])
+    if levels:
         fields, symbols = levels
         titles = [
             f"{field} {symbol}".strip() for field, symbol in zip(fields, symbols, strict=True)
         ]
-        table.header = Row(above[-1].line, titles)
+        table.set_header(Row(above[-1].line, titles))
         return fields, symbols
     with_time_title = [row for row in above if _has_time_title(row)]
-    if not with_time_title and (header := _header_below_summary(table.first_rows)):
-        table.header = header
+    header = None if with_time_title else _header_below_summary(table.first_rows)
+    if header:
+        table.set_header(header)
         symbol = _symbol_in_captions(above)
-        return header.cells, ([symbol] * len(header.cells) if symbol else None)
-    table.header = max(reversed(with_time_title or above), key=_count_titles)
-    return _split_titles(table.header.cells)
+        if not symbol:
+            return header.cells, None
+        return header.cells, [symbol] * len(header.cells)
+    header = max(reversed(with_time_title or above), key=_count_titles)
+    table.set_header(header)
+    return _split_titles(header.cells)
 
 
 def _rows_above_data(table: Table) -> list[Row]:
@@ -126,8 +132,8 @@ def _has_time_and_value(row: Row) -> bool:
 
 
 def _is_mostly_numbers(row: Row) -> bool:
-    words = sum(not is_number(cell) and not is_missing(cell) for cell in row.cells)
-    return any(map(is_number, row.cells)) and 2 * words <= len(row.cells)
+    words = [cell for cell in row.cells if not is_number(cell) and not is_missing(cell)]
+    return any(map(is_number, row.cells)) and 2 * len(words) <= len(row.cells)
 
 
 def _two_level_header(rows: list[Row]) -> tuple[list[str], list[str]] | None:
@@ -149,26 +155,39 @@ def _two_level_header(rows: list[Row]) -> tuple[list[str], list[str]] | None:
     for column in range(2, width):  # a merged cell has its text in the first of its columns
         if lower[column] and not upper[column]:
             upper[column] = upper[column - 1]
-    # Try each row as the row of fields. The two are a header if the first column labels them, or if
-    # a price field occurs more than once, each time with another symbol.
+    # Try each row as the row of fields.
     for fields, symbols in (upper, lower), (lower, upper):
-        labelled = has_index_row or (
-            column_names.normalise_title(symbols[0]) in column_names.SYMBOL
-            and not column_names.find_columns(symbols, _PRICE_NAMES)
-        )
-        prices = [
-            column
-            for column in column_names.find_columns(fields, _PRICE_NAMES)
-            if symbols[column] and (column > 0 or not labelled)
-        ]
-        distinct = len({(fields[column], symbols[column]) for column in prices}) == len(prices)
-        repeated = len({fields[column] for column in prices}) < len(prices)
-        if prices and distinct and (labelled or repeated):
+        labelled = has_index_row or _starts_with_symbol_label(symbols)
+        if _are_fields_and_symbols(fields, symbols, labelled):
             if labelled:  # the first column holds the words Price and Ticker
                 fields[0] = rows[-1].cell(0) if has_index_row else ""
                 symbols[0] = ""
             return fields, symbols
     return None
+
+
+def _starts_with_symbol_label(cells: list[str]) -> bool:
+    """Whether a row starts with a word such as "Ticker", and is not a header of one level."""
+    is_label = column_names.normalise_title(cells[0]) in column_names.SYMBOL
+    return is_label and not column_names.find_columns(cells, _PRICE_NAMES)
+
+
+def _are_fields_and_symbols(fields: list[str], symbols: list[str], labelled: bool) -> bool:
+    """Whether two rows are the levels of a header.
+
+    They are if the first column labels them, or if a price field occurs more than once, each time
+    with another symbol.
+    """
+    prices = [
+        column
+        for column in column_names.find_columns(fields, _PRICE_NAMES)
+        if symbols[column] and (column > 0 or not labelled)
+    ]
+    if not prices:
+        return False
+    distinct = len({(fields[column], symbols[column]) for column in prices}) == len(prices)
+    repeated = len({fields[column] for column in prices}) < len(prices)
+    return distinct and (labelled or repeated)
 
 
 def _split_titles(titles: list[str]) -> tuple[list[str], list[str] | None]:
@@ -182,5 +201,6 @@ def _split_titles(titles: list[str]) -> tuple[list[str], list[str] | None]:
         for column, title in enumerate(titles):
             match = _FIELD_THEN_SYMBOL.fullmatch(title) or _SYMBOL_THEN_FIELD.fullmatch(title)
             if match and column_names.normalise_title(match["symbol"]) not in _NOT_SYMBOLS:
-                fields[column], symbols[column] = match["field"], match["symbol"]
+                fields[column] = match["field"]
+                symbols[column] = match["symbol"]
     return fields, (symbols if any(symbols) else None)

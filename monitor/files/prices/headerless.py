@@ -26,11 +26,11 @@ def bar_titles(rows: list[Row]) -> list[str] | None:
     if not (in_range.mean() > 0.95 and (lows < highs).any()):
         return None
     # A bar opens near the previous close, which tells the open from the close.
-    forward, backward = (
-        np.nansum(abs(later[1:] - earlier[:-1]))
-        for later, earlier in ((opens, closes), (closes, opens))
-    )
-    if (forward < backward) if _is_newest_first(rows, len(titles)) else (forward > backward):
+    forward = np.nansum(abs(opens[1:] - closes[:-1]))
+    backward = np.nansum(abs(closes[1:] - opens[:-1]))
+    if _is_newest_first(rows, len(titles)):
+        forward, backward = backward, forward
+    if forward > backward:
         return None
     # A fifth column that follows the close may be an adjusted close, which only a title can say.
     with np.errstate(all="ignore"):

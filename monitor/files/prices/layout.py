@@ -67,9 +67,13 @@ class PriceLayout:
 
 def find_layout(table: Table, returns: bool) -> PriceLayout:
     """Find the table's header and the columns to read. With `returns`, look for returns."""
-    if french_header := find_french_header(table, returns):
-        table.header = french_header
-    titles, symbols = (french_header.cells, None) if french_header else find_header(table)
+    french_header = find_french_header(table, returns)
+    if french_header:
+        table.set_header(french_header)
+        titles = french_header.cells
+        symbols = None
+    else:
+        titles, symbols = find_header(table)
     if table.first_rows[-1].line <= table.header.line and len(table.first_rows) < 3:
         raise InputError(f"{table.name}: has no rows below its header")
     if {"o", "h", "l", "c"} <= set(titles):  # the case matters: in capitals, these are tickers
@@ -81,19 +85,17 @@ def find_layout(table: Table, returns: bool) -> PriceLayout:
 
     symbol_column = None
     if symbols:  # the header gives each column a field and a symbol
-        by_symbol: dict[str, list[int]] = {}
-        for column in remaining:
-            by_symbol.setdefault(symbols[column], []).append(column)
-        found = [finder.price_column(group, name) for name, group in by_symbol.items() if name]
-        price_columns = list(filter(None, found))
+        price_columns = finder.price_column_of_each_symbol(remaining, symbols)
     else:
         symbol_column = finder.symbol_column(remaining)
         is_long = symbol_column is not None
         remaining = [column for column in remaining if column != symbol_column]
         if price_column := finder.price_column(remaining, None, is_long):
             price_columns = [price_column]
+        elif is_long:
+            price_columns = []
         else:
-            price_columns = [] if is_long else finder.wide_price_columns(remaining)
+            price_columns = finder.wide_price_columns(remaining)
     if not price_columns:
         raise finder.no_price_column_error()
     return PriceLayout(time_columns, symbol_column, price_columns, french=bool(french_header))
@@ -124,15 +126,8 @@ class _ColumnFinder:
         # 45322 under "time" may be a date, but beside a date column it is a time of day.
         titled_dates = self.date_columns()
         dates = [column for column in titled_dates if column not in times_of_day]
-        dates = dates or titled_dates[::-1]
-        # Under any other title, five digits are more likely a price than a spreadsheet's date.
-        dates = dates or [
-            column
-            for column, title in enumerate(self.titles)
-            if self._mostly(column, is_time)
-            and not (title and self._mostly(column, SPREADSHEET_DATE.fullmatch))
-            and not self._is_quote_field(column)
-        ]
+        if not dates:
+            dates = titled_dates[::-1] or self._dates_under_other_titles()
         if dates:
             date = dates[0]
             self._refuse_tables_side_by_side(date)
@@ -144,14 +139,38 @@ class _ColumnFinder:
             return named[:1]  # if its cells are not times, reading it will report that
         raise self._error(f"no column holds dates or times, among {format_names(self.titles)}")
 
+    def _dates_under_other_titles(self) -> list[int]:
+        # Under any other title, five digits are more likely a price than a spreadsheet's date.
+        return [
+            column
+            for column, title in enumerate(self.titles)
+            if self._mostly(column, is_time)
+            and not (title and self._mostly(column, SPREADSHEET_DATE.fullmatch))
+            and not self._is_quote_field(column)
+        ]
+
     def symbol_column(self, columns: list[int]) -> int | None:
         """Return the one of these columns that holds each row's symbol, if there is one."""
-        maybe = self._with_titles(columns, column_names.MAYBE_SYMBOL)
-        found = self._with_titles(columns, column_names.SYMBOL)
-        found = found or [column for column in maybe if self._is_text(column)]
-        codes = self._with_titles(columns, ("code", "permno", "securityid"))
-        found = found or [column for column in codes if self._mostly(column, str.isdigit)]
-        return found[0] if found else None
+        if titled := self._with_titles(columns, column_names.SYMBOL):
+            return titled[0]
+        for column in self._with_titles(columns, column_names.MAYBE_SYMBOL):
+            if self._is_text(column):
+                return column
+        for column in self._with_titles(columns, ("code", "permno", "securityid")):
+            if self._mostly(column, str.isdigit):
+                return column
+        return None
+
+    def price_column_of_each_symbol(
+        self, columns: list[int], symbols: list[str]
+    ) -> list[PriceColumn]:
+        """Choose the columns to read, given the symbol that the header has for every column."""
+        by_symbol: dict[str, list[int]] = {}
+        for column in columns:
+            if symbols[column]:
+                by_symbol.setdefault(symbols[column], []).append(column)
+        chosen = [self.price_column(group, symbol) for symbol, group in by_symbol.items()]
+        return [price_column for price_column in chosen if price_column]
 
     def price_column(
         self, columns: list[int], symbol: str | None, is_long: bool = False
@@ -172,22 +191,30 @@ class _ColumnFinder:
             found = self._with_titles(columns, column_names.RETURN)
         elif not found:
             found = adjusted or close
-        only_quote_fields = all(self._is_quote_field(column) for column in columns)
-        if not found and (is_long or only_quote_fields):
-            ambiguous = column_names.MAYBE_RETURN if self.returns else column_names.MAYBE_PRICE
-            found = self._with_titles(columns, ambiguous)
-        if not found and is_long:
-            unknown = [column for column in columns if not self._is_quote_field(column)]
-            numeric = [column for column in unknown if self._mostly(column, is_number)]
-            found = numeric if len(numeric) == 1 and len(unknown) == len(columns) else []
+        if not found:
+            found = self._less_certain_columns(columns, is_long)
         if not found:
             return None
         best = found[0]
-        if [self.titles[column].lower() for column in found].count(self.titles[best].lower()) > 1:
+        titles = [self.titles[column].lower() for column in found]
+        if titles.count(titles[0]) > 1:
             raise self._error(f"more than one column is called {self.titles[best]!r}")
         if best in adjusted:
             return PriceColumn(best, symbol, adjusted=True, raw_column=close[0] if close else None)
         return PriceColumn(best, symbol)
+
+    def _less_certain_columns(self, columns: list[int], is_long: bool) -> list[int]:
+        """Return the columns with an ambiguous title, or else a long file's lone numeric one."""
+        quote_fields = [column for column in columns if self._is_quote_field(column)]
+        if is_long or quote_fields == columns:
+            ambiguous = column_names.MAYBE_RETURN if self.returns else column_names.MAYBE_PRICE
+            if found := self._with_titles(columns, ambiguous):
+                return found
+        if is_long and not quote_fields:
+            numeric = [column for column in columns if self._mostly(column, is_number)]
+            if len(numeric) == 1:
+                return numeric
+        return []
 
     def wide_price_columns(self, columns: list[int]) -> list[PriceColumn]:
         """Take each column of numbers as the prices of the symbol in its title.
@@ -233,9 +260,11 @@ class _ColumnFinder:
 
     def _requested_columns(self, wanted: str | None) -> list[int]:
         """Return the columns that the user's `column` option names, preferring an exact title."""
-        name = (wanted or "\0").lower()  # "" would match the columns that have no title
+        if not wanted:
+            return []
+        name = wanted.lower()
         exact = [column for column, title in enumerate(self.titles) if title.lower() == name]
-        if exact or not wanted:
+        if exact:
             return exact
         return column_names.find_columns(self.titles, [column_names.normalise_title(wanted)])
 
@@ -275,4 +304,5 @@ class _ColumnFinder:
     def _mostly(self, column: int, test: Callable[[str], object]) -> bool:
         """Whether at least half of a column's first nine values pass a test."""
         cells = list(islice(self._sample_values(column), 9))
-        return 0 < len(cells) <= 2 * sum(bool(test(cell)) for cell in cells)
+        passing = [cell for cell in cells if test(cell)]
+        return 0 < len(cells) <= 2 * len(passing)

@@ -7,7 +7,7 @@ import numpy as np
 from monitor.core.base.events import Ticks
 from monitor.core.base.symbols import CodedSymbols
 from monitor.core.base.units import FOREVER, NEVER, Ints
-from monitor.files.prices.reader import PriceFile
+from monitor.files.prices.price_file import PriceFile
 from monitor.files.prices.records import Records, join
 
 CHUNK_TICKS = 1 << 17
@@ -20,7 +20,8 @@ def merge(files: Sequence[PriceFile]) -> Iterator[Ticks]:
     """
     symbols = [symbol for file in files for symbol in file.symbols]
     codes = {symbol: code for code, symbol in enumerate(dict.fromkeys(symbols))}
-    names, new_codes = list(codes), np.array([codes[symbol] for symbol in symbols])
+    names = list(codes)
+    new_codes = np.array([codes[symbol] for symbol in symbols])
     for records in _chunks(files):
         coded = CodedSymbols(names, new_codes.take(records["symbol"]))
         yield Ticks(coded, records["time"].copy(), records["price"].copy())
@@ -31,7 +32,10 @@ def times_of(symbol: str | None, files: Sequence[PriceFile]) -> Iterator[Ints]:
     files = [file for file in files if symbol is None or symbol in file.symbols]
     is_wanted = np.array([each == symbol for file in files for each in file.symbols])
     for records in _chunks(files):
-        yield records["time"][is_wanted.take(records["symbol"]) if symbol else slice(None)]
+        if symbol:
+            yield records["time"][is_wanted.take(records["symbol"])]
+        else:
+            yield records["time"]
 
 
 def _chunks(files: Sequence[PriceFile]) -> Iterator[Records]:
@@ -45,11 +49,14 @@ def _chunks(files: Sequence[PriceFile]) -> Iterator[Records]:
     for group in _overlapping(files):
         for records in _interleave([files[i] for i in group], [first_codes[i] for i in group]):
             while len(records):
-                waiting.append(part := records[: CHUNK_TICKS - count])
-                records, count = records[len(part) :], count + len(part)
+                part = records[: CHUNK_TICKS - count]
+                waiting.append(part)
+                records = records[len(part) :]
+                count = count + len(part)
                 if 2 * count >= CHUNK_TICKS:
                     yield join(waiting)
-                    waiting, count = [], 0
+                    waiting = []
+                    count = 0
     if waiting:
         yield join(waiting)
 

@@ -63,7 +63,9 @@ class PriceParser:
         # raw close divided by the adjusted close at that time.
         self.raw_scales: dict[int, tuple[int, float]] = {}
         self._code_by_spelling: dict[str, int] = {}
-        self._row_count = self._value_count = self._negative_count = 0
+        self._row_count = 0
+        self._value_count = 0
+        self._negative_count = 0
         self._warning_counts: Counter[str] = Counter()
         self._warning_places: dict[str, str] = {}
         if self.layout.symbol_column is None:
@@ -74,9 +76,13 @@ class PriceParser:
     def records(self) -> Iterator[Records]:
         """Yield the records in file order, then log one warning for each kind of problem."""
         table = self.table
-        for batch in first_table(table) if self.layout.french else table.batches(table.header.line):
+        batches = first_table(table) if self.layout.french else table.batches(table.header.line)
+        for batch in batches:
             batch, times = self._data_rows(batch)
-            if batch.lines and len(records := self._to_records(batch, times)):
+            if not batch.lines:
+                continue
+            records = self._to_records(batch, times)
+            if len(records):
                 yield records
         if not self.returns and self._negative_count > max(2, self._value_count // 5):
             raise InputError(
@@ -100,7 +106,8 @@ class PriceParser:
                 "skipped rows timed in a change of the clocks", batch, times == IN_CLOCK_CHANGE
             )
             for index in np.flatnonzero(times == NEVER).tolist():
-                self._check_row_without_time(row := batch.row(index))
+                row = batch.row(index)
+                self._check_row_without_time(row)
                 if re.search(r"\d", "".join(row.cells)) and not _is_total(row):
                     self._count_warning(
                         "skipped rows with no date", batch.select([index]), np.array([True])
@@ -112,7 +119,8 @@ class PriceParser:
             times = (self._row_count + keep.cumsum() - 1) * DAY
             self._row_count += int(keep.sum())
         if not keep.all():
-            batch, times = batch.select(np.flatnonzero(keep).tolist()), times[keep]
+            batch = batch.select(np.flatnonzero(keep).tolist())
+            times = times[keep]
         self._check_widths(batch)
         return batch, times
 
@@ -141,7 +149,8 @@ class PriceParser:
         if self._is_data(row) or text[:1].isdigit():
             cause = f"{text[:40]!r} is not a date or a time" if text else "the date is missing"
             raise self.table.error(row.line, column, cause)
-        titles, expected = _titles(row), _titles(header)
+        titles = _titles(row)
+        expected = _titles(header)
         is_header = column_names.normalise_title(header.cell(column)) in titles and len(titles) > 1
         if is_header and titles != expected and not any(map(is_number, row.cells)):
             raise self.table.error(
@@ -187,7 +196,9 @@ class PriceParser:
         return records.ravel() if valid.all() else records.compress(valid.ravel())
 
     def _is_missing_return(self, returns: Floats) -> Bools:
-        codes = np.array(_MISSING_RETURNS + (_CRSP_MISSING_RETURNS if self._is_crsp else ()))
+        codes = np.array(_MISSING_RETURNS)
+        if self._is_crsp:
+            codes = np.append(codes, _CRSP_MISSING_RETURNS)
         in_percent = list(map(self.numbers.is_percent_column, self.columns))
         return np.where(in_percent, np.isin(returns, codes / 100), np.isin(returns, codes))
 
@@ -218,9 +229,10 @@ class PriceParser:
         latest = np.full(len(self.symbols), NEVER)
         np.maximum.at(latest, adjusted["symbol"], adjusted["time"])
         rows = adjusted["time"] == latest[adjusted["symbol"]]
-        adjusted, raw = adjusted[rows], raw[rows]
-        columns = adjusted["symbol"], adjusted["time"], raw / adjusted["price"]
-        for code, time, scale in zip(*(column.tolist() for column in columns), strict=True):
+        codes = adjusted["symbol"][rows].tolist()
+        times = adjusted["time"][rows].tolist()
+        scales = (raw[rows] / adjusted["price"][rows]).tolist()
+        for code, time, scale in zip(codes, times, scales, strict=True):
             if code not in self.raw_scales or time >= self.raw_scales[code][0]:
                 self.raw_scales[code] = time, scale
 

@@ -1,18 +1,18 @@
 """Reads price files. Each is parsed and checked whole before any of it is used."""
 
-import calendar
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 from statistics import median_low
 
 import numpy as np
 
 from monitor.core.base.errors import InputError
-from monitor.core.base.units import DAY, HOUR, MINUTE, format_duration, to_datetime
+from monitor.core.base.units import DAY, HOUR, to_datetime
 from monitor.files.paths import PricePath, expand_paths
-from monitor.files.prices.daily_stamps import trading_dates, weekdays
+from monitor.files.prices.consistency import warn_of_mismatches
+from monitor.files.prices.daily_stamps import trading_dates
 from monitor.files.prices.parser import PriceParser
+from monitor.files.prices.price_file import PriceFile
 from monitor.files.prices.records import Records, RecordStore
 from monitor.files.tables.options import DEFAULTS, ReadOptions
 from monitor.files.tables.table import Table, format_names
@@ -21,24 +21,6 @@ from monitor.files.tables.time_column import TimeColumn, to_dates
 log = logging.getLogger(__name__)
 
 _SCAN_SIZE = 1 << 16  # how many records are examined at a time
-
-
-@dataclass(frozen=True, slots=True)
-class PriceFile:
-    """A price file that has been read: a summary of it, and access to its ticks."""
-
-    name: str
-    symbols: list[str]
-    count: int  # the number of ticks
-    first: int  # the time of the earliest tick
-    last: int  # the time of the latest tick
-    dated: bool  # the times are dates, each at 00:00 UTC
-    spacing: int  # the typical gap between a symbol's distinct times; 0 if no symbol has two
-    adjusted: bool  # the prices are adjusted closes
-    raw_scale: dict[str, float]  # the raw close over the adjusted one, on each symbol's latest row
-    written: int  # when the file was last written
-    # read(offset, count) returns that many records in time order, or as many as are left.
-    read: Callable[[int, int], Records] = field(repr=False, compare=False)
 
 
 def read_prices(
@@ -57,7 +39,8 @@ def read_prices(
     sizes = [price_path.path.stat().st_size for price_path in found]
     store = RecordStore()
     files = []
-    done, total = 0, sum(sizes)
+    done = 0
+    total = sum(sizes)
     for price_path, size in zip(found, sizes, strict=True):
         parser = PriceParser(Table(price_path.path, options), price_path.symbol, returns)
         start = store.count
@@ -69,10 +52,7 @@ def read_prices(
         done += size
         if progress:
             progress(done, total)
-    _warn_of_different_spacings(files)
-    _warn_of_unaligned_weeks(files)
-    _warn_of_little_overlap(files)
-    _warn_of_mixed_adjustment(files)
+    warn_of_mismatches(files)
     return files
 
 
@@ -86,11 +66,10 @@ def _build_price_file(
     if not count:
         raise InputError(f"{name}: holds no {'returns' if parser.returns else 'prices'}")
     symbols = list(parser.symbols)
-    if price_path.symbol and len(symbols) > 1:
-        raise InputError(
-            f"{name}: holds {format_names(symbols)}, so leave out {price_path.symbol}="
-        )
-    symbols = [price_path.symbol] if price_path.symbol else symbols
+    if given := price_path.symbol:
+        if len(symbols) > 1:
+            raise InputError(f"{name}: holds {format_names(symbols)}, so leave out {given}=")
+        symbols = [given]
     raw_scales = {symbols[code]: scale for code, (_, scale) in parser.raw_scales.items()}
     present = _sort_by_time(store, start, count, len(symbols), wide=len(parser.columns) > 1)
     for code in sorted(set(range(len(symbols))) - set(present)):
@@ -115,21 +94,20 @@ def _build_price_file(
         spacing = _typical_spacing(read, count)
     if dated:
         _warn_of_repeated_dates(name, symbols, read, count)
-    first = int(read(0, 1)["time"][0])
-    last = int(read(count - 1, 1)["time"][0])
-    adjusted = any(price_column.adjusted for price_column in parser.layout.price_columns)
+    if dated and not spacing:
+        spacing = DAY
     return PriceFile(
-        name,
-        symbols,
-        count,
-        first,
-        last,
-        dated,
-        spacing or (DAY if dated else 0),
-        adjusted,
-        raw_scales,
-        price_path.path.stat().st_mtime_ns,
-        read,
+        name=name,
+        symbols=symbols,
+        count=count,
+        first=int(read(0, 1)["time"][0]),
+        last=int(read(count - 1, 1)["time"][0]),
+        dated=dated,
+        spacing=spacing,
+        adjusted=any(price_column.adjusted for price_column in parser.layout.price_columns),
+        raw_scale=raw_scales,
+        written=price_path.path.stat().st_mtime_ns,
+        read=read,
     )
 
 
@@ -150,7 +128,8 @@ def _sort_by_time(store: RecordStore, start: int, count: int, width: int, wide: 
     The codes are below `width`. Records with the same time keep their order, except that a wide
     file's go by column.
     """
-    rises = falls = 0
+    rises = 0
+    falls = 0
     present = np.zeros(width, bool)
     for offset in range(0, count, _SCAN_SIZE):
         records = store.read(start + offset, min(_SCAN_SIZE + 1, count - offset))
@@ -185,7 +164,8 @@ def _typical_spacing(read: Callable[[int, int], Records], count: int) -> int:
     for offset in range(0, count, max(_SCAN_SIZE, count // 3 + 1)):
         before, after = _consecutive_pairs(read(offset, _SCAN_SIZE))
         gaps = np.sort(after["time"] - before["time"])
-        if len(gaps := gaps[gaps > 0]):
+        gaps = gaps[gaps > 0]
+        if len(gaps):
             medians.append(int(gaps[(len(gaps) - 1) // 2]))
     return median_low(medians or [0])
 
@@ -196,7 +176,8 @@ def _warn_of_repeated_dates(
     """Warn once if a symbol has different prices on the same date."""
     for offset in range(0, count, _SCAN_SIZE):
         records = read(offset, _SCAN_SIZE + len(symbols))
-        times, codes = records["time"], records["symbol"]
+        times = records["time"]
+        codes = records["symbol"]
         if ((times[1:] > times[:-1]) | (codes[1:] > codes[:-1])).all():
             continue  # each date lists its symbols in order, so none comes twice
         before, after = _consecutive_pairs(records)
@@ -210,68 +191,3 @@ def _warn_of_repeated_dates(
                 to_datetime(time).date(),
             )
             return
-
-
-def _warn_of_different_spacings(files: list[PriceFile]) -> None:
-    if spaced := sorted((file for file in files if file.spacing), key=lambda file: file.spacing):
-        fine, coarse = spaced[0], spaced[-1]
-        # Spacings below a minute mean that both files hold trades, whose rates differ anyway.
-        if coarse.spacing >= max(MINUTE, 4 * fine.spacing):
-            log.warning(
-                "the files differ in frequency: %s has a price every %s, and %s every %s",
-                fine.name,
-                format_duration(fine.spacing),
-                coarse.name,
-                format_duration(coarse.spacing),
-            )
-
-
-def _warn_of_unaligned_weeks(files: list[PriceFile]) -> None:
-    """Warn if the weekly rows of two symbols usually fall on different days of the week."""
-    symbol_by_weekday: dict[int, str] = {}
-    for file in files:
-        if round(file.spacing / DAY) == 7:
-            records = file.read(0, file.count)
-            counts = np.zeros((len(file.symbols), 7), int)
-            np.add.at(counts, (records["symbol"], weekdays(records["time"])), 1)
-            symbol_by_weekday.update(zip(counts.argmax(axis=1).tolist(), file.symbols, strict=True))
-    if len(set(symbol_by_weekday.values())) > 1:
-        log.warning(
-            "the weeks do not line up: the rows of %s; unless they close on the same day, the betas"
-            " are too low, so use daily prices with --interval 1w",
-            ", and of ".join(
-                f"{symbol} fall on {calendar.day_name[day]}s"
-                for day, symbol in symbol_by_weekday.items()
-            ),
-        )
-
-
-def _warn_of_mixed_adjustment(files: list[PriceFile]) -> None:
-    adjusted = {symbol for file in files if file.adjusted for symbol in file.symbols}
-    raw = {symbol for file in files if not file.adjusted for symbol in file.symbols}
-    if both := adjusted & raw:
-        log.warning("the files hold both adjusted and raw prices of %s", format_names(sorted(both)))
-
-
-def _warn_of_little_overlap(files: list[PriceFile]) -> None:
-    """Warn of a symbol that shares under half of its period with the longest period."""
-    periods: dict[str, tuple[int, int]] = {}
-    for file in files:
-        for symbol in file.symbols:
-            first, last = periods.get(symbol, (file.first, file.last))
-            periods[symbol] = min(first, file.first), max(last, file.last)
-    longest = max(periods, key=lambda symbol: periods[symbol][1] - periods[symbol][0], default="")
-    # Symbols with the same period get one warning between them.
-    symbol_by_period = {period: symbol for symbol, period in periods.items()}
-    for (first, last), symbol in symbol_by_period.items():
-        start, end = periods[longest]
-        if 2 * (min(last, end) - max(first, start)) < last - first:
-            log.warning(
-                "the files overlap little: %s runs from %s to %s, and %s from %s to %s",
-                symbol,
-                to_datetime(first).date(),
-                to_datetime(last).date(),
-                longest,
-                to_datetime(start).date(),
-                to_datetime(end).date(),
-            )

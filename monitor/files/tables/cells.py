@@ -31,7 +31,8 @@ def without_repeats(cells: Sequence[str]) -> tuple[Ints, Ints]:
     indices = np.arange(len(cells))
     if not isinstance(cells, StringColumn) or len(cells) < _MIN_CELLS:
         return indices, indices
-    if (longest := int((cells.ends - cells.starts).max())) > 16:
+    longest = int((cells.ends - cells.starts).max())
+    if longest > 16:
         return indices, indices
     words = cells.padded(8 if longest <= 8 else 16, b"\0").view(np.uint64).T
     hashes = words[0] * _HASH_FACTOR

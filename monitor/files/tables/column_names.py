@@ -19,8 +19,15 @@ def normalise_title(title: str) -> str:
 def find_columns(titles: Sequence[str], names: Iterable[str]) -> list[int]:
     """Return the columns that have one of these names, in the order of the names."""
     normalised = list(map(normalise_title, titles))
-    names = filter(set(normalised).__contains__, names)
+    present = set(normalised)
+    names = [name for name in names if name in present]
     return [column for name in names for column, title in enumerate(normalised) if title == name]
+
+
+def first_column(titles: Sequence[str], names: Iterable[str]) -> int | None:
+    """Return the column that has the earliest of these names, if any has one."""
+    found = find_columns(titles, names)
+    return found[0] if found else None
 
 
 def _split_words(text: str) -> tuple[str, ...]:

@@ -84,13 +84,16 @@ def parse_time(text: str, is_day_first: IsDayFirst) -> ParsedTime | None:
     The only error that is raised is an InputError from `is_day_first`.
     """
     text = " ".join(unicodedata.normalize("NFKC", text).lower().split()).lstrip("'")
+    if len(text) >= 80:
+        return None
     try:
-        parsed = _parse_time(_WEEKDAY.sub("", text), is_day_first) if len(text) < 80 else None
+        parsed = _parse_time(_WEEKDAY.sub("", text), is_day_first)
     except InputError:
         raise
     except (ValueError, OverflowError):
         return None
-    return parsed if parsed and NEVER + 2 * DAY < parsed.local_time < FOREVER - 2 * DAY else None
+    is_in_range = NEVER + 2 * DAY < parsed.local_time < FOREVER - 2 * DAY
+    return parsed if is_in_range else None
 
 
 def is_time(text: str) -> bool:
@@ -109,33 +112,52 @@ def _parse_time(text: str, is_day_first: IsDayFirst) -> ParsedTime:
     clock = _DATE_AND_TIME.fullmatch(text) or _DATE_AND_COMPACT_TIME.fullmatch(text)
     if not clock:
         return ParsedTime(_parse_date(text, is_day_first))
-    hour, minute, second = int(clock["hour"]), int(clock["minute"]), int(clock["second"] or 0)
-    if hour > (12 if clock["am_pm"] else 23) or minute > 59 or second > 60:
-        raise ValueError(text)
+    time_of_day = _time_of_day(clock)
+    midnight = _parse_date(clock["date"], is_day_first)
+    return ParsedTime(midnight + time_of_day, _stated_offset(clock))
+
+
+def _time_of_day(clock: re.Match[str]) -> int:
+    """Return the nanoseconds since midnight. Raise ValueError if no clock shows such a time."""
+    hour = int(clock["hour"])
+    minute = int(clock["minute"])
+    second = int(clock["second"] or 0)
+    last_hour = 12 if clock["am_pm"] else 23
+    if hour > last_hour or minute > 59 or second > 60:
+        raise ValueError(clock[0])
     if clock["am_pm"]:
-        hour = hour % 12 + (12 if clock["am_pm"] == "p" else 0)
+        hour %= 12
+        if clock["am_pm"] == "p":
+            hour += 12
     nanoseconds = int((clock["fraction"] or "")[:9].ljust(9, "0"))
-    time = hour * HOUR + minute * MINUTE + second * SECOND + nanoseconds
-    offset = _ZONE_OFFSET_HOURS[clock["zone"]] * HOUR if clock["zone"] else None
+    return hour * HOUR + minute * MINUTE + second * SECOND + nanoseconds
+
+
+def _stated_offset(clock: re.Match[str]) -> int | None:
+    """Return how far a time's clock is ahead of UTC, if the time says."""
     if clock["sign"]:
         offset = int(clock["offset_hours"]) * HOUR + int(clock["offset_minutes"] or 0) * MINUTE
-        if clock["sign"] == "-":
-            offset = -offset
-    return ParsedTime(_parse_date(clock["date"], is_day_first) + time, offset)
+        return -offset if clock["sign"] == "-" else offset
+    if clock["zone"]:
+        return _ZONE_OFFSET_HOURS[clock["zone"]] * HOUR
+    return None
 
 
 def _parse_date(text: str, is_day_first: IsDayFirst) -> int:
     """Return a date's midnight, counted as if it were UTC. A month stands for its first day."""
     if match := _YEAR_FIRST.fullmatch(text) or _COMPACT.fullmatch(text):
-        year, month, day = match[1], int(match[2]), int(match[3] or 1)
+        year = match[1]
+        month = int(match[2])
+        day = int(match[3] or 1)
     elif match := YEAR_LAST.fullmatch(text):
-        year, month, day = match[4], int(match[1]), int(match[3])
+        year = match[4]
+        month = int(match[1])
+        day = int(match[3])
         if day != month and is_day_first(text, month, day):
             day, month = month, day
-    elif match := next(
-        filter(None, (pattern.fullmatch(text) for pattern in _WITH_MONTH_NAME)), None
-    ):
-        year, day = match["year"], int(match["day"] or 1)
+    elif match := _match_with_month_name(text):
+        year = match["year"]
+        day = int(match["day"] or 1)
         month = _month_number(match["month"])
     else:
         raise ValueError(text)
@@ -143,6 +165,13 @@ def _parse_date(text: str, is_day_first: IsDayFirst) -> int:
     if len(year) != 4:
         full_year += 2000 if full_year < 50 else 1900
     return (date(full_year, month, day).toordinal() - _EPOCH_ORDINAL) * DAY
+
+
+def _match_with_month_name(text: str) -> re.Match[str] | None:
+    for pattern in _WITH_MONTH_NAME:
+        if match := pattern.fullmatch(text):
+            return match
+    return None
 
 
 def _month_number(word: str) -> int:

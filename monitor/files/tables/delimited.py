@@ -52,7 +52,8 @@ class _UniformBatch(RowBatch):
     """Rows whose cells are still in their lines of text, with a separator after each."""
 
     def _row_cells(self, index: int) -> list[str]:
-        cells, first = cast(StringColumn, self.cells), index * self.width
+        cells = cast(StringColumn, self.cells)
+        first = index * self.width
         line = cells.buffer[cells.starts[first] : cells.ends[first + self.width - 1]]
         return line.decode().split(chr(cells.buffer[cells.ends[first]]))
 
@@ -91,7 +92,8 @@ def _parse_csv(
     lines = chain.from_iterable(map(io.StringIO, chunks))
     # An empty line is added at the end. It gives an empty row unless a quote is still open.
     reader = csv.reader(chain(lines, ["\n"]), delimiter=separator, skipinitialspace=True)
-    next_line = row_line = first_line
+    row_line = first_line
+    next_line = first_line
     cells: list[str] = []
     try:
         for cells in reader:

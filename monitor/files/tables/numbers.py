@@ -6,6 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from copy import copy
 
 import numpy as np
 
@@ -97,9 +98,9 @@ class NumberReader:
     """Reads a table's numbers, all with one decimal mark. A missing number is NaN.
 
     The mark is the one that the given columns show, or else the user's option, or else the one that
-    the table's other cells show. A percentage is an error unless `allow_percent` is set. With
-    `all_percent`, every number is a percentage. With `letter_codes`, a lone capital letter is a
-    missing number.
+    the table's other cells show, or else `default_mark`. A percentage is an error unless
+    `allow_percent` is set. With `all_percent`, every number is a percentage. With `letter_codes`, a
+    lone capital letter is a missing number.
     """
 
     def __init__(
@@ -110,6 +111,7 @@ class NumberReader:
         allow_percent: bool = False,
         all_percent: bool = False,
         letter_codes: bool = False,
+        default_mark: str | None = None,
     ) -> None:
         self.table = table
         self.allow_percent = allow_percent
@@ -120,6 +122,7 @@ class NumberReader:
             _infer_decimal_mark(row.cell(column) for row in rows for column in columns)
             or table.options.decimal
             or _infer_decimal_mark(cell for row in rows for cell in row.cells)
+            or default_mark
         )
 
     def read_columns(self, batch: RowBatch, columns: Sequence[int]) -> Floats:
@@ -139,16 +142,20 @@ class NumberReader:
         if self.allow_percent:
             values[:, list(map(self.is_percent_column, columns))] /= 100
         others = take(cells, np.flatnonzero(unread))
-        if not all(map(is_missing, take(others, without_repeats(others)[0]))):
-            for index in np.flatnonzero(unread[places].reshape(values.shape).any(axis=0)).tolist():
+        distinct, _ = without_repeats(others)
+        if not all(map(is_missing, take(others, distinct))):
+            has_unread = unread[places].reshape(values.shape).any(axis=0)
+            for index in np.flatnonzero(has_unread).tolist():
                 values[:, index] = self._read_column(batch, columns[index])
         return values
 
     def _read_column(self, batch: RowBatch, column: int) -> Floats:
         """Read a column of a batch, with float() if that is safe and otherwise cell by cell."""
-        kept, places = without_repeats(cells := batch.column(column))
+        cells = batch.column(column)
+        kept, places = without_repeats(cells)
         texts = list(take(cells, kept))
-        if not self.is_percent_column(column) and (plain := self._prepare_for_float(texts)):
+        plain = None if self.is_percent_column(column) else self._prepare_for_float(texts)
+        if plain:
             with suppress(ValueError):
                 return np.fromiter(map(float, plain), np.float64, len(texts))[places]
         values: dict[str, float] = {}
@@ -163,6 +170,18 @@ class NumberReader:
         if abs(value) > 1e30:
             raise self.table.error(row.line, column, f"{row.cell(column)[:40]!r} is too large")
         return value
+
+    def read_optional_cell(self, row: Row, column: int | None) -> float:
+        """Read a cell whose column may have its own format. It is NaN unless it is a number."""
+        text = row.cell(column)
+        if not is_number(text):
+            return math.nan
+        reader = copy(self)
+        reader.allow_percent = "%" in text
+        # Some exports write one column with a decimal point and the rest with a decimal comma.
+        if mark := re.search(r"([.,])(\d\d?|\d{4,})(?!\d)", text):
+            reader.decimal_mark = mark[1]
+        return reader.read_cell(row, column)
 
     def parse(self, text: str, line: int, column: int) -> float:
         """Read the text of a cell. The line and column give its unit, and its place in errors."""
@@ -205,8 +224,10 @@ class NumberReader:
         if re.fullmatch(r"[-+]?inf(inity)?", text.lower()):
             return float(text)
         candidates = _possible_values(text)
-        if not candidates or ("%" in text and not self.allow_percent):
-            raise InputError("is a percentage, not an amount" if candidates else "is not a number")
+        if not candidates:
+            raise InputError("is not a number")
+        if "%" in text and not self.allow_percent:
+            raise InputError("is a percentage, not an amount")
         if self.table.separator is None and "." in candidates and "," not in text:
             return candidates["."]  # JSON, xlsx or Parquet stored it as a number
         if self.decimal_mark in candidates:

@@ -38,7 +38,9 @@ class RowBatch:
 
     def column(self, index: int) -> Sequence[str]:
         """Return a column's cells, which are all blank if no row is that wide."""
-        return self.cells[index :: self.width] if index < self.width else [""] * len(self.lines)
+        if index >= self.width:
+            return [""] * len(self.lines)
+        return self.cells[index :: self.width]
 
     def columns(self, indices: Sequence[int]) -> Sequence[str]:
         """Return the cells of these columns, one row after another."""

@@ -9,6 +9,7 @@ import logging
 import re
 import zlib
 from collections.abc import Iterable, Iterator
+from copy import copy
 from itertools import chain, islice
 from pathlib import Path
 from typing import IO, cast
@@ -47,7 +48,7 @@ class Table:
         self.options = options
         self.separator: str | None = None  # stays None for JSON, xlsx and Parquet
         self.bytes_read = 0  # for showing progress
-        self.header = Row(0, [])  # the reader sets this once it has found the header
+        self.header = Row(0, [])
         self.first_rows: list[Row] = []
         self._decoder = Decoder(self.name, options.encoding)
         self._warned_of_encoding = False
@@ -57,13 +58,25 @@ class Table:
         if not self.first_rows:
             raise InputError(f"{self.name}: is empty")
 
+    def set_header(self, header: Row) -> None:
+        """Take a row as the header. The data starts below it, and errors quote its titles."""
+        self.header = header
+
+    def part(self, header: Row, rows: list[Row]) -> "Table":
+        """Return one of the several tables in a file, with its own header and sample of rows."""
+        part = copy(self)
+        part.header = header
+        part.first_rows = rows
+        return part
+
     def batches(self, after: int = -1) -> Iterator[RowBatch]:
         """Read the file from its start, and yield the rows that come after line `after`."""
         try:
             with self._open() as raw:
                 for batch in self._read_batches(raw):
                     self.bytes_read = raw.tell()
-                    if (rest := batch.after(after)).lines:
+                    rest = batch.after(after)
+                    if rest.lines:
                         yield rest
         except (OSError, EOFError, zlib.error) as error:
             raise unreadable(self.name, error) from None
@@ -83,7 +96,9 @@ class Table:
         if column is None:
             return location
         title = self.header.cell(column)
-        return f"{location}, column {repr(title[:40]) if title else column + 1}"
+        if title:
+            return f"{location}, column {title[:40]!r}"
+        return f"{location}, column {column + 1}"
 
     def error(self, line: int, column: int | None, cause: object) -> InputError:
         """Build an error that gives a place in the file and what is wrong there."""
@@ -168,7 +183,9 @@ class Table:
             end = text.rfind("\n") + 1
             if end:
                 yield partial_line + text[:end]
-            partial_line = text[end:] if end else partial_line + text
+                partial_line = text[end:]
+            else:
+                partial_line += text
             if len(partial_line) > _LONGEST_LINE:
                 raise InputError(f"{self.name}: has a line of over {_LONGEST_LINE >> 20} MB")
         if partial_line:
@@ -185,4 +202,6 @@ def _magic_bytes(stream: IO[bytes]) -> bytes:
 def format_names(cells: Iterable[str]) -> str:
     """Quote the first eight names that are not blank, for use in a message."""
     names = [repr(cell[:40]) for cell in islice(filter(None, cells), 9)]
-    return ", ".join([*names[:8], "..."] if len(names) > 8 else names)
+    if len(names) > 8:
+        names[8] = "..."
+    return ", ".join(names)

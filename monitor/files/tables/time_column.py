@@ -80,15 +80,17 @@ class TimeColumn:
 
         A local time that does not name exactly one instant gives IN_CLOCK_CHANGE.
         """
-        rows, places = without_repeats(cells := self._cells(batch))
+        cells = self._cells(batch)
+        rows, places = without_repeats(cells)
         cells = take(cells, rows)
         times = self._read_common_formats(cells, batch.lines[0])
-        if len(unread := np.flatnonzero(times == NEVER)):
-            times[unread] = self._read_any_format(
-                list(take(cells, unread)), [batch.lines[row] for row in rows[unread].tolist()]
-            )
+        unread = np.flatnonzero(times == NEVER)
+        if len(unread):
+            lines = [batch.lines[row] for row in rows[unread].tolist()]
+            times[unread] = self._read_any_format(list(take(cells, unread)), lines)
         if self._first_without_zone and not self.only_dates:
-            raise self._missing_zone_error(*self._first_without_zone)
+            line, text = self._first_without_zone
+            raise self._missing_zone_error(line, text)
         return times[places]
 
     def _read_common_formats(self, cells: Sequence[str], line: int) -> Ints:
@@ -97,27 +99,39 @@ class TimeColumn:
         Cells that this does not read are NEVER in the result.
         """
         if self._holds_early_epoch_seconds:
-            seconds = [int(cell) if _SECONDS.fullmatch(cell.strip()) else None for cell in cells]
-            self.only_dates &= not any(count and count * SECOND % DAY for count in seconds)
-            return np.array([NEVER if count is None else count * SECOND for count in seconds])
+            return self._read_early_epoch_seconds(cells)
         if not self._zone and re.fullmatch(r"\d{4}-\d\d-\d\d", cells[0]):
             self._first_without_zone = self._first_without_zone or (line, cells[0])
             return from_rfc3339([cell + "T00:00:00Z" for cell in cells])
         first = self.parse_cell(cells[0], line)
-        if first and self.stated_offset is None:
+        if not first:
+            return np.full(len(cells), NEVER)
+        if self.stated_offset is None:
             self.stated_offset = first.offset
-        if first and first.local_time % DAY and (first.offset is not None or self._zone):
+        has_zone = first.offset is not None or self._zone is not None
+        if has_zone and first.local_time % DAY:
             self.only_dates = False
-        if first and not self.only_dates:
-            if EPOCH_NUMBER.fullmatch(cells[0]):
-                with suppress(ValueError, OverflowError):
-                    values = np.array(list(cells), float if "." in cells[0] else "i8")
-                    return np.where(values >= 10**8, from_epoch(values), NEVER)
-            elif first.offset is not None:
-                return from_rfc3339(cells)
-            elif self._zone:
-                return _local_to_utc(from_rfc3339([cell + "Z" for cell in cells]), self._zone)
+        if self.only_dates:
+            return np.full(len(cells), NEVER)
+        return self._read_instants(cells, first)
+
+    def _read_instants(self, cells: Sequence[str], first: ParsedTime) -> Ints:
+        """Convert the cells that are written as the first one is, which has a time of day."""
+        if EPOCH_NUMBER.fullmatch(cells[0]):
+            with suppress(ValueError, OverflowError):
+                values = np.array(list(cells), float if "." in cells[0] else "i8")
+                return np.where(values >= 10**8, from_epoch(values), NEVER)
+        elif first.offset is not None:
+            return from_rfc3339(cells)
+        elif self._zone:
+            return _local_to_utc(from_rfc3339([cell + "Z" for cell in cells]), self._zone)
         return np.full(len(cells), NEVER)
+
+    def _read_early_epoch_seconds(self, cells: Sequence[str]) -> Ints:
+        seconds = [int(cell) if _SECONDS.fullmatch(cell.strip()) else None for cell in cells]
+        if any(count * SECOND % DAY for count in seconds if count is not None):
+            self.only_dates = False
+        return np.array([NEVER if count is None else count * SECOND for count in seconds])
 
     @cached_property
     def _holds_early_epoch_seconds(self) -> bool:
@@ -126,14 +140,18 @@ class TimeColumn:
         Such a count is negative, or short enough to pass for a date, so one cell cannot show it.
         The counts must be in order, and either be whole minutes or reach the usual nine digits.
         """
-        cells = self.table.sample(self.columns[0]) if len(self.columns) == 1 else []
+        if len(self.columns) != 1:
+            return False
+        cells = self.table.sample(self.columns[0])
         counts = np.array([int(cell) for cell in cells if _SECONDS.fullmatch(cell)], np.int64)
+        early_counts_needed = 2 if (counts < 0).any() else 3
+        if len(set(counts[counts < 10**8])) < early_counts_needed:
+            return False
         steps = np.diff(counts)
-        return bool(
-            len(set(counts[counts < 10**8])) > 2 - (counts < 0).any()
-            and ((steps >= 0).all() or (steps <= 0).all())
-            and (not (counts % 60).any() or abs(counts).max() >= 10**8)
-        )
+        is_in_order = (steps >= 0).all() or (steps <= 0).all()
+        are_whole_minutes = not (counts % 60).any()
+        reach_nine_digits = abs(counts).max() >= 10**8
+        return bool(is_in_order and (are_whole_minutes or reach_nine_digits))
 
     def _read_any_format(self, cells: list[str], lines: list[int]) -> Ints:
         """Convert the cells one by one, which is slower but accepts every format."""
@@ -144,12 +162,14 @@ class TimeColumn:
         naive = np.array([parsed.offset is None for parsed in parsed_cells])
         if not self._zone and naive.any():
             self._truncate_to_dates(local_times, naive, cells, lines)
-        self.only_dates &= not (local_times[local_times != NEVER] % DAY).any()
+        if (local_times[local_times != NEVER] % DAY).any():
+            self.only_dates = False
         times: Ints = local_times - np.array([parsed.offset or 0 for parsed in parsed_cells])
         if self._zone:
             times[naive] = _local_to_utc(local_times[naive], self._zone)
         if self.only_dates:
-            self.has_offsets |= bool((local_times != times).any())
+            if (local_times != times).any():
+                self.has_offsets = True
             self.largest_offset = max(self.largest_offset, int((local_times - times).max()))
         return times
 
@@ -227,7 +247,8 @@ def _local_to_utc(local_times: Ints, zone: ZoneInfo) -> Ints:
         return np.array(offsets, "m8[ns]").view(np.int64)[index]
 
     # The offsets before and after a change of the clocks differ only for a time within it.
-    before, after = utc_offsets(fold=0), utc_offsets(fold=1)
+    before = utc_offsets(fold=0)
+    after = utc_offsets(fold=1)
     # Midnight is accepted even within a change, because it may stand for the date.
     times = np.where(
         (before == after) | (local_times % DAY == 0), local_times - before, IN_CLOCK_CHANGE

@@ -50,7 +50,8 @@ def json_records(
                 f"{name}, line {line + getattr(error, 'lineno', 1) - 1}: is not JSON with one"
                 f" object a line, or one array of objects: {getattr(error, 'msg', error)}"
             ) from None
-        for record in value if isinstance(value, list) else [value]:
+        records = value if isinstance(value, list) else [value]
+        for record in records:
             if not isinstance(record, dict):
                 raise InputError(f"{name}, line {line}: {str(record)[:40]} is not a JSON object")
             yield line, record
@@ -72,9 +73,9 @@ def read_xlsx(name: str, stream: IO[bytes], warn: bool) -> Iterator[RowBatch]:
         with warnings.catch_warnings(action="ignore"):
             workbook = openpyxl.load_workbook(stream, read_only=True, data_only=True)
         with closing(workbook):
-            sheets = [
-                sheet for sheet in workbook.worksheets if _holds_table(sheet)
-            ] or workbook.worksheets
+            sheets = [sheet for sheet in workbook.worksheets if _holds_table(sheet)]
+            if not sheets:
+                sheets = workbook.worksheets
             if warn and len(sheets) > 1:
                 log.warning("%s: of %d sheets, only %r is read", name, len(sheets), sheets[0].title)
             rows = ([_cell_text(cell) for cell in row] for row in sheets[0].rows)

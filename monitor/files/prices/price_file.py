@@ -1,0 +1,24 @@
+"""What reading a price file gives."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from monitor.files.prices.records import Records
+
+
+@dataclass(frozen=True, slots=True)
+class PriceFile:
+    """A price file that has been read: a summary of it, and access to its ticks."""
+
+    name: str
+    symbols: list[str]
+    count: int  # the number of ticks
+    first: int  # the time of the earliest tick
+    last: int  # the time of the latest tick
+    dated: bool  # the times are dates, each at 00:00 UTC
+    spacing: int  # the typical gap between a symbol's distinct times; 0 if no symbol has two
+    adjusted: bool  # the prices are adjusted closes
+    raw_scale: dict[str, float]  # the raw close over the adjusted one, on each symbol's latest row
+    written: int  # when the file was last written
+    # read(offset, count) returns that many records in time order, or as many as are left.
+    read: Callable[[int, int], Records] = field(repr=False, compare=False)
