@@ -42,20 +42,21 @@ def messages(
     origin: tuple[int, float] | None = None  # the first period's start, and when it was sent
     for start, group in _group_by_period(stream, period):
         if speed:
-            origin = origin or (start, time.monotonic())
+            if origin is None:
+                origin = (start, time.monotonic())
             first_start, first_sent = origin
             due = first_sent + (start - first_start) / SECOND / speed
             time.sleep(max(due - time.monotonic(), 0))
         if topic_per_symbol and batch == 1:
-            yield from (_encode_message(topic, [tick]) for tick in group)
+            for tick in group:
+                yield _encode_message(topic, [tick])
             continue
         by_topic = defaultdict(list)
         for tick in group:
             by_topic[tick.symbol if topic_per_symbol else None].append(tick)
         for ticks in by_topic.values():
-            yield from (
-                _encode_message(topic, ticks[i : i + batch]) for i in range(0, len(ticks), batch)
-            )
+            for first in range(0, len(ticks), batch):
+                yield _encode_message(topic, ticks[first : first + batch])
 
 
 def _encode_message(topic: str, ticks: list[_Tick]) -> tuple[str, bytes]:
@@ -71,7 +72,8 @@ def _group_by_period(
     A period shorter than a second never crosses from one second into the next.
     """
     if period is None:
-        yield from ((0, _to_structs(ticks)) for ticks in stream)
+        for ticks in stream:
+            yield 0, _to_structs(ticks)
         return
     timed = (
         pair

@@ -20,7 +20,8 @@ BETAS = {
     "SIM-POWER": 0.4,
     "SIM-GOLD": -0.2,
 }
-FUTURE, MULTIPLIER = "SIM-FUTURE", 5
+FUTURE = "SIM-FUTURE"
+MULTIPLIER = 5
 PORTFOLIO = "growth"
 BAR = SECOND // 4
 WINDOW = 240
@@ -100,9 +101,9 @@ class Simulator:
             for symbol, weight in weights.items()
             if weight
         }
-        cash = round(
-            _NAV - sum(quantity * prices[symbol] for symbol, quantity in shares.items()), 2
-        )
-        future = {"quantity": contracts, "type": "future", "multiplier": MULTIPLIER}
-        book = {"positions": shares | ({FUTURE: future} if contracts else {}), "cash": cash}
+        invested = sum(quantity * prices[symbol] for symbol, quantity in shares.items())
+        positions: dict[str, object] = dict(shares)
+        if contracts:
+            positions[FUTURE] = {"quantity": contracts, "type": "future", "multiplier": MULTIPLIER}
+        book = {"positions": positions, "cash": round(_NAV - invested, 2)}
         return f"positions/{PORTFOLIO}", msgspec.json.encode(book)

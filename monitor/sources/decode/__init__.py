@@ -1,1 +1,1 @@
-"""Decodes the payloads of MQTT messages into the core's events."""
+"""Decodes the payloads of messages into the core's events."""

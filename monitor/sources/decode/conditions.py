@@ -15,7 +15,10 @@ def on_every_tape(codes: Iterable[Code]) -> SkipTable:
     """Return a table that matches a number whether or not the feed quotes it."""
     table: set[Code] = set()
     for code in codes:
-        table |= {code, str(code), int(code) if str(code).isdecimal() else code}
+        text = str(code)
+        table |= {code, text}
+        if text.isdecimal():
+            table.add(int(text))
     return {None: frozenset(table)}
 
 

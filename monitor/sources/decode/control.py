@@ -24,7 +24,9 @@ MAX_SPLIT = 1e6
 _TINY = 1e-12
 _TERM_CHOICES = {"type": get_args(Kind), "right": get_args(Right)}
 _TERM_RANGES = {
-    **dict.fromkeys(("multiplier", "strike", "price"), (_TINY, MAX_AMOUNT)),
+    "multiplier": (_TINY, MAX_AMOUNT),
+    "strike": (_TINY, MAX_AMOUNT),
+    "price": (_TINY, MAX_AMOUNT),
     "value": (-MAX_AMOUNT, MAX_AMOUNT),
     "volatility": (1e-4, 10),
     "delta": (-1, 1),
@@ -39,22 +41,13 @@ def decode_book(payload: bytes) -> Book:
     if weighted == ("positions" in book):
         raise InputError("a book needs either positions or weights, and not both")
     key = "weights" if weighted else "positions"
-    if not isinstance(book[key], dict):
-        raise InputError(
-            f'{key} must be an object such as {{"AAPL": 1}}, not {short_repr(book[key])}'
-        )
-    holdings: dict[str, float] = {}
-    terms = {}
-    for spelling, amount in book[key].items():
-        if (symbol := normalise(spelling)) in holdings:
-            raise InputError(f"{key} has {symbol} twice")
-        if isinstance(amount, dict) and not weighted:
-            terms[symbol], amount = _parse_terms(amount, symbol), amount.get("quantity")
-        holdings[symbol] = _parse_number(amount, f"{symbol} in {key}")
-    cash, by_currency = book.get("cash", 0), {}
-    if isinstance(cash, dict):
-        cash, by_currency = 0, _parse_by_currency(cash, "cash", -MAX_AMOUNT)
-    cash = _parse_number(cash, "cash")
+    holdings, terms = _parse_holdings(book[key], key)
+    cash = 0.0
+    by_currency = {}
+    if isinstance(book.get("cash"), dict):
+        by_currency = _parse_by_currency(book["cash"], "cash", -MAX_AMOUNT)
+    elif "cash" in book:
+        cash = _parse_number(book["cash"], "cash")
     if weighted and (cash or by_currency):
         raise InputError("cash goes with positions: with weights, it is what they leave over")
     as_of = _parse_time(book["timestamp"]) if "timestamp" in book else None
@@ -62,32 +55,56 @@ def decode_book(payload: bytes) -> Book:
     return Book(holdings, weighted, cash, as_of, terms, by_currency, rates)
 
 
+def _parse_holdings(value: object, key: str) -> tuple[dict[str, float], dict[str, Terms]]:
+    """Read a book's "positions" or "weights". Return the amounts, and any terms that are given."""
+    if not isinstance(value, dict):
+        raise InputError(f'{key} must be an object such as {{"AAPL": 1}}, not {short_repr(value)}')
+    holdings: dict[str, float] = {}
+    terms = {}
+    for spelling, amount in value.items():
+        symbol = normalise(spelling)
+        if symbol in holdings:
+            raise InputError(f"{key} has {symbol} twice")
+        if isinstance(amount, dict) and key == "positions":
+            terms[symbol] = _parse_terms(amount, symbol)
+            amount = amount.get("quantity")
+        holdings[symbol] = _parse_number(amount, f"{symbol} in {key}")
+    return holdings, terms
+
+
 def _parse_terms(holding: dict[str, object], symbol: str) -> Terms:
     """Read a holding such as `{"quantity": -2, "type": "future", "multiplier": 50}`."""
     _check_object(holding, f"the holding {symbol}", ("quantity", *vars(Terms())))
-    terms: dict[str, Any] = {}
-    for key, value in holding.items():
-        try:
-            if key in _TERM_RANGES:
-                terms[key] = _parse_number(value, key, *_TERM_RANGES[key])
-            elif key == "expiry":
-                terms[key] = _parse_date(value)
-            elif key in _TERM_CHOICES and value in _TERM_CHOICES[key]:
-                terms[key] = value
-            elif key in ("currency", "underlying") and isinstance(value, str):
-                terms[key] = parse_currency(value) if key == "currency" else normalise(value)
-            elif key != "quantity":
-                allowed = " or ".join(_TERM_CHOICES.get(key, ["a text"]))
-                raise InputError(f"{key} must be {allowed}, not {short_repr(value)}")
-        except InputError as error:
-            raise InputError(f"{symbol}: {error}") from None
+    try:
+        terms = {key: _parse_term(key, holding[key]) for key in holding if key != "quantity"}
+    except InputError as error:
+        raise InputError(f"{symbol}: {error}") from None
     return Terms(**terms)
+
+
+def _parse_term(key: str, value: object) -> Any:
+    if key in _TERM_RANGES:
+        low, high = _TERM_RANGES[key]
+        return _parse_number(value, key, low, high)
+    if key == "expiry":
+        return _parse_date(value)
+    if key in _TERM_CHOICES and value in _TERM_CHOICES[key]:
+        return value
+    if key == "currency" and isinstance(value, str):
+        return parse_currency(value)
+    if key == "underlying" and isinstance(value, str):
+        return normalise(value)
+    allowed = " or ".join(_TERM_CHOICES.get(key, ["a text"]))
+    raise InputError(f"{key} must be {allowed}, not {short_repr(value)}")
 
 
 def _parse_by_currency(value: object, name: str, low: float) -> dict[str, float]:
     if not isinstance(value, dict):
         raise InputError(f'{name} must be an object such as {{"EUR": 1.08}}')
-    amounts = {parse_currency(k): _parse_number(v, f"{k} in {name}", low) for k, v in value.items()}
+    amounts = {
+        parse_currency(code): _parse_number(amount, f"{code} in {name}", low)
+        for code, amount in value.items()
+    }
     if len(amounts) < len(value):
         raise InputError(f"{name} has a currency twice")
     return amounts
@@ -110,9 +127,8 @@ def decode_actions(payload: bytes) -> list[Action]:
 def _parse_action(item: object) -> Action:
     action = _check_object(item, "an action", ("symbol", "date", "split", "dividend", "rename"))
     is_rename = "rename" in action
-    if not {"symbol", "date"} <= action.keys() or is_rename == bool(
-        {"split", "dividend"} & action.keys()
-    ):
+    has_amount = "split" in action or "dividend" in action
+    if "symbol" not in action or "date" not in action or is_rename == has_amount:
         raise InputError(
             "an action needs a symbol, a date, and a split or a dividend, or else a rename"
         )
@@ -120,7 +136,8 @@ def _parse_action(item: object) -> Action:
         if type(action.get(key, "")) not in (str, int):
             raise InputError(f"{key} must be a text, not {short_repr(action[key])}")
     symbol = normalise(str(action["symbol"]))
-    if (rename := normalise(str(action["rename"])) if is_rename else None) == symbol:
+    rename = normalise(str(action["rename"])) if is_rename else None
+    if rename == symbol:
         raise InputError(f"{symbol} cannot be renamed to itself")
     return Action(
         symbol,
@@ -144,7 +161,8 @@ def _parse_json(payload: bytes) -> object:
 
 def _dict_without_duplicates(pairs: list[tuple[str, object]]) -> dict[str, object]:
     """Build a JSON object, refusing a repeated key where json.loads would keep the last value."""
-    if len(fields := dict(pairs)) < len(pairs):
+    fields = dict(pairs)
+    if len(fields) < len(pairs):
         [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
         raise InputError(f"the key {short_repr(key)} appears twice")
     return fields
@@ -162,7 +180,8 @@ def _check_object(value: object, name: str, keys: tuple[str, ...]) -> dict[str, 
 def _parse_number(
     value: object, name: str, low: float = -MAX_AMOUNT, high: float = MAX_AMOUNT
 ) -> float:
-    if (amount := to_number(value)) is None or not low <= amount <= high:
+    amount = to_number(value)
+    if amount is None or not low <= amount <= high:
         raise InputError(
             f"{name} must be a number from {low:g} to {high:g}, not {short_repr(value)}"
         )
@@ -170,7 +189,8 @@ def _parse_number(
 
 
 def _parse_time(value: object) -> int:
-    if (time := int(from_json([value])[0])) == NEVER:
+    time = int(from_json([value])[0])
+    if time == NEVER:
         raise InputError(
             f"timestamp must be RFC 3339 with a zone, or an epoch number, not {short_repr(value)}"
         )
@@ -178,9 +198,11 @@ def _parse_time(value: object) -> int:
 
 
 def _parse_date(value: object) -> date:
-    with suppress(ValueError):
-        if isinstance(value, str) and 1900 <= (day := date.fromisoformat(value)).year < 2100:
-            return day
+    if isinstance(value, str):
+        with suppress(ValueError):
+            day = date.fromisoformat(value)
+            if 1900 <= day.year < 2100:
+                return day
     raise InputError(
         f'date must be such as "2024-06-10", from 1900 to 2099, not {short_repr(value)}'
     )

@@ -24,24 +24,34 @@ def build_fast_decoder(format: FeedFormat) -> Callable[[bytes], Any]:
     first = next(iter(layouts.values()))
     # Without a tagged union only one layout can be read, so it is the first: that of the trades.
     values = tuple(value for value, layout in layouts.items() if layout == first)
-    type_field: list[Any] = [("type", Literal[values])] if format.type else []
+    if format.envelope is not None:
+        return _envelope_decoder(format, first, values)
 
-    shape: Any
-    if format.envelope is None:
-        if len(values) == len(layouts):
-            row = _row_class(format, first, type_field)
-        else:
-            tagged = (_row_class(format, layout, [], value) for value, layout in layouts.items())
-            row = reduce(or_, tagged)
-        shape = list[row] | row  # type: ignore[valid-type]
-        if format.takes_bare_prices:
-            shape |= float
-        return msgspec.json.Decoder(shape, strict=False).decode
+    if len(values) == len(layouts):
+        type_field: list[Any] = [("type", Literal[values])] if format.type else []
+        row = _row_class(format, first, type_field)
+    else:
+        tagged = (_row_class(format, layout, [], value) for value, layout in layouts.items())
+        row = reduce(or_, tagged)
+    shape: Any = list[row] | row  # type: ignore[valid-type]
+    if format.takes_bare_prices:
+        shape |= float
+    return msgspec.json.Decoder(shape, strict=False).decode
 
-    if format.type and "." not in format.type:
-        type_field = [("type", Literal[values], None)]
-    row = _row_class(format, first, type_field)
-    shape = msgspec.defstruct(
+
+def _envelope_decoder(
+    format: FeedFormat, layout: ItemLayout, type_values: tuple[str | None, ...]
+) -> Callable[[bytes], Any]:
+    """Return a function that takes the items of one layout out of their envelope."""
+    type_field: list[Any]
+    if not format.type:
+        type_field = []
+    elif "." in format.type:
+        type_field = [("type", Literal[type_values])]
+    else:  # The type may be in the envelope or in each item, so it is optional in both.
+        type_field = [("type", Literal[type_values], None)]
+    row = _row_class(format, layout, type_field)
+    shape: Any = msgspec.defstruct(
         "Envelope",
         [("items", list[row] | row), *type_field],  # type: ignore[valid-type]
         rename={"items": format.envelope, "type": format.type}.get,
@@ -66,7 +76,8 @@ def _row_class(
     format: FeedFormat, layout: ItemLayout, extra: list[Any], tag: str | None = None
 ) -> Any:
     """Build a struct with the layout's fields. The rest of a row's are constants of the class."""
-    fields, constants = list(extra), {}
+    fields = list(extra)
+    constants = {}
     for field in _ROW_FIELDS:
         annotation = _JSON_TYPES.get(field.name, field.type)
         if field.name not in layout.names:

@@ -28,8 +28,18 @@ _KINDS = {
     "corrections": CORRECTION,
 }
 _FIELD_KEYS = (
-    *("symbol", "price", "timestamp", "envelope", "type"),
-    *("close", "bid", "ask", "conditions", "id", "exchange", "original_id"),
+    "symbol",
+    "price",
+    "timestamp",
+    "envelope",
+    "type",
+    "close",
+    "bid",
+    "ask",
+    "conditions",
+    "id",
+    "exchange",
+    "original_id",
 )
 _KEYS = (*_FIELD_KEYS, *_KINDS, "skip")
 
@@ -71,26 +81,34 @@ def parse_format(value: object) -> FeedFormat:
             if type_value in layouts and layouts[type_value].kind != kind:
                 raise InputError(f"{type_value!r} is in {key} and in another list of types")
             layouts[type_value] = _layout(kind, table)
+    if not layouts:
+        layouts[None] = _layout(QUOTE if "bid" in table else TRADE, table)
     return FeedFormat(
-        layouts or {None: _layout(QUOTE if "bid" in table else TRADE, table)},
-        table.get("type"),
-        table.get("envelope"),
-        on_every_tape(table["skip"]) if "skip" in table else {},
+        layouts,
+        type=table.get("type"),
+        envelope=table.get("envelope"),
+        skip=on_every_tape(table["skip"]) if "skip" in table else {},
     )
 
 
 def _check_entry(key: str, entry: Any) -> None:
     if key in _FIELD_KEYS:
-        is_printable = isinstance(entry, str) and entry and entry.isprintable()
-        if not is_printable or {'"', "\\"} & set(entry):
+        if not _is_field_name(entry):
             raise InputError(f"{key} must be the name of a JSON field, not {entry!r}")
     elif key in _KINDS:
         if not _is_list_of(entry, str):
             raise InputError(f'{key} must be a list of texts such as ["{key[:-1]}"], not {entry!r}')
-    elif key != "skip":
+    elif key == "skip":
+        if not (_is_list_of(entry, str, int) and all(map(_is_code, entry))):
+            raise InputError(f'skip must be a list of short codes such as ["I", 37], not {entry!r}')
+    else:
         raise InputError(f"unknown key {key!r}: a format has {', '.join(_KEYS)}")
-    elif not (_is_list_of(entry, str, int) and all(map(_is_code, entry))):
-        raise InputError(f'skip must be a list of short codes such as ["I", 37], not {entry!r}')
+
+
+def _is_field_name(value: object) -> bool:
+    if not isinstance(value, str) or not value:
+        return False
+    return value.isprintable() and '"' not in value and "\\" not in value
 
 
 def _is_code(value: object) -> bool:

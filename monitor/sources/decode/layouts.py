@@ -10,8 +10,11 @@ import msgspec
 from monitor.core.base.events import MAX_PRICE, MIN_PRICE, PriceKind
 
 # These are the kinds of item. Those that give a price are numbered as their `PriceKind` is.
-TRADE, BAR, QUOTE = int(PriceKind.TRADE), int(PriceKind.BAR), int(PriceKind.QUOTE)
-CANCEL, CORRECTION = len(PriceKind), len(PriceKind) + 1
+TRADE = int(PriceKind.TRADE)
+BAR = int(PriceKind.BAR)
+QUOTE = int(PriceKind.QUOTE)
+CANCEL = len(PriceKind)
+CORRECTION = len(PriceKind) + 1
 
 MAX_LABEL_LENGTH = 40  # A type or a code is at most this long when it is reported as ignored.
 
@@ -39,7 +42,8 @@ class ItemRow(msgspec.Struct, gc=False):
 
 def mid(quote: ItemRow) -> float:
     """Return a quote's midpoint, or NaN if a side is missing, out of range or crossed."""
-    bid, ask = quote.bid, quote.ask
+    bid = quote.bid
+    ask = quote.ask
     return (bid + ask) / 2 if MIN_PRICE <= bid <= ask <= MAX_PRICE else nan
 
 

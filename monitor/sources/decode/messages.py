@@ -100,13 +100,14 @@ class TickDecoder:
     ) -> None:
         self.topic_symbols = TopicSymbols()
         self._format = format
-        self._on_reject, self._ignore = reject, ignore
+        self._on_reject = reject
+        self._ignore = ignore
         self._max_bytes = max_bytes
         self._max_ticks = max_ticks
         self._decode_fast_path = build_fast_decoder(format)
         self._takes_bare_prices = format.takes_bare_prices
         self._only_trades = format.kinds == {TRADE}
-        self._has_sources = len(format.kinds & {TRADE, BAR, QUOTE}) > 1
+        self._has_several_price_kinds = len(format.kinds & {TRADE, BAR, QUOTE}) > 1
         self._trade_ids = TradeIds() if format.kinds & {CANCEL, CORRECTION} else None
 
     def decode(self, messages: Sequence[Message], now: int) -> list[Ticks | TradeCorrection]:
@@ -126,18 +127,33 @@ class TickDecoder:
             return messages[bisect_right(ends, index)]
 
         if self._only_trades and not self._format.skip:
-            return [*_unless_empty(*self._columns(rows, message_of, now))]
+            ticks, valid = self._columns(rows, message_of, now)
+            return [*_unless_empty(ticks, valid)]
 
         kinds = np.full(len(rows), TRADE, np.int64)
         if not self._only_trades:
             kinds[:] = np.frombuffer(bytes([row.kind for row in rows]), np.uint8)
-        if not (kept := screen(rows, kinds, self._format, self._ignore)).all():
-            rows, kinds = list(compress(rows, kept.tobytes())), kinds[kept]
+        kept = screen(rows, kinds, self._format, self._ignore)
+        if not kept.all():
+            rows = list(compress(rows, kept.tobytes()))
+            kinds = kinds[kept]
             ends[:] = np.append(0, kept.cumsum())[ends].tolist()
         ticks, valid = self._columns(rows, message_of, now)
         ids = self._trade_ids.of_rows(ticks.symbols, rows) if self._trade_ids else None
-        ticks = replace(ticks, sources=kinds if self._has_sources else None, trade_ids=ids)
+        ticks = replace(
+            ticks, sources=kinds if self._has_several_price_kinds else None, trade_ids=ids
+        )
+        return self._split_at_corrections(ticks, valid, rows, kinds, message_of)
 
+    def _split_at_corrections(
+        self,
+        ticks: Ticks,
+        valid: Bools,
+        rows: list[ItemRow],
+        kinds: Ints,
+        message_of: Callable[[int], Message],
+    ) -> list[Ticks | TradeCorrection]:
+        """Return each valid cancel or correction, with the valid ticks before and after it."""
         events: list[Ticks | TradeCorrection] = []
         start = 0
         for index in (valid & (kinds >= CANCEL)).nonzero()[0].tolist():
@@ -147,32 +163,20 @@ class TickDecoder:
                 self._reject("bad_tick", message_of(index), str(error))
                 valid[index] = False
             else:
-                before, start = slice(start, index), index + 1
-                events += [*_unless_empty(ticks.select(before), valid[before]), correction]
-        return [*events, *_unless_empty(ticks.select(slice(start, None)), valid[start:])]
+                before = slice(start, index)
+                events += _unless_empty(ticks.select(before), valid[before])
+                events.append(correction)
+                start = index + 1
+        rest = slice(start, None)
+        events += _unless_empty(ticks.select(rest), valid[rest])
+        return events
 
     def _columns(
         self, rows: list[ItemRow], message_of: Callable[[int], Message], now: int
     ) -> tuple[Ticks, Bools]:
         """Return a tick for every row, and which of them are valid. The others are rejected."""
-        # A tick with no symbol takes the last level of its topic.
-        symbols = [row.symbol for row in rows]
-        ambiguous: dict[int, str] = {}
-        if not all(symbols):
-            for index, symbol in enumerate(symbols):
-                if symbol is None:
-                    try:
-                        symbols[index] = self.topic_symbols.symbol(message_of(index).topic)
-                    except InputError as error:
-                        symbols[index], ambiguous[index] = "", str(error)
-
-        # A tick with no timestamp takes its time of arrival, unless it was retained, in which case
-        # its age is unknown.
-        times = from_json([row.timestamp for row in rows])
-        for index in (times == NEVER).nonzero()[0].tolist():
-            if rows[index].timestamp is None and not (message := message_of(index)).retained:
-                times[index] = message.received
-
+        symbols, ambiguous = self._symbols(rows, message_of)
+        times = _times(rows, message_of)
         prices = np.fromiter([row.price for row in rows], np.float64, len(rows))
         valid_price = _is_price(prices)
         valid = valid_price & _is_time(times, now)
@@ -193,9 +197,30 @@ class TickDecoder:
                 self._reject("bad_timestamp", message_of(index), [symbols[index], row.timestamp])
         return Ticks(symbols, times, prices, now), valid
 
+    def _symbols(
+        self, rows: list[ItemRow], message_of: Callable[[int], Message]
+    ) -> tuple[list[str], dict[int, str]]:
+        """Return each row's symbol. A row with none takes the last level of its topic.
+
+        Also return, by the index of each row whose topic is ambiguous, the cause.
+        """
+        symbols = [row.symbol for row in rows]
+        ambiguous: dict[int, str] = {}
+        if all(symbols):
+            return symbols, ambiguous
+        for index, symbol in enumerate(symbols):
+            if symbol is None:
+                try:
+                    symbols[index] = self.topic_symbols.symbol(message_of(index).topic)
+                except InputError as error:
+                    symbols[index] = ""
+                    ambiguous[index] = str(error)
+        return symbols, ambiguous
+
     def _correction(self, row: ItemRow, kind: int, ticks: Ticks, index: int) -> TradeCorrection:
         """Return the event of a cancel or a correction, whose checked values are at `index`."""
-        symbol, time = normalise(ticks.symbols[index]), int(ticks.times[index])
+        symbol = normalise(ticks.symbols[index])
+        time = int(ticks.times[index])
         if row.id is None or self._trade_ids is None:
             raise InputError(f"a cancel or correction of {symbol} names no trade")
         ids = self._trade_ids.of([symbol] * 2, [row.exchange] * 2, [row.id, row.new_id])
@@ -206,18 +231,18 @@ class TickDecoder:
 
     def _read_uniform_path(self, messages: Sequence[Message], now: int) -> Ticks | None:
         """Return all the messages' ticks, or None if any of them needs another path."""
-        format, payloads = self._format, [message.payload for message in messages]
+        format = self._format
+        payloads = [message.payload for message in messages]
         if format.type or format.envelope or format.skip or not self._only_trades:
             return None
-        if (
-            sum(map(len, payloads)) < _MIN_UNIFORM_BYTES
-            or max(map(len, payloads)) > self._max_bytes
-        ):
+        sizes = list(map(len, payloads))
+        if sum(sizes) < _MIN_UNIFORM_BYTES or max(sizes) > self._max_bytes:
             return None
         ticks = read_uniform(payloads, format.layouts[None].names, now)
         if not ticks or len(ticks.symbols) > self._max_ticks:
             return None
-        return ticks if (_is_price(ticks.prices) & _is_time(ticks.times, now)).all() else None
+        valid = _is_price(ticks.prices) & _is_time(ticks.times, now)
+        return ticks if valid.all() else None
 
     def _read_message(self, message: Message) -> Sequence[ItemRow]:
         """Return a message's rows, by the fast path if it can be used."""
@@ -246,7 +271,8 @@ class TickDecoder:
             document = parse_json(message.payload)
         except ValueError:
             return self._reject("bad_json", message, message.payload[:80])
-        if self._takes_bare_prices and (price := to_number(document)) is not None:
+        price = to_number(document) if self._takes_bare_prices else None
+        if price is not None:
             return [ItemRow(price)]
         found = list(islice(items(self._format, document), self._max_ticks + 1))
         if len(found) > self._max_ticks:
@@ -267,6 +293,21 @@ class TickDecoder:
         return ()
 
 
+def _times(rows: list[ItemRow], message_of: Callable[[int], Message]) -> Ints:
+    """Return each row's time, or NEVER if it has no valid one.
+
+    A row with no timestamp takes its time of arrival, unless it was retained, in which case its age
+    is unknown.
+    """
+    times = from_json([row.timestamp for row in rows])
+    for index in (times == NEVER).nonzero()[0].tolist():
+        if rows[index].timestamp is None:
+            message = message_of(index)
+            if not message.retained:
+                times[index] = message.received
+    return times
+
+
 def _is_price(prices: Floats) -> Bools:
     return (prices >= MIN_PRICE) & (prices <= MAX_PRICE)
 
@@ -277,5 +318,6 @@ def _is_time(times: Ints, now: int) -> Bools:
 
 def _unless_empty(ticks: Ticks, valid: Bools) -> list[Ticks]:
     """Return the valid ticks as one event, or no event if there are none."""
-    ticks = ticks if valid.all() else ticks.select(valid)
+    if not valid.all():
+        ticks = ticks.select(valid)
     return [ticks] if ticks.symbols else []

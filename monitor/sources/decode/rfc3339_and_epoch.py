@@ -105,13 +105,15 @@ def from_json(values: Sequence[Any]) -> Ints:
 
 def _parse_quoted_epoch(text: str) -> float | None:
     """Return the epoch number in a text, as an exact integer if it has no fraction, or None."""
-    if not (match := _EPOCH.fullmatch(text)):
+    match = _EPOCH.fullmatch(text)
+    if not match:
         return None
     return float(text) if match[1] else int(text)
 
 
 def _parse_one(text: str) -> int:
-    if not (match := _RFC3339.fullmatch(text)):
+    match = _RFC3339.fullmatch(text)
+    if not match:
         return NEVER
     minute, second, fraction, offset = match.groups("")
     try:
@@ -128,7 +130,8 @@ def _parse_one(text: str) -> int:
 def _parse_vectorised(column: StringColumn) -> Ints:
     """Read the texts that have up to nine decimals and no leap second. The rest give NEVER."""
     buffer = np.frombuffer(column.buffer, np.uint8)
-    starts, ends = column.starts, column.ends
+    starts = column.starts
+    ends = column.ends
 
     # The first 16 characters give the minute, and neighbouring texts mostly share it. So they are
     # compared as two 64-bit words, and parsed once for each run of equal ones.
@@ -137,12 +140,14 @@ def _parse_vectorised(column: StringColumn) -> Ints:
     run_starts = np.concatenate(([True], changes, [True])).nonzero()[0]
     minutes, valid = _parse_minutes(_chars_at(column, starts[run_starts[:-1]], 16))
     run_lengths = run_starts[1:] - run_starts[:-1]
-    minutes, valid = minutes.repeat(run_lengths), valid.repeat(run_lengths)
+    minutes = minutes.repeat(run_lengths)
+    valid = valid.repeat(run_lengths)
 
     # The zone is at the end, and the decimals fill what lies between the seconds and the zone.
     # A text with no decimal point has a count of -1.
     decimals = ends - starts - len("2025-03-03T15:00:01.Z")
-    if not (utc := buffer[ends - 1] | _LOWER_CASE == ord("z")).all():
+    utc = (buffer[ends - 1] | _LOWER_CASE) == ord("z")
+    if not utc.all():
         zone = _chars_at(column, np.maximum(ends - 6, 0), 6)
         sign = (zone[0] == ord("+")).astype(np.int32) - (zone[0] == ord("-"))
         hours = _digits_to_int(zone[1:3])
@@ -185,7 +190,8 @@ def _chars_at(column: StringColumn, starts: Ints, width: int) -> Chars:
 
 def _between(chars: Chars, lowest: bytes, highest: bytes) -> Bools:
     """Whether every character of each text is within the bounds given for its position."""
-    low, high = (np.frombuffer(bound, np.uint8)[:, None] for bound in (lowest, highest))
+    low = np.frombuffer(lowest, np.uint8)[:, None]
+    high = np.frombuffer(highest, np.uint8)[:, None]
     # The subtraction is unsigned, so a character below `low` wraps round to a large number.
     return np.asarray((chars - low <= high - low).all(axis=0))
 

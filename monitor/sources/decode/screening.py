@@ -23,11 +23,14 @@ def screen(
     kept = np.ones(len(rows), bool)
     for code, skipped in _skipped_trades(rows, format).items():
         kinds[skipped & (kinds == CORRECTION)] = CANCEL
-        if count := int(np.count_nonzero(trades := skipped & (kinds != CANCEL))):
+        trades = skipped & (kinds != CANCEL)
+        count = int(np.count_nonzero(trades))
+        if count:
             kept &= ~trades
             ignore("trade_condition", code, count)
     for index in (kinds == QUOTE).nonzero()[0].tolist():
-        if isnan((quote := rows[index]).price):
+        quote = rows[index]
+        if isnan(quote.price):
             kept[index] = False
             ignore("unusable_quote", "crossed" if quote.bid > quote.ask > 0 else "missing side", 1)
     return kept
@@ -40,22 +43,23 @@ def _skipped_trades(rows: Sequence[ItemRow], format: FeedFormat) -> dict[str, Bo
     # A feed has few combinations of conditions, so each is parsed once. JSON has no zero bytes.
     texts = b"\0".join([row.conditions for row in rows]).split(b"\0")
     numbers = {"": 0}  # Each code is given a number, so that NumPy can find its rows.
-    by_tape = {
-        text: {
-            tape: numbers.setdefault(code, len(numbers))
-            for tape, code in _first_skipped(text, format).items()
-        }
-        for text in set(texts)
-    }
+    by_tape: dict[bytes, dict[Code | None, int]] = {}
+    for text in set(texts):
+        by_tape[text] = {}
+        for tape, code in _first_skipped(text, format).items():
+            by_tape[text][tape] = numbers.setdefault(code, len(numbers))
     if len(numbers) == 1:
         return {}
 
     # Most combinations mean the same on every tape. The others are marked -1, and looked up again.
-    common = {text: on[None] if len(set(on.values())) == 1 else -1 for text, on in by_tape.items()}
+    common = {}
+    for text, on_tape in by_tape.items():
+        is_same_on_every_tape = len(set(on_tape.values())) == 1
+        common[text] = on_tape[None] if is_same_on_every_tape else -1
     found = np.fromiter(map(common.__getitem__, texts), np.int64, len(texts))
     for index in (found < 0).nonzero()[0].tolist():
-        on = by_tape[texts[index]]
-        found[index] = on.get(rows[index].tape, on[None])
+        on_tape = by_tape[texts[index]]
+        found[index] = on_tape.get(rows[index].tape, on_tape[None])
     return {code: found == number for code, number in numbers.items() if code}
 
 

@@ -1,7 +1,7 @@
 """Reads the items of a parsed message one by one, whatever they hold."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from monitor.sources.decode.layouts import (
@@ -34,13 +34,16 @@ def items(format: FeedFormat, document: object) -> Iterator[tuple[object, object
     Each comes with the type that it has if it has no type field of its own.
     """
     for outer in as_list(document):
-        if format.envelope and (inner := _find(outer, format.envelope)) is not _MISSING:
-            type_value = _find(outer, format.type)
-            if type_value is _MISSING or _layout_of(format, type_value):
-                for item in as_list(inner):
-                    yield item, type_value
-                continue
-        yield outer, _MISSING
+        inner = _find(outer, format.envelope) if format.envelope else _MISSING
+        if inner is _MISSING:
+            yield outer, _MISSING
+            continue
+        type_value = _find(outer, format.type)
+        if type_value is _MISSING or _layout_of(format, type_value):
+            for item in as_list(inner):
+                yield item, type_value
+        else:
+            yield outer, _MISSING
 
 
 def read_item(format: FeedFormat, item: object, outer_type: object) -> ItemRow:
@@ -48,45 +51,60 @@ def read_item(format: FeedFormat, item: object, outer_type: object) -> ItemRow:
     if not isinstance(item, dict):
         raise Rejected("bad_tick")
     layout = _layout_of_item(format, item, outer_type) if format.type else format.layouts[None]
-    names, kind = layout.names, layout.kind
+    names = layout.names
+    row = ItemRow(symbol=_read_symbol(item, names), kind=layout.kind)
 
-    if (symbol := _find(item, names["symbol"])) is _MISSING:
-        symbol = None
-    elif type(symbol) is int:
-        symbol = str(symbol)
-    elif not is_storable_text(symbol):
-        raise Rejected("bad_tick")
-    row = ItemRow(symbol=symbol, kind=kind)
-
-    if kind == QUOTE:
-        row.bid, row.ask = (to_number(_find(item, names[side])) or 0.0 for side in ("bid", "ask"))
+    if layout.kind == QUOTE:
+        row.bid = to_number(_find(item, names["bid"])) or 0.0
+        row.ask = to_number(_find(item, names["ask"])) or 0.0
         row.price = mid(row)
-    elif kind != CANCEL:
-        if (price := to_number(_find(item, names["price"]))) is None:
+    elif layout.kind != CANCEL:
+        price = to_number(_find(item, names["price"]))
+        if price is None:
             raise Rejected("bad_price")
         row.price = price
 
-    if (timestamp := _find(item, names["timestamp"])) is None:
-        raise Rejected("bad_timestamp")
-    if "end" in names:
-        row.timestamp = _earlier(timestamp, _find(item, names["end"]))
-    elif timestamp is not _MISSING:
-        row.timestamp = timestamp
-
-    if format.skip and (conditions := _find(item, names.get("conditions"))) is not _MISSING:
-        row.conditions = json.dumps(conditions).encode()
-        row.tape = _code(_find(item, names.get("tape")))
+    row.timestamp = _read_timestamp(item, names)
+    if format.skip:
+        conditions = _find(item, names.get("conditions"))
+        if conditions is not _MISSING:
+            row.conditions = json.dumps(conditions).encode()
+            row.tape = _code(_find(item, names.get("tape")))
     if "id" in names:
-        row.exchange, row.id, row.new_id = (
-            _code(_find(item, names.get(key))) for key in ("exchange", "id", "new_id")
-        )
+        row.exchange = _code(_find(item, names.get("exchange")))
+        row.id = _code(_find(item, names["id"]))
+        row.new_id = _code(_find(item, names.get("new_id")))
     return row
 
 
+def _read_symbol(item: dict[str, object], names: Mapping[str, str]) -> object:
+    """Return an item's symbol as a text, or None if it has no such field."""
+    symbol = _find(item, names["symbol"])
+    if symbol is _MISSING:
+        return None
+    if type(symbol) is int:
+        return str(symbol)
+    if not is_storable_text(symbol):
+        raise Rejected("bad_tick")
+    return symbol
+
+
+def _read_timestamp(item: dict[str, object], names: Mapping[str, str]) -> object:
+    """Return an item's timestamp as it was sent, or None if it has no such field."""
+    timestamp = _find(item, names["timestamp"])
+    if timestamp is None:
+        raise Rejected("bad_timestamp")
+    if "end" in names:
+        return _earlier(timestamp, _find(item, names["end"]))
+    return None if timestamp is _MISSING else timestamp
+
+
 def _layout_of_item(format: FeedFormat, item: dict[str, object], outer_type: object) -> ItemLayout:
-    if (type_value := _find(item, format.type)) is _MISSING:
+    type_value = _find(item, format.type)
+    if type_value is _MISSING:
         type_value = outer_type
-    if (layout := _layout_of(format, type_value)) is None:
+    layout = _layout_of(format, type_value)
+    if layout is None:
         if type_value == "error" or _is_error(item):
             raise Rejected("vendor_error")
         raise OtherType(_describe(type_value))
@@ -133,7 +151,8 @@ def _earlier(timestamp: object, end: object) -> object:
     """Return the earlier of two times as it was sent. An unreadable one counts as the earlier."""
     if timestamp is _MISSING or end is _MISSING or end is None:
         raise Rejected("bad_timestamp")
-    return (timestamp, end)[from_json([timestamp, end]).argmin()]
+    times = from_json([timestamp, end])
+    return timestamp if times[0] <= times[1] else end
 
 
 def _code(value: object) -> Code | None:

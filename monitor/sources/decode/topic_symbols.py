@@ -16,6 +16,8 @@ _MAX_REMEMBERED = 10_000
 
 
 class TopicSymbols:
+    """Finds the symbol in a topic, and remembers which topics end in a doubtful level."""
+
     def __init__(self) -> None:
         self._known: frozenset[str] = frozenset()
         self._topic_of_suffix: dict[str, str] = {}
@@ -28,7 +30,8 @@ class TopicSymbols:
         """Raises InputError instead of mixing the prices of what look like two symbols."""
         levels = topic.split("/")
         for start in range(max(len(levels) - 3, 0), len(levels) - 1):
-            if (dotted := ".".join(levels[start:])).upper() in self._known:
+            dotted = ".".join(levels[start:])
+            if dotted.upper() in self._known:
                 return dotted
         last = levels[-1]
         if len(levels) > 2 and _SUFFIX.fullmatch(last.upper()) and last.upper() not in self._known:

@@ -21,7 +21,8 @@ _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
 
 class TradeIds:
     def __init__(self) -> None:
-        self._symbols, self._exchanges = _Hashes("symbol"), _Hashes("exchange")
+        self._symbols = _Hashes("symbol")
+        self._exchanges = _Hashes("exchange")
 
     def of_rows(self, symbols: Sequence[str], rows: Sequence[ItemRow]) -> Ints:
         return self.of(symbols, [row.exchange for row in rows], [row.id for row in rows])
@@ -38,7 +39,9 @@ class TradeIds:
             ids += np.frombuffer(struct.pack(f"{len(ids)}q", *vendor_ids), np.int64)
         except struct.error:  # Some of them are not 64-bit integers.
             ids += np.fromiter(map(_number, vendor_ids), np.int64, len(ids))
-            return np.where([id is None for id in vendor_ids], 0, np.where(ids == 0, 1, ids))
+            has_no_id = [vendor_id is None for vendor_id in vendor_ids]
+            ids[ids == 0] = 1
+            return np.where(has_no_id, 0, ids)
         return np.where(ids == 0, 1, ids)
 
 

@@ -23,7 +23,8 @@ _FIELD = rb'"[^",]*": ?(?:"[^",]*"|[-+.\deE]+)'
 _FIRST_ITEM = re.compile(rb"\[(\{%b(?:, ?%b){2,15}\})(?:,( ?))?" % (_FIELD, _FIELD))
 # The groups are the text before a field's value, its name, any quote, and the text after the value.
 _AROUND_VALUE = re.compile(rb'([ {]*"([^"]*)": ?("?)).*?(\3\}?)', re.DOTALL)
-_FLOATS, _NUMBERS = msgspec.json.Decoder(list[float]), msgspec.json.Decoder(list[int | float])
+_FLOATS = msgspec.json.Decoder(list[float])
+_NUMBERS = msgspec.json.Decoder(list[int | float])
 
 
 def read_uniform(payloads: Sequence[bytes], names: Mapping[str, str], now: int) -> Ticks | None:
@@ -34,11 +35,12 @@ def read_uniform(payloads: Sequence[bytes], names: Mapping[str, str], now: int) 
     try:
         strings, numbers = _split(payloads)
         # This also proves that the fields which nobody reads hold numbers.
-        values = {
-            name: (_FLOATS if name == names["price"] else _NUMBERS).decode(b"[%b]" % _join(column))
-            for name, column in numbers.items()
-        }
-        symbols, prices = _symbols(strings[names["symbol"]]), values[names["price"]]
+        values = {}
+        for name, column in numbers.items():
+            decoder = _FLOATS if name == names["price"] else _NUMBERS
+            values[name] = decoder.decode(b"[%b]" % _join(column))
+        symbols = _symbols(strings[names["symbol"]])
+        prices = values[names["price"]]
         timestamps = (strings | values)[names["timestamp"]]
     except (ValueError, KeyError, msgspec.DecodeError):
         return None
@@ -64,7 +66,8 @@ def _split(payloads: Sequence[bytes]) -> tuple[dict[str, StringColumn], dict[str
     count, rest = divmod(len(commas) - 1, len(fields))
     if rest or np.count_nonzero(characters == ord('"')) != count * item.count(b'"'):
         raise ValueError("the items have different fields, or a value holds a comma or a quote")
-    strings, numbers = dict[str, StringColumn](), dict[str, StringColumn]()
+    strings: dict[str, StringColumn] = {}
+    numbers: dict[str, StringColumn] = {}
     for index, field in enumerate(fields):
         before, name, quote, after = _AROUND_VALUE.fullmatch(field).groups()  # type: ignore[union-attr]
         starts = commas[index : -1 : len(fields)] + (1 + len(before))
@@ -75,7 +78,10 @@ def _split(payloads: Sequence[bytes]) -> tuple[dict[str, StringColumn], dict[str
             and (not after or _is_at(after, column, column.ends))
         ):
             raise ValueError("the items are written differently")
-        (strings if quote else numbers)[name.decode()] = column
+        if quote:
+            strings[name.decode()] = column
+        else:
+            numbers[name.decode()] = column
     if len(strings | numbers) < len(fields):
         raise ValueError("a field is repeated")
     return strings, numbers
@@ -94,7 +100,8 @@ def _symbols(column: StringColumn) -> Sequence[str]:
 
 def _join(column: StringColumn) -> bytes:
     """Return the values with commas between them, or raise ValueError if any is too long."""
-    if (longest := int((column.ends - column.starts).max())) >= len(PADDING):
+    longest = int((column.ends - column.starts).max())
+    if longest >= len(PADDING):
         raise ValueError("a value is too long")
     characters = column.padded(longest // 8 * 8 + 8, b"\0")
     characters[:-1, -1] = ord(",")

@@ -19,6 +19,13 @@ from monitor.store.store import read_engine
 log = logging.getLogger(__name__)
 
 
+def _is_later(book: Book, other: Book) -> bool:
+    """Whether both books are dated, and the first is the later."""
+    if not book.as_of or not other.as_of:
+        return False
+    return book.as_of > other.as_of
+
+
 class LiveBooks:
     """For each portfolio, the books that may be in force."""
 
@@ -31,12 +38,11 @@ class LiveBooks:
 
     def add(self, portfolio: str, book: Book, retained: bool) -> None:
         """A retained book may be older than those that are known, so it replaces none."""
-        self._books[portfolio] = [book] + [
-            other
-            for other in self._books.get(portfolio, ())
-            if other != book
-            and (retained or (book.as_of and other.as_of and other.as_of > book.as_of))
-        ]
+        books = [book]
+        for other in self._books.get(portfolio, ()):
+            if other != book and (retained or _is_later(other, book)):
+                books.append(other)
+        self._books[portfolio] = books
 
     def read_stored(self, config: Config) -> None:
         """Take the books that were sent before the bridge started from the daemon's database."""

@@ -36,9 +36,12 @@ class Bridge:
         stream: VendorStream,
         backlog: Backlog,
     ) -> None:
-        self._connection, self._topic = connection, topic
-        self._stream, self._backlog = stream, backlog
-        self._reloader, self._live = Reloader(config), LiveBooks()
+        self._connection = connection
+        self._topic = topic
+        self._stream = stream
+        self._backlog = backlog
+        self._reloader = Reloader(config)
+        self._live = LiveBooks()
         # The session is persistent, so that no book is missed while the connection is down.
         self._identity = f"{config.identity}-bridge-{crc32(topic.encode()):08x}"
         self._reloaded = asyncio.Event()
@@ -47,7 +50,8 @@ class Bridge:
         """Run until SIGTERM or SIGINT, or until the vendor refuses."""
         await asyncio.to_thread(self._live.read_stored, self._reloader.config)
         self._update_symbols()
-        stopping, loop = asyncio.Event(), asyncio.get_running_loop()
+        stopping = asyncio.Event()
+        loop = asyncio.get_running_loop()
         loop.add_signal_handler(signal.SIGHUP, self._reloader.request_reload)
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.add_signal_handler(number, stopping.set)
@@ -97,7 +101,9 @@ class Bridge:
         """The portfolio that each topic of books belongs to."""
         config = self._reloader.config
         prefix = config.broker.positions_topic
-        return {f"{prefix}/{topic_level(name)}": name for name in config.spec.portfolios if prefix}
+        if not prefix:
+            return {}
+        return {f"{prefix}/{topic_level(name)}": name for name in config.spec.portfolios}
 
     def _read_book(self, message: MQTTMessage) -> None:
         portfolio = self._book_topics().get(message.topic)

@@ -90,7 +90,7 @@ VENDORS = {
         sign_in=lambda key: {"action": "auth", "key": key[0], "secret": key[1]},
     ),
     "polygon": Vendor(
-        "wss://socket.massive.com/stocks",  # Polygon is now called Massive.
+        "wss://socket.massive.com/stocks",  # Polygon trades under the name Massive.
         lambda verb, channel, symbols: {
             "action": verb,
             "params": ",".join(f"{channel}.{symbol}" for symbol in symbols),

@@ -24,7 +24,8 @@ log = logging.getLogger(__name__)
 # These are all in seconds.
 _PING_AFTER = 20.0  # A silence this long is met with a ping, which has half as long for its answer.
 _ANSWER_TIMEOUT = 15.0  # For connecting, and again for signing in.
-_MIN_BACKOFF, _MAX_BACKOFF = 0.25, 30.0
+_MIN_BACKOFF = 0.25
+_MAX_BACKOFF = 30.0
 _STABLE_AFTER = 30.0  # A connection that lasts this long resets the back-off.
 
 # In these fields the vendors say what went wrong.
@@ -42,9 +43,13 @@ class VendorStream:
         bars: bool,
         forward: Callable[[bytes], None],
     ) -> None:
-        self._name, self._vendor, self._format = name, VENDORS[name], PRESETS[name]
-        self._key, self._forward = key, forward
-        if not (channel := self._vendor.bars if bars else self._vendor.trades):
+        self._name = name
+        self._vendor = VENDORS[name]
+        self._format = PRESETS[name]
+        self._key = key
+        self._forward = forward
+        channel = self._vendor.bars if bars else self._vendor.trades
+        if not channel:
             having = ", ".join(other for other, vendor in VENDORS.items() if vendor.bars)
             raise InputError(f"--bars works only with {having}")
         self._channel = channel
@@ -65,7 +70,8 @@ class VendorStream:
         unfit.update(futures)
         if new := unfit - self._unfit:
             log.warning("left out, as %s has no such symbols: %s", self._name, join_names(new))
-        self._wanted, self._unfit = symbols - unfit, unfit
+        self._wanted = symbols - unfit
+        self._unfit = unfit
         self._changed.set()
 
     async def run(self) -> None:
@@ -119,24 +125,28 @@ class VendorStream:
         subscribed: set[str] = set()
         while True:
             self._changed.clear()
-            wanted, size = self._wanted, vendor.symbols_per_request
+            wanted = self._wanted
             if vendor.max_symbols and len(wanted) > vendor.max_symbols:
                 raise Failure(
                     f"{self._name} allows {vendor.max_symbols:,} symbols, not {len(wanted):,}"
                 )
             # Unsubscribing comes first, to make room under the plan's limit.
-            for verb, symbols in (
-                ("unsubscribe", sorted(subscribed - wanted)),
-                ("subscribe", sorted(wanted - subscribed)),
-            ):
-                for start in range(0, len(symbols), size):
-                    some = symbols[start : start + size]
-                    await socket.send_json(vendor.request(verb, self._channel, some))
-                    await asyncio.sleep(vendor.request_pause)
+            await self._request(socket, "unsubscribe", sorted(subscribed - wanted))
+            await self._request(socket, "subscribe", sorted(wanted - subscribed))
             if wanted != subscribed:
                 log.info("%s: asked for %s", self._label, join_names(wanted))
             subscribed = wanted
             await self._changed.wait()
+
+    async def _request(
+        self, socket: aiohttp.ClientWebSocketResponse, verb: str, symbols: list[str]
+    ) -> None:
+        """Subscribe or unsubscribe, with no more symbols at a time than the vendor takes."""
+        vendor = self._vendor
+        for start in range(0, len(symbols), vendor.symbols_per_request):
+            some = symbols[start : start + vendor.symbols_per_request]
+            await socket.send_json(vendor.request(verb, self._channel, some))
+            await asyncio.sleep(vendor.request_pause)
 
     async def _read(
         self, socket: aiohttp.ClientWebSocketResponse, signed_in: asyncio.Event
@@ -181,7 +191,8 @@ class VendorStream:
         if not isinstance(item, dict):
             return False
         inner = item.get(self._format.envelope)
-        kind = (inner if isinstance(inner, dict) else item).get(self._format.type)
+        fields = inner if isinstance(inner, dict) else item
+        kind = fields.get(self._format.type)
         return isinstance(kind, str) and kind in self._format.layouts
 
     def _explanation(self, item: Json) -> str:
@@ -192,7 +203,8 @@ class VendorStream:
 def _parse_url(text: str) -> URL:
     """The error never quotes the URL, because it may hold a key."""
     try:
-        if (url := URL(text)).scheme in ("ws", "wss") and url.host and url.port:
+        url = URL(text)
+        if url.scheme in ("ws", "wss") and url.host and url.port:
             return url
     except ValueError:
         pass

@@ -20,53 +20,31 @@ _COLUMNS = ("date", "symbol", "split", "dividend", "source")
 _SOURCE = "yahoo"
 _SAME_SPLIT_DAYS = 7  # Two splits of a symbol this close together are one, differently dated.
 
+_Key = tuple[str, str]  # An action is known by its date, as the file writes it, and its symbol.
+
 
 class ActionsFile:
     """Reads the file if it exists, and refuses one to which rows cannot be added."""
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
-        self._path, self._options = path, options
+        self._path = path
+        self._options = options
         self._read()
 
     def update(self, downloads: Mapping[str, Download]) -> None:
         """Replace our rows for the days that were downloaded. The user's own rows win."""
         header, rows, before = self._read()  # The user may have edited it during the download.
         titles = [title.strip().lower() for title in header]
-        first_days = {symbol: str(min(download.closes)) for symbol, download in downloads.items()}
-        kept, replaced, stated = [], set(), set()
-        for row in rows:
-            cells = dict(zip(titles, map(str.strip, row), strict=False))
-            day, symbol = cells.get("date", ""), cells.get("symbol", "").upper()
-            if (
-                cells.get("source") == _SOURCE
-                and symbol in first_days
-                and day >= first_days[symbol]
-            ):
-                replaced.add((day, symbol))
-            else:
-                kept.append(row)
-                stated.add((day, symbol))  # The reader leaves out a row with a split of 1.
-        staying = [a for a in before if _key(a) not in replaced or _key(a) in stated]
-        stated.update(map(_key, staying))
-        splits: dict[str, list[date]] = {}
-        for action in staying:
-            if action.split != 1:
-                splits.setdefault(action.symbol, []).append(action.ex_date)
-
-        def is_stated(action: Action) -> bool:
-            others = splits.get(action.symbol, []) if action.split != 1 else []
-            gaps = (abs(action.ex_date - day).days for day in others)
-            return _key(action) in stated or any(gap <= _SAME_SPLIT_DAYS for gap in gaps)
-
-        new = [a for download in downloads.values() for a in download.actions if not is_stated(a)]
-        new.sort(key=_key)
-        writer = csv.writer(text := io.StringIO(), lineterminator="\n")
-        writer.writerows([header, *kept])
-        for action in new:
-            split = action.split if action.split != 1 else ""
-            values = action.ex_date, action.symbol, split, action.dividend or "", _SOURCE
-            by_title = dict(zip(_COLUMNS, values, strict=True))
-            writer.writerow(by_title.get(title, "") for title in titles)
+        kept, replaced, stated = _sort_out_rows(titles, rows, downloads)
+        staying = [
+            action for action in before if _key(action) not in replaced or _key(action) in stated
+        ]
+        new = _new_actions(downloads, staying, stated)
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(header)
+        writer.writerows(kept)
+        writer.writerows(_to_row(action, titles) for action in new)
 
         def check(draft: Path) -> None:
             try:
@@ -99,5 +77,59 @@ class ActionsFile:
         )
 
 
-def _key(action: Action) -> tuple[str, str]:
+def _sort_out_rows(
+    titles: list[str], rows: list[list[str]], downloads: Mapping[str, Download]
+) -> tuple[list[list[str]], set[_Key], set[_Key]]:
+    """Return the rows to keep, the keys of those that are replaced, and the keys of those kept."""
+    first_days = {symbol: str(min(download.closes)) for symbol, download in downloads.items()}
+    kept = []
+    replaced = set()
+    stated = set()
+    for row in rows:
+        cells = dict(zip(titles, map(str.strip, row), strict=False))
+        day = cells.get("date", "")
+        symbol = cells.get("symbol", "").upper()
+        is_ours = cells.get("source") == _SOURCE
+        if is_ours and symbol in first_days and day >= first_days[symbol]:
+            replaced.add((day, symbol))
+        else:
+            kept.append(row)
+            stated.add((day, symbol))  # The reader leaves out a row with a split of 1.
+    return kept, replaced, stated
+
+
+def _new_actions(
+    downloads: Mapping[str, Download], staying: list[Action], stated: set[_Key]
+) -> list[Action]:
+    """Return the downloaded actions that the file does not already state, oldest first."""
+    stated = stated | {_key(action) for action in staying}
+    split_days: dict[str, list[date]] = {}
+    for action in staying:
+        if action.split != 1:
+            split_days.setdefault(action.symbol, []).append(action.ex_date)
+
+    def is_stated(action: Action) -> bool:
+        if _key(action) in stated:
+            return True
+        if action.split == 1:
+            return False
+        gaps = (abs(action.ex_date - day).days for day in split_days.get(action.symbol, []))
+        return any(gap <= _SAME_SPLIT_DAYS for gap in gaps)
+
+    downloaded = [action for download in downloads.values() for action in download.actions]
+    return sorted((action for action in downloaded if not is_stated(action)), key=_key)
+
+
+def _to_row(action: Action, titles: list[str]) -> list[object]:
+    cells = {
+        "date": action.ex_date,
+        "symbol": action.symbol,
+        "split": action.split if action.split != 1 else "",
+        "dividend": action.dividend or "",
+        "source": _SOURCE,
+    }
+    return [cells.get(title, "") for title in titles]
+
+
+def _key(action: Action) -> _Key:
     return str(action.ex_date), action.symbol

@@ -32,7 +32,8 @@ class ClosesFile:
         name = quote(symbol, safe="^=")
         if name.startswith("."):  # The daemon skips hidden files.
             name = f"%2E{name[1:]}"
-        self.symbol, self.path = symbol, folder / f"{name}.csv"
+        self.symbol = symbol
+        self.path = folder / f"{name}.csv"
         self.days = self._read() if self.path.exists() else {}
 
     def update(self, download: Download) -> None:
@@ -41,7 +42,8 @@ class ClosesFile:
         if self.days and max(new) < max(self.days):
             raise Failure(f"Yahoo's prices end on {max(new)}, before those in {self.path}")
         if self.days and min(self.days) < min(new):
-            if (shared := min(self.days.keys() & new.keys(), default=None)) is None:
+            shared = min(self.days.keys() & new.keys(), default=None)
+            if shared is None:
                 raise Failure(f"Yahoo's prices share no day with {self.path}; move that file away")
             scale = new[shared].adjusted / self.days[shared].adjusted
             for day, close in self.days.items():
@@ -50,9 +52,11 @@ class ClosesFile:
         self.days = dict(sorted(new.items()))
 
     def save(self) -> None:
-        writer = csv.writer(text := io.StringIO(), lineterminator="\n")
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
         writer.writerow(_HEADER)
-        writer.writerows((day, self.symbol, *close) for day, close in self.days.items())
+        for day, close in self.days.items():
+            writer.writerow((day, self.symbol, close.raw, close.adjusted))
         write_whole(self.path, text.getvalue())
 
     def _read(self) -> dict[date, _Close]:
@@ -75,8 +79,10 @@ class ClosesFile:
 
 def _adjusted(download: Download) -> dict[date, _Close]:
     """Scale the closes so that their returns are total returns, and the last one stays raw."""
-    days, actions = {}, list(download.actions)
-    scale, later_close = 1.0, None
+    days = {}
+    actions = list(download.actions)
+    scale = 1.0
+    later_close = None
     for day, close in reversed(download.closes.items()):
         # This becomes what one share at this close is worth by the next close.
         value: float | None = later_close

@@ -21,14 +21,16 @@ def update(
     progress: Callable[[int, int], None],
 ) -> tuple[list[ClosesFile], dict[str, str]]:
     """Return the files that are now up to date, and the cause for each symbol that failed."""
-    files, downloads = [], {}
+    files = []
+    downloads = {}
     failures: dict[str, str] = {}
     for done, symbol in enumerate(symbols):
         progress(done, len(symbols))
         try:
             file = ClosesFile(folder, symbol)
             start = min(since, max(file.days, default=date.max) - _OVERLAP)
-            file.update(download := yahoo.download(symbol, start, symbol in futures))
+            download = yahoo.download(symbol, start, is_future=symbol in futures)
+            file.update(download)
         except yahoo.Unavailable as error:
             failures |= dict.fromkeys(symbols[done:], str(error))
             break

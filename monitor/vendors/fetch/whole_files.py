@@ -10,7 +10,8 @@ from monitor.core.base.errors import Failure
 
 def write_whole(path: Path, text: str, check: Callable[[Path], None] | None = None) -> None:
     """Write a file, unless it already has this text. `check` may refuse the draft by raising."""
-    path, content = path.resolve(), text.encode()
+    path = path.resolve()
+    content = text.encode()
     draft = path.with_name(f".{path.name}.{os.getpid()}")  # The daemon skips hidden files.
     try:
         if path.exists() and path.read_bytes() == content:

@@ -39,9 +39,11 @@ class Download:
 def download(symbol: str, since: date, is_future: bool) -> Download:
     """Return the finished days from `since` on, under whichever spelling Yahoo knows."""
     causes = []
-    for spelling in [f"{symbol}=F"] if is_future else _spellings(symbol):
+    spellings = [f"{symbol}=F"] if is_future else _spellings(symbol)
+    for spelling in spellings:
         try:
-            return _read(symbol, *_request(spelling, since))
+            table, metadata = _request(spelling, since)
+            return _read(symbol, table, metadata)
         except NoHistory as error:
             causes.append(str(error))
     raise NoHistory(causes[0])
@@ -83,7 +85,8 @@ def _request(spelling: str, since: date) -> tuple[Any, Any]:
             if not isinstance(error, OSError):
                 raise NoHistory(f"Yahoo's answer cannot be read: {error!r}") from None
             cause = f"Yahoo cannot be reached: {error}"
-        if (pause := next(pauses, None)) is None:
+        pause = next(pauses, None)
+        if pause is None:
             raise Unavailable(cause)
         log.warning("%s; trying again in %g seconds", cause, pause)
         sleep(pause)
