@@ -9,8 +9,9 @@ import pytest
 from exchange_calendars import get_calendar
 
 from monitor.core.base.units import HOUR, MINUTE
-from tests.support import cli
-from tests.support.in_process import ManualClock, eventually, leading_daemon
+from tests.support.forked import forked_cli
+from tests.support.in_process import InProcessDaemon
+from tests.support.manual_clock import ManualClock
 
 SYMBOLS = ["SPY", "A", "B"]
 CONFIG = """
@@ -52,9 +53,12 @@ def market():
 
 class User:
     def __init__(self, folder, webhook):
-        self.folder, self.webhook, self.prices = folder, webhook, market()
-        self.clock, self.daemon = ManualClock(new_york("02-07 18:00")), None
-        (folder / "prices").mkdir()
+        self.webhook = webhook
+        self.prices = market()
+        self.clock = ManualClock(new_york("02-07 18:00"))
+        self.daemon = InProcessDaemon(folder, CONFIG.format(webhook=webhook.url), clock=self.clock)
+        self.folder = self.daemon.folder
+        (self.folder / "prices").mkdir()
         self.write("actions.csv", "date,symbol,split\n2020-01-02,A,2\n")
         self.write("positions.csv", "symbol,quantity\nA,100\nB,100\n")
         self.download()
@@ -73,100 +77,93 @@ class User:
     def report(self):
         return self.daemon.status().view.portfolios[0]
 
-    async def wait_until(self, moment):
+    def wait_until(self, moment):
         """Move the clock in steps, and let the daemon see each one."""
         while (left := new_york(moment) - self.clock.now) > 0:
-            await self.let_pass(min(left, 6 * HOUR))
+            self.daemon.let_pass(min(left, 6 * HOUR))
 
-    async def let_pass(self, duration):
-        self.clock.now += duration
-        health = self.daemon.status().models
-        await eventually(lambda: self.daemon.status().models is not health)
-
-    async def evening(self, day):
-        await self.wait_until(f"{day} 18:00")
+    def evening(self, day):
+        self.wait_until(f"{day} 18:00")
         self.download()
-        await self.check_betas()
-        await self.let_pass(0)
-        await self.let_pass(5 * MINUTE)
+        self.check_betas()
+        self.daemon.let_pass(5 * MINUTE)
 
-    async def check_betas(self):
+    def check_betas(self):
         """Wait until the daemon's betas are those that `compute` gives for the same files."""
         options = "--benchmark", "SPY", "--window", "252", "--format", "json"
         actions = "--actions", self.folder / "actions.csv"
-        rows = json.loads(cli("compute", self.folder / "prices", *options, *actions).stdout)[
-            "betas"
-        ]
+        computed = forked_cli("compute", self.folder / "prices", *options, *actions)
+        rows = json.loads(computed.stdout)["betas"]
         wanted = pytest.approx({row["symbol"]: row["rolling"] for row in rows}, abs=1e-9)
         records = lambda: self.daemon.status().view.beta_records()  # noqa: E731
-        await eventually(lambda: {row["symbol"]: row["rolling"] for row in records()} == wanted)
+        self.daemon.until(lambda: {row["symbol"]: row["rolling"] for row in records()} == wanted)
+        self.daemon.settle()
         assert self.report.beta is not None, self.report.reason
 
-    async def is_told(self, *notices):
+    def is_told(self, *notices):
         """These notices, and no others, have come since the last call."""
         received = self.webhook.received
-        await eventually(lambda: len(received) >= len(notices))
-        await self.let_pass(0)
-        await eventually(lambda: not self.daemon.status().targets["desk"].waiting)
+        self.daemon.until(lambda: len(received) >= len(notices))
+        self.daemon.settle()
+        self.daemon.until(lambda: not self.daemon.status().targets["desk"].waiting)
         assert [(notice["kind"], notice["state"]) for notice in received] == list(notices)
         told, received[:] = list(received), []
         return told
 
 
-async def test_three_weeks(tmp_path, broker, webhook):
-    user, config = User(tmp_path, webhook), CONFIG.format(webhook=webhook.url)
-    async with leading_daemon(tmp_path, broker, config, user.clock) as user.daemon:
-        await user.check_betas()
+def test_three_weeks(tmp_path, webhook):
+    user = User(tmp_path, webhook)
+    with user.daemon:
+        user.check_betas()
         for day in ("02-10", "02-11"):
-            await user.evening(day)
+            user.evening(day)
         assert user.report.state == "ok"
-        await user.is_told()
+        user.is_told()
 
         # A purchase in the evening is announced after `for`, and dated after it was made.
-        await user.wait_until("02-11 20:00")
+        user.wait_until("02-11 20:00")
         user.write("positions.csv", "symbol,quantity\nA,900\nB,100\n")
-        await eventually(lambda: user.report.state == "pending")
-        await user.let_pass(0)
-        await user.let_pass(4 * MINUTE)
-        await user.is_told()
-        await user.let_pass(MINUTE)
-        [alert] = await user.is_told(("drift", "firing"))
+        user.daemon.until(lambda: user.report.state == "pending")
+        user.daemon.let_pass(4 * MINUTE)
+        user.is_told()
+        user.daemon.let_pass(MINUTE)
+        [alert] = user.is_told(("drift", "firing"))
         assert pd.Timestamp(alert["at"]).value == new_york("02-11 20:05")
 
-        await user.evening("02-12")
+        user.evening("02-12")
         user.write("positions.csv", "symbol,quantity\nA,100\nB,100\n")
-        await user.is_told(("drift", "resolved"))
+        user.is_told(("drift", "resolved"))
         for day in ("02-13", "02-14"):
-            await user.evening(day)
+            user.evening(day)
 
         # The weekend and Presidents' Day are no silence.
-        await user.wait_until("02-18 17:00")
+        user.wait_until("02-18 17:00")
         assert user.report.state == "ok"
-        await user.is_told()
+        user.is_told()
 
         # The split is flagged on its day, and declared two days later.
-        await user.evening("02-18")
-        await user.is_told(("split", "firing"))
-        await user.evening("02-19")
+        user.evening("02-18")
+        user.is_told(("split", "firing"))
+        user.evening("02-19")
         nav = user.report.nav
         user.write("actions.csv", "date,symbol,split\n2020-01-02,A,2\n2025-02-18,B,1.25\n")
-        await user.check_betas()
+        user.check_betas()
         assert user.report.nav == pytest.approx(nav + 25 * user.prices.B["2025-02-19"])
 
         # The files of the 20th are forgotten.
-        await user.wait_until("02-21 09:59")
-        await user.is_told()
-        await user.wait_until("02-21 10:01")
-        await user.is_told(("feed", "firing"))
+        user.wait_until("02-21 09:59")
+        user.is_told()
+        user.wait_until("02-21 10:01")
+        user.is_told(("feed", "firing"))
         assert user.report.state == "unknown"
-        await user.evening("02-21")
-        await user.is_told(("feed", "resolved"))
+        user.evening("02-21")
+        user.is_told(("feed", "resolved"))
 
     # The machine is off for a week. The files are brought up to date before the daemon starts.
     user.clock.now = new_york("02-28 19:00")
     user.download()
-    async with leading_daemon(tmp_path, broker, config, user.clock) as user.daemon:
-        await user.check_betas()
-        await user.evening("03-03")
+    with user.daemon:
+        user.check_betas()
+        user.evening("03-03")
         assert user.report.state == "ok"
-        await user.is_told()
+        user.is_told()

@@ -5,11 +5,24 @@ import sqlite3
 from contextlib import ExitStack, closing, contextmanager
 
 import pytest
+import sqlalchemy as sa
 
 from monitor.daemon import checkpoints
 from tests.support.daemon import query
 from tests.support.feeds import CONFIG, Feed
 from tests.support.in_process import eventually, leading_daemon
+
+
+@pytest.fixture(autouse=True)
+def impatient_sqlite():
+    """A statement on a locked database fails at once, instead of after two seconds."""
+
+    def shorten_the_wait(connection, _):
+        connection.execute("PRAGMA busy_timeout = 20")
+
+    sa.event.listen(sa.Pool, "connect", shorten_the_wait)
+    yield
+    sa.event.remove(sa.Pool, "connect", shorten_the_wait)
 
 
 @contextmanager

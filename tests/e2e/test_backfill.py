@@ -5,10 +5,11 @@ import json
 import pandas as pd
 import pytest
 
-from tests.support import cli, wait_until
-from tests.support.daemon import Daemon
+from monitor.core.base.units import SECOND
 from tests.support.expected import to_rounding
 from tests.support.feeds import publish
+from tests.support.forked import forked_cli
+from tests.support.in_process import InProcessDaemon
 
 CONFIG = """
 [models.daily]
@@ -45,34 +46,43 @@ def test_backfill_then_live_ticks_equal_one_run(tmp_path, broker, prices):
         save(prices[300:], tmp_path / "now.csv"),
     )
 
-    def finish(daemon, file):
-        cli("publish", file, "--broker", broker.url)
+    def finish(daemon, file, days):
+        forked_cli("publish", file, "--broker", broker.url)
         publish(broker, "ticks/SPY", {"price": 264.0, "timestamp": "2018-04-11T21:00:00Z"})
-        wait_until(lambda: daemon.portfolio()["as_of"] == "2018-04-11T20:00:00Z")
+        daemon.await_ticks(3 * days + 1)
+        daemon.let_pass(10 * SECOND)  # Only silence closes the last day.
+        assert daemon.portfolio()["as_of"] == "2018-04-11T20:00:00Z"
         return daemon.betas(), daemon.tables()["betas"]
 
-    with Daemon(tmp_path, broker, f'broker.client_id = "unbroken"\n{CONFIG}') as daemon:
-        unbroken = finish(daemon, whole)
+    config = f'broker.client_id = "unbroken"\n{CONFIG}'
+    with InProcessDaemon(tmp_path, config, broker=broker) as daemon:
+        unbroken = finish(daemon, whole, 400)
 
-    daemon = Daemon(tmp_path, broker, CONFIG)
-    assert "2 of 2 symbols have a beta" in cli("backfill", past, "--config", daemon.config).stdout
+    daemon = InProcessDaemon(tmp_path, CONFIG, broker=broker)
+    assert (
+        "2 of 2 symbols have a beta"
+        in forked_cli("backfill", past, "--config", daemon.config).stdout
+    )
     once = daemon.tables()
-    cli("backfill", past, "--config", daemon.config)
+    forked_cli("backfill", past, "--config", daemon.config)
     assert daemon.tables() == once
     assert not once["alerts"]
     with daemon:
         assert [beta["observations"] for beta in daemon.betas()] == [252, 252]
         assert daemon.portfolio()["beta"] is None  # the history is years old
-        assert "already using" in cli("backfill", past, "--config", daemon.config, code=1).stderr
-        assert finish(daemon, present) == to_rounding(unbroken)
+        assert (
+            "already using"
+            in forked_cli("backfill", past, "--config", daemon.config, code=1).stderr
+        )
+        assert finish(daemon, present, 100) == to_rounding(unbroken)
 
 
-def test_the_history_setting_warms_the_first_start(tmp_path, broker, prices):
+def test_the_history_setting_warms_the_first_start(tmp_path, prices):
     path = save(prices, tmp_path / "history.csv")
-    with Daemon(tmp_path, broker, f'history = ["{path}"]\n{CONFIG}') as daemon:
+    with InProcessDaemon(tmp_path, f'history = ["{path}"]\n{CONFIG}') as daemon:
         warmed = daemon.betas()
-        replayed = cli("replay", path, "--config", daemon.config, "--format", "json").stdout
+        replayed = forked_cli("replay", path, "--config", daemon.config, "--format", "json").stdout
         assert warmed == to_rounding(json.loads(replayed)["betas"])
-        assert daemon.stop() == 0
+        daemon.stop()
         path.unlink()
         assert daemon.start().betas() == warmed

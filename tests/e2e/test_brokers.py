@@ -2,15 +2,15 @@
 
 import pytest
 
-from tests.support import cli, free_port, wait_until
-from tests.support.daemon import Daemon
+from tests.support import free_port, wait_until
 from tests.support.feeds import CONFIG, Feed, publish
+from tests.support.forked import ForkedDaemon, forked_cli
 from tests.support.servers import Mosquitto
 
 
 def test_the_latest_book_is_in_force_after_each_restart(tmp_path, broker):
     feed = Feed(broker)
-    with Daemon(tmp_path, broker, CONFIG) as daemon:
+    with ForkedDaemon(tmp_path, broker, CONFIG) as daemon:
         daemon.await_ticks(feed.bars(10))
         daemon.stop()
         publish(broker, "positions/core", {"weights": {"HIGH": 0.9}}, qos=0, retain=True)
@@ -28,22 +28,22 @@ def test_the_latest_book_is_in_force_after_each_restart(tmp_path, broker):
 def test_a_broker_without_retained_messages_or_qos_1(tmp_path):
     with (
         Mosquitto(tmp_path, "retain_available false\nmax_qos 0") as broker,
-        Daemon(tmp_path, broker, CONFIG) as daemon,
+        ForkedDaemon(tmp_path, broker, CONFIG) as daemon,
     ):
         assert "grants only QoS 0" in daemon.log
         wait_until(lambda: "must allow retained messages" in daemon.log, 20)
-        checked = cli("check", "-c", daemon.config, "--connect", code=1)
+        checked = forked_cli("check", "-c", daemon.config, "--connect", code=1)
         assert "grants only QoS 0" in checked.stdout
         assert "must allow retained messages" in checked.stderr
 
 
 def test_a_publish_that_mosquitto_denies_is_acknowledged(tmp_path, write):
     with Mosquitto(tmp_path, f"acl_file {write('topic read #', 'acl')}") as broker:
-        assert "1 messages" in cli("publish", "-", "--broker", broker.url, input="1").stderr
+        assert "1 messages" in forked_cli("publish", "-", "--broker", broker.url, input="1").stderr
 
 
 def test_check_names_a_broker_that_is_down(tmp_path):
-    config = Daemon(tmp_path, f"mqtt://127.0.0.1:{free_port()}", CONFIG).config
-    checked = cli("check", "-c", config, "--connect", code=1)
+    config = ForkedDaemon(tmp_path, f"mqtt://127.0.0.1:{free_port()}", CONFIG).config
+    checked = forked_cli("check", "-c", config, "--connect", code=1)
     assert "cannot connect to the broker" in checked.stderr
     assert "database:" in checked.stdout

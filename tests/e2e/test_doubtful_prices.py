@@ -2,20 +2,19 @@
 
 import pytest
 
-from tests.support import wait_until
-from tests.support.daemon import Daemon
-from tests.support.feeds import CONFIG, START, Feed, publish
+from tests.support.feeds import CONFIG, START, Feed
+from tests.support.in_process import InProcessDaemon
 
 
-def test_dropped_and_frozen_prices_are_counted_and_can_be_looked_up(tmp_path, broker, database):
-    ticks = Feed(broker).ticks(70)
+def test_dropped_and_frozen_prices_are_counted_and_can_be_looked_up(tmp_path, database):
+    ticks = Feed(None).ticks(70)
     high, low = ([tick for tick in ticks if tick["symbol"] == name] for name in ("HIGH", "LOW"))
     high[30]["price"] = 120.5
     for tick in low[30:]:
         tick["price"] = low[29]["price"]
 
-    with Daemon(tmp_path, broker, CONFIG, database) as daemon:
-        publish(broker, "ticks/all", ticks)
+    with InProcessDaemon(tmp_path, CONFIG, database) as daemon:
+        daemon.publish("ticks/all", ticks)
         daemon.await_ticks(len(ticks))
         assert daemon.portfolio()["beta"] == pytest.approx(1, abs=0.01)
         assert daemon.metric("bad_prints_total") == daemon.metric("symbols_frozen") == 1
@@ -35,8 +34,8 @@ def test_dropped_and_frozen_prices_are_counted_and_can_be_looked_up(tmp_path, br
         assert daemon.api("history/betas?model=main&symbol=HIGH")["betas"][-1]["dimson"] > 1.9
 
 
-def test_a_holding_that_comes_15_minutes_late(tmp_path, broker):
-    ticks = Feed(broker).ticks(60)
+def test_a_holding_that_comes_15_minutes_late(tmp_path):
+    ticks = Feed(None).ticks(60)
     ticks.sort(
         key=lambda tick: (
             tick["timestamp"] + 900 * (tick["symbol"] == "HIGH") - 0.5 * (tick["symbol"] == "SPY")
@@ -45,9 +44,9 @@ def test_a_holding_that_comes_15_minutes_late(tmp_path, broker):
     ticks = [
         tick for tick in ticks if tick["symbol"] != "HIGH" or tick["timestamp"] < START + 45 * 60
     ]
-    with Daemon(tmp_path, broker, CONFIG) as daemon:
-        publish(broker, "ticks/all", ticks)
-        wait_until(lambda: daemon.metric("symbols_late") == 1)
+    with InProcessDaemon(tmp_path, CONFIG) as daemon:
+        daemon.publish("ticks/all", ticks)
+        daemon.until(lambda: daemon.metric("symbols_late") == 1)
         late = "ticks of HIGH arrive 15m late, after their bars have closed; lateness is 0s"
         assert daemon.portfolio()["reason"] == f"no price for HIGH; {late}"
         assert daemon.api("status")["problems"] == [f"model main: {late}"]

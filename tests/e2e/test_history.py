@@ -1,13 +1,11 @@
 """Stored snapshots: their cadence, their retention, and the routes that page through them."""
 
-import signal
 import time
 from urllib.parse import quote
 from urllib.request import urlopen
 
-from tests.support import wait_until
-from tests.support.daemon import Daemon
 from tests.support.feeds import CONFIG, Feed
+from tests.support.in_process import InProcessDaemon
 
 
 def pages(daemon, kind, query):
@@ -20,13 +18,14 @@ def pages(daemon, kind, query):
     return rows
 
 
-def test_paging_cadence_and_retention(tmp_path, broker, database):
+def test_paging_cadence_and_retention(tmp_path, database):
     now = int(time.time()) // 3600 * 3600
-    old, recent = Feed(broker, start=now - 3 * 86400), Feed(broker, start=now - 3600)
-    with Daemon(tmp_path, broker, CONFIG, database) as daemon:
+    with InProcessDaemon(tmp_path, CONFIG, database) as daemon:
+        old = Feed(daemon.broker, start=now - 3 * 86400)
+        recent = Feed(daemon.broker, start=now - 3600)
         daemon.await_ticks(old.bars(21))
         old.bars(1)
-        wait_until(lambda: daemon.betas()[0]["observations"] == 20)
+        daemon.until(lambda: daemon.betas()[0]["observations"] == 20)
         betas = pages(daemon, "betas", "model=main&symbol=high")
         assert [row["observations"] for row in betas] == list(range(5, 21))
         assert betas[-1].items() <= daemon.betas()[0].items()
@@ -37,27 +36,26 @@ def test_paging_cadence_and_retention(tmp_path, broker, database):
         assert daemon.get("/api/v1/history/portfolios?portfolio=core&before=soon")[0] == 400
         assert len(daemon.api("returns?model=main&symbol=LOW")["benchmark"]) == 20
 
-        assert daemon.stop() == 0
+        daemon.stop()
         daemon.configure(f'database.snapshot_every = "10m"\n{CONFIG}')
         daemon.start().await_ticks(recent.bars(31))
         assert len(pages(daemon, "betas", "model=main&symbol=HIGH")) == 16 + 4
 
-        daemon.configure(f'database.thin_after = "1d"\n{CONFIG}')
-        daemon.process.send_signal(signal.SIGHUP)
-        wait_until(lambda: [len(daemon.tables()[t]) for t in ("betas", "portfolios")] == [10, 5])
+        daemon.reload(f'database.thin_after = "1d"\n{CONFIG}')
+        daemon.until(lambda: [len(daemon.tables()[t]) for t in ("betas", "portfolios")] == [10, 5])
         assert pages(daemon, "betas", "model=main&symbol=HIGH")[0] == betas[-1]
         assert daemon.metric("database_size_bytes") > 0
         assert bool(daemon.metric("database_disk_free_bytes")) == database.startswith("sqlite")
 
-        assert daemon.stop() == 0
+        daemon.stop()
         daemon.configure(f'database.retention = "1d"\n{CONFIG}')
         daemon.start()
-        wait_until(lambda: [len(daemon.tables()[t]) for t in ("betas", "portfolios")] == [8, 4])
+        daemon.until(lambda: [len(daemon.tables()[t]) for t in ("betas", "portfolios")] == [8, 4])
 
 
-def test_periods_and_thinning(tmp_path, broker, database):
-    with Daemon(tmp_path, broker, CONFIG, database) as daemon:
-        daemon.await_ticks(Feed(broker).bars(201))
+def test_periods_and_thinning(tmp_path, database):
+    with InProcessDaemon(tmp_path, CONFIG, database) as daemon:
+        daemon.await_ticks(Feed(daemon.broker).bars(201))
         for kind, query in ("betas", "model=main&symbol=HIGH"), ("portfolios", "portfolio=core"):
             route = f"history/{kind}?{query}"
             rows = daemon.api(route)[kind]

@@ -1,15 +1,14 @@
 """A running daemon takes new and corrected files, late actions, and another benchmark."""
 
-import signal
 from datetime import UTC, datetime, timedelta
 
 import pandas as pd
 import pytest
 
+from monitor.core.base.units import SECOND
 from tests.core.history.past import random_prices, with_split
-from tests.support import cli, wait_until
-from tests.support.daemon import Daemon
-from tests.support.feeds import publish
+from tests.support.forked import forked_cli
+from tests.support.in_process import InProcessDaemon
 
 MODEL = """
 [models.daily]
@@ -49,13 +48,13 @@ def await_betas(daemon, prices, *symbols):
     def shown():
         return {row["symbol"]: row["rolling"] for row in daemon.betas() if row["rolling"]}
 
-    wait_until(lambda: shown() == pytest.approx(wanted, abs=1e-9))
+    daemon.until(lambda: shown() == pytest.approx(wanted, abs=1e-9))
 
 
-def test_new_files_new_rows_and_corrected_rows_count(tmp_path, broker, folder, prices):
+def test_new_files_new_rows_and_corrected_rows_count(tmp_path, folder, prices):
     wrong = prices.copy()
     wrong.loc[wrong.index[100], "A"] *= 1.1
-    with Daemon(tmp_path, broker, f'history = ["{folder}"]\n{MODEL}') as daemon:
+    with InProcessDaemon(tmp_path, f'history = ["{folder}"]\n{MODEL}') as daemon:
         save(folder, wrong[:-1], "SPY", "A")
         await_betas(daemon, wrong[:-1], "A")
         assert f"past prices in B.csv in {folder} would give" in daemon.portfolio()["reason"]
@@ -85,32 +84,30 @@ def test_new_files_new_rows_and_corrected_rows_count(tmp_path, broker, folder, p
     ],
     ids=["half written", "future", "no prices"],
 )
-def test_a_bad_file_changes_nothing_and_is_reported(
-    tmp_path, broker, folder, prices, spoil, complaint
-):
+def test_a_bad_file_changes_nothing_and_is_reported(tmp_path, folder, prices, spoil, complaint):
     save(folder, prices[:-1], "SPY", "A", "B")
-    with Daemon(tmp_path, broker, f'history = ["{folder}"]\n{MODEL}') as daemon:
+    with InProcessDaemon(tmp_path, f'history = ["{folder}"]\n{MODEL}') as daemon:
         daemon.stop()
         before = daemon.start().betas()
         (folder / "A.csv").write_text(spoil(prices.A.rename("close").to_csv()))
-        wait_until(lambda: daemon.metric("history_files_failing"))
+        daemon.until(lambda: daemon.metric("history_files_failing"))
         assert any(complaint in problem for problem in daemon.api("status")["problems"])
         assert daemon.betas() == before
 
         save(folder, prices, "SPY", "A", "B")
         await_betas(daemon, prices, "A", "B")
-        wait_until(lambda: daemon.metric("history_files_failing") == 0)
+        daemon.until(lambda: daemon.metric("history_files_failing") == 0)
 
 
-def test_a_restart_takes_newer_rows_and_survives_a_lost_file(tmp_path, broker, folder, prices):
+def test_a_restart_takes_newer_rows_and_survives_a_lost_file(tmp_path, folder, prices):
     prices[:-5].to_csv(file := folder / "all.csv")
-    with Daemon(tmp_path, broker, f'history = ["{file}"]\nsymbols = ["A"]\n{MODEL}') as daemon:
+    with InProcessDaemon(tmp_path, f'history = ["{file}"]\nsymbols = ["A"]\n{MODEL}') as daemon:
         daemon.stop()
         prices.to_csv(file)
         await_betas(daemon.start(), prices, "A", "B")
 
-        publish(broker, "positions/core", {"weights": {"A": 0.5, "NEW": 0.5}})
-        wait_until(lambda: "NEW" in (daemon.portfolio()["reason"] or ""))
+        daemon.publish("positions/core", {"weights": {"A": 0.5, "NEW": 0.5}})
+        daemon.until(lambda: "NEW" in (daemon.portfolio()["reason"] or ""))
         daemon.stop()
         file.unlink()
         await_betas(daemon.start(), prices, "A", "B")
@@ -118,24 +115,25 @@ def test_a_restart_takes_newer_rows_and_survives_a_lost_file(tmp_path, broker, f
 
 def test_a_published_close_counts_at_once(tmp_path, broker, prices):
     prices.to_csv(file := tmp_path / "closes.csv")
-    with Daemon(tmp_path, broker, MODEL) as daemon:
-        cli("publish", file, "--broker", broker.url)
+    with InProcessDaemon(tmp_path, MODEL, broker=broker) as daemon:
+        forked_cli("publish", file, "--broker", broker.url)
+        daemon.await_ticks(prices.size)
+        daemon.let_pass(5 * SECOND)
         await_betas(daemon, prices, "A", "B")
 
 
-def test_a_late_split_and_a_typo_in_the_benchmark(tmp_path, broker, prices):
+def test_a_late_split_and_a_typo_in_the_benchmark(tmp_path, prices):
     with_split(prices, "SPY", 110, 1.25).to_csv(file := tmp_path / "closes.csv")
-    daemon = Daemon(tmp_path, broker, MODEL)
-    assert "360 prices added" in cli("backfill", file, "--config", daemon.config).stdout
+    daemon = InProcessDaemon(tmp_path, MODEL)
+    assert "360 prices added" in forked_cli("backfill", file, "--config", daemon.config).stdout
     with daemon:
         date = str(prices.index[110].date())
-        publish(broker, "actions", {"symbol": "SPY", "date": date, "split": 1.25})
+        daemon.publish("actions", {"symbol": "SPY", "date": date, "split": 1.25})
         await_betas(daemon, prices, "A", "B")
 
         daemon.configure(MODEL.replace('"SPY"', '"SPPY"'))
-        assert "no price of SPPY is stored" in cli("check", "--config", daemon.config).stdout
-        daemon.process.send_signal(signal.SIGHUP)
+        assert "no price of SPPY is stored" in forked_cli("check", "--config", daemon.config).stdout
+        daemon.reload()
         await_betas(daemon, prices)
-        daemon.configure(MODEL)
-        daemon.process.send_signal(signal.SIGHUP)
+        daemon.reload(MODEL)
         await_betas(daemon, prices, "A", "B")

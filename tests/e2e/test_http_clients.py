@@ -3,13 +3,14 @@
 import socket
 
 from monitor.config import load_http
-from tests.support import cli
-from tests.support.daemon import Daemon
 from tests.support.feeds import CONFIG
+from tests.support.forked import ForkedDaemon, forked_cli
 
 
 def test_only_the_allowed_hosts_are_answered(tmp_path, broker):
-    daemon = Daemon(tmp_path, broker, f'http.allowed_hosts = ["Desk.example", "::1"]\n{CONFIG}')
+    daemon = ForkedDaemon(
+        tmp_path, broker, f'http.allowed_hosts = ["Desk.example", "::1"]\n{CONFIG}'
+    )
 
     def answer(host, path="/api/v1/portfolios"):
         daemon.headers = {"Host": host}
@@ -23,17 +24,17 @@ def test_only_the_allowed_hosts_are_answered(tmp_path, broker):
             for path in ("/", "/metrics", "/api/v1/portfolios"):
                 status, text = answer(host, path)
                 assert (status, "http.allowed_hosts" in text) == (403, True), host
-        cli("status", "--config", daemon.config, "--format", "json")
+        forked_cli("status", "--config", daemon.config, "--format", "json")
 
 
 def test_init_allows_only_the_names_of_loopback(tmp_path):
     for number, options in enumerate(([], ["--daily"])):
-        cli("init", path := tmp_path / f"{number}.toml", *options)
+        forked_cli("init", path := tmp_path / f"{number}.toml", *options)
         assert load_http(path).allowed_hosts == ("localhost", "127.0.0.1", "::1")
 
 
 def test_a_token_that_ends_in_a_carriage_return_is_not_logged(tmp_path, broker):
-    with Daemon(tmp_path, broker, f'http.token = "s3cret"\n{CONFIG}') as daemon:
+    with ForkedDaemon(tmp_path, broker, f'http.token = "s3cret"\n{CONFIG}') as daemon:
         with socket.create_connection(("127.0.0.1", daemon.port)) as client:
             client.sendall(
                 b"GET /metrics HTTP/1.1\r\nHost: a\r\nAuthorization: Bearer s3cret\r\r\n\r\n"

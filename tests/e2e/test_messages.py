@@ -4,22 +4,25 @@ import json
 
 import pytest
 
-from tests.support import cli, free_port, wait_until
+from monitor.core.base.units import SECOND
+from tests.support import free_port, wait_until
 from tests.support.daemon import Daemon
-from tests.support.feeds import CONFIG, START, Feed, listening, publish
+from tests.support.feeds import CONFIG, START, Feed, listening
+from tests.support.forked import forked_cli
+from tests.support.in_process import InProcessDaemon
 
 
-def test_bad_ticks_are_counted_and_cost_no_good_one(tmp_path, broker):
-    feed = Feed(broker)
-    with Daemon(tmp_path, broker, CONFIG) as daemon:
+def test_bad_ticks_are_counted_and_cost_no_good_one(tmp_path):
+    with InProcessDaemon(tmp_path, CONFIG) as daemon:
+        feed = Feed(daemon.broker)
         feed.bars(4)
         prices = (feed.prices["HIGH"], float("nan"), float("inf"), 0, -3, True)
-        publish(broker, "ticks/high", [{"price": p, "timestamp": feed.time - 60} for p in prices])
-        publish(broker, "ticks/SPY", {"price": 1, "timestamp": "2099-01-01T00:00:00Z"})
-        publish(broker, "ticks/x", *[b"{"] * 200)
-        publish(broker, "positions/core", {"weights": {"HIGH": "lots"}})
-        publish(broker, "positions/core", {"weights": {}, "timestamp": "2099-01-01T00:00:00Z"})
-        publish(broker, "actions", {"symbol": "HIGH", "split": 2})
+        daemon.publish("ticks/high", [{"price": p, "timestamp": feed.time - 60} for p in prices])
+        daemon.publish("ticks/SPY", {"price": 1, "timestamp": "2099-01-01T00:00:00Z"})
+        daemon.publish("ticks/x", *[b"{"] * 200)
+        daemon.publish("positions/core", {"weights": {"HIGH": "lots"}})
+        daemon.publish("positions/core", {"weights": {}, "timestamp": "2099-01-01T00:00:00Z"})
+        daemon.publish("actions", {"symbol": "HIGH", "split": 2})
         daemon.await_ticks(feed.bars(10) + 1)
 
         assert daemon.api("status")["rejected"] == {
@@ -36,36 +39,36 @@ def test_bad_ticks_are_counted_and_cost_no_good_one(tmp_path, broker):
         assert daemon.log.count("rejected (bad_json)") == 1
 
 
-def test_awkward_symbols_and_time_zones(tmp_path, broker):
+def test_awkward_symbols_and_time_zones(tmp_path):
     symbols = ["BRK.B", "^GSPC", "BTC/USD", "ON", "7203.T", 'A"B\\C', "日経"]
-    ticks = Feed(broker, dict.fromkeys(symbols, 2.0)).ticks(8)
+    ticks = Feed(None, dict.fromkeys(symbols, 2.0)).ticks(8)
     for tick in ticks:
         minute = (tick["timestamp"] - START) // 60
         spelling = "15:{:02}:00Z" if tick["symbol"] == "SPY" else "10:{:02}:00-05:00"
         tick["timestamp"] = "2025-03-03T" + spelling.format(minute)
-    with Daemon(tmp_path, broker, CONFIG) as daemon:
-        publish(broker, "ticks/all", ticks)
+    with InProcessDaemon(tmp_path, CONFIG) as daemon:
+        daemon.publish("ticks/all", ticks)
         daemon.await_ticks(len(ticks))
         for symbol in symbols:
             assert daemon.metric(
                 "symbol_beta", symbol=symbol, estimator="rolling"
             ) == pytest.approx(2)
         assert {row["symbol"] for row in daemon.tables()["betas"]} == set(symbols)
-        assert set(symbols) <= set(cli("status", "--url", daemon.url).stdout.split())
+        assert set(symbols) <= set(forked_cli("status", "--url", daemon.url).stdout.split())
 
 
-def test_each_limit_gives_a_counted_refusal(tmp_path, broker):
+def test_each_limit_gives_a_counted_refusal(tmp_path):
     limits = "message_bytes = 9000, message_ticks = 50, symbols = 6, open_bars = 10, series = 30"
-    with Daemon(tmp_path, broker, f"limits = {{ {limits} }}\n{CONFIG}") as daemon:
+    with InProcessDaemon(tmp_path, f"limits = {{ {limits} }}\n{CONFIG}") as daemon:
         tick = {"price": 1, "timestamp": START}
-        publish(
-            broker, "ticks/A", b" " * 9001, [tick] * 51, b"[" * 4000, tick | {"symbol": "X" * 65}
+        daemon.publish(
+            "ticks/A", b" " * 9001, [tick] * 51, b"[" * 4000, tick | {"symbol": "X" * 65}
         )
-        publish(broker, "ticks/A", [tick | {"symbol": f"S{n}"} for n in range(10)])
-        feed = Feed(broker, {"HIGH": 2.0})
+        daemon.publish("ticks/A", [tick | {"symbol": f"S{n}"} for n in range(10)])
+        feed = Feed(daemon.broker, {"HIGH": 2.0})
         feed.bars(8)
-        publish(broker, "ticks/S0", [tick | {"timestamp": feed.time + 60 * n} for n in range(12)])
-        wait_until(lambda: daemon.metric("ticks_rejected_total", reason="too_many_open_bars"))
+        daemon.publish("ticks/S0", [tick | {"timestamp": feed.time + 60 * n} for n in range(12)])
+        daemon.until(lambda: daemon.metric("ticks_rejected_total", reason="too_many_open_bars"))
 
         assert daemon.api("status")["rejected"] == {
             "too_large": 1,
@@ -81,20 +84,21 @@ def test_each_limit_gives_a_counted_refusal(tmp_path, broker):
         assert daemon.metric("http_requests_refused_total") == 1
 
 
-def test_a_missing_benchmark_is_reported_with_the_symbols_that_came(tmp_path, broker):
-    with Daemon(tmp_path, broker, f'symbols = ["LOW"]\n{CONFIG}') as daemon:
-        Feed(broker, {"HIGH": 2, "LOW": 0.5, "UNLISTED": 1}).bars(3, without=["SPY"])
+def test_a_missing_benchmark_is_reported_with_the_symbols_that_came(tmp_path):
+    with InProcessDaemon(tmp_path, f'symbols = ["LOW"]\n{CONFIG}') as daemon:
+        Feed(daemon.broker, {"HIGH": 2, "LOW": 0.5, "UNLISTED": 1}).bars(3, without=["SPY"])
+        daemon.let_pass(6 * SECOND)
         report = "the benchmark SPY has not arrived; these have: HIGH, LOW"
-        wait_until(lambda: daemon.portfolio()["reason"] == report and report in daemon.log)
+        daemon.until(lambda: daemon.portfolio()["reason"] == report and report in daemon.log)
         assert daemon.metric("ticks_rejected_total", reason="symbol_not_listed") == 3
 
 
-def test_a_split_on_the_actions_topic_moves_neither_beta_nor_weight(tmp_path, broker):
+def test_a_split_on_the_actions_topic_moves_neither_beta_nor_weight(tmp_path):
     config = CONFIG.replace("weights = { HIGH = 0.5 }", "positions = { HIGH = 100 }\ncash = 10000")
-    feed = Feed(broker, start=START + 9 * 3600 - 600)  # ten bars before midnight
-    with Daemon(tmp_path, broker, config) as daemon:
+    with InProcessDaemon(tmp_path, config) as daemon:
+        feed = Feed(daemon.broker, start=START + 9 * 3600 - 600)  # ten bars before midnight
         feed.bars(10)
-        publish(broker, "actions", {"symbol": "high", "date": "2025-03-04", "split": 4})
+        daemon.publish("actions", {"symbol": "high", "date": "2025-03-04", "split": 4})
         feed.prices["HIGH"] /= 4
         feed.bars(3)
         value = 400 * feed.prices["HIGH"]
@@ -111,7 +115,7 @@ def test_a_vendors_lines_through_the_embedded_broker(tmp_path, data):
     daemon.config.write_text(text)
     with daemon:
         lines = (data / "feeds/finnhub.jsonl").read_text()
-        cli("publish", "-", "--broker", f"mqtt://127.0.0.1:{port}", input=lines)
+        forked_cli("publish", "-", "--broker", f"mqtt://127.0.0.1:{port}", input=lines)
         daemon.await_ticks(1)  # The other trade is an odd lot.
         assert daemon.metric("ticks_rejected_total") == 0
         assert daemon.stop() == 0
@@ -132,7 +136,7 @@ def test_publish_sends_every_tick_once_and_in_order(tmp_path, broker, options):
         return [tick for d in documents for tick in (d if isinstance(d, list) else [d])]
 
     with listening(broker, "#") as received:
-        cli("publish", path, "--broker", broker.url, *options)
+        forked_cli("publish", path, "--broker", broker.url, *options)
         wait_until(lambda: len(ticks()) >= len(rows))
     assert [(tick["timestamp"], tick["symbol"], tick["price"]) for tick in ticks()] == rows
     assert {topic.partition("/")[2] for topic, _ in received} == (

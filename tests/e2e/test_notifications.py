@@ -5,9 +5,11 @@ import signal
 
 import pytest
 
-from tests.support import cli, wait_until
-from tests.support.daemon import Daemon
+from monitor.core.base.units import SECOND
+from tests.support import wait_until
 from tests.support.feeds import CONFIG, Feed, listening
+from tests.support.forked import ForkedDaemon, forked_cli
+from tests.support.in_process import InProcessDaemon
 from tests.support.servers import Webhook
 
 
@@ -19,7 +21,7 @@ def test_the_outbox_retries_in_order_across_a_kill(tmp_path, broker, database, w
     config = f"{CONFIG}nav = 1e6\nfuture = {{ multiplier = 50, price = 5000 }}\n"
     config += f'[notify.desk]\nwebhook = "{webhook.url}"'
     webhook.status, feed = 500, Feed(broker)
-    with Daemon(tmp_path, broker, config, database) as daemon:
+    with ForkedDaemon(tmp_path, broker, config, database) as daemon:
         feed.bars(20)
         feed.book(weights={"HIGH": 0.5, "LOW": 0.6})
         feed.book(weights={"HIGH": 0.5, "LOW": 0.6, "SPY": -0.3})
@@ -45,20 +47,21 @@ def test_the_outbox_retries_in_order_across_a_kill(tmp_path, broker, database, w
         assert webhook.url not in daemon.log + daemon.get("/metrics")[1]
 
 
-def test_a_dead_feed_and_a_concentrated_book_are_announced_once(tmp_path, broker, webhook):
+def test_a_dead_feed_and_a_concentrated_book_are_announced_once(tmp_path, webhook):
     config = CONFIG.replace("window", 'stale_after = "3s"\nwindow')
     config += f'max_share = 0.9\n[notify.desk]\nwebhook = "{webhook.url}"'
-    feed = Feed(broker)
-    with Daemon(tmp_path, broker, config) as daemon:
+    with InProcessDaemon(tmp_path, config) as daemon:
+        feed = Feed(daemon.broker)
         feed.bars(10)
-        wait_until(
+        daemon.let_pass(4 * SECOND)
+        daemon.until(
             lambda: {("feed", "firing"), ("concentration", "firing")} <= {*story(webhook.received)}
         )
-        assert daemon.stop() == 0
+        daemon.stop()
         daemon.start()
         feed.book(weights={"HIGH": 0.4, "LOW": 0.4})
         feed.bars(3)
-        wait_until(
+        daemon.until(
             lambda: (
                 {("feed", "resolved"), ("concentration", "resolved")} <= {*story(webhook.received)}
             )
@@ -68,13 +71,13 @@ def test_a_dead_feed_and_a_concentrated_book_are_announced_once(tmp_path, broker
         assert [state for k, state in story(unique) if k == kind][:2] == ["firing", "resolved"]
 
 
-def test_an_undeclared_split_in_a_holding_is_announced(tmp_path, broker, webhook):
-    feed = Feed(broker)
-    with Daemon(tmp_path, broker, f'notify.desk.webhook = "{webhook.url}"\n{CONFIG}') as daemon:
+def test_an_undeclared_split_in_a_holding_is_announced(tmp_path, webhook):
+    with InProcessDaemon(tmp_path, f'notify.desk.webhook = "{webhook.url}"\n{CONFIG}') as daemon:
+        feed = Feed(daemon.broker)
         feed.bars(10)
         feed.prices = {"SPY": feed.prices["SPY"], "HIGH": 50.0, "LOW": 50.0}
         feed.bars(3)
-        (notice,) = wait_until(lambda: webhook.received)
+        (notice,) = daemon.until(lambda: webhook.received)
         assert (notice["kind"], notice["symbol"]) == ("split", "HIGH")
         assert daemon.metric("suspected_splits_total") == 2
 
@@ -82,7 +85,7 @@ def test_an_undeclared_split_in_a_holding_is_announced(tmp_path, broker, webhook
 def test_results_and_a_last_will_on_mqtt_are_never_read_as_ticks(tmp_path, broker):
     with (
         listening(broker, "beta-monitor/#") as received,
-        Daemon(tmp_path, broker, f'broker.topics = ["#"]\n{CONFIG}') as daemon,
+        ForkedDaemon(tmp_path, broker, f'broker.topics = ["#"]\n{CONFIG}') as daemon,
     ):
 
         def latest(topic):
@@ -107,10 +110,10 @@ def test_the_notify_command_tries_every_target(tmp_path, webhook):
             f'notify.desk.webhook = "{webhook.url}"\n'
             f'notify.phone.apprise = "{phone.url.replace("http", "json")}"\n{CONFIG}'
         )
-        assert cli("notify", "-c", path).stdout == "desk: delivered\nphone: delivered\n"
+        assert forked_cli("notify", "-c", path).stdout == "desk: delivered\nphone: delivered\n"
         assert phone.received[0]["title"] == webhook.received[0]["title"]
         assert webhook.received[0]["id"] in phone.received[0]["message"]
         phone.status = 403
-        error = cli("notify", "-c", path, code=1).stderr
+        error = forked_cli("notify", "-c", path, code=1).stderr
     assert "phone: Apprise could not deliver" in error
     assert "/hook" not in error

@@ -10,9 +10,10 @@ from playwright.sync_api import expect, sync_playwright
 
 from monitor.serve.report_page import render
 from tests.support import COMMAND, program, wait_until
-from tests.support.daemon import Daemon
-from tests.support.feeds import CONFIG, Feed, publish
-from tests.support.servers import Mosquitto, Process
+from tests.support.feeds import CONFIG, Feed
+from tests.support.forked import ForkedDaemon
+from tests.support.in_process import InProcessDaemon
+from tests.support.servers import Process
 
 MARKUP = "<IMG SRC=X>"  # symbols are upper-cased
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
@@ -57,9 +58,9 @@ def desk(browser, tmp_path_factory):
         weights = {{ {", ".join(f"S{n} = 0.05" for n in range(20))} }}
     """
     folder = tmp_path_factory.mktemp("desk")
-    with Mosquitto(folder) as broker, Daemon(folder, broker, config) as daemon:
+    with InProcessDaemon(folder, config) as daemon:
         others = {f"S{n}": 1 + n / 100 for n in range(20)}
-        feed = Feed(broker, {"HIGH": 2.0, "<img src=x>": 0.5, **others})
+        feed = Feed(daemon.broker, {"HIGH": 2.0, "<img src=x>": 0.5, **others})
         feed.bars(300)
         feed.time += 16 * 3600
         daemon.await_ticks(feed.bars(200))
@@ -152,16 +153,15 @@ def test_history_pages_back_and_a_night_is_a_narrow_break(page, desk):
     expect(page.locator(".pointer")).to_have_attribute("d", re.compile(r"^M9[89]"))
 
 
-def test_the_line_joins_thinned_days(page, broker, tmp_path):
-    with Daemon(tmp_path, broker, CONFIG) as daemon:
-        feed = Feed(broker)
+def test_the_line_joins_thinned_days(page, tmp_path):
+    with InProcessDaemon(tmp_path, CONFIG) as daemon:
+        feed = Feed(daemon.broker)
         for _ in range(4):
             feed.time += 86_400
             daemon.await_ticks(feed.bars(30))
         age = round(time.time() - feed.time) + 12 * 3600
-        daemon.configure(f'database.thin_after = "{age}s"\n{CONFIG}')
-        daemon.process.send_signal(signal.SIGHUP)
-        wait_until(lambda: len(daemon.tables()["portfolios"]) == 3 + 29)
+        daemon.reload(f'database.thin_after = "{age}s"\n{CONFIG}')
+        daemon.until(lambda: len(daemon.tables()["portfolios"]) == 3 + 29)
         page.goto(daemon.url)
         button(page, "Week").click()
         one_line = re.compile(r"^M[^ML]*(L[^ML]*){6,}$")
@@ -201,17 +201,17 @@ def test_a_what_if_shows_the_new_beta_and_changes_nothing(page, desk):
     assert desk.api("portfolios") == before
 
 
-def test_dropped_prints_and_restatements_are_marked(page, broker, tmp_path):
-    with Daemon(tmp_path, broker, CONFIG) as daemon:
-        feed = Feed(broker)
+def test_dropped_prints_and_restatements_are_marked(page, tmp_path):
+    with InProcessDaemon(tmp_path, CONFIG) as daemon:
+        feed = Feed(daemon.broker)
         feed.bars(30)
         ticks = feed.ticks(1)
         ticks[1]["price"] *= 10
-        publish(broker, "ticks/all", ticks)
+        daemon.publish("ticks/all", ticks)
         feed.bars(3)
         feed.time += 86_400
         daemon.await_ticks(feed.bars(5))
-        publish(broker, "actions", {"symbol": "HIGH", "date": "2025-03-04", "dividend": 1})
+        daemon.publish("actions", {"symbol": "HIGH", "date": "2025-03-04", "dividend": 1})
         page.goto(daemon.url)
         button(page, "Week").click()
         expect(page.locator("#portfolio text.dropped")).to_contain_text("dropped as a bad print")
@@ -263,10 +263,10 @@ def test_nothing_overflows_a_phone(page, desk):
     assert page.evaluate("document.documentElement.scrollWidth") == 375
 
 
-def test_a_first_run_asks_for_the_token_and_then_for_ticks(page, broker, tmp_path):
+def test_a_first_run_asks_for_the_token_and_then_for_ticks(page, tmp_path):
     token, requested = "open-sesame", []
     page.on("request", lambda request: requested.append(request.url))
-    with Daemon(tmp_path, broker, f'http.token = "{token}"\n{CONFIG}') as daemon:
+    with InProcessDaemon(tmp_path, f'http.token = "{token}"\n{CONFIG}') as daemon:
         page.goto(daemon.url)
         field = page.get_by_label("Bearer token")
         field.fill("wrong €")
@@ -282,12 +282,14 @@ def test_a_first_run_asks_for_the_token_and_then_for_ticks(page, broker, tmp_pat
 
 def test_old_numbers_never_look_current(page, broker, tmp_path):
     banner, state = page.get_by_role("alert"), page.locator("#portfolio .badge")
-    with Daemon(tmp_path, broker, CONFIG) as daemon:
+    with ForkedDaemon(tmp_path, broker, CONFIG) as daemon:
         daemon.await_ticks(Feed(broker).bars(10))
+        page.clock.install()
         page.goto(daemon.url)
         expect(state).to_have_text("OK")
 
         daemon.process.send_signal(signal.SIGSTOP)
+        page.clock.fast_forward(8000)  # The next answer is then overdue.
         expect(banner).to_contain_text("Lost contact with the daemon")
         expect(state).to_have_text("was OK")
         expect(page.locator(".hedge")).to_have_count(0)

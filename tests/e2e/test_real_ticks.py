@@ -5,8 +5,7 @@ import signal
 
 import pytest
 
-from tests.support import cli, wait_until
-from tests.support.daemon import Daemon
+from tests.support import wait_until
 from tests.support.expected import (
     BETAS,
     THREE_DAYS,
@@ -16,6 +15,7 @@ from tests.support.expected import (
     expected,
     to_rounding,
 )
+from tests.support.forked import ForkedDaemon, forked_cli
 
 CONFIG = f"""{THREE_DAYS_MODEL}
 [portfolios.core]
@@ -30,8 +30,8 @@ WHERE as_of = (SELECT max(as_of) FROM beta_snapshots WHERE symbol = s.symbol)
 
 def test_api_metrics_sql_and_replay_agree_with_pandas(tmp_path, broker, database, data):
     rows = expected(data, THREE_DAYS)
-    with Daemon(tmp_path, broker, CONFIG, database) as daemon:
-        cli("publish", data / THREE_DAYS, "--broker", broker.url)
+    with ForkedDaemon(tmp_path, broker, CONFIG, database) as daemon:
+        forked_cli("publish", data / THREE_DAYS, "--broker", broker.url)
         daemon.await_ticks(THREE_DAYS_TICKS)
 
         assert_matches(daemon.betas(), rows)
@@ -43,7 +43,9 @@ def test_api_metrics_sql_and_replay_agree_with_pandas(tmp_path, broker, database
         assert daemon.metric("ticks_total") == THREE_DAYS_TICKS
         assert daemon.metric("ticks_rejected_total") == daemon.metric("ticks_late_total") == 0
 
-        done = cli("replay", data / THREE_DAYS, "--config", daemon.config, "--format", "json")
+        done = forked_cli(
+            "replay", data / THREE_DAYS, "--config", daemon.config, "--format", "json"
+        )
         replayed = json.loads(done.stdout)
         assert replayed["alerts"]
         live = daemon.api("betas") | daemon.api("portfolios") | daemon.api("alerts")
@@ -59,19 +61,23 @@ def test_a_stop_in_mid_stream_changes_nothing(tmp_path, broker, data):
     def finished(daemon):
         return daemon.portfolio()["as_of"] == "2013-10-07T20:00:00Z"
 
-    def run(name, stops):
-        config = f'broker.client_id = "{name}"\n{CONFIG}'
-        with Daemon(tmp_path, broker, config) as daemon:
-            assert daemon.stop() == 0
-            cli("publish", data / "ticks/2013-10-07.csv.gz", "--broker", broker.url, "--batch", 50)
-            for _ in range(stops):
-                daemon.start()
-                wait_until(lambda: daemon.metric("ticks_total") or finished(daemon))
-                assert daemon.stop() == 0
+    def run(daemon, stops):
+        for _ in range(stops):
             daemon.start()
-            wait_until(lambda: finished(daemon))
-            return daemon.betas(), daemon.portfolio(), daemon.alerts(), daemon.tables()
+            wait_until(lambda: daemon.metric("ticks_total") or finished(daemon))
+            assert daemon.stop() == 0
+        daemon.start()
+        wait_until(lambda: finished(daemon))
+        return daemon.betas(), daemon.portfolio(), daemon.alerts(), daemon.tables()
 
-    unbroken = run("unbroken", stops=0)
-    assert len(unbroken[3]["betas"]) == 3 * (389 - 29)
-    assert run("broken", stops=2) == unbroken
+    with (
+        ForkedDaemon(tmp_path, broker, f'broker.client_id = "unbroken"\n{CONFIG}') as first,
+        ForkedDaemon(tmp_path, broker, f'broker.client_id = "broken"\n{CONFIG}') as second,
+    ):
+        assert first.stop() == second.stop() == 0
+        forked_cli(
+            "publish", data / "ticks/2013-10-07.csv.gz", "--broker", broker.url, "--batch", 50
+        )
+        unbroken = run(first, stops=0)
+        assert len(unbroken[3]["betas"]) == 3 * (389 - 29)
+        assert run(second, stops=2) == unbroken

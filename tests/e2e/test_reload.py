@@ -5,8 +5,9 @@ import signal
 import pytest
 
 from tests.support import wait_until
-from tests.support.daemon import Daemon
 from tests.support.feeds import CONFIG, Feed
+from tests.support.forked import ForkedDaemon
+from tests.support.in_process import InProcessDaemon
 
 
 def test_sighup_applies_a_good_configuration_and_keeps_the_old_over_a_bad_one(tmp_path, broker):
@@ -15,7 +16,7 @@ def test_sighup_applies_a_good_configuration_and_keeps_the_old_over_a_bad_one(tm
         daemon.process.send_signal(signal.SIGHUP)
 
     feed = Feed(broker)
-    with Daemon(tmp_path, broker, CONFIG) as daemon:
+    with ForkedDaemon(tmp_path, broker, CONFIG) as daemon:
         daemon.await_ticks(feed.bars(20))
         reload(CONFIG.replace("target = 1.0", "target = 0.5"))
         wait_until(lambda: daemon.portfolio()["state"] == "firing")
@@ -44,31 +45,31 @@ def test_sighup_applies_a_good_configuration_and_keeps_the_old_over_a_bad_one(tm
         assert len(daemon.alerts()) == 1
 
 
-def test_a_positions_file_is_read_again_when_it_changes(tmp_path, broker):
+def test_a_positions_file_is_read_again_when_it_changes(tmp_path):
     path = tmp_path / "positions.csv"
     path.write_text("symbol,weight\nHIGH,50%\n")
     config = CONFIG.replace("weights = { HIGH = 0.5 }", f'positions_file = "{path}"')
-    with Daemon(tmp_path, broker, config) as daemon:
-        daemon.await_ticks(Feed(broker).bars(10))
+    with InProcessDaemon(tmp_path, config) as daemon:
+        daemon.await_ticks(Feed(daemon.broker).bars(10))
         assert daemon.portfolio()["state"] == "ok"
         daemon.configure("half an edit, not meant to be read yet")
 
         path.write_text("symbol,weight\nHIGH,plenty\n")
-        wait_until(lambda: daemon.metric("config_last_reload_successful") == 0)
+        daemon.until(lambda: daemon.metric("config_last_reload_successful") == 0)
         assert daemon.portfolio()["beta"] == pytest.approx(1)
 
         path.write_text("symbol,weight\nHIGH,75%\n")
-        wait_until(lambda: daemon.portfolio()["beta"] == pytest.approx(1.5))
-        wait_until(lambda: daemon.metric("config_last_reload_successful") == 1)
+        daemon.until(lambda: daemon.portfolio()["beta"] == pytest.approx(1.5))
+        daemon.until(lambda: daemon.metric("config_last_reload_successful") == 1)
 
 
 def test_a_standby_follows_reloads_and_takes_over_with_them(tmp_path, broker, postgres):
     path, database = tmp_path / "positions.csv", postgres.new_database()
     path.write_text("symbol,weight\nHIGH,50%\n")
     config = CONFIG.replace("weights = { HIGH = 0.5 }", f'positions_file = "{path}"')
-    standby = Daemon(tmp_path, broker, config, database)
+    standby = ForkedDaemon(tmp_path, broker, config, database)
     standby.is_up = lambda: standby.api("status")["role"] == "standby"
-    with Daemon(tmp_path, broker, config, database) as leader, standby:
+    with ForkedDaemon(tmp_path, broker, config, database) as leader, standby:
         leader.await_ticks(Feed(broker).bars(10))
         standby.configure(f"{config}tolerance = 0.2")
         standby.process.send_signal(signal.SIGHUP)

@@ -9,9 +9,9 @@ from urllib.request import Request, urlopen
 
 import pytest
 
-from tests.support import ROOT, cli, program
-from tests.support.daemon import Daemon
+from tests.support import ROOT, program
 from tests.support.feeds import CONFIG, Feed
+from tests.support.forked import ForkedDaemon, forked_cli
 from tests.support.servers import Mosquitto
 
 SECRET = "hunter2-s3cret"
@@ -58,7 +58,7 @@ broker.password = "{password}"
 
 
 def test_mutual_tls_with_a_password_and_the_shipped_access_rules(tmp_path, keys, strict):
-    with Daemon(tmp_path, strict, credentials(keys)) as daemon:
+    with ForkedDaemon(tmp_path, strict, credentials(keys)) as daemon:
         options = ["--ca-file", keys / "server.pem", "--cert-file", keys / "client.pem"]
         options += [
             "--key-file",
@@ -67,11 +67,11 @@ def test_mutual_tls_with_a_password_and_the_shipped_access_rules(tmp_path, keys,
             strict.replace("beta-monitor", "feed"),
         ]
         lines = "\n".join(map(json.dumps, Feed(None).ticks(1000)))
-        assert "refused" in cli("publish", "-", *options, input=lines, code=1).stderr
+        assert "refused" in forked_cli("publish", "-", *options, input=lines, code=1).stderr
         known = os.environ | {"BETA_MONITOR_PASSWORD": SECRET}
         forged = '{"weights": {"HIGH": 9}}'
-        cli("publish", "-", *options, "--topic", "positions/core", input=forged, env=known)
-        cli("publish", "-", *options, input=lines, env=known)
+        forked_cli("publish", "-", *options, "--topic", "positions/core", input=forged, env=known)
+        forked_cli("publish", "-", *options, input=lines, env=known)
         daemon.await_ticks(3000)
         assert daemon.portfolio()["beta"] == pytest.approx(1)
         assert (
@@ -87,7 +87,7 @@ def test_mutual_tls_with_a_password_and_the_shipped_access_rules(tmp_path, keys,
     ],
 )
 def test_an_unknown_broker_or_a_wrong_password_is_named(tmp_path, keys, strict, fault, message):
-    daemon = Daemon(tmp_path, strict, credentials(keys, **fault))
+    daemon = ForkedDaemon(tmp_path, strict, credentials(keys, **fault))
     daemon.is_up = lambda: message in daemon.log
     with daemon:
         assert daemon.get("/-/ready") == (503, "not ready: not connected to the broker\n")
@@ -97,7 +97,7 @@ def test_an_unknown_broker_or_a_wrong_password_is_named(tmp_path, keys, strict, 
 
 def test_https_is_read_only_and_needs_the_token(tmp_path, broker, keys):
     http = f'http.cert_file = "{keys}/server.pem"\nhttp.key_file = "{keys}/server.key"\n'
-    daemon = Daemon(tmp_path, broker, f'{http}http.token = "{SECRET}"\n{CONFIG}')
+    daemon = ForkedDaemon(tmp_path, broker, f'{http}http.token = "{SECRET}"\n{CONFIG}')
     context = ssl.create_default_context(cafile=keys / "server.pem")
 
     def answer(path, token="", method="GET"):

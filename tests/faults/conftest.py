@@ -13,7 +13,7 @@ def story(broker):
 
 @pytest.fixture(scope="session")
 def unbroken(tmp_path_factory):
-    """How the story ends when nothing goes wrong."""
+    """How the story ends when nothing goes wrong. Its daemon shares no hash seed with others."""
     folder = tmp_path_factory.mktemp("unbroken")
     with Mosquitto(folder) as broker, Daemon(folder, broker, CONFIG) as daemon:
         ending = Story(broker).ending(daemon)

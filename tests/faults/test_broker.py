@@ -5,11 +5,13 @@ import time
 
 import pytest
 
+from monitor.core.base.units import SECOND
 from tests.faults.proxy import Proxy
 from tests.faults.results import await_clock
 from tests.support import wait_until
-from tests.support.daemon import Daemon
 from tests.support.feeds import CONFIG, START, Feed, connected, publish
+from tests.support.forked import ForkedDaemon
+from tests.support.in_process import InProcessDaemon
 from tests.support.servers import Mosquitto
 
 
@@ -18,7 +20,7 @@ def tick(symbol, price, timestamp):
 
 
 def test_restarts_and_a_rival_client_change_nothing(tmp_path, broker, story, unbroken):
-    with Daemon(tmp_path, broker, CONFIG) as daemon:
+    with ForkedDaemon(tmp_path, broker, CONFIG) as daemon:
         story.tell(15).heard_by(daemon)
 
         daemon.process.send_signal(signal.SIGSTOP)  # so that the broker has to save these
@@ -48,23 +50,27 @@ def test_restarts_and_a_rival_client_change_nothing(tmp_path, broker, story, unb
 
 
 def test_no_bar_closes_while_the_connection_is_half_open(tmp_path, broker):
-    config = f'broker.keepalive = "4s"\n{CONFIG}'
+    config = f'broker.keepalive = "2s"\n{CONFIG}'
     with (
         Proxy(broker.port) as proxy,
-        Daemon(tmp_path, f"mqtt://127.0.0.1:{proxy.port}", config) as daemon,
+        InProcessDaemon(tmp_path, config, broker=f"mqtt://127.0.0.1:{proxy.port}") as daemon,
     ):
         publish(broker, "ticks/all", [tick("HIGH", 100, START), tick("SPY", 100, START)])
         publish(broker, "ticks/all", tick("SPY", 101, START + 119))  # a second from the bar's end
+        daemon.await_ticks(3)
         await_clock(daemon, START + 119)
 
         proxy.cut()
         publish(broker, "ticks/all", tick("HIGH", 102, START + 119))
+        daemon.let_pass(6 * SECOND)
         daemon.await_ticks(4)
+        wait_until(daemon.is_up)
         assert daemon.metric("broker_connections_total") == 2
         assert daemon.metric("benchmark_silence_seconds") > 5
         assert daemon.metric("ticks_late_total") == 0
 
-        wait_until(lambda: daemon.betas()[0]["observations"] == 1)  # real silence does close it
+        daemon.let_pass(6 * SECOND)  # Real silence does close it.
+        daemon.until(lambda: daemon.betas()[0]["observations"] == 1)
         assert "it has stopped answering" in daemon.log
         assert "another client" not in daemon.log
 
@@ -72,7 +78,7 @@ def test_no_bar_closes_while_the_connection_is_half_open(tmp_path, broker):
 def test_a_network_that_hangs_up_or_goes_quiet_holds_nothing_up(tmp_path, broker):
     with (
         Proxy(broker.port) as proxy,
-        Daemon(tmp_path, f"mqtt://127.0.0.1:{proxy.port}", CONFIG) as daemon,
+        ForkedDaemon(tmp_path, f"mqtt://127.0.0.1:{proxy.port}", CONFIG) as daemon,
     ):
         proxy.refuse()  # as a load balancer does with no broker behind it
         wait_until(lambda: "cannot connect" in daemon.log)
@@ -87,7 +93,7 @@ def test_a_network_that_hangs_up_or_goes_quiet_holds_nothing_up(tmp_path, broker
 def test_what_the_broker_drops_shows_as_a_gap(tmp_path):
     with (
         Mosquitto(tmp_path, "max_queued_messages 20") as broker,
-        Daemon(tmp_path, broker, CONFIG) as daemon,
+        ForkedDaemon(tmp_path, broker, CONFIG) as daemon,
     ):
         feed = Feed(broker)
         assert daemon.stop() == 0
@@ -108,7 +114,7 @@ def test_a_retained_tick_is_no_news(tmp_path, broker):
 
     feed = Feed(broker, start=int(time.time()) // 60 * 60 - 87_000)
     publish(broker, "ticks/all", feed.ticks(10), retain=True)
-    with Daemon(tmp_path, broker, CONFIG) as daemon:
+    with ForkedDaemon(tmp_path, broker, CONFIG) as daemon:
         wait_until(lambda: daemon.metric("feed_stale") and daemon.portfolio()["beta"] is None)
         before = seen()
         assert before[0][0]["observations"] == 8
@@ -124,23 +130,24 @@ def test_a_retained_tick_is_no_news(tmp_path, broker):
             assert daemon.portfolio()["state"] == "unknown"
 
 
-def test_junk_floods_and_a_feed_that_dies(tmp_path, broker, webhook):
+def test_junk_floods_and_a_feed_that_dies(tmp_path, webhook):
     config = f"""
         limits.symbols = 50
         limits.series = 300
         notify.desk.webhook = "{webhook.url}"
     """ + CONFIG.replace("window", 'stale_after = "2s"\nwindow')
-    with Daemon(tmp_path, broker, config) as daemon:
-        feed = Feed(broker)
-        publish(broker, "ticks/SPY", b'{"price": 10', b"\xff\xfe", b"", tick("SPY", 100, START))
+    with InProcessDaemon(tmp_path, config) as daemon:
+        feed = Feed(daemon.broker)
+        daemon.publish("ticks/SPY", b'{"price": 10', b"\xff\xfe", b"", tick("SPY", 100, START))
         await_clock(daemon, START)
         assert daemon.metric("ticks_total") == 1
         assert daemon.metric("ticks_rejected_total", reason="bad_json") == 3
 
-        publish(broker, "ticks/all", [tick(f"X{n}", 1, START) for n in range(5000)])
-        publish(broker, "ticks/all", *[[tick("SPY", 100, START)] * 20_000] * 10)
+        daemon.publish("ticks/all", [tick(f"X{n}", 1, START) for n in range(5000)])
+        daemon.publish("ticks/all", *[[tick("SPY", 100, START)] * 20_000] * 10)
         feed.book(weights={"HIGH": 0.25, "LOW": 1})  # held, and first heard of after the flood
         feed.bars(10)
+        daemon.settle()
         await_clock(daemon, feed.time - 60)
         assert daemon.metric("ticks_rejected_total", reason="too_many_symbols") == 5000 - 48
         assert (daemon.metric("symbols"), daemon.metric("open_bars")) == (51, 1)
@@ -151,11 +158,13 @@ def test_junk_floods_and_a_feed_that_dies(tmp_path, broker, webhook):
         }
 
         feed.bars(5, without=["LOW"])
+        daemon.settle()
         await_clock(daemon, feed.time - 60)
         last = daemon.sql("SELECT * FROM portfolio_snapshots ORDER BY as_of")[-1]
         assert (last["state"], last["coverage"]) == ("unknown", 0.2)
         assert "no recent price for LOW" in last["reason"]
 
-        wait_until(lambda: "no usable tick" in daemon.portfolio()["reason"])
+        daemon.let_pass(3 * SECOND)
+        daemon.until(lambda: "no usable tick" in daemon.portfolio()["reason"])
         assert daemon.metric("feed_stale") == daemon.metric("portfolio_unknown") == 1
-        wait_until(lambda: any(n["title"] == "main: the feed is stale" for n in webhook.received))
+        daemon.until(lambda: any(n["title"] == "main: the feed is stale" for n in webhook.received))

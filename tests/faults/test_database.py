@@ -10,11 +10,18 @@ import psutil
 
 from tests.faults.proxy import Proxy, hang_up
 from tests.support import wait_until
-from tests.support.daemon import Daemon
 from tests.support.feeds import CONFIG, publish
+from tests.support.forked import ForkedDaemon
 from tests.support.servers import Postgres
 
-KEPT, SHED = "messages_unacknowledged", "messages_shed_total"
+KEPT = "messages_unacknowledged"
+SHED = "messages_shed_total"
+
+IMPATIENT = """
+patch("monitor.store.worker._HUNG_SECONDS", 1)
+patch("monitor.daemon.process._STOP_TIMEOUT_SECONDS", 1)
+patch("monitor.daemon.leader._DISK_POLL_SECONDS", 0.1)
+"""
 
 
 def holds_back(daemon, story, cause):
@@ -48,7 +55,10 @@ def frozen(server):
 
 
 def test_postgresql_crashes_and_hangs(tmp_path, broker, story, unbroken):
-    with Postgres() as postgres, Daemon(tmp_path, broker, CONFIG, postgres.url()) as daemon:
+    with (
+        Postgres() as postgres,
+        ForkedDaemon(tmp_path, broker, CONFIG, postgres.url(), prelude=IMPATIENT) as daemon,
+    ):
         story.tell(15).heard_by(daemon)
 
         postgres.stop(signal.SIGQUIT)
@@ -82,7 +92,7 @@ def test_a_commit_whose_answer_is_lost(tmp_path, broker, postgres, story, unbrok
     config = f'notify.desk.webhook = "{webhook.url}"\n{CONFIG}'
     with Proxy(postgres.port) as proxy:
         indirect = database.replace(f":{postgres.port}/", f":{proxy.port}/")
-        with Daemon(tmp_path, broker, config, indirect) as daemon:
+        with ForkedDaemon(tmp_path, broker, config, indirect) as daemon:
             proxy.watch = lose_the_answer
             story.tell(10)
             wait_until(lambda: daemon.sql("SELECT * FROM alert_events"))
@@ -112,7 +122,7 @@ def disk_full(daemon):
 
 
 def test_sqlite_is_locked_and_then_full(tmp_path, broker, story, unbroken):
-    with Daemon(tmp_path, broker, CONFIG) as daemon:
+    with ForkedDaemon(tmp_path, broker, CONFIG, prelude=IMPATIENT) as daemon:
         story.tell(15).heard_by(daemon)
 
         with locked(daemon):
@@ -133,7 +143,7 @@ def test_sqlite_is_locked_and_then_full(tmp_path, broker, story, unbroken):
 
 def test_a_full_queue_sheds_qos_0_and_makes_qos_1_wait(tmp_path, broker, story, unbroken):
     late = json.dumps([{"symbol": "SPY", "price": 1, "timestamp": 1e9}] * 5000).encode()
-    with Daemon(tmp_path, broker, f"limits.queue_bytes = 1_000_000\n{CONFIG}") as daemon:
+    with ForkedDaemon(tmp_path, broker, f"limits.queue_bytes = 1_000_000\n{CONFIG}") as daemon:
         story.tell(15).heard_by(daemon)
 
         with locked(daemon):

@@ -11,9 +11,10 @@ from monitor.core.engine import Engine
 from monitor.store.codec import dump_engine
 from monitor.store.store import Commit, Store
 from tests.faults.proxy import Proxy
-from tests.support import cli, wait_until
-from tests.support.daemon import Daemon, query
+from tests.support import wait_until
+from tests.support.daemon import query
 from tests.support.feeds import CONFIG, listening
+from tests.support.forked import ForkedDaemon, forked_cli
 
 OTHER_SESSIONS = """
 SELECT pid FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()
@@ -25,7 +26,7 @@ def standby(tmp_path, broker):
     """A function that starts one."""
 
     def start(database):
-        daemon = stack.push(Daemon(tmp_path, broker, CONFIG, database)).spawn()
+        daemon = stack.push(ForkedDaemon(tmp_path, broker, CONFIG, database)).spawn()
         wait_until(lambda: daemon.api("status")["role"] == "standby")
         return daemon
 
@@ -36,7 +37,7 @@ def standby(tmp_path, broker):
 def test_a_standby_follows_a_killed_leader_and_a_frozen_one(
     tmp_path, broker, postgres, standby, story, unbroken
 ):
-    with Daemon(tmp_path, broker, CONFIG, postgres.new_database()) as first:
+    with ForkedDaemon(tmp_path, broker, CONFIG, postgres.new_database()) as first:
         second = standby(first.database)
         story.tell(15).heard_by(first)
         assert (first.metric("leader"), second.metric("leader")) == (1, 0)
@@ -64,7 +65,7 @@ def test_a_leader_cut_off_from_the_database_leaves_the_session_alone(
     database = postgres.new_database()
     with Proxy(postgres.port) as proxy:
         indirect = database.replace(f":{postgres.port}/", f":{proxy.port}/")
-        with Daemon(tmp_path, broker, CONFIG, indirect) as old:
+        with ForkedDaemon(tmp_path, broker, CONFIG, indirect) as old:
             new = standby(database)
             story.tell(15).heard_by(old)
 
@@ -104,7 +105,7 @@ def test_having_the_lock_again_is_not_enough_to_write(postgres, meanwhile, compl
 def test_a_standby_does_not_take_over_a_schema_that_has_moved_on(
     tmp_path, broker, postgres, standby
 ):
-    with Daemon(tmp_path, broker, CONFIG, postgres.new_database()) as leader:
+    with ForkedDaemon(tmp_path, broker, CONFIG, postgres.new_database()) as leader:
         waiting = standby(leader.database)
         leader.sql("UPDATE alembic_version SET version_num = '9999'")
     assert waiting.process.wait(20) == 1
@@ -113,9 +114,9 @@ def test_a_standby_does_not_take_over_a_schema_that_has_moved_on(
 
 
 def test_on_sqlite_the_second_refuses(tmp_path, broker, story, unbroken):
-    with Daemon(tmp_path, broker, CONFIG) as first:
+    with ForkedDaemon(tmp_path, broker, CONFIG) as first:
         story.tell(15)
-        refusal = cli("run", "--config", first.config, code=1).stderr
+        refusal = forked_cli("run", "--config", first.config, code=1).stderr
         assert "another beta-monitor is already using" in refusal
         assert "a standby needs PostgreSQL" in refusal
         assert story.ending(first) == unbroken

@@ -12,8 +12,8 @@ from tests.core.history.past import CONFIG as DAILY
 from tests.core.history.past import random_prices, with_split
 from tests.faults.proxy import Proxy
 from tests.support import wait_until
-from tests.support.daemon import Daemon
 from tests.support.feeds import CONFIG
+from tests.support.forked import ForkedDaemon
 
 BLOCKED = """
 SELECT query FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'
@@ -31,7 +31,7 @@ def killed_at(daemon, statement, obstacle):
 
 
 def test_in_a_migration_a_commit_and_a_checkpoint(tmp_path, broker, postgres, story, unbroken):
-    daemon = Daemon(tmp_path, broker, CONFIG, postgres.new_database())
+    daemon = ForkedDaemon(tmp_path, broker, CONFIG, postgres.new_database())
     with ExitStack() as stack:
         stack.push(daemon)
         with killed_at(daemon, "CREATE TABLE outbox", "CREATE TABLE outbox ()"):  # the last one
@@ -61,7 +61,7 @@ def test_in_a_migration_a_commit_and_a_checkpoint(tmp_path, broker, postgres, st
 def test_between_a_commit_and_its_acknowledgements(tmp_path, broker, story, unbroken):
     with (
         Proxy(broker.port) as proxy,
-        Daemon(tmp_path, f"mqtt://127.0.0.1:{proxy.port}", CONFIG) as daemon,
+        ForkedDaemon(tmp_path, f"mqtt://127.0.0.1:{proxy.port}", CONFIG) as daemon,
     ):
         story.tell(5).heard_by(daemon)
         proxy.cut(down=False)
@@ -94,10 +94,10 @@ def test_while_files_are_loaded(tmp_path, broker, postgres):
     prices, file = random_prices(), tmp_path / "prices.csv"
     prices[:100].to_csv(file)
     config = f'history = ["{file}"]\n{DAILY}'
-    with Daemon(tmp_path, broker, config, postgres.new_database()) as daemon:
+    with ForkedDaemon(tmp_path, broker, config, postgres.new_database()) as daemon:
         with killed_at(daemon, "INSERT INTO restatements", "LOCK restatements"):
             with_split(prices, "A", 90, 1.1).to_csv(file)
         betas = daemon.start().betas()
         assert len(daemon.api("history/restatements?symbol=A")["restatements"]) == 1
-    with Daemon(tmp_path, broker, config) as fresh:
+    with ForkedDaemon(tmp_path, broker, config) as fresh:
         assert betas == [pytest.approx(row, abs=1e-9) for row in fresh.betas()]

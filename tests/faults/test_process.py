@@ -1,23 +1,14 @@
 """Faults within the process. The real command runs behind a few lines that cause them."""
 
 import os
-import sys
 import time
 
 import pytest
 
 from tests.faults.results import await_clock
 from tests.support import wait_until
-from tests.support.daemon import Daemon
 from tests.support.feeds import CONFIG, Feed, listening
-
-# Unlike an assignment, this fails if its target does not exist.
-PATCH = """
-from unittest import mock
-
-def patch(target, value):
-    mock.patch(target, value).start()
-"""
+from tests.support.forked import ForkedDaemon
 
 STEPPED_CLOCK = """
 import os, time
@@ -49,10 +40,8 @@ patch("{task}", lambda *arguments: first_of(real(*arguments), die()))
 
 
 def patched(folder, broker, config, script):
-    daemon = Daemon(folder, broker, config, cwd=folder)
-    program = f"{PATCH}{script}\nfrom monitor.cli import main\nmain()"
-    daemon.command[:1] = sys.executable, "-c", program
-    return daemon
+    prelude = f"import os\nos.chdir({str(folder)!r})\n{script}"
+    return ForkedDaemon(folder, broker, config, prelude=prelude)
 
 
 def test_a_patch_of_a_missing_name_fails(tmp_path, broker):

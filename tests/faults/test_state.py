@@ -10,9 +10,9 @@ import pytest
 from monitor.core.base.errors import Failure
 from monitor.store.store import Store
 from tests.faults.story import Story
-from tests.support import cli
-from tests.support.daemon import Daemon, query
+from tests.support.daemon import query
 from tests.support.feeds import CONFIG, Feed
+from tests.support.forked import ForkedDaemon, forked_cli
 from tests.support.servers import Mosquitto
 
 LAST = "sequence = (SELECT max(sequence) FROM recovery)"
@@ -37,7 +37,7 @@ DAMAGE = {
 def crashed(tmp_path_factory):
     """A database with a checkpoint and a journal."""
     folder = tmp_path_factory.mktemp("crashed")
-    with Mosquitto(folder) as broker, Daemon(folder, broker, CONFIG) as daemon:
+    with Mosquitto(folder) as broker, ForkedDaemon(folder, broker, CONFIG) as daemon:
         story = Story(broker)
         for _ in range(3):
             story.tell(5).heard_by(daemon)
@@ -72,8 +72,8 @@ def test_damage_is_refused_and_left_as_it_is(tmp_path, crashed):
 )
 def test_the_daemon_says_so_and_exits(tmp_path, broker, crashed, damage, complaint):
     (file := tmp_path / "state.db").write_bytes(data := damage(crashed.read_bytes()))
-    config = Daemon(tmp_path, broker, CONFIG, f"sqlite:///{file}").config
-    assert complaint in cli("run", "--config", config, code=1).stderr
+    config = ForkedDaemon(tmp_path, broker, CONFIG, f"sqlite:///{file}").config
+    assert complaint in forked_cli("run", "--config", config, code=1).stderr
     assert file.read_bytes() == data
 
 
@@ -94,7 +94,7 @@ def test_a_new_configuration_keeps_what_still_holds(tmp_path, broker):
         rebased='benchmark = "HIGH"',
     )
     feed = Feed(broker)
-    with Daemon(tmp_path, broker, old + book) as daemon:
+    with ForkedDaemon(tmp_path, broker, old + book) as daemon:
         daemon.await_ticks(feed.bars(30))
         rows, [firing] = daemon.tables(), daemon.alerts()
         daemon.stop(signal.SIGKILL)  # so the journal has to be applied under the old one

@@ -100,9 +100,14 @@ class InProcessDaemon(DaemonClient):
         publish(self.broker, topic, *payloads)
         self.settle()
 
-    def reload(self, config):
-        """Write a configuration, have it read as on SIGHUP, and then `settle`."""
-        self.configure(config)
+    def await_ticks(self, count, timeout=120):
+        super().await_ticks(count, timeout)
+        self.settle()
+
+    def reload(self, config=None):
+        """Have the configuration, or a new one, read as on SIGHUP, and then `settle`."""
+        if config is not None:
+            self.configure(config)
         self._loop.call_soon_threadsafe(self._daemon.request_reload)
         self.settle()
 
