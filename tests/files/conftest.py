@@ -10,8 +10,8 @@ from monitor.files import ReadOptions, merge, read_prices
 def ticks():
     """The (time, symbol, price) rows of some files, a date standing for its midnight."""
 
-    def ticks(*sources, returns=False, **options):
-        files = read_prices(list(map(str, sources)), ReadOptions(**options), returns=returns)
+    def ticks(*paths, returns=False, **options):
+        files = read_prices(list(map(str, paths)), ReadOptions(**options), returns=returns)
         return [
             (rfc3339(time).removesuffix("T00:00:00Z"), symbol, price)
             for chunk in merge(files)

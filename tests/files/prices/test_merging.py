@@ -60,8 +60,9 @@ def test_memory_does_not_grow_with_the_file(write):
 
 
 def test_progress(write):
-    sources, calls = [tick_file(write, name, range(30_000)) for name in "AB"], []
-    read_prices(sources, progress=lambda *call: calls.append(call))
+    paths = [tick_file(write, name, range(30_000)) for name in "AB"]
+    calls = []
+    read_prices(paths, progress=lambda *call: calls.append(call))
     assert calls == sorted(calls)
     assert 0 < calls[0][0] < calls[-1][0] == calls[-1][1]
 

@@ -28,10 +28,20 @@ def test_texts_with_the_same_hash_stay_apart():
     assert [cells[index] for index in kept[places]] == cells
 
 
+@st.composite
+def long_decimals(draw):
+    """Up to twenty digits, with or without a sign and up to ten decimals, in 31 characters."""
+    sign = draw(st.sampled_from(["", "-"]))
+    digits = draw(st.integers(1, 20))
+    whole = draw(st.integers(10 ** (digits - 1), 10**digits - 1))
+    fraction = draw(st.text("0123456789", max_size=10))
+    return f"{sign}{whole}.{fraction}".removesuffix(".")[:31]
+
+
 @given(
     st.lists(
         st.floats(allow_nan=False, allow_infinity=False).map(repr)
-        | st.from_regex(r"-?[1-9][0-9]{0,19}(\.[0-9]{1,10})?", fullmatch=True).map(lambda s: s[:31])
+        | long_decimals()
         | st.sampled_from(["", "9007199254740993", "9007199254740993.0000000001"]),
         min_size=1,
     )

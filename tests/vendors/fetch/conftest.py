@@ -70,8 +70,8 @@ class Yahoo:
                     splits[str(day)] = {"date": stamp(day), "numerator": split, "denominator": 1}
                 if dividend:
                     dividends[str(day)] = {"date": stamp(day), "amount": dividend / later}
-        closes = closes[[stamp(day) >= since for day in closes.index]]
-        prices = closes.astype("float32").tolist()
+        opens = (closes.index + pd.Timedelta(hours=9.5)).tz_localize(ZONE).as_unit("s").asi8
+        prices = closes[opens >= since].astype("float32").tolist()
         start, end = stamp(self.today), stamp(self.today, 16)
         session = {"start": start, "end": end, "timezone": "EST", "gmtoffset": -18000}
         quote = dict.fromkeys(("open", "high", "low", "close"), prices)
@@ -82,7 +82,7 @@ class Yahoo:
                 "exchangeTimezoneName": ZONE,
                 "currentTradingPeriod": {"regular": session},
             },
-            "timestamp": list(map(stamp, closes.index)),
+            "timestamp": opens[opens >= since].tolist(),
             "events": {"splits": splits, "dividends": dividends},
             "indicators": {"quote": [quote | {"volume": [1000] * len(prices)}]},
         }

@@ -42,16 +42,15 @@ class Reader:
     def run(self, line):
         if line.startswith("export "):
             self.env |= dict(pair.split("=") for pair in line.split()[1:])
-        elif line == "beta-monitor fetch":  # The stand-in for Yahoo is in this process.
-            self.command("fetch")
         elif line.endswith("&"):
             words = line.split()[:-1]
             self.stack.push(Process(".", words[1], words, None, env=self.env).spawn())
             wait_until(lambda: self.api("status")["ready"])
+        elif line.startswith("beta-monitor "):  # The stand-in for Yahoo is in this process.
+            self.command(*line.split()[1:])
         else:
             done = subprocess.run(line, shell=True, env=self.env, capture_output=True, text=True)
-            # `status` fails while a portfolio is unknown, as it is before the first prices.
-            assert done.returncode in (0, " status " in line), done.stderr
+            assert done.returncode == 0, done.stderr
 
     def api(self, route):
         with urlopen(f"http://127.0.0.1:{self.port}/api/v1/{route}") as response:
