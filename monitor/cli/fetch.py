@@ -67,14 +67,7 @@ def fetch(
     book = read_positions(positions, options) if positions else None
     wanted = _symbols_to_fetch(given, book, spec, settings.books if settings else ())
 
-    if settings and not folder:
-        folder = _history_folder(settings)
-        actions = actions or settings.actions_file
-        if not actions:
-            log.warning('quantities will not follow splits until %s sets "actions"', config)
-    folder = folder or Path("prices")
-    if actions and actions.resolve().parent == folder.resolve():
-        raise InputError(f"{actions} would be read as prices; keep it outside {folder}")
+    folder, actions = _destinations(settings, folder, actions, config)
     actions_file = ActionsFile(actions, options) if actions else None
     since = date.today() - timedelta(days=365.25 * (years or _years_needed(spec)))
     with common.progress("fetching") as report:
@@ -101,6 +94,21 @@ def _symbols_to_fetch(
     if not wanted:
         raise InputError("there is nothing to fetch: give symbols, --positions or --config")
     return wanted
+
+
+def _destinations(
+    settings: "Config | None", folder: Path | None, actions: Path | None, config: Path | None
+) -> tuple[Path, Path | None]:
+    """The folder of prices and the file of actions. Without --folder, the configuration says."""
+    if settings and not folder:
+        folder = _history_folder(settings)
+        actions = actions or settings.actions_file
+        if not actions:
+            log.warning('quantities will not follow splits until %s sets "actions"', config)
+    folder = folder or Path("prices")
+    if actions and actions.resolve().parent == folder.resolve():
+        raise InputError(f"{actions} would be read as prices; keep it outside {folder}")
+    return folder, actions
 
 
 def _print_summary(folder: Path, files: Sequence["ClosesFile"], wanted: int) -> None:
