@@ -95,7 +95,8 @@ class FeedCounts:
 
     def describe_only_ignored(self, models: Iterable[ModelHealth]) -> str | None:
         """Say what the feed is sending, if a model lacks prices and all of it is being ignored."""
-        if not (self.only_ignored and any(model.stale or not model.clock for model in models)):
+        lacks_prices = any(model.stale or not model.clock for model in models)
+        if not (self.only_ignored and lacks_prices):
             return None
         kinds = ", ".join(
             f"{count:,} of {kind}" for kind, count in self.only_ignored.most_common(5)

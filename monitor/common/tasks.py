@@ -42,5 +42,8 @@ async def _run(jobs: Sequence[Awaitable[object]], until: str) -> None:
 
 def _cancel(tasks: Sequence[asyncio.Future[object]]) -> None:
     """Repeat until they end: on Python 3.11, `asyncio.wait_for` can swallow a cancellation."""
-    if running := [task for task in tasks if task.cancel()]:
+    running = [task for task in tasks if not task.done()]
+    for task in running:
+        task.cancel()
+    if running:
         asyncio.get_running_loop().call_later(_CLEAN_UP_SECONDS, _cancel, running)

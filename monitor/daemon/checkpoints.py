@@ -23,9 +23,11 @@ _ROW_BYTES = 1000  # What a journal entry costs in the database besides its body
 class CheckpointWriter:
     def __init__(self, store: Store, database: DatabaseWorker) -> None:
         self.written = 0
-        self._store, self._database = store, database
+        self._store = store
+        self._database = database
         self._replay_seconds = 0.0
-        self._journal_bytes = self._checkpoint_bytes = 0
+        self._journal_bytes = 0
+        self._checkpoint_bytes = 0
         self._memory: asyncio.Future[NDArray[np.uint8]] | None = None  # For the next checkpoint.
         # These describe the routine checkpoint that is being written, if there is one.
         self._sequence: int | None = None
@@ -57,8 +59,10 @@ class CheckpointWriter:
             return None
         memory = self._memory.result() if self._memory and self.is_due else None
         checkpoint = codec.dump_engine(engine, memory)
-        self._memory, self._checkpoint_bytes = None, len(checkpoint)
-        self._replay_seconds = self._journal_bytes = 0
+        self._memory = None
+        self._checkpoint_bytes = len(checkpoint)
+        self._replay_seconds = 0.0
+        self._journal_bytes = 0
         return checkpoint
 
     def count_written(self) -> None:
@@ -70,17 +74,19 @@ class CheckpointWriter:
     def write_later(self, sequence: int, checkpoint: codec.Buffer) -> None:
         """Have `write_for` store the engine as it was at the commit with this sequence number."""
         self._sequence = sequence
-        self._pieces += ((checkpoint, piece) for piece in recovery.pieces(checkpoint))
+        self._pieces.extend((checkpoint, piece) for piece in recovery.pieces(checkpoint))
 
     async def write_for(self, seconds: float) -> None:
         """Go on writing the checkpoint, or deleting what it replaces, in short transactions."""
-        # If the next checkpoint is already due, this one must catch up.
-        deadline = time.perf_counter() + (10 if self._is_journal_long() else 1) * seconds
+        if self._is_journal_long():
+            seconds *= 10  # The next checkpoint is already due, so this one must catch up.
+        deadline = time.perf_counter() + seconds
         while self._sequence is not None:
             if self._pieces:
-                piece = self._pieces.popleft()
-                await self._database.call(self._store.save_piece, self._sequence, *piece)
-                self.written += not self._pieces
+                checkpoint, piece = self._pieces.popleft()
+                await self._database.call(self._store.save_piece, self._sequence, checkpoint, piece)
+                if not self._pieces:
+                    self.written += 1
             elif not await self._database.call(self._store.sweep, self._sequence):
                 self._sequence = None
             if time.perf_counter() > deadline:

@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter, deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from monitor.analysis.warnings import describe_restatements
 from monitor.common.clock import Clock
@@ -41,17 +41,17 @@ class FeedCounters:
     @property
     def counts(self) -> FeedCounts:
         return FeedCounts(
-            self.ticks,
-            self._last_tick,
-            self._rejected.copy(),
-            self._late.copy(),
-            self._frozen.copy(),
-            self._ignored.copy(),
-            self._only_ignored.copy(),
-            self._anomalies.copy(),
-            tuple(self._recent_anomalies),
-            self._restated.copy(),
-            tuple(self._recent_restatements),
+            ticks=self.ticks,
+            last_tick=self._last_tick,
+            rejected=self._rejected.copy(),
+            late=self._late.copy(),
+            frozen=self._frozen.copy(),
+            ignored=self._ignored.copy(),
+            only_ignored=self._only_ignored.copy(),
+            anomalies=self._anomalies.copy(),
+            recent_anomalies=tuple(self._recent_anomalies),
+            restated=self._restated.copy(),
+            recent_restatements=tuple(self._recent_restatements),
         )
 
     def count_rejection(self, reason: str, detail: str, count: int = 1) -> None:
@@ -67,7 +67,9 @@ class FeedCounters:
             self._only_ignored[name] += count
 
     def warn_if_all_is_ignored(self, models: Iterable[ModelHealth]) -> None:
-        if self._only_ignored and (problem := self.counts.describe_only_ignored(models)):
+        if not self._only_ignored:
+            return
+        if problem := self.counts.describe_only_ignored(models):
             self._throttle.warn("ignored", problem)
 
     def count_output(self, output: Output) -> None:
@@ -81,19 +83,28 @@ class FeedCounters:
                 "outranked", "bars or quotes of symbols with trades", output.outranked
             )
         self._frozen.update(output.frozen)
-        self._late.update(output.late)
-        for model, count in output.late.items():
+        self._count_late(output.late)
+        for reason, count in output.refused.items():
+            self.count_rejection(reason, output.examples[reason], count)
+        self._count_restatements(output)
+        for anomaly in output.anomalies:
+            self._count_anomaly(anomaly)
+
+    def _count_late(self, late_by_model: Mapping[str, int]) -> None:
+        self._late.update(late_by_model)
+        for model, count in late_by_model.items():
             if count:
                 text = f"model {model}: ticks came after their bar had closed; raise lateness?"
                 self._throttle.warn(f"late {model}", text)
-        for reason, count in output.refused.items():
-            self.count_rejection(reason, output.examples[reason], count)
+
+    def _count_restatements(self, output: Output) -> None:
         self._restated.update(restatement.model for restatement in output.restatements)
-        self._recent_restatements += output.restatements
+        self._recent_restatements.extend(output.restatements)
         for line in describe_restatements(output.restatements):
             log.warning("%s", line)
-        for anomaly in output.anomalies:
-            self._anomalies[anomaly.model, anomaly.kind] += anomaly.count
-            if anomaly.kind != "gap":
-                self._recent_anomalies.append(anomaly)
-            self._throttle.warn(f"{anomaly.kind} {anomaly.model}", anomaly.describe())
+
+    def _count_anomaly(self, anomaly: Anomaly) -> None:
+        self._anomalies[anomaly.model, anomaly.kind] += anomaly.count
+        if anomaly.kind != "gap":
+            self._recent_anomalies.append(anomaly)
+        self._throttle.warn(f"{anomaly.kind} {anomaly.model}", anomaly.describe())

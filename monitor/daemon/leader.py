@@ -247,7 +247,8 @@ class Leader:
         )
         self._counters.warn_if_all_is_ignored(self._watchdog.health)
         if not self._is_database_stuck():
-            reports, spec = self._pipeline.view.portfolios, self._engine.spec
+            reports = self._pipeline.view.portfolios
+            spec = self._engine.spec
             for notice in self._conditions.check(spec, self._watchdog.health, reports, elapsed):
                 self._pipeline.announce(notice)
 

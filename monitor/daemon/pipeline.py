@@ -184,13 +184,13 @@ class Pipeline:
         """
         # 1. Take the batch. Nothing is awaited until step 3, so the output, the view, the state
         #    and any checkpoint all describe the engine just as the batch's events left it.
-        batch, self._batch = self._batch, Batch()
+        batch = self._batch
+        self._batch = Batch()
         self._batch_taken.set()
         started = time.perf_counter()
         changed = batch.events or batch.needs_checkpoint
-        output, view = (
-            (self.engine.collect(), self.engine.view()) if changed else (Output(), self.view)
-        )
+        output = self.engine.collect() if changed else Output()
+        view = self.engine.view() if changed else self.view
         notices = [*notices_for(output, self.engine.needed_symbols, self.clock), *batch.notices]
         outbox_rows = self.planner.rows_for(notices, view)
         state = self.read_state()

@@ -11,6 +11,7 @@ from monitor.common.tasks import first_of
 from monitor.config import Config
 from monitor.core.base.errors import Failure
 from monitor.core.base.units import Floats
+from monitor.core.engine import Engine
 from monitor.daemon import systemd
 from monitor.daemon.choose_source import choose_source
 from monitor.daemon.leader import Leader
@@ -19,6 +20,7 @@ from monitor.serve.http import Routes, serving
 from monitor.serve.metrics import Metrics
 from monitor.serve.status import Role, Status
 from monitor.sources.source import Source
+from monitor.store.daemon_state import DaemonState
 from monitor.store.reader import TableReader
 from monitor.store.store import Store
 from monitor.store.worker import DatabaseWorker
@@ -81,16 +83,7 @@ class Daemon:
 
     async def _work(self) -> None:
         await self._database.call(self._store.migrate)
-        while (restored := await self._database.call(self._store.lead)) is None:
-            if self._role != "standby":
-                log.info("standing by: another daemon leads as %s", self._config.identity)
-                self._become("standby")
-            await self._reloader.poll()
-        if self._role == "standby":
-            self._role = "starting"
-            # The old leader may have stored a newer positions file than this process has read.
-            await self._reloader.read()
-        engine, state = restored
+        engine, state = await self._wait_for_the_lock()
         self._leader = Leader(
             self._reloader,
             engine,
@@ -102,6 +95,19 @@ class Daemon:
             self._metrics,
         )
         await self._leader.run(self.stop, on_leading=lambda: self._become("leader"))
+
+    async def _wait_for_the_lock(self) -> tuple[Engine, DaemonState]:
+        """Stand by while another daemon leads, and then return what it has stored."""
+        while (restored := await self._database.call(self._store.lead)) is None:
+            if self._role != "standby":
+                log.info("standing by: another daemon leads as %s", self._config.identity)
+                self._become("standby")
+            await self._reloader.poll()
+        if self._role == "standby":
+            self._role = "starting"
+            # The old leader may have stored a newer positions file than this process has read.
+            await self._reloader.read()
+        return restored
 
     def _become(self, role: Role) -> None:
         """For systemd, the start is complete once the process either leads or stands by."""

@@ -47,14 +47,17 @@ class Reloader:
         return False
 
     async def read(self) -> bool:
-        """Read the watched files, or everything if that was asked. Returns whether `config`
-        changed.
+        """Read the watched files, or everything if that was asked.
+
+        Returns whether `config` changed.
         """
-        old, everything = self.config, self._requested.is_set()
+        old = self.config
+        everything = self._requested.is_set()
         self._requested.clear()
         self._loaded = _file_versions(old)
         if not (everything or old.watched):
             return False
+
         source = None if everything else old.source
         what = str(old.file) if everything else "the positions and actions"
         try:
@@ -63,17 +66,18 @@ class Reloader:
             cause = str(error) if isinstance(error, InputError) else type(error).__name__
             log.error("the old configuration stays in force: %s", cause)
             self._problems[what] = cause
+            return False
+
+        if everything:
+            self._problems.clear()
+            self.config = _without_restart(old, new)
         else:
-            self._problems = {
-                k: v for k, v in self._problems.items() if not everything and k != what
-            }
-            if everything:
-                self.config = _without_restart(old, new)
-            elif (new.books, new.actions) != (old.books, old.actions):
-                self.config = replace(old, books=new.books, actions=new.actions)
-        if self.config is not old:
-            log.info("read %s again", what)
-        return self.config is not old
+            self._problems.pop(what, None)
+            if new.books == old.books and new.actions == old.actions:
+                return False
+            self.config = replace(old, books=new.books, actions=new.actions)
+        log.info("read %s again", what)
+        return True
 
 
 def apply_config(engine: Engine, config: Config) -> None:
@@ -116,6 +120,7 @@ def _without_restart(old: Config, new: Config) -> Config:
         http=old.http,
         limits=replace(new.limits, queue_bytes=old.limits.queue_bytes, series=old.limits.series),
     )
-    if names := [name for name, value in vars(new).items() if value != getattr(kept, name)]:
+    names = [name for name, value in vars(new).items() if value != getattr(kept, name)]
+    if names:
         log.warning("some changes to %s take effect only at the next start", " and ".join(names))
     return kept

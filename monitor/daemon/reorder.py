@@ -26,7 +26,8 @@ class ReorderWindow:
 
     def record_ticks(self, now: int, times: Ints, closed_until: int) -> None:
         """Late ticks are ignored, or a feed that repeats an old one would hold every bar open."""
-        self._record(now, int(times[times > closed_until].min(initial=FOREVER)))
+        in_time = times[times > closed_until]
+        self._record(now, int(in_time.min(initial=FOREVER)))
 
     def horizon(self, now: int, window: int) -> int:
         while self._minima and self._minima[0][0] <= now - window:

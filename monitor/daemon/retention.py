@@ -40,23 +40,31 @@ class Retention:
 
     async def delete_old_rows(self) -> None:
         """This stops early if a reload changes the settings."""
-        self._settings, spec = self._config().database, self._config().spec
+        self._settings = self._config().database
+        spec = self._config().spec
         # If the wall clock is stepped forward, new rows must not seem old.
         now = min(self._clock.wall(), self._clock.steady())
-        if age := self._settings.retention:
-            before, names = to_datetime(now - age), (list(spec.models), list(spec.portfolios))
-            while self._is_current() and await self._step(self._store.prune, before, *names):
-                pass
-        if age := self._settings.thin_after:
-            await self._thin(spec, now - age)
+        if self._settings.retention:
+            await self._prune(spec, now - self._settings.retention)
+        if self._settings.thin_after:
+            await self._thin(spec, now - self._settings.thin_after)
+
+    async def _prune(self, spec: Spec, until: int) -> None:
+        before = to_datetime(until)
+        models = list(spec.models)
+        portfolios = list(spec.portfolios)
+        has_more = True
+        while has_more and self._is_current():
+            has_more = await self._step(self._store.prune, before, models, portfolios)
 
     async def _thin(self, spec: Spec, until: int) -> None:
         # History, or a feed that is played again, may have added rows to thinned days.
         oldest = await self._database.call(self._store.take_oldest_written)
-        done = self._thinned_until = {
+        done = {
             series: min(self._thinned_until.get(series, NEVER), oldest - SECOND)
             for series in _series_to_thin(spec)
         }
+        self._thinned_until = done
         for series in done:
             while self._is_current() and done[series] < until:
                 reached = await self._step(self._store.thin, series, done[series], until)

@@ -7,8 +7,11 @@ import socket
 
 def notify(state: str) -> None:
     """Send a message such as "READY=1". This does nothing unless systemd started the process."""
-    if not (address := os.environ.get("NOTIFY_SOCKET")):
+    address = os.environ.get("NOTIFY_SOCKET")
+    if not address:
         return
+    if address.startswith("@"):  # This stands for Linux's abstract namespace.
+        address = "\0" + address[1:]
     with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
         channel.setblocking(False)
-        channel.sendto(state.encode(), "\0" + address[1:] if address[0] == "@" else address)
+        channel.sendto(state.encode(), address)

@@ -18,8 +18,8 @@ import paho.mqtt.client as paho
 from monitor.common.settings import Address, Connection
 from monitor.common.tls import client_context
 
-_MAX_MESSAGES_PER_READ = 1000  # after this many, the event loop gets to run other work
-_READ_BYTES = 2**18  # so much is asked of the socket at a time
+_MAX_MESSAGES_PER_READ = 1000  # After this many, the event loop gets to run other work.
+_READ_BYTES = 2**18  # So much is asked of the socket at a time.
 _MAX_FILTERS = 8  # AWS IoT takes no more topics than this in one request.
 _SUBSCRIBE_TIMEOUT_SECONDS = 600  # NATS creates a consumer for each topic, which is slow.
 
@@ -57,10 +57,11 @@ class Client(aiomqtt.Client):
         )
         self.address = address
         self.pending_calls_threshold = sys.maxsize  # Many requests at once are no cause to warn.
-        self.resumed = False  # whether the broker still had our session when we connected
+        self.resumed = False  # Whether the broker still had our session when we connected.
         self._message_handler = on_message
         self._paused = False
-        self._buffer, self._buffer_size = BytesIO(), 0
+        self._buffer = BytesIO()
+        self._buffer_size = 0
         self._read_socket = self._client._sock_recv
         self._client._sock_recv = self._read_buffered  # type: ignore[method-assign]
         self._client.manual_ack_set(True)
@@ -71,22 +72,19 @@ class Client(aiomqtt.Client):
 
         The requests all go at once, because an answer may have to wait behind a whole backlog.
         """
-        answers = await asyncio.gather(
-            *(
-                self.subscribe([(t, qos) for t in group], timeout=_SUBSCRIBE_TIMEOUT_SECONDS)
-                for group in _groups(topics)
-            )
-        )
+        requests = [
+            self.subscribe([(topic, qos) for topic in group], timeout=_SUBSCRIBE_TIMEOUT_SECONDS)
+            for group in _groups(topics)
+        ]
+        answers = await asyncio.gather(*requests)
         codes = [code for answer in answers for code in answer]
-        return {
-            topic: next((level for level in (0, 1) if code == level), None)
-            for topic, code in zip(topics, codes, strict=True)
-        }
+        return {topic: _granted_qos(code) for topic, code in zip(topics, codes, strict=True)}
 
     async def unsubscribe_from(self, topics: list[str]) -> None:
-        await asyncio.gather(
-            *(self.unsubscribe(g, timeout=_SUBSCRIBE_TIMEOUT_SECONDS) for g in _groups(topics))
-        )
+        requests = [
+            self.unsubscribe(group, timeout=_SUBSCRIBE_TIMEOUT_SECONDS) for group in _groups(topics)
+        ]
+        await asyncio.gather(*requests)
 
     def acknowledge(self, mid: int, qos: int) -> None:
         """Acknowledge a message by its packet identifier, unless the connection has ended."""
@@ -107,7 +105,7 @@ class Client(aiomqtt.Client):
 
     async def lost(self) -> None:
         """Wait until the connection ends, and then raise MqttError."""
-        async for _ in self.messages:  # it yields nothing, since messages go to `on_message`
+        async for _ in self.messages:  # It yields nothing, since messages go to `on_message`.
             pass
 
     def abort(self) -> None:
@@ -117,7 +115,7 @@ class Client(aiomqtt.Client):
             self._disconnected.set_result(None)
         for future in (self._connected, self._disconnected):
             if future.done() and not future.cancelled():
-                future.exception()  # retrieving it keeps asyncio from logging it
+                future.exception()  # Retrieving it keeps asyncio from logging it.
 
     def _start_reading(self) -> None:
         self._paused = False
@@ -143,15 +141,19 @@ class Client(aiomqtt.Client):
         if data := self._buffer.read(bufsize):
             return data
         data = self._read_socket(_READ_BYTES)
-        self._buffer, self._buffer_size = BytesIO(data), len(data)
+        self._buffer = BytesIO(data)
+        self._buffer_size = len(data)
         return self._buffer.read(bufsize)
 
     @property
     def _has_buffered_data(self) -> bool:
-        if not (stream := self._client.socket()):
+        stream = self._client.socket()
+        if not stream:
             return False
+        if self._buffer.tell() < self._buffer_size:
+            return True
         # Both a TLS socket and paho's wrapper for WebSockets have buffers too, and this method.
-        return self._buffer.tell() < self._buffer_size or getattr(stream, "pending", int)() > 0
+        return hasattr(stream, "pending") and stream.pending() > 0
 
     def _on_socket_open(self, *args: Any) -> None:
         super()._on_socket_open(*args)
@@ -163,7 +165,7 @@ class Client(aiomqtt.Client):
             if stream.fileno() >= 0:
                 self._loop.add_writer(stream.fileno(), client.loop_write)
 
-        with contextlib.suppress(RuntimeError):  # this is raised if the event loop has closed
+        with contextlib.suppress(RuntimeError):  # This is raised if the event loop has closed.
             self._loop.call_soon_threadsafe(register)
 
     def _on_connect(self, client: Any, data: Any, flags: paho.ConnectFlags, *rest: Any) -> None:
@@ -171,7 +173,7 @@ class Client(aiomqtt.Client):
         super()._on_connect(client, data, flags, *rest)
 
     def _on_disconnect(self, *args: Any) -> None:
-        if not self._connected.done():  # aiomqtt would go on waiting for an answer
+        if not self._connected.done():  # Otherwise aiomqtt would go on waiting for an answer.
             self._connected.set_exception(aiomqtt.MqttError("it hung up without an answer"))
         if not self._connected.cancelled():
             super()._on_disconnect(*args)
@@ -179,6 +181,14 @@ class Client(aiomqtt.Client):
     def _on_message(self, _: Any, __: Any, message: paho.MQTTMessage) -> None:
         if self._message_handler:
             self._message_handler(message)
+
+
+def _granted_qos(code: object) -> int | None:
+    """The QoS that a reason code stands for, or None if it is a refusal."""
+    for qos in (0, 1):
+        if code == qos:
+            return qos
+    return None
 
 
 def _groups(topics: list[str]) -> list[list[str]]:

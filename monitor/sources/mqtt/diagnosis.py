@@ -34,10 +34,14 @@ class Diagnosis:
     problems: list[str] = field(default_factory=list)
 
     async def run(self, topics: list[str]) -> None:
-        reachable = [a for a in self.broker.connection.addresses if await self._try_connecting(a)]
-        if reachable:
-            await self._try_topics(reachable[0], topics)
-        if reachable and self.broker.results_topic:
+        reachable = []
+        for address in self.broker.connection.addresses:
+            if await self._try_connecting(address):
+                reachable.append(address)
+        if not reachable:
+            return
+        await self._try_topics(reachable[0], topics)
+        if self.broker.results_topic:
             await self._try_results(reachable[0])
 
     async def _try_connecting(self, address: Address) -> bool:
@@ -51,10 +55,12 @@ class Diagnosis:
 
     async def _try_topics(self, address: Address, topics: list[str]) -> None:
         granted = await self._grants(address, topics)
-        if refused := [topic for topic in topics if granted[topic] is None]:
+        refused = [topic for topic in topics if granted[topic] is None]
+        if refused:
             self.problems.append(f"the broker refuses a subscription to {join_names(refused, 5)}")
         self.notes.append(f"subscriptions: {len(topics) - len(refused)} granted")
-        if downgraded := [topic for topic in topics if granted[topic] == 0]:
+        downgraded = [topic for topic in topics if granted[topic] == 0]
+        if downgraded:
             self.notes.append(f"  warning: {describe_qos_0(downgraded)}")
 
     async def _grants(self, address: Address, topics: list[str]) -> dict[str, int | None]:
@@ -63,14 +69,17 @@ class Diagnosis:
             async with trial_connection(self.broker.connection, address, self.identity) as client:
                 return await try_subscriptions(client, topics, qos=1)
         except (MqttError, OSError):
-            if not (half := len(topics) // 2):
+            if len(topics) < 2:
                 return dict.fromkeys(topics)
+        half = len(topics) // 2
         first = await self._grants(address, topics[:half])
-        return first | await self._grants(address, topics[half:])
+        second = await self._grants(address, topics[half:])
+        return first | second
 
     async def _try_results(self, address: Address) -> None:
         """An empty retained message leaves nothing behind, and no result is on this topic."""
-        topic, connection = f"{self.broker.results_topic}/check", self.broker.connection
+        topic = f"{self.broker.results_topic}/check"
+        connection = self.broker.connection
         will = Will(topic, b"", qos=1, retain=True)
         try:
             async with trial_connection(connection, address, self.identity, will) as client:

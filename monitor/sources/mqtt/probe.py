@@ -55,7 +55,7 @@ async def is_nats(
     The trial topics lie beside the daemon's own `topics`, which its account is allowed to use.
     Returns None if there is no telling.
     """
-    wildcards_first = sorted(topics, key=lambda topic: (not {"+", "#"} & set(topic), topic))
+    wildcards_first = sorted(topics, key=lambda topic: (not _has_wildcard(topic), topic))
     places = list(dict.fromkeys(map(_beside, wildcards_first)))[:_MAX_PLACES]
     connected = False
     try:
@@ -72,8 +72,12 @@ async def is_nats(
     return None
 
 
+def _has_wildcard(topic: str) -> bool:
+    return "+" in topic or "#" in topic
+
+
 def _beside(topic: str) -> str:
     """A topic that the filter matches, or if it has no wildcard, one that differs at the end."""
-    if {"+", "#"} & set(topic):
+    if _has_wildcard(topic):
         return topic.replace("+", _LEVEL).replace("#", _LEVEL)
     return "/".join([*topic.split("/")[:-1], _LEVEL])

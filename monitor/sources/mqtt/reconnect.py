@@ -15,8 +15,8 @@ from monitor.sources.mqtt.client import Client
 
 log = logging.getLogger(__name__)
 
-_STABLE_AFTER = 10.0  # a connection that lasts this many seconds resets the back-off
-_KEEPALIVE_TIMEOUT = 141  # paho's reason code for a broker that has stopped answering
+_STABLE_AFTER = 10.0  # A connection that lasts this many seconds resets the back-off.
+_KEEPALIVE_TIMEOUT = 141  # This is paho's reason code for a broker that has stopped answering.
 
 
 async def stay_connected(
@@ -35,8 +35,7 @@ async def stay_connected(
     messages and return. With `quiet`, nothing is logged. The back-off is in seconds.
     """
     backoff = min_backoff
-    last_warning = ""  # kept so that a failure that repeats is logged only once
-    was_dropped = False  # the last connection was open, and ended other than by a timeout
+    connection_log = _ConnectionLog(connection, quiet)
     addresses = cycle(connection.addresses)
     while not stopping.is_set():
         address = next(addresses)
@@ -45,33 +44,62 @@ async def stay_connected(
         try:
             async with client:
                 connected_at = time.monotonic()
-                last_warning = ""
-                if not quiet:
-                    log.info("connected to the broker at %s", address)
-                if was_dropped and not quiet and len(connection.addresses) == 1:
-                    log.warning(
-                        "the broker dropped us but was there again at once; "
-                        "if this repeats, another client is using the client id %r, or the broker "
-                        "forbids a topic, which `check --connect` would name",
-                        client.identifier,
-                    )
-                try:
-                    await first_of(use(client), client.lost())
-                except BaseException:
-                    # A clean disconnection would cancel our last-will message, and the broker may
-                    # never receive it anyway.
-                    client.abort()
-                    raise
+                connection_log.connected(client)
+                await _use_until_lost(client, use)
         except (MqttError, OSError) as error:
-            timed_out = getattr(error.__cause__, "rc", None) == _KEEPALIVE_TIMEOUT
-            was_dropped = connected_at is not None and not timed_out
-            disconnection = "it has stopped answering" if timed_out else "lost the connection"
-            cause = disconnection if connected_at else f"cannot connect: {error}"
-            if cause != last_warning and not quiet:
-                log.warning("broker at %s: %s; trying again", address, cause)
-                last_warning = cause
+            if connected_at is None:
+                connection_log.failed_to_connect(address, error)
+            else:
+                connection_log.disconnected(address, error)
         finally:
             client.abort()
         was_stable = connected_at is not None and time.monotonic() - connected_at > _STABLE_AFTER
         backoff = min_backoff if was_stable else min(2 * backoff, max_backoff)
         await wait_for(stopping, backoff * random.uniform(0.5, 1))
+
+
+async def _use_until_lost(client: Client, use: Callable[[Client], Awaitable[None]]) -> None:
+    try:
+        await first_of(use(client), client.lost())
+    except BaseException:
+        # A clean disconnection would cancel our last-will message, and the broker may never
+        # receive it anyway.
+        client.abort()
+        raise
+
+
+class _ConnectionLog:
+    """Logs what happens to one client's connections. A failure that repeats is logged once."""
+
+    def __init__(self, connection: Connection, quiet: bool) -> None:
+        self._has_one_address = len(connection.addresses) == 1
+        self._quiet = quiet
+        self._last_cause = ""
+        self._was_dropped = False  # The last connection was open, and did not end by a timeout.
+
+    def connected(self, client: Client) -> None:
+        self._last_cause = ""
+        if self._quiet:
+            return
+        log.info("connected to the broker at %s", client.address)
+        if self._was_dropped and self._has_one_address:
+            log.warning(
+                "the broker dropped us but was there again at once; "
+                "if this repeats, another client is using the client id %r, or the broker "
+                "forbids a topic, which `check --connect` would name",
+                client.identifier,
+            )
+
+    def failed_to_connect(self, address: Address, error: Exception) -> None:
+        self._was_dropped = False
+        self._warn(address, f"cannot connect: {error}")
+
+    def disconnected(self, address: Address, error: Exception) -> None:
+        timed_out = getattr(error.__cause__, "rc", None) == _KEEPALIVE_TIMEOUT
+        self._was_dropped = not timed_out
+        self._warn(address, "it has stopped answering" if timed_out else "lost the connection")
+
+    def _warn(self, address: Address, cause: str) -> None:
+        if cause != self._last_cause and not self._quiet:
+            log.warning("broker at %s: %s; trying again", address, cause)
+        self._last_cause = cause

@@ -20,8 +20,8 @@ from monitor.core.base.errors import Failure
 
 log = logging.getLogger(__name__)
 
-_MAX_IN_FLIGHT = 20  # how many messages may be unacknowledged at once
-_ACK_TIMEOUT = 120  # how many seconds to wait for an acknowledgement
+_MAX_IN_FLIGHT = 20  # So many messages may be unacknowledged at once.
+_ACK_TIMEOUT = 120  # An acknowledgement may take this many seconds.
 
 
 class Sender:
@@ -46,12 +46,13 @@ class Sender:
         if connection.websocket_path:
             client.ws_set_options(connection.websocket_path)
         client.username_pw_set(connection.username, connection.password)
-        client.max_inflight_messages_set(0)  # paho sets no limit, because `_free_slots` does
+        client.max_inflight_messages_set(0)  # The limit is `_free_slots`, and not paho's.
         client.reconnect_delay_set(1, 2)
         if context := client_context(connection):
             client.tls_set_context(context)
         client.on_connect = self._on_connect
-        client.on_connect_fail = client.on_disconnect = self._on_connection_lost
+        client.on_connect_fail = self._on_connection_lost
+        client.on_disconnect = self._on_connection_lost
         client.on_publish = lambda *_: self._free_slots.release()
         self._client = client
 
@@ -101,7 +102,8 @@ class Sender:
             raise Failure(f"the broker has acknowledged nothing for {_ACK_TIMEOUT} seconds")
 
     def _on_connect(self, client: Client, _: Any, __: Any, code: ReasonCode, ___: Any) -> None:
-        if isinstance(stream := client.socket(), socket.socket):
+        stream = client.socket()
+        if isinstance(stream, socket.socket):
             stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._connack_code = code
         self._connack_received.set()

@@ -156,11 +156,7 @@ class Subscriber:
         # Subscribing again makes the broker send its retained ticks. A resumed session has had
         # them, or has them in its queue, so these copies would only repeat or overtake others.
         if self._session_had_topics and self._client.resumed:
-            messages = [
-                m
-                for m in messages
-                if m.duplicate or not m.retained or m.topic in self._control_topics
-            ]
+            messages = [message for message in messages if not self._is_retained_tick(message)]
         return messages, receipt
 
     def acknowledge(self, receipt: Receipt) -> None:
@@ -176,6 +172,11 @@ class Subscriber:
         except MqttError:
             return False
         return not self.problem
+
+    def _is_retained_tick(self, message: MqttMessage) -> bool:
+        """A copy that is delivered again does not count, because it was never acknowledged."""
+        is_control = message.topic in self._control_topics
+        return message.retained and not message.duplicate and not is_control
 
     async def _open(self, address: Address) -> Client:
         await self._inbox_empty.wait()  # A message can be acknowledged only on its own connection.

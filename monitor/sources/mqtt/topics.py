@@ -30,7 +30,8 @@ class Topics:
 
     def __init__(self, subscription: Subscription) -> None:
         self._subscription = subscription
-        self._broker = broker = subscription.broker
+        broker = subscription.broker
+        self._broker = broker
 
         self._portfolio_of_topic: dict[str, str] = {}
         if broker.positions_topic:
@@ -60,7 +61,8 @@ class Topics:
         if not self._subscription.only_these_symbols:
             return self.control.union(self._broker.topics)
         pattern = self._broker.symbol_topic
-        return self.control | {pattern.replace("{symbol}", topic_level(s)) for s in symbols}
+        tick_topics = {pattern.replace("{symbol}", topic_level(symbol)) for symbol in symbols}
+        return self.control | tick_topics
 
     def describe_stray_book(self, topic: str) -> str | None:
         """Say what is wrong if a book's topic names no portfolio of any shard."""
