@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -52,8 +53,11 @@ class HistoryWatcher:
     ) -> None:
         self.key = key
         self.problems: tuple[str, ...] = ()
-        self._engine, self._config, self._clock = engine, config, clock
-        self._store, self._database = store, database
+        self._engine = engine
+        self._config = config
+        self._store = store
+        self._database = database
+        self._clock = clock
         self._tried_key = key
         self._listing: Listing | None = None
         self._good: dict[PricePath, _GoodFile] = {}
@@ -64,16 +68,20 @@ class HistoryWatcher:
         """Only the very first start fails on a bad file. Later ones go on from their state."""
         self._listing = await asyncio.to_thread(self._list)
         with suppress(OSError):
-            self._ending_their_lines = {s for s in self._listing.versions if _ends_its_line(s.path)}
-        if (
-            self._is_due(self._listing)
-            and (files := await self.read(strict=not self.key)) is not None
-        ):
-            await self.load(files, strict=not self.key)
+            self._ending_their_lines = {
+                source for source in self._listing.versions if _ends_its_line(source.path)
+            }
+        if not self._is_due(self._listing):
+            return
+        is_first_start = not self.key
+        files = await self.read(strict=is_first_start)
+        if files is not None:
+            await self.load(files, strict=is_first_start)
 
     async def has_changed(self) -> bool:
         """Whether there is something to load, and no writer has touched it since the last call."""
-        before, self._listing = self._listing, await asyncio.to_thread(self._list)
+        before = self._listing
+        self._listing = await asyncio.to_thread(self._list)
         return self._listing == before and self._is_due(self._listing)
 
     async def read(self, strict: bool = False) -> list[PriceFile] | None:
@@ -82,7 +90,9 @@ class HistoryWatcher:
         files, problems = await asyncio.to_thread(self._read, self._listing)
         if await asyncio.to_thread(self._list) != self._listing:
             self._good = {
-                s: good for s, good in self._good.items() if good.version == file_version(s.path)
+                source: good
+                for source, good in self._good.items()
+                if good.version == file_version(source.path)
             }
             return None
         if strict and problems:
@@ -112,31 +122,27 @@ class HistoryWatcher:
         self.key = "incomplete" if incomplete else key
 
     def _is_due(self, listing: Listing) -> bool:
+        if not self._config().history:
+            return False
+        if self._key_of(listing) != self._tried_key:
+            return True
         models = self._engine.models
-        return bool(self._config().history) and (
-            self._key_of(listing) != self._tried_key
-            or any(
-                models[m].bars.closed_until >= end
-                for m, end in self._open_bars.items()
-                if m in models
-            )
+        return any(
+            models[name].bars.closed_until >= end
+            for name, end in self._open_bars.items()
+            if name in models
         )
 
     def _key_of(self, listing: Listing) -> str:
-        config, spec = self._config(), self._engine.spec
-        models = [
-            (
-                name,
-                m.benchmark,
-                m.method.window,
-                m.grid.label,
-                m.grid.calendar and m.grid.calendar.name,
-            )
-            for name, m in spec.models.items()
-        ]
-        wanted = (
-            None if spec.listed is None else sorted(spec.listed | self._engine.needed_symbols())
-        )
+        config = self._config()
+        spec = self._engine.spec
+        models = []
+        for name, model in spec.models.items():
+            calendar = model.grid.calendar.name if model.grid.calendar else None
+            models.append((name, model.benchmark, model.method.window, model.grid.label, calendar))
+        wanted = None
+        if spec.listed is not None:
+            wanted = sorted(spec.listed | self._engine.needed_symbols())
         settings = models, wanted, config.history_adjusted, config.read_options
         return sha256(repr((listing, settings)).encode()).hexdigest()
 
@@ -181,5 +187,6 @@ def _ends_its_line(path: Path) -> bool:
     if path.suffix.lower() not in (".csv", ".tsv", ".tab", ".txt", ".dat"):
         return False
     with path.open("rb") as file:
-        file.seek(max(file.seek(0, 2) - 2, 0))
+        size = file.seek(0, os.SEEK_END)
+        file.seek(max(size - 2, 0))
         return file.read().rstrip(b"\0").endswith((b"\n", b"\r"))

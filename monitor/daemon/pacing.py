@@ -20,7 +20,8 @@ _UPDATES_PER_TURN = 100
 
 def portions(engine: Engine, event: Event) -> Iterator[Event]:
     """The event, in parts that each close only a few bars."""
-    models, max_steps = engine.spec.models.values(), _steps_per_turn(engine)
+    models = engine.spec.models.values()
+    max_steps = _steps_per_turn(engine)
     step = min(MINUTE, *(model.grid.length for model in models))
     if not isinstance(event, Ticks) or np.ptp(event.times) < max_steps * step:
         yield event
@@ -41,7 +42,8 @@ def next_horizon(engine: Engine, wanted: int) -> int:
         return wanted
     ends = (end for model in engine.models.values() for end in model.bars.slices)
     held = sorted(end for end in ends if engine.horizon < end <= wanted)
-    return held[max_steps - 1] if len(held) > (max_steps := _steps_per_turn(engine)) else wanted
+    max_steps = _steps_per_turn(engine)
+    return held[max_steps - 1] if len(held) > max_steps else wanted
 
 
 def _steps_per_turn(engine: Engine) -> int:

@@ -28,24 +28,30 @@ class Silence:
     @classmethod
     def at_start(cls, model: Model, wall: int) -> "Silence":
         """The silence that built up while the daemon was not running."""
-        away = (
-            0
-            if model.last_trade_wall_time == NEVER
-            else model.spec.grid.open_between(model.last_trade_wall_time, wall)
-        )
+        away = 0
+        if model.last_trade_wall_time != NEVER:
+            away = model.spec.grid.open_between(model.last_trade_wall_time, wall)
         return cls(model.bars.clock, model.bars.session_clock, max(away, 0))
 
     def advance(self, model: Model, elapsed: int, wall: int, listening: bool) -> Stale | None:
         """Add `elapsed` to the silence. Returns an event if the feed has just become stale."""
-        bars, grid = model.bars, model.spec.grid
-        still_silent = listening and bars.clock == self.clock
-        self.clock, self.listening_time = bars.clock, (self.listening_time + elapsed) * still_silent
+        bars = model.bars
+        grid = model.spec.grid
+        if listening and bars.clock == self.clock:
+            self.listening_time += elapsed
+        else:
+            self.listening_time = 0
+        self.clock = bars.clock
+
         self.market_time += grid.open_between(wall - elapsed, wall)
         if bars.session_clock != self.session_clock:
+            self.session_clock = bars.session_clock
+            self.reported_stale = False
+            self.market_time = 0
             # A retained tick is as old as its timestamp, however recently it arrived.
-            retained = NEVER < model.last_trade_wall_time == bars.session_clock
-            self.market_time = grid.open_between(model.last_trade_wall_time, wall) * retained
-            self.session_clock, self.reported_stale = bars.session_clock, False
+            if NEVER < model.last_trade_wall_time == bars.session_clock:
+                self.market_time = grid.open_between(model.last_trade_wall_time, wall)
+
         if self.is_stale(model) and not self.reported_stale:
             self.reported_stale = True
             return Stale(model.name, while_listening=self.listening_time > model.spec.stale_after)
@@ -69,10 +75,10 @@ def _after_the_close(model: Model, wall: int) -> int:
     A close is often stamped at the midnight that begins its day. With no calendar, only its late
     arrival tells it from a live tick of that midnight.
     """
-    grid, clock = model.spec.grid, np.array([model.bars.clock])
+    grid = model.spec.grid
+    clock = np.array([model.bars.clock])
     if not grid.are_closes(clock)[0]:
         return NEVER
     end = int(grid.day_ends(grid.place(clock)[0])[0])
-    return (
-        end + model.spec.lateness if wall >= (end if grid.calendar else clock[0] + HOUR) else NEVER
-    )
+    known_closed_at = end if grid.calendar else clock[0] + HOUR
+    return end + model.spec.lateness if wall >= known_closed_at else NEVER

@@ -51,7 +51,8 @@ class FeedWatchdog:
         `listening` is whether ticks could have reached the engine, and `any_ticks` whether some
         have since the process started.
         """
-        wall, models = self._clock.wall(), self._engine.models
+        wall = self._clock.wall()
+        models = self._engine.models
         self._silences = {
             name: self._silences.get(name) or Silence.at_start(model, wall)
             for name, model in models.items()
@@ -79,22 +80,27 @@ class FeedWatchdog:
         if not is_safe and self._bars_have_stopped_filling():
             is_answering = await self._source.is_answering()
             await self._wait_for_engine()
-            is_safe = is_answering and self._bars_have_stopped_filling()
-        for event in self._overdue() if is_safe else ():
-            self._apply(event)
+            if is_answering:
+                is_safe = self._bars_have_stopped_filling()
+        if is_safe:
+            for event in self._overdue():
+                self._apply(event)
 
     def _review_breaches(self, wall: int) -> None:
         """While no tick is due, event time stands still, so `for` is waited out on this clock."""
-        now, reviews = self._clock.monotonic(), {}
+        now = self._clock.monotonic()
+        reviews = {}
         for name, portfolio in self._engine.portfolios.items():
-            model, drift = self._engine.models[portfolio.spec.model], portfolio.drift
+            model = self._engine.models[portfolio.spec.model]
+            drift = portfolio.drift
             if drift.state != "pending" or drift.since is None or not model.is_idle_at(wall):
                 continue
             # A breach that began in an intraday session goes on with the next one.
             dated_by_its_book = portfolio.evaluated_at > max(model.bars.clock, model.last_step_time)
             if not (model.spec.is_fed_closes or dated_by_its_book):
                 continue
-            key, wait = (name, drift.since), portfolio.spec.band.for_duration
+            key = (name, drift.since)
+            wait = portfolio.spec.band.for_duration
             reviews[key] = self._reviews.get(key, now + wait)
             if now >= reviews[key]:
                 reviews[key] = FOREVER
@@ -102,7 +108,9 @@ class FeedWatchdog:
         self._reviews = reviews
 
     def _bars_have_stopped_filling(self) -> bool:
-        checksum, now, broker = 0, self._clock.monotonic(), self._source.health
+        now = self._clock.monotonic()
+        broker = self._source.health
+        checksum = 0
         for event in self._overdue():
             model = self._engine.models[event.model]
             for end, bar in model.bars.slices.items():
@@ -118,17 +126,23 @@ class FeedWatchdog:
 
     def _overdue(self) -> list[Elapsed]:
         engine = self._engine
-        return [
-            event
-            for name, silence in self._silences.items()
-            if name in engine.models
-            and (event := silence.overdue(engine.models[name], engine.horizon, self._clock.wall()))
-        ]
+        events = []
+        for name, silence in self._silences.items():
+            if name not in engine.models:
+                continue
+            event = silence.overdue(engine.models[name], engine.horizon, self._clock.wall())
+            if event is not None:
+                events.append(event)
+        return events
 
     def _health_of(self, model: Model, wall: int) -> ModelHealth:
-        grid, silence = model.spec.grid, self._silences[model.name]
-        stamped, arrived = model.bars.session_clock, model.last_trade_wall_time
-        lag = None if NEVER in (stamped, arrived) else max(grid.open_between(stamped, arrived), 0)
+        grid = model.spec.grid
+        silence = self._silences[model.name]
+        stamped = model.bars.session_clock
+        arrived = model.last_trade_wall_time
+        lag = None
+        if NEVER not in (stamped, arrived):
+            lag = max(grid.open_between(stamped, arrived), 0)
         return ModelHealth(
             name=model.name,
             benchmark=model.spec.benchmark,
