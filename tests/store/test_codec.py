@@ -80,7 +80,13 @@ def test_the_state_of_format_1_is_upgraded():
     }
     history = {"ticks/#": (-1,)}
     state = DaemonState(
-        frozenset({"ticks/#"}), True, (7, 8), frozenset({"feed main"}), "abc", None, history
+        topics=frozenset({"ticks/#"}),
+        broker_reorders=True,
+        control_digests=(7, 8),
+        control_history=history,
+        announced=frozenset({"feed main"}),
+        history_key="abc",
+        told=None,
     )
     assert codec.load_state(json.dumps(memo)) == state
     assert codec.load_state(codec.dump_state(state)) == state
