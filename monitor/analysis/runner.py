@@ -13,9 +13,10 @@ from monitor.core.base.grid import EVERY_TIMESTAMP, Calendar, Grid
 from monitor.core.base.specs import Method, ModelSpec, Spec
 from monitor.core.base.units import DAY, NEVER, SECOND
 from monitor.core.engine import Engine
+from monitor.core.engine.output import Output
+from monitor.core.engine.views import View
 from monitor.core.estimators.suite import Estimators
 from monitor.core.estimators.table import Betas
-from monitor.core.results import Output, View
 from monitor.files import PriceFile, merge, times_of
 
 log = logging.getLogger(__name__)
@@ -124,13 +125,13 @@ def run(
     for event in setup:
         engine.apply(event)
     if spec.listed is None:
-        engine.reserve(min(len(symbols_in(files) | set(engine.symbol_names)), spec.max_symbols))
+        engine.reserve(min(len(symbols_in(files) | set(engine.symbols)), spec.max_symbols))
     if warm:
         warm(engine)
     for ticks in stream:
         engine.apply_in_batches(ticks, beta_rows=not spec.portfolios)
-    for model in engine.models.values():
-        engine.close(model)
+    for name in engine.models:
+        engine.close(name)
     if engine.needs_restatement:
         engine.apply(Restate())
     warn_of_anomalies(output := engine.collect())

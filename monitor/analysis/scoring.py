@@ -6,8 +6,8 @@ betas: it has a window of `horizon` and is read that many observations later, wh
 what the forecast had not seen. Each is read as its bar closes, so neither can look ahead.
 """
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from math import isnan
 
 import numpy as np
@@ -15,13 +15,12 @@ import numpy as np
 from monitor.analysis.diagnostics import DominantBar, dominant_bars
 from monitor.core.base.errors import InputError
 from monitor.core.base.events import Event
-from monitor.core.base.observations import Observations
 from monitor.core.base.specs import Method, ModelSpec, Spec
+from monitor.core.base.units import Bools
 from monitor.core.engine import Engine
+from monitor.core.engine.output import Output
+from monitor.core.engine.views import ModelView
 from monitor.core.estimators.suite import ESTIMATORS
-from monitor.core.model import Model
-from monitor.core.results import Output
-from monitor.core.universe import Universe
 
 # A symbol, and how many observations it had when the forecast was made.
 ForecastKey = tuple[str, int]
@@ -43,26 +42,25 @@ class WalkForward:
         self._engine = Engine()
         self._engine.configure(Spec({"score": spec, "future": ahead}, snapshot_every=None))
         models = self._engine.models
-        self.past = _SampledModel(**vars(models["score"]), start=window, every=step, lag=0)
-        self._future = _SampledModel(
-            **vars(models["future"]), start=window, every=step, lag=horizon
-        )
-        models.update(score=self.past, future=self._future)
+        self.past = _Sampler(models["score"], start=window, every=step, lag=0)
+        self._future = _Sampler(models["future"], start=window, every=step, lag=horizon)
+        self._engine.watch("score", self.past)
+        self._engine.watch("future", self._future)
 
     def run(self, events: Iterable[Event]) -> Output:
         """Apply the actions and the ticks, whose end closes the last bar."""
         for event in events:
             self._engine.apply(event)
-        for model in self._engine.models.values():
+        for model in self._engine.models:
             self._engine.close(model)
         output = self._engine.collect()
         # Both models see the same anomalies.
-        output.anomalies = [each for each in output.anomalies if each.model == self.past.name]
+        output.anomalies = [each for each in output.anomalies if each.model == self.past.model.name]
         return output
 
     @property
-    def symbols(self) -> list[str]:
-        return self._engine.symbol_names
+    def symbols(self) -> Sequence[str]:
+        return self._engine.symbols
 
     @property
     def forecasts(self) -> dict[ForecastKey, dict[str, float]]:
@@ -96,8 +94,12 @@ class WalkForward:
 
     def _shortfall(self) -> str:
         """Why the history gave nothing to score."""
-        benchmark, window, horizon = self.past.spec.benchmark, self.past.start, self._future.lag
-        if (most := self.past.symbols.estimator.window.count.max()) >= window + horizon:
+        benchmark, window, horizon = (
+            self.past.model.spec.benchmark,
+            self.past.start,
+            self._future.lag,
+        )
+        if (most := self.past.model.window.count.max()) >= window + horizon:
             return f"the returns of {benchmark} vary too little for the betas to be defined"
         return (
             f"a symbol needs {window + horizon} observations with {benchmark} (--window {window} "
@@ -105,26 +107,27 @@ class WalkForward:
         )
 
 
-@dataclass(kw_only=True)
-class _SampledModel(Model):
-    """A model that notes a symbol's betas `lag` observations after each forecast falls due."""
+class _Sampler:
+    """Notes a symbol's betas in one model, `lag` observations after each forecast falls due."""
 
-    start: int
-    every: int
-    lag: int
-    samples: dict[ForecastKey, dict[str, float]] = field(default_factory=dict)
-    dominant_bars: list[DominantBar] = field(default_factory=list)  # Those in the forecasts.
+    def __init__(self, model: ModelView, start: int, every: int, lag: int) -> None:
+        self.model = model
+        self.start = start
+        self.lag = lag
+        self.samples: dict[ForecastKey, dict[str, float]] = {}
+        self.dominant_bars: list[DominantBar] = []  # Those in the forecasts.
+        self._every = every
 
-    def observe(self, observations: Observations, universe: Universe, new_bar: bool) -> None:
-        super().observe(observations, universe, new_bar)
-        window = self.symbols.estimator.window
+    def __call__(self, observed: Bools) -> None:
+        window = self.model.window
         made = window.count - self.lag
-        due = observations.observed & (made >= self.start) & ((made - self.start) % self.every == 0)
-        if not len(columns := np.flatnonzero(due)):
+        due = observed & (made >= self.start) & ((made - self.start) % self._every == 0)
+        columns = np.flatnonzero(due)
+        if not len(columns):
             return
-        estimates = self.results(universe).values
+        results = self.model.results()
         for column in columns.tolist():
-            key = universe.names[column], int(made[column])
-            self.samples[key] = {name: float(estimates[name][column]) for name in ESTIMATORS}
+            key = (results.symbols[column], int(made[column]))
+            self.samples[key] = {name: float(results.values[name][column]) for name in ESTIMATORS}
         if not self.lag:
             self.dominant_bars += dominant_bars(window, columns)

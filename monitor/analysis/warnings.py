@@ -10,9 +10,10 @@ from monitor.core.base.columns import nullable
 from monitor.core.base.errors import join_names
 from monitor.core.base.units import rfc3339
 from monitor.core.engine import Engine
+from monitor.core.engine.output import Output
+from monitor.core.engine.views import ModelView
 from monitor.core.estimators.formulas import lag_hint
-from monitor.core.model import Model
-from monitor.core.results import Output, Restatement
+from monitor.core.model.output import Restatement
 from monitor.files import PriceFile, times_of
 
 log = logging.getLogger(__name__)
@@ -44,10 +45,10 @@ def describe_restatements(restatements: Sequence[Restatement]) -> Iterator[str]:
 
 def warn_of_doubtful_betas(engine: Engine, files: Sequence[PriceFile]) -> None:
     """Name the bars that dominate a final beta, and the symbols that follow the benchmark late."""
-    names, columns = engine.symbol_names, np.arange(len(engine.symbol_names))
+    names, columns = engine.symbols, np.arange(len(engine.symbols))
     for model, table in zip(engine.models.values(), engine.view().betas, strict=True):
-        window, benchmark = model.symbols.estimator.window, model.spec.benchmark
-        if held := [names[column] for column in np.flatnonzero(model.symbols.guard.held.known)]:
+        window, benchmark = model.window, model.spec.benchmark
+        if held := model.held_symbols:
             log.warning(
                 "%s: the last price of %s is far from the one before, and does not count yet",
                 model.name,
@@ -77,7 +78,7 @@ def warn_of_doubtful_betas(engine: Engine, files: Sequence[PriceFile]) -> None:
 
 
 def warn_of_dominant_bars(
-    bars: Sequence[DominantBar], model: Model, names: Sequence[str], files: Sequence[PriceFile]
+    bars: Sequence[DominantBar], model: ModelView, names: Sequence[str], files: Sequence[PriceFile]
 ) -> None:
     """The largest changes come first. `files` are read again, to find when each bar was."""
     if not bars:
@@ -95,7 +96,9 @@ def warn_of_dominant_bars(
     _warn_of_each(model, texts, "have a beta that rests on one bar")
 
 
-def _benchmark_times(model: Model, wanted: set[int], files: Sequence[PriceFile]) -> dict[int, int]:
+def _benchmark_times(
+    model: ModelView, wanted: set[int], files: Sequence[PriceFile]
+) -> dict[int, int]:
     """The time of the benchmark's last tick in each of the bars with these numbers."""
     grid = model.spec.grid
     times: dict[int, int] = {}
@@ -106,7 +109,7 @@ def _benchmark_times(model: Model, wanted: set[int], files: Sequence[PriceFile])
     return times
 
 
-def _warn_of_each(model: Model, texts: dict[str, str], summary: str) -> None:
+def _warn_of_each(model: ModelView, texts: dict[str, str], summary: str) -> None:
     symbols = list(texts)
     for symbol in symbols[:_MAX_LINES]:
         log.warning("%s: %s %s", model.name, symbol, texts[symbol])

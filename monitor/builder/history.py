@@ -13,10 +13,10 @@ from monitor.core.base.errors import InputError, join_names
 from monitor.core.base.events import Ticks
 from monitor.core.base.units import FOREVER, HOUR, rfc3339, to_datetime
 from monitor.core.engine import Engine
-from monitor.core.history.file_bars import PriceStream
-from monitor.core.history.loading import HistoryLoad, Tally
-from monitor.core.model import Model
-from monitor.core.results import Output
+from monitor.core.engine.output import Output
+from monitor.core.engine.views import ModelView
+from monitor.core.tape.file_bars import PriceStream
+from monitor.core.tape.file_merge import Tally
 from monitor.files import PriceFile, merge
 from monitor.sources.decode.messages import MAX_AHEAD
 
@@ -58,20 +58,20 @@ class Warming:
     def run(self, progress: Callable[[int, int], None]) -> Iterator[Output]:
         """Yields the rows of past bars, which must be stored ahead of the next checkpoint."""
         engine = self._engine
-        engine.locate_or_add(sorted(runner.symbols_in(self._files)))
+        engine.add_symbols(sorted(runner.symbols_in(self._files)))
         for index, model in enumerate(engine.models.values()):
             if not (files := [file for file in self._files if _fine_enough(file, model)]):
                 log.warning("model %s is not warmed: no file has its interval or finer", model.name)
                 continue
             runner.warn_of_holidays(files, model.spec.grid)
-            load, anomalies = HistoryLoad(engine, model, self._streams(files), self._now), Output()
+            load, anomalies = engine.load(model.name, self._streams(files), self._now), Output()
             for output in load.run():
                 anomalies.anomalies += output.anomalies
                 progress(int(100 * (index + load.progress)), 100 * len(engine.models))
                 yield output
             # What has left the window is stored, but is not worth a warning.
-            bars = model.history.bars[-model.spec.method.window - 2 :] if model.history else []
-            recent = [each for each in anomalies.anomalies if bars and each.at >= bars[0].end]
+            ends = model.stored_bar_ends[-model.spec.method.window - 2 :]
+            recent = [each for each in anomalies.anomalies if ends and each.at >= ends[0]]
             warn_of_anomalies(Output(anomalies=recent))
             self.tallies[model.name] = load.tally
 
@@ -119,7 +119,7 @@ def progress_in_the_log() -> Callable[[int, int], None]:
     return report
 
 
-def _fine_enough(file: PriceFile, model: Model) -> bool:
+def _fine_enough(file: PriceFile, model: ModelView) -> bool:
     """Whether a file's prices are frequent enough for a model's bars.
 
     Irregular trades suit any model, but weekly closes would be mistaken for daily ones.

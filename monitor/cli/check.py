@@ -47,7 +47,7 @@ def check(
     except Failure as error:
         raise Failure("\n".join([*problems, str(error)])) from None
     changes = engine.configure(settings.spec) if engine else []
-    print_growth(settings, history, engine.symbol_names if engine else [])
+    print_growth(settings, history, engine.symbols if engine else [])
     if connect:
         print("database: no problem found")
     for change in changes:

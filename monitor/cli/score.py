@@ -66,7 +66,7 @@ def score(
         walk_forward.run(chain(unapplied_actions, common.stream(price_files, "scoring")))
     )
     past = walk_forward.past
-    warn_of_dominant_bars(past.dominant_bars, past, walk_forward.symbols, price_files)
+    warn_of_dominant_bars(past.dominant_bars, past.model, walk_forward.symbols, price_files)
     rows = [asdict(score) for score in walk_forward.scores()]
     if format == Format.json:
         output.print_json({"scores": rows})

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
-from monitor.core.results import Restatement
+from monitor.core.model.output import Restatement
 from monitor.core.tape.anomalies import Anomaly
 
 NOT_CONNECTED = "not connected to the broker"

@@ -1,8 +1,7 @@
 """Events go in as arguments, and results come out. The core has no I/O and reads no clock.
 
-    events -> engine -> model:       bars -> guard -> pairs -> estimator (window, decay)
-                     -> portfolios:  valuation -> drift -> report
+It stores facts and derives the rest. Each piece of state has one owner, which is its only writer
+and which keeps its own caches true. Code outside the core reads the engine's views.
 
-All state lives in dataclasses, which the store saves field by field. To add, rename or remove a
-field, also write a step in store/upgrades/; a test fails until you do.
+Each folder imports only those before it: base, tape, estimators, model, books, engine.
 """

@@ -128,7 +128,7 @@ class HistoryWatcher:
             return True
         models = self._engine.models
         return any(
-            models[name].bars.closed_until >= end
+            models[name].clocks.closed_until >= end
             for name, end in self._open_bars.items()
             if name in models
         )
@@ -143,7 +143,9 @@ class HistoryWatcher:
         wanted = None
         if spec.listed is not None:
             wanted = sorted(spec.listed | self._engine.needed_symbols())
-        settings = models, wanted, config.history_adjusted, config.read_options
+        # An action that is older than the stored bars counts only once the files are loaded again.
+        missed_actions = [model.missed_actions for model in self._engine.models.values()]
+        settings = models, wanted, missed_actions, config.history_adjusted, config.read_options
         return sha256(repr((listing, settings)).encode()).hexdigest()
 
     def _list(self) -> Listing:

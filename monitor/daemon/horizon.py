@@ -31,7 +31,7 @@ class HorizonTracker:
     def before_ticks(self, ticks: Ticks) -> None:
         """Hold the horizon back for ticks that are about to be applied."""
         if self._source.reorder_window:
-            closed_until = max(model.bars.closed_until for model in self._engine.models.values())
+            closed_until = max(model.clocks.closed_until for model in self._engine.models.values())
             self._arrivals.record_ticks(self._clock.monotonic(), ticks.times, closed_until)
         self.update()
 

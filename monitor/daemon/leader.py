@@ -12,9 +12,8 @@ from monitor.common.health import DiskUse
 from monitor.common.settings import Target
 from monitor.common.tasks import first_of
 from monitor.core.base.units import Floats
-from monitor.core.books.what_if import what_if
 from monitor.core.engine import Engine
-from monitor.core.results import View
+from monitor.core.engine.views import View
 from monitor.daemon.checkpoints import CheckpointWriter
 from monitor.daemon.counters import FeedCounters
 from monitor.daemon.history_files import HistoryWatcher
@@ -115,7 +114,7 @@ class Leader:
             status,
             view=self._view(),
             needed_symbols=self._ingestor.needed_symbols,
-            symbols=len(self._engine.symbol_names),
+            symbols=len(self._engine.symbols),
             checkpoints=self._checkpoints.written,
             disk=self._disk,
             broker=self._source.health,
@@ -127,20 +126,19 @@ class Leader:
 
     def returns(self, model: str, symbol: str) -> Floats | None:
         """A copy of a symbol's window in a model, or None if there is no such model or symbol."""
-        if model not in self._engine.models or symbol not in self._engine.columns:
-            return None
-        window = self._engine.models[model].symbols.estimator.window
-        return window.history(self._engine.columns[symbol])[0]
+        view = self._engine.models.get(model)
+        return view.returns(symbol) if view else None
 
     async def what_if(self, portfolio: str, trades: dict[str, float]) -> dict[str, Any] | None:
         """A portfolio before and after some trades, or None if there is no such portfolio."""
         await self._pipeline.wait_for_engine()
-        return what_if(self._engine, portfolio, trades)
+        study = self._engine.study(portfolio, trades)
+        return {"before": study.before, "after": study.report} if study else None
 
     async def _lead(self, stop: asyncio.Event, on_leading: Callable[[], None]) -> None:
         await self._configure_parts()
         config = self._reloader.config
-        log.info("leading as %s, with %d symbols", config.identity, len(self._engine.symbol_names))
+        log.info("leading as %s, with %d symbols", config.identity, len(self._engine.symbols))
         on_leading()
 
         context = SourceContext(

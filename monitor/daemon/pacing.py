@@ -40,11 +40,11 @@ def next_horizon(engine: Engine, wanted: int) -> int:
     """The horizon moved towards `wanted`, but only so far that a few waiting bars close."""
     if engine.horizon == FOREVER or wanted <= engine.horizon:
         return wanted
-    ends = (end for model in engine.models.values() for end in model.bars.slices)
+    ends = (end for model in engine.models.values() for end in model.open_slice_ends)
     held = sorted(end for end in ends if engine.horizon < end <= wanted)
     max_steps = _steps_per_turn(engine)
     return held[max_steps - 1] if len(held) > max_steps else wanted
 
 
 def _steps_per_turn(engine: Engine) -> int:
-    return max(_UPDATES_PER_TURN // (len(engine.models) + len(engine.portfolios)), 1)
+    return max(_UPDATES_PER_TURN // (len(engine.spec.models) + len(engine.spec.portfolios)), 1)

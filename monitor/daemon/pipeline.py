@@ -14,7 +14,8 @@ from monitor.common.clock import Clock
 from monitor.common.tasks import wait_for
 from monitor.core.base.events import Event, Restate, Ticks
 from monitor.core.engine import Engine
-from monitor.core.results import Output, View
+from monitor.core.engine.output import Output
+from monitor.core.engine.views import View
 from monitor.daemon.checkpoints import CheckpointWriter
 from monitor.daemon.counters import FeedCounters
 from monitor.notify.notices import Notice, notices_for

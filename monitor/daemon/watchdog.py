@@ -1,16 +1,14 @@
 """Noticing a benchmark's silence: declaring its feed stale, and closing the bars it left open."""
 
 from dataclasses import dataclass
-from zlib import crc32
 
 from monitor.common.clock import Clock
 from monitor.common.health import ModelHealth
 from monitor.common.throttle import LogThrottle
 from monitor.core.base.events import Elapsed, Review
 from monitor.core.base.units import DAY, FOREVER, NEVER, SECOND, to_datetime
-from monitor.core.books.market import missing_benchmark
 from monitor.core.engine import Engine
-from monitor.core.model import Model
+from monitor.core.engine.views import ModelView
 from monitor.daemon.pipeline import Pipeline
 from monitor.daemon.silence import GRACE, Silence
 from monitor.sources.source import Source
@@ -24,7 +22,7 @@ _UNCHANGED_FOR = 2 * SECOND
 class _BarContents:
     """What some overdue bars held at one moment."""
 
-    checksum: int
+    checksums: list[int]
     since: int  # The monotonic time of that moment.
     received: int  # How many messages had been received by then.
 
@@ -61,7 +59,7 @@ class FeedWatchdog:
             if stale := silence.advance(models[name], elapsed, wall, listening):
                 self._apply(stale)
             if silence.clock == NEVER and any_ticks and silence.listening_time > GRACE:
-                cause = missing_benchmark(models[name], self._engine.symbol_names)
+                cause = models[name].missing_benchmark()
                 self._throttle.warn(name, f"model {name}: {cause}")
         self._review_breaches(wall)
         self.health = tuple(self._health_of(model, wall) for model in models.values())
@@ -93,10 +91,15 @@ class FeedWatchdog:
         for name, portfolio in self._engine.portfolios.items():
             model = self._engine.models[portfolio.spec.model]
             drift = portfolio.drift
-            if drift.state != "pending" or drift.since is None or not model.is_idle_at(wall):
+            if (
+                drift.state != "pending"
+                or drift.since is None
+                or not model.clocks.is_idle_at(wall, model.spec)
+            ):
                 continue
             # A breach that began in an intraday session goes on with the next one.
-            dated_by_its_book = portfolio.evaluated_at > max(model.bars.clock, model.last_step_time)
+            clocks = model.clocks
+            dated_by_its_book = portfolio.evaluated_at > max(clocks.clock, clocks.last_step_time)
             if not (model.spec.is_fed_closes or dated_by_its_book):
                 continue
             key = (name, drift.since)
@@ -110,14 +113,12 @@ class FeedWatchdog:
     def _bars_have_stopped_filling(self) -> bool:
         now = self._clock.monotonic()
         broker = self._source.health
-        checksum = 0
+        checksums = []
         for event in self._overdue():
             model = self._engine.models[event.model]
-            for end, bar in model.bars.slices.items():
-                if end <= event.time - model.spec.lateness:
-                    checksum = crc32(bar.prices.time.data, checksum)
-        if self._contents is None or self._contents.checksum != checksum:
-            self._contents = _BarContents(checksum, now, broker.received)
+            checksums.append(model.checksum_of_open_slices(event.time - model.spec.lateness))
+        if self._contents is None or self._contents.checksums != checksums:
+            self._contents = _BarContents(checksums, now, broker.received)
         return (
             now - self._contents.since >= _UNCHANGED_FOR
             and broker.acknowledged >= self._contents.received
@@ -135,11 +136,11 @@ class FeedWatchdog:
                 events.append(event)
         return events
 
-    def _health_of(self, model: Model, wall: int) -> ModelHealth:
+    def _health_of(self, model: ModelView, wall: int) -> ModelHealth:
         grid = model.spec.grid
         silence = self._silences[model.name]
-        stamped = model.bars.session_clock
-        arrived = model.last_trade_wall_time
+        stamped = model.clocks.session_clock
+        arrived = model.clocks.last_trade_wall_time
         lag = None
         if NEVER not in (stamped, arrived):
             lag = max(grid.open_between(stamped, arrived), 0)
@@ -152,9 +153,11 @@ class FeedWatchdog:
             market_open=grid.is_open(wall),
             stale=silence.is_stale(model),
             silent_seconds=round(silence.market_time / SECOND, 1),
-            clock=None if model.bars.clock == NEVER else to_datetime(model.bars.clock),
-            last_bar=None if model.last_bar_end == NEVER else to_datetime(model.last_bar_end),
-            open_bars=len(model.bars.slices),
+            clock=None if model.clocks.clock == NEVER else to_datetime(model.clocks.clock),
+            last_bar=None
+            if model.clocks.last_bar_end == NEVER
+            else to_datetime(model.clocks.last_bar_end),
+            open_bars=len(model.open_slice_ends),
             lag_seconds=None if lag is None else round(lag / SECOND, 1),
             behind=(lag or 0) > model.spec.stale_after and arrived - stamped < _REPLAY_AGE,
         )

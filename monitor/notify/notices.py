@@ -14,7 +14,7 @@ from monitor.common.health import ModelHealth
 from monitor.core.base.terms import parse_option
 from monitor.core.base.units import to_datetime
 from monitor.core.books.reports import Alert, Figures, Report
-from monitor.core.results import Output
+from monitor.core.engine.output import Output
 from monitor.core.tape.anomalies import Anomaly
 
 NoticeKind = Literal["drift", "unknown", "concentration", "feed", "lag", "split", "store", "test"]

@@ -9,7 +9,7 @@ from typing import cast
 
 from monitor.common.clock import Clock
 from monitor.core.books.reports import REPEATING_PRICES, Figures, Report
-from monitor.core.results import View
+from monitor.core.engine.views import View
 from monitor.notify.messages import encode
 from monitor.notify.notices import (
     DriftFacts,

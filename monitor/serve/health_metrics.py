@@ -5,7 +5,7 @@ from datetime import datetime
 
 from monitor.common.health import FeedCounts, ModelHealth, TargetHealth
 from monitor.core.base.units import SECOND
-from monitor.core.results import PriceProblems
+from monitor.core.model.problems import PriceProblems
 from monitor.serve.exposition import escape, family, labels, single
 from monitor.serve.status import VERSION, Status
 

@@ -23,7 +23,7 @@ from monitor.core.base.errors import Failure, InputError
 from monitor.core.base.symbols import normalise
 from monitor.core.base.units import SECOND, Floats, parse_duration
 from monitor.core.books.what_if import parse_trades
-from monitor.core.results import View
+from monitor.core.engine.views import View
 from monitor.serve.listing import MAX_ROWS, listing, number, with_fields
 from monitor.serve.metrics import Metrics
 from monitor.serve.status import Status

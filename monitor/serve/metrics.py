@@ -14,9 +14,9 @@ from prometheus_client import (
 )
 
 from monitor.core.base.units import NEVER, SECOND, Ints
+from monitor.core.engine.views import View
 from monitor.core.estimators.suite import ESTIMATORS
 from monitor.core.estimators.table import Betas
-from monitor.core.results import View
 from monitor.serve.exposition import escape, header, labels, lines, single
 from monitor.serve.health_metrics import health_families, price_problem_families
 from monitor.serve.portfolio_metrics import HoldingMetrics, portfolio_families

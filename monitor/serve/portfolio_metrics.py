@@ -16,7 +16,7 @@ from monitor.core.books.reports import (
     HoldingRows,
     Report,
 )
-from monitor.core.results import View
+from monitor.core.engine.views import View
 from monitor.serve.exposition import escape, family, header, labels, lines
 
 _HOLDING = {

@@ -16,7 +16,7 @@ from monitor.common.health import (
 )
 from monitor.core.base.errors import join_names
 from monitor.core.base.units import to_datetime
-from monitor.core.results import View
+from monitor.core.engine.views import View
 
 VERSION = version("beta-monitor")
 

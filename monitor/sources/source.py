@@ -19,7 +19,7 @@ from dataclasses import dataclass
 from monitor.common.health import BrokerHealth
 from monitor.common.settings import Broker
 from monitor.common.source_state import SourceState
-from monitor.core.results import View
+from monitor.core.engine.views import View
 from monitor.sources.decode.messages import Message
 
 

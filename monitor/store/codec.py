@@ -1,4 +1,4 @@
-"""Turning the engine, its events and the daemon's state into bytes, and back.
+"""Turning the engine's facts, its events and the daemon's state into bytes, and back.
 
 A dataclass is stored as a map from the names of its fields to their values: in MessagePack for a
 checkpoint and for events, and in JSON for the daemon's state. An array is [dtype, shape, bytes].
@@ -25,6 +25,7 @@ from numpy.typing import NDArray
 from monitor.core.base.events import Event, Ticks
 from monitor.core.base.symbols import PackedSymbols
 from monitor.core.engine import Engine
+from monitor.core.engine.facts import Facts
 from monitor.store.daemon_state import DaemonState
 from monitor.store.upgrades import VERSION, upgrades_from
 
@@ -38,7 +39,8 @@ _EXT_32 = 0xC9  # In MessagePack, this starts an extension. Its length and its t
 
 def dump_engine(engine: Engine, memory: NDArray[np.uint8] | None = None) -> memoryview:
     """The result lies in `memory`, if it fits. The large arrays are copied only once, to there."""
-    marker, large = secrets.token_bytes(16), []
+    marker = secrets.token_bytes(16)
+    large = []
 
     def pack(array: np.ndarray[Any, Any]) -> object:
         if array.nbytes < _LARGE_ARRAY_BYTES:
@@ -47,7 +49,7 @@ def dump_engine(engine: Engine, memory: NDArray[np.uint8] | None = None) -> memo
         header = struct.pack(">BIb", _EXT_32, array.nbytes, 0)
         return array.dtype.str, array.shape, msgspec.Raw(header + marker)
 
-    first, *rest = msgspec.msgpack.encode(engine, enc_hook=pack).split(marker)
+    first, *rest = msgspec.msgpack.encode(engine.facts(), enc_hook=pack).split(marker)
     parts: list[Any] = [first, *chain.from_iterable(zip(large, rest, strict=True))]
     size = sum(map(len, parts))
     out = memory[:size] if memory is not None and size <= len(memory) else None
@@ -59,7 +61,7 @@ def load_engine(body: Buffer, version: int = VERSION) -> Engine:
     with _expecting_fields():
         for upgrade in upgrades_from(version):
             upgrade.checkpoint(stored)
-    return _build(stored, Engine)
+    return Engine(_build(stored, Facts))
 
 
 def dump_event(event: Event) -> bytes:
@@ -82,7 +84,8 @@ def load_events(body: Buffer, version: int = VERSION) -> Iterator[Event]:
             for upgrade in upgrades:
                 kind = upgrade.event(kind, stored)
             event_class = _EVENTS[kind]
-        if isinstance(packed := stored.get("symbols"), bytes):
+        packed = stored.get("symbols")
+        if isinstance(packed, bytes):
             ticks = _build(stored | {"symbols": []}, Ticks)
             yield replace(ticks, symbols=PackedSymbols(np.frombuffer(packed, np.uint64)))
         else:

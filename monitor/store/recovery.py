@@ -16,6 +16,7 @@ import sqlalchemy as sa
 from monitor.core.base.errors import Failure
 from monitor.core.engine import Engine
 from monitor.store import codec
+from monitor.store.announced import OldJournal
 from monitor.store.daemon_state import DaemonState
 from monitor.store.schema import recovery
 from monitor.store.upgrades import VERSION, NewerFormat
@@ -61,8 +62,13 @@ def sweep(connection: sa.Connection, identity: str, before: int, max_bytes: floa
     old = (recovery.c.identity == identity) & (recovery.c.sequence < before)
     key = recovery.c.sequence, recovery.c.kind, recovery.c.part
     sizes = sa.select(sa.func.length(recovery.c.body), *key).where(old).order_by(*key)
+    last = None
     with connection.execute(sizes) as rows:
-        last = next((row for size, *row in rows if (max_bytes := max_bytes - size) < 0), None)
+        for size, *row in rows:
+            max_bytes -= size
+            if max_bytes < 0:
+                last = row
+                break
     if last:
         old &= sa.tuple_(*key) <= tuple(last)
     connection.execute(recovery.delete().where(old))
@@ -71,14 +77,20 @@ def sweep(connection: sa.Connection, identity: str, before: int, max_bytes: floa
 
 def restore(connection: sa.Connection, identity: str, checkpoint: int, last: int) -> Engine:
     """The engine as it was at commit number `last`. Any damage raises a Failure."""
-    engine, reached = Engine(), 0
+    engine = Engine()
+    old_journal = None
+    reached = 0
     try:
         for sequence, kind, version, body in _entries(connection, identity, checkpoint):
             if kind == "checkpoint":
                 engine = codec.load_engine(body, version)
             elif reached and sequence == reached + 1:
+                if version < VERSION and not old_journal:
+                    old_journal = OldJournal(engine)
                 for event in codec.load_events(body, version):
                     engine.apply(event)
+                    if old_journal:
+                        old_journal.note(event)
                 engine.collect()  # This output was stored together with its events.
             else:
                 raise ValueError(f"what came before entry {sequence} is missing")
@@ -91,6 +103,8 @@ def restore(connection: sa.Connection, identity: str, checkpoint: int, last: int
             "Restore a backup, or start with empty windows under another broker.client_id; "
             "snapshots and alert events stay either way"
         ) from None
+    if old_journal:
+        old_journal.settle(connection)
     return engine
 
 

@@ -16,8 +16,9 @@ from sqlalchemy.dialects import postgresql, sqlite
 from monitor.core.base.columns import nullable
 from monitor.core.base.units import FOREVER, from_datetime, to_datetime
 from monitor.core.books.reports import Alert, BackfilledReport, Report
+from monitor.core.engine.output import Output
 from monitor.core.estimators.table import Betas
-from monitor.core.results import Output, Restatement
+from monitor.core.model.output import Restatement
 from monitor.core.tape.anomalies import Anomaly
 from monitor.store.bulk import Packed
 from monitor.store.bulk import postgresql as bulk_postgresql

@@ -21,7 +21,7 @@ from monitor.common.health import DiskUse
 from monitor.core.base.errors import Failure
 from monitor.core.base.units import FOREVER
 from monitor.core.engine import Engine
-from monitor.core.results import Output
+from monitor.core.engine.output import Output
 from monitor.store import codec, recovery, retention, snapshots
 from monitor.store.bulk.sqlite import attach
 from monitor.store.daemon_state import DaemonState

@@ -33,6 +33,6 @@ def rows(_):
     for label, symbol in (("every symbol", "SPY"), ("one symbol", exchange.names[-1])):
         cost = median(seconds(symbol, days_ago) for days_ago in range(3, 8))
         yield f"a restatement of {label}", f"{cost:.2f} s", ""
-    bars = engine.models["all"].history.bars
+    bars = engine.facts().models["all"].tape.stored.bars
     size = sum(array.nbytes for bar in bars for array in vars(bar.stored).values())
     yield "stored prices", f"{size / 1e6:.0f} MB", f"{len(bars)} bars"

@@ -72,8 +72,8 @@ class Run:
         return self
 
     def close(self):
-        for each in self.engine.models.values():
-            self.engine.close(each)
+        for name in self.engine.models:
+            self.engine.close(name)
 
     def hold(self, holdings, received=None, **book):
         self.engine.apply(Positions("p", Book(holdings, **book), received=received))
@@ -92,7 +92,7 @@ class Run:
 
     @property
     def alerts(self):
-        return [alert.state for alert in self.engine.recent_alerts]
+        return [alert.state for alert in self.engine.view().alerts]
 
     def anomalies(self):
         return [(each.kind, each.symbol) for each in self.engine.collect().anomalies]

@@ -28,7 +28,7 @@ def go_on(run, start, stop):
 
 def names(run):
     run.engine.apply(ticks(("SPY", run.time, 100)))  # A column is freed at the end of an event.
-    return set(run.engine.symbol_names)
+    return set(run.engine.symbols)
 
 
 def test_a_dead_symbol_goes_after_the_limit_and_the_others_keep_their_betas():
@@ -61,7 +61,7 @@ def test_a_held_symbol_stays_until_it_is_sold():
 def test_a_symbol_that_never_had_a_price_goes_once_it_is_not_held():
     """Each option that a book has ever held would otherwise keep a column."""
     run = go_on(daily({}).hold({"UNPRICED": 1, "LIVE": 1}), 6, 8)
-    assert "UNPRICED" in run.engine.symbol_names
+    assert "UNPRICED" in run.engine.symbols
     assert names(go_on(run.hold({"LIVE": 1}), 8, 9)) == {"SPY", "LIVE", "DEAD"}
 
 

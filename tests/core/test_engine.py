@@ -112,7 +112,7 @@ def test_alerts_of_two_models_are_oldest_first_however_ticks_are_grouped():
             run.engine.apply(Positions(name, Book({"A": 1.0}, weighted=True)))
         for group in groups:
             run.send(*group)
-        return run.engine.recent_alerts
+        return run.engine.view().alerts
 
     series = {"SPY": prices(B * 4), "A": prices([*np.multiply(B, 2), *B * 3])}
     rows = [(name, START + n * MINUTE, series[name][n]) for n in range(21) for name in series]

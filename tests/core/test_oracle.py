@@ -136,8 +136,8 @@ def test_betas_match_pandas_after_every_bar(scene, seed):
                     assert_matches(table, histories[index], time - lateness[index])
     if waiting:
         engine.apply(ticks(*waiting))
-    for each in engine.models.values():
-        engine.close(each)
+    for name in engine.models:
+        engine.close(name)
 
     output = engine.collect()
     assert output.ticks == len(frame)
@@ -158,8 +158,8 @@ def test_late_ticks_count_for_days_weeks_and_months_that_are_still_stored(seed):
     frame = stream("days", seed).drop_duplicates(["symbol", "time"])
     frame, engine = frame[frame.time.cummax() - frame.time < 11 * DAY], engine_for("days")
     engine.apply(ticks(*frame.itertuples(index=False)))
-    for each in engine.models.values():
-        engine.close(each)
+    for name in engine.models:
+        engine.close(name)
     engine.apply(Restate())
     for table, oracle in zip(engine.view().betas, SCENES["days"][2], strict=True):
         history = replace(oracle, lateness="9999h").history(frame)

@@ -9,7 +9,7 @@ import numpy as np
 from prometheus_client.parser import text_string_to_metric_families
 
 from monitor.core.books.reports import HoldingLabel, HoldingRows
-from monitor.core.results import View
+from monitor.core.engine.views import View
 from monitor.serve.portfolio_metrics import HoldingMetrics
 from tests.deploy.stack import DEPLOY
 from tests.support import ROOT, wait_until

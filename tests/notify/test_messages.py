@@ -8,7 +8,8 @@ from monitor.common.health import ModelHealth
 from monitor.core.base.specs import Band, PortfolioSpec, Spec
 from monitor.core.base.units import MINUTE, SECOND, to_datetime
 from monitor.core.books.reports import Alert
-from monitor.core.results import Output, View
+from monitor.core.engine.output import Output
+from monitor.core.engine.views import View
 from monitor.core.tape.anomalies import Anomaly
 from monitor.notify import notices
 from monitor.notify.conditions import ConditionMonitor

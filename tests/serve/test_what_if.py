@@ -6,7 +6,7 @@ from pytest import approx
 from monitor.core.base.errors import InputError
 from monitor.core.base.events import Action
 from monitor.core.base.units import DAY, to_datetime
-from monitor.core.books.what_if import parse_trades, what_if
+from monitor.core.books.what_if import parse_trades
 from monitor.store import codec
 from tests.core.books.test_instruments import PUT, Desk, put
 
@@ -40,9 +40,10 @@ def desk(tmp_path):
 
 def tried(desk, trades, name="p"):
     state = codec.dump_engine(desk.engine)
-    before, after = what_if(desk.engine, name, trades).values()
+    study = desk.engine.study(name, trades)
+    before, after = study.before, study.report
     assert codec.dump_engine(desk.engine) == state
-    real = desk.engine.portfolios[name].report
+    real = desk.engine.study(name).report
     assert (before.beta, before.nav, after.nav) == approx((real.beta, real.nav, real.nav))
     return after.dollar_beta - before.dollar_beta
 
@@ -84,14 +85,14 @@ def test_a_trade_counts_in_the_shares_of_today(desk):
 
 
 def test_what_cannot_be_tried_says_why(desk):
-    assert what_if(desk.engine, "other", {"A": 1}) is None
+    assert desk.engine.study("other", {"A": 1}) is None
     for name, symbol, why in (
         ("p", "NOPE", "no price for NOPE"),
         ("p", "NOPE250620P00580000", "no price for NOPE"),
         ("no_nav", "A", "need its nav"),
     ):
         with pytest.raises(InputError, match=why):
-            what_if(desk.engine, name, {symbol: 1})
+            desk.engine.study(name, {symbol: 1})
     assert parse_trades(["a=1", " A = 2", "GBPUSD=X=-5"]) == {"A": 3, "GBPUSD=X": -5}
     for texts in [], ["A"], ["=1"], ["A=nan"], ["A=inf"]:
         with pytest.raises(InputError):

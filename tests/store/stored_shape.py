@@ -12,7 +12,7 @@ from typing import Literal, Union, get_args, get_origin, get_type_hints
 import numpy as np
 
 from monitor.core.base.events import Event
-from monitor.core.engine import Engine
+from monitor.core.engine.facts import Facts
 from monitor.store.daemon_state import DaemonState
 from monitor.store.upgrades import VERSION
 
@@ -45,7 +45,7 @@ def describe(kind, place):
 
 
 def stored_shape():
-    roots = {"checkpoint": Engine, "state": DaemonState}
+    roots = {"checkpoint": Facts, "state": DaemonState}
     roots |= {f"event {kind.__name__}": kind for kind in get_args(Event)}
     return sorted(line for place, kind in roots.items() for line in describe(kind, place))
 

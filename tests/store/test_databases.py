@@ -10,8 +10,8 @@ import pytest
 import sqlalchemy as sa
 
 from monitor.core.base.errors import Failure
+from monitor.core.engine.output import Output
 from monitor.core.estimators.table import Betas
-from monitor.core.results import Output
 from monitor.store.database import open_database
 from monitor.store.schema import beta_snapshots
 from monitor.store.store import Store

@@ -29,7 +29,7 @@ def test_every_step_of_a_routine_checkpoint_leaves_a_whole_state(database):
             restored, _ = wait_until(store.lead)
             assert codec.dump_engine(restored) == codec.dump_engine(engine)
             result = action(store)
-            times = np.full(len(SYMBOLS), max(engine.models["m"].bars.clock, 0) + MINUTE)
+            times = np.full(len(SYMBOLS), max(engine.models["m"].clocks.clock, 0) + MINUTE)
             engine.apply(ticks := Ticks(SYMBOLS, times, random.uniform(99, 101, len(SYMBOLS))))
             journal = codec.join_events([codec.dump_event(ticks)])
             return result, store.commit(Commit("journal", journal))

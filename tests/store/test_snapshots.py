@@ -14,8 +14,8 @@ from alembic.runtime.migration import MigrationContext
 from sqlalchemy.exc import DBAPIError
 
 from monitor.core.base.units import MINUTE, to_datetime
+from monitor.core.engine.output import Output
 from monitor.core.estimators.table import Betas
-from monitor.core.results import Output
 from monitor.store.bulk import sqlite as bulk_sqlite
 from monitor.store.database import migrate, open_database
 from monitor.store.reader import TableReader

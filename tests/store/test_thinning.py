@@ -14,8 +14,8 @@ from monitor.common.clock import Clock
 from monitor.config import load_config
 from monitor.core.base.units import DAY, HOUR, MINUTE, NEVER, from_datetime, to_datetime
 from monitor.core.books.reports import BackfilledReport
+from monitor.core.engine.output import Output
 from monitor.core.estimators.table import Betas
-from monitor.core.results import Output
 from monitor.daemon.retention import Retention
 from monitor.store import retention
 from monitor.store.database import open_database

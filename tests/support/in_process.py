@@ -11,7 +11,7 @@ from contextlib import asynccontextmanager, suppress
 
 from monitor.common.tasks import first_of
 from monitor.config import load_config
-from monitor.core.results import View
+from monitor.core.engine.views import View
 from monitor.daemon.process import Daemon
 from monitor.sources.source import SourceContext
 from tests.support import free_port, wait_until

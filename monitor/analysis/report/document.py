@@ -20,17 +20,16 @@ from monitor.core.base.events import Action, Book, Positions
 from monitor.core.base.specs import Band, PortfolioSpec, Spec
 from monitor.core.base.units import HOUR, NEVER, from_datetime, to_datetime
 from monitor.core.books.drift import Drift
-from monitor.core.books.evaluation import value
 from monitor.core.books.holdings import Holdings
 from monitor.core.books.lines import candidate_symbols
-from monitor.core.books.market import Market
 from monitor.core.books.reports import Report
-from monitor.core.books.scenarios import FALLS, book_return
+from monitor.core.books.scenarios import FALLS
 from monitor.core.books.valuation import Exposures
-from monitor.core.books.what_if import make_trades
 from monitor.core.engine import Engine
+from monitor.core.engine.output import Output
+from monitor.core.engine.views import ModelView
 from monitor.core.estimators.table import Betas
-from monitor.core.results import Output
+from monitor.core.model.market import Market, PresentMarket
 from monitor.core.tape.anomalies import Anomaly
 from monitor.files import Factors, PriceFile
 
@@ -54,33 +53,34 @@ class Request:
 def build(request: Request, progress: Callable[[int, int], None]) -> dict[str, Any]:
     """The report, as plain data. With trades, it describes the book after them."""
     engine, output = _run(request, progress)
-    [report], [model] = engine.view().portfolios, engine.models.values()
-    portfolio, market, before = engine.portfolios[request.name], engine.market(model), None
-    if request.trades and report.beta is not None:
-        before, portfolio, market = make_trades(engine, portfolio, request.trades)
-        report = portfolio.report or report
+    [model] = engine.models.values()
+    study = engine.study(request.name)
+    assert study
+    if request.trades and study.report.beta is not None:
+        study = engine.study(request.name, request.trades)
+        assert study
+    report, market, before = study.report, study.market, study.before
 
-    report = replace(report, notes=(*report.notes, *_doubts(output.anomalies, market)))
+    report = replace(report, notes=(*report.notes, *_doubts(output.anomalies, model)))
     if report.beta is None:
-        report = replace(report, reason=_why_unknown(report, market, request))
+        report = replace(report, reason=_why_unknown(report, model, market, request))
 
-    band, history, scenarios, factors = portfolio.spec.band, [], [], []
+    band, history, scenarios, factors = study.spec.band, [], [], []
     if report.beta is not None:
-        spec, exposures = portfolio.spec, value(portfolio, market).exposures(0, 0)
-        assert exposures
+        spec, exposures = study.spec, study.exposures
         history = [
             *_history(output.betas, exposures, spec, market),
             {"as_of": report.as_of, "beta": report.beta},
         ]
         for move in FALLS:
-            share = book_return(portfolio, market, move)
+            share = study.return_if(move)
             change = report.nav and share * report.nav
             scenarios.append({"benchmark_move": move, "change": change, "return": share})
         if request.factors:
-            factors = loadings(exposures, market, request.factors[1], request.factors[0])
+            factors = loadings(study, request.factors[1], request.factors[0])
     document = {
         "portfolio": _plain(report),
-        "holdings": portfolio.rows.records(report) if portfolio.rows else [],
+        "holdings": study.holdings,
         "history": history,
         "factors": factors,
         "scenarios": scenarios,
@@ -125,32 +125,30 @@ def _run(request: Request, progress: Callable[[int, int], None]) -> tuple[Engine
     return engine, past
 
 
-def _doubts(anomalies: list[Anomaly], market: Market) -> Iterator[str]:
+def _doubts(anomalies: list[Anomaly], model: ModelView) -> Iterator[str]:
     """What in the window's prices a reader of the report should know of."""
-    model = market.model
-    bars = model.history.bars[-model.spec.method.window - 1 :] if model.history else []
-    recent = [each for each in anomalies if bars and each.at >= bars[0].end]
-    yield from (each.describe().partition(": ")[2] for each in recent[-5:])
+    ends = model.stored_bar_ends[-model.spec.method.window - 1 :]
+    recent = [each for each in anomalies if ends and each.at >= ends[0]]
+    yield from (each.describe_without_model() for each in recent[-5:])
     grid = model.spec.grid
-    has_nights = any(after.end - before.end > 12 * HOUR for before, after in pairwise(bars))
+    has_nights = any(after - before > 12 * HOUR for before, after in pairwise(ends))
     if grid.is_intraday and not grid.calendar and has_nights:
         yield "returns over the night count; give --calendar, such as XNYS, to leave them out"
 
 
-def _why_unknown(report: Report, market: Market, request: Request) -> str:
+def _why_unknown(report: Report, model: ModelView, market: Market, request: Request) -> str:
     """The daemon's advice on history files does not suit a report."""
-    model = market.model
     reason = (report.reason or "").partition("; past prices in")[0]
-    if "no beta yet" in reason and model.history:
+    if "no beta yet" in reason:
         reason += (
             f"; a beta needs {model.spec.method.min_observations} returns, or a smaller --window, "
-            f"and the files have {len(model.history.bars)} bars of {model.spec.grid.label}"
+            f"and the files have {len(model.stored_bar_ends)} bars of {model.spec.grid.label}"
         )
     return reason + ("; the trades were not made" if request.trades and not market.problem else "")
 
 
 def _history(
-    past: list[Betas], exposures: Exposures, spec: PortfolioSpec, market: Market
+    past: list[Betas], exposures: Exposures, spec: PortfolioSpec, market: PresentMarket
 ) -> list[dict[str, Any]]:
     """The beta after each bar but the last, at today's weights."""
     columns = exposures.columns
@@ -168,7 +166,7 @@ def _history(
         for end, beta in zip(
             ends, nullable(exposures.beta_at(rows, spec.min_coverage)), strict=True
         )
-        if beta is not None and end < market.model.last_bar_end
+        if beta is not None and end < market.last_bar_end
     ]
 
 

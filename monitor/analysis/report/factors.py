@@ -1,26 +1,20 @@
 """A book's loadings on a file of factor returns, by ordinary least squares."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from monitor.core.base.errors import InputError
 from monitor.core.base.grid import Grid
-from monitor.core.base.units import Floats, Ints, rfc3339
-from monitor.core.books.market import Market
-from monitor.core.books.valuation import Exposures
-from monitor.core.tape.guard import is_jump
+from monitor.core.base.units import rfc3339
+from monitor.core.books.views import Study
 from monitor.files import Factors
 
 _RISK_FREE = "RF"
 
 
-def loadings(
-    exposures: Exposures, market: Market, file: Factors, name: str
-) -> list[dict[str, object]]:
+def loadings(study: Study, file: Factors, name: str) -> list[dict[str, object]]:
     """The slopes of the book's returns at today's weights, less RF, on the file's other columns."""
     grid, names = (
-        Grid(market.model.spec.grid.interval),
+        Grid(study.market.spec.grid.interval),
         [n for n in file.returns if n != _RISK_FREE],
     )
     if not names:
@@ -30,7 +24,7 @@ def loadings(
             f"{name}: its rows are further apart than bars of {grid.label}; give a longer "
             "--interval, such as 1mo for monthly factors"
         )
-    spans, book = _book_returns(exposures, market)
+    spans, book = study.past_returns()
     risk_free = file.returns.get(_RISK_FREE, np.zeros(len(file.times)))
     columns = np.array([risk_free, *(file.returns[each] for each in names)])
     # Each bar gets the compounded rows of the periods that it spans.
@@ -56,28 +50,3 @@ def loadings(
         }
         for factor, slope, variance in zip(names, slopes[1:], variances[1:], strict=True)
     ]
-
-
-def _book_returns(exposures: Exposures, market: Market) -> tuple[Ints, Floats]:
-    """For each bar of the window, when its return starts and ends, and the book's return.
-
-    A holding with a fixed or no beta moves with the benchmark. A bar in which another holding has
-    no price, or an unexplained jump, is NaN.
-    """
-    model, benchmark, columns = market.model, market.benchmark, exposures.columns
-    assert model.history
-    bars = [bar.prices() for bar in model.history.bars if bar.known[benchmark]]
-    follows = market.has_fixed_beta[columns] | np.isnan(market.estimates.betas("rolling")[columns])
-    spans, returns = [], []
-    for before, after in pairwise(bars):
-        if before.time[benchmark] >= model.spec.grid.earliest_return_start(
-            int(after.time[benchmark])
-        ):
-            growth = market.actions.growth(before, after)
-            jumps = is_jump(np.abs(np.log(growth)), model.spec.max_jump * model.spec.guards_prices)
-            growth[jumps & ~market.actions.declared_real(before, after)] = np.nan
-            own = np.where(follows, exposures.betas * (growth[benchmark] - 1), growth[columns] - 1)
-            spans.append((before.time[benchmark], after.time[benchmark]))
-            returns.append(own @ exposures.weights)
-    window = model.spec.method.window
-    return np.array(spans[-window:], np.int64).reshape(-1, 2), np.array(returns[-window:])

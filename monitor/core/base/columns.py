@@ -47,7 +47,8 @@ class Columns:
     def assign(self, columns: Selection, other: Self, source: Selection) -> None:
         """Overwrite some symbols' state with that of `other`'s columns `source`."""
         for field in fields(self):
-            mine, theirs = getattr(self, field.name), getattr(other, field.name)
+            mine = getattr(self, field.name)
+            theirs = getattr(other, field.name)
             if isinstance(mine, Columns):
                 mine.assign(columns, theirs, source)
             elif isinstance(mine, np.ndarray):
@@ -102,6 +103,12 @@ class Prices(Rows):
         cells = rows * self.time.shape[1] + np.arange(self.time.shape[1])
         return Prices(self.time.take(cells), self.price.take(cells))
 
+    def rows_in_order(self, rows: Ints) -> "Prices":
+        """These rows, which are sorted. They are views if none is missing or repeated."""
+        if len(rows) and (np.diff(rows) == 1).all():
+            return self[int(rows[0]) : int(rows[-1]) + 1]
+        return self[rows]
+
     def take(self, other: "Prices", where: Bools) -> None:
         np.copyto(self.time, other.time, where=where)
         np.copyto(self.price, other.price, where=where)
@@ -144,3 +151,8 @@ def nullable(values: Floats) -> list[float | None]:
     for index in np.flatnonzero(np.isnan(values)).tolist():
         items[index] = None
     return items
+
+
+def pick(values: NDArray[Item], columns: Ints) -> NDArray[Item]:
+    """Some columns of an array of one step or of several, with a row for each step."""
+    return values.take(columns, axis=-1).reshape(values.size // values.shape[-1], len(columns))

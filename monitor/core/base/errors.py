@@ -21,4 +21,5 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
 def join_names(symbols: Iterable[str], most: int = 8) -> str:
     """Join names for a message, giving only the first few of a long list."""
     names = sorted(symbols)
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+    first = ", ".join(names[:most])
+    return f"{first} and {len(names) - most} more" if len(names) > most else first

@@ -15,7 +15,8 @@ from monitor.core.base.terms import Terms
 from monitor.core.base.units import NEVER, Bools, Floats, Ints
 
 # Within these bounds, no product of two returns overflows.
-MIN_PRICE, MAX_PRICE = 1e-30, 1e30
+MIN_PRICE = 1e-30
+MAX_PRICE = 1e30
 
 
 class PriceKind(IntEnum):
@@ -39,19 +40,21 @@ class Ticks:
     prices: Floats
     # The wall time of arrival. It is None for retained ticks, which are as old as their timestamps.
     received: int | None = NEVER
-    sources: Ints | None = None  # A `PriceKind` for each tick, on a feed that has several kinds.
+    kinds: Ints | None = None  # A `PriceKind` for each tick, on a feed that has several kinds.
     trade_ids: Ints | None = None  # On a feed that can correct trades. A tick without one has 0.
 
     def select(self, rows: Bools | slice) -> "Ticks":
         """Some of the ticks, in the same order."""
+        if isinstance(rows, slice):
+            symbols = self.symbols[rows]
+        else:
+            symbols = list(compress(self.symbols, rows.tolist()))
         return Ticks(
-            self.symbols[rows]
-            if isinstance(rows, slice)
-            else list(compress(self.symbols, rows.tolist())),
+            symbols,
             self.times[rows],
             self.prices[rows],
             self.received,
-            None if self.sources is None else self.sources[rows],
+            None if self.kinds is None else self.kinds[rows],
             None if self.trade_ids is None else self.trade_ids[rows],
         )
 
@@ -80,9 +83,8 @@ class Book:
     cash: float = 0.0  # In the portfolio's own currency.
     as_of: int | None = None  # When the book was true, if it says so.
     terms: dict[str, Terms] = field(default_factory=dict)  # For the holdings that state any.
-    cash_by_currency: dict[str, float] = field(
-        default_factory=dict
-    )  # Cash that names its currency.
+    # The cash that names its currency.
+    cash_by_currency: dict[str, float] = field(default_factory=dict)
     # What one unit of each currency is worth in the book's base currency, if it says so.
     rates: dict[str, float] = field(default_factory=dict)
 
@@ -109,7 +111,8 @@ class Action:
 
     @property
     def key(self) -> str:
-        return f"{self.ex_date} {self.symbol}" + ("\nrename" if self.rename else "")
+        key = f"{self.ex_date} {self.symbol}"
+        return f"{key}\nrename" if self.rename else key
 
 
 @dataclass(frozen=True, slots=True)

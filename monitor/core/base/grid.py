@@ -18,7 +18,8 @@ def parse_interval(text: str) -> int | str:
     if text in DATED:
         return text
     try:
-        if 0 < (length := parse_duration(text)) < DAY:
+        length = parse_duration(text)
+        if 0 < length < DAY:
             return length
     except InputError:
         pass
@@ -66,7 +67,8 @@ def _once_for_each_run(place: _Placing) -> _Placing:
         starts = run_starts(times)
         if 2 * len(starts) > len(times):
             return place(grid, times)
-        (placed, ends), lengths = place(grid, times[starts]), np.diff(starts, append=len(times))
+        placed, ends = place(grid, times[starts])
+        lengths = np.diff(starts, append=len(times))
         return placed.repeat(lengths), ends.repeat(lengths)
 
     return by_runs
@@ -100,6 +102,14 @@ class Grid:
     def skips_nights(self) -> bool:
         """Whether the return from one session to the next is left out."""
         return self.is_intraday and self.calendar is not None
+
+    def differences(self, other: "Grid") -> list[str]:
+        """The settings, if any, that make its bars incomparable with the other's."""
+        differs = {
+            "interval": self.interval != other.interval,
+            "calendar": self.calendar != other.calendar,
+        }
+        return [name for name, is_different in differs.items() if is_different]
 
     @_once_for_each_run
     def place(self, times: Ints) -> tuple[Ints, Ints]:
@@ -139,8 +149,9 @@ class Grid:
     def place_closes_last(self, times: Ints) -> tuple[Ints, Ints]:
         """Like `place`, but a day's close counts as the last price of its session."""
         placed, ends = self.place(times)
-        if self.calendar and (closes := self.are_closes(times)).any():
-            placed = np.where(closes, self.day_ends(placed) - 1, placed)
+        are_closes = placed != times
+        if are_closes.any():
+            placed = np.where(are_closes, self.day_ends(placed) - 1, placed)
         return placed, ends
 
     def are_evening(self, times: Ints) -> Bools:
@@ -157,7 +168,8 @@ class Grid:
         if (calendar := self.calendar) is None:
             return np.asarray(times)
         span = calendar.span(times)
-        opens, closes = calendar.opens[span], calendar.closes[span]
+        opens = calendar.opens[span]
+        closes = calendar.closes[span]
         return calendar.open_before[span] + np.minimum(np.maximum(times, opens), closes) - opens
 
     def open_between(self, start: int, end: int) -> int:
@@ -233,7 +245,8 @@ class Grid:
         Vendors stamp a close at the closing bell, at local midnight or at midnight UTC, none of
         which need lie inside the session.
         """
-        times = times - (times == calendar.closes[calendar.span(times - 1)]) * (times % DAY != 0)
+        at_the_bell = (times == calendar.closes[calendar.span(times - 1)]) & (times % DAY != 0)
+        times = np.where(at_the_bell, times - 1, times)
         span = np.minimum(np.searchsorted(calendar.day_starts, times), len(calendar.day_starts) - 1)
         times = np.where(calendar.day_starts[span] == times, calendar.opens[span], times)
         days, rest = np.divmod(times, DAY)

@@ -16,22 +16,29 @@ class Rename(NamedTuple):
     old: str
     new: str
 
+    @property
+    def is_alias(self) -> bool:
+        return self.until == FOREVER
+
 
 class Renames(list[Rename]):
     """The aliases, and then the renames in the order of their dates."""
 
     def __init__(self, spec: Spec, actions: Iterable[Action]) -> None:
-        self += (Rename(FOREVER, old, new) for old, new in spec.aliases.items())
-        self += sorted(
+        aliases = [Rename(FOREVER, old, new) for old, new in spec.aliases.items()]
+        declared = [
             Rename(_end_of(action.ex_date), action.symbol, action.rename)
             for action in actions
             if action.rename
-        )
-        self._old = {rename.old for rename in self}
+        ]
+        super().__init__([*aliases, *sorted(declared)])
+        self._old_names = {rename.old for rename in self}
 
     def follow(self, symbol: str, time: int, has_price: Callable[[str], bool]) -> str:
         """The present name of what had this name at that time."""
-        for until, old, new in self if symbol in self._old else ():
+        if symbol not in self._old_names:
+            return symbol
+        for until, old, new in self:
             # A book may go on using an old name, as long as no other security has taken it.
             if symbol == old and (time < until or not has_price(old)):
                 symbol = new
@@ -42,15 +49,23 @@ class Renames(list[Rename]):
 
     def linked_to(self, symbols: Iterable[str]) -> set[str]:
         """All the other names of these symbols."""
-        given = set(symbols) if self else set()
-        names, count = set(given), -1
-        while count < (count := len(names)):
-            names.update(name for _, *pair in self if not names.isdisjoint(pair) for name in pair)
-        return names - given
+        if not self:
+            return set()
+        given = set(symbols)
+        names = set(given)
+        while True:
+            count = len(names)
+            for _, old, new in self:
+                if old in names or new in names:
+                    names.update((old, new))
+            if len(names) == count:
+                return names - given
 
     def route(self, columns: Ints, times: Ints, column_of: Mapping[str, int]) -> Ints:
         """The columns in which ticks belong."""
-        present = set(columns.tolist()) if self else set()
+        if not self:
+            return columns
+        present = set(columns.tolist())
         for until, old, new in self:
             if column_of.get(old) in present:
                 moved = (columns == column_of[old]) & (times < until)

@@ -15,9 +15,6 @@ class Method:
     min_observations: int = 30
     half_life: float = 60.0  # The half-life of `ewma`, in observations.
     prior: tuple[float, float] | None = None  # The mean and standard deviation for `vasicek`.
-    # This is True only while a journal of format 1 is applied. Portfolios then have classical
-    # standard errors, and `forecast` is its shrunk half alone.
-    format_1_rules: bool = False
 
 
 @dataclass(frozen=True)
@@ -138,4 +135,6 @@ class Spec:
     def is_snapshot_due(self, before: int, now: int) -> bool:
         """Whether a multiple of the snapshot cadence lies in (before, now]."""
         every = self.snapshot_every
-        return every is not None and (every == 0 or now // every > before // every)
+        if every is None:
+            return False
+        return every == 0 or now // every > before // every

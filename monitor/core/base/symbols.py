@@ -100,7 +100,8 @@ class SymbolColumns(dict[str, int]):
             return self._of_packed(spellings)
         if not isinstance(spellings, CodedSymbols) or len(spellings) < len(spellings.names):
             return np.fromiter(map(self.__getitem__, spellings), np.int64, len(spellings))
-        names, codes = spellings.names, spellings.codes
+        names = spellings.names
+        codes = spellings.codes
         columns = np.fromiter(map(self.get, names, repeat(-1)), np.int64, len(names))
         if (columns < 0).any():
             # New symbols are admitted in the order of their first ticks.
@@ -119,11 +120,13 @@ class SymbolColumns(dict[str, int]):
         slots = ((hashes ^ (hashes >> 32)) * _HASH_FACTOR >> (64 - _HASH_BITS)).view(np.int64)
         found = self._slots.take(slots, axis=0)
         columns = found[:, 1].astype(np.int64)
-        if len(missed := np.flatnonzero(found[:, 0] != words)):
+        missed = np.flatnonzero(found[:, 0] != words)
+        if len(missed):
             columns[missed] = self.of(list(spellings[missed]))
             new = missed[(columns[missed] >= 0) & (found[missed, 0] == 0)]
             new = new[np.unique(slots[new], return_index=True)[1]]
-            self._slots[slots[new], 0], self._slots[slots[new], 1] = words[new], columns[new]
+            self._slots[slots[new], 0] = words[new]
+            self._slots[slots[new], 1] = columns[new]
         return columns
 
     def __missing__(self, spelling: str) -> int:

@@ -98,7 +98,9 @@ def parse_option(symbol: str) -> Terms | None:
             )
             right: Right = "call" if parts["right"][0] == "C" else "put"
             if strike:
-                return Terms("option", None, None, parts["root"], expiry, right, strike)
+                return Terms(
+                    "option", underlying=parts["root"], expiry=expiry, right=right, strike=strike
+                )
     return None
 
 

@@ -7,13 +7,12 @@ import numpy as np
 
 from monitor.core.base.errors import join_names
 from monitor.core.base.units import Ints
-from monitor.core.books.market import Market
 from monitor.core.books.portfolio import Portfolio
 from monitor.core.books.reports import Report
-from monitor.core.results import PriceProblems
+from monitor.core.model.market import Market, PresentMarket
 
 
-def current_report(portfolio: Portfolio, market: Market, problems: PriceProblems) -> Report:
+def current_report(portfolio: Portfolio, market: PresentMarket) -> Report:
     """The portfolio's last report, with what has been learnt about its feed since."""
     waiting = market.problem or "waiting for the next bar"
     report = portfolio.report or portfolio.new_report(market, waiting)
@@ -24,7 +23,9 @@ def current_report(portfolio: Portfolio, market: Market, problems: PriceProblems
     lines = portfolio.lines(market)
     columns = np.unique([*lines.sources, *lines.rates.columns]).astype(np.int64)
     advice = (
-        problems.describe_late(market.universe.names[column] for column in lines.watched.tolist())
+        market.price_problems.describe_late(
+            market.universe.names[column] for column in lines.watched.tolist()
+        )
         or lines.near_misses
         or _missing_files(columns, portfolio.spec.estimator, market)
     )

@@ -11,7 +11,7 @@ from monitor.core.base.units import DAY, HOUR, MINUTE, from_date
 from monitor.core.books.black_scholes import Option
 from monitor.core.books.holdings import Holdings
 from monitor.core.books.lines import Line, Lines
-from monitor.core.books.market import Market
+from monitor.core.model.market import Market
 
 _EXPIRY_TIME = 21 * HOUR  # In UTC. This is about when American exchanges close.
 
@@ -136,7 +136,7 @@ class Derivative:
 
     def _per_share_held(self, column: int, tick: tuple[int, float]) -> float:
         columns, since, until = np.array([[column], [self.date], [tick[0]]])
-        return tick[1] * float(self.market.actions.shares(columns, since, until)[0])
+        return tick[1] * float(self.market.shares(columns, since, until)[0])
 
 
 def option_at(terms: Terms, market: Market, time: int) -> Option | None:

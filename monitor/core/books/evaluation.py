@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from math import isnan
 
@@ -12,14 +12,21 @@ from monitor.core.base.units import Bools, Floats
 from monitor.core.books.explanation import contributors, explain
 from monitor.core.books.hedge import HedgeUnits
 from monitor.core.books.line_table import LineTable
-from monitor.core.books.market import Market
 from monitor.core.books.on_demand import later
 from monitor.core.books.portfolio import Portfolio
-from monitor.core.books.reports import REPEATING_PRICES, Report
+from monitor.core.books.reports import REPEATING_PRICES, Alert, Report
 from monitor.core.books.valuation import Valuations, Weighting
-from monitor.core.results import Output
+from monitor.core.model.market import Market
 
 _Place = tuple[Valuations, int]  # Where one portfolio is among those that were valued together.
+
+
+@dataclass
+class Evaluations:
+    """What some evaluations have put out."""
+
+    snapshots: list[Report] = field(default_factory=list)
+    alerts: list[Alert] = field(default_factory=list)
 
 
 class Evaluator:
@@ -33,7 +40,7 @@ class Evaluator:
         portfolios: Sequence[Portfolio],
         market: Market,
         times: Sequence[int],
-        output: Output,
+        output: Evaluations,
         snapshots: bool = False,
         concerned: Bools | None = None,
     ) -> None:
@@ -67,7 +74,7 @@ class Evaluator:
             if alerts:
                 output.alerts.append(each.next_alert())
             if is_due:
-                output.reports.append(each.snapshot(time))
+                output.snapshots.append(each.snapshot(time))
 
     def _value(
         self, portfolios: Iterable[Portfolio], market: Market, of_baseline: bool
@@ -77,7 +84,7 @@ class Evaluator:
             by_estimator[portfolio.spec.estimator].append(portfolio)
         for estimator, group in by_estimator.items():
             lines = [each.lines(market, of_baseline) for each in group]
-            table = self._tables.get(key := (market.model.name, estimator, of_baseline))
+            table = self._tables.get(key := (market.name, estimator, of_baseline))
             if not (table and table.portfolios == lines):
                 table = self._tables[key] = LineTable(lines)
             books = [each.baseline_books if of_baseline else each.books for each in group]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from monitor.core.base.specs import PortfolioSpec
 from monitor.core.books.lines import Line, Lines
-from monitor.core.books.market import Market
+from monitor.core.model.market import Market
 
 # A contract that is neither held nor declared is on the benchmark, if its beta is this near to 1.
 _SAME_INDEX = 0.05
@@ -20,7 +20,7 @@ class HedgeUnits(NamedTuple):
 
     @classmethod
     def of(cls, lines: Lines, spec: PortfolioSpec, market: Market) -> "HedgeUnits":
-        benchmark = lines.instrument(market.model.spec.benchmark)
+        benchmark = lines.instrument(market.spec.benchmark)
         # A portfolio in another currency that holds dollars may well have a benchmark in dollars.
         if not benchmark.terms.currency and lines.currency != "USD" and "USD" in lines.currencies:
             need = f'the currency under [assets."{benchmark.symbol}"]'
@@ -45,7 +45,7 @@ def _dollar_beta(line: Line, price: float, spec: PortfolioSpec, market: Market) 
     """A contract that has no beta yet is taken to follow the benchmark."""
     betas = market.estimates.betas(spec.estimator)
     beta = float(betas[line.source])
-    if isnan(beta) or market.model.spec.method.format_1_rules:
+    if isnan(beta):
         beta = 1.0
     if line.rate.symbol and line.kind != "future":
         beta += line.rate.power * float(betas[market.universe.columns[line.rate.symbol]])

@@ -45,10 +45,15 @@ class Holdings:
         """The time at which the quantities were true, given the present event time."""
         if self.book.as_of is not None:
             return self.book.as_of
-        # Wall time says nothing about a feed that replays the past.
-        if self.received is not None and now > self.received - 7 * DAY:
+        if self.received is not None and not self.is_dated_by_prices(now):
             return self.received
         return now if self.clock is None else self.clock
+
+    def is_dated_by_prices(self, now: int) -> bool:
+        """Whether it has no date, and wall time says nothing because the feed replays the past."""
+        if self.book.as_of is not None:
+            return False
+        return self.received is None or now <= self.received - 7 * DAY
 
     def stated_at(self, now: int) -> int:
         """The time to which the book's cash and prices belong.

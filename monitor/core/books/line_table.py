@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from monitor.core.base.units import NEVER, Bools, Floats, Ints
 from monitor.core.books.holdings import Holdings
 from monitor.core.books.lines import Lines, Rates
-from monitor.core.books.market import Market
+from monitor.core.model.market import Market
 
 Item = TypeVar("Item", bound=np.generic)
 
@@ -105,15 +105,20 @@ class LineTable:
         result[:, self.exposure_lines[self._first_exposures]] = values
         return result
 
-    def dates(self, books: Sequence[Mapping[str, Holdings]], now: int) -> Ints:
+    def dates(self, books: Sequence[Mapping[str, Holdings]], market: Market) -> Ints:
         """The time at which each line's quantity was true."""
-        stated = [
-            own[part].as_of(now)
+        parts = [
+            own[part]
             for lines, own in zip(self.portfolios, books, strict=True)
             for part in lines.parts
         ]
-        stated_dates = np.array(stated, np.int64)[self._books]
-        return np.where(self._own_dates == NEVER, stated_dates, self._own_dates)
+        dates = np.array([each.as_of(market.time) for each in parts], np.int64)[self._books]
+        if market.actions.has_adjusted_splits:
+            # A book that only its first prices date is in the shares that those prices are for.
+            by_prices = np.array([each.is_dated_by_prices(market.time) for each in parts], bool)
+            share_dates = market.actions.share_dates(self.sources, dates)
+            dates = np.where(by_prices[self._books], share_dates, dates)
+        return np.where(self._own_dates == NEVER, dates, self._own_dates)
 
     def _joined(self, array: Callable[[Lines], NDArray[Item]]) -> NDArray[Item]:
         return np.concatenate([array(each) for each in self.portfolios])

@@ -13,14 +13,15 @@ from typing import Literal
 
 import numpy as np
 
+from monitor.core.base.columns import pick
 from monitor.core.base.errors import join_names
 from monitor.core.base.specs import PortfolioSpec, Spec
 from monitor.core.base.terms import Kind, Terms, parse_option, spellings
 from monitor.core.base.units import NEVER, Bools, Floats, Ints
 from monitor.core.books.currencies import Rate, find_rate, major, only_currency, rate_symbols
 from monitor.core.books.holdings import Holdings
-from monitor.core.books.market import Market, pick
 from monitor.core.books.reports import HoldingLabel
+from monitor.core.model.market import Market
 
 _UNSTATED = Terms()
 
@@ -132,6 +133,8 @@ class Lines:
             return False
         universe, before = market.universe, self._market.universe
         if universe is not before or market.priced_count != self._priced_count:
+            if universe.names[: len(before.names)] != before.names:  # Columns have moved.
+                return False
             answers = (market.has_price(name) == had for name, had in self._had_price.items())
             if universe.renames != before.renames or not all(answers):
                 return False
@@ -211,16 +214,14 @@ class Lines:
             # The contract that hedges a benchmark is in that benchmark's currency.
             terms = replace(
                 terms,
-                currency=universe.spec.asset(self._market.model.spec.benchmark).terms.currency,
+                currency=universe.spec.asset(self._market.spec.benchmark).terms.currency,
             )
         rates = (self._rate(each.currency, part) for each in (terms, stated))
         return Line(symbol, part, kind, amount, terms, column, source, *rates)
 
     def _locate(self, symbol: str, holdings: Holdings) -> int:
         """The column of a symbol's present name, or of its only other spelling that has a price."""
-        market, universe = self._market, self._market.universe
-        if market.model.spec.method.format_1_rules:
-            return universe.columns[symbol]
+        universe = self._market.universe
         symbol = self._present_name(symbol, holdings)
         priced = [name for name in spellings(symbol) if self._has_price(name)]
         return universe.columns[priced[0] if len(priced) == 1 else symbol]
@@ -287,8 +288,6 @@ def terms_of(
 ) -> Terms:
     """A holding's terms. `part` is the portfolio that holds it, and `whole` the one valued."""
     model = spec.models[whole.model]
-    if model.method.format_1_rules:
-        return stated
     asset = spec.asset(symbol)
     implied = parse_option(symbol) or _UNSTATED
     # The benchmark's symbol may only be standing in for the contract's price.

@@ -11,10 +11,10 @@ from monitor.core.base.units import NEVER, to_datetime
 from monitor.core.books.drift import Drift, at_rest
 from monitor.core.books.holdings import Holdings
 from monitor.core.books.lines import Lines, candidate_symbols
-from monitor.core.books.market import Market
 from monitor.core.books.on_demand import on_demand
 from monitor.core.books.reports import Alert, Figures, HoldingRows, Report
 from monitor.core.books.valuation import Weighting
+from monitor.core.model.market import Market
 
 
 @dataclass(frozen=True)
@@ -129,6 +129,15 @@ class Portfolio:
         """Note that the beta has been unknown, so that a pending breach must start again."""
         self.drift = self.drift.step(self.spec.band, self.evaluated_at, None)
 
+    def adopt(self, alert_count: int, drift: Drift) -> None:
+        """Take over the alert's state that an earlier release committed."""
+        self.alert_count = alert_count
+        if drift != self.drift:
+            self.drift = drift
+            if self.report:
+                since = None if drift.since is None else to_datetime(drift.since)
+                self.report = replace(self.report, state=drift.state, since=since)
+
     def next_alert(self) -> Alert:
         """The alert that has just fired or resolved, with the figures of the present report."""
         self.alert_count += 1
@@ -156,7 +165,7 @@ class Portfolio:
         return Report(
             name=self.name,
             model=spec.model,
-            benchmark=market.model.spec.benchmark,
+            benchmark=market.spec.benchmark,
             estimator=spec.estimator,
             target=spec.band.target,
             tolerance=spec.band.tolerance,

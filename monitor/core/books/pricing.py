@@ -13,11 +13,12 @@ from math import nan
 
 import numpy as np
 
+from monitor.core.base.columns import pick
 from monitor.core.books.derivatives import Derivative
 from monitor.core.books.holdings import Holdings
 from monitor.core.books.line_table import LineTable
-from monitor.core.books.market import Market, pick
 from monitor.core.books.reconciliation import Reconciliation
+from monitor.core.model.market import Market
 
 
 class PricedLines:
@@ -30,7 +31,7 @@ class PricedLines:
         self, table: LineTable, books: Sequence[Mapping[str, Holdings]], market: Market
     ) -> None:
         self._table, self._books, self._market = table, books, market
-        self.dates = table.dates(books, market.time)
+        self.dates = table.dates(books, market)
         self.prices = np.atleast_2d(market.prices(table.columns, self.dates))
         shape, has_fixed_beta = self.prices.shape, market.has_fixed_beta[table.sources]
         self.rates = table.rates.latest(market)
@@ -42,8 +43,6 @@ class PricedLines:
         self.mismatches = self._reconcile()
 
         lacking = np.isnan(self.values)
-        if market.model.spec.method.format_1_rules:
-            lacking &= has_fixed_beta
         np.copyto(self.values, self._stated_values, where=lacking)
         np.copyto(self.values, table.amounts * self.rates, where=table.is_cash)
         np.copyto(self.prices, nan, where=table.is_cash)
@@ -64,7 +63,7 @@ class PricedLines:
     def _reconcile(self) -> dict[tuple[int, int], str]:
         """For a step and a portfolio, the first holding whose two values disagree, if one does."""
         table, mismatches = self._table, dict[tuple[int, int], str]()
-        if self._market.model.spec.method.format_1_rules or not table.states_value.any():
+        if not table.states_value.any():
             return mismatches
         comparable = table.states_value & self.on_feed & ~np.isnan(self.values)
         comparable &= np.abs(self._stated_values) > 0

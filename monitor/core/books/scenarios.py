@@ -5,8 +5,8 @@ from math import isnan
 import numpy as np
 
 from monitor.core.books.derivatives import option_at
-from monitor.core.books.market import Market
 from monitor.core.books.portfolio import Portfolio
+from monitor.core.model.market import Market
 
 FALLS = (-0.05, -0.1, -0.2)
 

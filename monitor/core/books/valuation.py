@@ -11,12 +11,13 @@ from math import isnan
 
 import numpy as np
 
+from monitor.core.base.columns import pick
 from monitor.core.base.units import Bools, Floats, Ints
 from monitor.core.books.holdings import Holdings
 from monitor.core.books.line_table import LineTable, Segments
-from monitor.core.books.market import Market, pick
 from monitor.core.books.pricing import PricedLines
 from monitor.core.books.reports import HOLDING_FIGURES, HoldingRows
+from monitor.core.model.market import Market
 
 _SPLIT = "a suspected split, to be declared or denied, in"
 _ROUNDING = 1e-12

@@ -1,10 +1,8 @@
 """What trades would do to a portfolio. A copy of its books is traded, and valued like any other."""
 
-from collections.abc import Iterable
-from copy import deepcopy
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from math import isnan, nan
-from typing import Any
 
 import numpy as np
 
@@ -13,16 +11,17 @@ from monitor.core.base.events import Book
 from monitor.core.base.specs import Asset
 from monitor.core.base.symbols import normalise
 from monitor.core.base.terms import parse_option, spellings
-from monitor.core.books.evaluation import Evaluator
+from monitor.core.books.evaluation import Evaluations, Evaluator
 from monitor.core.books.holdings import Holdings
 from monitor.core.books.line_table import LineTable
 from monitor.core.books.lines import Line
-from monitor.core.books.market import Market
 from monitor.core.books.portfolio import Portfolio
 from monitor.core.books.pricing import PricedLines
 from monitor.core.books.reports import Report
-from monitor.core.engine import Engine
-from monitor.core.results import Output
+from monitor.core.model.market import Market, PresentMarket
+
+# It gives a model's market with a column for each of some symbols.
+MarketWith = Callable[[str, set[str]], PresentMarket]
 
 MAX_TRADES = 50
 _MAX_QUANTITY = 1e15
@@ -46,29 +45,21 @@ def parse_trades(texts: Iterable[str]) -> dict[str, float]:
     return trades
 
 
-def what_if(engine: Engine, name: str, trades: dict[str, float]) -> dict[str, Any] | None:
-    """The portfolio `before` and `after` the trades, or None if there is no such portfolio."""
-    if not ((real := engine.portfolios.get(name)) and real.spec.is_evaluated):
-        return None
-    before, traded, _ = make_trades(engine, real, trades)
-    return {"before": before, "after": replace(traded.report or before, explanation=None)}
-
-
 def make_trades(
-    engine: Engine, real: Portfolio, trades: dict[str, float]
-) -> tuple[Report, Portfolio, Market]:
+    real: Portfolio, trades: Mapping[str, float], market_with: MarketWith
+) -> tuple[Report, Portfolio, PresentMarket]:
     """The report before the trades, an evaluated copy that has made them, and its market."""
     if not real.books:
         raise InputError("no positions have arrived yet")
-    market = engine.market(engine.models[real.spec.model])
+    market = market_with(real.spec.model, set())
     if problem := market.problem or market.stale_feed_reason:
         raise InputError(problem)
     portfolio = _copy(real, market)
-    market = _market_with(trades, engine, real.spec.model)
+    market = market_with(real.spec.model, _symbols_for(trades, market))
     before = _evaluate(portfolio, market)
     for symbol, quantity in trades.items():
         _trade(portfolio, symbol, quantity, market)
-    _evaluate(portfolio, market)
+    portfolio.report = _evaluate(portfolio, market)
     return before, portfolio, market
 
 
@@ -91,19 +82,17 @@ def _copy(real: Portfolio, market: Market) -> Portfolio:
     )
 
 
-def _market_with(symbols: Iterable[str], engine: Engine, model: str) -> Market:
-    """A market that has a column for each symbol, such as an option that only a model prices."""
+def _symbols_for(symbols: Iterable[str], market: Market) -> set[str]:
+    """The symbols that trades need columns for, such as an option that only a model prices."""
     needed = set(symbols)
     for symbol in symbols:
-        declared, option = engine.spec.asset(symbol), parse_option(symbol)
-        if not (option or declared != Asset() or engine.columns.keys() & spellings(symbol)):
+        declared, option = market.universe.spec.asset(symbol), parse_option(symbol)
+        if not (
+            option or declared != Asset() or market.universe.columns.keys() & spellings(symbol)
+        ):
             raise InputError(f"no price for {symbol}")
         needed.update(t.underlying for t in (declared.terms, option) if t and t.underlying)
-    if needed - engine.universe.columns.keys():
-        # Adding a column changes the engine, so that is done to a copy.
-        engine = deepcopy(replace(engine, models={model: engine.models[model]}, portfolios={}))
-        engine.admit(needed)
-    return engine.market(engine.models[model])
+    return needed
 
 
 def _trade(portfolio: Portfolio, symbol: str, quantity: float, market: Market) -> None:
@@ -122,7 +111,7 @@ def _trade(portfolio: Portfolio, symbol: str, quantity: float, market: Market) -
     # A book counts in the shares of its own date, and a trade in those of today.
     dated = holdings.unchanged_since.get(symbol, holdings.as_of(market.time))
     columns = np.array([column])
-    shares = market.actions.shares(columns, np.array([dated]), market.marks.time[columns])[0]
+    shares = market.shares(columns, np.array([dated]), market.marks.time[columns])[0]
     amount = book.holdings.get(symbol, 0.0) + quantity / float(shares)
     terms = dict(book.terms)
     if line and symbol in terms and (stated := terms[symbol].value) is not None:
@@ -157,6 +146,6 @@ def _valued(
 
 def _evaluate(portfolio: Portfolio, market: Market) -> Report:
     portfolio.baseline = None
-    Evaluator().evaluate([portfolio], market, [market.model.last_step_time], Output())
+    Evaluator().evaluate([portfolio], market, market.times, Evaluations())
     assert portfolio.report
     return replace(portfolio.report, explanation=None)

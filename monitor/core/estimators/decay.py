@@ -54,11 +54,8 @@ class Decay(Columns):
         x, y = returns
         point, unshrunk = np.empty_like(self.moments.mean), self.unshrunk
         point[0] = x
-        if method.format_1_rules:
-            point[1] = sample_returns(x, y, priors, priors, np.zeros_like(observed))
-        else:
-            point[1] = sample_returns(x, y, priors, unshrunk.own_beta(priors), unshrunk.is_early)
-            unshrunk.add(x, y, point[1, SHRUNK_MEDIUM], observed, priors)
+        point[1] = sample_returns(x, y, priors, unshrunk.own_beta(priors), unshrunk.is_early)
+        unshrunk.add(x, y, point[1, SHRUNK_MEDIUM], observed, priors)
         self.moments.fade(np.where(observed, decay_factors(method)[:, None], 1.0))
         self.moments.add(point, observed.astype(float))
         np.copyto(self.prior, priors, where=observed)

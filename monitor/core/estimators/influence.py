@@ -112,8 +112,6 @@ def influences(rings: Rings, estimator: Estimators, name: str, method: Method) -
     window = estimator.window
     sample = {"up": UP, "down": DOWN}.get(name, ALL)
     members = rings.filled if sample == ALL else sample_members(rings.x, rings.filled)[sample]
-    if method.format_1_rules:
-        return _classical(rings, members.astype(float), window.moments, sample)
     if name == "dimson":
         return _of_dimson(rings, window.lagged)
     if name in DECAY_SAMPLES:
@@ -220,9 +218,3 @@ def _of_dimson(rings: Rings, lagged: Moments) -> Floats:
     leverage = 1 / moments.n[0, :, None] + xx * dx**2 + 2 * xl * dx * dl + ll * dl**2
     direction = (xx + xl) * dx + (xl + ll) * dl
     return _allow_for_leverage(has_lag * direction * residuals, leverage)
-
-
-def _classical(rings: Rings, members: Floats, moments: Moments, sample: int) -> Floats:
-    """Scaled residuals, whose norm is the classical error. Only a format 1 journal needs these."""
-    _, residuals, n, s_xx = _regression(rings, rings.y, moments, sample)
-    return residuals * (members / np.sqrt(np.maximum(n - 2, 1) * s_xx))

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from monitor.core.base.columns import Columns
+from monitor.core.base.columns import Columns, Selection
 from monitor.core.base.units import Bools, Floats, Ints
 from monitor.core.estimators.dimson import dimson_points
 from monitor.core.estimators.moments import Moments
@@ -95,6 +95,15 @@ class Window(Columns):
     def slots_used(self) -> int:
         """No symbol has an observation in a later slot."""
         return min(self.bars_seen, self.size)
+
+    def assign(self, columns: Selection, other: Self, source: Selection) -> None:
+        bars_seen = max(self.bars_seen, other.bars_seen)
+        super().assign(columns, other, source)
+        self.bars_seen = bars_seen
+
+    def recount(self, columns: Selection, counts: Ints) -> None:
+        """Set some symbols' counts, in a window that has no ring and only counts."""
+        self.count[columns] = counts
 
     def schedule_rebuilds(self, columns: Ints, seeds: Ints) -> None:
         """Set the count at which each of these symbols is next rebuilt."""

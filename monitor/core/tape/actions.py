@@ -16,7 +16,7 @@ import numpy as np
 
 from monitor.core.base.columns import Columns, Prices
 from monitor.core.base.events import Action
-from monitor.core.base.specs import ModelSpec
+from monitor.core.base.grid import Grid
 from monitor.core.base.units import FOREVER, NEVER, Bools, Floats, Ints
 
 # Prices already include a declared split if it is at least this large, and they move by under a
@@ -25,15 +25,39 @@ _MIN_VISIBLE_SPLIT = np.log(1.2)
 _SPLIT_TOLERANCE = 0.08  # The stock also has its own move on the day of a split.
 
 
-@dataclass
+@dataclass(frozen=True)
 class Scale:
-    """How one symbol's stored prices differ from raw ones. Only files make them differ."""
+    """How one symbol's prices on a tape differ from raw ones. Only files make them differ."""
 
     # The spans (start, end] whose prices are adjusted, so that no action applies within them.
     adjusted: list[tuple[int, int]] = field(default_factory=list)
     # The times at which the scale changes. A return across one multiplies its later price by the
     # link, and is left out if that is NaN.
     links: dict[int, float] = field(default_factory=dict)
+
+    @classmethod
+    def of_adjusted(cls, start: int, end: int, ends_at_raw_price: bool) -> Self:
+        """The scale of prices that are adjusted between these times."""
+        links = {} if ends_at_raw_price else {end + 1: np.nan}
+        return cls([(start, end)], links)
+
+    def adjusted_since(self, time: int) -> int | None:
+        """The start of the span whose prices are adjusted for an action at this time, if any."""
+        return next((start for start, end in self.adjusted if start < time <= end), None)
+
+    def combined_with(self, other: "Scale") -> "Scale":
+        return Scale(merged_spans([*self.adjusted, *other.adjusted]), self.links | other.links)
+
+
+def merged_spans(spans: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    """The spans in order, with those that touch made into one."""
+    merged: list[tuple[int, int]] = []
+    for start, end in sorted(spans):
+        if merged and merged[-1][1] >= start:
+            merged[-1] = (merged[-1][0], max(merged[-1][1], end))
+        else:
+            merged.append((start, end))
+    return merged
 
 
 @dataclass
@@ -49,7 +73,9 @@ class SplitSuspects(Columns):
         return cls(np.full(width, NEVER), np.full(width, NEVER), np.ones(width))
 
     def put(self, column: int, start: int, end: int, ratio: float) -> None:
-        self.start[column], self.end[column], self.ratio[column] = start, end, ratio
+        self.start[column] = start
+        self.end[column] = end
+        self.ratio[column] = ratio
 
 
 class _Entry(NamedTuple):
@@ -60,6 +86,20 @@ class _Entry(NamedTuple):
     link: float = 1.0
 
 
+class _Denial(NamedTuple):
+    """A split of 1, by which the user says that a day's move was real."""
+
+    column: int
+    start: int  # When that day starts.
+    end: int
+
+
+class _AdjustedSplit(NamedTuple):
+    time: int
+    column: int
+    shown_since: int  # Adjusted prices are for the new shares from this earlier time on.
+
+
 class CorporateActions:
     """The declared splits and dividends of all symbols, as they apply to one model's prices."""
 
@@ -67,27 +107,29 @@ class CorporateActions:
         self,
         actions: Iterable[Action],
         columns: Mapping[str, int],
-        spec: ModelSpec,
+        grid: Grid,
         scales: Mapping[str, Scale],
     ) -> None:
-        self._format_1_rules = spec.method.format_1_rules
-        known = sorted((a for a in actions if a.symbol in columns), key=attrgetter("ex_date"))
-        times = spec.grid.day_starts(action.ex_date for action in known).tolist()
         self._splits: list[_Entry] = []  # These apply to quantities.
         self._entries: list[_Entry] = []  # These apply to returns.
-        self._denials: list[
-            tuple[int, int, int]
-        ] = []  # A column, and when its day starts and ends.
+        self._denials: list[_Denial] = []
+        self._adjusted_splits: list[_AdjustedSplit] = []
+
+        known = sorted((a for a in actions if a.symbol in columns), key=attrgetter("ex_date"))
+        times = grid.day_starts(action.ex_date for action in known).tolist()
         for time, action in zip(times, known, strict=True):
             entry = _Entry(time, columns[action.symbol], action.split, action.dividend)
+            scale = scales.get(action.symbol)
+            adjusted_since = scale.adjusted_since(time) if scale else None
+            if adjusted_since is None:
+                self._entries.append(entry)
             if action.split != 1:
                 self._splits.append(entry)
-            elif not action.dividend and not self._format_1_rules:
-                next_day = spec.grid.day_starts([action.ex_date + timedelta(days=1)])
-                self._denials.append((entry.column, time, int(next_day[0])))
-            spans = scales[action.symbol].adjusted if action.symbol in scales else ()
-            if not any(start < time <= end for start, end in spans):
-                self._entries.append(entry)
+                if adjusted_since is not None:
+                    self._adjusted_splits.append(_AdjustedSplit(time, entry.column, adjusted_since))
+            elif not action.dividend:
+                [next_day] = grid.day_starts([action.ex_date + timedelta(days=1)]).tolist()
+                self._denials.append(_Denial(entry.column, time, next_day))
         for symbol in scales.keys() & columns.keys():
             links = scales[symbol].links.items()
             self._entries += (_Entry(time, columns[symbol], link=link) for time, link in links)
@@ -101,20 +143,19 @@ class CorporateActions:
         if not (between := self._between(before.time, after.time, column)):
             return after.price / before.price
         shares, cash, link = between
-        shares[self._is_included(before, after, shares, link)] = 1
+        shares[_is_included(before, after, shares, link)] = 1
         return (after.price * link * shares + cash) / before.price
 
     def log_moves(self, before: Prices, after: Prices) -> Floats:
         """The logarithm of `growth`, which is what the price guard judges."""
-        if self._format_1_rules and (between := self._between(before.time, after.time)):
-            return np.log(after.price * between[0] / before.price)  # It ignored dividends.
         return np.log(self.growth(before, after))
 
     def already_included(self, before: Prices, after: Prices) -> Bools:
         """Where a declared split lies between two prices that do not show it, and so is ignored."""
         if not (between := self._between(before.time, after.time)):
             return np.zeros(len(after.time), dtype=bool)
-        return self._is_included(before, after, between[0], between[2])
+        shares, _, link = between
+        return _is_included(before, after, shares, link)
 
     def declared_real(self, before: Prices, after: Prices) -> Bools:
         """Where the user has declared, by a split of 1 for that date, that a move was real."""
@@ -132,7 +173,8 @@ class CorporateActions:
         if column is not None:
             own = np.append(times[columns == column], FOREVER)
             return own[np.searchsorted(own, since, side="right")]
-        later, result = times > since[columns], np.full(len(since), FOREVER)
+        later = times > since[columns]
+        result = np.full(len(since), FOREVER)
         np.minimum.at(result, columns[later], times[later])
         return result
 
@@ -142,9 +184,11 @@ class CorporateActions:
 
     def declared(self, column: int, since: int, until: int) -> bool:
         """Whether a split has been declared or denied for this symbol and span."""
-        return any(entry.column == column for entry in _within(self._splits, since, until)) or any(
-            owner == column and since < end and start <= until
-            for owner, start, end in self._denials
+        if any(entry.column == column for entry in _within(self._splits, since, until)):
+            return True
+        return any(
+            denial.column == column and since < denial.end and denial.start <= until
+            for denial in self._denials
         )
 
     def shares(self, columns: Ints, since: Ints, until: Ints) -> Floats:
@@ -153,12 +197,40 @@ class CorporateActions:
         `until` may have a row for each of several steps.
         """
         shares = np.ones(until.shape)
-        if self._splits and len(times := (times := np.append(since, until))[times != NEVER]):
-            for time, column, split, *_ in _within(self._splits, times.min(), times.max()):
-                if len(own := np.flatnonzero(columns == column)):
-                    crossed = (time <= until[..., own]).astype(float) - (time <= since[own])
-                    shares[..., own] *= split**crossed
+        if not self._splits:
+            return shares
+        times = np.append(since, until)
+        times = times[times != NEVER]
+        if not len(times):
+            return shares
+        for entry in _within(self._splits, times.min(), times.max()):
+            own = np.flatnonzero(columns == entry.column)
+            if len(own):
+                crossed = (entry.time <= until[..., own]).astype(float) - (entry.time <= since[own])
+                shares[..., own] *= entry.split**crossed
         return shares
+
+    @property
+    def has_adjusted_splits(self) -> bool:
+        return bool(self._adjusted_splits)
+
+    def share_dates(self, columns: Ints, times: Ints) -> Ints:
+        """For a price at each of these times, a time whose shares it is the price of.
+
+        That is its own time, unless it is adjusted for a later split. `times` may have a row for
+        each of several steps.
+        """
+        if not self._adjusted_splits:
+            return times
+        earliest = times.min(where=times != NEVER, initial=FOREVER)
+        first = bisect_right(self._adjusted_splits, earliest, key=itemgetter(0))
+        dates = times.copy()
+        for time, column, shown_since in self._adjusted_splits[first:]:
+            own = np.flatnonzero(columns == column)
+            before = dates[..., own]
+            is_adjusted = (before != NEVER) & (shown_since <= before) & (before < time)
+            dates[..., own] = np.where(is_adjusted, time, before)
+        return dates
 
     def _between(
         self, since: Ints, until: Ints, column: int | None = None
@@ -167,12 +239,19 @@ class CorporateActions:
 
         It is None if no span has any entry.
         """
-        if not self._entries or not (known := (since != NEVER) & (until != NEVER)).any():
+        if not self._entries:
+            return None
+        known = (since != NEVER) & (until != NEVER)
+        if not known.any():
             return None
         entries = _within(self._entries, int(since[known].min()), int(until[known].max()))
-        if not (entries := [e for e in entries if column is None or column == e.column]):
+        if column is not None:
+            entries = [entry for entry in entries if entry.column == column]
+        if not entries:
             return None
-        shares, cash, links = np.ones(len(since)), np.zeros(len(since)), np.ones(len(since))
+        shares = np.ones(len(since))
+        cash = np.zeros(len(since))
+        links = np.ones(len(since))
         for time, owner, split, dividend, link in entries:
             span = slice(owner, owner + 1) if column is None else slice(None)
             inside = (since[span] < time) & (time <= until[span])
@@ -181,11 +260,11 @@ class CorporateActions:
             links[span] *= np.where(inside, link, 1.0)
         return shares, cash, links
 
-    def _is_included(self, before: Prices, after: Prices, shares: Floats, link: Floats) -> Bools:
-        split, move = np.abs(np.log(shares)), np.abs(np.log(after.price * link / before.price))
-        return np.asarray(
-            (split >= _MIN_VISIBLE_SPLIT) & (3 * move < split) & (not self._format_1_rules)
-        )
+
+def _is_included(before: Prices, after: Prices, shares: Floats, link: Floats) -> Bools:
+    split = np.abs(np.log(shares))
+    move = np.abs(np.log(after.price * link / before.price))
+    return np.asarray((split >= _MIN_VISIBLE_SPLIT) & (3 * move < split))
 
 
 def is_usual_split(ratio: float) -> bool:
@@ -195,5 +274,6 @@ def is_usual_split(ratio: float) -> bool:
 
 
 def _within(entries: list[_Entry], since: int, until: int) -> list[_Entry]:
-    first, last = (bisect_right(entries, time, key=itemgetter(0)) for time in (since, until))
+    first = bisect_right(entries, since, key=itemgetter(0))
+    last = bisect_right(entries, until, key=itemgetter(0))
     return entries[first:last]

@@ -19,15 +19,17 @@ from typing import Self
 
 import numpy as np
 
-from monitor.core.base.columns import Columns, FadingMean, Prices
-from monitor.core.base.units import Bools, Floats
+from monitor.core.base.columns import Columns, FadingMean, Prices, latest_rows, take_rows
+from monitor.core.base.scans import fading_means, running_counts
+from monitor.core.base.units import NEVER, Bools, Floats, Ints
 from monitor.core.tape.actions import CorporateActions
 
 # A spike is over this move, and over so many times the symbol's mean absolute move. The benchmark
 # has the lower multiple, because one of its prices enters the beta of every symbol.
 _MIN_SPIKE = 0.0025
-_SPIKE_MULTIPLE, _BENCHMARK_SPIKE_MULTIPLE = 8, 4
-MOVES_HALF_LIFE = 30
+_SPIKE_MULTIPLE = 8
+_BENCHMARK_SPIKE_MULTIPLE = 4
+_MOVES_HALF_LIFE = 30
 # The mean of n moves is itself uncertain, so the multiple is raised by 1 + this / n^2. That is
 # about how the quantiles of Student's t widen.
 _FEW_MOVES = 10
@@ -62,6 +64,17 @@ class Verdict:
     before: Prices  # The last accepted price before this bar.
 
 
+@dataclass(frozen=True)
+class AcceptedBars:
+    """The guard's state through many bars, if it accepts every price. Row 0 is before the first."""
+
+    prices: Prices
+    latest_bars: Ints  # The bar that each of those prices is from, counting from 1.
+    moves: Floats  # The absolute log returns, with a row for each bar.
+    usual_moves: FadingMean | None  # It is None if nothing can be a spike.
+    session_starts: Ints  # For each bar.
+
+
 @dataclass
 class PriceGuard(Columns):
     """Each symbol's last accepted price, the price that is waiting, and its usual move."""
@@ -79,10 +92,14 @@ class PriceGuard(Columns):
 
     def screen(self, bar: Prices, rules: GuardRules) -> Verdict:
         """Judge the prices that were waiting for this bar, and then the bar's own."""
-        judged, before = self.held.copy(), self.accepted.copy()
+        judged = self.held.copy()
+        before = self.accepted.copy()
         waiting = bar.known & self.held.known
-        real_move = new_level = bad_opening = waiting
-        if waiting.any():
+        if not waiting.any():
+            real_move = waiting
+            new_level = waiting
+            bad_opening = waiting
+        else:
             real_move, new_level, bad_opening = self._judge_held(bar, waiting, rules)
             self._accept(self.held, real_move, rules)
             self.accepted.take(self.held, new_level)
@@ -92,18 +109,44 @@ class PriceGuard(Columns):
         held = jump | spike
         self._accept(bar, bar.known & ~held, rules)
         self.held.take(bar, held)
-        dropped = waiting & ~real_move & ~new_level
         return Verdict(
-            bar.known & ~held,
-            held,
-            spike,
-            judged,
-            real_move,
-            new_level,
-            dropped,
-            bad_opening,
-            before,
+            accepted=bar.known & ~held,
+            held=held,
+            spike=spike,
+            judged=judged,
+            real_move=real_move,
+            new_level=new_level,
+            dropped=waiting & ~real_move & ~new_level,
+            bad_opening=bad_opening,
+            before=before,
         )
+
+    def if_all_accepted(self, bars: Prices, session_starts: Ints, spikes: bool) -> AcceptedBars:
+        """What `screen` would make of many bars that have no far price and no corporate action."""
+        known = bars.known
+        latest_bars = latest_rows(known)
+        accepted = bars.after(self.accepted).at(latest_bars)
+        moves = np.abs(np.log(bars.price / accepted.price[:-1]))
+        usual_moves = None
+        if spikes:
+            in_session = known & (accepted.time[:-1] >= session_starts[:, None])
+            counted = np.where(in_session, moves, 0.0)
+            counts = running_counts(in_session)
+            usual_moves = fading_means(self.moves, counted, counts, _MOVES_HALF_LIFE)
+        return AcceptedBars(accepted, latest_bars, moves, usual_moves, session_starts)
+
+    def accept_many(self, bars: AcceptedBars, count: int) -> Bools:
+        """Accept the first `count` of those bars, and return which symbols had a price in them."""
+        latest_bar = bars.latest_bars[count]
+        has_new_price = latest_bar > 0
+        self.accepted = bars.prices[count].copy()
+        if bars.usual_moves and count:
+            self.moves = bars.usual_moves[count].copy()
+            index = np.maximum(latest_bar - 1, 0)
+            time_before = take_rows(bars.prices.time, index)
+            is_opening = (time_before > NEVER) & (time_before < bars.session_starts[index])
+            np.copyto(self.is_opening, is_opening, where=has_new_price)
+        return np.asarray(has_new_price)
 
     def far_prices(self, prices: Prices, rules: GuardRules) -> tuple[Bools, Bools]:
         """Which of these prices are jumps from the accepted ones, and which are spikes."""
@@ -141,12 +184,9 @@ class PriceGuard(Columns):
         if rules.spikes:
             moves = np.abs(rules.actions.log_moves(self.accepted, prices))
             in_session = where & (self.accepted.time >= rules.session_start) & ~np.isnan(moves)
-            self.moves.add(moves, in_session, MOVES_HALF_LIFE)
-            np.copyto(
-                self.is_opening,
-                (self.accepted.time < rules.session_start) & self.accepted.known,
-                where=where,
-            )
+            self.moves.add(moves, in_session, _MOVES_HALF_LIFE)
+            is_opening = self.accepted.known & (self.accepted.time < rules.session_start)
+            np.copyto(self.is_opening, is_opening, where=where)
         self.accepted.take(prices, where)
 
     def _spike_size(self, rules: GuardRules) -> Floats | float:
@@ -163,4 +203,5 @@ def spike_sizes(moves: FadingMean, benchmark: int) -> Floats:
 
 def is_jump(sizes: Floats, max_jump: float) -> Bools:
     """Whether absolute log returns are over `max_jump`, so up by 1 + it or down by 1 / (1 + it)."""
-    return sizes > (np.log1p(max_jump) if max_jump else np.inf)
+    limit = np.log1p(max_jump) if max_jump else np.inf
+    return sizes > limit

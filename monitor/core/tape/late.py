@@ -33,7 +33,9 @@ class LateTicks(Columns):
 
     def add(self, columns: Ints, times: Ints, delays: Ints) -> None:
         newer = times > self.timely[columns]
-        columns, times, delays = columns[newer], times[newer], delays[newer]
+        columns = columns[newer]
+        times = times[newer]
+        delays = delays[newer]
         before = self.time[columns]
         np.maximum.at(self.time, columns, times)
         np.minimum.at(self.first, columns, times)
@@ -45,7 +47,8 @@ class LateTicks(Columns):
         """Take the times of a closed slice's ticks."""
         np.maximum(self.timely, times, out=self.timely)
         outdated = self.time <= self.timely
-        self.time[outdated], self.delay[outdated] = NEVER, 0
+        self.time[outdated] = NEVER
+        self.delay[outdated] = 0
         self.first[outdated] = FOREVER
         np.copyto(self.first, self.time, where=self.first <= self.timely)
 

@@ -9,9 +9,9 @@ from typing import Self
 
 import numpy as np
 
-from monitor.core.base.columns import Columns, Prices
+from monitor.core.base.columns import Columns, Prices, latest_rows
 from monitor.core.base.grid import Grid
-from monitor.core.base.observations import Observations
+from monitor.core.base.observations import ObservationRows, Observations
 from monitor.core.base.units import NEVER, Bools, Floats, Ints
 from monitor.core.tape.actions import CorporateActions
 from monitor.core.tape.guard import Verdict
@@ -55,14 +55,12 @@ class Pairs(Columns):
         if not (restart | verdict.dropped).any():
             return
         self.start.clear(restart | restart[benchmark])
-        for prices, column in (
-            (self.pending.own, slice(None)),
-            (self.pending.benchmark, benchmark),
-        ):
-            was_judged = prices.time == verdict.judged.time[column]
-            self.pending.clear(
-                np.where(was_judged, verdict.dropped[column], verdict.new_level[column])
-            )
+        own_was_judged = self.pending.own.time == verdict.judged.time
+        self.pending.clear(np.where(own_was_judged, verdict.dropped, verdict.new_level))
+        was_judged = self.pending.benchmark.time == verdict.judged.time[benchmark]
+        self.pending.clear(
+            np.where(was_judged, verdict.dropped[benchmark], verdict.new_level[benchmark])
+        )
 
     def forget(self, where: Bools) -> None:
         """Let these symbols' next returns start from their next prices."""
@@ -107,6 +105,45 @@ class Pairs(Columns):
         is_first = paired & (self.first_paired_time == NEVER)
         np.copyto(self.first_paired_time, bar.time, where=is_first)
         return Observations(returns, observed, np.full(len(observed), end))
+
+    def advance_many(
+        self, bars: Prices, steps: Ints, ends: Ints, benchmark: int, grid: Grid
+    ) -> ObservationRows:
+        """`advance` for many bars that have the benchmark, and no doubtful price or action."""
+        market_times = bars.time[:, benchmark]
+        market_prices = bars.price[:, benchmark]
+        paired = bars.known
+        paired[:, benchmark] = False
+        # Row 0 of each start is the present one, and the other rows follow the bars.
+        start_bars = latest_rows(paired)
+        own_starts = bars.after(self.start.own).at(start_bars)
+        market_starts = np.append(np.nan, market_prices).take(start_bars)
+        np.copyto(market_starts, self.start.benchmark.price, where=start_bars == 0)
+
+        x = market_prices[:, None] / market_starts[:-1]
+        y = bars.price / own_starts.price[:-1]
+        earliest = grid.earliest_return_start(market_times[:, None])
+        observed = paired & (own_starts.time[:-1] >= earliest)
+        for growth in (x, y):
+            growth -= 1
+            growth[~observed] = 0
+
+        if len(steps):
+            has_moved_on = start_bars[-1] > 0
+            self.start.own = own_starts[-1].copy()
+            last = Prices(market_times[start_bars[-1] - 1], market_starts[-1])
+            self.start.benchmark.take(last, has_moved_on)
+            new = np.flatnonzero(has_moved_on & (self.first_paired_time == NEVER))
+            self.first_paired_time[new] = bars.time[paired[:, new].argmax(axis=0), new]
+        return ObservationRows(
+            steps=steps,
+            are_held=np.zeros(len(steps), bool),
+            x=x,
+            y=y,
+            observed=observed,
+            bar_ends=np.broadcast_to(ends[:, None], x.shape),
+            bar_numbers=np.broadcast_to(grid.bar_numbers(ends)[:, None], x.shape),
+        )
 
     def _returns_to(
         self,

@@ -31,16 +31,17 @@ class Bar:
 
     def correct(self, column: int, correction: TradeCorrection) -> tuple[int, float] | None:
         """Cancel or change a trade. Returns its time and old price, if it was in this bar."""
-        if not (self.trades and (original := self.trades.correct(column, correction))):
-            return None
-        self.prices.time[column] = self.trades.time[0, column]
-        self.prices.price[column] = self.trades.price[0, column]
+        original = self.trades.correct(column, correction) if self.trades else None
+        if self.trades and original:
+            self.prices.time[column] = self.trades.time[0, column]
+            self.prices.price[column] = self.trades.price[0, column]
         return original
 
     def rearrange(self, kept: Selection, count: int, width: int) -> None:
         """Move `count` kept columns to the front of arrays of a new width."""
         self.prices = self.prices.moved_into(Prices.blank(width), kept, count)
-        self.trades = self.trades and self.trades.moved_into(LastTrades.blank(width), kept, count)
+        if self.trades:
+            self.trades = self.trades.moved_into(LastTrades.blank(width), kept, count)
 
     def _last_trades(self) -> LastTrades:
         self.trades = self.trades or LastTrades.blank(len(self.prices.time))
@@ -55,9 +56,20 @@ class Step:
     bar: Bar
     ticked: bool  # This is False at the end of a bar whose last slice held no tick.
 
+    @property
+    def is_complete(self) -> bool:
+        return self.time == self.bar.end
+
+    @property
+    def reach(self) -> int:
+        """The time that the step's ticks reach. A day's close reaches beyond its slice."""
+        if self.is_complete:
+            return self.time
+        return max(self.time, int(self.bar.prices.time.max()))
+
     def has_ticks(self, columns: Ints | int) -> bool:
         """Whether any of these symbols ticked in the bar, if it is complete, or in the slice."""
-        start = NEVER + 1 if self.time == self.bar.end else self.time - MINUTE
+        start = NEVER + 1 if self.is_complete else self.time - MINUTE
         return bool((self.bar.prices.time[columns] >= start).any())
 
 
@@ -82,7 +94,8 @@ class Steps:
         """The steps of these slices, up to a time. `earlier` is the first one's bar so far."""
         if earlier:
             prices[0].take(earlier.prices, earlier.prices.time > prices.time[0])
-        if (goes_on := ends[:-1] == ends[1:]).any():
+        goes_on = ends[:-1] == ends[1:]
+        if goes_on.any():
             # Of the slices of one bar, the one with the latest tick gives the price.
             is_latest = prices.known & (prices.time == accumulate(np.maximum, prices.time.copy()))
             source = latest_rows(is_latest)[1:]
@@ -105,6 +118,13 @@ class Steps:
     def closing(self) -> Bools:
         """Which steps complete their bars."""
         return np.asarray(self.times == self.ends)
+
+    @property
+    def reaches(self) -> Ints:
+        """`Step.reach` for each step."""
+        if self.closing.all():
+            return self.times
+        return np.asarray(np.maximum(self.times, self.prices.time.max(axis=1)[self.rows]))
 
     def have_ticks(self, columns: Ints) -> Bools:
         """`Step.has_ticks` for each step."""

@@ -33,9 +33,11 @@ class LastTrades(Columns):
     def add(self, columns: Ints, times: Ints, prices: Floats, trade_ids: Ints) -> None:
         """Take trades in order of arrival. A repeated trade is kept once."""
         touched = np.unique(columns)
-        old = self._oldest_first(touched)
-        columns, times = np.append(old[0], columns), np.append(old[1], times)
-        prices, trade_ids = np.append(old[2], prices), np.append(old[3], trade_ids)
+        old_columns, old_times, old_prices, old_ids = self._oldest_first(touched)
+        columns = np.append(old_columns, columns)
+        times = np.append(old_times, times)
+        prices = np.append(old_prices, prices)
+        trade_ids = np.append(old_ids, trade_ids)
 
         # Sorting is stable, so of several copies of a trade, the last to arrive comes last.
         order = np.lexsort((times, trade_ids, columns))
@@ -46,10 +48,12 @@ class LastTrades(Columns):
         latest_first = unique[np.lexsort((times[unique], columns[unique]))][::-1]
         descending = -columns[latest_first]
         ranks = np.arange(len(latest_first)) - np.searchsorted(descending, descending)
-        kept, ranks = latest_first[ranks < _DEPTH], ranks[ranks < _DEPTH]
+        fits = ranks < _DEPTH
+        kept = latest_first[fits]
+        places = (ranks[fits], columns[kept])
         self.time[:, touched] = NEVER
-        places = ranks, columns[kept]
-        self.time[places], self.price[places] = times[kept], prices[kept]
+        self.time[places] = times[kept]
+        self.price[places] = prices[kept]
         self.trade_id[places] = trade_ids[kept]
 
     def merge(self, later: "LastTrades") -> None:
@@ -80,9 +84,13 @@ class LastTrades(Columns):
 
 def as_corrected(ticks: Ticks, corrections: Mapping[int, TradeCorrection]) -> Ticks:
     """Apply known corrections to trades that arrive after them, as redelivered ones do."""
-    if ticks.trade_ids is None or corrections.keys().isdisjoint(ids := ticks.trade_ids.tolist()):
+    if ticks.trade_ids is None:
         return ticks
-    prices, trade_ids = ticks.prices.copy(), ticks.trade_ids.copy()
+    ids = ticks.trade_ids.tolist()
+    if corrections.keys().isdisjoint(ids):
+        return ticks
+    prices = ticks.prices.copy()
+    trade_ids = ticks.trade_ids.copy()
     for index, trade_id in enumerate(ids):
         seen = set()
         # Vendors reuse their ids each day, so a correction applies only to an earlier trade.
@@ -91,12 +99,13 @@ def as_corrected(ticks: Ticks, corrections: Mapping[int, TradeCorrection]) -> Ti
                 break
             seen.add(trade_id)
             prices[index] = np.nan if correction.price is None else correction.price
-            trade_id = trade_ids[index] = correction.new_trade_id or trade_id
+            trade_id = correction.new_trade_id or trade_id
+            trade_ids[index] = trade_id
     return replace(ticks, prices=prices, trade_ids=trade_ids).select(~np.isnan(prices))
 
 
 @dataclass
-class PreferredSources(Columns):
+class PreferredKinds(Columns):
     """Keeps each symbol to the best kind of price that it has had lately.
 
     Trades are better than a vendor's bars, and those are better than quotes.
@@ -109,13 +118,14 @@ class PreferredSources(Columns):
     def blank(cls, width: int) -> Self:
         return cls(np.zeros((len(PriceKind) - 1, width), np.int64))
 
-    def admit(self, columns: Ints, times: Ints, sources: Ints) -> Bools:
+    def admit(self, columns: Ints, times: Ints, kinds: Ints) -> Bools:
         """Which of these ticks count. Each is judged by the ticks that arrived before it."""
         minutes = times // MINUTE - NEVER // MINUTE
         admitted = np.ones(len(columns), dtype=bool)
         for better, latest in enumerate(self.latest_minute):
-            own_minutes = np.where(sources <= better, minutes, 0)
-            if (worse := sources == better + 1).any():
+            own_minutes = np.where(kinds <= better, minutes, 0)
+            worse = kinds == better + 1
+            if worse.any():
                 before = np.maximum(_running_max(own_minutes, columns), latest[columns])
                 admitted &= ~worse | (minutes - before > _WAIT_MINUTES[better])
             np.maximum.at(latest, columns, own_minutes)

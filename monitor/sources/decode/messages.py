@@ -141,7 +141,7 @@ class TickDecoder:
         ticks, valid = self._columns(rows, message_of, now)
         ids = self._trade_ids.of_rows(ticks.symbols, rows) if self._trade_ids else None
         ticks = replace(
-            ticks, sources=kinds if self._has_several_price_kinds else None, trade_ids=ids
+            ticks, kinds=kinds if self._has_several_price_kinds else None, trade_ids=ids
         )
         return self._split_at_corrections(ticks, valid, rows, kinds, message_of)
 

@@ -10,8 +10,8 @@ from aiomqtt import MqttError, Will
 from monitor.common.settings import Address, Connection, topic_level
 from monitor.common.tasks import first_of
 from monitor.core.books.reports import Report
+from monitor.core.engine.views import View
 from monitor.core.estimators.table import Betas
-from monitor.core.results import View
 from monitor.sources.mqtt.client import Client
 from monitor.sources.mqtt.diagnosis import describe_refused_results
 from monitor.sources.mqtt.probe import trial_connection

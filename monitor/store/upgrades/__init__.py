@@ -1,19 +1,18 @@
 """The steps that bring stored data from each released format to the next.
 
-To change a stored dataclass, write a module here and list it in `_UPGRADES`. A step works
+To change what is stored, write a module here and list it in `_UPGRADES`. A step works
 on plain maps and lists and uses no class of the core, so that it stays valid when those change.
 Never edit a step that has been released.
 
-A journal is applied again under the specification in its checkpoint, and the configuration takes
-over only afterwards. So a new rule that could change a result needs a field in the specification,
-and its step sets that field to the old behaviour. The journal then gives the results that were
-committed with it, and the new rule applies from the first commit of the new release.
+An earlier release's journal is applied under the present rules, and store/announced.py then puts
+back the alerts that it had committed. So the core has no switch for old rules, and no step may add
+one.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from monitor.store.upgrades import format_2
+from monitor.store.upgrades import format_2, format_3
 from monitor.store.upgrades.plain import Stored
 
 
@@ -36,6 +35,9 @@ def upgrades_from(version: int) -> Sequence[Upgrade]:
     return _UPGRADES[version - 1 :]
 
 
-_UPGRADES = (Upgrade(format_2.upgrade_checkpoint, format_2.upgrade_event, format_2.upgrade_state),)
+_UPGRADES = (
+    Upgrade(format_2.upgrade_checkpoint, format_2.upgrade_event, format_2.upgrade_state),
+    Upgrade(format_3.upgrade_checkpoint, format_3.upgrade_event, format_3.upgrade_state),
+)
 
 VERSION = len(_UPGRADES) + 1  # The format that this release writes.

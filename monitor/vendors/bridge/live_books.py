@@ -55,7 +55,9 @@ class LiveBooks:
             cause = explain(error) if isinstance(error, DBAPIError) else error
             log.warning("books that were sent earlier and not retained are unknown: %s", cause)
             return
+        if engine is None:
+            return
         configured = {each.portfolio: each.book for each in config.books}
-        for name, portfolio in engine.portfolios.items() if engine else ():
-            if portfolio.holdings and portfolio.holdings.book != configured.get(name):
-                self._books[name] = [portfolio.holdings.book]
+        for name, portfolio in engine.portfolios.items():
+            if portfolio.book and portfolio.book != configured.get(name):
+                self._books[name] = [portfolio.book]

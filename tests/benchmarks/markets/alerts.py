@@ -42,7 +42,7 @@ class Recording:
 
 def record(prices, model, estimator):
     engine, symbols = new_engine(model), list(prices.columns)
-    columns, ends = engine.locate_or_add(symbols), model.grid.place(prices.index.to_numpy())[1]
+    columns, ends = engine.add_symbols(symbols), model.grid.place(prices.index.to_numpy())[1]
     numbers = model.grid.bar_numbers(ends)
     row_of = np.zeros(np.ptp(numbers) + 1, int)
     row_of[numbers - numbers[0]] = np.arange(len(numbers))
@@ -50,19 +50,21 @@ def record(prices, model, estimator):
     covariances = np.zeros((*prices.shape, len(symbols)), np.float32)
     for bar, (time, row) in enumerate(zip(prices.index, prices.to_numpy(), strict=True)):
         close_bar(engine, symbols, time, row)
-        market = engine.market(engine.models["m"])
+        market = engine._models["m"].market()
         marks[bar], betas[bar] = (
             market.marks.price[columns],
             market.estimates.betas(estimator)[columns],
         )
         covered[bar] = market.fresh[columns] & ~np.isnan(betas[bar]) & (not market.problem)
         defined = columns[1:][~np.isnan(betas[bar, 1:])]
-        state = market.model.symbols.estimator
+        state = engine.facts().models["m"].fit.estimators
         found = [
             (rings, bar - row_of[state.window.numbers_of(rings.columns).T - numbers[0]])
             for rings in state.window.read(defined)
         ]
-        terms = np.zeros((engine.width, max((ages.max() for _, ages in found), default=0) + 1))
+        terms = np.zeros(
+            (engine.facts().width, max((ages.max() for _, ages in found), default=0) + 1)
+        )
         for rings, ages in found:
             places = rings.columns[:, None], ages
             np.add.at(terms, places, influences(rings, state, estimator, model.method))

@@ -74,4 +74,4 @@ def close_bar(engine, symbols, time, prices):
     """Send one bar's prices, of which NaN ones are missing, and close it."""
     known = np.flatnonzero(~np.isnan(prices))
     engine.apply(Ticks([symbols[i] for i in known], np.full(len(known), time), prices[known]))
-    engine.close(engine.models["m"])
+    engine.close("m")

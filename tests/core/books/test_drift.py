@@ -39,7 +39,7 @@ def test_one_drift_is_one_firing_and_one_resolution(minutes, betas, expected):
     run = waiting(minutes)
     assert states(run, *betas) == expected
     assert run.alerts == ["firing", "resolved"]
-    assert len({alert.id for alert in run.engine.recent_alerts}) == 2
+    assert len({alert.id for alert in run.engine.view().alerts}) == 2
 
 
 @pytest.mark.parametrize(("beta", "state"), [(1.149, "ok"), (1.15, "firing"), (0.85, "firing")])

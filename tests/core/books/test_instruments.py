@@ -57,7 +57,7 @@ class Desk:
                 (s, self.time, p) for s, p in (self.prices | others).items() if s not in without
             ]
             self.engine.apply(ticks(*rows))
-            self.engine.close(self.engine.models["m"])
+            self.engine.close("m")
             self.time += MINUTE
         return self.apply()
 

@@ -169,7 +169,7 @@ def test_an_explanation_starts_where_the_portfolio_was_last_at_rest():
     for beta in (1.08, 1.2):
         why = run.bars(SPY=100).hold({"SPY": beta}, weighted=True).report.explanation
     assert (why.since, why.from_beta, why.change) == (to_datetime(rested), 1.04, approx(0.16))
-    assert run.engine.recent_alerts[-1].explanation == why
+    assert run.engine.view().alerts[-1].explanation == why
 
 
 @settings(max_examples=20)

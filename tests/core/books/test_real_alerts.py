@@ -24,7 +24,7 @@ def test_the_benchmark_of_alerts_gives_the_engines_own(data):
     engine.apply(Positions("p", Book(dict(zip(prices, quantities, strict=True)), cash=1500)))
     for time, row in zip(prices.index, prices.to_numpy(), strict=True):
         bars.close_bar(engine, prices.columns, time, row)
-    fired = [alert.at.timestamp() for alert in engine.recent_alerts if alert.state == "firing"]
+    fired = [alert.at.timestamp() for alert in engine.view().alerts if alert.state == "firing"]
     assert fired
     assert fired == (recording.ends[alerts.firings(states)] / 1e9).tolist()
 

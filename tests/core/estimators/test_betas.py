@@ -100,7 +100,7 @@ def test_one_series_under_two_names_has_beta_one():
 def test_a_day_without_the_benchmark_is_no_observation():
     run = Run(model("1d"), start=at("2025-03-07T20:00"), step=DAY)
     run.bars(SPY=[100, None, None, None, 101], A=[50, None, None, 60, 51])
-    returns, _ = run.engine.models["m"].symbols.estimator.window.history(run.engine.columns["A"])
+    returns = run.engine.models["m"].returns("A")
     assert returns.tolist() == [[approx(0.01)], [approx(0.02)]]
     assert run["A"]["as_of"] == to_datetime(at("2025-03-12"))
 

@@ -68,7 +68,7 @@ class Monitor:
         times = pd.DatetimeIndex(long.index.get_level_values(0)).as_unit("ns").asi8
         self.engine.apply(Ticks(list(long.index.get_level_values(1)), times, long.to_numpy()))
         for model in self.engine.models.values() if close else ():
-            self.engine.close(model, model.bars.clock + 2 * DAY)
+            self.engine.close(model.name, model.clocks.clock + 2 * DAY)
         return self.apply()
 
     def load(self, *frames, adjusted=False, now=NOW):

@@ -83,7 +83,7 @@ def test_a_late_split_after_old_bars_were_forgotten_matches_pandas(tmp_path, see
     split = with_split(prices, symbol, row, 1.25)
 
     monitor = Monitor(tmp_path).live(split)
-    assert len(monitor.engine.models["daily"].history.bars) < 250
+    assert len(monitor.engine.models["daily"].stored_bar_ends) < 250
     monitor.apply(action).assert_equals(Monitor(tmp_path).apply(action).live(split))
     for name in ("A", "B"):
         x, y = prices[["SPY", name]].dropna().pct_change().dropna().tail(50).to_numpy().T

@@ -9,6 +9,7 @@ from pytest import approx
 
 from monitor.core.base.events import Action, Book, Positions, Restate, TradeCorrection
 from monitor.core.base.units import MINUTE
+from monitor.core.engine import Engine
 from tests.core.harness import START, Run, at, model, ticks
 from tests.core.history.past import CONFIG, Monitor, random_prices, with_split
 from tests.core.tape.test_guard import market
@@ -108,7 +109,10 @@ def test_a_holding_that_falls_to_a_quarter_is_outside_coverage_until_settled(tmp
 
 def test_an_action_older_than_the_stored_prices_says_so_until_files_give_them(tmp_path, unbroken):
     split, monitor = with_split(PRICES, "A", 100, 1.1), Monitor(tmp_path)
-    monitor.live(split[:110]).engine.models["daily"].history = None  # As after an upgrade.
+    facts = monitor.live(split[:110]).engine.facts()
+    facts.models["daily"].tape.stored = None  # As after an upgrade from format 1.
+    facts.models["daily"].base_fit = None
+    monitor.engine = Engine(facts)
     monitor.configure(CONFIG).live(split[110:]).apply(Action("A", DATE, 1.1))
     assert kinds(monitor) == [("old_action", "A")]
     monitor.load(split).assert_equals(unbroken)
@@ -129,7 +133,7 @@ def test_a_funds_evening_price_is_that_days_close(tmp_path, bar_has_closed):
         rows = [("SPY", -1, row.SPY), ("A", -1, row.A), ("A", 60, 1.0), ("B", 270, row.B)]
         rows.insert(2 if bar_has_closed else 0, ("SPY", 30 if bar_has_closed else -2, 1.0))
         monitor.apply(ticks(*((s, bell.value + minutes * MINUTE, p) for s, minutes, p in rows)))
-    monitor.engine.close(monitor.engine.models["daily"])
+    monitor.engine.close("daily")
     monitor.assert_equals(Monitor(tmp_path, config).live(days), only=["rolling", "observations"])
 
 

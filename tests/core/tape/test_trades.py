@@ -17,7 +17,7 @@ from tests.core.tape.test_guard import market
 def identified(*rows):
     """Each row is a symbol, a time, a price, a trade id and a source."""
     ids, sources = (np.array([row[i] for row in rows], np.int64) for i in (3, 4))
-    return replace(ticks(*(row[:3] for row in rows)), trade_ids=ids, sources=sources)
+    return replace(ticks(*(row[:3] for row in rows)), trade_ids=ids, kinds=sources)
 
 
 def trade(second, price, trade_id, symbol="A"):
@@ -29,7 +29,7 @@ def mark_after(*events, interval="1m"):
     for event in events:
         run.engine.apply(event)
     run.close()
-    return run.engine.models["m"].symbols.marks.price[run.engine.columns["A"]]
+    return run.engine.facts().models["m"].tape.prices.marks.price[run.engine.symbols.index("A")]
 
 
 def cancel(trade_id, price=None, new_id=None):

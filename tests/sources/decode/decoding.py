@@ -72,6 +72,6 @@ def decode(format, *documents):
 
 def _ticks(event):
     assert event.symbols
-    columns = (event.prices, event.times, event.sources, event.trade_ids)
+    columns = (event.prices, event.times, event.kinds, event.trade_ids)
     lists = ([None] * len(event.symbols) if c is None else c.tolist() for c in columns)
     return [Tick(*row) for row in zip(event.symbols, *lists, strict=True)]

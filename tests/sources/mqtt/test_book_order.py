@@ -74,8 +74,8 @@ def test_the_book_published_last_is_in_force(config, steps):
         in_force = []
         for event in reader.read(arriving):
             engine.apply(event)
-            in_force.append(engine.portfolios["core"].holdings.book.holdings["HIGH"])
-        assert {*in_force, engine.portfolios["core"].holdings.book.holdings["HIGH"]} == {latest}
+            in_force.append(engine.portfolios["core"].book.holdings["HIGH"])
+        assert {*in_force, engine.portfolios["core"].book.holdings["HIGH"]} == {latest}
 
 
 def test_a_message_counts_as_read_only_after_its_last_event(config):

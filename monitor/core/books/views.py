@@ -1,0 +1,79 @@
+"""What code outside the core may read of a portfolio."""
+
+from functools import cached_property
+from typing import Any
+
+from monitor.core.base.events import Book
+from monitor.core.base.specs import PortfolioSpec
+from monitor.core.base.units import Floats, Ints
+from monitor.core.books.drift import Drift
+from monitor.core.books.evaluation import value
+from monitor.core.books.portfolio import Portfolio
+from monitor.core.books.reports import Report
+from monitor.core.books.returns import book_returns
+from monitor.core.books.scenarios import book_return
+from monitor.core.books.valuation import Exposures
+from monitor.core.model.market import PresentMarket
+
+
+class PortfolioView:
+    """One portfolio as it stands whenever it is read. Nothing here can change it."""
+
+    def __init__(self, portfolio: Portfolio) -> None:
+        self._portfolio = portfolio
+
+    @property
+    def spec(self) -> PortfolioSpec:
+        return self._portfolio.spec
+
+    @property
+    def book(self) -> Book | None:
+        """Its own book in force."""
+        holdings = self._portfolio.holdings
+        return holdings.book if holdings else None
+
+    @property
+    def drift(self) -> Drift:
+        return self._portfolio.drift
+
+    @property
+    def evaluated_at(self) -> int:
+        return self._portfolio.evaluated_at
+
+    @property
+    def alert_count(self) -> int:
+        """How often its alert has fired or resolved."""
+        return self._portfolio.alert_count
+
+
+class Study:
+    """One portfolio in depth, as it is or after some trades. Use it before the engine changes."""
+
+    def __init__(
+        self, portfolio: Portfolio, market: PresentMarket, report: Report, before: Report | None
+    ) -> None:
+        self.spec = portfolio.spec
+        self.market = market
+        self.report = report
+        self.before = before  # The report before the trades, if there are any.
+        self._portfolio = portfolio
+
+    @property
+    def holdings(self) -> list[dict[str, Any]]:
+        rows = self._portfolio.rows
+        return rows.records(self.report) if rows else []
+
+    @cached_property
+    def exposures(self) -> Exposures:
+        """This and all that follows need a known beta."""
+        exposures = value(self._portfolio, self.market).exposures(0, 0)
+        assert exposures
+        return exposures
+
+    def return_if(self, benchmark_move: float) -> float:
+        """The change in NAV, as a share of it, if every symbol follows the move at its beta."""
+        return book_return(self._portfolio, self.market, benchmark_move)
+
+    def past_returns(self) -> tuple[Ints, Floats]:
+        """For each bar of the window, when its return starts and ends, and the book's return."""
+        return book_returns(self.exposures, self.market)

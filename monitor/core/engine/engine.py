@@ -1,0 +1,463 @@
+"""All models and portfolios, and what each event does to them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from copy import deepcopy
+from dataclasses import replace
+
+import numpy as np
+
+from monitor.core.base.catalog import Catalog
+from monitor.core.base.columns import Selection
+from monitor.core.base.events import (
+    Action,
+    Elapsed,
+    Event,
+    Horizon,
+    Positions,
+    Restate,
+    Review,
+    Stale,
+    Ticks,
+    TradeCorrection,
+)
+from monitor.core.base.renames import Rename
+from monitor.core.base.specs import ModelSpec, Spec
+from monitor.core.base.symbols import REFUSALS
+from monitor.core.base.units import FOREVER, NEVER, Ints
+from monitor.core.books.portfolios import Announced, BookFacts, Portfolios
+from monitor.core.books.reports import Alert
+from monitor.core.books.views import PortfolioView, Study
+from monitor.core.engine.facts import Facts
+from monitor.core.engine.loading import AdjustedSpan, HistoryLoad
+from monitor.core.engine.output import Output
+from monitor.core.engine.stepping import Batching, Stepper
+from monitor.core.engine.views import ModelView, View
+from monitor.core.model.feeding import Observer
+from monitor.core.model.market import PresentMarket
+from monitor.core.model.model import Model
+from monitor.core.tape.actions import Scale
+from monitor.core.tape.file_bars import FileBars, PriceStream
+from monitor.core.tape.trades import PreferredKinds, as_corrected
+
+MAX_ACTIONS = 200_000
+RECENT_CORRECTIONS = 1000
+
+
+class Engine:
+    """It passes each event to the owners of what that changes: the catalog, models and books."""
+
+    def __init__(self, facts: Facts | None = None) -> None:
+        """It takes the facts over, and changes them from then on."""
+        facts = facts or Facts()
+        spec = facts.settings
+        self._catalog = Catalog(spec, facts.symbols, facts.width, facts.actions)
+        self._configured_actions = facts.configured_actions
+        self._horizon = facts.horizon
+        self._price_kinds = facts.price_kinds
+        self._trade_corrections = facts.trade_corrections
+        self._models = {
+            name: Model(name, spec.models[name], self._catalog, model)
+            for name, model in facts.models.items()
+        }
+        self._portfolios = Portfolios(spec, facts.books)
+        self._output = Output()
+
+    def facts(self) -> Facts:
+        """All that must be stored. It shares its arrays with the engine, so use it at once."""
+        return Facts(
+            settings=self.spec,
+            symbols=list(self.symbols),
+            width=self._catalog.width,
+            actions=dict(self._catalog.actions),
+            configured_actions=self._configured_actions,
+            horizon=self._horizon,
+            price_kinds=self._price_kinds,
+            trade_corrections=self._trade_corrections,
+            models={name: model.facts() for name, model in self._models.items()},
+            books=self._portfolios.facts(),
+        )
+
+    # Reading the present.
+
+    @property
+    def spec(self) -> Spec:
+        return self._catalog.spec
+
+    @property
+    def symbols(self) -> Sequence[str]:
+        return self._catalog.names
+
+    @property
+    def horizon(self) -> int:
+        """No bar that ends after this may close yet."""
+        return self._horizon
+
+    @property
+    def models(self) -> dict[str, ModelView]:
+        return {name: ModelView(model) for name, model in self._models.items()}
+
+    @property
+    def portfolios(self) -> Mapping[str, PortfolioView]:
+        return self._portfolios.views
+
+    @property
+    def needs_restatement(self) -> bool:
+        return any(model.is_outdated for model in self._models.values())
+
+    @property
+    def needs_large_restatement(self) -> bool:
+        """Whether rebuilding would take too long to do in passing."""
+        return any(model.is_largely_outdated for model in self._models.values())
+
+    def needed_symbols(self) -> set[str]:
+        """The benchmarks and the symbols that portfolios depend on. No limit applies to these."""
+        return self._portfolios.needed_symbols(self._catalog.renames)
+
+    def view(self) -> View:
+        markets = self._markets()
+        return View(
+            betas=tuple(model.table() for model in self._models.values()),
+            portfolios=self._portfolios.reports(markets),
+            alerts=self._portfolios.recent_alerts,
+            price_problems=tuple(market.price_problems for market in markets.values()),
+            holdings=self._portfolios.holdings(),
+        )
+
+    def study(self, portfolio: str, trades: Mapping[str, float] | None = None) -> Study | None:
+        """A portfolio in depth, as it is or after some trades. None if there is no such one."""
+        return self._portfolios.study(portfolio, trades or {}, self._market_with)
+
+    def collect(self) -> Output:
+        """Hand over everything that has happened since the last call."""
+        output = self._output
+        self._output = Output()
+        return output
+
+    # Events, which the journal records.
+
+    def apply(self, event: Event) -> None:
+        """Apply one event. This never raises: bad input is counted in the output as refused."""
+        match event:
+            case Ticks():
+                self._add_ticks(event)
+            case TradeCorrection():
+                self._correct_trade(event)
+            case Positions():
+                self._add_positions(event)
+            case Action():
+                self._add_action(event)
+            case Restate():
+                self.restate()
+                self.evaluate_changed()
+            case Review():
+                self._evaluate([event.portfolio], not_before=event.time)
+            case Elapsed():
+                lateness = self.spec.models[event.model].lateness
+                self.close(event.model, min(event.time - lateness, self._horizon))
+            case Horizon():
+                self._move_horizon(event.time)
+            case Stale():
+                self._models[event.model].tape.mark_stale()
+                if event.while_listening:
+                    self._portfolios.mark_unknown(event.model)
+
+    # Changes that no event records, so that a checkpoint must follow them.
+
+    def configure(self, spec: Spec) -> list[str]:
+        """Switch to another specification. Returns a note on each thing that cannot be kept."""
+        old = self.spec
+        notes = [
+            f"model {name} is gone from the configuration; its windows are dropped"
+            for name in sorted(old.models.keys() - spec.models.keys())
+        ]
+        notes += self._portfolios.configure(spec)
+        self._catalog.configure(spec)
+        self._models = {
+            name: self._configured_model(name, model, notes) for name, model in spec.models.items()
+        }
+
+        renames = self._catalog.renames
+        needed = self.needed_symbols()
+        if spec.listed is not None and spec.listed != old.listed:
+            dropped = self._keep_only(needed | spec.listed | renames.linked_to(spec.listed))
+            if dropped:
+                notes.append(f"{dropped} symbol(s) are no longer listed; their windows are dropped")
+        self.admit(needed | renames.linked_to([*self.symbols, *(spec.listed or ())]))
+
+        new_aliases = [r for r in renames if r.is_alias and old.aliases.get(r.old) != r.new]
+        for name, model in self._models.items():
+            # A model that is back at its last benchmark may have missed any rename.
+            before = old.models.get(name, model.spec)
+            self._rename(
+                model, new_aliases if before.benchmark == model.spec.benchmark else renames
+            )
+        return notes
+
+    def configure_actions(self, actions: Iterable[Action]) -> None:
+        """Apply what has changed in the configuration's actions since the last call.
+
+        An unchanged entry is not applied again, so that it does not undo a live correction.
+        """
+        before = self._configured_actions
+        self._configured_actions = {action.key: action for action in actions}
+        for key in sorted(before.keys() - self._configured_actions.keys()):
+            if withdrawn := self._catalog.actions.get(key):
+                self._catalog.withdraw(key)
+                self._follow_action(withdrawn)
+        for key, action in self._configured_actions.items():
+            if action != before.get(key):
+                self._declare(action)
+
+    def admit(self, symbols: Iterable[str]) -> None:
+        """Give these symbols columns, whatever the limits."""
+        known = len(self.symbols)
+        self._catalog.admit(symbols)
+        self._make_room(known)
+
+    def add_symbols(self, symbols: Sequence[str]) -> Ints:
+        """Each symbol's column, adding new symbols. A refused one gets a key of `REFUSALS`."""
+        known = len(self.symbols)
+        columns = self._catalog.locate_or_add(symbols)
+        self._make_room(known)
+        return columns
+
+    def reserve(self, count: int) -> None:
+        """Make the arrays wide enough for so many symbols now, while that is cheap."""
+        if count > self._catalog.width:
+            known = len(self.symbols)
+            self._rearrange(slice(known), known, count)
+
+    def load(self, model: str, streams: Sequence[PriceStream], now: int) -> HistoryLoad:
+        """Read history into a model that stores its prices. Call `add_symbols` on it first."""
+        own = self._models[model]
+        files = FileBars(streams, own.tape, self._locate, now)
+        return HistoryLoad(own, self._portfolios, files, self._locate, self._horizon, self._output)
+
+    def expect_adjusted(self, spans: Mapping[str, AdjustedSpan]) -> None:
+        """Say which of the ticks that are to come are adjusted, as in a recording of such files."""
+        for model in self._models.values():
+            scales = dict(model.tape.scales)
+            for symbol, span in spans.items():
+                name = self._catalog.renames.follow(symbol, span.end, lambda _: True)
+                # The last price may be a day's close, which counts as at the bell.
+                [end], _ = model.spec.grid.place_closes_last(np.array([span.end]))
+                scale = Scale.of_adjusted(span.start, int(end), span.ends_at_raw_price)
+                scales[name] = scales.get(name, Scale()).combined_with(scale)
+            model.tape.set_scales(scales)
+
+    def apply_in_batches(self, ticks: Ticks, beta_rows: bool = True) -> None:
+        """Like `apply`, but much faster for many bars, and equal to it within 1e-9.
+
+        The specification must have no `forget_after`, which a batch does not apply. Without
+        `beta_rows`, the output may lack the snapshots of symbols.
+        """
+        self._add_ticks(ticks, Batching(beta_rows))
+
+    def close(self, model: str, limit: int = FOREVER) -> None:
+        """Close the bars that hold ticks, up to `limit`, without waiting for the benchmark."""
+        own = self._models[model]
+        stepper = self._stepper(own)
+        stepper.advance(own.tape.close_filled(limit))
+        self._free_unused_columns([stepper])
+
+    def restate(self) -> None:
+        """Rebuild the symbols whose past has changed, without evaluating any portfolio."""
+        for model in self._models.values():
+            self._stepper(model).restate()
+
+    def evaluate_changed(self) -> None:
+        """Evaluate the portfolios whose book or settings are newer than their report."""
+        self._evaluate(self._portfolios.outdated())
+
+    def snapshot_new_bars(self) -> None:
+        """Give each portfolio the row of its model's last bar, if files have closed that bar."""
+        self._output.reports += self._portfolios.snapshot_bars_from_files(self._markets())
+
+    def watch(self, model: str, observer: Observer) -> None:
+        """Have `apply` call a function whenever some of a model's symbols have an observation."""
+        self._models[model].observer = observer
+
+    def adopt_announced(
+        self, announced: Mapping[str, Announced], earlier_alerts: Sequence[Alert]
+    ) -> None:
+        """Put what an earlier release committed in place of what its journal has just given."""
+        self._portfolios.adopt_announced(announced, earlier_alerts)
+
+    def _stepper(self, model: Model) -> Stepper:
+        return Stepper(model, self._portfolios, self._output)
+
+    def _markets(self) -> dict[str, PresentMarket]:
+        return {name: model.market() for name, model in self._models.items()}
+
+    def _market_with(self, model: str, symbols: set[str]) -> PresentMarket:
+        """A model's market with a column for each of these symbols."""
+        if symbols <= self._catalog.universe.columns.keys():
+            return self._models[model].market()
+        # Adding a column changes the engine, so that is done to a copy.
+        facts = replace(
+            self.facts(), models={model: self._models[model].facts()}, books=BookFacts()
+        )
+        engine = Engine(deepcopy(facts))
+        engine.admit(symbols)
+        return engine._models[model].market()
+
+    def _evaluate(self, portfolios: list[str], not_before: int = NEVER) -> None:
+        if portfolios:
+            evaluations = self._portfolios.evaluate_now(portfolios, self._markets(), not_before)
+            self._output.alerts += evaluations.alerts
+
+    def _locate(self, ticks: Ticks) -> Ints:
+        return self._catalog.route(self.add_symbols(ticks.symbols), ticks.times)
+
+    def _add_ticks(self, ticks: Ticks, batching: Batching | None = None) -> None:
+        output = self._output
+        ticks = as_corrected(ticks, self._trade_corrections)
+        columns = self.add_symbols(ticks.symbols)
+        taken = columns >= 0
+        if not taken.all():
+            for code, reason in REFUSALS.items():
+                refused = np.flatnonzero(columns == code)
+                if len(refused):
+                    output.refuse(reason, repr(ticks.symbols[refused[0]][:80]), len(refused))
+            columns = columns[taken]
+            ticks = ticks.select(taken)
+        columns = self._catalog.route(columns, ticks.times)
+        if ticks.kinds is not None:
+            taken = self._price_kinds.admit(columns, ticks.times, ticks.kinds)
+            if not taken.all():
+                output.outranked += int(np.count_nonzero(~taken))
+                columns = columns[taken]
+                ticks = ticks.select(taken)
+        output.ticks += len(columns)
+        steppers = [self._stepper(model) for model in self._models.values()]
+        for stepper in steppers:
+            stepper.add(ticks, columns, self._horizon, batching)
+        self._free_unused_columns(steppers)
+
+    def _move_horizon(self, horizon: int) -> None:
+        self._horizon = horizon
+        steppers = []
+        for model in self._models.values():
+            stepper = self._stepper(model)
+            stepper.advance(model.tape.close_due(horizon))
+            steppers.append(stepper)
+        self._free_unused_columns(steppers)
+
+    def _correct_trade(self, correction: TradeCorrection) -> None:
+        recent = self._trade_corrections
+        if recent.get(correction.trade_id) == correction:
+            return
+        recent.pop(correction.trade_id, None)
+        recent[correction.trade_id] = correction
+        if len(recent) > RECENT_CORRECTIONS:
+            del recent[next(iter(recent))]
+        column = self._catalog.column(correction.symbol)
+        if column is not None:
+            for model in self._models.values():
+                self._output.anomalies += model.tape.correct_trade(column, correction)
+
+    def _add_positions(self, positions: Positions) -> None:
+        held = positions.book.holdings
+        new_symbols = sum(self._catalog.column(symbol) is None for symbol in held)
+        room = max(2 * self.spec.max_symbols, Spec.max_symbols) - len(self.symbols)
+        refusal = self._portfolios.refusal(positions, has_room=new_symbols <= max(room, 0))
+        if refusal:
+            self._output.refuse(*refusal)
+            return
+        model = self._models[self.spec.portfolios[positions.portfolio].model]
+        change = self._portfolios.take(positions, model.tape.clocks.clock)
+        self.admit(change.symbols)
+        # Configured books wait until the whole configuration is loaded.
+        if not positions.configured:
+            self._evaluate(change.portfolios)
+
+    def _add_action(self, action: Action) -> None:
+        actions = self._catalog.actions
+        if action.key not in actions and len(actions) >= MAX_ACTIONS:
+            self._output.refuse("bad_action", f"there are {MAX_ACTIONS:,} actions already")
+        else:
+            self._declare(action)
+
+    def _declare(self, action: Action) -> None:
+        is_benchmark = any(model.benchmark == action.symbol for model in self.spec.models.values())
+        if action.rename and is_benchmark:
+            problem = f"{action.symbol} is a benchmark: make it an alias of {action.rename}"
+            self._output.refuse("bad_action", problem)
+        elif self._catalog.actions.get(action.key) != action:
+            self._catalog.declare(action)
+            self._follow_action(action)
+
+    def _follow_action(self, action: Action) -> None:
+        """An action was declared, changed or withdrawn."""
+        renames = self._catalog.renames
+        if action.rename:
+            self.admit(renames.linked_to(self.symbols))
+            self.admit(self.needed_symbols())
+            own = [r for r in renames if r.old == action.symbol and r.new == action.rename]
+            for model in self._models.values():
+                self._rename(model, own)
+            return
+        symbol = renames.follow_date(action.symbol, action.ex_date)
+        column = self._catalog.column(symbol)
+        if column is not None:
+            for model in self._models.values():
+                self._output.anomalies += model.note_changed_action(symbol, column, action)
+
+    def _rename(self, model: Model, renames: Iterable[Rename]) -> None:
+        for rename in renames:
+            if self._catalog.column(rename.old) is not None:
+                model.rename(rename)
+
+    def _configured_model(self, name: str, spec: ModelSpec, notes: list[str]) -> Model:
+        """The model under its new specification. What that costs is added to `notes`."""
+        model = self._models.get(name)
+        if model is None:
+            return Model.blank(name, spec, self._catalog)
+        if causes := model.spec.grid.differences(spec.grid):
+            notes.append(
+                f"model {name} has another {' and '.join(causes)}; its windows start again"
+            )
+            return Model.blank(name, spec, self._catalog)
+        notes += model.configure(spec)
+        return model
+
+    def _make_room(self, known: int) -> None:
+        """Widen the arrays if need be, for the symbols that were added after the first `known`."""
+        count = len(self.symbols)
+        if count > self._catalog.width:
+            self._rearrange(slice(known), known, _with_room(count))
+        if count > known:
+            for model in self._models.values():
+                model.add_symbols(np.arange(known, count))
+
+    def _free_unused_columns(self, steppers: list[Stepper]) -> None:
+        """Once dead symbols may have been forgotten, drop those of which no model has a price."""
+        if not any(stepper.has_looked_for_dead_symbols for stepper in steppers):
+            return
+        wanted = self.needed_symbols()
+        for model in self._models.values():
+            wanted.update(self._catalog.universe.names_of(model.tape.has_any_price()))
+        # Ticks under a listed symbol's other names are accepted only because those have columns.
+        renames = self._catalog.renames
+        wanted |= renames.linked_to(self.spec.listed or ())
+        self._keep_only(wanted | renames.linked_to(wanted))
+
+    def _keep_only(self, wanted: set[str]) -> int:
+        """Drop every other symbol, and return how many that were."""
+        kept = [column for column, name in enumerate(self.symbols) if name in wanted]
+        dropped = len(self.symbols) - len(kept)
+        if dropped:
+            self._catalog.keep_only(kept)
+            self._rearrange(np.array(kept, dtype=np.int64), len(kept), _with_room(len(kept)))
+        return dropped
+
+    def _rearrange(self, kept: Selection, count: int, width: int) -> None:
+        """Move `count` kept columns to the front of arrays of a new width."""
+        self._catalog.set_width(width)
+        self._price_kinds = self._price_kinds.moved_into(PreferredKinds.blank(width), kept, count)
+        for model in self._models.values():
+            model.rearrange(kept, count, width)
+
+
+def _with_room(count: int) -> int:
+    return count + count // 16 + 1

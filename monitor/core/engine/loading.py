@@ -1,0 +1,80 @@
+"""Loading history files into one model. No portfolio is evaluated, so nothing alerts."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+from monitor.core.base.events import Ticks
+from monitor.core.base.units import Ints
+from monitor.core.books.portfolios import Portfolios
+from monitor.core.engine.output import Output
+from monitor.core.engine.stepping import Stepper
+from monitor.core.model.model import Model
+from monitor.core.model.output import ModelOutput
+from monitor.core.model.past_results import PastBetas, PastResults
+from monitor.core.tape.file_bars import FileBars
+from monitor.core.tape.file_merge import FileMerge, Tally
+
+
+@dataclass(frozen=True)
+class AdjustedSpan:
+    """Between these times, one symbol's ticks are adjusted for its splits and dividends."""
+
+    start: int  # The time of the first, or NEVER if the symbol has no raw price before it.
+    end: int
+    ends_at_raw_price: bool  # Otherwise, the return to a later raw price is left out.
+
+
+class HistoryLoad:
+    """`Engine.load` makes it. Nothing else may touch the engine until `run` has ended."""
+
+    def __init__(
+        self,
+        model: Model,
+        portfolios: Portfolios,
+        files: FileBars,
+        locate: Callable[[Ticks], Ints],
+        horizon: int,
+        news: Output,
+    ) -> None:
+        self._model = model
+        self._portfolios = portfolios
+        self._merge = FileMerge(model.tape, files, model.window_use)
+        self._locate = locate
+        self._horizon = horizon
+        self._news = news
+        self.progress = 0.0  # The share of the rebuilding that is done.
+
+    @property
+    def tally(self) -> Tally:
+        return self._merge.tally
+
+    def run(self) -> Iterator[Output]:
+        """Yields the rows of past bars as they come, to be stored ahead of the new state."""
+        self._merge.run()
+        self._news.anomalies += self._merge.anomalies
+        if self._model.is_outdated:
+            yield from self._rebuild()
+        # Prices for bars that cannot close yet are treated as the feed's would be.
+        stepper = Stepper(self._model, self._portfolios, self._news, evaluates=False)
+        for each in self._merge.open_ticks:
+            ticks = replace(each.ticks, received=None)
+            stepper.add(ticks, self._locate(ticks), self._horizon, known_at=each.known_at)
+
+    def _rebuild(self) -> Iterator[Output]:
+        model = self._model
+        setup = model.tape.setup
+        betas = PastBetas(setup, self._portfolios.estimators_of(model.name))
+        past = PastResults(setup, self._merge, betas, self._news)
+        bar_count = self._merge.bars_to_run
+        for _ in model.follow_files(self._merge, past, self._news):
+            self.progress += 1 / (bar_count + 1)
+            if past.has_many_rows:
+                yield _as_output(past.take_rows())
+        self._portfolios.mark_outdated(model.name)
+        rest = _as_output(past.take_rows())
+        rest.backfilled = self._portfolios.at_todays_weights(model.market(), betas)
+        yield rest
+
+
+def _as_output(rows: ModelOutput) -> Output:
+    return Output(betas=rows.betas, anomalies=rows.anomalies)

@@ -1,0 +1,25 @@
+"""What the engine's events have caused."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from monitor.core.books.reports import Alert, BackfilledReport, Report
+from monitor.core.model.output import ModelOutput
+
+
+@dataclass
+class Output(ModelOutput):
+    """What has happened since the output was last collected. It shares nothing with live state."""
+
+    reports: list[Report] = field(default_factory=list)
+    alerts: list[Alert] = field(default_factory=list)
+    backfilled: list[BackfilledReport] = field(default_factory=list)
+    ticks: int = 0
+    outranked: int = 0  # Bars and quotes that were left out, as the symbol has better prices.
+    late: Counter[str] = field(default_factory=Counter)  # Ticks for closed bars, by model.
+    refused: Counter[str] = field(default_factory=Counter)  # What was not taken, by reason.
+    examples: dict[str, str] = field(default_factory=dict)  # One example for each of those reasons.
+
+    def refuse(self, reason: str, example: str, count: int = 1) -> None:
+        self.refused[reason] += count
+        self.examples[reason] = example

@@ -1,0 +1,119 @@
+"""What code outside the core may read of the engine."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+from zlib import crc32
+
+from monitor.core.base.specs import ModelSpec
+from monitor.core.base.units import Floats
+from monitor.core.books.reports import Alert, HoldingRows, Report
+from monitor.core.estimators.table import Betas
+from monitor.core.estimators.window import Window
+from monitor.core.model.model import Model
+from monitor.core.model.problems import PriceProblems, missing_benchmark
+from monitor.core.tape.clocks import Clocks
+
+
+@dataclass(frozen=True)
+class View:
+    """The latest betas, portfolio reports and alerts, as the API and the metrics show them.
+
+    It shares nothing with live state, so it stays true of the moment at which it was made.
+    """
+
+    betas: tuple[Betas, ...] = ()
+    portfolios: tuple[Report, ...] = ()
+    alerts: tuple[Alert, ...] = ()
+    price_problems: tuple[PriceProblems, ...] = ()
+    holdings: dict[str, HoldingRows] = field(default_factory=dict)  # By portfolio.
+
+    def holding_records(self, portfolio: str) -> list[dict[str, Any]] | None:
+        """A portfolio's holdings, or None if there is no such portfolio."""
+        report = next((each for each in self.portfolios if each.name == portfolio), None)
+        if report is None:
+            return None
+        rows = self.holdings.get(portfolio)
+        return rows.records(report) if rows else []
+
+    def beta_records(self) -> list[dict[str, Any]]:
+        return [record for betas in self.betas for record in betas.records()]
+
+
+class ModelView:
+    """One model as it stands whenever it is read. Nothing here can change it."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._tape = model.tape
+
+    @property
+    def name(self) -> str:
+        return self._model.name
+
+    @property
+    def spec(self) -> ModelSpec:
+        return self._model.spec
+
+    @property
+    def clocks(self) -> Clocks:
+        """A copy of its clocks."""
+        return replace(self._tape.clocks)
+
+    @property
+    def symbols(self) -> list[str]:
+        """The symbol of each column."""
+        return self._tape.setup.universe.names
+
+    @property
+    def window(self) -> Window:
+        """Its rolling window, which is only for reading."""
+        return self._model.window
+
+    @property
+    def open_slice_ends(self) -> list[int]:
+        return list(self._tape.open_bars.slices)
+
+    @property
+    def stored_bar_ends(self) -> list[int]:
+        """Oldest first."""
+        stored = self._tape.stored
+        return [bar.end for bar in stored.bars] if stored else []
+
+    @property
+    def missed_actions(self) -> int:
+        """How often an action has changed that is older than the stored bars."""
+        stored = self._tape.stored
+        return stored.missed_actions if stored else 0
+
+    @property
+    def held_symbols(self) -> list[str]:
+        """The symbols whose last price waits for the next bar to judge it."""
+        return self._tape.setup.universe.names_of(self._tape.prices.guard.held.known)
+
+    def results(self) -> Betas:
+        """Every beta and statistic, with a value for each column."""
+        return self._model.results()
+
+    def returns(self, symbol: str) -> Floats | None:
+        """The benchmark's and a symbol's returns in its window, or None for an unknown symbol."""
+        column = self._tape.setup.universe.columns.get(symbol)
+        if column is None:
+            return None
+        returns, _ = self._model.window.history(column)
+        return returns
+
+    def last_filled_end(self, limit: int) -> int:
+        """The end of the last open slice or bar that holds ticks and ends by `limit`, or NEVER."""
+        return self._tape.open_bars.last_end(limit)
+
+    def checksum_of_open_slices(self, limit: int) -> int:
+        """A number that changes whenever a tick goes into a slice that ends by `limit`."""
+        checksum = 0
+        for end, bar in self._tape.open_bars.slices.items():
+            if end <= limit:
+                checksum = crc32(bar.prices.time.data, checksum)
+        return checksum
+
+    def missing_benchmark(self) -> str:
+        """Why the benchmark has no price yet."""
+        return missing_benchmark(self._tape)

@@ -1,1 +1,0 @@
-"""The past: stored bar prices, corrections to them, and betas that are rebuilt from them."""

@@ -1,0 +1,103 @@
+"""Changes to closed bars that come from the live feed. Each only marks symbols as outdated."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from monitor.core.base.columns import Prices
+from monitor.core.base.events import Action, TradeCorrection
+from monitor.core.base.renames import Rename
+from monitor.core.base.specs import ModelSpec
+from monitor.core.base.units import DAY, Bools, rfc3339
+from monitor.core.tape.anomalies import Anomaly
+from monitor.core.tape.bars import PlacedTicks
+from monitor.core.tape.stored import MILLISECOND, StoredBars, WindowUse
+
+
+def amend_bars(stored: StoredBars, late: PlacedTicks, are_closes: Bools, names: list[str]) -> int:
+    """Put late ticks into their stored bars, and return how many prices that changed.
+
+    A price from a file stays. Otherwise the latest tick wins, and a close also replaces one with
+    the same timestamp, because that is how a corrected close comes.
+    """
+    changes = 0
+    for end in np.unique(late.ends).tolist():
+        rows = late.ends == end
+        bar = stored.bar_ending_at(end)
+        old = bar.prices()
+        new = Prices.blank(stored.width)
+        new.add(late.columns[rows], late.times[rows], late.prices[rows])
+        is_close = np.zeros(stored.width, dtype=bool)
+        is_close[late.columns[rows & are_closes]] = True
+        wins = new.known & ~bar.stored.from_file
+        # Stored times are rounded down to the millisecond.
+        wins &= new.time >= old.time + np.where(is_close, 0, MILLISECOND)
+        bar.put(new, wins)
+        cause = f"a late price for the bar ending {rfc3339(end)}"
+        for column in np.flatnonzero(wins & (new.price != old.price)).tolist():
+            stored.mark_outdated(names[column], cause)
+            changes += 1
+    return changes
+
+
+def correct_stored_trade(
+    stored: StoredBars, column: int, correction: TradeCorrection
+) -> Iterator[tuple[int, float]]:
+    """Cancel or change a trade in the recently closed bars. Yields its time and old price."""
+    for bar in reversed(stored.bars):
+        if bar.end < correction.time - DAY:
+            return
+        if not bar.trades:
+            continue
+        original = bar.trades.correct(column, correction)
+        if not original:
+            continue
+        time, _ = original
+        if time >= bar.time_of(column):  # That trade gave the bar its price.
+            last_trades = Prices(bar.trades.time[0], bar.trades.price[0])
+            is_own = np.arange(stored.width) == column
+            bar.put(last_trades, is_own & ~bar.stored.from_file)
+            cause = f"a corrected trade of {correction.symbol} at {rfc3339(time)}"
+            stored.mark_outdated(correction.symbol, cause)
+        yield original
+
+
+def move_stored_prices(stored: StoredBars, old: int, new: int, rename: Rename) -> None:
+    """Give a symbol's new name the stored prices of its old name."""
+    for bar in stored.bars:
+        if bar.end <= rename.until and not np.isnan(bar.stored.price[old]):
+            bar.stored.assign(np.array([new]), bar.stored, np.array([old]))
+            bar.stored.price[old] = np.nan
+    stored.mark_outdated(rename.old)
+    stored.mark_outdated(rename.new, f"its other name, {rename.old}")
+
+
+def note_changed_action(
+    stored: StoredBars,
+    model: str,
+    spec: ModelSpec,
+    symbol: str,
+    column: int,
+    action: Action,
+    use: WindowUse,
+) -> list[Anomaly]:
+    """An action was declared, changed or withdrawn. It matters here if its date is past."""
+    grid = spec.grid
+    time = int(grid.day_starts([action.ex_date])[0])
+    if time >= stored.last_end:
+        return []
+    cause = f"the action of {action.symbol} on {action.ex_date}"
+    stored.mark_outdated(symbol, cause)
+
+    base = stored.base
+    is_in_base = base.pairs.first_paired_time[column] < time <= base.guard.accepted.time[column]
+    if symbol == spec.benchmark:
+        is_in_base = time <= base.guard.accepted.time[column]
+    if not is_in_base or grid.skips_nights:
+        return []
+    stored.missed_actions += 1
+    if use.from_stored_bars[column] >= use.observations[column]:  # It has left the window.
+        return []
+    price = float(base.guard.accepted.price[column])
+    detail = "has an action older than the stored prices,"
+    return [Anomaly("old_action", model, action.symbol, time, detail, price=price)]

@@ -1,0 +1,30 @@
+"""From format 2, which stored the engine's objects, to format 3, which stores its facts."""
+
+from monitor.store.upgrades.format_3.books import upgrade_books
+from monitor.store.upgrades.format_3.models import upgrade_model
+from monitor.store.upgrades.plain import Stored, at, rename
+
+
+def upgrade_checkpoint(engine: Stored) -> None:
+    for method in at(engine, "spec.models.*.method"):
+        del method["format_1_rules"]
+    engine["books"] = upgrade_books(engine.pop("portfolios"), engine.pop("recent_alerts"))
+    engine["models"] = {name: upgrade_model(model) for name, model in engine["models"].items()}
+    rename(
+        engine,
+        "",
+        spec="settings",
+        symbol_names="symbols",
+        sources="price_kinds",
+        corrections="trade_corrections",
+    )
+
+
+def upgrade_event(kind: str, event: Stored) -> str:
+    if kind == "Ticks":
+        rename(event, "", sources="kinds")
+    return kind
+
+
+def upgrade_state(state: Stored) -> None:
+    """The daemon's state is stored as it was."""

@@ -1,0 +1,73 @@
+"""A model's state is split between its tape and its fit."""
+
+from monitor.store.upgrades.format_3.estimators import upgrade_estimators
+from monitor.store.upgrades.plain import Stored
+
+_BARS_CLOCKS = ("clock", "session_clock", "closed_until")
+_MODEL_CLOCKS = (
+    "last_step_time",
+    "last_tick_step_time",
+    "last_bar_end",
+    "last_trade_wall_time",
+    "stale_at_clock",
+    "resumed_at",
+    "trades_on_weekends",
+)
+_PRICE_STATE = ("guard", "repeats", "pairs", "marks", "unconfirmed", "split_suspects")
+
+
+def upgrade_model(model: Stored) -> Stored:
+    symbols = model["symbols"]
+    bars = model["bars"]
+    history = model["history"]
+    tape = {
+        "clocks": _only(bars, _BARS_CLOCKS) | _only(model, _MODEL_CLOCKS),
+        "open_slices": bars["slices"],
+        "partial_bar": bars["partial_bar"],
+        "prices": _only(symbols, _PRICE_STATE),
+        "late": symbols["late"],
+        "sessions": {"has_traded": symbols["trades_in_session"]},
+        "scales": {},
+        "stored": None,
+    }
+    upgraded = {
+        "tape": tape,
+        "fit": _fit(symbols),
+        "base_fit": None,
+        "previous": None,
+        "last_snapshot_time": model["last_snapshot_time"],
+    }
+    if history:
+        tape["scales"] = history["scales"]
+        tape["stored"] = _stored_bars(history, model["spec"]["method"]["window"])
+        upgraded["base_fit"] = _fit(history["base"])
+        if history["previous"]:
+            upgraded["previous"] = _previous_benchmark(history["previous"])
+    return upgraded
+
+
+def _stored_bars(history: Stored, window: int) -> Stored:
+    return _only(history, ("base_end", "bars", "outdated", "ahead_of_feed")) | {
+        "base": _only(history["base"], _PRICE_STATE),
+        "longest_window": window,
+        "missed_actions": 0,
+    }
+
+
+def _previous_benchmark(previous: Stored) -> Stored:
+    return {
+        "symbol": previous["symbol"],
+        "prices": _only(previous["symbols"], _PRICE_STATE),
+        "fit": _fit(previous["symbols"]),
+        "base_prices": _only(previous["base"], _PRICE_STATE),
+        "base_fit": _fit(previous["base"]),
+    }
+
+
+def _fit(symbols: Stored) -> Stored:
+    upgrade_estimators(symbols["estimator"])
+    return {"estimators": symbols["estimator"], "as_of": symbols["as_of"]}
+
+
+def _only(stored: Stored, names: tuple[str, ...]) -> Stored:
+    return {name: stored[name] for name in names}

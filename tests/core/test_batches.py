@@ -1,0 +1,300 @@
+"""Batches give what single steps give: the same rows, alerts, anomalies and state."""
+
+from collections import Counter
+from contextlib import contextmanager
+from dataclasses import fields, is_dataclass, replace
+from datetime import timedelta
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from monitor.core.base.events import Action, Book, Positions, Restate, Ticks
+from monitor.core.base.grid import EVERY_TIMESTAMP, Grid
+from monitor.core.base.specs import Asset, Band, Future, Method, ModelSpec, PortfolioSpec, Spec
+from monitor.core.base.terms import Terms
+from monitor.core.base.units import DAY, FOREVER, HOUR, MINUTE, SECOND, to_datetime
+from monitor.core.engine import Engine
+from monitor.core.engine.output import Output
+from monitor.core.estimators.suite import ESTIMATORS
+from monitor.core.model import rebuild
+from monitor.core.model.feeding import Batch
+from monitor.core.tape.file_bars import PriceStream
+from monitor.core.tape.quiet import QuietRun
+from tests.core.harness import at, grid
+
+SEEDS = st.integers(0, 2**32)
+BETAS = {"SPY": 1, "A": 1.5, "B": 0.6, "THIN": 1, "LATE": 2, "STUCK": 1, "FLAT": 0, "EURUSD": -0.2}
+PUT = "A270319P00100000"
+ROUNDS = 260
+START = at("2025-03-06T19:00")  # This is a Thursday, two hours before New York closes.
+
+# Each scene has a grid, and the time between two rounds of ticks.
+SCENES = {
+    "minutes": (lambda: grid("1m", "XNYS"), MINUTE),
+    "minutes around the clock": (lambda: grid("1m"), 40 * SECOND),
+    "five minutes": (lambda: grid("5m", "XNYS"), 2 * MINUTE),
+    "hours through a weekend": (lambda: grid("1h"), 40 * MINUTE),
+    "every timestamp": (lambda: Grid(EVERY_TIMESTAMP), SECOND),
+    "days from trades": (lambda: grid("1d", "XNYS"), 4 * HOUR),
+    "daily closes": (lambda: grid("1d"), DAY),
+}
+NOT_COMPARED = (
+    "spec",
+    "settings",
+    *("rebuild_at", "squares_added"),  # These only decide when a window is rebuilt.
+    *(
+        "window.moments",
+        "window.lagged",
+    ),  # An empty sample's sums are rounding. Betas show the rest.
+    "baseline.books",  # They count only once a book has changed, and no file changes one.
+)
+scenes = pytest.mark.parametrize("scene", SCENES)
+
+
+def tick_times(scene):
+    bars, pace = SCENES[scene][0](), SCENES[scene][1]
+    times = (START // pace + np.arange(20 * ROUNDS)) * pace
+    return times[bars.place(times)[1] > 0][:ROUNDS]
+
+
+def bar_count(scene, ticks):
+    return len(set(SCENES[scene][0]().place(ticks.times)[1].tolist()))
+
+
+def market(scene, rng):
+    """Ticks with gaps, bad prints, real spikes, splits and a frozen spell, and some actions."""
+    times, pace = tick_times(scene), SCENES[scene][1]
+    size, shape = 0.01 if pace > HOUR else 0.001, (len(times), len(BETAS))
+    returns = rng.normal(0, size, (len(times), 1)) * list(BETAS.values())
+    returns[:, 1:] += rng.standard_t(3, shape)[:, 1:] * size / 2
+    rare = rng.choice([0, 0.002, 0.01])
+    returns += (rng.random(shape) < rare) * rng.choice([0.02, -0.02, 0.2, -0.69], shape)
+    prices = 100 * np.exp(returns.cumsum(axis=0))
+    prices *= np.where(rng.random(shape) < rare, rng.choice([1.03, 0.97, 3], shape), 1)
+    column = {symbol: index for index, symbol in enumerate(BETAS)}
+    prices[:, column["FLAT"]] = 1
+    stuck, start = column[rng.choice(["STUCK", "STUCK", "SPY"])], rng.integers(40, 120)
+    prices[start : start + 90, stuck] = prices[start, stuck]
+
+    present = rng.random(shape) < [rng.choice([1, 0.9]), 1, 0.9, 0.3, 1, 1, 1, 0.8]
+    present[: rng.integers(len(times)), column["LATE"]] = False
+    silence = rng.integers(len(times))
+    present[silence : silence + 15, column[rng.choice(["SPY", "A"])]] = False
+    rows, columns = np.nonzero(present)
+    stamps = times[rows] + (rng.integers(SECOND, size=len(rows)) if SECOND < pace < DAY else 0)
+    order = np.argsort(stamps, kind="stable")
+    ticks = Ticks(
+        np.array(list(BETAS))[columns][order].tolist(), stamps[order], prices[present][order]
+    )
+    days = [to_datetime(int(time)).date() for time in rng.choice(times, 4)]
+    actions = [
+        Action("SPY", days[0], dividend=0.5),
+        Action("A", days[1], split=rng.choice([1, 2])),
+        Action("THIN", days[2], dividend=1),
+        Action("B", days[3] + timedelta(days=1), split=0.5),
+        Action("STUCK", days[0] - timedelta(days=int(rng.choice([0, 500]))), rename="RENAMED"),
+    ]
+    return ticks, [each for each in actions if rng.random() < 0.5]
+
+
+def books(rng, times):
+    """A book's date may be before the ticks, at their start, among them, or unstated."""
+    dates = None, int(times[0]) - 9 * DAY, int(times[0]), int(rng.choice(times))
+    stated = {"A": Terms(value=rng.choice([1e4, 4e4])), "B": Terms(currency="EUR")}
+    return {
+        "plain": Book({"A": 100, "B": 50, "STUCK": 30}, cash=1000),
+        "thin": Book(
+            {"A": 0.5, "THIN": 0.3, "LATE": 0.05, "FLAT": 0.1, "BOND": 0.1}, weighted=True
+        ),
+        "foreign": Book({"A": 100, "B": -40, "SPY": 20}, cash=5000, terms=stated),
+        "hedged": Book({"A": 300, "ES": -1, PUT: 1}, cash=9000),
+        "dated": Book(
+            {"A": 300, "B": -1, PUT: 1},
+            as_of=dates[rng.integers(len(dates))],
+            terms={"B": Terms("future", 20), PUT: Terms(value=1500)},
+        ),
+    }
+
+
+def specification(scene, rng):
+    method = Method(int(rng.choice([2, 7, 40, 400])), 2, float(rng.choice([1, 20, 200])))
+    model = ModelSpec(
+        "SPY",
+        SCENES[scene][0](),
+        replace(method, min_observations=min(method.window, 12)),
+        lateness=int(rng.choice([1, 2 * SECOND])),
+        max_jump=rng.choice([0.3, 0.3, 0]),
+        keep_every_price=rng.random() < 0.25,
+        stores_prices=rng.random() < 0.5,
+        stale_after=8 * SCENES[scene][1],
+    )
+    portfolios = {
+        name: PortfolioSpec(
+            "m",
+            Band(rng.uniform(0.7, 1.3), 0.1, 0.08, 2 * SCENES[scene][1], rng.choice([None, 0.7])),
+            estimator=str(rng.choice(ESTIMATORS)),
+            min_coverage=rng.choice([0.5, 0.9]),
+            currency="USD",
+            future=Future(50, 5000),
+        )
+        for name in rng.choice(list(books(rng, [START])), rng.integers(4), replace=False).tolist()
+    }
+    assets = {
+        "BOND": Asset(beta=0.1, price=100),
+        "LATE": Asset(prior=1.5, debt_to_equity=1, tax_rate=0.2),
+        "ES": Asset(price=100, terms=Terms("future", 50, underlying="SPY")),
+    }
+    every = rng.choice([0, 0, 5 * SCENES[scene][1], None])
+    return Spec({"m": model}, portfolios, assets, 0.03, 0.08, snapshot_every=every)
+
+
+def prepared(scene, seed):
+    rng, engine = np.random.default_rng(seed), Engine()
+    ticks, actions = market(scene, rng)
+    engine.configure(specification(scene, rng))
+    engine.admit(BETAS)
+    positions = (Positions(*each, configured=True) for each in books(rng, ticks.times).items())
+    for event in (*actions, *positions):
+        engine.apply(event)
+    return engine, ticks, rng
+
+
+def assert_same(found, wanted, place):
+    """Numbers agree within 1e-9, or that share of a larger one. All else is equal."""
+    assert type(found) is type(wanted), place
+    if is_dataclass(wanted):
+        for name in (field.name for field in fields(wanted)):
+            if not f"{place}.{name}".endswith(NOT_COMPARED):
+                assert_same(getattr(found, name), getattr(wanted, name), f"{place}.{name}")
+    elif isinstance(wanted, dict):
+        assert found.keys() == wanted.keys(), place
+        for key, value in wanted.items():
+            assert_same(found[key], value, f"{place}[{key}]")
+    elif isinstance(wanted, list | tuple):
+        assert len(found) == len(wanted), place
+        for index, pair in enumerate(zip(found, wanted, strict=True)):
+            assert_same(*pair, f"{place}[{index}]")
+    elif isinstance(wanted, float) or (isinstance(wanted, np.ndarray) and wanted.dtype == float):
+        assert np.allclose(found, wanted, 1e-9, 1e-9, equal_nan=True), (place, found, wanted)
+    else:
+        assert np.array_equal(found, wanted), (place, found, wanted)
+
+
+def assert_same_engines(batched, stepped):
+    for engine in (batched, stepped):
+        engine.close("m")
+        engine.apply(Restate())
+    outputs = batched.collect(), stepped.collect()
+    for output in outputs:
+        output.frozen = +output.frozen
+    assert_same(*outputs, "output")
+    assert_same(batched.view(), stepped.view(), "view")
+    # A batch may keep other stored bars than single steps would, beyond those that are needed.
+    facts = batched.facts(), stepped.facts()
+    for each in facts:
+        each.models["m"].tape.stored = None
+        each.models["m"].base_fit = None
+    assert_same(*facts, "facts")
+
+
+@contextmanager
+def steps_in_batches():
+    """Count the steps that the tape and the estimators take many at a time within the block."""
+    counts = Counter()
+    commit, start_batch = QuietRun.commit, Batch.__init__
+
+    def counted_commit(run):
+        counts["tape"] += run.length
+        return commit(run)
+
+    def counted_start(batch, fit, steps, *others):
+        counts["estimators"] += len(steps)
+        start_batch(batch, fit, steps, *others)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(QuietRun, "commit", counted_commit)
+        patch.setattr(Batch, "__init__", counted_start)
+        yield counts
+
+
+def assert_ran_in_batches(counts, steps):
+    """Nearly every step must be in a batch. Many of those are doubtful, and so are not quiet."""
+    assert counts["estimators"] >= 0.8 * steps
+    assert counts["tape"] > 0
+
+
+@scenes
+@settings(max_examples=6)
+@given(seed=SEEDS)
+def test_ticks_in_batches_give_what_single_steps_give(scene, seed):
+    (batched, ticks, rng), (stepped, *_) = prepared(scene, seed), prepared(scene, seed)
+    cuts = sorted({0, *rng.integers(len(ticks.times), size=3), len(ticks.times)})
+    parts = [ticks.select(slice(start, stop)) for start, stop in pairwise(cuts)]
+    with steps_in_batches() as counts:
+        for part in parts:
+            stepped.apply(part)
+        assert not counts
+        for part in parts:
+            batched.apply_in_batches(part)
+    assert_ran_in_batches(counts, bar_count(scene, ticks))
+    assert_same_engines(batched, stepped)
+
+
+@scenes
+@settings(max_examples=2)
+@given(seed=SEEDS)
+def test_files_load_in_batches_as_they_do_bar_by_bar(scene, seed):
+    def load():
+        engine, ticks, _ = prepared(scene, seed)
+        model = replace(engine.spec.models["m"], stores_prices=True)
+        engine.configure(replace(engine.spec, models={"m": model}))
+        stream, rows = PriceStream(lambda: [ticks], {}), Output()
+        for output in engine.load("m", [stream], FOREVER).run():
+            rows.betas += output.betas
+            rows.anomalies += output.anomalies
+            rows.backfilled += output.backfilled
+        return engine, rows
+
+    with steps_in_batches() as counts:
+        batched, batched_rows = load()
+    assert_ran_in_batches(counts, bar_count(scene, prepared(scene, seed)[1]))
+    with steps_in_batches() as counts, pytest.MonkeyPatch.context() as patch:
+        patch.setattr(rebuild, "batch_size", lambda *_: 0)
+        stepped, stepped_rows = load()
+    assert not counts
+    assert_same(batched_rows, stepped_rows, "rows")
+    assert_same(batched.facts().models, stepped.facts().models, "models")
+    assert_same_engines(batched, stepped)
+
+
+def assert_same_without_beta_rows(book, actions=()):
+    """This is how `replay` runs a daily model on trades."""
+    times, rng = tick_times("days from trades"), np.random.default_rng(0)
+    prices = 100 * np.exp(rng.normal(0, 0.005, (len(times), 3)).cumsum(axis=0))
+    ticks = Ticks(["SPY", "B", "NQ"] * len(times), times.repeat(3), prices.ravel())
+    models = {"m": ModelSpec("SPY", grid("1d", "XNYS"), Method(40, 5), stores_prices=True)}
+    assets = {"NQ": Asset(terms=Terms("future", 20))}
+    batched, stepped = Engine(), Engine()
+    for engine in batched, stepped:
+        portfolios = {"p": PortfolioSpec("m", Band(1))}
+        engine.configure(Spec(models, portfolios, assets, snapshot_every=None))
+        for event in (*actions, Positions("p", book, configured=True)):
+            engine.apply(event)
+    with steps_in_batches() as counts:
+        batched.apply_in_batches(ticks, beta_rows=False)
+    assert_ran_in_batches(counts, bar_count("days from trades", ticks))
+    stepped.apply(ticks)
+    assert stepped.view().portfolios[0].beta is not None
+    assert_same_engines(batched, stepped)
+
+
+def test_a_future_starts_from_no_price_of_a_later_step():
+    assert_same_without_beta_rows(Book({"B": 300, "NQ": -1}, as_of=START - 9 * DAY))
+
+
+def test_a_book_keeps_a_ticker_that_was_renamed_before_its_first_price():
+    rename = Action("B", to_datetime(START - 500 * DAY).date(), rename="RENAMED")
+    assert_same_without_beta_rows(Book({"B": 300}), [rename])
