@@ -28,13 +28,15 @@ class Oracle:
 
     def place(self, ticks):
         """The ticks of the regular session, with their `session`, `end` and whether `late`."""
-        clock = ticks.time.where(ticks.symbol == self.benchmark, 0).cummax()
-        ticks = ticks.assign(clock=clock, session=0)
         if self.calendar:
             schedule = _schedule(self.calendar)
             span = pd.IntervalIndex.from_arrays(schedule.open, schedule.close, closed="left")
             if self.interval in PERIODS:
-                ticks["time"] = _evenings_at_the_bell(ticks, schedule, span, self.calendar)
+                times = _evenings_at_the_bell(ticks, schedule, span, self.calendar)
+                ticks = ticks.assign(time=times)
+        clock = ticks.time.where(ticks.symbol == self.benchmark, 0).cummax()
+        ticks = ticks.assign(clock=clock, session=0)
+        if self.calendar:
             ticks = ticks.assign(span=span.get_indexer(ticks.time)).query("span >= 0")
         if self.interval not in PERIODS:
             length = pd.Timedelta(self.interval).value
