@@ -16,7 +16,7 @@ from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from monitor.common.health import DiskUse
 from monitor.core.base.errors import Failure, InputError
-from monitor.store.bulk import postgresql as bulk_postgresql
+from monitor.store import bulk_postgresql
 
 _MIGRATION_LOCK = 0x62657461  # The key of an advisory lock. These are the bytes of "beta".
 
@@ -36,7 +36,7 @@ _SQLITE_WRITER_SETUP = (
     "PRAGMA wal_autocheckpoint = 128",  # The commit that empties the -wal file waits for that.
     "PRAGMA secure_delete = OFF",
     f"PRAGMA journal_size_limit = {2**25}",  # The -wal file shrinks again after a large commit.
-    "ATTACH ':memory:' AS image",  # This is where bulk/sqlite.py puts new rows.
+    "ATTACH ':memory:' AS image",  # This is where bulk_sqlite.py puts new rows.
 )
 
 

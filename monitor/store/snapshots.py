@@ -20,9 +20,8 @@ from monitor.core.engine.output import Output
 from monitor.core.estimators.table import Betas
 from monitor.core.model.output import Restatement
 from monitor.core.tape.anomalies import Anomaly
+from monitor.store import bulk_postgresql, bulk_sqlite
 from monitor.store.bulk import Packed
-from monitor.store.bulk import postgresql as bulk_postgresql
-from monitor.store.bulk import sqlite as bulk_sqlite
 from monitor.store.schema import (
     alert_events,
     anomalies,

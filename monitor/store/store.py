@@ -23,7 +23,7 @@ from monitor.core.base.units import FOREVER
 from monitor.core.engine import Engine
 from monitor.core.engine.output import Output
 from monitor.store import codec, recovery, retention, snapshots
-from monitor.store.bulk.sqlite import attach
+from monitor.store.bulk_sqlite import attach
 from monitor.store.daemon_state import DaemonState
 from monitor.store.database import (
     bypass_wal,

@@ -16,7 +16,7 @@ from sqlalchemy.exc import DBAPIError
 from monitor.core.base.units import MINUTE, to_datetime
 from monitor.core.engine.output import Output
 from monitor.core.estimators.table import Betas
-from monitor.store.bulk import sqlite as bulk_sqlite
+from monitor.store import bulk_sqlite
 from monitor.store.database import migrate, open_database
 from monitor.store.reader import TableReader
 from monitor.store.schema import BETA_NUMBERS, beta_snapshots, metadata
