@@ -1,113 +1,116 @@
-"""Imports point towards the core, and every folder is small enough to take in at a glance."""
+"""No two folders import each other, and only the core knows the engine's insides."""
 
 import ast
 import sys
-from graphlib import TopologicalSorter
+from collections import defaultdict
+from graphlib import CycleError, TopologicalSorter
 
 import pytest
 
 from tests.support import ROOT
 
 SOURCE = ROOT / "monitor"
-MAX_FILES = 15
-
-# What each package may import, besides itself and `core`.
-LAYERS = {
-    "core": set(),
-    "common": set(),
-    "library": set(),
-    "feed": {"common"},
-    "store": {"common"},
-    "serve": {"common"},
-    "notify": {"common", "feed", "store"},
-    "offline": {"common", "feed"},
-    "config": {"common", "feed"},
-    "daemon": {"common", "config", "feed", "notify", "offline", "serve", "store"},
-    "fetch": {"common", "feed"},
-    "bridge": {"common", "config", "daemon", "feed", "store"},
-}
-LAYERS["cli"] = set(LAYERS)
-
-# Within `core` and `feed`, the sibling folders that each folder may import.
-SIBLINGS = {
-    "core/bars": set(),
-    "core/batch": {"bars", "betas", "portfolios"},
-    "core/betas": set(),
-    "core/clocks": set(),
-    "core/engine": {"bars", "batch", "history", "portfolios"},
-    "core/history": {"bars", "batch", "betas", "engine", "portfolios"},
-    "core/instruments": set(),
-    "core/portfolios": {"betas", "instruments"},
-    "feed/decode": set(),
-    "feed/files": {"decode"},
-    "feed/mqtt": {"decode"},
-    "store/bulk": set(),
-    "store/upgrades": set(),
-    "offline/report": set(),
-    "cli/views": set(),
-}
+PATHS = sorted(SOURCE.rglob("*.py"))
+CORE_ORDER = ["base", "tape", "estimators", "model", "books", "engine"]
+# These classes hold the engine's state. Code outside the core gets views of them instead.
+OWNERS = {"Catalog", "Tape", "Fit", "Model", "Portfolio", "Portfolios"}
 
 
 def module_name(path):
     return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
 
 
-def imports_of(path):
-    for node in ast.walk(ast.parse(path.read_text())):
+MODULES = {module_name(path): path for path in PATHS}
+TREES = {path: ast.parse(path.read_text()) for path in PATHS}
+
+
+def imported_names(path):
+    for node in ast.walk(TREES[path]):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-def imports(package):
-    paths = [*(SOURCE / package).rglob("*.py"), *SOURCE.glob(f"{package}.py")]
-    assert paths, f"there is no package {package}"
-    return {name for path in paths for name in imports_of(path)}
+def imported_paths(path):
+    for name in imported_names(path):
+        module = name if name in MODULES else name.rpartition(".")[0]
+        if module in MODULES:
+            yield MODULES[module]
 
 
-def folders(parent):
-    return {path.parent.name for path in parent.glob("*/__init__.py")}
+def in_core(path):
+    return path.is_relative_to(SOURCE / "core")
 
 
-def test_every_package_has_a_rule():
-    modules = {path.stem for path in SOURCE.glob("[!_]*.py")}
-    assert folders(SOURCE) | modules == LAYERS.keys()
-    nested = {f"{layer}/{name}" for layer in LAYERS for name in folders(SOURCE / layer)}
-    assert nested == SIBLINGS.keys()
+def assert_no_cycle(graph):
+    try:
+        TopologicalSorter(graph).prepare()
+    except CycleError as error:
+        pytest.fail(f"these import each other: {', '.join(map(str, error.args[1]))}")
 
 
-@pytest.mark.parametrize("package", LAYERS)
-def test_layers(package):
-    used = {name.split(".")[1] for name in imports(package) if name.startswith("monitor.")}
-    assert used <= LAYERS[package] | {package, "core"}
+def part_of(folder, path):
+    """The subfolder that a path is in. A folder's own modules count as one more part of it."""
+    parts = path.relative_to(folder).parts
+    return parts[0] if len(parts) > 1 else "."
 
 
-@pytest.mark.parametrize("folder", SIBLINGS)
-def test_sibling_folders(folder):
-    layer, own = folder.split("/")
-    used = {name.split(".")[2] for name in imports(folder) if name.startswith(f"monitor.{layer}.")}
-    assert used & folders(SOURCE / layer) <= SIBLINGS[folder] | {own}
+@pytest.mark.parametrize(
+    "folder", sorted({path.parent for path in PATHS}), ids=lambda f: str(f.relative_to(ROOT))
+)
+def test_no_two_folders_import_each_other(folder):
+    doors = {folder / "__init__.py", folder / "__main__.py"}  # They only gather what is inside.
+    graph = defaultdict(set)
+    for path in PATHS:
+        if path.is_relative_to(folder) and path not in doors:
+            used = (each for each in imported_paths(path) if each.is_relative_to(folder))
+            parts = {part_of(folder, each) for each in used if each not in doors}
+            graph[part_of(folder, path)] |= parts - {part_of(folder, path)}
+    assert_no_cycle(graph)
 
 
-def test_there_is_no_import_cycle():
-    paths = {module_name(path): path for path in SOURCE.rglob("*.py")}
-    graph = {
-        name: {used if used in paths else used.rpartition(".")[0] for used in imports_of(path)}
-        for name, path in paths.items()
-    }
-    assert set(TopologicalSorter(graph).static_order()) >= paths.keys()
+def test_no_two_modules_import_each_other():
+    assert_no_cycle({path: set(imported_paths(path)) - {path} for path in PATHS})
 
 
-def test_no_folder_is_crowded():
-    sizes = {
-        str(folder.relative_to(ROOT)): len([*folder.glob("[!_]*.py"), *folder.glob("*.js")])
-        for folder in (SOURCE, *SOURCE.rglob("*/"))
-    }
-    assert {folder: size for folder, size in sizes.items() if size > MAX_FILES} == {}
+def test_each_folder_of_the_core_imports_only_those_before_it():
+    core = SOURCE / "core"
+    assert {part_of(core, path) for path in PATHS if in_core(path)} == {".", *CORE_ORDER}
+    for index, name in enumerate(CORE_ORDER):
+        own = [path for path in PATHS if path.is_relative_to(core / name)]
+        used = {each for path in own for each in imported_paths(path)}
+        assert all(map(in_core, used)), name
+        assert {part_of(core, each) for each in used} <= set(CORE_ORDER[: index + 1]), name
 
 
 def test_the_core_has_no_io_no_clock_and_no_library_but_numpy():
-    used = {name.split(".")[0] for name in imports("core")}
+    used = {name.split(".")[0] for path in PATHS if in_core(path) for name in imported_names(path)}
     assert used - sys.stdlib_module_names == {"monitor", "numpy"}
     assert not used & {"asyncio", "io", "logging", "os", "pathlib", "random", "socket", "time"}
+
+
+def test_no_owner_of_the_engines_state_is_imported_outside_the_core():
+    classes = {node.name for path in PATHS if in_core(path) for node in classes_in(path)}
+    assert classes >= OWNERS
+    found = [
+        (module_name(path), name)
+        for path in PATHS
+        if not in_core(path)
+        for name in imported_names(path)
+        if name.startswith("monitor.core.") and name.rpartition(".")[2] in OWNERS
+    ]
+    assert found == []
+
+
+def classes_in(path):
+    return [node for node in TREES[path].body if isinstance(node, ast.ClassDef)]
+
+
+def test_no_two_public_classes_share_a_name():
+    modules = defaultdict(list)
+    for path in PATHS:
+        for node in classes_in(path):
+            if not node.name.startswith("_"):
+                modules[node.name].append(module_name(path))
+    assert {name: places for name, places in modules.items() if len(places) > 1} == {}

@@ -59,6 +59,7 @@ class HistoryWatcher:
         self._database = database
         self._clock = clock
         self._tried_key = key
+        self._tried_actions: set[tuple[str, str]] = set()  # Those that the files could not mend.
         self._listing: Listing | None = None
         self._good: dict[PricePath, _GoodFile] = {}
         self._ending_their_lines: set[PricePath] = set()  # Their writers end the last line.
@@ -117,6 +118,7 @@ class HistoryWatcher:
             log.info("history: %s", line)
         self._open_bars = {name: tally.first_open_bar for name, tally in warming.tallies.items()}
         self._tried_key = key
+        self._tried_actions = self._missed_actions()
         # After a restart, problems must be found again, and open bars must be loaded once closed.
         incomplete = self.problems or any(tally.still_open for tally in warming.tallies.values())
         self.key = "incomplete" if incomplete else key
@@ -126,12 +128,19 @@ class HistoryWatcher:
             return False
         if self._key_of(listing) != self._tried_key:
             return True
+        if not self._missed_actions() <= self._tried_actions:
+            return True
         models = self._engine.models
         return any(
             models[name].clocks.closed_until >= end
             for name, end in self._open_bars.items()
             if name in models
         )
+
+    def _missed_actions(self) -> set[tuple[str, str]]:
+        """An action that is older than the stored bars counts once the files are loaded again."""
+        models = self._engine.models.values()
+        return {(model.name, symbol) for model in models for symbol in model.missed_actions}
 
     def _key_of(self, listing: Listing) -> str:
         config = self._config()
@@ -143,9 +152,7 @@ class HistoryWatcher:
         wanted = None
         if spec.listed is not None:
             wanted = sorted(spec.listed | self._engine.needed_symbols())
-        # An action that is older than the stored bars counts only once the files are loaded again.
-        missed_actions = [model.missed_actions for model in self._engine.models.values()]
-        settings = models, wanted, missed_actions, config.history_adjusted, config.read_options
+        settings = models, wanted, config.history_adjusted, config.read_options
         return sha256(repr((listing, settings)).encode()).hexdigest()
 
     def _list(self) -> Listing:

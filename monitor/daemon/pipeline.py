@@ -40,7 +40,7 @@ _STATE_CHECK_SECONDS = 1  # The daemon's state can change without any event.
 
 
 @dataclass
-class Batch:
+class CommitBatch:
     """Everything that the next commit will cover."""
 
     events: list[bytes] = field(default_factory=list)
@@ -71,7 +71,7 @@ class Pipeline:
     def __post_init__(self) -> None:
         self.view = View()  # The results as of the last commit.
         # The engine may have been upgraded or reconfigured since it was stored.
-        self._batch = Batch(needs_checkpoint=True)
+        self._batch = CommitBatch(needs_checkpoint=True)
         self._stored_state: DaemonState | None = None
         self._has_work = asyncio.Event()
         self._batch_taken = asyncio.Event()
@@ -186,7 +186,7 @@ class Pipeline:
         # 1. Take the batch. Nothing is awaited until step 3, so the output, the view, the state
         #    and any checkpoint all describe the engine just as the batch's events left it.
         batch = self._batch
-        self._batch = Batch()
+        self._batch = CommitBatch()
         self._batch_taken.set()
         started = time.perf_counter()
         changed = batch.events or batch.needs_checkpoint
@@ -240,7 +240,7 @@ class Pipeline:
             self._batch.size += len(event.symbols)
         self._has_work.set()
 
-    def _acknowledge(self, batch: Batch) -> None:
+    def _acknowledge(self, batch: CommitBatch) -> None:
         for delivery in batch.deliveries:
             delivery.acknowledge()
         for waiter in batch.waiters:

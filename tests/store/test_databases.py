@@ -54,7 +54,7 @@ def test_a_sqlite_that_cannot_read_an_image_gets_the_same_rows(tmp_path, monkeyp
     values = {column.name: order / 7 for column in beta_snapshots.c[5:]}
     output, found = Output([Betas("m", "SPY", list(map(str, order)), order, order, values)]), []
     for is_available in (True, False):
-        monkeypatch.setattr("monitor.store.bulk.sqlite.IS_AVAILABLE", is_available)
+        monkeypatch.setattr("monitor.store.bulk_sqlite.IS_AVAILABLE", is_available)
         with closing(Store(url := f"sqlite:///{tmp_path}/{is_available}.db", "test")) as store:
             store.migrate()
             store.lead()

@@ -80,10 +80,10 @@ class ModelView:
         return [bar.end for bar in stored.bars] if stored else []
 
     @property
-    def missed_actions(self) -> int:
-        """How often an action has changed that is older than the stored bars."""
+    def missed_actions(self) -> frozenset[str]:
+        """The symbols with a changed action that is older than the stored bars."""
         stored = self._tape.stored
-        return stored.missed_actions if stored else 0
+        return frozenset(stored.missed_actions if stored else ())
 
     @property
     def held_symbols(self) -> list[str]:

@@ -275,7 +275,7 @@ class Model:
             for closed in early.run_in_batches(merge.older):
                 past.add(early, closed)
                 yield
-            stored.put_in_base(early.symbols, early.screen.prices, early.places)
+            stored.put_in_base(early.symbols, early.screener.prices, early.places)
             self._base_fit.assign(early.symbols, early.fit.without_ring(), early.places)
             rebuild.start_from(early)
         for closed in self._run_and_adopt(rebuild, rebuild.run_in_batches(stored.bars), output):
@@ -377,7 +377,7 @@ class Model:
 
         before = self._fit.rolling(symbols, self.spec.method)
         self._estimates = None
-        self.tape.adopt(symbols, rebuild.screen, rebuild.places)
+        self.tape.adopt(symbols, rebuild.screener, rebuild.places)
         self._fit.assign(symbols, rebuild.fit, rebuild.places)
         self._base_fit.window.recount(symbols, counts_in_base)
         after = self._fit.rolling(symbols, self.spec.method)

@@ -115,7 +115,7 @@ class PastResults:
             return
         results = closed.results()
         observed = results.as_of > self.last_snapshot_time
-        universe = rebuild.screen.setup.universe
+        universe = rebuild.screener.setup.universe
         self._rows.betas += published_rows(results, unsaved & observed, universe)
         self._row_count += int(unsaved.sum())
         self._unsaved[:] = False

@@ -14,7 +14,7 @@ from monitor.core.model.fit import Fit
 from monitor.core.model.output import ModelOutput
 from monitor.core.tape.clocks import Clocks
 from monitor.core.tape.price_state import PriceState
-from monitor.core.tape.screening import Screen
+from monitor.core.tape.screening import Screener
 from monitor.core.tape.setup import ModelSetup
 from monitor.core.tape.stored import StoredBar, as_steps
 
@@ -33,24 +33,24 @@ class Rerun:
     def __init__(
         self, setup: ModelSetup, prices: PriceState, fit: Fit, columns: Selection = slice(None)
     ) -> None:
-        self.screen = Screen(setup, prices, Clocks())
+        self.screener = Screener(setup, prices, Clocks())
         self.fit = fit
         self._columns = columns
 
     def run(self, bars: Sequence[StoredBar]) -> Iterator[ClosedBar]:
-        setup = self.screen.setup
-        clocks = self.screen.clocks
+        setup = self.screener.setup
+        clocks = self.screener.clocks
         for bar in bars:
             step = bar.as_step(self._columns)
             output = ModelOutput()
-            feed(self.fit, step, self.screen.take(step), setup, clocks, output)
+            feed(self.fit, step, self.screener.take(step), setup, clocks, output)
             yield ClosedBar(
                 bar, output, partial(self.fit.results, setup, clocks.trades_on_weekends)
             )
 
     def run_in_batches(self, bars: Sequence[StoredBar]) -> Iterator[ClosedBar]:
         """Like `run`, but faster unless there are many symbols to give snapshots of."""
-        setup = self.screen.setup
+        setup = self.screener.setup
         width = setup.universe.width
         has_snapshots = setup.universe.spec.snapshot_every is not None and self.fit.window.size > 0
         followed = np.arange(width) if has_snapshots else NO_COLUMNS
@@ -61,8 +61,8 @@ class Rerun:
         for start in range(0, len(bars), size):
             part = bars[start : start + size]
             steps = as_steps(part, self._columns)
-            had_weekends = self.screen.clocks.trades_on_weekends
-            screened = self.screen.take_many(steps, keep_quotes=False)
+            had_weekends = self.screener.clocks.trades_on_weekends
+            screened = self.screener.take_many(steps, keep_quotes=False)
             batch = Batch(self.fit, steps, screened, setup, followed, had_weekends)
             if has_snapshots:
                 batch.add_held_snapshots()
@@ -88,13 +88,13 @@ class Rebuild(Rerun):
         """The observations from before the stored bars are still in the present fit's ring."""
         newer = (present.window.count - base.window.count)[self.columns]
         window = present.window.resized(present.window.size, self.columns, without_latest=newer)
-        self.screen = Screen(self.screen.setup, prices.copy_of(self.columns), Clocks())
+        self.screener = Screener(self.screener.setup, prices.copy_of(self.columns), Clocks())
         self.fit = base.copy_of(self.columns).with_window(window)
-        self.fit.schedule_rebuilds(self.screen.setup.universe)
+        self.fit.schedule_rebuilds(self.screener.setup.universe)
         return self
 
     def start_from(self, earlier: "Rebuild") -> None:
         """Take over the symbols that another rebuild has brought up to the stored bars."""
         places = np.searchsorted(self.columns, earlier.symbols)
-        self.screen.prices.assign(places, earlier.screen.prices, earlier.places)
+        self.screener.prices.assign(places, earlier.screener.prices, earlier.places)
         self.fit.assign(places, earlier.fit, earlier.places)

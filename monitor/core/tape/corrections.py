@@ -95,7 +95,7 @@ def note_changed_action(
         is_in_base = time <= base.guard.accepted.time[column]
     if not is_in_base or grid.skips_nights:
         return []
-    stored.missed_actions += 1
+    stored.note_missed_action(symbol)
     if use.from_stored_bars[column] >= use.observations[column]:  # It has left the window.
         return []
     price = float(base.guard.accepted.price[column])

@@ -98,8 +98,10 @@ class FileMerge:
             self.older = stored.take_oldest(excess)
             self.from_nothing[: len(self._universe.names)] = True
         cause = "" if self.newest_before == NEVER else "older prices from files"
-        for symbol in self._universe.names_of(self.from_nothing):
+        rebuilt = self._universe.names_of(self.from_nothing)
+        for symbol in rebuilt:
             stored.mark_outdated(symbol, cause)
+        stored.missed_actions = sorted(set(stored.missed_actions).difference(rebuilt))
         self._gather_open_ticks(waiting)
 
     def _close_up_to_the_files(self) -> tuple[list[StoredBar], list[StoredBar]]:
@@ -142,11 +144,18 @@ class FileMerge:
         cover_the_window = paired + use.from_stored_bars >= use.observations + 1
         able = reach_the_base & (paired > 0) & (start_earlier | cover_the_window)
         able[benchmark] = True
-        chosen = able & (start_earlier | (use.from_stored_bars < use.size))
+        chosen = able & (start_earlier | (use.from_stored_bars < use.size) | self._missed_actions())
         chosen[benchmark] = False
         if chosen.any() and (able | ~in_base.known).all():
             chosen[: len(self._universe.names)] = True
         return np.asarray(chosen)
+
+    def _missed_actions(self) -> Bools:
+        """Which symbols' bases lack a change of their own actions, or of the benchmark's."""
+        missed = np.zeros(self._universe.width, dtype=bool)
+        symbols = self._universe.columns.keys() & self._stored.missed_actions
+        missed[self._universe.locate(symbols)] = True
+        return np.asarray(missed | missed[self._benchmark])
 
     def _join_scales(self, bars: list[StoredBar]) -> None:
         """Call this before `_merge`, while the stored prices can still be compared."""

@@ -81,7 +81,7 @@ class ScreenedSteps:
     frozen_prices: int = 0
 
 
-class Screen:
+class Screener:
     """Takes a price state through steps. That is a tape's own, or a copy that is being rebuilt."""
 
     def __init__(self, setup: ModelSetup, prices: PriceState, clocks: Clocks) -> None:

@@ -112,8 +112,8 @@ class StoredBars:
     # The longest window that the model has had. A shorter one does not make corrections reach less
     # far, because the exponentially weighted betas remember as much as before.
     longest_window: int = 0
-    # How often an action has changed that lies in the base. Only files can make that count.
-    missed_actions: int = 0
+    # The symbols with a changed action that lies in the base. Only files can make that count.
+    missed_actions: list[str] = field(default_factory=list)
 
     @property
     def width(self) -> int:
@@ -156,6 +156,10 @@ class StoredBars:
 
     def mark_outdated(self, symbol: str, cause: str = "") -> None:
         self.outdated[symbol] = self.outdated.get(symbol) or cause
+
+    def note_missed_action(self, symbol: str) -> None:
+        if symbol not in self.missed_actions:
+            self.missed_actions.append(symbol)
 
     def take_outdated(self) -> dict[str, str]:
         """The outdated symbols with their causes. They have been rebuilt."""

@@ -21,7 +21,7 @@ from monitor.core.tape.corrections import amend_bars, correct_stored_trade, move
 from monitor.core.tape.funds import SessionTrading
 from monitor.core.tape.late import LateTicks
 from monitor.core.tape.price_state import PriceState
-from monitor.core.tape.screening import Quotes, Screen, ScreenedStep, ScreenedSteps
+from monitor.core.tape.screening import Quotes, ScreenedStep, ScreenedSteps, Screener
 from monitor.core.tape.setup import ModelSetup
 from monitor.core.tape.steps import Bar, Step, Steps
 from monitor.core.tape.stored import StoredBars
@@ -184,7 +184,7 @@ class Tape:
         self._late.add_timely(step.bar.prices.time)
         if self.stored and step.is_complete:
             self.stored.append(step.bar)
-        return self._screen().take(step)
+        return self._screener().take(step)
 
     def take_many(self, steps: Steps, keep_quotes: bool) -> tuple[ScreenedSteps, Ints]:
         """`take` for each of many steps. It also returns `last_tick_step_time` after each."""
@@ -196,7 +196,7 @@ class Tape:
         if self.stored:
             for index in np.flatnonzero(steps.closing).tolist():
                 self.stored.append(steps[index].bar)
-        return self._screen().take_many(steps, keep_quotes), reaches
+        return self._screener().take_many(steps, keep_quotes), reaches
 
     def mark_stale(self) -> None:
         """Distrust every price up to the present clock, until a newer one comes.
@@ -211,7 +211,7 @@ class Tape:
 
     def quotes(self) -> Quotes:
         partial_bar = self.open_bars.partial_bar
-        return self._screen().quotes(partial_bar.prices if partial_bar else None)
+        return self._screener().quotes(partial_bar.prices if partial_bar else None)
 
     def late_symbols(self) -> dict[int, int]:
         """The columns whose ticks keep coming after their bars have closed, with their delays."""
@@ -322,7 +322,7 @@ class Tape:
         self.clocks.stale_at_clock = None
         self._set_clock_by_prices()
 
-    def adopt(self, columns: Ints, rebuilt: Screen, places: Ints) -> None:
+    def adopt(self, columns: Ints, rebuilt: Screener, places: Ints) -> None:
         """Put some symbols' rebuilt state, from these places, in place of their own."""
         assert self.stored
         # Marks from the slices of an open bar are newer than any stored price, and so they stay.
@@ -398,8 +398,8 @@ class Tape:
         for bar in self.open_bars.unfinished():
             bar.rearrange(kept, count, width)
 
-    def _screen(self) -> Screen:
-        return Screen(self.setup, self.prices, self.clocks)
+    def _screener(self) -> Screener:
+        return Screener(self.setup, self.prices, self.clocks)
 
     def _with_closes_at_the_bell(self, stamps: Ints, times: Ints, known_at: int) -> Ints:
         """A day's close is the last price of its session, unless it was known before the bell."""

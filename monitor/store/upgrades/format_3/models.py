@@ -50,7 +50,7 @@ def _stored_bars(history: Stored, window: int) -> Stored:
     return _only(history, ("base_end", "bars", "outdated", "ahead_of_feed")) | {
         "base": _only(history["base"], _PRICE_STATE),
         "longest_window": window,
-        "missed_actions": 0,
+        "missed_actions": [],
     }
 
 
