@@ -1,4 +1,4 @@
-"""The Python API: the core's estimator and formulas, behind checks of their input.
+"""The Python API: the core's estimators and formulas, behind checks of their input.
 
 Numbers give floats and arrays give arrays. NaN is "undefined", going in and coming out.
 """
@@ -54,14 +54,19 @@ class BetaStream:
     ) -> None:
         if _count("min_observations", min_observations) > _count("window", window):
             raise InputError(f"min_observations ({min_observations}) is over window ({window})")
-        shared = None
+        shared_prior = None
         if prior_mean is not None or prior_sd is not None:
-            shared = _setting("prior_mean", prior_mean), _setting("prior_sd", prior_sd)
-        self._method = Method(window, min_observations, _setting("half_life", half_life), shared)
+            shared_prior = (_setting("prior_mean", prior_mean), _setting("prior_sd", prior_sd))
+        self._method = Method(
+            window=window,
+            min_observations=min_observations,
+            half_life=_setting("half_life", half_life),
+            prior=shared_prior,
+        )
         self._bars_per_year = _setting("bars_per_year", bars_per_year)
         self._priors = _checked("prior", np.nan if prior is None else prior)
         self._shape: tuple[int, ...] = ()
-        self._estimator: Estimators | None = None
+        self._estimators: Estimators | None = None
 
     def update(self, returns: ArrayLike, benchmark: ArrayLike) -> Self:
         """Add one bar (`benchmark` is a number), or several (it is a sequence, oldest first).
@@ -69,7 +74,8 @@ class BetaStream:
         `returns` is shaped like `benchmark`, with one more axis if there are several assets.
         An asset skips each bar in which its own or the benchmark's return is NaN.
         """
-        y, x = _checked("returns", returns), _checked("benchmark", benchmark)
+        y = _checked("returns", returns)
+        x = _checked("benchmark", benchmark)
         if x.ndim > 1 or y.ndim > x.ndim + 1 or y.shape[: x.ndim] != x.shape:
             raise InputError(
                 "benchmark needs one number for each bar, and returns one number or one row: "
@@ -77,35 +83,38 @@ class BetaStream:
             )
         if x.ndim:
             _check_labels(returns=returns, benchmark=benchmark)
-        estimator = self._sized(y.shape[x.ndim :])
+        estimators = self._sized(y.shape[x.ndim :])
         for market, own in zip(x.flat, y.reshape(x.size, self._priors.size), strict=True):
             pair = np.array(np.broadcast_arrays(market, own))
             observed = ~np.isnan(pair).any(axis=0)
-            estimator.add(np.where(observed, pair, 0.0), observed, self._method, self._priors)
+            estimators.add(np.where(observed, pair, 0.0), observed, self._method, self._priors)
         return self
 
     def estimates(self) -> dict[str, Any]:
         """Every beta and statistic by name: numbers for one asset, new arrays for several."""
-        if (estimator := self._estimator) is None:
+        if self._estimators is None:
             raise InputError("there are no returns yet: call update() first")
         values = {
-            "observations": np.minimum(estimator.window.count, self._method.window),
-            **estimator.estimates(self._method, self._priors, self._bars_per_year),
+            "observations": np.minimum(self._estimators.window.count, self._method.window),
+            **self._estimators.estimates(self._method, self._priors, self._bars_per_year),
         }
-        return values if self._shape else {name: value.item() for name, value in values.items()}
+        if self._shape:
+            return values
+        return {name: value.item() for name, value in values.items()}
 
     def _sized(self, shape: tuple[int, ...]) -> Estimators:
-        """The estimator, for as many assets as the first update had."""
-        if self._estimator is None:
+        """The estimators, for as many assets as the first update had."""
+        if self._estimators is None:
             if self._priors.shape not in ((), shape):
                 raise InputError(f"prior has shape {self._priors.shape}, but a bar has {shape}")
-            self._shape, self._priors = shape, np.full(shape or 1, self._priors)
+            self._shape = shape
+            self._priors = np.full(shape or 1, self._priors)
             columns = np.arange(self._priors.size)
-            self._estimator = Estimators.blank(self._method.window, len(columns))
-            self._estimator.window.schedule_rebuilds(columns, columns)
+            self._estimators = Estimators.blank(self._method.window, len(columns))
+            self._estimators.window.schedule_rebuilds(columns, columns)
         if shape != self._shape:
             raise InputError(f"a bar of returns has shape {shape}, but earlier had {self._shape}")
-        return self._estimator
+        return self._estimators
 
 
 def betas(
@@ -148,23 +157,26 @@ def beta_from_correlation(
 
 def blume(beta: ArrayLike, prior: ArrayLike = 1.0) -> Any:
     """The adjusted beta: 2/3 x beta + 1/3 x prior."""
-    return formulas.blume(*_operands(beta=beta, prior=prior))
+    slope, expected = _operands(beta=beta, prior=prior)
+    return formulas.blume(slope, expected)
 
 
 def unlever(beta: ArrayLike, debt_to_equity: ArrayLike, tax_rate: ArrayLike) -> Any:
     """The beta without debt: beta / (1 + (1 - tax rate) x debt / equity)."""
-    return formulas.unlever(*_operands(beta=beta, debt_to_equity=debt_to_equity, tax_rate=tax_rate))
+    slope, debt, tax = _operands(beta=beta, debt_to_equity=debt_to_equity, tax_rate=tax_rate)
+    return formulas.unlever(slope, debt, tax)
 
 
 def relever(beta: ArrayLike, debt_to_equity: ArrayLike, tax_rate: ArrayLike) -> Any:
     """The beta with debt: the inverse of `unlever`."""
-    return formulas.relever(*_operands(beta=beta, debt_to_equity=debt_to_equity, tax_rate=tax_rate))
+    slope, debt, tax = _operands(beta=beta, debt_to_equity=debt_to_equity, tax_rate=tax_rate)
+    return formulas.relever(slope, debt, tax)
 
 
 def cost_of_equity(beta: ArrayLike, risk_free: ArrayLike, market_return: ArrayLike) -> Any:
     """CAPM: risk-free rate + beta x (expected market return - risk-free rate)."""
-    operands = _operands(beta=beta, risk_free=risk_free, market_return=market_return)
-    return formulas.cost_of_equity(*operands)
+    slope, rate, market = _operands(beta=beta, risk_free=risk_free, market_return=market_return)
+    return formulas.cost_of_equity(slope, rate, market)
 
 
 def hedge_notional(value: ArrayLike, beta: ArrayLike, target: ArrayLike = 0.0) -> Any:
@@ -195,14 +207,18 @@ def industry_ranges() -> dict[str, tuple[float, float]]:
 def _checked(name: str, value: Any) -> Floats:
     """An argument as a new array of floats, within the limits for its name."""
     try:
-        # NumPy would convert these silently.
-        if value is None or np.asarray(value).dtype.kind in "cmM":
-            raise TypeError(f"it is {'None' if value is None else np.asarray(value).dtype}")
+        # NumPy would silently convert None, complex numbers and times.
+        if value is None:
+            raise TypeError("it is None")
+        dtype = np.asarray(value).dtype
+        if dtype.kind in "cmM":
+            raise TypeError(f"it is {dtype}")
         array = np.array(value.astype(float) if _is_pandas(value) else value, dtype=float)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must be numeric: {error}") from None
     low, high, rule = _LIMITS.get(name, _ANY)
-    if (wrong := array[(array < low) | (array > high)]).size:
+    wrong = array[(array < low) | (array > high)]
+    if wrong.size:
         raise InputError(f"{name} must be {rule}, not {wrong[0]:g}")
     return array
 
@@ -214,9 +230,11 @@ def _count(name: str, value: object) -> int:
 
 
 def _setting(name: str, value: object) -> float:
-    if value is None or (array := _checked(name, value)).ndim or np.isnan(array):
-        raise InputError(f"{name} must be one number, not {value!r}")
-    return float(array)
+    if value is not None:
+        array = _checked(name, value)
+        if array.ndim == 0 and not np.isnan(array):
+            return float(array)
+    raise InputError(f"{name} must be one number, not {value!r}")
 
 
 def _operands(**values: object) -> list[Any]:

@@ -54,7 +54,8 @@ def test_statistics_match_pandas_across_gaps(returns, window):
     assert set(ESTIMATORS) < result.keys()
     for column, symbol in enumerate("ABC"):
         pairs = returns[["SPY", symbol]].dropna().tail(window or len(returns))
-        x, y = pairs.SPY, pairs[symbol]
+        x = pairs.SPY
+        y = pairs[symbol]
         (slope, intercept), covariance = np.polyfit(x, y, 1, cov=True)
         expected = {
             "observations": len(pairs),

@@ -6,7 +6,8 @@ from monitor.core.base.units import Floats
 
 Number = TypeVar("Number", float, Floats)
 
-_MARKED_DIFFERENCE, _MARKED_ERRORS = 0.15, 3
+_MARKED_DIFFERENCE = 0.15
+_MARKED_ERRORS = 3
 
 
 def blume(beta: Number, prior: Number | float = 1.0) -> Number:
@@ -48,4 +49,8 @@ def reading(beta: float) -> str:
     """Beta in a word."""
     if beta < 0:
         return "inverse"
-    return "defensive" if beta < 0.8 else "market-like" if beta <= 1.2 else "aggressive"
+    if beta < 0.8:
+        return "defensive"
+    if beta <= 1.2:
+        return "market-like"
+    return "aggressive"

@@ -33,7 +33,8 @@ class Moments(Columns):
 
     @classmethod
     def blank(cls, samples: int, width: int) -> Self:
-        one, two = (samples, width), (2, samples, width)
+        one = (samples, width)
+        two = (2, samples, width)
         return cls(np.zeros(one), np.zeros(two), np.zeros(two), np.zeros(one))
 
     @classmethod
@@ -53,13 +54,17 @@ class Moments(Columns):
     def of_columns(self, columns: Ints) -> "Moments":
         """A copy of some symbols' moments."""
         return Moments(
-            *(values[..., columns] for values in (self.n, self.mean, self.squares, self.cross))
+            self.n[..., columns],
+            self.mean[..., columns],
+            self.squares[..., columns],
+            self.cross[..., columns],
         )
 
     def __getitem__(self, samples: slice) -> "Moments":
         """Some of the samples, as views."""
-        n, cross = self.n[samples], self.cross[samples]
-        return Moments(n, self.mean[:, samples], self.squares[:, samples], cross)
+        return Moments(
+            self.n[samples], self.mean[:, samples], self.squares[:, samples], self.cross[samples]
+        )
 
     def add(self, point: Floats, weight: Floats) -> None:
         self.n += weight

@@ -1,25 +1,24 @@
 """How precisely a portfolio's settings can measure its beta, before any price has been seen."""
 
 from collections.abc import Sequence
-from math import log, sqrt
+from math import sqrt
 
 from monitor.core.base.specs import Method
+from monitor.core.estimators.catalog import CATALOG
 
 # The noise in one observation of a stock's beta: the part that stocks share, and each one's own.
 # Both were fitted to the robust errors of random books of US stocks, on one- and five-minute bars.
-_SHARED_NOISE, _OWN_NOISE = 1.3, 3.5
-
-_FIXED_HALF_LIVES = {"welch": 89, "forecast": 89}
-_SHARE_OF_WINDOW = {"up": 1 / 2, "down": 1 / 2, "dimson": 1 / 2}
+_SHARED_NOISE = 1.3
+_OWN_NOISE = 3.5
 
 
 def typical_error(weights: Sequence[float], estimator: str, method: Method) -> float:
     """The standard error to expect for a book of single stocks with these weights."""
-    if estimator == "ewma" or estimator in _FIXED_HALF_LIVES:
-        # A plain mean of this many observations is as precise as the weighted one.
-        observations = 2 * _FIXED_HALF_LIVES.get(estimator, method.half_life) / log(2)
-    else:
-        observations = method.window * _SHARE_OF_WINDOW.get(estimator, 1)
-    shared, own = _SHARED_NOISE * sum(weights), _OWN_NOISE * sqrt(sum(w * w for w in weights))
-    error = sqrt((shared**2 + own**2) / observations)
-    return error * 2 / 3 if estimator == "adjusted" else error
+    shared = _SHARED_NOISE * sum(weights)
+    own = _OWN_NOISE * sqrt(sum(weight * weight for weight in weights))
+    return sqrt((shared**2 + own**2) / CATALOG[estimator].effective_observations(method))
+
+
+def precision_setting(estimator: str) -> str:
+    """The setting of a model that the user is told to raise, for a smaller error."""
+    return CATALOG[estimator].precision_setting

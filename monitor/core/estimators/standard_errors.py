@@ -1,15 +1,12 @@
 """The standard errors of weighted sums of betas, such as portfolios', at one bar or at many."""
 
 from collections.abc import Sequence
-from functools import cache
-from math import isnan
-
-import numpy as np
+from math import isnan, nan
 
 from monitor.core.base.specs import Method
 from monitor.core.base.units import Bools, Floats, Ints
-from monitor.core.estimators.influence import InfluenceTable
-from monitor.core.estimators.many_errors import SLOPES, SlopeErrors
+from monitor.core.estimators.influence_table import InfluenceTable
+from monitor.core.estimators.many_errors import SlopeErrors
 from monitor.core.estimators.suite import Estimators
 
 _TILE = 48  # When a standard error is asked for, those of so many steps are worked out with it.
@@ -58,19 +55,27 @@ class PastStandardErrors:
         self._rows = rows
         self._places = places
         self._weights = weights
-        is_slope = name in SLOPES and len(places) and len(rows) > 1
-        errors = SlopeErrors(past, places, name, method) if is_slope else None
-        self._errors = errors if errors and errors.is_usable else None
-        self._tile = cache(self._errors_from)
+        self._slope_errors: SlopeErrors | None = None
+        if len(places) and len(rows) > 1:
+            self._slope_errors = SlopeErrors.of(past, places, name, method)
+        self._tiles: dict[int, list[float]] = {}
 
     def at(self, step: int) -> float:
-        if self._errors and not isnan(found := self._tile(step - step % _TILE)[step % _TILE]):
-            return found
+        error = self._with_other_steps(step)
+        return self._alone(step) if isnan(error) else error
+
+    def _with_other_steps(self, step: int) -> float:
+        """The error by the many-bar form, or NaN where there is none or it would be imprecise."""
+        if self._slope_errors is None:
+            return nan
+        tile, place = divmod(step, _TILE)
+        if tile not in self._tiles:
+            steps = slice(tile * _TILE, (tile + 1) * _TILE)
+            errors = self._slope_errors.at(self._rows[steps], self._weights[steps])
+            self._tiles[tile] = errors.tolist()
+        return self._tiles[tile][place]
+
+    def _alone(self, step: int) -> float:
         columns = self._rows[step] * self._width + self._places
         table = InfluenceTable(self._past, columns, self._name, self._method)
         return table.standard_errors(columns, self._weights[step], [slice(0, len(columns))])[0]
-
-    def _errors_from(self, start: int) -> list[float]:
-        assert self._errors
-        span = slice(start, start + _TILE)
-        return list(np.asarray(self._errors.at(self._rows[span], self._weights[span])).tolist())

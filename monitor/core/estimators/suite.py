@@ -1,41 +1,55 @@
 """Observations become every beta and statistic, for all symbols at once."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from monitor.core.base.columns import Columns
 from monitor.core.base.observations import ObservationRows
+from monitor.core.base.scans import running_counts
 from monitor.core.base.specs import Method
 from monitor.core.base.units import Bools, Floats, Ints
-from monitor.core.estimators.decay import EWMA, Decay
-from monitor.core.estimators.dimson import dimson_slopes
-from monitor.core.estimators.formulas import blume
-from monitor.core.estimators.moments import Moments, Y
-from monitor.core.estimators.scans import MAX_HALF_LIVES
-from monitor.core.estimators.trajectory import PastWindows, past_decay
-from monitor.core.estimators.unshrunk import VARIANCE_HALF_LIFE
-from monitor.core.estimators.updates import add_to_decay, add_to_window
+from monitor.core.estimators.catalog import CATALOG, STATEFUL, EstimatorStates, in_published_order
+from monitor.core.estimators.estimator import (
+    EstimateInputs,
+    Estimator,
+    ManyBars,
+    OneBar,
+    StatefulEstimator,
+    prior_betas,
+)
+from monitor.core.estimators.estimator import Surprises as Surprises
+from monitor.core.estimators.trajectory import PastWindows
 from monitor.core.estimators.window import ALL, BarNumbers, Window
 
-ESTIMATORS = ("rolling", "up", "down", "adjusted", "ewma", "vasicek", "welch", "forecast", "dimson")
-_MIN_CROSS_SECTION = 3
+ESTIMATORS = tuple(CATALOG)
+
+# `fading_sums` divides by faded weights, and many_errors.py squares them. Within this many
+# half-lives, neither overflows.
+_MAX_HALF_LIVES = 200
 
 
 @dataclass
 class Estimators(Columns):
-    """The rolling window and the exponentially weighted moments of every symbol.
+    """The rolling window of every symbol, and the state of each estimator that has its own.
 
     In its methods, `priors` are the symbols' own prior betas, NaN where the user gave none.
     """
 
     window: Window
-    decay: Decay
+    states: EstimatorStates
 
     @classmethod
     def blank(cls, size: int, width: int) -> Self:
-        return cls(Window.blank(size, width), Decay.blank(width))
+        states: dict[str, Any] = {name: kind.blank(width) for name, kind in STATEFUL.items()}
+        return cls(Window.blank(size, width), EstimatorStates(**states))
+
+    def named(self, name: str) -> Estimator:
+        """The estimator of this name, with its state if it has any."""
+        if name in STATEFUL:
+            return self._state(name)
+        return CATALOG[name]()
 
     def add(
         self,
@@ -51,40 +65,49 @@ class Estimators(Columns):
         Both are 0 for a symbol that was not `observed`. `Window.add` explains the last argument.
         """
         self.window.add(returns, observed, bar_numbers, new_bar)
-        self.decay.add(returns, observed, method, prior_betas(priors))
+        bar = OneBar(returns[0], returns[1], observed, method, prior_betas(priors))
+        for name in STATEFUL:
+            self._state(name).add(bar)
 
     def add_many(
         self, rows: ObservationRows, method: Method, priors: Floats, followed: Ints
     ) -> "tuple[Estimators | None, Surprises]":
         """Add many bars. Returns the trajectory of the `followed` symbols, if there are any."""
-        priors = prior_betas(priors)
-        past = None
-        if len(followed):
-            windows = PastWindows(self.window, followed, rows)
-            start = self.decay.moved_into(Decay.blank(len(followed)), followed, len(followed))
-        add_to_window(self.window, rows)
-        made = add_to_decay(self.decay, rows, method, priors)
-        if len(followed):
-            past = Estimators(windows, past_decay(start, followed, rows, made, method, priors))
-        return past, Surprises(made.residuals, made.usual_residuals)
+        past_windows = PastWindows(self.window, followed, rows) if len(followed) else None
+        self.window.add_many(rows)
 
-    def surprises(self, returns: Floats, priors: Floats) -> "Surprises":
+        counts = running_counts(rows.observed)
+        bars = ManyBars(
+            x=rows.x,
+            y=rows.y,
+            observed=rows.observed,
+            method=method,
+            priors=prior_betas(priors),
+            counts=counts,
+            ages=counts[-1] - counts[1:],
+            followed=followed,
+        )
+        results = {name: self._state(name).add_many(bars) for name in STATEFUL}
+        surprises = results[self.states.source_of_surprises.name].surprises
+        assert surprises
+        if past_windows is None:
+            return None, surprises
+        past_states: dict[str, Any] = {name: each.trajectory for name, each in results.items()}
+        return Estimators(past_windows, EstimatorStates(**past_states)), surprises
+
+    def surprises(self, returns: Floats, priors: Floats) -> Surprises:
         """Call this before the returns are added."""
-        fit = self.decay.unshrunk
         x, y = returns
-        residuals = np.abs(y - fit.own_beta(prior_betas(priors)) * x)
-        return Surprises(residuals, np.where(fit.is_early, np.inf, fit.residuals.mean))
+        return self.states.source_of_surprises.surprises(x, y, prior_betas(priors))
 
     def with_window(self, window: Window) -> "Estimators":
         """The same state, not copied, with another window."""
-        return Estimators(window, self.decay)
+        return Estimators(window, self.states)
 
     def change_half_life(self, method: Method) -> None:
         """Weight the window's observations by another half-life. Older ones are forgotten."""
-        for rings in self.window.read(np.flatnonzero(self.window.count)):
-            weights = rings.by_age(0.5 ** (np.arange(rings.x.shape[1]) / method.half_life))
-            fresh = Moments.two_pass(np.array([[rings.x], [rings.y]]), weights[None])
-            self.decay.moments[EWMA : EWMA + 1].assign(rings.columns, fresh, slice(None))
+        for name in STATEFUL:
+            self._state(name).change_half_life(self.window, method)
 
     def estimates(
         self,
@@ -95,92 +118,45 @@ class Estimators(Columns):
     ) -> dict[str, Floats]:
         """Every beta and statistic by name, as new arrays with NaN where one is undefined.
 
-        Without the `whole_market`, as in a shard, `vasicek` has no cross-section for its prior.
+        Without the `whole_market`, as in a shard, there is no cross-section to take a prior from.
         The results have the shape of `priors`, which in a batch has a row for each step.
         """
-        rolling, up, down = self.window.slopes(method.min_observations)
-        defined = ~np.isnan(rolling)
-        moments = self.window.moments
-        n, (mean_x, mean_y) = moments.n[ALL], moments.mean[:, ALL]
-        s_xx, s_yy = np.where(defined, np.maximum(moments.squares[:, ALL], 0), np.nan)
-        varying = np.where(moments.varies(Y)[ALL], s_yy, np.nan)
-        correlation = np.clip(rolling * np.sqrt(s_xx / varying), -1, 1)
-        unexplained = np.maximum(s_yy - rolling**2 * s_xx, 0)
-        error = np.sqrt(unexplained / np.where(n > 2, n - 2, np.nan) / s_xx)
-        annual = bars_per_year / np.maximum(n - 1, 1)
+        slopes = self.window.slopes(method.min_observations)
+        values: dict[str, Floats] = {}
+        inputs = EstimateInputs(
+            window=self.window,
+            window_slopes=slopes,
+            is_defined=~np.isnan(slopes[ALL]),
+            method=method,
+            priors=priors,
+            bars_per_year=bars_per_year,
+            whole_market=whole_market,
+            earlier=values,
+        )
+        for name in CATALOG:
+            values.update(self.named(name).values(inputs))
+        if priors.ndim > 1:
+            values = {name: column.reshape(priors.shape) for name, column in values.items()}
+        return in_published_order(values)
 
-        shaped = rolling.reshape(priors.shape), error.reshape(priors.shape)
-        own_weight, prior = map(np.ravel, vasicek_terms(*shaped, method, priors, whole_market))
-        values = {
-            "rolling": rolling,
-            "up": up,
-            "down": down,
-            "adjusted": blume(rolling, prior_betas(priors).ravel()),
-            "vasicek": own_weight * rolling + (1 - own_weight) * prior,
-            **self.decay.betas(defined),
-            "alpha": mean_y - rolling * mean_x,
-            "correlation": correlation,
-            "r_squared": correlation**2,
-            "standard_error": error,
-            "volatility": np.sqrt(s_yy * annual),
-            "benchmark_volatility": np.sqrt(s_xx * annual),
-            "dimson": np.add(*dimson_slopes(self.window.lagged, defined)),
-        }
-        return {name: column.reshape(priors.shape) for name, column in values.items()}
-
-
-@dataclass(frozen=True)
-class Surprises:
-    """How far each return was from what the symbol's beta led one to expect."""
-
-    residuals: Floats
-    usual: Floats  # The mean of the earlier ones. It is infinite while that is unknown.
+    def _state(self, name: str) -> StatefulEstimator:
+        state: StatefulEstimator = getattr(self.states, name)
+        return state
 
 
 def most_bars_at_once(method: Method) -> int:
     """How many bars `Estimators.add_many` can take without an overflow."""
-    return int(MAX_HALF_LIVES * min(method.half_life, VARIANCE_HALF_LIFE))
+    half_life = min(kind.shortest_half_life(method) for kind in STATEFUL.values())
+    return int(_MAX_HALF_LIVES * half_life)
 
 
 def needs_cross_section(name: str) -> bool:
     """Whether one symbol's named beta may depend on the other symbols' betas."""
-    return name == "vasicek"
+    return CATALOG[name].needs_cross_section
 
 
 def sensitivities(
     name: str, values: dict[str, Floats], method: Method, priors: Floats, whole_market: bool
 ) -> Floats | float:
     """How far the named beta moves with the slope that it rests on."""
-    if name == "vasicek":
-        error = values["standard_error"]
-        return vasicek_terms(values["rolling"], error, method, priors, whole_market)[0]
-    return 2 / 3 if name == "adjusted" else 1.0
-
-
-def prior_betas(priors: Floats) -> Floats:
-    """The priors, with 1 where the user gave none."""
-    return np.where(np.isnan(priors), 1.0, priors)
-
-
-def vasicek_terms(
-    rolling: Floats, error: Floats, method: Method, priors: Floats, whole_market: bool
-) -> tuple[Floats, Floats]:
-    """The weight that `vasicek` gives each symbol's `rolling`, and the prior that has the rest."""
-    lacks_prior = np.isnan(priors)
-    mean, spread = method.prior or _cross_section(
-        np.where(lacks_prior & whole_market, rolling, np.nan)
-    )
-    own_weight = spread**2 / np.maximum(spread**2 + error**2, np.finfo(float).tiny)
-    return own_weight, np.where(lacks_prior, mean, priors)
-
-
-def _cross_section(betas: Floats) -> tuple[Floats, Floats]:
-    """The mean and the standard deviation of the betas that are defined, along the last axis."""
-    # Adding in sorted order keeps the rounding independent of the symbols' columns.
-    betas = np.sort(betas)
-    defined = ~np.isnan(betas)
-    count = defined.sum(axis=-1, keepdims=True)
-    n = np.where(count >= _MIN_CROSS_SECTION, count, np.nan)
-    mean = np.where(defined, betas, 0).cumsum(axis=-1)[..., -1:] / n
-    squares = np.where(defined, (betas - mean) ** 2, 0).cumsum(axis=-1)[..., -1:]
-    return mean, np.sqrt(squares / (n - 1))
+    return CATALOG[name].sensitivities(values, method, priors, whole_market)

@@ -6,13 +6,8 @@ from operator import itemgetter
 from typing import Any
 
 from monitor.core.base.columns import nullable
-from monitor.core.base.units import (
-    NEVER,
-    Floats,
-    Ints,
-    to_datetime,
-)
-from monitor.core.estimators.formulas import lag_hint, reading
+from monitor.core.base.units import NEVER, Floats, Ints, to_datetime
+from monitor.core.estimators.catalog import CATALOG, in_published_order
 
 
 @dataclass(frozen=True)
@@ -35,28 +30,33 @@ class Betas:
         return (self.take(slice(row, row + size)) for row in range(0, len(self.symbols), size))
 
     def take(self, rows: Ints | slice) -> "Betas":
-        names = self.symbols
-        symbols = names[rows] if isinstance(rows, slice) else [names[row] for row in rows.tolist()]
-        values = {name: column[rows] for name, column in self.values.items()}
-        columns = symbols, self.as_of[rows], self.observations[rows]
-        return Betas(self.model, self.benchmark, *columns, values)
+        if isinstance(rows, slice):
+            symbols = self.symbols[rows]
+        else:
+            symbols = [self.symbols[row] for row in rows.tolist()]
+        return Betas(
+            model=self.model,
+            benchmark=self.benchmark,
+            symbols=symbols,
+            as_of=self.as_of[rows],
+            observations=self.observations[rows],
+            values={name: column[rows] for name, column in self.values.items()},
+        )
 
     def records(self) -> list[dict[str, Any]]:
         """The rows of /api/v1/betas, by symbol."""
         times = {t: None if t == NEVER else to_datetime(t) for t in set(self.as_of.tolist())}
         values = {name: nullable(column) for name, column in self.values.items()}
-        # Fields stay in the order in which they were released, for readers of CSV.
-        dimson, rolling = values.pop("dimson"), values["rolling"]
+        fields: dict[str, Iterable[Any]] = dict(values)
+        for kind in CATALOG.values():
+            fields.update(kind.text_fields(values))
         columns: dict[str, Iterable[Any]] = {
-            "model": [self.model] * len(rolling),
+            "model": [self.model] * len(self.symbols),
             "symbol": self.symbols,
-            "benchmark": [self.benchmark] * len(rolling),
+            "benchmark": [self.benchmark] * len(self.symbols),
             "as_of": [times[time] for time in self.as_of.tolist()],
             "observations": self.observations.tolist(),
-            **values,
-            "reading": [None if beta is None else reading(beta) for beta in rolling],
-            "dimson": dimson,
-            "hint": map(lag_hint, rolling, dimson, values["standard_error"]),
+            **in_published_order(fields),
         }
         rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
         return sorted(rows, key=itemgetter("symbol"))

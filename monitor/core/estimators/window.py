@@ -1,5 +1,8 @@
 """Each symbol's last observations in a ring, with the moments of all, the up and the down ones.
 
+It also has the moments of a regression on x and on its lag, which is the x of the symbol's previous
+observation. That needs the co-moments of three pairs of variables, which are three more samples.
+
 An observation costs one Welford add and one remove. Removal is subtraction, and what it leaves
 behind is rounding error the size of the largest values that ever passed through. So each sample
 also totals the squares of everything added to it. Once its own sum of squares is small beside that
@@ -17,14 +20,17 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from monitor.core.base.columns import Columns, Selection
+from monitor.core.base.columns import Columns, Selection, latest_rows, take_rows
+from monitor.core.base.observations import ObservationRows
+from monitor.core.base.scans import running_counts
 from monitor.core.base.units import Bools, Floats, Ints
-from monitor.core.estimators.dimson import dimson_points
 from monitor.core.estimators.moments import Moments
+from monitor.core.estimators.sums import Sums
 
 BarNumbers = NDArray[np.int32]
 
-ALL, UP, DOWN = range(3)
+ALL, UP, DOWN = range(3)  # The samples of `Window.moments`.
+X_WITH_Y, LAG_WITH_Y, X_WITH_LAG = range(3)  # The samples of `Window.lagged`.
 
 _MAX_CANCELLATION = 1e3  # This leaves 13 of a double's 16 digits.
 _WINDOWS_BETWEEN_REBUILDS = 64
@@ -68,7 +74,7 @@ class Window(Columns):
     rebuild_at: Ints  # The count at which each symbol's next routine rebuild is due.
     moments: Moments
     squares_added: Floats  # The squares of all returns added since the last rebuild.
-    lagged: Moments  # The samples that dimson.py describes.
+    lagged: Moments  # A symbol's very first observation has no lag, and is left out of these.
     lagged_squares_added: Floats
     lag_of_oldest: Floats  # The x of the last observation to leave the ring. NaN until one has.
     bars_seen: int = 0  # No symbol has more observations than this.
@@ -86,6 +92,10 @@ class Window(Columns):
             lagged_squares_added=np.zeros((2, 3, width)),
             lag_of_oldest=np.full(width, np.nan),
         )
+
+    def copy(self) -> Self:
+        width = len(self.count)
+        return self.moved_into(self.blank(self.size, width), slice(None), width)
 
     @property
     def size(self) -> int:
@@ -126,11 +136,13 @@ class Window(Columns):
         if not size:  # A window without a ring only counts.
             self.count += observed
             return
-        self.bars_seen += new_bar
+        if new_bar:
+            self.bars_seen += 1
         laps = self.count // size
         cells = (self.count - laps * size) * width + np.arange(width)
         ring = self.ring.reshape(2, -1)
-        oldest, leaving = ring.take(cells, axis=1), observed & (laps > 0)
+        oldest = ring.take(cells, axis=1)
+        leaving = observed & (laps > 0)
 
         samples, weight = _weights(returns[0], observed)
         self.moments[samples].add(returns[:, None], weight)
@@ -141,10 +153,67 @@ class Window(Columns):
         self._update_lagged(returns, ring[0].take(cells - width), observed, oldest, leaving)
 
         cells = cells[observed]
-        ring[0][cells], ring[1][cells] = returns[0][observed], returns[1][observed]
-        self.bar_numbers.reshape(-1)[cells] = np.broadcast_to(bar_numbers, width)[observed]
+        ring[0][cells] = returns[0][observed]
+        ring[1][cells] = returns[1][observed]
+        self.bar_numbers.reshape(-1)[cells] = np.full(width, bar_numbers)[observed]
         self.count += observed
         self.rebuild_where_due(observed)
+
+    def add_many(self, rows: ObservationRows) -> None:
+        """Add many bars, with the result that `add` would have for each in turn."""
+        if not self.size:
+            self.count += rows.observed.sum(axis=0)
+            return
+        self.bars_seen += int(np.count_nonzero(~rows.are_held))
+        # With fewer rows at a time than the ring has slots, no slot is written twice.
+        for start in range(0, len(rows.x), self.size - 1):
+            part = slice(start, start + self.size - 1)
+            self._add_few(rows.x[part], rows.y[part], rows.observed[part], rows.bar_numbers[part])
+
+    def _add_few(self, x: Floats, y: Floats, observed: Bools, bar_numbers: Ints) -> None:
+        size, width = self.bar_numbers.shape
+        counts = running_counts(observed)
+        before = counts[:-1]
+        added = counts[-1]
+        slots = before + self.count % size
+        slots -= size * (slots >= size)
+        cells = slots * width + np.arange(width)
+        ring = self.ring.reshape(2, -1)
+        oldest = ring.take(cells, axis=1) if (self.count + added > size).any() else None
+
+        written = cells[observed]
+        ring[0][written] = x[observed]
+        ring[1][written] = y[observed]
+        self.bar_numbers.reshape(-1)[written] = bar_numbers[observed]
+        # A negative index wraps round to the ring's last slot.
+        lags = ring[0].take(cells - width)
+        lags[before == -self.count] = np.nan
+        entering = _sums_of_samples(x, y, lags, observed)
+        sums = self.sums()
+        sums += entering
+
+        if oldest is not None:
+            old_x, old_y = oldest
+            leaving = observed & (self.count + before >= size)
+            old_lags = take_rows(np.vstack([self.lag_of_oldest, old_x]), latest_rows(leaving))
+            sums -= _sums_of_samples(old_x, old_y, old_lags[:-1], leaving)
+            self.lag_of_oldest = old_lags[-1].copy()
+
+        self._set_sums(sums)
+        self.squares_added += Sums(entering[:, :3]).raw_squares
+        self.lagged_squares_added += Sums(entering[:, 3:]).raw_squares
+        self.count += added
+        self.rebuild_where_due(added > 0)
+
+    def sums(self) -> Floats:
+        """The `Sums` of the three samples of `moments`, and then of the three of `lagged`."""
+        plain = Sums.of_moments(self.moments)
+        lagged = Sums.of_moments(self.lagged)
+        return np.concatenate([plain.values, lagged.values], axis=1)
+
+    def _set_sums(self, sums: Floats) -> None:
+        self.moments = Sums(sums[:, :3]).moments()
+        self.lagged = Sums(sums[:, 3:]).moments()
 
     @property
     def is_imprecise(self) -> Bools:
@@ -154,34 +223,27 @@ class Window(Columns):
     def rebuild_where_due(self, changed: Bools) -> None:
         """Rebuild those of the changed symbols that have lost digits, or whose turn has come."""
         scheduled = changed & (self.count >= self.rebuild_at) & (self.rebuild_at > 0)
-        if len(columns := np.flatnonzero(scheduled | (changed & self.is_imprecise))):
+        columns = np.flatnonzero(scheduled | (changed & self.is_imprecise))
+        if len(columns):
             self.rebuild_at[scheduled] += _WINDOWS_BETWEEN_REBUILDS * self.size
             self.rebuild(columns)
 
     def rebuild(self, columns: Ints) -> None:
         """Compute these symbols' moments afresh from their rings."""
         for rings in self.read(columns):
+            points = np.array([[rings.x], [rings.y]])
+            exact = Moments.two_pass(points, sample_members(rings.x, rings.filled))
+            self.moments.assign(rings.columns, exact, slice(None))
+            self.squares_added[..., rings.columns] = exact.squares + exact.n * exact.mean**2
+
             lags, has_lag = rings.lags()
-            for moments, squares_added, points, members in (
-                (
-                    self.moments,
-                    self.squares_added,
-                    np.array([[rings.x], [rings.y]]),
-                    sample_members(rings.x, rings.filled),
-                ),
-                (
-                    self.lagged,
-                    self.lagged_squares_added,
-                    dimson_points(rings.x, rings.y, lags),
-                    np.array([has_lag] * 3),
-                ),
-            ):
-                exact = Moments.two_pass(points, members)
-                moments.assign(rings.columns, exact, slice(None))
-                squares_added[..., rings.columns] = exact.squares + exact.n * exact.mean**2
+            points = _lagged_points(rings.x, rings.y, lags)
+            exact = Moments.two_pass(points, np.array([has_lag] * 3))
+            self.lagged.assign(rings.columns, exact, slice(None))
+            self.lagged_squares_added[..., rings.columns] = exact.squares + exact.n * exact.mean**2
 
     def slopes(self, min_observations: int) -> Floats:
-        """Rolling, up and down beta, as three rows."""
+        """The slopes of the samples ALL, UP and DOWN, as three rows."""
         enough = self.moments.n >= np.maximum(min_observations / np.array([[1], [3], [3]]), 2)
         return self.moments.slope(enough & enough[ALL])
 
@@ -196,7 +258,8 @@ class Window(Columns):
         other = Window.blank(size, len(columns))
         available = np.minimum(self.count[columns], self.size) - without_latest
         for place in np.flatnonzero(available > 0).tolist():
-            column, stop = int(columns[place]), int(available[place])
+            column = int(columns[place])
+            stop = int(available[place])
             returns, bar_numbers = self.history(column)
             start = max(stop - size, 0)
             other.count[place] = stop - start
@@ -212,14 +275,16 @@ class Window(Columns):
     def numbers_of(self, columns: Ints) -> BarNumbers:
         """These symbols' bar numbers, by (slot, symbol). An unused slot repeats the first one's."""
         numbers = self.bar_numbers[: self.slots_used].take(columns, axis=1)
-        if len(short := np.flatnonzero(self.count[columns] < len(numbers))):
+        short = np.flatnonzero(self.count[columns] < len(numbers))
+        if len(short):
             unused = self.count[columns[short]] <= np.arange(len(numbers))[:, None]
             numbers[:, short] = np.where(unused, numbers[0, short], numbers[:, short])
         return numbers
 
     def read(self, columns: Ints) -> Iterator[Rings]:
         """These symbols' rings, a few at a time, each contiguous in memory."""
-        step, used = CHUNK // self.size + 1, self.slots_used
+        step = CHUNK // self.size + 1
+        used = self.slots_used
         for start in range(0, len(columns), step):
             chunk = columns[start : start + step]
             x, y = (returns[:used].T[chunk] for returns in self.ring)
@@ -231,16 +296,14 @@ class Window(Columns):
     def _update_lagged(
         self, returns: Floats, lags: Floats, observed: Bools, oldest: Floats, leaving: Bools
     ) -> None:
-        points, weight = (
-            dimson_points(returns[0], returns[1], lags),
-            (observed & (self.count > 0)).astype(float),
-        )
+        points = _lagged_points(returns[0], returns[1], lags)
+        weight = (observed & (self.count > 0)).astype(float)
         self.lagged.add(points, weight)
         self.lagged_squares_added += weight * points**2
         if leaving.any():
             has_lag = leaving & ~np.isnan(self.lag_of_oldest)
             lags = np.where(has_lag, self.lag_of_oldest, 0.0)
-            self.lagged.add(dimson_points(oldest[0], oldest[1], lags), -has_lag.astype(float))
+            self.lagged.add(_lagged_points(oldest[0], oldest[1], lags), -has_lag.astype(float))
             np.copyto(self.lag_of_oldest, oldest[0], where=leaving)
 
 
@@ -256,10 +319,37 @@ def _weights(x: Floats, present: Bools) -> tuple[slice, Floats]:
     In most bars all points are up or all are down, so the slice leaves out the unused sample.
     """
     members = sample_members(x, present)
-    samples = slice(ALL, 3 if members[DOWN].any() else 2, 1 if members[UP].any() else 2)
+    stop = 3 if np.count_nonzero(members[DOWN]) else 2
+    step = 1 if np.count_nonzero(members[UP]) else 2
+    samples = slice(ALL, stop, step)
     return samples, members[samples].astype(float)
 
 
 def sample_members(x: Floats, present: Bools) -> Bools:
     """Which points belong to the samples ALL, UP and DOWN."""
     return np.array([present, present & (x > 0), present & (x < 0)])
+
+
+def six_samples(
+    x: Floats, y: Floats, lags: Floats, present: Bools
+) -> Iterator[tuple[Floats, Floats, Floats]]:
+    """The two variables and the weights of each sample of `Window.sums`. A missing lag is NaN."""
+    for members in sample_members(x, present):
+        yield x, y, members.astype(float)
+    has_lag = present & ~np.isnan(lags)
+    lags = np.where(has_lag, lags, 0.0)
+    weights = has_lag.astype(float)
+    yield x, y, weights
+    yield lags, y, weights
+    yield x, lags, weights
+
+
+def _sums_of_samples(x: Floats, y: Floats, lags: Floats, present: Bools) -> Floats:
+    """What these rows of observations add to `Window.sums`."""
+    samples = six_samples(x, y, lags, present)
+    return np.stack([Sums.of_all(*sample).values for sample in samples], axis=1)
+
+
+def _lagged_points(x: Floats, y: Floats, lag: Floats) -> Floats:
+    """The points of the samples of `Window.lagged`, as `Moments` takes them."""
+    return np.array([[x, lag, x], [y, y, lag]])

@@ -11,7 +11,6 @@ import numpy as np
 
 from monitor.core.base.units import MINUTE
 from monitor.core.books.drift import Drift
-from monitor.core.estimators.influence import influences
 from tests.benchmarks.markets.bars import (
     BOOK_SIZES,
     BOOKS,
@@ -67,7 +66,8 @@ def record(prices, model, estimator):
         )
         for rings, ages in found:
             places = rings.columns[:, None], ages
-            np.add.at(terms, places, influences(rings, state, estimator, model.method))
+            influences = state.named(estimator).influences(rings, state.window, model.method)
+            np.add.at(terms, places, influences)
         covariances[bar] = terms[columns] @ terms[columns].T
     return Recording(ends, marks, betas, covered, covariances)
 

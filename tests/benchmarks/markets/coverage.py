@@ -6,7 +6,7 @@ Both halves measure the same true beta with independent noise. So their differen
 
 import numpy as np
 
-from monitor.core.estimators.influence import InfluenceTable
+from monitor.core.estimators.influence_table import InfluenceTable
 from monitor.core.estimators.suite import Estimators
 from tests.benchmarks.markets.bars import (
     BOOK_SIZES,

@@ -32,7 +32,8 @@ def test_an_outlier_leaves_no_trace_once_it_has_left_the_window():
 
 def test_a_flat_benchmark_gives_no_beta_until_it_moves():
     run = twice(B)
-    spy, a = prices(B)[-1], prices(B, first=prices(B, 2)[-1])
+    spy = prices(B)[-1]
+    a = prices(B, first=prices(B, 2)[-1])
     run.bars(SPY=[spy] * 5, A=a[1:])
     assert {run["A"][name] for name in ("rolling", "up", "down", "adjusted", "ewma")} == {None}
     run.bars(SPY=prices(B, first=spy)[1:], A=prices(B, 2, first=a[-1])[1:])
@@ -65,7 +66,8 @@ def test_a_rising_market_has_all_but_down_beta():
 
 
 def test_a_return_of_zero_is_on_neither_side():
-    market, own = [0.01, 0.02, 0, -0.01, -0.02], [0.02, 0.04, 0.1, -0.005, -0.01]
+    market = [0.01, 0.02, 0, -0.01, -0.02]
+    own = [0.02, 0.04, 0.1, -0.005, -0.01]
     a = Run().bars(SPY=prices(market), A=prices(own))["A"]
     assert (a["up"], a["down"]) == (TWO, approx(0.5))
 
@@ -106,7 +108,8 @@ def test_a_day_without_the_benchmark_is_no_observation():
 
 
 def test_the_latest_tick_prices_a_bar_and_the_later_arrival_wins_a_tie():
-    run, last = Run().bars(SPY=[100, 101], A=[100, 102]), START + 3 * MINUTE - 1
+    run = Run().bars(SPY=[100, 101], A=[100, 102])
+    last = START + 3 * MINUTE - 1
     run.send(("A", last, 1), ("A", last, 102), ("A", last - SECOND, 2), ("SPY", last, 101))
     run.close()
     assert run["A"]["rolling"] == TWO
@@ -118,7 +121,8 @@ def test_statistics_match_statsmodels():
     y = 0.001 + 1.3 * x + rng.normal(0, 0.01, 150)
     run = Run(model("1d", window=60), step=DAY)
     a = run.bars(SPY=prices(x), A=prices(y))["A"]
-    x, y = x[-60:], y[-60:]
+    x = x[-60:]
+    y = y[-60:]
     fit = sm.OLS(y, sm.add_constant(x)).fit()
     expected = {
         "alpha": fit.params[0],

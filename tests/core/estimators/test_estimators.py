@@ -6,7 +6,9 @@ from numpy.testing import assert_allclose
 
 from monitor import BetaStream, betas
 
-WINDOW, MINIMUM, HALF_LIFE = 40, 5, 17
+WINDOW = 40
+MINIMUM = 5
+HALF_LIFE = 17
 PRIORS = np.array([np.nan, np.nan, np.nan, np.nan, -3.0])
 
 
@@ -33,7 +35,10 @@ def mean_by_age(values, half_life):
 
 def forecast(x, y, prior):
     """The definition in docs/estimators.md, one observation at a time."""
-    for_shrunk, for_unshrunk, residuals, weights = [], [], [], []
+    for_shrunk = []
+    for_unshrunk = []
+    residuals = []
+    weights = []
 
     def unshrunk(half_life):
         xs = x[: len(weights)]
@@ -80,7 +85,8 @@ def timeline(**options):
     """After each bar: the estimates, and the observations of each asset that has enough."""
     y, x = market([0.4, 1.0, 1.3, 2.0, -3.0], 120, noise=0.01)
     y[np.random.default_rng(2).random(y.shape) < 0.15] = np.nan
-    y[:20, 1] = x[50:53] = np.nan
+    y[:20, 1] = np.nan
+    x[50:53] = np.nan
     stream = BetaStream(
         WINDOW, min_observations=MINIMUM, half_life=HALF_LIFE, prior=PRIORS, **options
     )
@@ -118,7 +124,8 @@ def test_vasicek_weighs_slope_and_prior_by_their_precisions(configured):
         slopes, variances = np.full((2, len(PRIORS)), np.nan)
         for i, (x, y) in samples.items():
             line, covariance = np.polyfit(x[-WINDOW:], y[-WINDOW:], 1, cov=True)
-            slopes[i], variances[i] = line[0], covariance[0, 0]
+            slopes[i] = line[0]
+            variances[i] = covariance[0, 0]
         peers = slopes[np.isnan(PRIORS) & ~np.isnan(slopes)]
         cross_section = (peers.mean(), peers.std(ddof=1)) if len(peers) >= 3 else (np.nan, np.nan)
         mean, sd = configured.values() or cross_section
@@ -146,7 +153,8 @@ def test_forecast_does_not_depend_on_the_other_symbols():
 
 def test_a_day_of_company_news_hardly_moves_the_clipped_betas():
     y, x = market([1.0], 250, noise=0.005)
-    before, after = betas(y, x), betas(np.vstack([y, [0.6]]), np.append(x, 0.01))
+    before = betas(y, x)
+    after = betas(np.vstack([y, [0.6]]), np.append(x, 0.01))
     assert after["rolling"] - before["rolling"] > 0.2
     assert after["welch"] == pytest.approx(before["welch"], abs=0.05)
     assert after["forecast"] == pytest.approx(before["forecast"], abs=0.05)
