@@ -10,6 +10,7 @@ from hashlib import blake2b
 
 from monitor.core.base.errors import InputError
 from monitor.core.base.specs import Spec
+from monitor.core.estimators.suite import needs_cross_section
 
 
 @dataclass(frozen=True)
@@ -45,10 +46,12 @@ class Shard:
             name: portfolio for name, portfolio in spec.portfolios.items() if self.owns(name)
         }
         for name, portfolio in portfolios.items():
-            if portfolio.estimator == "vasicek" and not spec.models[portfolio.model].method.prior:
+            has_prior = spec.models[portfolio.model].method.prior is not None
+            if needs_cross_section(portfolio.estimator) and not has_prior:
                 raise InputError(
                     f"portfolios.{name}.estimator: a shard does not see the whole cross-section, "
-                    f"so vasicek needs prior_mean and prior_sd in models.{portfolio.model}"
+                    f"so {portfolio.estimator} needs prior_mean and prior_sd in "
+                    f"models.{portfolio.model}"
                 )
         for portfolio in list(portfolios.values()):
             for part in portfolio.includes:

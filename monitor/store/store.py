@@ -125,7 +125,8 @@ class Store:
                 state = recovery.restore_state(self.identity, row.memo)
         except LockLost:
             return None
-        self._epoch, self._sequence = row.epoch, row.sequence
+        self._epoch = row.epoch
+        self._sequence = row.sequence
         return engine, state
 
     def renew(self) -> None:
