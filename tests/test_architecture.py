@@ -103,6 +103,32 @@ def test_no_owner_of_the_engines_state_is_imported_outside_the_core():
     assert found == []
 
 
+def calls_in(path):
+    """What each of a file's calls calls, such as "engine.load"."""
+    calls = (node for node in ast.walk(TREES[path]) if isinstance(node, ast.Call))
+    return [ast.unparse(call.func) for call in calls]
+
+
+def builds_an_engine(function):
+    owner, _, name = function.rpartition(".")
+    if name in ("configure", "load"):  # Other classes have methods of these names too.
+        return "engine" in owner.lower()
+    return name in ("Engine", "configure_actions", "expect_adjusted")
+
+
+def test_only_the_builder_makes_configures_and_loads_an_engine():
+    found = {
+        (path.relative_to(SOURCE).parts[0], function.rpartition(".")[2])
+        for path in PATHS
+        if not in_core(path)
+        for function in calls_in(path)
+        if builds_an_engine(function)
+    }
+    steps = "Engine", "configure", "configure_actions", "load", "expect_adjusted"
+    # The store restores an engine from its facts, or starts an empty one.
+    assert found == {("store", "Engine"), *(("builder", step) for step in steps)}
+
+
 def classes_in(path):
     return [node for node in TREES[path].body if isinstance(node, ast.ClassDef)]
 

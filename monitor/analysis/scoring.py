@@ -14,7 +14,7 @@ import numpy as np
 
 from monitor.analysis.diagnostics import DominantBar, dominant_bars
 from monitor.core.base.errors import InputError
-from monitor.core.base.events import Event
+from monitor.core.base.events import Ticks
 from monitor.core.base.specs import Method, ModelSpec, Spec
 from monitor.core.base.units import Bools
 from monitor.core.engine import Engine
@@ -34,23 +34,30 @@ class Score:
     forecasts: int
 
 
+def scoring_spec(model: ModelSpec, horizon: int) -> Spec:
+    """The two models. They store no prices, because a forecast is never revised."""
+    past = replace(model, stores_prices=False)
+    future = replace(past, method=Method(horizon, horizon))
+    return Spec({"score": past, "future": future}, snapshot_every=None)
+
+
 class WalkForward:
-    """Scores the estimators. Call `run` with a history, and then `scores`."""
+    """Scores the estimators, in a new engine of `scoring_spec`. Call `run`, and then `scores`."""
 
-    def __init__(self, spec: ModelSpec, horizon: int, step: int) -> None:
-        window, ahead = spec.method.window, replace(spec, method=Method(horizon, horizon))
-        self._engine = Engine()
-        self._engine.configure(Spec({"score": spec, "future": ahead}, snapshot_every=None))
-        models = self._engine.models
-        self.past = _Sampler(models["score"], start=window, every=step, lag=0)
-        self._future = _Sampler(models["future"], start=window, every=step, lag=horizon)
-        self._engine.watch("score", self.past)
-        self._engine.watch("future", self._future)
+    def __init__(self, engine: Engine, step: int) -> None:
+        self._engine = engine
+        past = engine.models["score"]
+        future = engine.models["future"]
+        window = past.spec.method.window
+        self.past = _Sampler(past, start=window, every=step, lag=0)
+        self._future = _Sampler(future, start=window, every=step, lag=future.spec.method.window)
+        engine.watch("score", self.past)
+        engine.watch("future", self._future)
 
-    def run(self, events: Iterable[Event]) -> Output:
-        """Apply the actions and the ticks, whose end closes the last bar."""
-        for event in events:
-            self._engine.apply(event)
+    def run(self, history: Iterable[Ticks]) -> Output:
+        """Apply the ticks, whose end closes the last bar."""
+        for ticks in history:
+            self._engine.apply(ticks)
         for model in self._engine.models:
             self._engine.close(model)
         output = self._engine.collect()
@@ -81,10 +88,13 @@ class WalkForward:
             if not isnan(beta - self.forecasts[key]["rolling"])
         ]
         missing = np.isnan(errors).reshape(-1, len(ESTIMATORS))
-        if not (shared := ~missing[:, ~missing.all(axis=0)].any(axis=1)).any():
+        is_ever_made = ~missing.all(axis=0)
+        shared = ~missing[:, is_ever_made].any(axis=1)
+        if not shared.any():
             raise InputError(f"nothing to score: {self._shortfall()}")
         rmse = np.sqrt(np.square(errors)[shared].mean(axis=0)).tolist()
-        base, count = rmse[ESTIMATORS.index("rolling")], int(shared.sum())
+        base = rmse[ESTIMATORS.index("rolling")]
+        count = int(shared.sum())
         return [
             Score(name, None, None, 0)
             if isnan(error)
@@ -94,12 +104,11 @@ class WalkForward:
 
     def _shortfall(self) -> str:
         """Why the history gave nothing to score."""
-        benchmark, window, horizon = (
-            self.past.model.spec.benchmark,
-            self.past.start,
-            self._future.lag,
-        )
-        if (most := self.past.model.window.count.max()) >= window + horizon:
+        benchmark = self.past.model.spec.benchmark
+        window = self.past.start
+        horizon = self._future.lag
+        most = self.past.model.window.count.max()
+        if most >= window + horizon:
             return f"the returns of {benchmark} vary too little for the betas to be defined"
         return (
             f"a symbol needs {window + horizon} observations with {benchmark} (--window {window} "

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from monitor.analysis.diagnostics import DominantBar, dominant_bars, lags
+from monitor.builder.checks import MAX_LINES
 from monitor.core.base.columns import nullable
 from monitor.core.base.errors import join_names
 from monitor.core.base.units import rfc3339
 from monitor.core.engine import Engine
-from monitor.core.engine.output import Output
 from monitor.core.engine.views import ModelView
 from monitor.core.estimators.formulas import lag_hint
 from monitor.core.model.output import Restatement
@@ -18,36 +18,23 @@ from monitor.files import PriceFile, times_of
 
 log = logging.getLogger(__name__)
 
-_MAX_LINES = 5  # For each kind of warning. The other symbols are named together.
-
-
-def warn_of_anomalies(output: Output) -> None:
-    """Log the refused ticks, and the anomalies other than gaps, which are ordinary in a file."""
-    anomalies = [anomaly for anomaly in output.anomalies if anomaly.kind != "gap"]
-    if earlier := anomalies[:-_MAX_LINES]:
-        symbols = join_names({anomaly.symbol for anomaly in earlier}, 20)
-        log.warning("%d earlier jumps or doubtful prices, in %s", len(earlier), symbols)
-    for anomaly in anomalies[-_MAX_LINES:]:
-        log.warning("%s", anomaly.describe())
-    for reason, count in output.refused.items():
-        if reason != "symbol_not_listed":
-            log.warning("%d tick(s) refused: %s (%s)", count, reason, output.examples[reason])
-
 
 def describe_restatements(restatements: Sequence[Restatement]) -> Iterator[str]:
     """A line for each of the largest changes, and one for the rest."""
     by_size = sorted(restatements, key=lambda each: -abs((each.after or 0) - (each.before or 0)))
-    yield from (restatement.describe() for restatement in by_size[:_MAX_LINES])
-    if others := by_size[_MAX_LINES:]:
+    yield from (restatement.describe() for restatement in by_size[:MAX_LINES])
+    if others := by_size[MAX_LINES:]:
         symbols = join_names({each.symbol for each in others})
         yield f"{len(others):,} more betas are restated: {symbols}"
 
 
 def warn_of_doubtful_betas(engine: Engine, files: Sequence[PriceFile]) -> None:
     """Name the bars that dominate a final beta, and the symbols that follow the benchmark late."""
-    names, columns = engine.symbols, np.arange(len(engine.symbols))
+    names = engine.symbols
+    columns = np.arange(len(names))
     for model, table in zip(engine.models.values(), engine.view().betas, strict=True):
-        window, benchmark = model.window, model.spec.benchmark
+        window = model.window
+        benchmark = model.spec.benchmark
         if held := model.held_symbols:
             log.warning(
                 "%s: the last price of %s is far from the one before, and does not count yet",
@@ -111,9 +98,9 @@ def _benchmark_times(
 
 def _warn_of_each(model: ModelView, texts: dict[str, str], summary: str) -> None:
     symbols = list(texts)
-    for symbol in symbols[:_MAX_LINES]:
+    for symbol in symbols[:MAX_LINES]:
         log.warning("%s: %s %s", model.name, symbol, texts[symbol])
-    if others := symbols[_MAX_LINES:]:
+    if others := symbols[MAX_LINES:]:
         log.warning(
             "%s: %d more symbols %s: %s", model.name, len(others), summary, join_names(others, 20)
         )

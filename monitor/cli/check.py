@@ -12,7 +12,7 @@ from monitor.cli import common
 from monitor.core.base.errors import Failure
 from monitor.core.base.events import Book
 from monitor.core.base.specs import Spec
-from monitor.core.estimators.resolution import typical_error
+from monitor.core.estimators.resolution import precision_setting, typical_error
 from monitor.files.paths import EmptyFolder, expand_paths
 
 if TYPE_CHECKING:
@@ -31,6 +31,7 @@ def check(
     ] = False,
 ) -> None:
     """Validate a configuration and the files that it names, and say what it would do."""
+    from monitor.builder.inputs import Inputs, configure
     from monitor.cli.views.growth import print_growth
 
     settings = common.load(config, shard)
@@ -46,7 +47,7 @@ def check(
         engine = _stored_engine(settings, connect)
     except Failure as error:
         raise Failure("\n".join([*problems, str(error)])) from None
-    changes = engine.configure(settings.spec) if engine else []
+    changes = configure(engine, Inputs.of(settings)) if engine else []
     print_growth(settings, history, engine.symbols if engine else [])
     if connect:
         print("database: no problem found")
@@ -104,16 +105,14 @@ def _try_the_broker(settings: "Config") -> list[str]:
     """Print what works, and return what does not."""
     import asyncio
 
-    from monitor.core.engine import Engine
-    from monitor.daemon.reload import apply_config
+    from monitor.builder.inputs import Inputs, new_engine
     from monitor.daemon.router import subscription_for
     from monitor.sources.mqtt.diagnosis import Diagnosis
     from monitor.sources.mqtt.topics import Topics
 
     if settings.broker.embedded:
         return []
-    engine = Engine()
-    apply_config(engine, settings)
+    engine = new_engine(Inputs.of(settings))
     subscription = subscription_for(settings, engine.needed_symbols())
     diagnosis = Diagnosis(settings.broker, settings.identity)
     asyncio.run(diagnosis.run(sorted(Topics(subscription).filters(subscription.symbols))))
@@ -123,7 +122,7 @@ def _try_the_broker(settings: "Config") -> list[str]:
 
 
 def _check_history(settings: "Config") -> list["PriceFile"]:
-    from monitor.builder.history import refuse_the_future
+    from monitor.builder.checks import refuse_the_future
 
     entries = []
     for entry in settings.history:
@@ -173,7 +172,7 @@ def _narrow_band_warning(spec: Spec, name: str, book: Book | None) -> str | None
     if band.tolerance >= errors_needed * error:
         return None
     effect = "a drift beyond it is reported late" if band.confidence else "noise will raise alerts"
-    setting = "half_life" if portfolio.estimator == "ewma" else "window"
+    setting = precision_setting(portfolio.estimator)
     tolerance = ceil(100 * errors_needed * error) / 100
     warning = (
         f"the band is narrower than these settings can resolve, so {effect}. For such a book, the "

@@ -6,7 +6,13 @@ from typing import Annotated
 import msgspec
 import typer
 
-from monitor.analysis import runner
+from monitor.analysis.replaying import replay
+from monitor.analysis.returns import betas_from_returns
+from monitor.builder.checks import symbols_in, warn_of_unmatched
+from monitor.builder.defaults import model_for_betas
+from monitor.builder.inputs import Inputs
+from monitor.builder.options import ModelOptions
+from monitor.builder.recording import Recording
 from monitor.cli import common
 from monitor.cli.common import Format
 from monitor.cli.views import output
@@ -56,29 +62,21 @@ def compute(
     bar_interval = parse_interval(interval) if interval else None
     if returns:
         price_files = common.read_files(files, options, returns=True)
-        risk_free_symbol = risk_free and normalise(risk_free)
+        risk_free_symbol = normalise(risk_free) if risk_free else None
         tables = list(
-            runner.from_returns(
+            betas_from_returns(
                 price_files, benchmark, risk_free_symbol, window, min_observations, series
             )
         )
     else:
         price_files, exchange_calendar = common.read_with_calendar(files, options, calendar)
-        model = runner.model_for(
-            price_files,
-            benchmark,
-            bar_interval,
-            exchange_calendar,
-            window,
-            min_observations,
-            drop_bad_prints,
-        )
-        all_actions = read_actions(actions or [], options)
-        runner.warn_of_unmatched(all_actions, price_files)
-        unapplied_actions = runner.unadjusted(all_actions, price_files)
-        spec = Spec({"compute": model}, max_symbols=len(runner.symbols_in(price_files)))
-        stream = common.stream(price_files)
-        view, every_bar = runner.run(spec, unapplied_actions, price_files, stream, series=series)
+        given = ModelOptions(benchmark, bar_interval, exchange_calendar, window, drop_bad_prints)
+        model = model_for_betas(price_files, given, min_observations)
+        declared = read_actions(actions or [], options)
+        warn_of_unmatched(declared, price_files)
+        spec = Spec({"compute": model}, max_symbols=len(symbols_in(price_files)))
+        recording = Recording(price_files)
+        view, every_bar = replay(Inputs(spec, declared), recording, series, common.progress)
         tables = every_bar.betas if series else list(view.betas)
 
     rows = msgspec.to_builtins([row for table in tables for row in table.records()])

@@ -1,26 +1,26 @@
 """The `report` command, which gives a book's beta from price files with no daemon."""
 
 import time
-from dataclasses import replace
-from math import isfinite
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from monitor.analysis.report import document
+from monitor.builder.checks import refuse_the_future
+from monitor.builder.inputs import Inputs
+from monitor.builder.one_portfolio import OnePortfolio
+from monitor.builder.options import ModelOptions, PortfolioOptions
 from monitor.cli import common
 from monitor.cli.common import Format
 from monitor.cli.views import output
 from monitor.cli.views.report import print_report
 from monitor.core.base.errors import Failure, InputError, join_names
-from monitor.core.base.events import Positions
-from monitor.core.base.grid import Grid, parse_interval
-from monitor.core.base.specs import Band, ModelSpec, PortfolioSpec, Spec
+from monitor.core.base.grid import Calendar, parse_interval
 from monitor.core.base.symbols import normalise
-from monitor.core.base.terms import parse_currency
 from monitor.core.books.what_if import parse_trades
 from monitor.core.estimators.suite import ESTIMATORS
-from monitor.files import ReadOptions, read_actions, read_factors, read_positions
+from monitor.files import PriceFile, ReadOptions, read_actions, read_factors, read_positions
 
 if TYPE_CHECKING:
     from monitor.config import Config
@@ -83,124 +83,82 @@ def report(
     format: common.FormatOption = Format.table,
 ) -> None:
     """Show a book's beta, its parts, its hedge and what a fall would cost, from price files."""
-    from monitor.analysis import runner
-    from monitor.analysis.report import document
-    from monitor.analysis.report.settings import default_model
-    from monitor.builder.history import refuse_the_future
-
-    settings = common.load(config or common.DEFAULT_CONFIG) if config or portfolio else None
-    if not (settings or (positions and benchmark)):
+    settings = None
+    if config or portfolio:
+        settings = common.load(config or common.DEFAULT_CONFIG)
+        options = options.over(settings.read_options)
+    elif not (positions and benchmark):
         raise InputError("give --positions FILE and --benchmark SYMBOL, or --config FILE")
-    if not (sources := [*(files or ()), *(settings.history if settings and not files else ())]):
-        raise InputError("give price files or a folder of them; `beta-monitor fetch` can get some")
-    options = options.over(settings.read_options) if settings else options
     trades = parse_trades(trade) if trade else {}
-    price_files, exchange = common.read_with_calendar(sources, options, calendar)
-    for file in price_files:
-        refuse_the_future(file, time.time_ns())
-    bars = parse_interval(interval) if interval else None
+    price_files, exchange_calendar = _read_prices(files, settings, options, calendar)
+    model_options = ModelOptions(
+        benchmark=normalise(benchmark) if benchmark else None,
+        interval=parse_interval(interval) if interval else None,
+        calendar=exchange_calendar,
+        window=window,
+        drop_bad_prints=drop_bad_prints,
+    )
+    portfolio_options = PortfolioOptions(estimator, target, tolerance, currency)
 
     if settings:
-        name = _choose(settings, portfolio)
-        spec, own = settings.spec, settings.spec.portfolios[name]
-        model = spec.models[own.model]
-        model = replace(model, benchmark=normalise(benchmark or model.benchmark))
+        name = _choose_portfolio(settings, portfolio)
+        chosen = OnePortfolio.configured(Inputs.of(settings), name, price_files, model_options)
     else:
-        assert positions and benchmark
-        name, spec, own = positions.stem, Spec(), PortfolioSpec("report", document.NO_TARGET)
-        model = ModelSpec(normalise(benchmark), Grid("1d"))
-    runner.require(model.benchmark, price_files)
-    if not settings or bars or exchange:
-        usual = default_model(
-            price_files,
-            model.benchmark,
-            bars or (model.grid.interval if settings else None),
-            exchange or model.grid.calendar,
-        )
-        model = replace(usual, method=model.method) if settings else usual
-    if not model.grid.is_intraday:  # Closes are a bar apart, whatever a live feed would need.
-        model = replace(model, stale_after=max(model.stale_after, model.grid.length))
-    model = replace(model, keep_every_price=model.keep_every_price and not drop_bad_prints)
-    if window:
-        least = min(model.method.min_observations, window)
-        model = replace(model, method=replace(model.method, window=window, min_observations=least))
-    own = _with_options(own, estimator, target, tolerance, currency)
-
-    books = (
-        [each for each in settings.books if each.portfolio in (name, *own.includes)]
-        if settings
-        else []
-    )
+        assert positions
+        chosen = OnePortfolio.of_files(positions.stem, price_files, model_options)
+    chosen = chosen.with_options(portfolio_options)
     if positions:
         book = read_positions(positions, options)
-        books, own = (
-            [Positions(name, book, True, positions.stat().st_mtime_ns)],
-            replace(own, includes=()),
-        )
-    parts = {
-        part: replace(spec.portfolios[part], model=own.model, is_evaluated=False)
-        for part in own.includes
-    }
-    declared = [*(settings.actions if settings else ()), *read_actions(actions or [], options)]
+        chosen = chosen.with_book(book, written=positions.stat().st_mtime_ns)
+    chosen = chosen.with_actions(read_actions(actions or [], options))
+
     request = document.Request(
-        replace(
-            spec,
-            models={own.model: model},
-            portfolios={name: own, **parts},
-            snapshot_every=0,
-            history_folder=None,
-        ),
-        name,
-        books,
-        declared,
-        price_files,
-        bool(settings and settings.history_adjusted),
-        trades,
-        (str(factors), read_factors(factors, options)) if factors else None,
+        portfolio=chosen,
+        files=price_files,
+        adjusted=settings.history_adjusted if settings else False,
+        trades=trades,
+        factors=(str(factors), read_factors(factors, options)) if factors else None,
     )
     with common.progress("computing") as progress:
         result = document.build(request, progress)
     if html:
         _write_page(result, html)
+    _print(result, format)
+    if result["portfolio"]["beta"] is None:
+        raise Failure(f"the beta of {chosen.name} is unknown")
+
+
+def _read_prices(
+    files: list[str] | None, settings: "Config | None", options: ReadOptions, calendar: str | None
+) -> tuple[list[PriceFile], Calendar | None]:
+    """Read the files that are named, or else the configuration's history."""
+    sources = files or (settings.history if settings else ())
+    if not sources:
+        raise InputError("give price files or a folder of them; `beta-monitor fetch` can get some")
+    price_files, exchange_calendar = common.read_with_calendar(sources, options, calendar)
+    for file in price_files:
+        refuse_the_future(file, time.time_ns())
+    return price_files, exchange_calendar
+
+
+def _print(result: dict[str, Any], format: Format) -> None:
     if format == Format.json:
         output.print_json(result)
     elif format == Format.csv:
         output.print_csv(result["holdings"])
     else:
         print_report(result)
-    if result["portfolio"]["beta"] is None:
-        raise Failure(f"the beta of {name} is unknown")
 
 
-def _choose(settings: "Config", name: str | None) -> str:
+def _choose_portfolio(settings: "Config", name: str | None) -> str:
     names = list(settings.spec.portfolios)
-    if name in names or (name is None and len(names) == 1):
-        return name or names[0]
+    if name is None and len(names) == 1:
+        return names[0]
+    if name is not None and name in names:
+        return name
     raise InputError(
         f"--portfolio must be one of those in {settings.file}: {join_names(names, 20)}"
     )
-
-
-def _with_options(
-    spec: PortfolioSpec,
-    estimator: str | None,
-    target: float | None,
-    tolerance: float | None,
-    currency: str | None,
-) -> PortfolioSpec:
-    if estimator not in (None, *ESTIMATORS):
-        raise InputError(f"--estimator must be one of {', '.join(ESTIMATORS)}, not {estimator!r}")
-    band = spec.band
-    if not isfinite(band.tolerance) and target is not None:
-        band = Band(target, for_duration=0)
-    elif not isfinite(band.tolerance) and tolerance:
-        raise InputError("--tolerance needs --target")
-    if target is not None:
-        band = replace(band, target=target)
-    if tolerance:
-        band = replace(band, tolerance=tolerance, clear_tolerance=0.8 * tolerance)
-    code = parse_currency(currency) if currency else spec.currency
-    return replace(spec, band=band, estimator=estimator or spec.estimator, currency=code)
 
 
 def _write_page(result: dict[str, Any], path: Path) -> None:

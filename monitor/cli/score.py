@@ -1,14 +1,17 @@
 """The `score` command: how well each estimator would have forecast beta on the user's files."""
 
 from dataclasses import asdict
-from itertools import chain
 from typing import Annotated, Any
 
 import typer
 
-from monitor.analysis import runner
-from monitor.analysis.scoring import WalkForward
-from monitor.analysis.warnings import warn_of_anomalies, warn_of_dominant_bars
+from monitor.analysis.scoring import WalkForward, scoring_spec
+from monitor.analysis.warnings import warn_of_dominant_bars
+from monitor.builder.checks import warn_of_anomalies, warn_of_unmatched
+from monitor.builder.defaults import model_for_betas
+from monitor.builder.inputs import Inputs
+from monitor.builder.options import ModelOptions
+from monitor.builder.recording import Recording
 from monitor.cli import common
 from monitor.cli.common import Format
 from monitor.cli.views import output
@@ -47,24 +50,17 @@ def score(
     benchmark = normalise(benchmark)
     bar_interval = parse_interval(interval) if interval else None
     price_files, exchange_calendar = common.read_with_calendar(files, options, calendar)
-    all_actions = read_actions(actions or [], options)
-    runner.warn_of_unmatched(all_actions, price_files)
-    unapplied_actions = runner.unadjusted(all_actions, price_files)
-    min_observations = min(Method.min_observations, window)
-    model = runner.model_for(
-        price_files,
-        benchmark,
-        bar_interval,
-        exchange_calendar,
-        window,
-        min_observations,
-        drop_bad_prints,
-    )
+    declared = read_actions(actions or [], options)
+    warn_of_unmatched(declared, price_files)
+    given = ModelOptions(benchmark, bar_interval, exchange_calendar, window, drop_bad_prints)
+    model = model_for_betas(price_files, given, min(Method.min_observations, window))
 
-    walk_forward = WalkForward(model, horizon, step)
-    warn_of_anomalies(
-        walk_forward.run(chain(unapplied_actions, common.stream(price_files, "scoring")))
-    )
+    recording = Recording(price_files)
+    with common.progress("scoring") as progress:
+        engine = recording.new_engine(Inputs(scoring_spec(model, horizon), declared), progress)
+        walk_forward = WalkForward(engine, step)
+        happened = walk_forward.run(recording.ticks(progress))
+    warn_of_anomalies(happened)
     past = walk_forward.past
     warn_of_dominant_bars(past.dominant_bars, past.model, walk_forward.symbols, price_files)
     rows = [asdict(score) for score in walk_forward.scores()]

@@ -53,9 +53,10 @@ def backfill(
     ] = False,
 ) -> None:
     """Add or correct past prices from files, while the daemon is stopped. Sends no alerts."""
-    from monitor.analysis.warnings import describe_restatements, warn_of_anomalies
-    from monitor.builder.history import Warming, refuse_the_future
-    from monitor.daemon.reload import apply_config
+    from monitor.analysis.warnings import describe_restatements
+    from monitor.builder.checks import refuse_the_future, warn_of_anomalies
+    from monitor.builder.history import HistoryLoader
+    from monitor.builder.inputs import apply_config
     from monitor.store.codec import dump_engine
     from monitor.store.store import Commit
 
@@ -70,21 +71,21 @@ def backfill(
             raise Failure(f"a daemon is running as {settings.identity!r}; stop it first")
         engine, _ = restored
         apply_config(engine, settings)
-        warming = Warming(engine, read, adjusted or settings.history_adjusted, time.time_ns())
+        loader = HistoryLoader(engine, read, adjusted or settings.history_adjusted, time.time_ns())
         sys.setswitchinterval(0.0002)  # The writer has to get the GIL back after each statement.
         writing = nullcontext() if settings.shard else store.as_only_writer()
         with writing, common.progress("backfilling") as report:
-            store.save_all_snapshots(warming.run(report))
-        warming.require_some_use()
+            store.save_all_snapshots(loader.run(report))
+        loader.require_some_use()
         engine.restate()
         output = engine.collect()
         store.commit(Commit("checkpoint", dump_engine(engine), store.prepare(output)))
     warn_of_anomalies(output)
-    if settings.history and any(tally.corrected for tally in warming.tallies.values()):
+    if settings.history and any(tally.corrected for tally in loader.tallies.values()):
         logging.getLogger(__name__).warning(
             "if a `history` file has the old prices, correct it too, or they will return"
         )
-    print(*warming.summary(), *describe_restatements(output.restatements), sep="\n")
+    print(*loader.summary(), *describe_restatements(output.restatements), sep="\n")
 
 
 def migrate(config: common.ConfigFile = common.DEFAULT_CONFIG) -> None:

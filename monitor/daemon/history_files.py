@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from hashlib import sha256
 from pathlib import Path
 
-from monitor.builder.history import Warming, progress_in_the_log, refuse_the_future
+from monitor.builder.checks import refuse_the_future
+from monitor.builder.history import HistoryLoader, progress_in_the_log
 from monitor.common.clock import Clock
 from monitor.config import Config
 from monitor.core.base.errors import InputError
@@ -107,20 +108,22 @@ class HistoryWatcher:
         """Nothing else may touch the engine meanwhile, and a checkpoint must follow."""
         assert self._listing
         key = self._key_of(self._listing)
-        warming = Warming(self._engine, files, self._config().history_adjusted, self._clock.wall())
+        loader = HistoryLoader(
+            self._engine, files, self._config().history_adjusted, self._clock.wall()
+        )
         if files:
-            outputs = warming.run(progress_in_the_log())
+            outputs = loader.run(progress_in_the_log())
             while output := await asyncio.to_thread(next, outputs, None):
                 await self._database.call(self._store.save_snapshots, output)
             if strict:
-                warming.require_some_use()
-        for line in warming.summary():
+                loader.require_some_use()
+        for line in loader.summary():
             log.info("history: %s", line)
-        self._open_bars = {name: tally.first_open_bar for name, tally in warming.tallies.items()}
+        self._open_bars = {name: tally.first_open_bar for name, tally in loader.tallies.items()}
         self._tried_key = key
         self._tried_actions = self._missed_actions()
         # After a restart, problems must be found again, and open bars must be loaded once closed.
-        incomplete = self.problems or any(tally.still_open for tally in warming.tallies.values())
+        incomplete = self.problems or any(tally.still_open for tally in loader.tallies.values())
         self.key = "incomplete" if incomplete else key
 
     def _is_due(self, listing: Listing) -> bool:

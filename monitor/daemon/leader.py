@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from monitor.builder.inputs import apply_config
 from monitor.common.clock import Clock
 from monitor.common.health import DiskUse
 from monitor.common.settings import Target
@@ -20,7 +21,7 @@ from monitor.daemon.history_files import HistoryWatcher
 from monitor.daemon.horizon import HorizonTracker
 from monitor.daemon.ingest import Ingestor
 from monitor.daemon.pipeline import Pipeline
-from monitor.daemon.reload import Reloader, apply_config
+from monitor.daemon.reload import Reloader
 from monitor.daemon.retention import Retention
 from monitor.daemon.router import MessageRouter
 from monitor.daemon.watchdog import FeedWatchdog

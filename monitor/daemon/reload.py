@@ -8,7 +8,6 @@ from pathlib import Path
 from monitor.common.clock import Clock
 from monitor.config import Config, load_config
 from monitor.core.base.errors import InputError
-from monitor.core.engine import Engine
 
 log = logging.getLogger(__name__)
 
@@ -78,18 +77,6 @@ class Reloader:
             self.config = replace(old, books=new.books, actions=new.actions)
         log.info("read %s again", what)
         return True
-
-
-def apply_config(engine: Engine, config: Config) -> None:
-    """Give the engine the configuration's specification, actions and books.
-
-    None of this goes into the journal, so a checkpoint must follow.
-    """
-    for note in engine.configure(config.spec):
-        log.warning("%s", note)
-    engine.configure_actions(config.actions)
-    for positions in config.books:
-        engine.apply(positions)
 
 
 def _file_versions(config: Config) -> list[object]:

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from monitor.analysis.scoring import WalkForward
+from monitor.analysis.scoring import WalkForward, scoring_spec
+from monitor.builder.inputs import Inputs, new_engine
 from monitor.core.base.errors import InputError
 from monitor.core.base.events import Action, Ticks
 from monitor.core.base.grid import Grid
@@ -28,10 +29,10 @@ def prices():
 
 def walk(prices, *actions):
     spec = ModelSpec("SPY", Grid("1d"), Method(WINDOW, 10), keep_every_price=True)
-    result = WalkForward(spec, HORIZON, STEP)
+    result = WalkForward(new_engine(Inputs(scoring_spec(spec, HORIZON), actions)), STEP)
     long = prices.stack().dropna()
     days, symbols = (long.index.get_level_values(level) for level in (0, 1))
-    result.run([*actions, Ticks(list(symbols), days.to_numpy() * DAY, long.to_numpy())])
+    result.run([Ticks(list(symbols), days.to_numpy() * DAY, long.to_numpy())])
     return result
 
 

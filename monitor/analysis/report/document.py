@@ -1,91 +1,84 @@
 """Running one portfolio on price files, and gathering all that the report says of it."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from itertools import pairwise
-from math import nan
 from typing import Any
 
 import msgspec
 import numpy as np
 
-from monitor.analysis import runner
 from monitor.analysis.report.factors import loadings
-from monitor.analysis.warnings import warn_of_anomalies, warn_of_doubtful_betas
-from monitor.builder.history import Warming
-from monitor.core.base.columns import nullable
-from monitor.core.base.events import Action, Book, Positions
-from monitor.core.base.specs import Band, PortfolioSpec, Spec
-from monitor.core.base.units import HOUR, NEVER, from_datetime, to_datetime
-from monitor.core.books.drift import Drift
+from monitor.analysis.report.past import band_in_the_past, past_betas
+from monitor.analysis.warnings import warn_of_doubtful_betas
+from monitor.builder.checks import symbols_in, warn_of_anomalies
+from monitor.builder.history import HistoryLoader
+from monitor.builder.inputs import Inputs, new_engine
+from monitor.builder.one_portfolio import OnePortfolio
+from monitor.builder.options import NO_TARGET
+from monitor.builder.streams import Progress
+from monitor.common.documents import lacks_betas, portfolio_document, reason_text
+from monitor.core.base.events import Book
+from monitor.core.base.units import HOUR, MINUTE, NEVER, to_datetime
 from monitor.core.books.holdings import Holdings
 from monitor.core.books.lines import candidate_symbols
 from monitor.core.books.reports import Report
 from monitor.core.books.scenarios import FALLS
-from monitor.core.books.valuation import Exposures
+from monitor.core.books.views import Study
 from monitor.core.engine import Engine
 from monitor.core.engine.output import Output
 from monitor.core.engine.views import ModelView
-from monitor.core.estimators.table import Betas
-from monitor.core.model.market import Market, PresentMarket
+from monitor.core.estimators.suite import needs_cross_section
 from monitor.core.tape.anomalies import Anomaly
 from monitor.files import Factors, PriceFile
 
-_MAX_BARS = 2000
-
-NO_TARGET = Band(target=0, tolerance=float("inf"), clear_tolerance=float("inf"))
+_MAX_DOUBTS = 5
+_MAX_MISSPELLED = 3  # So many holdings without prices get a suggestion.
 
 
 @dataclass(frozen=True)
 class Request:
-    spec: Spec  # It has one model, and evaluates only the portfolio `name`.
-    name: str
-    books: Sequence[Positions]
-    actions: Iterable[Action]
+    portfolio: OnePortfolio
     files: Sequence[PriceFile]
     adjusted: bool
     trades: dict[str, float]
     factors: tuple[str, Factors] | None  # A file's name, and what it holds.
 
 
-def build(request: Request, progress: Callable[[int, int], None]) -> dict[str, Any]:
+def build(request: Request, progress: Progress) -> dict[str, Any]:
     """The report, as plain data. With trades, it describes the book after them."""
-    engine, output = _run(request, progress)
+    engine, past = _load(request, progress)
     [model] = engine.models.values()
-    study = engine.study(request.name)
-    assert study
-    if request.trades and study.report.beta is not None:
-        study = engine.study(request.name, request.trades)
-        assert study
-    report, market, before = study.report, study.market, study.before
+    study = _study(engine, request)
+    market = study.market
 
-    report = replace(report, notes=(*report.notes, *_doubts(output.anomalies, model)))
-    if report.beta is None:
-        report = replace(report, reason=_why_unknown(report, model, market, request))
-
-    band, history, scenarios, factors = study.spec.band, [], [], []
-    if report.beta is not None:
-        spec, exposures = study.spec, study.exposures
-        history = [
-            *_history(output.betas, exposures, spec, market),
-            {"as_of": report.as_of, "beta": report.beta},
-        ]
-        for move in FALLS:
-            share = study.return_if(move)
-            change = report.nav and share * report.nav
-            scenarios.append({"benchmark_move": move, "change": change, "return": share})
+    portfolio = _plain(study.report)
+    portfolio["notes"] += _doubts(past.anomalies, model)
+    history = []
+    scenarios = []
+    factors = []
+    if study.report.beta is None:
+        portfolio["reason"] = _why_unknown(study, model, request)
+    else:
+        history = past_betas(past.betas, study)
+        scenarios = [_scenario(study, move) for move in FALLS]
         if request.factors:
-            factors = loadings(study, request.factors[1], request.factors[0])
+            name, returns = request.factors
+            factors = loadings(study, returns, name)
+    band = None
+    if study.spec.band != NO_TARGET:
+        band = band_in_the_past(study.spec.band, history, model.spec.is_fed_closes)
+
     document = {
-        "portfolio": _plain(report),
+        "portfolio": portfolio,
         "holdings": study.holdings,
         "history": history,
         "factors": factors,
         "scenarios": scenarios,
-        "band": None if band == NO_TARGET else _alerts(band, history, model.spec.is_fed_closes),
-        "before": before and _plain(before),
+        "band": band,
+        "before": _plain(study.before) if study.before else None,
         "trades": request.trades,
         "prices_as_of": None if market.time == NEVER else to_datetime(market.time),
         "interval": model.spec.grid.label,
@@ -94,105 +87,94 @@ def build(request: Request, progress: Callable[[int, int], None]) -> dict[str, A
     return dict(msgspec.to_builtins(document))
 
 
-def _run(request: Request, progress: Callable[[int, int], None]) -> tuple[Engine, Output]:
+def _load(request: Request, progress: Progress) -> tuple[Engine, Output]:
     """Load the files as the daemon loads its history. Returns what the past bars put out too."""
-    engine, spec = Engine(), request.spec
-    portfolio = spec.portfolios[request.name]
-    if portfolio.estimator != "vasicek":  # That needs the whole cross-section.
-        # Other symbols are left out for speed, except those that may be a holding's right name.
-        known = runner.symbols_in(request.files)
-        lacking = sorted(
-            {symbol for each in request.books for symbol in each.book.holdings} - known
-        )
-        near = (name for symbol in lacking[:3] for name in get_close_matches(symbol, known))
-        spec = replace(spec, listed=frozenset(near))
-    engine.configure(spec)
-    engine.configure_actions(request.actions)
-    for positions in request.books:
-        engine.apply(positions)
-    traded = Holdings(Book(request.trades), None, None)
-    engine.admit(candidate_symbols(portfolio, {request.name: traded}, spec))
+    inputs = _with_few_symbols(request)
+    engine = new_engine(inputs)
+    traded = {request.portfolio.name: Holdings(Book(request.trades), None, None)}
+    engine.admit(candidate_symbols(request.portfolio.spec, traded, inputs.spec))
 
-    warming = Warming(engine, request.files, request.adjusted, time.time_ns())
+    loader = HistoryLoader(engine, request.files, request.adjusted, time.time_ns())
     past = Output()
-    for output in warming.run(progress):
+    for output in loader.run(progress):
         past.betas += output.betas
         past.anomalies += output.anomalies
-    warming.require_some_use()
+    loader.require_some_use()
+    _take_the_last_prices(engine)
     engine.evaluate_changed()
     warn_of_anomalies(engine.collect())
     warn_of_doubtful_betas(engine, request.files)
     return engine, past
 
 
-def _doubts(anomalies: list[Anomaly], model: ModelView) -> Iterator[str]:
+def _with_few_symbols(request: Request) -> Inputs:
+    """For speed, leave out the symbols that are not held, unless one may be a holding's name."""
+    inputs = request.portfolio.inputs()
+    if needs_cross_section(request.portfolio.spec.estimator):
+        return inputs
+    known = symbols_in(request.files)
+    held = {symbol for positions in inputs.books for symbol in positions.book.holdings}
+    lacking = sorted(held - known)[:_MAX_MISSPELLED]
+    similar = frozenset(name for symbol in lacking for name in get_close_matches(symbol, known))
+    return replace(inputs, spec=replace(inputs.spec, listed=similar))
+
+
+def _take_the_last_prices(engine: Engine) -> None:
+    """In a bar that is not over, the last minute's prices wait for a tick that will not come."""
+    for model in engine.models.values():
+        if model.open_slice_ends:
+            [last], _ = model.spec.grid.place_closes_last(np.array([model.clocks.clock]))
+            engine.close(model.name, int(last) + MINUTE)
+
+
+def _study(engine: Engine, request: Request) -> Study:
+    """The trades are made only if the beta is known."""
+    study = engine.study(request.portfolio.name)
+    assert study
+    if request.trades and study.report.beta is not None:
+        study = engine.study(request.portfolio.name, request.trades)
+        assert study
+    return study
+
+
+def _scenario(study: Study, benchmark_move: float) -> dict[str, float | None]:
+    share = study.return_if(benchmark_move)
+    nav = study.report.nav
+    change = None if nav is None else share * nav
+    return {"benchmark_move": benchmark_move, "change": change, "return": share}
+
+
+def _doubts(anomalies: list[Anomaly], model: ModelView) -> list[str]:
     """What in the window's prices a reader of the report should know of."""
     ends = model.stored_bar_ends[-model.spec.method.window - 1 :]
     recent = [each for each in anomalies if ends and each.at >= ends[0]]
-    yield from (each.describe_without_model() for each in recent[-5:])
+    doubts = [each.describe_without_model() for each in recent[-_MAX_DOUBTS:]]
     grid = model.spec.grid
     has_nights = any(after - before > 12 * HOUR for before, after in pairwise(ends))
     if grid.is_intraday and not grid.calendar and has_nights:
-        yield "returns over the night count; give --calendar, such as XNYS, to leave them out"
+        doubts.append(
+            "returns over the night count; give --calendar, such as XNYS, to leave them out"
+        )
+    return doubts
 
 
-def _why_unknown(report: Report, model: ModelView, market: Market, request: Request) -> str:
-    """The daemon's advice on history files does not suit a report."""
-    reason = (report.reason or "").partition("; past prices in")[0]
-    if "no beta yet" in reason:
-        reason += (
-            f"; a beta needs {model.spec.method.min_observations} returns, or a smaller --window, "
+def _why_unknown(study: Study, model: ModelView, request: Request) -> str:
+    """The daemon's advice on history files does not suit a report, which has its own."""
+    parts = [reason_text(study.report, history_advice=False) or ""]
+    if lacks_betas(study.report):
+        parts.append(
+            f"a beta needs {model.spec.method.min_observations} returns, or a smaller --window, "
             f"and the files have {len(model.stored_bar_ends)} bars of {model.spec.grid.label}"
         )
-    return reason + ("; the trades were not made" if request.trades and not market.problem else "")
-
-
-def _history(
-    past: list[Betas], exposures: Exposures, spec: PortfolioSpec, market: PresentMarket
-) -> list[dict[str, Any]]:
-    """The beta after each bar but the last, at today's weights."""
-    columns = exposures.columns
-    names = [market.universe.names[column] for column in columns.tolist()]
-    is_constant = market.has_fixed_beta[columns] | (columns == market.benchmark)
-    latest, by_time = dict[str, float](), {}
-    for table in past:
-        latest.update(zip(table.symbols, table.values[spec.estimator].tolist(), strict=True))
-        betas = np.where(is_constant, exposures.betas, [latest.get(name, nan) for name in names])
-        by_time[int(table.as_of.max())] = betas
-    ends = sorted(by_time)[-_MAX_BARS:]
-    rows = np.array([by_time[end] for end in ends]).reshape(len(ends), len(columns))
-    return [
-        {"as_of": to_datetime(end), "beta": beta}
-        for end, beta in zip(
-            ends, nullable(exposures.beta_at(rows, spec.min_coverage)), strict=True
-        )
-        if beta is not None and end < market.last_bar_end
-    ]
-
-
-def _alerts(band: Band, history: list[dict[str, Any]], is_fed_closes: bool) -> dict[str, float]:
-    """How often the band would have alerted. This leaves out the margin of `confidence`."""
-    drift, alerts, outside = Drift(), 0, 0
-    band = replace(band, for_duration=0) if is_fed_closes else band
-    for row in history:
-        was_firing = drift.state == "firing"
-        drift = drift.step(band, from_datetime(row["as_of"]), row["beta"])
-        alerts += drift.state == "firing" and not was_firing
-        outside += abs(row["beta"] - band.target) > band.tolerance
-    share = outside / max(len(history), 1)
-    return {
-        "target": band.target,
-        "tolerance": band.tolerance,
-        "alerts": alerts,
-        "share_outside": share,
-    }
+    if request.trades and not study.market.problem:
+        parts.append("the trades were not made")
+    return "; ".join(parts)
 
 
 def _plain(report: Report) -> dict[str, Any]:
     """With no target, there is no tolerance either."""
-    no_band = (
-        dict.fromkeys(("tolerance", "clear_tolerance"))
-        if report.tolerance == NO_TARGET.tolerance
-        else {}
-    )
-    return dict(msgspec.to_builtins(report)) | no_band
+    document = portfolio_document(report)
+    if report.tolerance == NO_TARGET.tolerance:
+        document["tolerance"] = None
+        document["clear_tolerance"] = None
+    return document

@@ -82,9 +82,11 @@ def _advice(document: dict[str, Any]) -> Iterator[str]:
     verb = "sell" if book["drift"] > 0 else "buy"
     yield f"To reach a beta of {book['target']:g}, {verb} {book['benchmark']} worth {amount}."
     history = document["history"]
-    betas, since = [row["beta"] for row in history], history[0]["as_of"][:10]
+    if len(history) < 2:  # No earlier bar has a full window.
+        return
+    betas = [row["beta"] for row in history]
     span = f"from {min(betas):.2f} to {max(betas):.2f}"
-    yield f"At today's weights, the beta has been {span} since {since}."
+    yield f"At today's weights, the beta has been {span} since {history[0]['as_of'][:10]}."
     if band:
         yield (
             f"A band of {band['target']:g} ± {band['tolerance']:g} would have alerted "

@@ -28,15 +28,15 @@ from monitor.core.books.portfolios import Announced, BookFacts, Portfolios
 from monitor.core.books.reports import Alert
 from monitor.core.books.views import PortfolioView, Study
 from monitor.core.engine.facts import Facts
-from monitor.core.engine.loading import AdjustedSpan, HistoryLoad
+from monitor.core.engine.loading import HistoryLoad
 from monitor.core.engine.output import Output
 from monitor.core.engine.stepping import Batching, Stepper
 from monitor.core.engine.views import ModelView, View
 from monitor.core.model.feeding import Observer
 from monitor.core.model.market import PresentMarket
 from monitor.core.model.model import Model
-from monitor.core.tape.actions import Scale
 from monitor.core.tape.file_bars import FileBars, PriceStream
+from monitor.core.tape.file_spans import expect_adjusted
 from monitor.core.tape.trades import PreferredKinds, as_corrected
 
 MAX_ACTIONS = 200_000
@@ -233,17 +233,9 @@ class Engine:
         files = FileBars(streams, own.tape, self._locate, now)
         return HistoryLoad(own, self._portfolios, files, self._locate, self._horizon, self._output)
 
-    def expect_adjusted(self, spans: Mapping[str, AdjustedSpan]) -> None:
-        """Say which of the ticks that are to come are adjusted, as in a recording of such files."""
-        for model in self._models.values():
-            scales = dict(model.tape.scales)
-            for symbol, span in spans.items():
-                name = self._catalog.renames.follow(symbol, span.end, lambda _: True)
-                # The last price may be a day's close, which counts as at the bell.
-                [end], _ = model.spec.grid.place_closes_last(np.array([span.end]))
-                scale = Scale.of_adjusted(span.start, int(end), span.ends_at_raw_price)
-                scales[name] = scales.get(name, Scale()).combined_with(scale)
-            model.tape.set_scales(scales)
+    def expect_adjusted(self, model: str, stream: PriceStream) -> None:
+        """Say that these ticks, which are still to come, are adjusted for splits and dividends."""
+        expect_adjusted(self._models[model].tape, stream, self._locate)
 
     def apply_in_batches(self, ticks: Ticks, beta_rows: bool = True) -> None:
         """Like `apply`, but much faster for many bars, and equal to it within 1e-9.

@@ -1,7 +1,7 @@
 """Loading history files into one model. No portfolio is evaluated, so nothing alerts."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from monitor.core.base.events import Ticks
 from monitor.core.base.units import Ints
@@ -13,15 +13,6 @@ from monitor.core.model.output import ModelOutput
 from monitor.core.model.past_results import PastBetas, PastResults
 from monitor.core.tape.file_bars import FileBars
 from monitor.core.tape.file_merge import FileMerge, Tally
-
-
-@dataclass(frozen=True)
-class AdjustedSpan:
-    """Between these times, one symbol's ticks are adjusted for its splits and dividends."""
-
-    start: int  # The time of the first, or NEVER if the symbol has no raw price before it.
-    end: int
-    ends_at_raw_price: bool  # Otherwise, the return to a later raw price is left out.
 
 
 class HistoryLoad:

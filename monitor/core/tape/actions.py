@@ -35,12 +35,6 @@ class Scale:
     # link, and is left out if that is NaN.
     links: dict[int, float] = field(default_factory=dict)
 
-    @classmethod
-    def of_adjusted(cls, start: int, end: int, ends_at_raw_price: bool) -> Self:
-        """The scale of prices that are adjusted between these times."""
-        links = {} if ends_at_raw_price else {end + 1: np.nan}
-        return cls([(start, end)], links)
-
     def adjusted_since(self, time: int) -> int | None:
         """The start of the span whose prices are adjusted for an action at this time, if any."""
         return next((start for start, end in self.adjusted if start < time <= end), None)

@@ -102,7 +102,7 @@ class FileBars:
         universe = self._tape.setup.universe
         result = np.full(self._width, NEVER)
         for symbol, time in times.items():
-            for name in {symbol, universe.renames.follow(symbol, NEVER, lambda _: True)}:
+            for name in names_for(symbol, self._tape):
                 column = universe.columns.get(name)
                 if column is not None:
                     result[column] = max(result[column], time)
@@ -125,6 +125,11 @@ class FileBars:
         bar.put(prices, wanted, from_file=True)
         if len(self.bars) * self._width > _MAX_PRICES:
             del self.bars[min(self.bars)]
+
+
+def names_for(symbol: str, tape: Tape) -> set[str]:
+    """The names under which the prices of a file's symbol may count."""
+    return {symbol, tape.setup.universe.renames.follow(symbol, NEVER, lambda _: True)}
 
 
 def _runs(rows: Ints, ends: Ints) -> list[Ints]:

@@ -79,6 +79,11 @@ class Overlaps:
 
         stored = self._stored_prices[:, column]
         earlier = stored[~np.isnan(stored) & (self._stored_ends < first.end)]
+        raw_before = self._new[: rows[0], column]
+        raw_before = raw_before[~np.isnan(raw_before)]
+        if len(raw_before):  # The same load has raw prices from before the adjusted ones.
+            earlier = raw_before
+            from_nothing = False
         later = stored[~np.isnan(stored) & (self._stored_ends > last.end)]
         last_was_live = False
         if beside_last := self._stored_bars.get(last.end):

@@ -8,6 +8,7 @@ import pytest
 import QuantLib as ql
 from pytest import approx
 
+from monitor.builder.inputs import apply_config
 from monitor.config import Shard, load_config
 from monitor.core.base.errors import InputError
 from monitor.core.base.events import Action, Positions, Restate
@@ -15,7 +16,6 @@ from monitor.core.base.terms import Terms, parse_option
 from monitor.core.base.units import DAY, MINUTE
 from monitor.core.books.black_scholes import Option
 from monitor.core.engine import Engine
-from monitor.daemon.reload import apply_config
 from monitor.sources.decode.control import decode_book
 from monitor.store import codec
 from tests.core.harness import START, at, ticks

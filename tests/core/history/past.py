@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from monitor.builder.history import Warming
+from monitor.builder.history import HistoryLoader
+from monitor.builder.inputs import apply_config
 from monitor.config import load_config
 from monitor.core.base.events import Restate, Ticks
 from monitor.core.base.units import DAY
 from monitor.core.engine import Engine
-from monitor.daemon.reload import apply_config
 from monitor.files import read_prices
 from monitor.store import codec
 from tests.core.harness import at
@@ -75,8 +75,8 @@ class Monitor:
         paths = [self.folder / f"prices-{number}.csv" for number in range(len(frames))]
         for frame, path in zip(frames, paths, strict=True):
             frame.to_csv(path)
-        self.warming = Warming(self.engine, read_prices(list(map(str, paths))), adjusted, now)
-        self.rows = list(self.warming.run(lambda *_: None))
+        self.loader = HistoryLoader(self.engine, read_prices(list(map(str, paths))), adjusted, now)
+        self.rows = list(self.loader.run(lambda *_: None))
         return self.apply()
 
     @property

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from monitor.builder.history import refuse_the_future
+from monitor.builder.checks import refuse_the_future
 from monitor.core.base.errors import InputError
 from monitor.core.base.events import Action, Book, Positions
 from monitor.files import read_prices
@@ -35,12 +35,12 @@ def rolling(prices, symbol="A"):
 def test_a_second_load_changes_nothing(monitor, prices, adjusted):
     once = dump_engine(monitor.load(prices, adjusted=adjusted).engine)
     assert dump_engine(monitor.load(prices, adjusted=adjusted).engine) == once
-    assert "0 prices added, 0 corrected" in next(monitor.warming.summary())
+    assert "0 prices added, 0 corrected" in next(monitor.loader.summary())
 
 
 def test_a_week_off_and_one_live_close_is_mended_by_a_file(monitor, unbroken):
     monitor.live(PRICES[:114]).live(PRICES[119:]).load(PRICES[110:]).assert_equals(unbroken)
-    assert next(monitor.warming.summary()) == (
+    assert next(monitor.loader.summary()) == (
         "model daily: 15 prices added, 0 corrected, 15 already stored; 2 of 2 symbols have a beta"
     )
     assert {each.symbol for each in monitor.output.restatements} == {"A", "B"}
@@ -71,7 +71,7 @@ def test_a_larger_window_with_a_longer_history_is_a_fresh_run(tmp_path, monitor)
 def test_a_short_file_of_old_prices_takes_nothing_away(monitor):
     before = monitor.live(LONG).betas()
     assert monitor.load(LONG[100:120]).betas() == before
-    assert "60 ignored as older than the stored bars" in next(monitor.warming.summary())
+    assert "60 ignored as older than the stored bars" in next(monitor.loader.summary())
 
 
 def test_a_file_wins_over_the_feed_whichever_comes_first(tmp_path, unbroken):
@@ -166,7 +166,7 @@ def test_a_portfolio_gets_its_past_at_todays_weights_and_no_alert(monitor):
 def test_daily_closes_never_feed_a_minute_model(tmp_path):
     monitor = Monitor(tmp_path, CONFIG.replace('"1d"', '"1m"')).load(PRICES)
     with pytest.raises(InputError, match="no model can use these files"):
-        monitor.warming.require_some_use()
+        monitor.loader.require_some_use()
     assert not monitor.betas()
 
 

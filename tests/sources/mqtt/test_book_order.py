@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
+from monitor.builder.inputs import apply_config
 from monitor.common.source_state import SourceState
 from monitor.config import load_config
 from monitor.core.engine import Engine
-from monitor.daemon.reload import apply_config
 from monitor.daemon.router import MessageRouter
 from monitor.sources.mqtt.message import MqttMessage
 from monitor.sources.mqtt.repeats import ControlHistory

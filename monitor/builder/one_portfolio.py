@@ -1,0 +1,68 @@
+"""The inputs of an engine that evaluates a single portfolio, as that of `report` does."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+from monitor.builder.checks import require_symbol
+from monitor.builder.defaults import model_for_report
+from monitor.builder.inputs import Inputs
+from monitor.builder.options import NO_TARGET, ModelOptions, PortfolioOptions
+from monitor.core.base.events import Action, Book, Positions
+from monitor.core.base.specs import ModelSpec, PortfolioSpec, Spec
+from monitor.files import PriceFile
+
+
+@dataclass(frozen=True)
+class OnePortfolio:
+    """Start with `configured` or `of_files`, add the options, and then take its `inputs`."""
+
+    name: str
+    spec: PortfolioSpec
+    model: ModelSpec
+    rest: Inputs  # These give the assets, the actions, the books and any included portfolios.
+
+    @classmethod
+    def configured(
+        cls, inputs: Inputs, name: str, files: Sequence[PriceFile], options: ModelOptions
+    ) -> Self:
+        spec = inputs.spec.portfolios[name]
+        model = options.over(inputs.spec.models[spec.model])
+        require_symbol(model.benchmark, files)
+        if options.interval or not model.grid.is_intraday:
+            # The files' prices are a bar apart, however often the configured feed ticks.
+            model = replace(model, stale_after=max(model.stale_after, model.grid.length))
+        return cls(name, spec, model, inputs)
+
+    @classmethod
+    def of_files(cls, name: str, files: Sequence[PriceFile], options: ModelOptions) -> Self:
+        spec = PortfolioSpec("report", NO_TARGET)
+        return cls(name, spec, model_for_report(files, options), Inputs(Spec()))
+
+    def with_options(self, options: PortfolioOptions) -> Self:
+        return replace(self, spec=options.over(self.spec))
+
+    def with_book(self, book: Book, written: int) -> Self:
+        """This book takes the place of its own, or of those that it includes."""
+        positions = Positions(self.name, book, configured=True, received=written)
+        rest = replace(self.rest, books=[positions])
+        return replace(self, spec=replace(self.spec, includes=()), rest=rest)
+
+    def with_actions(self, actions: Sequence[Action]) -> Self:
+        """These are added. One for the same symbol and date corrects a configured one."""
+        return replace(self, rest=replace(self.rest, actions=[*self.rest.actions, *actions]))
+
+    def inputs(self) -> Inputs:
+        portfolios = {self.name: self.spec}
+        for name in self.spec.includes:
+            part = self.rest.spec.portfolios[name]
+            portfolios[name] = replace(part, model=self.spec.model, is_evaluated=False)
+        spec = replace(
+            self.rest.spec,
+            models={self.spec.model: self.model},
+            portfolios=portfolios,
+            snapshot_every=0,
+            history_folder=None,
+        )
+        books = [positions for positions in self.rest.books if positions.portfolio in portfolios]
+        return replace(self.rest, spec=spec, books=books)

@@ -1,0 +1,84 @@
+"""What the prices in files mean to a model: which files suit it, and which are adjusted."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from monitor.core.base.events import Ticks
+from monitor.core.base.grid import Grid
+from monitor.core.base.units import FOREVER
+from monitor.core.tape.file_bars import PriceStream
+from monitor.files import PriceFile, merge
+from monitor.files.prices.records import Records
+
+Progress = Callable[[int, int], None]  # It is told the work that is done, and the work in all.
+
+
+def as_declared(files: Sequence[PriceFile], adjusted: bool) -> list[PriceFile]:
+    """With `adjusted`, the user says that every file is, though no column says so."""
+    return [replace(file, adjusted=True) if adjusted else file for file in files]
+
+
+def suited_to(grid: Grid, files: Sequence[PriceFile]) -> list[PriceFile]:
+    """The files whose prices are frequent enough for these bars."""
+    return [file for file in files if _is_fine_enough(file, grid)]
+
+
+def ending_at_raw_closes(files: Sequence[PriceFile]) -> list[PriceFile]:
+    """Scale each symbol's adjusted prices to end at its raw close, if a file gives that too."""
+    scales: dict[str, float] = {}
+    for file in sorted(files, key=lambda file: file.last):
+        scales.update(file.raw_scale)
+    return [_scaled(file, scales) if file.adjusted else file for file in files]
+
+
+def in_order_of_precedence(files: Sequence[PriceFile], before: int = FOREVER) -> list[PriceStream]:
+    """Adjusted prices come first, then daily closes, so that no trade replaces a close."""
+    adjusted = [file for file in files if file.adjusted]
+    closes = [file for file in files if file.dated and not file.adjusted]
+    others = [file for file in files if not file.dated and not file.adjusted]
+    return [stream_of(group, before) for group in (adjusted, closes, others) if group]
+
+
+def stream_of(files: Sequence[PriceFile], before: int = FOREVER) -> PriceStream:
+    """The prices from before a time, in files that are all adjusted or all raw."""
+    written = {}
+    ends_at_raw_close: set[str] = set()
+    for file in sorted(files, key=lambda file: file.last):
+        written.update(dict.fromkeys(file.symbols, file.written))
+        if file.last < before:
+            ends_at_raw_close.update(file.raw_scale)
+        else:
+            ends_at_raw_close.difference_update(file.symbols)
+
+    def read() -> Iterator[Ticks]:
+        for ticks in merge(files):
+            yield ticks.select(slice(int(np.searchsorted(ticks.times, before))))
+
+    if not files[0].adjusted:
+        return PriceStream(read, written)
+    unscaled = frozenset(written.keys() - ends_at_raw_close)
+    return PriceStream(read, written, adjusted=True, unscaled=unscaled)
+
+
+def _is_fine_enough(file: PriceFile, grid: Grid) -> bool:
+    """Irregular trades suit any bars, but weekly closes would be mistaken for daily ones."""
+    if file.dated:
+        # A file of a few rows may happen to span a long weekend.
+        is_short = file.count <= 3 * len(file.symbols) and file.spacing <= 5 * grid.length
+        return not grid.is_intraday and (file.spacing <= 3 * grid.length or is_short)
+    return file.spacing <= grid.length or file.spacing % grid.length != 0
+
+
+def _scaled(file: PriceFile, scales: dict[str, float]) -> PriceFile:
+    factors = np.array([scales.get(symbol, 1.0) for symbol in file.symbols])
+    if (factors == 1).all():
+        return file
+
+    def read(offset: int, count: int) -> Records:
+        records = file.read(offset, count)
+        records["price"] *= factors.take(records["symbol"])
+        return records
+
+    return replace(file, read=read)
