@@ -8,9 +8,9 @@ import asyncio
 import contextlib
 import socket
 import sys
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from io import BytesIO
-from typing import Any
+from typing import Any, TypeVar
 
 import aiomqtt
 import paho.mqtt.client as paho
@@ -22,6 +22,8 @@ _MAX_MESSAGES_PER_READ = 1000  # After this many, the event loop gets to run oth
 _READ_BYTES = 2**18  # So much is asked of the socket at a time.
 _MAX_FILTERS = 8  # AWS IoT takes no more topics than this in one request.
 _SUBSCRIBE_TIMEOUT_SECONDS = 600  # NATS creates a consumer for each topic, which is slow.
+
+_Answer = TypeVar("_Answer")
 
 
 class Client(aiomqtt.Client):
@@ -116,6 +118,20 @@ class Client(aiomqtt.Client):
         for future in (self._connected, self._disconnected):
             if future.done() and not future.cancelled():
                 future.exception()  # Retrieving it keeps asyncio from logging it.
+
+    async def _wait_for(self, fut: Awaitable[_Answer], timeout: float | None) -> _Answer:
+        """Wait for the broker's answer.
+
+        aiomqtt would use `asyncio.wait_for`. On Python 3.11, that swallows a cancellation which
+        arrives together with the answer, so a task that publishes in a loop would go on.
+        """
+        if timeout is None:
+            timeout = self.timeout
+        try:
+            async with asyncio.timeout(timeout):
+                return await fut
+        except TimeoutError:
+            raise aiomqtt.MqttError("Operation timed out") from None
 
     def _start_reading(self) -> None:
         self._paused = False

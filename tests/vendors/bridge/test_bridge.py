@@ -50,7 +50,7 @@ class Bridge(Process):
 
 @pytest.mark.parametrize("vendor", VENDORS)
 async def test_the_beta_is_right_across_a_dropped_socket_and_a_broker_restart(
-    vendor, tmp_path, broker, write, caplog, monkeypatch
+    vendor, tmp_path, broker, write, caplog
 ):
     benchmark, held, _ = SYMBOLS[vendor]
     feed = Feed(None, {benchmark: 1.0, held: 2.0})
@@ -85,8 +85,6 @@ async def test_the_beta_is_right_across_a_dropped_socket_and_a_broker_restart(
             await is_counted(30)
             assert not any(daemon.status().feed.rejected.values())
             assert (server.connections, bridge.stop()) == (2, 0)
-        # The daemon is publishing results, which can swallow the cancellation that ends it.
-        monkeypatch.setattr("monitor.common.tasks._CLEAN_UP_SECONDS", 0.1)
     assert KEY not in caplog.text
 
 
