@@ -3,6 +3,12 @@ PYTHON ?= python3
 NEWEST_PYTHON ?= python3.13
 BIN := .venv/bin
 PANELS := tests/deploy/panels
+# Many tests wait for servers, so there are more workers than cores. Each takes a whole file at a
+# time, in the order that tests/conftest.py gives, and so sets up that file's fixtures only once.
+WORKERS := -n 4 --dist loadfile --no-loadscope-reorder
+
+# With this variable, every process that a test starts would compile its modules again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo panels test quick lint fuzz chaos soak accuracy markets bench dashboards versions newest lowest
 
@@ -13,7 +19,7 @@ demo: .venv/product
 test quick newest: export OPENBLAS_NUM_THREADS = 1
 
 test: .venv/dev panels
-	$(BIN)/pytest -n 3 --dist worksteal
+	$(BIN)/pytest $(WORKERS)
 
 quick: .venv/dev
 	$(BIN)/pytest -n 2 --dist worksteal -m "not (server or market_data or slow)"
@@ -40,7 +46,7 @@ versions: lowest newest
 newest: panels
 	test -x .venv/newest/bin/pip || $(NEWEST_PYTHON) -m venv .venv/newest
 	.venv/newest/bin/pip install --quiet -c constraints.txt -e '.[dev]'
-	.venv/newest/bin/pytest -n 3 --dist worksteal
+	.venv/newest/bin/pytest $(WORKERS)
 
 # Each lower bound in pyproject.toml becomes an exact pin, so one that cannot be installed fails.
 lowest:

@@ -1,6 +1,8 @@
 """Fixtures and rules shared by every test."""
 
+import gc
 import os
+from unittest import mock
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -12,11 +14,18 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+# Hypothesis also draws the constants that it finds in whichever of our modules are imported, so any
+# edit could change every example. It has no setting for that. This fails if the name is gone.
+mock.patch(
+    "hypothesis.internal.conjecture.providers.is_local_module_file", return_value=False
+).start()
 pytest.register_assert_rewrite("tests.core.history.past")
 
 
 # Every test in these folders starts servers or whole daemons.
 SERVER_FOLDERS = {"cluster", "deploy", "e2e", "faults"}
+# The longest tests are in these folders. They start first, so that no worker ends long after others.
+FIRST_FOLDERS = ("cluster", "faults", "e2e", "deploy", "store", "daemon", "vendors", "cli", "core")
 
 
 def pytest_itemcollected(item):
@@ -27,6 +36,26 @@ def pytest_itemcollected(item):
         item.add_marker("server")
     if "data" in item.fixturenames:
         item.add_marker("market_data")
+
+
+def pytest_collection_modifyitems(items):
+    def rank(item):
+        folder = item.nodeid.removeprefix("tests/").partition("/")[0]
+        if folder in FIRST_FOLDERS:
+            return FIRST_FOLDERS.index(folder)
+        return len(FIRST_FOLDERS)
+
+    items.sort(key=rank)
+
+
+def pytest_collection():
+    """Importing makes many objects and little garbage, so looking for it would waste time."""
+    gc.disable()
+
+
+def pytest_collection_finish():
+    gc.freeze()
+    gc.enable()
 
 
 @pytest.hookimpl(wrapper=True)
