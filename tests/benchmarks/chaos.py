@@ -65,12 +65,13 @@ positions = { AIG = 3000, IBM = 400 }
 class Run:
     """The servers, the publisher and two daemons, of which the spare runs only to take over."""
 
-    def __init__(self, stack, stream, seed, restatement_kills):
+    def __init__(self, stack, stream, seed, restatement_kills, daemon_class):
         folder = stack.enter_context(tempfile.TemporaryDirectory())
         self.broker = stack.enter_context(Mosquitto(folder))
         self.postgres = stack.enter_context(Postgres())
-        setup = folder, self.broker, CONFIG, self.postgres.url()
-        self.daemon, self.spare = stack.enter_context(Daemon(*setup)), Daemon(*setup)
+        self.daemon = daemon_class(folder, self.broker, CONFIG, self.postgres.url())
+        self.spare = daemon_class(folder, self.broker, CONFIG, self.postgres.url())
+        stack.enter_context(self.daemon)
         stack.push(self.spare)
         self.sender = stack.enter_context(Sender(parse_broker_urls([self.broker.url])))
         self.stream, self.random = iter(stream), random.Random(seed)
@@ -120,7 +121,7 @@ class Run:
         self.send(lead_in)
         old.process.send_signal(how)
         struck = time.monotonic()
-        wait_until(new.is_up)
+        wait_until(new.is_up, longest_pause=0.02)
         self.takeovers[how.name].append(time.monotonic() - struck)
         self.daemon, self.spare = new, old
         assert old.stop(signal.SIGCONT) != 0
@@ -160,10 +161,10 @@ def _date_of(message):
     return re.search(rb"\d{4}-\d\d-\d\d", message[1])[0].decode()
 
 
-def play(stream, faults, seed=0, restatement_kills=0):
+def play(stream, faults, seed=0, restatement_kills=0, daemon_class=Daemon):
     """The results of a run, and the run."""
     with ExitStack() as stack:
-        run = Run(stack, stream, seed, restatement_kills)
+        run = Run(stack, stream, seed, restatement_kills, daemon_class)
         return run.play(faults, len(stream)), run
 
 

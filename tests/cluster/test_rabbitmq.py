@@ -8,9 +8,10 @@ import signal
 
 from tests.faults.proxy import Proxy
 from tests.faults.story import Story
-from tests.support import cli, wait_until
+from tests.support import wait_until
 from tests.support.daemon import Daemon
 from tests.support.feeds import CONFIG, START, Feed, publish
+from tests.support.forked import ForkedDaemon, forked_cli
 from tests.support.rabbitmq import rabbitmq_server
 
 
@@ -27,7 +28,7 @@ def kills_change_nothing(folder, rabbitmq, unbroken):
     story = Story(rabbitmq, dated=True)
     with (
         Proxy(rabbitmq.port) as proxy,
-        Daemon(folder, rabbitmq.url(port=proxy.port), CONFIG) as daemon,
+        ForkedDaemon(folder, rabbitmq.url(port=proxy.port), CONFIG) as daemon,
     ):
         story.tell(5).heard_by(daemon)
         proxy.cut(down=False)  # What follows is committed, and its acknowledgements are lost.
@@ -44,7 +45,7 @@ def kills_change_nothing(folder, rabbitmq, unbroken):
 
 def dotted_symbols_are_kept_apart(folder, rabbitmq):
     held = CONFIG.replace("HIGH = 0.5", '"VOD.L" = 0.5, "BP.L" = 0.5')
-    with Daemon(folder, rabbitmq.url("ws"), f'broker.client_id = "dots"\n{held}') as daemon:
+    with ForkedDaemon(folder, rabbitmq.url("ws"), f'broker.client_id = "dots"\n{held}') as daemon:
         for tick in Feed(rabbitmq, {"VOD.L": 2, "BP.L": 0.5}).ticks(3):
             publish(rabbitmq, f"ticks/{tick.pop('symbol')}", tick)
         daemon.await_ticks(9)
@@ -54,18 +55,21 @@ def dotted_symbols_are_kept_apart(folder, rabbitmq):
         publish(rabbitmq, "ticks/SPY", {"price": 100, "timestamp": START + 179})
         wait_until(lambda: daemon.betas()[0]["observations"] == 2)
 
-        assert "subscriptions: 3 granted" in cli("check", "-c", daemon.config, "--connect").stdout
+        assert (
+            "subscriptions: 3 granted"
+            in forked_cli("check", "-c", daemon.config, "--connect").stdout
+        )
         daemon.configure(f'broker.client_id = "dots"\nbroker.actions_topic = "secret"\n{held}')
-        refusal = cli("check", "-c", daemon.config, "--connect", code=1).stderr
+        refusal = forked_cli("check", "-c", daemon.config, "--connect", code=1).stderr
         assert "refuses a subscription to secret" in refusal
         assert daemon.metric("broker_connections_total") == 1
 
 
 def websockets_carry_ticks_both_ways(folder, rabbitmq):
     config = f'broker.client_id = "wss"\nbroker.ca_file = "{rabbitmq.ca_file}"\n{CONFIG}'
-    with Daemon(folder, rabbitmq.url("wss"), config) as daemon:
+    with ForkedDaemon(folder, rabbitmq.url("wss"), config) as daemon:
         feed = Feed(rabbitmq)
         lines = "\n".join(json.dumps(feed.ticks(bars)) for bars in [1, 300] + [1] * 50)
         url = rabbitmq.url("wss").replace("monitor:", "feed:")
-        cli("publish", "-", "--broker", url, "--ca-file", rabbitmq.ca_file, input=lines)
+        forked_cli("publish", "-", "--broker", url, "--ca-file", rabbitmq.ca_file, input=lines)
         daemon.await_ticks(3 * 351, timeout=30)

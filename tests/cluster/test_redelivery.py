@@ -2,14 +2,24 @@
 
 import signal
 
+from monitor.common.settings import NATS_REORDER_WINDOW
+from monitor.core.base.units import SECOND
 from tests.support import wait_until
-from tests.support.daemon import Daemon
 from tests.support.feeds import CONFIG, Feed
+from tests.support.forked import ForkedDaemon
 from tests.support.nats import nats_cluster
+
+# The test waits for a whole window to pass. What arrives within this one arrives within the default.
+WINDOW = 15 * SECOND
+SHORTER_DEFAULT = f'patch("monitor.sources.mqtt.source.NATS_REORDER_WINDOW", {WINDOW})'
 
 
 def test_overtaken_ticks_still_count_with_no_setting(tmp_path):
-    with nats_cluster(tmp_path) as nodes, Daemon(tmp_path, nodes[0], CONFIG) as daemon:
+    assert NATS_REORDER_WINDOW >= WINDOW
+    with (
+        nats_cluster(tmp_path) as nodes,
+        ForkedDaemon(tmp_path, nodes[0], CONFIG, prelude=SHORTER_DEFAULT) as daemon,
+    ):
         feed = Feed(nodes[0])
         daemon.await_ticks(feed.bars(5))
         daemon.process.send_signal(signal.SIGSTOP)

@@ -4,8 +4,9 @@ import signal
 import subprocess
 from contextlib import ExitStack
 
-from tests.support import COMMAND, cli, wait_until
+from tests.support import COMMAND, wait_until
 from tests.support.daemon import Daemon
+from tests.support.forked import ForkedDaemon, forked_cli
 from tests.support.nats import nats_cluster
 
 BOOKS = {
@@ -51,11 +52,12 @@ def test_shards_match_one_process_though_a_node_and_a_shard_die(tmp_path, broker
     ticks, database = data / "ticks/half-hour.csv.gz", postgres.new_database()
     with ExitStack() as stack:
         alone = CONFIG.replace('broker.reorder_window = "20s"', "")
-        single = stack.enter_context(Daemon(tmp_path, broker, alone, postgres.new_database()))
-        cli("publish", ticks, "--broker", broker.url)
+        single = stack.enter_context(ForkedDaemon(tmp_path, broker, alone, postgres.new_database()))
+        forked_cli("publish", ticks, "--broker", broker.url)
 
         nodes = stack.enter_context(nats_cluster(tmp_path))
         urls = [node.url for node in nodes]
+        # These are not forked, so that they must agree on the shards without a common hash seed.
         shards = [
             stack.enter_context(
                 Daemon(tmp_path, urls[i:] + urls[:i], CONFIG, database, ["--shard", f"{i}/3"])

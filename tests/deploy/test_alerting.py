@@ -10,8 +10,8 @@ import yaml
 from tests.deploy.grafana import DASHBOARDS, read_panels, run_queries
 from tests.deploy.stack import DEPLOY, Alertmanager, Prometheus
 from tests.support import ROOT, free_port, program, wait_until
-from tests.support.daemon import Daemon
 from tests.support.feeds import Feed, publish
+from tests.support.forked import ForkedDaemon
 
 CONFIG = """
 [models.main]
@@ -109,7 +109,8 @@ def test_bars_start_at_zero_with_the_largest_cause_first(tmp_path):
 def test_one_drift_gives_two_notices_across_a_restart_and_fills_every_panel(
     tmp_path, broker, webhook
 ):
-    feed, daemon = Feed(broker, BETAS), Daemon(tmp_path, broker, CONFIG)
+    feed = Feed(broker, BETAS)
+    daemon = ForkedDaemon(tmp_path, broker, CONFIG)
     with (
         Alertmanager(tmp_path, webhook) as alertmanager,
         Prometheus(tmp_path, daemon, alertmanager) as prometheus,

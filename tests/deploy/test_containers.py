@@ -10,8 +10,8 @@ from collections import Counter
 import yaml
 
 from tests.deploy.stack import DEPLOY
-from tests.support import COMMAND, ROOT, cli, wait_until
-from tests.support.daemon import Daemon
+from tests.support import COMMAND, ROOT, wait_until
+from tests.support.forked import ForkedDaemon, forked_cli
 
 
 def load(path):
@@ -58,7 +58,7 @@ def test_compose_mounts_what_exists_where_it_is_looked_for():
         for source, *_ in (volume.split(":") for volume in service.get("volumes", [])):
             assert (DEPLOY / source).is_dir() if source[0] == "." else source in COMPOSE["volumes"]
     config = re.search(r'"--config", "(.*)"', (DEPLOY / "Dockerfile").read_text())[1]
-    assert "is valid" in cli("check", "--config", mounted("beta-monitor", config)).stdout
+    assert "is valid" in forked_cli("check", "--config", mounted("beta-monitor", config)).stdout
     (provider,) = load("grafana/provisioning/dashboards/beta-monitor.yml")["providers"]
     home = SERVICES["grafana"]["environment"]["GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH"]
     assert mounted("grafana", home) in mounted("grafana", provider["options"]["path"]).iterdir()
@@ -79,7 +79,7 @@ def test_compose_services_call_one_another_by_their_names_and_ports():
 def test_the_simulator_makes_the_compose_portfolio_drift(tmp_path, broker):
     text = (DEPLOY / "compose/beta-monitor.toml").read_text()
     *arguments, _ = SERVICES["simulator"]["command"]
-    with Daemon(tmp_path, broker, text[text.index("[models.") :]) as daemon:
+    with ForkedDaemon(tmp_path, broker, text[text.index("[models.") :]) as daemon:
         simulator = subprocess.Popen([COMMAND, *arguments, broker.url])
         try:
             alert, *_ = wait_until(daemon.alerts)

@@ -13,21 +13,21 @@ from monitor.core.engine.views import View
 from monitor.serve.portfolio_metrics import HoldingMetrics
 from tests.deploy.stack import DEPLOY
 from tests.support import ROOT, wait_until
-from tests.support.daemon import Daemon
 from tests.support.feeds import CONFIG, Feed
+from tests.support.forked import ForkedDaemon
 
 PAGE = (ROOT / "docs/metrics.md").read_text()
 LISTED = re.findall(r"(?m)^\| `((?:betamon|process)_\w+)`", PAGE)
 
 
 def test_the_page_lists_each_metric_of_a_scrape_once(tmp_path, broker):
-    with Daemon(tmp_path, broker, CONFIG) as daemon:
+    with ForkedDaemon(tmp_path, broker, CONFIG) as daemon:
         scraped = re.findall(r"(?m)^# TYPE (\w+)", daemon.get("/metrics")[1])
     assert sorted(LISTED) == sorted(scraped)
 
 
 def test_a_dead_symbol_loses_its_series_for_good_but_not_its_rows(tmp_path, broker):
-    with Daemon(tmp_path, broker, 'limits.forget_after = "3d"\n' + CONFIG) as daemon:
+    with ForkedDaemon(tmp_path, broker, 'limits.forget_after = "3d"\n' + CONFIG) as daemon:
         feed = Feed(broker)
         daemon.await_ticks(feed.bars(10))
         assert 'symbol="LOW"' in daemon.get("/metrics")[1]
@@ -82,7 +82,7 @@ def holding_samples(daemon):
 
 
 def test_the_holdings_are_those_of_the_api_and_follow_the_book(tmp_path, broker):
-    with Daemon(tmp_path, broker, CONFIG + DESK) as daemon:
+    with ForkedDaemon(tmp_path, broker, CONFIG + DESK) as daemon:
         feed = Feed(broker)
         for book in ({"positions": {"HIGH": 1}}, {"positions": {"LOW": 2}, "cash": {"USD": 5}}):
             feed.book("two", **book)
@@ -117,7 +117,7 @@ def test_books_share_the_room_that_symbols_leave_and_keep_their_largest(tmp_path
     weights = {f"S{n}": (-1) ** n * n / 100 for n in range(1, 11)}
     limit = 15 * 11 + len(FIELDS) * 5
     config = f"limits.series = {limit}\n{CONFIG}\n[portfolios.wide]\ntarget = 1.0"
-    with Daemon(tmp_path, broker, config) as daemon:
+    with ForkedDaemon(tmp_path, broker, config) as daemon:
         feed = Feed(broker, dict.fromkeys(["HIGH", *weights], 2.0))
         feed.book("wide", weights=weights)
         feed.bars(10)

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from tests.support import COMMAND, ROOT, cli, free_port, wait_until
+from tests.support.forked import forked_cli
 from tests.support.servers import Process
 
 README = (ROOT / "README.md").read_text()
@@ -61,10 +62,10 @@ def test_the_starting_configuration_runs_and_takes_the_tick(tmp_path):
 def test_each_shipped_configuration_is_valid(name):
     env = os.environ | {"DATABASE_URL": "postgresql://127.0.0.1/betas"}
     config = ROOT / "deploy" / name / "beta-monitor.toml"
-    assert "is valid" in cli("check", "--config", config, env=env).stdout
+    assert "is valid" in forked_cli("check", "--config", config, env=env).stdout
 
 
 @pytest.mark.parametrize("options", [[], ["--daily"]])
 def test_each_starting_configuration_is_valid(tmp_path, options):
-    cli("init", *options, cwd=tmp_path)
-    assert "is valid" in cli("check", cwd=tmp_path).stdout
+    forked_cli("init", *options, cwd=tmp_path)
+    assert "is valid" in forked_cli("check", cwd=tmp_path).stdout

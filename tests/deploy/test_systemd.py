@@ -12,6 +12,7 @@ from tests.deploy.stack import DEPLOY
 from tests.support import cli, wait_until
 from tests.support.daemon import Daemon
 from tests.support.feeds import CONFIG
+from tests.support.forked import ForkedDaemon, forked_cli
 
 UNIT = (DEPLOY / "systemd/beta-monitor.service").read_text()
 
@@ -52,7 +53,7 @@ def test_ready_watchdog_reload_and_stopping(tmp_path, broker):
 
 def test_a_standby_counts_as_started_and_alive(tmp_path, broker, postgres):
     database = postgres.new_database()
-    with manager(tmp_path) as (env, news), Daemon(tmp_path, broker, CONFIG, database):
+    with manager(tmp_path) as (env, news), ForkedDaemon(tmp_path, broker, CONFIG, database):
         standby = Daemon(tmp_path, broker, CONFIG, database, env=env).spawn()
         try:
             assert "READY=1" in news
@@ -67,7 +68,7 @@ def test_the_reload_check_passes_on_the_shipped_configuration():
     *arguments, path = shlex.split(setting("ExecReload"))[1:]
     assert setting("ExecStart").endswith(f"run --config {path}")
     config = DEPLOY / "systemd" / path.removeprefix("/etc/beta-monitor/")
-    assert "is valid" in cli(*arguments, config).stdout
+    assert "is valid" in forked_cli(*arguments, config).stdout
     assert f"sqlite:////var/lib/{setting('StateDirectory')}/" in config.read_text()
 
 

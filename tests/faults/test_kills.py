@@ -83,7 +83,7 @@ def test_real_ticks_and_restatements_through_a_little_chaos(data):
     stream = stream[morning - 3000 : morning + 3000]
     unbroken, _ = chaos.play(stream, {})
     faults = {"kill": 2, "restart_broker": 1, "restart_database": 1}
-    broken, run = chaos.play(stream, faults, restatement_kills=2)
+    broken, run = chaos.play(stream, faults, restatement_kills=2, daemon_class=ForkedDaemon)
     assert len(unbroken["alert_events"]) > 2
     assert (len(unbroken["restatements"]) > 8, run.restatement_kills) == (True, 0)
     assert broken == unbroken

@@ -29,7 +29,7 @@ from tests.store.releases.market import (
 )
 from tests.store.releases.story import Story
 from tests.support import wait_until
-from tests.support.daemon import Daemon
+from tests.support.forked import ForkedDaemon
 
 FORMAT_1 = folders.RELEASES / "format-1"
 BOOKS_SENT = CHECKPOINT - 1  # The live books of core and income took effect at this bar.
@@ -117,7 +117,7 @@ def test_an_old_journal_gives_the_results_that_were_committed(database):
 def test_a_killed_release_goes_on(tmp_path, broker, webhook, database):
     folders.restore(FORMAT_1, database)
     expected = folders.expected(FORMAT_1)
-    story = Story(tmp_path, broker, webhook, database)
+    story = Story(tmp_path, broker, webhook, database, ForkedDaemon)
     # Format 1 had no such rule, and it would hold back the first prices after the night.
     config = story.daemon.config
     config.write_text(
@@ -191,11 +191,11 @@ def test_a_killed_release_goes_on(tmp_path, broker, webhook, database):
 
 def test_the_first_released_database_goes_on(tmp_path, broker, webhook):
     config = short_story.CONFIG
-    with Daemon(tmp_path, broker, f'broker.client_id = "unbroken"\n{config}') as daemon:
+    with ForkedDaemon(tmp_path, broker, f'broker.client_id = "unbroken"\n{config}') as daemon:
         short_story.first_half(daemon, broker)
         unbroken = short_story.second_half(daemon, broker)
 
-    daemon = Daemon(tmp_path, broker, f'notify.desk.webhook = "{webhook.url}"\n{config}')
+    daemon = ForkedDaemon(tmp_path, broker, f'notify.desk.webhook = "{webhook.url}"\n{config}')
     (daemon.folder / "state.db").write_bytes(gzip.decompress(short_story.DATABASE.read_bytes()))
     with daemon:
         assert daemon.portfolio()["state"] == "firing"

@@ -38,6 +38,7 @@ from tests.store.releases.desk_story import (
 from tests.store.releases.market import BELL, DAY, stamp
 from tests.support import wait_until
 from tests.support.daemon import query
+from tests.support.forked import ForkedDaemon
 
 FORMAT_2 = folders.RELEASES / "format-2"
 BOOKS_SENT = CHECKPOINT - 1  # The live books of core and income took effect at this bar.
@@ -57,7 +58,7 @@ def expected():
 def story(request, tmp_path, broker, webhook, database):
     """The story on a restored database. Its daemon has not started yet."""
     folders.restore(FORMAT_2 / request.param, database)
-    story = DeskStory(tmp_path, broker, webhook, database)
+    story = DeskStory(tmp_path, broker, webhook, database, ForkedDaemon)
     story.prepare()
     return story
 

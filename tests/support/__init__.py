@@ -20,18 +20,22 @@ DATA = Path(os.environ.get("BETA_MONITOR_TEST_DATA", ROOT.parent / "shared" / "d
 COMMAND = str(Path(sys.executable).with_name("beta-monitor"))
 
 
-def wait_until(condition, timeout=60, what=None):
-    """Poll until `condition()` is truthy, and return it. A connection error means not yet."""
-    deadline = time.monotonic() + timeout
+def wait_until(condition, timeout=60, what=None, longest_pause=0.2):
+    """Poll until `condition()` is truthy, and return it. A connection error means not yet.
+
+    The pauses grow with the wait, because each question to a server takes CPU from its work.
+    """
+    started = time.monotonic()
     while True:
         try:
             if result := condition():
                 return result
         except (OSError, HTTPException) as error:
             result = error
-        if time.monotonic() > deadline:
+        waited = time.monotonic() - started
+        if waited > timeout:
             raise TimeoutError(f"{what or inspect.getsource(condition).strip()}: got {result!r}")
-        time.sleep(0.02)
+        time.sleep(min(0.01 + waited / 10, longest_pause))
 
 
 def free_port():

@@ -4,7 +4,8 @@ Importing takes over a second of CPU. So one server process imports, and each ch
 it and calls the command's `main`. Signals, kills, locks and exit codes are as real as ever.
 
 Use `tests.support.cli` and `Daemon` instead to test the installed script, its imports or its
-environment, and to measure its time or memory.
+environment, and to measure its time or memory. Forked children share one seed for `hash`, so a run
+that others are compared with should be a `Daemon` too.
 """
 
 import multiprocessing
@@ -21,7 +22,7 @@ _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload(
     [
         __name__,
-        "monitor.cli",
+        "monitor.cli.service",
         "monitor.daemon.process",
         "sqlalchemy.dialects.postgresql.psycopg",
         "sqlalchemy.dialects.sqlite",
@@ -36,12 +37,12 @@ class ForkedCommand:
     `prelude` is Python source that the child runs first. It may call `patch(name, value)`.
     """
 
-    def __init__(self, arguments, stdout, stderr, stdin=os.devnull, env=None, prelude=""):
+    def __init__(self, arguments, stdout, stderr, stdin=os.devnull, env=None, cwd=".", prelude=""):
         self._arguments = list(map(str, arguments))
         streams = stdin, stdout, stderr
         environment = dict(env or os.environ)
         self._child = _CONTEXT.Process(
-            target=_run, args=(self._arguments, streams, environment, prelude), daemon=True
+            target=_run, args=(self._arguments, streams, environment, cwd, prelude), daemon=True
         )
         self._child.start()
         self.pid = self._child.pid
@@ -68,17 +69,17 @@ class ForkedDaemon(Daemon):
     def spawn(self):
         self.log_file.touch()
         self.process = ForkedCommand(
-            self.command[1:], self.log_file, self.log_file, prelude=self._prelude
+            self.command[1:], self.log_file, self.log_file, prelude=self._prelude, **self.options
         )
         return self
 
 
-def forked_cli(*arguments, code=0, input="", env=None):
+def forked_cli(*arguments, code=0, input="", env=None, cwd="."):
     """Run a command to its end, and check its exit code."""
     with tempfile.TemporaryDirectory() as folder:
         stdin, stdout, stderr = (Path(folder, name) for name in ("in", "out", "err"))
         stdin.write_text(input)
-        child = ForkedCommand(arguments, stdout, stderr, stdin, env)
+        child = ForkedCommand(arguments, stdout, stderr, stdin, env, cwd)
         done = subprocess.CompletedProcess(
             arguments, child.wait(300), stdout.read_text(), stderr.read_text()
         )
@@ -92,7 +93,7 @@ def _patch(name, value):
     mock.patch(name, value).start()
 
 
-def _run(arguments, streams, environment, prelude):
+def _run(arguments, streams, environment, cwd, prelude):
     from monitor.cli import main
 
     for number, (path, mode) in enumerate(zip(streams, "raa", strict=True)):
@@ -100,6 +101,7 @@ def _run(arguments, streams, environment, prelude):
             os.dup2(file.fileno(), number)
     sys.stdin = open(0)  # noqa: SIM115  # multiprocessing has replaced it.
     sys.argv = ["beta-monitor", *arguments]
+    os.chdir(cwd)
     os.environ.clear()
     os.environ.update(environment)
     exec(prelude, {"patch": _patch})

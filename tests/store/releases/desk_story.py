@@ -50,14 +50,16 @@ class DeskStory:
     `finish` is a step of the next release's run, in which the caller starts and stops `daemon`.
     """
 
-    def __init__(self, folder, broker, webhook, database):
+    def __init__(self, folder, broker, webhook, database, daemon_class=Daemon):
         self.broker = broker
         self.webhook = webhook
         self.config = f'notify.desk.webhook = "{webhook.url}"\n{CONFIG}'
 
         # A relative path to the configuration keeps this machine's paths out of the database.
         # The daemon therefore runs in its own folder, where PYTHONPATH has to keep its meaning.
-        self.daemon = Daemon(folder, broker, self.config, database, ["--config", "config.toml"])
+        self.daemon = daemon_class(
+            folder, broker, self.config, database, ["--config", "config.toml"]
+        )
         paths = filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep))
         absolute_paths = os.pathsep.join(str(Path(path).resolve()) for path in paths)
         self.daemon.options["env"] = os.environ | {"PYTHONPATH": absolute_paths}

@@ -29,10 +29,10 @@ TUESDAY = "2025-03-04"
 class Story:
     """One run of the daemon, on a new broker. Enter `daemon` before `resume` and `finish`."""
 
-    def __init__(self, folder, broker, webhook, database):
+    def __init__(self, folder, broker, webhook, database, daemon_class=Daemon):
         self.broker, self.webhook = broker, webhook
         config = f'notify.desk.webhook = "{webhook.url}"\n{CONFIG}'
-        self.daemon = Daemon(folder, broker, config, database, ["--config", "config.toml"])
+        self.daemon = daemon_class(folder, broker, config, database, ["--config", "config.toml"])
         for name, text in FILES.items():
             (self.daemon.folder / name).write_text(text)
         # The stored history key is a hash of the history's path, so only a relative path keeps it
