@@ -24,7 +24,7 @@ pytest.register_assert_rewrite("tests.core.history.past")
 
 # Every test in these folders starts servers or whole daemons.
 SERVER_FOLDERS = {"cluster", "deploy", "e2e", "faults"}
-# The longest tests are in these folders. They start first, so that no worker ends long after others.
+# The longest tests are in these folders. They start first, so that the workers end together.
 FIRST_FOLDERS = ("cluster", "faults", "e2e", "deploy", "store", "daemon", "vendors", "cli", "core")
 
 

@@ -9,7 +9,7 @@ from tests.support.feeds import CONFIG, Feed
 from tests.support.forked import ForkedDaemon
 from tests.support.nats import nats_cluster
 
-# The test waits for a whole window to pass. What arrives within this one arrives within the default.
+# The test waits for a whole window to pass. What arrives within this one is within the default.
 WINDOW = 15 * SECOND
 SHORTER_DEFAULT = f'patch("monitor.sources.mqtt.source.NATS_REORDER_WINDOW", {WINDOW})'
 
