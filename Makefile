@@ -35,8 +35,9 @@ fuzz: .venv/dev
 chaos soak accuracy markets: .venv/dev
 	$(BIN)/python -m tests.benchmarks.$@
 
+# For example: make bench ONLY="roll-up latency --repeats 5"
 bench: .venv/bench
-	$(BIN)/python -m tests.benchmarks
+	$(BIN)/python -m tests.benchmarks $(ONLY)
 
 dashboards: .venv/dev
 	$(BIN)/python deploy/grafana/generate.py

@@ -3,6 +3,8 @@
 A real daemon gets session after session of one-minute bars. Their dates are past, so after each
 session a reload makes `thin_after` longer by the time since then. A whole session is then
 thinned at once, instead of hour by hour, so the peak has up to one session more than in real use.
+
+Nothing is timed, so both versions run at once.
 """
 
 import json
@@ -13,22 +15,26 @@ import tomllib
 from contextlib import closing
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from monitor.common.calendars import load_calendar
 from monitor.core.base.units import MINUTE, SECOND, parse_duration, to_datetime
-from tests.benchmarks import released
-from tests.benchmarks.market import SYMBOLS, Exchange, send
+from tests.benchmarks.exchange import SYMBOLS, Exchange
+from tests.benchmarks.figures import Figure
+from tests.benchmarks.market import send
+from tests.benchmarks.versions import Version, at_once
 from tests.support import cli, wait_until
 from tests.support.daemon import Daemon
 from tests.support.servers import Mosquitto
 
 FIRST_DAY = np.datetime64("2025-03-10").astype(int)  # Three weeks without a holiday follow.
-BARS, YEAR = 390, 252  # In a session, and sessions in a year.
+BARS = 390  # In a session.
+YEAR = 252  # In sessions.
 # SQLite's first 8.4 million rows have shorter numbers than those that replace them. The growth is
 # steady only once their sessions have been thinned, and is measured over the sessions after that.
-EARLY_SESSIONS, STEADY_SESSIONS = 5, 3
+EARLY_SESSIONS = 5
 
 
 class Starter:
@@ -54,48 +60,69 @@ class Starter:
         return exchange
 
 
-def rows(folder, symbols=SYMBOLS):
-    starter, calendar = Starter(folder), load_calendar("XNYS")
-    first = calendar.first_span(FIRST_DAY)
-    opens, age = calendar.opens[first:].tolist(), parse_duration(starter.database["thin_after"])
-    before = released_growth(folder, starter, starter.exchange(symbols), opens)
+class Sizes(NamedTuple):
+    """In bytes, but for what `check` says."""
 
-    exchange, thinned = starter.exchange(symbols), []
-    with Mosquitto(folder) as broker:
-        daemon = Daemon(folder, broker, starter.text(snapshot_every="never"))
+    growth: float
+    peak: float
+    after_a_year: float
+    projected: str
+
+
+def of_a_year(folder, repeats=1, symbols=SYMBOLS):
+    """The growth is the mean of `repeats` sessions."""
+    starter = Starter(folder)
+    both = at_once(lambda version: _sizes(folder, starter, version, symbols, repeats), Version)
+    yield Figure(
+        f"the database of {symbols:,} symbols, with `init`'s settings: steady growth in a session",
+        "MB",
+        *(sizes.growth / 1e6 for sizes in both),
+    )
+    yield Figure(
+        "its largest size until then, with checkpoints, journal and WAL",
+        "GB",
+        *(sizes.peak / 1e9 for sizes in both),
+    )
+    yield Figure(
+        f"its size after {YEAR} sessions, from those two",
+        "GB",
+        *(sizes.after_a_year / 1e9 for sizes in both),
+        note=f"`check`: {both[0].projected}",
+    )
+
+
+def _sizes(folder, starter, version, symbols, steady_sessions):
+    calendar = load_calendar("XNYS")
+    first = calendar.first_span(FIRST_DAY)
+    opens = calendar.opens[first:].tolist()
+    age = parse_duration(starter.database["thin_after"])
+    exchange = starter.exchange(symbols)
+    thinned_sessions = 0
+    steady_sizes = []
+    with Mosquitto(folder, "persistence false") as broker:
+        never = starter.text(snapshot_every="never")
+        daemon = Daemon(folder, broker, never, env=version.environment())
         warm_daily_model(daemon, exchange, calendar.days[first - 2 * YEAR : first])
         daemon.configure(starter.text(thin_after="36500d"))
         with daemon:
             files = Files(daemon)
             for sessions, (start, next_open) in enumerate(pairwise(opens), 1):
                 trade(files, broker, exchange, start, BARS, next_open)
-                # This is two hours after the close, less `thin_after`.
-                if (until := start + (BARS + 120) * MINUTE - age) > opens[0]:
-                    thin(files, starter, until)
-                    thinned.append((files.bytes_of_rows(), files.database.stat().st_size))
-                if len(thinned) == EARLY_SESSIONS + STEADY_SESSIONS:
-                    left = YEAR - sessions
+                two_hours_after_close = start + (BARS + 120) * MINUTE
+                if two_hours_after_close - age > opens[0]:
+                    thin(files, starter, two_hours_after_close - age)
+                    thinned_sessions += 1
+                    if thinned_sessions >= EARLY_SESSIONS:
+                        steady_sizes.append(files.bytes_of_rows())
+                if thinned_sessions == EARLY_SESSIONS + steady_sessions:
+                    sessions_left = YEAR - sessions
                     break
             daemon.stop()
-        daemon.configure(starter.text())
-        projected = cli("check", "--config", daemon.config).stdout.partition("disk: ")[2].strip()
-
-    growth = (thinned[-1][0] - thinned[EARLY_SESSIONS - 1][0]) / STEADY_SESSIONS
-    yield (
-        f"growth of the database in a session, {symbols:,} symbols, `init`'s settings",
-        f"{growth / 1e6:,.2f} MB, in the steady state",
-        f"{released.COMMIT}: {before / 1e6:,.0f} MB",
-    )
-    yield (
-        f"its largest size in the first {YEAR - left} sessions, with checkpoints, journal and WAL",
-        f"{files.peak / 1e9:,.2f} GB",
-        f"the file grew by {(thinned[-1][1] - thinned[-2][1]) / 1e6:,.0f} MB in the last of them",
-    )
-    yield (
-        f"its size after {YEAR} sessions, from those two",
-        f"{(files.peak + left * growth) / 1e9:,.2f} GB",
-        f"{released.COMMIT}: {YEAR * before / 1e9:,.1f} GB; `check`: {projected}",
-    )
+    daemon.configure(starter.text())
+    checked = cli("check", "--config", daemon.config, **daemon.options).stdout
+    growth = (steady_sizes[-1] - steady_sizes[0]) / steady_sessions
+    after_a_year = files.peak + sessions_left * growth
+    return Sizes(growth, files.peak, after_a_year, checked.partition("disk: ")[2].strip())
 
 
 class Files:
@@ -123,26 +150,13 @@ class Files:
         )
 
 
-def released_growth(folder, starter, exchange, opens):
-    """What one session adds, after enough bars for every symbol to have a beta."""
-    with (
-        Mosquitto(folder) as broker,
-        Daemon(folder, broker, starter.engine, env=released.environment()) as daemon,
-    ):
-        files, warming = Files(daemon), 125
-        trade(files, broker, exchange, opens[0] + (BARS - warming) * MINUTE, warming, opens[1])
-        before = files.bytes_of_rows()
-        trade(files, broker, exchange, opens[1], BARS, opens[2])
-        return files.bytes_of_rows() - before
-
-
 def warm_daily_model(daemon, exchange, days):
     """Fill its window and its stored prices, as the year would."""
     lines = [",".join(["date", *exchange.names])]
     for day in days.astype("datetime64[D]"):
         lines.append(",".join([str(day), *map(str, exchange.move().tolist())]))
     (closes := daemon.folder / "closes.csv").write_text("\n".join(lines) + "\n")
-    cli("backfill", closes, "--config", daemon.config)
+    cli("backfill", closes, "--config", daemon.config, **daemon.options)
 
 
 def trade(files, broker, exchange, start, bars, next_open):

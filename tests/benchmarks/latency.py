@@ -11,20 +11,21 @@ from urllib.request import urlopen
 
 import numpy as np
 
-from tests.benchmarks.market import SYMBOLS, sender, warm_market
-from tests.benchmarks.released import COMMIT
-from tests.benchmarks.throughput import rate
+from tests.benchmarks.exchange import SYMBOLS
+from tests.benchmarks.figures import Figure
+from tests.benchmarks.market import sender, warm_markets
+from tests.benchmarks.versions import in_turns
 
-TURNS, BARS_IN_A_TURN = 4, 30
-LOAD = 355_000  # Ticks a second. A slow machine gets less, so that the release can keep up.
+BARS_IN_A_TURN = 12
+ROUNDS = 71  # Each bar's ticks come so often, and a bar lasts a second.
 
 
-def publish(broker, bars, rounds, closings):
+def publish(broker, bars, closings):
     """A bar a second, its messages evenly spaced."""
     with sender(broker) as client:
         started = time.monotonic()
         for second, (bar, start) in enumerate(bars):
-            payloads = bar * rounds
+            payloads = bar * ROUNDS
             for index, payload in enumerate(payloads):
                 due = started + second + index / len(payloads)
                 time.sleep(max(due - time.monotonic(), 0))
@@ -50,15 +51,15 @@ def delay(daemon, due, end):
     return finished - due
 
 
-def turn(market, rounds):
+def turn(market):
     """The delays of some bars. One more goes first, as the bar that it closes began long before."""
     daemon, broker, exchange = market
     bars = [(exchange.bar(), exchange.time) for _ in range(1 + BARS_IN_A_TURN)]
     closings, stop = multiprocessing.Queue(), threading.Event()
-    arguments = broker, bars, rounds, closings
+    arguments = broker, bars, closings
     publisher = multiprocessing.Process(target=publish, args=arguments, daemon=True)
     scraper = threading.Thread(target=scrape, args=(daemon, stop), daemon=True)
-    total = daemon.api("status")["ticks"] + len(bars) * rounds * SYMBOLS
+    total = daemon.api("status")["ticks"] + len(bars) * ROUNDS * SYMBOLS
     publisher.start()
     scraper.start()
     delays = [delay(daemon, *closings.get()) for _ in bars]
@@ -69,15 +70,10 @@ def turn(market, rounds):
     return delays[1:]
 
 
-def rows(folder):
-    with warm_market(folder) as ours, warm_market(folder, release=True) as theirs:
-        rate(ours, 4, 400, 500)  # This only gives both the same past.
-        rounds = round(min(LOAD, rate(theirs, 4, 400, 500) / 2) / SYMBOLS)
-        delays = [[turn(market, rounds) for market in (ours, theirs)] for _ in range(TURNS)]
-    medians, tails = np.percentile(delays, [50, 99], axis=(0, 2)) * 1000
-    texts = [f"median {m:.0f} ms, p99 {t:.0f} ms" for m, t in zip(medians, tails, strict=True)]
-    yield (
-        f"closing tick to /metrics, at {rounds * SYMBOLS:,} ticks and one bar a second",
-        texts[0],
-        f"{COMMIT} {texts[1]} (p99 {tails[1] / tails[0]:.1f} times ours)",
-    )
+def to_metrics(folder, repeats=4):
+    with warm_markets(folder) as markets:
+        delays = np.array(in_turns(turn, markets, repeats)) * 1000
+    label = f"from a bar's closing tick to `/metrics`, at {ROUNDS * SYMBOLS:,} ticks a second"
+    note = f"{repeats * BARS_IN_A_TURN} bars each"
+    for name, percent in (("median", 50), ("p90", 90), ("p99", 99)):
+        yield Figure(f"{label}: {name}", "ms", *np.percentile(delays, percent, axis=(1, 2)), note)

@@ -2,39 +2,67 @@
 
 import sqlite3
 import time
-from contextlib import closing
+from contextlib import ExitStack, closing, contextmanager
 from statistics import median
 
 from playwright.sync_api import sync_playwright
 
-from tests.benchmarks.market import Exchange, config, send
+from tests.benchmarks.exchange import START, Exchange
+from tests.benchmarks.figures import Figure
+from tests.benchmarks.market import Market, config, send
+from tests.benchmarks.versions import Version, at_once, in_turns
 from tests.e2e.test_page import QUIET
 from tests.support import program
 from tests.support.daemon import Daemon
-from tests.support.feeds import START
 from tests.support.servers import Mosquitto
 
-BOOKS, HOLDINGS, WARM_BARS, MINUTES = 40, 50, 400, 2
+BOOKS = 40
+HOLDINGS = 50
+WARM_BARS = 400
 YEAR = 365 * 24 * 60  # The market never closes, which gives the most rows.
 
 
-def rows(folder):
+def in_chromium(folder, repeats=1):
+    """The transfer is counted for `repeats` minutes, in each of which a bar closes."""
+    with ExitStack() as stack:
+        markets = at_once(stack.enter_context, [_market(folder, version) for version in Version])
+        chromium = stack.enter_context(sync_playwright()).chromium
+        browser = chromium.launch(executable_path=program("chromium"), args=QUIET)
+        pages = [_open_page(browser, market.daemon) for market in markets]
+
+        transfers = [_count_transfers(page) for page in pages]
+        for _ in range(repeats):
+            for market in markets:
+                send(market.broker, market.exchange.bar())
+            pages[0].wait_for_timeout(60_000)
+        for direction in ("received", "sent"):
+            megabytes = [sum(sizes[direction]) * 60 / repeats / 1e6 for sizes in transfers]
+            yield Figure(f"{direction} by an open page in an hour", "MB", *megabytes)
+
+        seconds = in_turns(_seconds_to_draw_a_year, pages, 5 * repeats)
+        yield Figure("drawing a year on the page", "s", *map(median, seconds))
+
+
+@contextmanager
+def _market(folder, version):
     exchange = Exchange(BOOKS * HOLDINGS + 1)
-    with Mosquitto(folder) as broker, Daemon(folder, broker, _config(exchange)) as daemon:
+    with (
+        Mosquitto(folder) as broker,
+        Daemon(folder, broker, _config(exchange), env=version.environment()) as daemon,
+    ):
         daemon.stop()
         _store_a_year(daemon, "book0")
         daemon.start()
         send(broker, exchange.messages(WARM_BARS))
         daemon.await_ticks(WARM_BARS * len(exchange.names), 600)
-        with sync_playwright() as playwright:
-            browser = playwright.chromium.launch(executable_path=program("chromium"), args=QUIET)
-            page = browser.new_page()
-            page.goto(f"{daemon.url}/#portfolio=book0&model=all&symbol=S0001")
-            page.locator("#symbol .line.rolling").wait_for()
-            received, sent = _megabytes_an_hour(page, lambda: send(broker, exchange.bar()))
-            yield "an open page receives, an hour", f"{received:.1f} MB", f"it sends {sent:.1f} MB"
-            seconds = [_seconds_to_draw_a_year(page) for _ in range(5)]
-            yield "a year is drawn in", f"{median(seconds):.2f} s", f"at most {max(seconds):.2f} s"
+        yield Market(daemon, broker, exchange)
+
+
+def _open_page(browser, daemon):
+    page = browser.new_page()
+    page.goto(f"{daemon.url}/#portfolio=book0&model=all&symbol=S0001")
+    page.locator("#symbol .line.rolling").wait_for()
+    return page
 
 
 def _config(exchange):
@@ -58,9 +86,10 @@ def _store_a_year(daemon, book):
         )
 
 
-def _megabytes_an_hour(page, send_bar):
-    """The bytes that Chromium counts on the wire, with headers, while a bar closes each minute."""
-    received, sent = [], []
+def _count_transfers(page):
+    """Lists that grow by the bytes that Chromium counts on the wire, with headers."""
+    received = []
+    sent = []
     network = page.context.new_cdp_session(page)
     network.send("Network.enable")
     network.on("Network.loadingFinished", lambda event: received.append(event["encodedDataLength"]))
@@ -69,10 +98,7 @@ def _megabytes_an_hour(page, send_bar):
         "Network.requestWillBeSentExtraInfo",
         lambda event: sent.extend(len(k) + len(v) + 4 for k, v in event["headers"].items()),
     )
-    for _ in range(MINUTES):
-        send_bar()
-        page.wait_for_timeout(60_000)
-    return (sum(sizes) * 60 / MINUTES / 1e6 for sizes in (received, sent))
+    return {"received": received, "sent": sent}
 
 
 def _seconds_to_draw_a_year(page):

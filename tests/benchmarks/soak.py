@@ -8,7 +8,8 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from tests.benchmarks.market import Exchange, memory, sender, warm_daemon
+from tests.benchmarks.exchange import Exchange
+from tests.benchmarks.market import memory, sender, warm_daemon
 from tests.support.servers import Mosquitto
 
 SYMBOLS, ROUNDS = 2000, 25

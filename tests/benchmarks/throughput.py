@@ -1,4 +1,4 @@
-"""The whole daemon beside bare subscribers, each draining the same queue in Mosquitto.
+"""The whole daemon draining a queue in Mosquitto, beside the release or beside bare subscribers.
 
 The queue is filled while they are away, so that no publisher competes for the two cores.
 """
@@ -8,24 +8,142 @@ import subprocess
 import sys
 import time
 from statistics import median
+from typing import NamedTuple
 
-from tests.benchmarks.market import SYMBOLS, WINDOW, config, memory, send, warm_market
-from tests.benchmarks.released import COMMIT
+from tests.benchmarks.exchange import SYMBOLS
+from tests.benchmarks.figures import Figure, rounded
+from tests.benchmarks.market import config, cpu_seconds, memory, send, warm_market, warm_markets
+from tests.benchmarks.versions import Version, at_once, in_turns
 from tests.support import program, wait_until
 from tests.support.feeds import connected
 from tests.support.servers import Postgres
 
-REPEATS = 3
-# Each load is a number of bars, how often a bar's ticks come, and the ticks in a message.
-BATCHED, SINGLE, REPLAY = (8, 400, 500), (1, 20, 1), (100, 1, 500)
+
+class Load(NamedTuple):
+    label: str
+    bars: int
+    rounds: int  # How often each bar's ticks come.
+    batch: int  # The ticks in a message.
+
+    @property
+    def ticks(self):
+        return self.bars * self.rounds * SYMBOLS
 
 
-def bare(broker, count):
+class Drained(NamedTuple):
+    ticks_a_second: float
+    cpu_seconds_a_tick: float
+
+
+BATCHED = Load("500 ticks a message, 2,000,000 a bar", 8, 400, 500)
+SINGLE = Load("one tick a message, 100,000 a bar", 1, 20, 1)
+HISTORY = Load("500 ticks a message, 5,000 a bar", 100, 1, 500)
+FEW_SNAPSHOTS = Load(f'{HISTORY.label}, `snapshot_every = "30m"`', 300, 1, 500)
+
+
+def on_sqlite(folder, repeats=2):
+    with warm_markets(folder) as markets:
+        daemons = [market.daemon for market in markets]
+        yield from _race("SQLite", markets, BATCHED, repeats)
+        yield Figure("the idle daemon's memory", "MB", *(daemon.idle for daemon in daemons))
+        for label, kind in (("memory", "VmRSS"), ("peak memory", "VmHWM")):
+            megabytes = [memory(daemon, kind) - daemon.idle for daemon in daemons]
+            yield Figure(f"its {label} above that, after that load", "MB", *megabytes)
+        restarts = in_turns(_seconds_to_recover, daemons, repeats)
+        yield Figure("ready again after `kill -9`", "s", *map(median, restarts))
+
+        yield from _race("SQLite", markets, SINGLE, repeats)
+        yield from _race("SQLite", markets, HISTORY, repeats)
+        for daemon in daemons:
+            daemon.configure(config(head='database.snapshot_every = "30m"'))
+        yield from _race("SQLite", markets, FEW_SNAPSHOTS, repeats)
+
+
+def on_postgresql(folder, repeats=2):
+    with Postgres() as postgres, warm_markets(folder, postgres) as markets:
+        yield from _race("PostgreSQL", markets, BATCHED, repeats)
+        yield from _race("PostgreSQL", markets, HISTORY, repeats)
+
+
+def beside_subscribers(folder, repeats=3):
+    with warm_market(folder, Version.OURS) as market:
+        for load in (BATCHED, SINGLE, HISTORY):
+            rounds = [_rates_of_all_subscribers(market, load) for _ in range(repeats)]
+            ours, parsing, ceiling = map(median, zip(*rounds, strict=True))
+            note = (
+                f"aiomqtt with `json.loads` {rounded(parsing)}; `mosquitto_sub` {rounded(ceiling)}"
+            )
+            yield Figure(f"SQLite, {load.label}", "ticks/s", ours, note=note)
+
+
+def _race(database, markets, load, repeats):
+    runs = {market: [] for market in markets}
+    order = list(markets)
+    for _ in range(repeats):
+        at_once(lambda market: _fill_queue(market, load), markets)
+        for market in order:
+            runs[market].append(_drain(market.daemon, load.ticks))
+        order.reverse()
+    rates = [median(run.ticks_a_second for run in runs[market]) for market in markets]
+    costs = [median(run.cpu_seconds_a_tick * 1e6 for run in runs[market]) for market in markets]
+    yield Figure(f"{database}, {load.label}", "ticks/s", *rates)
+    yield Figure(f"{database}, {load.label}: the daemon's CPU for a tick", "µs", *costs)
+
+
+def _fill_queue(market, load):
+    """Stop the daemon, and return the number of messages that then wait for it."""
+    market.daemon.stop()
+    return send(market.broker, market.exchange.messages(load.bars, load.rounds, load.batch))
+
+
+def _drain(daemon, ticks):
+    """Time the daemon from its first commit of any ticks to its last, with a scrape every second.
+
+    It may be ready only much later, since the broker answers it from behind the queue.
+    """
+    daemon.spawn()
+    first = wait_until(lambda: daemon.api("status")["ticks"], longest_pause=0.02)
+    started = time.perf_counter()
+    cpu_at_start = cpu_seconds(daemon)
+    scraped = started
+    done = first
+    while done < ticks:
+        time.sleep(0.01 if done > 0.95 * ticks else 0.1)
+        if time.perf_counter() - scraped > 1:
+            scraped = time.perf_counter()
+            daemon.get("/metrics")
+        done = daemon.api("status")["ticks"]
+    seconds = time.perf_counter() - started
+    timed_ticks = done - first
+    return Drained(timed_ticks / seconds, (cpu_seconds(daemon) - cpu_at_start) / timed_ticks)
+
+
+def _seconds_to_recover(daemon):
+    daemon.stop(signal.SIGKILL)
+    started = time.perf_counter()
+    daemon.spawn()
+    wait_until(daemon.is_up, longest_pause=0.02)
+    return time.perf_counter() - started
+
+
+def _rates_of_all_subscribers(market, load):
+    """The ticks a second of the daemon, of the bare subscriber and of `mosquitto_sub`."""
+    for client_id, subscriber in (("bare", _bare), ("sub", _mosquitto_sub)):
+        with connected(market.broker, client_id):  # A clean session drops what was queued.
+            pass
+        subscriber(market.broker, 0)
+    count = _fill_queue(market, load)
+    ceiling = _mosquitto_sub(market.broker, count) * load.batch
+    parsing = _bare(market.broker, count) * load.batch
+    return _drain(market.daemon, load.ticks).ticks_a_second, parsing, ceiling
+
+
+def _bare(broker, count):
     command = [sys.executable, "-m", "tests.benchmarks.bare", str(broker.port), str(count)]
     return float(subprocess.check_output(command) or 0)
 
 
-def mosquitto_sub(broker, count):
+def _mosquitto_sub(broker, count):
     command = [
         program("mosquitto_sub"),
         "-h",
@@ -40,83 +158,3 @@ def mosquitto_sub(broker, count):
     started = time.perf_counter()
     subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
     return count / (time.perf_counter() - started)
-
-
-def drain(daemon, ticks):
-    """Ticks a second, from the first commit of any to the last, with a scrape every second.
-
-    The daemon may be ready only much later, since the broker answers it from behind the queue.
-    """
-    daemon.spawn()
-    first = done = wait_until(lambda: daemon.api("status")["ticks"])
-    started = scraped = time.perf_counter()
-    while done < ticks:
-        time.sleep(0.01 if done > 0.95 * ticks else 0.1)
-        if time.perf_counter() - scraped > 1:
-            scraped = time.perf_counter()
-            daemon.get("/metrics")
-        done = daemon.api("status")["ticks"]
-    return (done - first) / (time.perf_counter() - started)
-
-
-def rate(market, bars, rounds, batch):
-    """The daemon's ticks a second, in one run."""
-    market.daemon.stop()
-    count = send(market.broker, market.exchange.messages(bars, rounds, batch))
-    return drain(market.daemon, count * batch)
-
-
-def race(market, bars, rounds, batch, release=None):
-    """The median ticks a second of the daemon and its rivals, which take turns."""
-    (daemon, broker, exchange), rates = market, []
-    for _ in range(REPEATS):
-        daemon.stop()
-        for rival in (bare, mosquitto_sub):  # a clean start, with nothing left queued
-            with connected(broker, "bare" if rival is bare else "sub"):
-                pass
-            rival(broker, 0)
-        count = send(broker, exchange.messages(bars, rounds, batch))
-        ceiling, theirs = (rival(broker, count) * batch for rival in (mosquitto_sub, bare))
-        ours = drain(daemon, count * batch)
-        rates.append([ours, theirs, ceiling, rate(release, bars, rounds, batch) if release else 0])
-    ours, theirs, ceiling, old = map(median, zip(*rates, strict=True))
-    return (
-        f"{ours:,.0f} ticks/s",
-        f"aiomqtt {theirs:,.0f} ({ours / theirs:.2f} times); mosquitto_sub {ceiling:,.0f}"
-        + (f"; {COMMIT} {old:,.0f}" if release else ""),
-    )
-
-
-def rows(folder):
-    with warm_market(folder) as market, warm_market(folder, release=True) as release:
-        daemon = market.daemon
-        yield "500 ticks a message, a bar every 2,000,000", *race(market, *BATCHED, release)
-        rings, peak = 16 * SYMBOLS * WINDOW / 1e6, memory(daemon, "VmHWM") - daemon.idle
-        yield (
-            "memory over idle in that run",
-            f"{memory(daemon) - daemon.idle:.0f} MB; peak {peak:.0f} MB",
-            f"rings {rings:.1f} MB (peak {peak / rings:.1f} times); idle {daemon.idle:.0f} MB",
-        )
-        daemon.stop(signal.SIGKILL)
-        started = time.perf_counter()
-        daemon.start()
-        yield (
-            "ready after kill -9 there, windows full",
-            f"{time.perf_counter() - started:.1f} s",
-            "",
-        )
-        yield "one tick a message, a bar every 100,000", *race(market, *SINGLE, release)
-        yield "replay speed: a bar every 5,000 ticks", *race(market, *REPLAY)
-        daemon.stop()
-        daemon.configure(config(head='database.snapshot_every = "30m"'))
-        yield 'the same, `snapshot_every = "30m"`', *race(market, 300, 1, 500)
-
-
-def postgresql_rows(folder):
-    with (
-        Postgres() as postgres,
-        warm_market(folder, postgres.new_database()) as market,
-        warm_market(folder, postgres.new_database(), release=True) as release,
-    ):
-        yield "PostgreSQL: a bar every 2,000,000", *race(market, *BATCHED, release)
-        yield "PostgreSQL: replay speed", *race(market, *REPLAY)

@@ -49,6 +49,18 @@ def intraday_config(path, book, target):
     return path
 
 
+def many_books_config(path, books, holdings, symbols):
+    """Write books of random stocks among the generated ones, with default settings."""
+    random = np.random.default_rng(3)
+    text = '[models.intraday]\nbenchmark = "SPY"\ninterval = "1m"\ncalendar = "XNYS"\n'
+    for number in range(books):
+        held = random.choice(stocks(symbols), holdings, replace=False)
+        positions = ", ".join(f"{symbol} = 100" for symbol in held)
+        text += f"[portfolios.p{number}]\ntarget = 1.1\npositions = {{ {positions} }}\n"
+    path.write_text(text)
+    return path
+
+
 def real_minutes(source, path, days):
     """Copy the last days of SPY and of the book's stocks from a wide file of real bars."""
     with gzip.open(source, "rt") as file:
@@ -64,11 +76,14 @@ def stocks(count):
     return [f"S{number:04}" for number in range(1, count + 1)]
 
 
-def generated_minutes(path, count, days):
-    """Write one-minute bars of SPY and `count` stocks, with a price in every bar."""
+def generated_minutes(path, count, days, bars=None):
+    """Write one-minute bars of SPY and `count` stocks, with a price in every bar.
+
+    `bars` keeps only so many from the start.
+    """
     calendar, sessions = _last_sessions(days)
     spans = zip(calendar.opens[sessions], calendar.closes[sessions], strict=True)
-    times = np.concatenate([np.arange(start, end, MINUTE) for start, end in spans])
+    times = np.concatenate([np.arange(start, end, MINUTE) for start, end in spans])[:bars]
     stamps = np.datetime_as_string(times.astype("M8[ns]"), "s", "UTC")
     return _write(path, stamps, _prices(np.random.default_rng(0), len(times), count, 0.05))
 
@@ -85,6 +100,11 @@ def generated_days(path, count, days):
     missed = (random.random((days, count)) < 0.02) & (random.random(count) < 0.1)
     prices[:, 1:][missed | (np.arange(days)[:, None] < listed)] = np.nan
     return _write(path, calendar.days[sessions].astype("M8[D]").astype(str), prices)
+
+
+def wide_days(folder):
+    """Write five years of daily closes of 3,000 symbols."""
+    return generated_days(folder / "wide.csv", 2999, 1260)
 
 
 def _last_sessions(count):

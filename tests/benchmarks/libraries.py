@@ -1,4 +1,4 @@
-"""The arithmetic alone: beside other libraries, and as the symbols and the window grow."""
+"""The arithmetic alone, beside other libraries."""
 
 import time
 from statistics import median
@@ -8,44 +8,45 @@ import wickra
 from river import stats, utils
 
 from monitor.core.estimators.window import Window
-from tests.benchmarks.market import SYMBOLS, WINDOW
+from tests.benchmarks.exchange import SYMBOLS, WINDOW
+from tests.benchmarks.figures import Figure
 
 BARS = 100
 
 
-def nanoseconds(step, symbols, warm_up, bars=BARS):
-    """For each symbol and bar, once the windows are full: the median of five means."""
+def nanoseconds(step, warm_up, repeats, bars=BARS):
+    """For each symbol and bar, once the windows are full: the median of several means."""
     random = np.random.default_rng(0)
 
     def timed(count):
         total = 0
         for _ in range(count):
             x = random.normal(0, 1e-3)
-            returns = np.array([np.full(symbols, x), x + random.normal(0, 1e-3, symbols)])
+            returns = np.array([np.full(SYMBOLS, x), x + random.normal(0, 1e-3, SYMBOLS)])
             own = returns[1].tolist()
             started = time.perf_counter_ns()
             step(returns, x, own)
             total += time.perf_counter_ns() - started
-        return total / count / symbols
+        return total / count / SYMBOLS
 
     timed(warm_up)
-    return median(timed(bars) for _ in range(5))
+    return median(timed(bars) for _ in range(repeats))
 
 
-def ours(symbols=SYMBOLS, size=WINDOW):
-    window, observed = Window.blank(size, symbols), np.ones(symbols, dtype=bool)
+def ours(repeats):
+    window, observed = Window.blank(WINDOW, SYMBOLS), np.ones(SYMBOLS, dtype=bool)
     window.schedule_rebuilds(
-        np.arange(symbols), np.random.default_rng(1).integers(2**32, size=symbols)
+        np.arange(SYMBOLS), np.random.default_rng(1).integers(2**32, size=SYMBOLS)
     )
 
     def step(returns, *_):
         window.add(returns, observed)
         return window.slopes(30)
 
-    return nanoseconds(step, symbols, size)
+    return nanoseconds(step, WINDOW, repeats)
 
 
-def with_river():
+def with_river(repeats):
     pairs = [
         (utils.Rolling(stats.Cov, window_size=WINDOW), utils.Rolling(stats.Var, window_size=WINDOW))
         for _ in range(SYMBOLS)
@@ -57,10 +58,10 @@ def with_river():
             variance.update(x)
             _ = covariance.get() / (variance.get() or 1)
 
-    return nanoseconds(step, SYMBOLS, WINDOW, bars=10)
+    return nanoseconds(step, WINDOW, repeats, bars=10)
 
 
-def with_wickra():
+def with_wickra(repeats):
     """Its sides keep their own last observations, which is a little less work than ours."""
     plain, up, down = (
         [wickra.Beta(size) for _ in range(SYMBOLS)] for size in (WINDOW, WINDOW // 2, WINDOW // 2)
@@ -71,23 +72,11 @@ def with_wickra():
             beta.update(y, x)
             side.update(y, x)
 
-    return nanoseconds(step, SYMBOLS, 2 * WINDOW)
+    return nanoseconds(step, 2 * WINDOW, repeats)
 
 
-def rows(_):
-    base, slow, fast = ours(), with_river(), with_wickra()
-    yield (
-        "rolling, up and down beta, per symbol and bar",
-        f"{base:.0f} ns",
-        f"river, plain beta {slow:,.0f} ns ({slow / base:.0f} times); "
-        f"wickra, all three {fast:.0f} ns",
-    )
-    for label, cost in (
-        ("symbols", ours(symbols=10 * SYMBOLS)),
-        ("window", ours(size=10 * WINDOW)),
-    ):
-        yield (
-            f"the same, 10 times the {label}",
-            f"{cost:.0f} ns",
-            f"{cost / base:.2f} times the base",
-        )
+def beside_libraries(_, repeats=5):
+    label = "for each symbol and bar"
+    yield Figure(f"our rolling, up and down betas, {label}", "ns", ours(repeats))
+    yield Figure(f"wickra's same three, {label}", "ns", with_wickra(repeats))
+    yield Figure(f"river's rolling beta alone, {label}", "ns", with_river(repeats))
