@@ -15,7 +15,7 @@ from monitor.builder.recording import Recording
 from monitor.cli import common
 from monitor.cli.common import Format
 from monitor.cli.views import output
-from monitor.common.documents import alert_document, portfolio_document
+from monitor.common.documents import alert_document, portfolio_document, reason_text
 from monitor.core.base.errors import InputError
 from monitor.core.base.specs import Spec
 from monitor.core.base.units import NEVER, from_datetime
@@ -100,7 +100,11 @@ def _read_history(settings: "Config") -> list[PriceFile]:
 def _series_rows(reports: list[Report], spec: Spec) -> list[dict[str, Any]]:
     """Portfolios are also evaluated within long bars, but the series has one row for each bar."""
     at_bar_ends = [report for report in reports if _ends_a_bar(report, spec)]
-    rows = [{key: getattr(report, key) for key in _SERIES} for report in at_bar_ends]
+    rows = []
+    for report in at_bar_ends:
+        row = {key: getattr(report, key) for key in _SERIES}
+        row["reason"] = reason_text(report)
+        rows.append(row)
     return list(msgspec.to_builtins(rows))
 
 

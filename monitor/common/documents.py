@@ -1,35 +1,55 @@
-"""Reports and alerts as users get them: JSON-ready, with reasons and notes in words."""
+"""Reports and alerts as users get them: JSON-ready, with reasons and notes in words.
 
+Every field of a report is shown, under its own name. The fields and their order are public.
+"""
+
+from dataclasses import fields
 from typing import Any
 
 import msgspec
 
-from monitor.core.books.reports import Alert, Report
+from monitor.core.books.remarks import GapCause, HistoryWouldHelp, LowCoverage
+from monitor.core.books.reports import Figures, Report
 
 
 def portfolio_document(report: Report) -> dict[str, Any]:
-    """A new map at each call. Its fields and their order are public."""
-    document: dict[str, Any] = msgspec.to_builtins(report)
-    document["notes"] = list(report.notes)
-    return document
+    """A new map at each call."""
+    values = _values(report)
+    values["reason"] = reason_text(report)
+    del values["advice"]
+    values["notes"] = [note.describe() for note in report.notes]
+    return dict(msgspec.to_builtins(values))
 
 
-def alert_document(alert: Alert) -> dict[str, Any]:
-    """A new map at each call. Its fields and their order are public."""
-    document: dict[str, Any] = msgspec.to_builtins(alert)
-    return document
+def alert_document(alert: Figures) -> dict[str, Any]:
+    """A new map at each call."""
+    return dict(msgspec.to_builtins(_values(alert)))
 
 
 def reason_text(report: Report, *, history_advice: bool = True) -> str | None:
-    """Why the beta is unknown, or None if it is known.
+    """Why the beta is unknown and what would mend that, or None if it is known.
 
     Without `history_advice`, it does not say which `history` files would give a beta.
     """
-    if report.reason is None or history_advice:
-        return report.reason
-    return report.reason.partition("; past prices in")[0]
+    if report.reason is None:
+        return None
+    advice = report.advice
+    if advice is None or (isinstance(advice, HistoryWouldHelp) and not history_advice):
+        return report.reason.describe()
+    return f"{report.reason.describe()}; {advice.describe()}"
 
 
 def lacks_betas(report: Report) -> bool:
     """Whether the beta is unknown because some holdings have no beta yet."""
-    return "no beta yet" in (report.reason or "")
+    return isinstance(report.reason, LowCoverage) and report.reason.has(GapCause.NO_BETA)
+
+
+def _values(figures: Figures) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for field in fields(figures):
+        if field.name == "breakdown":
+            values["contributors"] = figures.contributors
+            values["explanation"] = figures.explanation
+        else:
+            values[field.name] = getattr(figures, field.name)
+    return values

@@ -9,10 +9,12 @@ from typing import Any
 
 from monitor.builder.inputs import apply_config
 from monitor.common.clock import Clock
+from monitor.common.documents import portfolio_document
 from monitor.common.health import DiskUse
 from monitor.common.settings import Target
 from monitor.common.tasks import first_of
 from monitor.core.base.units import Floats
+from monitor.core.books.remarks import DatabaseFails
 from monitor.core.engine import Engine
 from monitor.core.engine.views import View
 from monitor.daemon.checkpoints import CheckpointWriter
@@ -134,7 +136,12 @@ class Leader:
         """A portfolio before and after some trades, or None if there is no such portfolio."""
         await self._pipeline.wait_for_engine()
         study = self._engine.study(portfolio, trades)
-        return {"before": study.before, "after": study.report} if study else None
+        if study is None or study.before is None:
+            return None
+        return {
+            "before": portfolio_document(study.before),
+            "after": portfolio_document(study.report),
+        }
 
     async def _lead(self, stop: asyncio.Event, on_leading: Callable[[], None]) -> None:
         await self._configure_parts()
@@ -275,8 +282,8 @@ class Leader:
         view = self._pipeline.view
         if not self._is_database_stuck():
             return view
-        reason = "the database fails, so no new tick counts"
-        return replace(view, portfolios=tuple(r.as_unknown(reason) for r in view.portfolios))
+        unknown = tuple(report.as_unknown(DatabaseFails()) for report in view.portfolios)
+        return replace(view, portfolios=unknown)
 
     def _state(self) -> DaemonState:
         return DaemonState(

@@ -60,7 +60,7 @@ class FeedWatchdog:
                 self._apply(stale)
             if silence.clock == NEVER and any_ticks and silence.listening_time > GRACE:
                 cause = models[name].missing_benchmark()
-                self._throttle.warn(name, f"model {name}: {cause}")
+                self._throttle.warn(name, f"model {name}: {cause.describe()}")
         self._review_breaches(wall)
         self.health = tuple(self._health_of(model, wall) for model in models.values())
 

@@ -14,9 +14,9 @@ from monitor.core.books.reports import Report
 from monitor.notify.notices import (
     ConcentrationFacts,
     EarlierRunFacts,
-    Facts,
     LagFacts,
     Notice,
+    NoticeFacts,
     NoticeKind,
     SilenceFacts,
     Subject,
@@ -43,7 +43,7 @@ class ConditionMonitor:
     def __init__(self, stored: Iterable[str], clock: Clock) -> None:
         self._clock = clock
         # Each announced condition has the facts with which it was last seen to hold.
-        self._announced: dict[Subject, Facts] = {
+        self._announced: dict[Subject, NoticeFacts] = {
             _from_stored(text): EarlierRunFacts() for text in stored
         }
         self._differed_for: dict[Subject, int] = {}
@@ -52,7 +52,7 @@ class ConditionMonitor:
         """The announced conditions, as `DaemonState.announced` keeps them."""
         return frozenset(map(_to_stored, self._announced))
 
-    def firing(self) -> dict[Subject, Facts]:
+    def firing(self) -> dict[Subject, NoticeFacts]:
         """The latest facts of each announced condition, in an order that a restart keeps."""
         subjects = sorted(self._announced, key=_to_stored)
         return {subject: self._announced[subject] for subject in subjects}
@@ -110,7 +110,7 @@ class ConditionMonitor:
             yield from self._update(subject, facts, report.concentrated, wait, elapsed)
 
     def _update(
-        self, subject: Subject, facts: Facts, holds: bool, wait: int, elapsed: int
+        self, subject: Subject, facts: NoticeFacts, holds: bool, wait: int, elapsed: int
     ) -> Iterator[Notice]:
         """Announce whether a condition holds, once that has been news for at least `wait`."""
         is_announced = subject in self._announced

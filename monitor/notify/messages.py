@@ -9,7 +9,7 @@ from typing import Any
 
 import msgspec
 
-from monitor.core.books.reports import Figures
+from monitor.common.documents import alert_document
 from monitor.notify.notices import (
     DriftFacts,
     Notice,
@@ -54,17 +54,12 @@ def _details(notice: Notice) -> dict[str, Any]:
     """The fields that follow the words."""
     facts = notice.facts
     if isinstance(facts, DriftFacts | UnseenDriftFacts):
-        return _fields_of(facts.alert)  # An alert has its own id, state, time and portfolio.
+        return alert_document(facts.alert)  # An alert has its own id, state, time and portfolio.
     details: dict[str, Any] = {"id": notice.id, "state": notice.state, "at": notice.at}
     if isinstance(facts, RemovalFacts) and facts.figures:
-        details |= _fields_of(facts.figures)
+        details |= alert_document(facts.figures)
     if isinstance(facts, SplitFacts):
         details["model"] = facts.anomaly.model
     if notice.subject.owner:
         details[notice.subject.owner] = notice.subject.name
     return details
-
-
-def _fields_of(figures: Figures) -> dict[str, Any]:
-    fields: dict[str, Any] = msgspec.to_builtins(figures)
-    return fields

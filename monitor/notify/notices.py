@@ -5,7 +5,7 @@ Notices hold no words. `wording.py` puts them into words, and `messages.py` into
 
 import secrets
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal, NamedTuple
 
@@ -127,7 +127,7 @@ class DeliveryTestFacts:
     """A user wants to see whether notices arrive."""
 
 
-Facts = (
+NoticeFacts = (
     DriftFacts
     | UnseenDriftFacts
     | UnknownBetaFacts
@@ -146,7 +146,7 @@ Facts = (
 class Notice:
     subject: Subject
     state: NoticeState
-    facts: Facts
+    facts: NoticeFacts
     id: str  # Receivers discard a notice whose id they have seen.
     at: datetime
 
@@ -155,7 +155,7 @@ class Notice:
         return self.state == "firing"
 
 
-def new_notice(subject: Subject, facts: Facts, clock: Clock, *, firing: bool) -> Notice:
+def new_notice(subject: Subject, facts: NoticeFacts, clock: Clock, *, firing: bool) -> Notice:
     """A notice with an id of its own, dated at the present."""
     state: NoticeState = "firing" if firing else "resolved"
     return Notice(subject, state, facts, _new_id(), to_datetime(clock.wall()))
@@ -184,14 +184,7 @@ def drift_notice(alert: Alert) -> Notice:
 
 def report_notice(report: Report, clock: Clock) -> Notice:
     """A drift notice of how a portfolio stands, for when its alert has not changed state."""
-    figures = {field.name: getattr(report, field.name) for field in fields(Figures)}
-    alert = Alert(
-        id=_new_id(),
-        portfolio=report.name,
-        state="firing" if report.state == "firing" else "resolved",
-        at=report.as_of or to_datetime(clock.wall()),
-        **figures,
-    )
+    alert = report.as_alert(_new_id(), at=report.as_of or to_datetime(clock.wall()))
     if report.beta is not None:
         return drift_notice(alert)
     subject = Subject("drift", report.name)

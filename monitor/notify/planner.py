@@ -8,13 +8,14 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import cast
 
 from monitor.common.clock import Clock
-from monitor.core.books.reports import REPEATING_PRICES, Figures, Report
+from monitor.core.books.remarks import RepeatingPrices
+from monitor.core.books.reports import Figures, Report
 from monitor.core.engine.views import View
 from monitor.notify.messages import encode
 from monitor.notify.notices import (
     DriftFacts,
-    Facts,
     Notice,
+    NoticeFacts,
     NoticeKind,
     RemovalFacts,
     Subject,
@@ -38,7 +39,7 @@ class NoticePlanner:
     def __init__(
         self,
         stored: StoredTold | None,
-        conditions: Callable[[], Mapping[Subject, Facts]],
+        conditions: Callable[[], Mapping[Subject, NoticeFacts]],
         clock: Clock,
     ) -> None:
         self._conditions = conditions
@@ -89,7 +90,7 @@ class NoticePlanner:
             self._record(target, notices)
 
     def _lacking(
-        self, target: str, reports: Mapping[str, Report], conditions: Mapping[Subject, Facts]
+        self, target: str, reports: Mapping[str, Report], conditions: Mapping[Subject, NoticeFacts]
     ) -> Iterator[Notice]:
         """The notices that bring one target up to date. `reports` are by portfolio."""
         told = self._told[target]
@@ -135,7 +136,7 @@ def _reports_to_tell(
         last = firing.get(report.name)
         if last is None:
             must_tell = report.state == "firing"
-        elif REPEATING_PRICES in report.notes:
+        elif report.has_note(RepeatingPrices):
             must_tell = False  # Its beta is being pulled towards 0.
         elif report.state == "firing":
             must_tell = report.name in reminded or _has_changed_side(last, report)

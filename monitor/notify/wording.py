@@ -3,8 +3,10 @@
 from datetime import timedelta
 from typing import NamedTuple, assert_never
 
+from monitor.common.documents import reason_text
 from monitor.common.health import ModelHealth
-from monitor.core.books.reports import Alert, Explanation, Report
+from monitor.core.books.explanation import Explanation
+from monitor.core.books.reports import Alert, Report
 from monitor.core.tape.anomalies import Anomaly
 from monitor.notify import notices
 from monitor.notify.notices import Notice
@@ -25,7 +27,7 @@ def words_of(notice: Notice) -> Words:
         case notices.UnseenDriftFacts(_, report):
             return Words(
                 f"{name}: the beta was outside its band when last seen",
-                f"It is unknown now: {_why_unknown(report)}.",
+                f"It is unknown now: {reason_text(report)}.",
             )
         case notices.UnknownBetaFacts(report):
             return _unknown_beta(report, notice.is_firing)
@@ -108,12 +110,8 @@ def _unknown_beta(report: Report, firing: bool) -> Words:
     if not firing:
         return Words(f"{report.name}: the beta is known again", f"Beta {report.beta:.3f}.")
     return Words(
-        f"{report.name}: the beta is unknown", f"Drift cannot be seen: {_why_unknown(report)}."
+        f"{report.name}: the beta is unknown", f"Drift cannot be seen: {reason_text(report)}."
     )
-
-
-def _why_unknown(report: Report) -> str:
-    return str(report.reason)
 
 
 def _concentration(report: Report, firing: bool) -> Words:

@@ -16,6 +16,7 @@ from aiohttp import web
 from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 
+from monitor.common.documents import alert_document, portfolio_document
 from monitor.common.row_filters import RowFilters
 from monitor.common.settings import Http
 from monitor.common.tls import server_context
@@ -156,7 +157,8 @@ class Routes:
 
     async def portfolios(self, request: web.Request) -> web.Response:
         name = request.query.get("portfolio")
-        rows = [each.record() for each in self._view().portfolios if name in (None, each.name)]
+        reports = [each for each in self._view().portfolios if name in (None, each.name)]
+        rows = [portfolio_document(report) for report in reports]
         return _json({"portfolios": with_fields(rows, request.query)})
 
     async def holdings(self, request: web.Request) -> web.Response:
@@ -176,7 +178,7 @@ class Routes:
         return _json(answer)
 
     async def alerts(self, _: web.Request) -> web.Response:
-        return _json({"alerts": self._view().alerts})
+        return _json({"alerts": [alert_document(alert) for alert in self._view().alerts]})
 
     async def returns(self, request: web.Request) -> web.Response:
         self._view()  # Only a leader has windows to show.

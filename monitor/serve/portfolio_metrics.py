@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from monitor.core.base.units import Bools
 from monitor.core.books.reports import (
-    HOLDING_FIGURES,
     DriftState,
     HoldingLabel,
     HoldingRows,
     Report,
+    with_contributions,
 )
 from monitor.core.engine.views import View
 from monitor.serve.exposition import escape, family, header, labels, lines
@@ -184,14 +184,13 @@ class HoldingMetrics:
 
 def _holding_columns(books: Collection[HoldingRows], is_known: Bools) -> dict[str, NDArray[Any]]:
     """The figures of all the books' holdings. `is_known` says whose portfolio has a beta."""
-    # The empty arrays give the result its shape when there are no books.
-    figures = np.hstack([np.empty((len(HOLDING_FIGURES), 0)), *(rows.figures for rows in books)])
+    # The empty arrays give the result its type when there are no books.
+    figures = {
+        name: np.concatenate([np.empty(0), *(rows.figures[name] for rows in books)])
+        for name in ("quantity", "price", "exposure", "weight", "beta")
+    }
     covered = np.concatenate([np.empty(0, bool), *(rows.covered for rows in books)])
-    columns = dict(zip(HOLDING_FIGURES, figures, strict=True))
-    columns["beta"] = np.where(covered | is_known, columns["beta"], np.nan)
-    columns["contribution"] = np.where(is_known, columns["weight"] * columns["beta"], np.nan)
-    columns["covered"] = covered.astype(int)
-    return columns
+    return {**with_contributions(figures, covered, is_known), "covered": covered.astype(int)}
 
 
 def _largest_holdings(

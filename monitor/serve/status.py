@@ -65,8 +65,8 @@ class Status:
             elif model.behind:
                 yield f"model {model.name}: the feed is behind: {model.describe_lag()}"
         for prices in self.view.price_problems:
-            if late := prices.describe_late(prices.late):
-                yield f"model {prices.model}: {late}"
+            if late := prices.late_among(prices.late):
+                yield f"model {prices.model}: {late.describe()}"
             if prices.frozen:
                 yield f"model {prices.model}: frozen prices: {join_names(prices.frozen)}"
         if ignored := self.feed.describe_only_ignored(self.models):

@@ -5,7 +5,7 @@ it did. The alert events and the snapshots that it committed say what its users 
 take the place of what the journal gives.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 import msgspec
@@ -18,6 +18,7 @@ from monitor.core.books.portfolios import Announced
 from monitor.core.books.reports import Alert, DriftState
 from monitor.core.books.views import PortfolioView
 from monitor.core.engine import Engine
+from monitor.store.derived import load_breakdown
 from monitor.store.schema import alert_events, portfolio_snapshots
 
 _QUIET_STATES = ("unknown", "ok", "pending")
@@ -144,4 +145,5 @@ def _in_utc(moment: datetime) -> datetime:
 
 def _alert_of(row: sa.RowMapping) -> Alert:
     document = {str(column): value for column, value in row.items()}
-    return msgspec.convert(document | {"at": _in_utc(row["at"])}, Alert)
+    alert = msgspec.convert(document | {"at": _in_utc(row["at"])}, Alert)
+    return replace(alert, breakdown=load_breakdown(document))

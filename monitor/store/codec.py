@@ -7,7 +7,8 @@ or bytes if they are packed.
 
 Loading first gives plain maps and lists, which upgrades/ brings to the present version. They
 must then have exactly the fields of today's classes. A field never falls back on its default,
-because that would turn a forgotten upgrade into a silently wrong state.
+because that would turn a forgotten upgrade into a silently wrong state. Only the documents of
+derived.py are exempt.
 """
 
 import secrets
@@ -23,9 +24,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.core.base.events import Event, Ticks
+from monitor.core.base.remarks import Remark
 from monitor.core.base.symbols import PackedSymbols
+from monitor.core.books.breakdown import Breakdown
 from monitor.core.engine import Engine
 from monitor.core.engine.facts import Facts
+from monitor.store import derived
 from monitor.store.daemon_state import DaemonState
 from monitor.store.upgrades import VERSION, upgrades_from
 
@@ -42,7 +46,12 @@ def dump_engine(engine: Engine, memory: NDArray[np.uint8] | None = None) -> memo
     marker = secrets.token_bytes(16)
     large = []
 
-    def pack(array: np.ndarray[Any, Any]) -> object:
+    def pack(value: Any) -> object:
+        if isinstance(value, Breakdown):
+            return derived.dump_breakdown(value)
+        return pack_array(value)
+
+    def pack_array(array: np.ndarray[Any, Any]) -> object:
         if array.nbytes < _LARGE_ARRAY_BYTES:
             return _pack_array(array)
         large.append(_bytes_of(array))
@@ -120,13 +129,15 @@ def _decode(body: Buffer) -> Any:
 
 
 def _build(stored: object, kind: type[T]) -> T:
-    loaded = msgspec.convert(stored, kind, dec_hook=_unpack_array)
+    loaded = msgspec.convert(stored, kind, dec_hook=_unpack)
     _check_fields(stored, loaded, kind.__name__)
     return loaded
 
 
 def _check_fields(stored: Any, loaded: Any, place: str) -> None:
     """Raise an error where a stored map has more or fewer fields than its dataclass."""
+    if isinstance(loaded, derived.DOCUMENTS):
+        return
     if is_dataclass(loaded):
         if odd := {field.name for field in fields(loaded)} ^ stored.keys():
             raise ValueError(f"{place} does not match its format in {', '.join(sorted(odd))}")
@@ -148,6 +159,10 @@ def _bytes_of(array: np.ndarray[Any, Any]) -> memoryview:
     return np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
 
 
-def _unpack_array(_: type, packed: tuple[str, list[int], bytearray]) -> object:
-    dtype, shape, data = packed
+def _unpack(kind: type, stored: Any) -> object:
+    if kind is Breakdown:
+        return derived.load_breakdown(stored)
+    if kind is Remark:
+        return derived.load_remark(stored)
+    dtype, shape, data = stored
     return np.frombuffer(data, dtype).reshape(shape)

@@ -13,6 +13,7 @@ import numpy as np
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
+from monitor.common.documents import alert_document, reason_text
 from monitor.core.base.columns import nullable
 from monitor.core.base.units import FOREVER, from_datetime, to_datetime
 from monitor.core.books.reports import Alert, BackfilledReport, Report
@@ -158,12 +159,13 @@ def _report_columns(
     names = [column.name for column in portfolio_snapshots.c if not column.primary_key]
     for name in names:
         columns[name] = [getattr(report, name, None) for report in reports]
+    columns["reason"] = [reason_text(r) if isinstance(r, Report) else None for r in reports]
     return columns
 
 
 def _alert_row(alert: Alert) -> dict[str, Any]:
     """Each column takes the alert's field of the same name. A field needs no column."""
-    fields = msgspec.to_builtins(alert) | {"at": alert.at}
+    fields = alert_document(alert) | {"at": alert.at}
     return {name: value for name, value in fields.items() if name in alert_events.c}
 
 

@@ -16,6 +16,7 @@ from monitor.core.base.grid import EVERY_TIMESTAMP, Grid
 from monitor.core.base.specs import Asset, Band, Future, Method, ModelSpec, PortfolioSpec, Spec
 from monitor.core.base.terms import Terms
 from monitor.core.base.units import DAY, FOREVER, HOUR, MINUTE, SECOND, to_datetime
+from monitor.core.books.breakdown import Breakdown
 from monitor.core.engine import Engine
 from monitor.core.engine.output import Output
 from monitor.core.estimators.suite import ESTIMATORS
@@ -169,6 +170,9 @@ def assert_same(found, wanted, place):
         for name in (field.name for field in fields(wanted)):
             if not f"{place}.{name}".endswith(NOT_COMPARED):
                 assert_same(getattr(found, name), getattr(wanted, name), f"{place}.{name}")
+    elif isinstance(wanted, Breakdown):
+        assert_same(found.contributors, wanted.contributors, f"{place}.contributors")
+        assert_same(found.explanation, wanted.explanation, f"{place}.explanation")
     elif isinstance(wanted, dict):
         assert found.keys() == wanted.keys(), place
         for key, value in wanted.items():

@@ -2,6 +2,7 @@
 
 import pytest
 
+from monitor.common.documents import reason_text
 from monitor.core.base.units import MINUTE, SECOND
 from tests.support.feeds import CONFIG, START, Feed
 from tests.support.in_process import InProcessDaemon
@@ -60,7 +61,7 @@ def test_a_stale_feed_is_unknown_and_announced_once(tmp_path, webhook, clock):
         daemon.until(lambda: notices() and not daemon.status().targets["desk"].waiting)
         [report] = daemon.status().view.portfolios
         assert (report.state, report.beta) == ("unknown", None)
-        assert report.reason == "the benchmark SPY has had no usable tick for over 10m"
+        assert reason_text(report) == "the benchmark SPY has had no usable tick for over 10m"
 
         daemon.abort()
         daemon.start()

@@ -14,6 +14,7 @@ import numpy as np
 from monitor.core.base.events import Event
 from monitor.core.engine.facts import Facts
 from monitor.store.daemon_state import DaemonState
+from monitor.store.derived import DOCUMENTS
 from monitor.store.upgrades import VERSION
 
 PINNED = Path(__file__).with_name("formats") / f"{VERSION}.txt"
@@ -22,7 +23,9 @@ PINNED = Path(__file__).with_name("formats") / f"{VERSION}.txt"
 def describe(kind, place):
     """A line for each value under `place`. Class names are not stored, so they are not shown."""
     origin, arguments = get_origin(kind), get_args(kind)
-    if is_dataclass(kind):
+    if kind in DOCUMENTS:
+        yield f"{place}: a document, whose fields may change"
+    elif is_dataclass(kind):
         hints = get_type_hints(kind)
         for field in fields(kind):
             yield from describe(hints[field.name], f"{place}.{field.name}")

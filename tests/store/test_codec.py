@@ -1,7 +1,7 @@
 """The stored format changes only through an upgrade step, and never falls back on a default."""
 
 import json
-from dataclasses import replace
+from dataclasses import fields, replace
 from datetime import date
 
 import msgspec
@@ -9,8 +9,11 @@ import numpy as np
 import pytest
 
 from monitor.core.base.events import Action, Stale, Ticks
+from monitor.core.base.remarks import Remark
 from monitor.core.base.symbols import PackedSymbols
-from monitor.store import codec
+from monitor.core.base.units import MINUTE
+from monitor.core.books.remarks import Gap, GapCause
+from monitor.store import codec, derived
 from monitor.store.daemon_state import DaemonState
 from monitor.store.upgrades import VERSION, NewerFormat
 from tests.core.harness import B, Run, prices
@@ -33,12 +36,13 @@ def firing_engine():
 
 
 def field_names(stored):
-    """Each map within, with each of its keys but those that name a symbol, model or portfolio."""
+    """Each map of facts, with its keys but those that name a symbol, a model or a portfolio."""
     if isinstance(stored, dict):
         for key, value in list(stored.items()):
             if isinstance(key, str) and key.islower() and len(key) > 1:
                 yield stored, key
-            yield from field_names(value)
+            if key not in ("report", "rows", "recent_alerts"):
+                yield from field_names(value)
     elif isinstance(stored, list):
         for item in stored:
             yield from field_names(item)
@@ -54,11 +58,44 @@ def test_a_checkpoint_with_any_field_under_another_name_is_refused():
     stored = msgspec.msgpack.decode(codec.dump_engine(firing_engine()))
     places = list(field_names(stored))
     assert len(places) > 200
-    for fields, name in places:
-        fields["renamed"] = fields.pop(name)
+    for facts, name in places:
+        facts["renamed"] = facts.pop(name)
         with pytest.raises((ValueError, msgspec.ValidationError), match=name):
             codec.load_engine(msgspec.msgpack.encode(stored))
-        fields[name] = fields.pop("renamed")
+        facts[name] = facts.pop("renamed")
+
+
+def test_a_stored_report_or_alert_may_lack_a_figure_and_have_an_unknown_one():
+    engine = firing_engine()
+    stored = msgspec.msgpack.decode(codec.dump_engine(engine))
+    portfolio = stored["books"]["portfolios"]["p"]
+    for document in (portfolio["report"], *stored["books"]["recent_alerts"]):
+        document["withdrawn"] = document.pop("nav")
+    portfolio["rows"]["withdrawn"] = portfolio["rows"].pop("nav_in_shares")
+    before = engine.view()
+    after = codec.load_engine(msgspec.msgpack.encode(stored)).view()
+    assert before.portfolios[0].nav > 0
+    assert after.portfolios == (replace(before.portfolios[0], nav=None),)
+    assert after.alerts == (replace(before.alerts[0], nav=None),)
+    assert after.holding_records("p")[0]["beta_weighted_delta"] is None
+
+
+@pytest.mark.parametrize("remark_class", Remark.__subclasses__(), ids=lambda each: each.kind)
+def test_each_reason_and_note_has_words_and_comes_back_as_itself(remark_class):
+    gap = Gap(GapCause.NO_BETA, ("A",))
+    examples = {
+        str: "A",
+        str | None: "A",
+        int: MINUTE,
+        float: 0.5,
+        GapCause: GapCause.NO_DELTA,
+        tuple[str, ...]: ("A", "B"),
+        tuple[Gap, ...]: (gap,),
+        dict[str, list[str]]: {"A": ["B"]},
+    }
+    remark = remark_class(*(examples[each.type] for each in fields(remark_class)[:-1]))
+    assert remark.describe()
+    assert derived.load_remark(msgspec.msgpack.decode(msgspec.msgpack.encode(remark))) == remark
 
 
 def test_an_event_without_one_of_its_fields_is_refused():

@@ -11,6 +11,7 @@ from contextlib import closing
 import msgspec
 import pytest
 
+from monitor.common.documents import alert_document, portfolio_document
 from monitor.store.store import Store
 from monitor.store.upgrades import VERSION
 from tests.store.releases import folders, short_story
@@ -84,8 +85,8 @@ def test_an_old_journal_gives_the_results_that_were_committed(database):
         store.migrate()
         engine, state = store.lead()
     view = engine.view()
-    alerts = msgspec.to_builtins(view.alerts)
-    portfolios = msgspec.to_builtins(view.portfolios)
+    alerts = [alert_document(alert) for alert in view.alerts]
+    portfolios = [portfolio_document(report) for report in view.portfolios]
     betas = msgspec.to_builtins(view.beta_records())
 
     # Every alert event keeps its id, its time and the figures with which it was announced.

@@ -22,8 +22,7 @@ from monitor.builder.streams import Progress
 from monitor.common.documents import lacks_betas, portfolio_document, reason_text
 from monitor.core.base.events import Book
 from monitor.core.base.units import HOUR, MINUTE, NEVER, to_datetime
-from monitor.core.books.holdings import Holdings
-from monitor.core.books.lines import candidate_symbols
+from monitor.core.books.instruments import candidate_symbols
 from monitor.core.books.reports import Report
 from monitor.core.books.scenarios import FALLS
 from monitor.core.books.views import Study
@@ -91,7 +90,7 @@ def _load(request: Request, progress: Progress) -> tuple[Engine, Output]:
     """Load the files as the daemon loads its history. Returns what the past bars put out too."""
     inputs = _with_few_symbols(request)
     engine = new_engine(inputs)
-    traded = {request.portfolio.name: Holdings(Book(request.trades), None, None)}
+    traded = {request.portfolio.name: Book(request.trades)}
     engine.admit(candidate_symbols(request.portfolio.spec, traded, inputs.spec))
 
     loader = HistoryLoader(engine, request.files, request.adjusted, time.time_ns())

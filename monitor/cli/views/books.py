@@ -7,7 +7,7 @@ from monitor.config import Config
 from monitor.core.base.events import Book
 from monitor.core.base.terms import Terms
 from monitor.core.books.currencies import only_currency
-from monitor.core.books.lines import terms_of
+from monitor.core.books.instruments import terms_of
 from monitor.files import PositionsFile
 
 _COLUMNS = {

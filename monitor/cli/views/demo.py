@@ -12,6 +12,7 @@ from rich.live import Live
 from rich.text import Text
 
 from monitor.cli.views import output
+from monitor.common.documents import portfolio_document
 from monitor.config import Config
 from monitor.notify.notices import drift_notice
 from monitor.notify.wording import words_of
@@ -105,7 +106,7 @@ class DemoView:
             Text(self._heading, "bold"),
             output.table(self._betas(), _COLUMNS, width=screen_width),
             "",
-            output.table([report.record()], output.PORTFOLIOS, width=screen_width),
+            output.table([portfolio_document(report)], output.PORTFOLIOS, width=screen_width),
             gauge + "  beta in its band",
             *map(Text, self._recent_lines),
         )

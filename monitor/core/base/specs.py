@@ -109,6 +109,9 @@ class Asset:
     terms: Terms = field(default_factory=Terms)
 
 
+UNDECLARED = Asset()
+
+
 @dataclass(frozen=True)
 class Spec:
     """Everything in the configuration that the engine needs."""
@@ -129,8 +132,10 @@ class Spec:
 
     def asset(self, symbol: str) -> Asset:
         """What is declared for a symbol, under any of its names."""
-        names = spellings(self.aliases.get(symbol, symbol))
-        return next((self.assets[name] for name in names if name in self.assets), Asset())
+        for name in spellings(self.aliases.get(symbol, symbol)):
+            if name in self.assets:
+                return self.assets[name]
+        return UNDECLARED
 
     def is_snapshot_due(self, before: int, now: int) -> bool:
         """Whether a multiple of the snapshot cadence lies in (before, now]."""

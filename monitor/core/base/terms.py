@@ -72,7 +72,11 @@ class Terms:
 
     def over(self, other: "Terms") -> "Terms":
         """These terms, with what they leave unstated taken from the other."""
-        return replace(other, **{k: v for k, v in vars(self).items() if v is not None})
+        stated = {name: value for name, value in vars(self).items() if value is not None}
+        return replace(other, **stated)
+
+
+UNSTATED = Terms()
 
 
 def parse_currency(text: str) -> str:
@@ -104,7 +108,8 @@ def parse_option(symbol: str) -> Terms | None:
     return None
 
 
-def spellings(symbol: str) -> list[str]:
+@lru_cache(maxsize=4096)
+def spellings(symbol: str) -> tuple[str, ...]:
     """The symbol, and then the other ways in which a feed may write it."""
     others = []
     if share_class := _SHARE_CLASS.fullmatch(symbol):
@@ -112,4 +117,4 @@ def spellings(symbol: str) -> list[str]:
     elif (option := parse_option(symbol)) and option.right and option.strike:
         rest = f"{option.expiry:%y%m%d}{option.right[0].upper()}{round(option.strike * 1000):08}"
         others = [f"{option.underlying}{rest}", f"O:{option.underlying}{rest}"]
-    return list(dict.fromkeys([symbol, *others]))
+    return tuple(dict.fromkeys([symbol, *others]))

@@ -73,6 +73,12 @@ class Universe:
         """Whether its symbols are all that there are, and so make a cross-section."""
         return self.spec.published_elsewhere is None
 
+    def extends(self, earlier: "Universe") -> bool:
+        """Whether it has the same settings and renames, and keeps each symbol in its column."""
+        if self.spec is not earlier.spec or self.renames != earlier.renames:
+            return False
+        return self.names[: len(earlier.names)] == earlier.names
+
     def locate(self, symbols: Iterable[str]) -> Ints:
         return np.array([self.columns[symbol] for symbol in symbols], dtype=np.int64)
 

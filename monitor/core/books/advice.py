@@ -1,43 +1,75 @@
 """A report as readers see it: up to date with the feed, and with advice if the beta is unknown."""
 
 from dataclasses import replace
-from urllib.parse import quote
+from difflib import get_close_matches
 
 import numpy as np
 
-from monitor.core.base.errors import join_names
-from monitor.core.base.units import Ints
+from monitor.core.base.remarks import Remark
+from monitor.core.books.lines import Lines
 from monitor.core.books.portfolio import Portfolio
+from monitor.core.books.remarks import HistoryWouldHelp, NotYetEvaluated, SimilarSymbols
 from monitor.core.books.reports import Report
 from monitor.core.model.market import Market, PresentMarket
 
+_MAX_GUESSES = 3
 
-def current_report(portfolio: Portfolio, market: PresentMarket) -> Report:
-    """The portfolio's last report, with what has been learnt about its feed since."""
-    waiting = market.problem or "waiting for the next bar"
-    report = portfolio.report or portfolio.new_report(market, waiting)
-    if market.stale_feed_reason:
-        return report.as_unknown(market.stale_feed_reason)
-    if not report.reason or market.problem or not portfolio.books:
-        return report
-    lines = portfolio.lines(market)
-    columns = np.unique([*lines.sources, *lines.rates.columns]).astype(np.int64)
-    advice = (
-        market.price_problems.describe_late(
-            market.universe.names[column] for column in lines.watched.tolist()
+
+class Adviser:
+    """It only keeps the similar symbols that it has found, because looking for them is slow."""
+
+    def __init__(self) -> None:
+        self._similar: dict[str, tuple[object, Remark | None]] = {}
+
+    def current_report(self, portfolio: Portfolio, market: PresentMarket) -> Report:
+        """The portfolio's last report, with what has been learnt about its feed since."""
+        report = portfolio.report
+        if report is None:
+            heading = portfolio.heading(market.spec.benchmark)
+            report = heading.report(market.problem or NotYetEvaluated())
+        if market.stale_feed_reason:
+            return report.as_unknown(market.stale_feed_reason)
+        if not report.reason or market.problem or not portfolio.statements:
+            return report
+        lines = portfolio.lines(market)
+        watched = [market.universe.names[column] for column in lines.watched.tolist()]
+        advice = (
+            market.price_problems.late_among(watched)
+            or self._similar_symbols(portfolio.name, lines, market)
+            or _missing_history(lines, market)
         )
-        or lines.near_misses
-        or _missing_files(columns, portfolio.spec.estimator, market)
-    )
-    return replace(report, reason=f"{report.reason}; {advice}") if advice else report
+        return replace(report, advice=advice) if advice else report
+
+    def _similar_symbols(self, portfolio: str, lines: Lines, market: Market) -> Remark | None:
+        key = (lines, market.priced_count)
+        known_key, advice = self._similar.get(portfolio, (None, None))
+        if key != known_key:
+            advice = _similar_symbols(lines, market)
+            self._similar[portfolio] = (key, advice)
+        return advice
 
 
-def _missing_files(columns: Ints, estimator: str, market: Market) -> str | None:
+def _similar_symbols(lines: Lines, market: Market) -> Remark | None:
+    """Suggest symbols that have prices, for the first few that have none."""
+    names = market.universe.names
+    is_priced = market.marks.known
+    is_usable = is_priced | market.has_fixed_beta
+    lacking = np.unique(lines.sources[~is_usable[lines.sources]])
+    others = np.setdiff1d(np.flatnonzero(is_priced), lines.watched)
+    other_names = [names[column] for column in others.tolist()]
+    similar = {}
+    for column in lacking[:_MAX_GUESSES].tolist():
+        if matches := get_close_matches(names[column], other_names, cutoff=0.7):
+            similar[names[column]] = matches
+    return SimilarSymbols(similar) if similar else None
+
+
+def _missing_history(lines: Lines, market: Market) -> Remark | None:
     """Say which price files would give the symbols that have no beta yet one."""
-    missing = columns[np.isnan(market.estimates.betas(estimator)[columns])]
-    names, folder = market.universe.names, market.universe.spec.history_folder
+    columns = np.union1d(lines.sources, lines.rates.columns)
+    missing = columns[np.isnan(market.estimates.betas(lines.spec.estimator)[columns])]
+    folder = market.universe.spec.history_folder
     if not len(missing) or not (folder or market.marks.known[missing].all()):
         return None
-    files = join_names((f"{quote(names[column], safe='^=')}.csv" for column in missing.tolist()), 3)
-    place = f"in {folder}" if folder else "under the `history` setting"
-    return f"past prices in {files} {place} would give a beta at once"
+    symbols = tuple(market.universe.names[column] for column in missing.tolist())
+    return HistoryWouldHelp(symbols, folder)

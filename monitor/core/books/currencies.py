@@ -1,23 +1,26 @@
 """Which rate converts an amount into a portfolio's currency."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from math import nan
+from typing import NamedTuple
 
 from monitor.core.base.events import Book
 from monitor.core.base.specs import Spec
-from monitor.core.base.terms import Terms
+from monitor.core.base.terms import UNSTATED
 
 _HUNDREDTHS = {"GBX": "GBP", "ILA": "ILS", "ZAC": "ZAR"}
+_RATE_SPELLINGS = ("{}{}", "{}/{}", "{}{}=X")
 
 
-@dataclass(frozen=True)
-class Rate:
+class Rate(NamedTuple):
     """The rate is `scale`, times the price of `symbol` to the `power` if there is such a symbol."""
 
     scale: float = 1.0  # It is NaN if no rate is known.
     symbol: str | None = None
     power: int = 0
+
+
+NO_CONVERSION = Rate()
 
 
 def major(currency: str) -> str:
@@ -27,30 +30,32 @@ def major(currency: str) -> str:
 
 def only_currency(book: Book, spec: Spec) -> str | None:
     """The currency of all that names none in a book, if the book and the assets show it."""
-    if bases := [currency for currency, rate in book.rates.items() if rate == 1]:
+    bases = [currency for currency, rate in book.rates.items() if rate == 1]
+    if bases:
         return bases[0] if len(bases) == 1 else None
-    named = [
-        spec.asset(symbol).terms.currency or book.terms.get(symbol, Terms()).currency
-        for symbol in book.holdings
-    ]
+    declared = [spec.asset(symbol).terms.currency for symbol in book.holdings]
+    stated = [book.terms.get(symbol, UNSTATED).currency for symbol in book.holdings]
+    named = [first or second for first, second in zip(declared, stated, strict=True)]
     found = {major(currency) for currency in (*named, *book.cash_by_currency) if currency}
-    is_declared = any(spec.asset(symbol).terms.currency for symbol in book.holdings)
+    if len(found) != 1:
+        return None
     # An export may leave a few cells blank, or name the dollar only for its cash.
-    is_mostly_named = 2 * named.count(None) < len(named) and not is_declared
-    if len(found) == 1 and (all(named) or is_mostly_named or (found == {"USD"} and not any(named))):
+    is_mostly_named = 2 * named.count(None) < len(named) and not any(declared)
+    names_only_dollar_cash = found == {"USD"} and not any(named)
+    if all(named) or is_mostly_named or names_only_dollar_cash:
         return found.pop()
     return None
 
 
 def rate_symbols(currency: str, base: str) -> dict[str, int]:
     """The symbols that can give the rate, each with 1, or with -1 if it must be inverted."""
-    own, base = major(currency), major(base)
-    return {
-        spelling.format(*pair): power
-        for pair, power in (((own, base), 1), ((base, own), -1))
-        for spelling in ("{}{}", "{}/{}", "{}{}=X")
-        if own != base
-    }
+    currency = major(currency)
+    base = major(base)
+    if currency == base:
+        return {}
+    direct = {spelling.format(currency, base): 1 for spelling in _RATE_SPELLINGS}
+    inverted = {spelling.format(base, currency): -1 for spelling in _RATE_SPELLINGS}
+    return direct | inverted
 
 
 def find_rate(
@@ -64,7 +69,7 @@ def find_rate(
     An amount with no currency is in the base. With no base, only stated rates convert.
     """
     if currency is None or currency == base:
-        return Rate()
+        return NO_CONVERSION
     if base is None:
         return Rate(_stated_rate(currency, stated))
     scale = _size(currency) / _size(base)

@@ -3,33 +3,36 @@
 from dataclasses import dataclass
 from datetime import date
 from math import isnan, nan
+from typing import NamedTuple
 
 import numpy as np
 
 from monitor.core.base.terms import Terms
-from monitor.core.base.units import DAY, HOUR, MINUTE, from_date
-from monitor.core.books.black_scholes import Option
-from monitor.core.books.holdings import Holdings
-from monitor.core.books.lines import Line, Lines
+from monitor.core.base.units import DAY, HOUR, MINUTE, NEVER, Ints, from_date
+from monitor.core.books.black_scholes import Option, implied_volatility
+from monitor.core.books.instruments import Line
+from monitor.core.books.statement import Findings, Tick, UnderlyingAtQuote
 from monitor.core.model.market import Market
 
 _EXPIRY_TIME = 21 * HOUR  # In UTC. This is about when American exchanges close.
 
 
-@dataclass
-class Derivative:
-    """It is made with the figures that the line would have as a stock, and corrects them."""
+class AsStock(NamedTuple):
+    """The figures that a line would have if it were a stock."""
 
-    line: Line
-    lines: Lines
-    holdings: Holdings
-    market: Market
     date: int  # When its quantity was true.
     rate: float
-    stated_value: float
     price: float
     value: float
+    stated_value: float
     is_fresh: bool
+
+
+@dataclass
+class PricedDerivative:
+    price: float
+    is_fresh: bool
+    value: float = nan
     exposure: float = 0.0
     delta: float = nan
     volatility: float = nan
@@ -38,113 +41,159 @@ class Derivative:
     lacks_delta: bool = False
     uses_realised: bool = False
 
-    def __post_init__(self) -> None:
-        self._units = self.line.amount * self.line.multiplier * self.rate
-        self._on_feed = bool(self.market.marks.known[self.line.column])
-        if self.line.kind == "future":
-            self._price_future()
-        else:
-            self._price_option()
 
-    def _price_future(self) -> None:
-        line, market, price = self.line, self.market, self.price
-        if self._on_feed:
+class Derivative:
+    """One line at one step. The past prices that it looks up are added to `findings`."""
+
+    def __init__(
+        self, line: Line, as_stock: AsStock, stated_at: int, findings: Findings, market: Market
+    ) -> None:
+        self._line = line
+        self._as_stock = as_stock
+        self._stated_at = stated_at
+        self._findings = findings
+        self._market = market
+        self._units = line.amount * line.multiplier * as_stock.rate
+
+    def price_future(self) -> PricedDerivative:
+        line = self._line
+        priced = PricedDerivative(self._as_stock.price, self._as_stock.is_fresh)
+        if self._is_on_feed(line.column):
             start = line.terms.price or self._price_then(line.column)
         else:
-            start = price = (line.terms.price or nan) if isnan(price) else price
-            if market.marks.known[line.source]:  # It follows its underlying.
-                price *= self._price_now(line.source) / self._price_then(line.source)
-                self.is_fresh = market.fresh[line.source]
-        self.price = price
-        self.value, self.exposure = self._units * (price - start), self._units * price
+            if isnan(priced.price):
+                priced.price = line.terms.price or nan
+            start = priced.price
+            if self._is_on_feed(line.source):  # It follows its underlying.
+                priced.price *= self._price_now(line.source) / self._price_then(line.source)
+                priced.is_fresh = self._market.fresh[line.source]
+        priced.value = self._units * (priced.price - start)
+        priced.exposure = self._units * priced.price
+        return priced
 
-    def _price_option(self) -> None:
-        line, market, terms, units = self.line, self.market, self.line.terms, self._units
+    def price_option(self, portfolio_sources: Ints) -> PricedDerivative:
+        """`portfolio_sources` are the symbols that give the betas of the option's portfolio."""
+        line = self._line
+        market = self._market
+        terms = line.terms
         spot = self._price_now(line.source) if terms.underlying else nan
-        price, delta = self.value / units, terms.delta
-        self.is_fresh = market.fresh[line.source] or market.has_fixed_beta[line.source]
+        is_fresh = market.fresh[line.source] or market.has_fixed_beta[line.source]
+        priced = PricedDerivative(self._as_stock.value / self._units, is_fresh)
+
         if terms.expiry and _expiry_time(terms.expiry) <= market.time:
-            self.is_expired, delta = True, 0.0
-            gain = (spot - (terms.strike or nan)) * (1 if terms.right == "call" else -1)
-            price = gain if gain > 0 else 0.0
-        elif not isnan(spot) and (volatility := self._volatility()):
-            option = option_at(terms, market, market.time)
-            assert option
-            model_price, model_delta = option.price_and_delta(spot, volatility)
-            self.volatility, delta = volatility, model_delta if delta is None else delta
-            # A quote that is older than the underlying's price does not reflect the move since.
-            if market.marks.time[line.column] < market.marks.time[line.source] - MINUTE:
-                price = model_price
-        self.lacks_delta = not self.is_expired and (delta is None or isnan(spot))
-        if self.is_expired or self.lacks_delta:
-            self.at_stake = abs(units) * ((terms.strike or nan) if isnan(spot) else spot)
-        elif delta is not None:
-            self.delta, self.exposure = delta, units * delta * spot
-        self.price, self.value = price, units * price
+            priced.is_expired = True
+            priced.price = _intrinsic_value(terms, spot)
+        elif not isnan(spot):
+            self._apply_model(priced, spot, portfolio_sources)
+            if terms.delta is not None:
+                priced.delta = terms.delta
 
-    def _volatility(self) -> float | None:
-        """The stated one, else that implied by the feed or by the book, else the realised one."""
-        line, market, holdings = self.line, self.market, self.holdings
-        if not option_at(line.terms, market, market.time):
+        priced.value = self._units * priced.price
+        if isnan(priced.delta):
+            priced.lacks_delta = not priced.is_expired
+            at_stake_each = (terms.strike or nan) if isnan(spot) else spot
+            priced.at_stake = abs(self._units) * at_stake_each
+        else:
+            priced.exposure = self._units * priced.delta * spot
+        return priced
+
+    def _apply_model(self, priced: PricedDerivative, spot: float, portfolio_sources: Ints) -> None:
+        """The volatility is the stated one, else the quote's or the book's, else the realised."""
+        line = self._line
+        option = option_at(line.terms, self._market, self._market.time)
+        if option is None:
+            return
+        volatility = line.terms.volatility or self._implied_by_quote() or self._implied_by_book()
+        if volatility is None:
+            volatility = self._realised_volatility(portfolio_sources)
+            if not volatility > 0:
+                return
+            priced.uses_realised = line.terms.delta is None
+        priced.volatility = volatility
+        model_price, priced.delta = option.price_and_delta(spot, volatility)
+        # A quote that is older than the underlying's price does not reflect the move since.
+        times = self._market.marks.time
+        if times[line.column] < times[line.source] - MINUTE:
+            priced.price = model_price
+
+    def _implied_by_quote(self) -> float | None:
+        line = self._line
+        if not self._is_on_feed(line.column):
             return None
-        if line.terms.volatility:
-            return line.terms.volatility
-        if self._on_feed:
-            time = int(market.marks.time[line.column])
-            if holdings.implied.get(line.symbol, (None,))[0] != time:
-                spot = self._per_share_held(line.source, market.price_at(line.source, time))
-                holdings.implied[line.symbol] = time, self._implied(time, spot, self.price)
-            if implied := holdings.implied[line.symbol][1]:
-                return implied
-        price = market.universe.fixed_prices[line.column]
-        if isnan(price):
-            price = self.stated_value / self._units
-        if not isnan(price):
-            time = min(holdings.stated_at(market.time), market.time)
-            if implied := self._implied(time, self._price_then(line.source), price):
-                return implied
-        realised = self._realised_volatility(line.source)
-        self.uses_realised = realised > 0 and line.terms.delta is None
-        return realised if realised > 0 else None
+        quoted_at = int(self._market.marks.time[line.column])
+        underlying = self._findings.underlyings.get(line.symbol)
+        if underlying is None or underlying.quoted_at != quoted_at:
+            tick = self._market.price_at(line.source, quoted_at)
+            underlying = UnderlyingAtQuote(quoted_at, tick)
+            self._findings.underlyings[line.symbol] = underlying
+        spot = self._per_share_held(line.source, underlying.tick)
+        return self._implied(quoted_at, spot, self._as_stock.price)
 
-    def _realised_volatility(self, column: int) -> float:
-        """The benchmark has no window of its own, so it is measured in that of another symbol."""
-        values = self.market.estimates.values
-        if column != self.market.benchmark:
-            return float(values["volatility"][column])
-        measured = values["benchmark_volatility"]
-        measured = np.concatenate([measured[self.lines.sources], measured])
-        return float(measured[np.argmax(measured > 0)])
+    def _implied_by_book(self) -> float | None:
+        price = self._market.universe.fixed_prices[self._line.column]
+        if isnan(price):
+            price = self._as_stock.stated_value / self._units
+        if isnan(price):
+            return None
+        time = min(self._stated_at, self._market.time)
+        return self._implied(time, self._price_then(self._line.source), price)
 
     def _implied(self, time: int, spot: float, price: float) -> float | None:
-        option = option_at(self.line.terms, self.market, time)
-        return option.implied_volatility(spot, float(price)) if option else None
+        option = option_at(self._line.terms, self._market, time)
+        if option is None:
+            return None
+        return implied_volatility(option, spot, float(price))
+
+    def _realised_volatility(self, portfolio_sources: Ints) -> float:
+        """The benchmark has no window of its own, so it is measured in that of another symbol."""
+        values = self._market.estimates.values
+        if self._line.source != self._market.benchmark:
+            return float(values["volatility"][self._line.source])
+        measured = values["benchmark_volatility"]
+        holdings_first = np.concatenate([measured[portfolio_sources], measured])
+        first_known = np.argmax(holdings_first > 0)
+        return float(holdings_first[first_known])
+
+    def _is_on_feed(self, column: int) -> bool:
+        return bool(self._market.marks.time[column] > NEVER)
 
     def _price_now(self, column: int) -> float:
-        return float(self.market.prices(np.array([column]), np.array([self.date]))[0])
+        [price] = self._market.prices(np.array([column]), np.array([self._as_stock.date]))
+        return float(price)
 
     def _price_then(self, column: int) -> float:
-        """A price as of the book's statement. Until event time gets there, it is the latest."""
-        market, holdings, symbol = self.market, self.holdings, self.line.symbol
-        if not market.marks.known[column]:
+        """A price as of the statement. Until event time gets there, it is the latest."""
+        if not self._is_on_feed(column):
             return self._price_now(column)
-        stated_at = holdings.stated_at(market.time)
-        time = int(market.marks.time[column])
-        if symbol not in holdings.prices_then or time <= stated_at:
-            holdings.prices_then[symbol] = market.price_at(column, stated_at)
-        return self._per_share_held(column, holdings.prices_then[symbol])
+        symbol = self._line.symbol
+        prices_then = self._findings.prices_then
+        if symbol not in prices_then or self._market.marks.time[column] <= self._stated_at:
+            prices_then[symbol] = self._market.price_at(column, self._stated_at)
+        return self._per_share_held(column, prices_then[symbol])
 
-    def _per_share_held(self, column: int, tick: tuple[int, float]) -> float:
-        columns, since, until = np.array([[column], [self.date], [tick[0]]])
-        return tick[1] * float(self.market.shares(columns, since, until)[0])
+    def _per_share_held(self, column: int, tick: Tick) -> float:
+        time, price = tick
+        held_at = self._as_stock.date
+        [shares] = self._market.shares(np.array([column]), np.array([held_at]), np.array([time]))
+        return price * float(shares)
 
 
 def option_at(terms: Terms, market: Market, time: int) -> Option | None:
     """The option with these terms, unless some are missing or it has expired by then."""
-    if not (terms.expiry and terms.strike and terms.right and time < _expiry_time(terms.expiry)):
+    if not (terms.expiry and terms.strike and terms.right):
         return None
     years = (_expiry_time(terms.expiry) - time) / (365 * DAY)
-    return Option(terms.right == "call", terms.strike, years, market.universe.spec.risk_free or 0)
+    if years <= 0:
+        return None
+    rate = market.universe.spec.risk_free or 0
+    return Option(terms.right == "call", terms.strike, years, rate)
+
+
+def _intrinsic_value(terms: Terms, spot: float) -> float:
+    """It is 0 if the strike or the underlying's price is not known."""
+    strike = terms.strike or nan
+    gain = spot - strike if terms.right == "call" else strike - spot
+    return gain if gain > 0 else 0.0
 
 
 def _expiry_time(expiry: date) -> int:

@@ -32,7 +32,9 @@ class Drift:
     def step(self, band: Band, time: int, beta: float | None, error: float = 0.0) -> "Drift":
         """The state after an evaluation. `beta` is None if it is unknown."""
         if self.state == "firing":
-            return self._to("ok", time) if beta is not None and at_rest(band, beta) else self
+            if beta is not None and at_rest(band, beta):
+                return self._to("ok", time)
+            return self
         if beta is None:
             return self._to("unknown", time)
         margin = _normal_quantile(band.confidence) * error if band.confidence else 0.0
@@ -40,7 +42,9 @@ class Drift:
             return self._to("ok", time)
         pending = self._to("pending", time)
         assert pending.since is not None
-        return pending._to("firing", time) if time - pending.since >= band.for_duration else pending
+        if time - pending.since >= band.for_duration:
+            return pending._to("firing", time)
+        return pending
 
     def needs_error(self, band: Band, beta: float) -> bool:
         """Whether the standard error can change what `step` returns."""

@@ -1,219 +1,114 @@
-"""Evaluating portfolios: they are valued together, and then each one's alert takes its step."""
+"""One evaluation of one portfolio, and the report that is derived from it."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
-from functools import partial
-from math import isnan
+from dataclasses import dataclass
 
-import numpy as np
-
-from monitor.core.base.units import Bools, Floats
-from monitor.core.books.explanation import contributors, explain
-from monitor.core.books.hedge import HedgeUnits
-from monitor.core.books.line_table import LineTable
-from monitor.core.books.on_demand import later
-from monitor.core.books.portfolio import Portfolio
-from monitor.core.books.reports import REPEATING_PRICES, Alert, Report
-from monitor.core.books.valuation import Valuations, Weighting
-from monitor.core.model.market import Market
-
-_Place = tuple[Valuations, int]  # Where one portfolio is among those that were valued together.
+from monitor.core.base.remarks import Remark
+from monitor.core.base.specs import PortfolioSpec
+from monitor.core.base.units import NEVER, to_datetime
+from monitor.core.books.breakdown import Breakdown, LazyBreakdown
+from monitor.core.books.drift import Drift
+from monitor.core.books.remarks import RepeatingPrices
+from monitor.core.books.reports import Report
+from monitor.core.books.statement import Statements
+from monitor.core.books.valuation import Valuation
+from monitor.core.books.weights import Weighting
 
 
-@dataclass
-class Evaluations:
-    """What some evaluations have put out."""
+@dataclass(slots=True)
+class Baseline:
+    """The evaluation that explanations start from. It is replaced, and never changed."""
 
-    snapshots: list[Report] = field(default_factory=list)
-    alerts: list[Alert] = field(default_factory=list)
-
-
-class Evaluator:
-    """It only keeps the tables of lines that it has built, until a book changes."""
-
-    def __init__(self) -> None:
-        self._tables: dict[tuple[str, str, bool], LineTable] = {}
-
-    def evaluate(
-        self,
-        portfolios: Sequence[Portfolio],
-        market: Market,
-        times: Sequence[int],
-        output: Evaluations,
-        snapshots: bool = False,
-        concerned: Bools | None = None,
-    ) -> None:
-        """Evaluate some portfolios of one model at each step of a market, which has these times.
-
-        `concerned` has the axes (step, portfolio), and says which evaluations to make. A report is
-        made only for an alert, for a snapshot, and at a portfolio's last evaluation.
-        """
-        concerned = np.ones((len(times), len(portfolios)), bool) if concerned is None else concerned
-        last_steps = (len(times) - 1 - concerned[::-1].argmax(axis=0)).tolist()
-        valued = [] if market.problem else [each for each in portfolios if each.books]
-        for holdings in (holdings for each in valued for holdings in each.books.values()):
-            holdings.clock = market.time if holdings.clock is None else holdings.clock
-        places = self._value(valued, market, of_baseline=False)
-        for each in valued:
-            valuations, place = places[each.name]
-            if used := valuations.betas_used(place):
-                each.last_betas = later(_by_name, *used)
-        traded = [each for each in valued if each.has_traded and _has_beta(places[each.name])]
-        untraded = self._value(traded, market, of_baseline=True)
-
-        spec = market.universe.spec
-        for step, index in np.argwhere(concerned).tolist():
-            each, time = portfolios[index], times[step]
-            is_due = snapshots and spec.is_snapshot_due(each.last_snapshot_time, time)
-            evaluation = _Evaluation(each, market, step, places.get(each.name))
-            alerts = evaluation.step_alert(time)
-            if alerts or is_due or step == last_steps[index]:
-                evaluation.make_report(untraded.get(each.name))
-            evaluation.move_baseline()
-            if alerts:
-                output.alerts.append(each.next_alert())
-            if is_due:
-                output.snapshots.append(each.snapshot(time))
-
-    def _value(
-        self, portfolios: Iterable[Portfolio], market: Market, of_baseline: bool
-    ) -> dict[str, _Place]:
-        by_estimator, places = defaultdict[str, list[Portfolio]](list), dict[str, _Place]()
-        for portfolio in portfolios:
-            by_estimator[portfolio.spec.estimator].append(portfolio)
-        for estimator, group in by_estimator.items():
-            lines = [each.lines(market, of_baseline) for each in group]
-            table = self._tables.get(key := (market.name, estimator, of_baseline))
-            if not (table and table.portfolios == lines):
-                table = self._tables[key] = LineTable(lines)
-            books = [each.baseline_books if of_baseline else each.books for each in group]
-            valuations = Valuations(table, books, partial(_last_betas, group), market)
-            places |= {each.name: (valuations, place) for place, each in enumerate(group)}
-        return places
+    time: int
+    statements: Statements
+    weighting: Weighting
+    rank: int  # One point for the state `ok`, and one for being at rest.
 
 
-def value(portfolio: Portfolio, market: Market) -> Valuations:
-    """One portfolio's valuation, at the place (0, 0). The portfolio stays as it is."""
-    books = {name: holdings.copy() for name, holdings in portfolio.books.items()}
-    table = LineTable([portfolio.lines(market)])
-    return Valuations(table, [books], partial(_last_betas, [portfolio]), market)
+@dataclass(slots=True)
+class Heading:
+    """What every report says, whether or not the beta is known."""
+
+    name: str
+    spec: PortfolioSpec
+    benchmark: str
+    time: int
+    drift: Drift
+
+    def report(self, reason: Remark | None = None) -> Report:
+        """A report that has no figures yet."""
+        spec = self.spec
+        drift = self.drift
+        if reason:
+            drift = drift.step(spec.band, self.time, beta=None)
+        return Report(
+            name=self.name,
+            model=spec.model,
+            benchmark=self.benchmark,
+            estimator=spec.estimator,
+            target=spec.band.target,
+            tolerance=spec.band.tolerance,
+            clear_tolerance=spec.band.clear_tolerance,
+            max_share=spec.max_share,
+            state=drift.state,
+            as_of=None if self.time == NEVER else to_datetime(self.time),
+            since=None if drift.since is None else to_datetime(drift.since),
+            reason=reason,
+            currency=spec.currency,
+        )
 
 
-def _has_beta(place: _Place) -> bool:
-    valuations, index = place
-    return not np.isnan(valuations.beta[:, index]).all()
+@dataclass(slots=True)
+class Evaluation:
+    """All that a report rests on. Most are replaced before anyone has asked for their report."""
 
+    heading: Heading
+    valuation: Valuation
+    standard_error: float | None
+    stands_still: bool  # Whether repeating prices have kept the alert from taking its step.
+    baseline: Baseline | None
+    untraded: Valuation | None  # The baseline's books at the same step, if there have been trades.
 
-def _by_name(names: list[str], values: Floats) -> dict[str, float]:
-    return dict(zip(names, values.tolist(), strict=True))
-
-
-def _last_betas(portfolios: Sequence[Portfolio], index: int) -> dict[str, float]:
-    return portfolios[index].last_betas
-
-
-class _Evaluation:
-    """One portfolio at one step. With no `place`, it has no book or the market has a problem."""
-
-    def __init__(
-        self, portfolio: Portfolio, market: Market, step: int, place: _Place | None
-    ) -> None:
-        self._portfolio, self._market, self._step, self._place = portfolio, market, step, place
-        self._beta = _figure(place[0].beta.item(step, place[1])) if place else None
-        self._error: float | None = None
-        self._weighting: Weighting | None = None
-        self._stands_still = False
-
-    def step_alert(self, time: int) -> bool:
-        """Move the alert's state on, and return whether the alert fires or resolves."""
-        portfolio, beta = self._portfolio, self._beta
-        portfolio.evaluated_at = max(portfolio.evaluated_at, time)
-        before, band = portfolio.drift, portfolio.spec.band
-        if beta is None:
-            portfolio.mark_unknown()
-            return False
-        assert self._place
-        valuations, place = self._place
-        # Repeats pull a beta towards 0, so no alert fires or resolves while prices may be frozen.
-        may_be_frozen = valuations.may_be_frozen[self._step, place]
-        self._stands_still = before.state != "unknown" and bool(may_be_frozen)
-        if not self._stands_still:
-            error = self._standard_error() if before.needs_error(band, beta) else 0.0
-            portfolio.drift = before.step(band, portfolio.evaluated_at, beta, error)
-        return (before.state == "firing") != (portfolio.drift.state == "firing")
-
-    def make_report(self, untraded: _Place | None) -> None:
-        portfolio, market, step = self._portfolio, self._market.at(self._step), self._step
-        if self._place is None and portfolio.books:
-            portfolio.report = portfolio.new_report(market, market.problem)
-        elif self._place is None:
-            portfolio.rows = None
-            portfolio.report = portfolio.new_report(market, portfolio.missing_books)
-        else:
-            valuations, place = self._place
-            portfolio.rows = valuations.rows(step, place)
-            if self._beta is None:
-                portfolio.report = replace(
-                    portfolio.new_report(market, valuations.problem(step, place)),
-                    coverage=_figure(valuations.coverage[step, place]),
-                    nav=_figure(valuations.nav[step, place]),
-                )
-            else:
-                portfolio.report = self._full_report(self._beta, market, untraded)
-
-    def move_baseline(self) -> None:
-        if self._beta is not None and (rank := self._portfolio.baseline_rank(self._beta)) >= 0:
-            self._portfolio.set_baseline(self._now(), rank)
-
-    def _full_report(self, beta: float, market: Market, baseline_place: _Place | None) -> Report:
-        assert self._place
-        portfolio, (valuations, place), now = self._portfolio, self._place, self._now()
-        spec, lines, at = portfolio.spec, valuations.table.portfolios[place], (self._step, place)
-        nav, drift = _figure(valuations.nav.item(at)), beta - spec.band.target
-        dollar_beta, hedge = (None, None) if nav is None else (beta * nav, -drift * nav)
-        units = HedgeUnits.of(lines, spec, market)
-        notes = [*valuations.notes(*at), *[REPEATING_PRICES] * self._stands_still, units.note]
-
-        since, then, untraded = portfolio.evaluated_at, now, now or None
-        if base := portfolio.baseline:
-            since, then = base.time, base.weighting
-        if baseline_place and portfolio.has_traded:
-            old_books, old_place = baseline_place
-            untraded = old_books.weighting(self._step, old_place)
-        report = portfolio.new_report(market, None)
-        report.beta, report.drift, report.standard_error = beta, drift, self._standard_error()
-        report.up, report.down = _figure(valuations.up.item(at)), _figure(valuations.down.item(at))
-        report.coverage = valuations.coverage.item(at)
-        report.nav, report.currency, report.dollar_beta = nav, lines.currency, dollar_beta
-        report.beta_weighted_delta = _divide(dollar_beta, units.share)
-        report.hedge_notional = hedge
-        report.hedge_shares = _divide(hedge, units.share)
-        report.hedge_contracts = _divide(hedge, units.contract)
-        report.contributors = later(contributors, now)
-        report.explanation = later(explain, since, then, untraded, now)
-        report.notes = tuple(filter(None, notes))
+    def report(self) -> Report:
+        valuation = self.valuation
+        beta = valuation.beta
+        report = self.heading.report(valuation.reason() if beta is None else None)
+        report.coverage = valuation.coverage
+        report.nav = valuation.nav
+        if beta is not None:
+            self._add_figures(report, beta)
         return report
 
-    def _standard_error(self) -> float:
-        assert self._place
-        if self._error is None:
-            valuations, place = self._place
-            self._error = valuations.standard_error(self._step, place)
-        return self._error
+    def _add_figures(self, report: Report, beta: float) -> None:
+        """Fill in all that needs a known beta."""
+        valuation = self.valuation
+        units = valuation.hedge_units()
+        report.beta = beta
+        report.drift = beta - report.target
+        report.standard_error = self.standard_error
+        report.up = valuation.up
+        report.down = valuation.down
+        report.currency = valuation.lines.currency
+        report.breakdown = self._breakdown()
+        if report.nav is not None:
+            report.dollar_beta = beta * report.nav
+            report.hedge_notional = -report.drift * report.nav
+            if units.share is not None:
+                report.beta_weighted_delta = report.dollar_beta / units.share
+                report.hedge_shares = report.hedge_notional / units.share
+            if units.contract is not None:
+                report.hedge_contracts = report.hedge_notional / units.contract
 
-    def _now(self) -> Weighting:
-        assert self._place
-        if self._weighting is None:
-            valuations, place = self._place
-            self._weighting = valuations.weighting(self._step, place)
-        assert self._weighting
-        return self._weighting
+        notes = valuation.notes()
+        if self.stands_still:
+            notes.append(RepeatingPrices())
+        if units.note:
+            notes.append(units.note)
+        report.notes = tuple(notes)
 
-
-def _figure(value: float) -> float | None:
-    return None if isnan(value) else float(value)
-
-
-def _divide(amount: float | None, unit: float | None) -> float | None:
-    return None if amount is None or unit is None else amount / unit
+    def _breakdown(self) -> Breakdown:
+        now = self.valuation.weighting()
+        assert now
+        if self.baseline is None:
+            return LazyBreakdown(self.heading.time, then=now, untraded=now, now=now)
+        untraded = self.untraded.weighting() if self.untraded else now
+        return LazyBreakdown(self.baseline.time, self.baseline.weighting, untraded, now)

@@ -7,14 +7,51 @@ betas    that book, at today's betas                   w' (b1 - b0)
 trades   today's book in its place                     w1 b1 - w' b1
 """
 
+from dataclasses import dataclass
+from datetime import datetime
+
 import numpy as np
 
 from monitor.core.base.units import Floats, to_datetime
-from monitor.core.books.reports import Contributor, Explanation, Mover
-from monitor.core.books.valuation import Weighting
+from monitor.core.books.weights import Weighting
 
 TOP = 5
 _ROUNDING = 1e-12  # A part as small as this is not named.
+
+
+@dataclass(frozen=True)
+class Contributor:
+    """One holding's part in a portfolio's beta."""
+
+    symbol: str
+    weight: float
+    beta: float
+    contribution: float
+    share: float  # Its share of all the contributions, ignoring their signs.
+
+
+@dataclass(frozen=True)
+class Mover:
+    """One holding's part in a change of the portfolio's beta."""
+
+    symbol: str
+    change: float
+    trades: float
+    prices: float
+    betas: float
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """change = trades + prices + betas, since the portfolio was last at rest."""
+
+    since: datetime
+    from_beta: float
+    change: float
+    trades: float
+    prices: float
+    betas: float
+    movers: tuple[Mover, ...]
 
 
 def explain(since: int, then: Weighting, untraded: Weighting | None, now: Weighting) -> Explanation:

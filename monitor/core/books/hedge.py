@@ -3,12 +3,23 @@
 from math import isnan, nan
 from typing import NamedTuple
 
-from monitor.core.base.specs import PortfolioSpec
-from monitor.core.books.lines import Line, Lines
-from monitor.core.model.market import Market
+from monitor.core.base.remarks import Remark
+from monitor.core.base.specs import Future
+from monitor.core.base.units import Bools, Floats
+from monitor.core.books.instruments import Line
+from monitor.core.books.lines import Lines
+from monitor.core.books.remarks import HedgeNeedsCurrency
 
 # A contract that is neither held nor declared is on the benchmark, if its beta is this near to 1.
 _SAME_INDEX = 0.05
+
+
+class HedgeMarket(NamedTuple):
+    """Every symbol's price and beta at one step."""
+
+    prices: Floats
+    is_fresh: Bools
+    betas: Floats
 
 
 class HedgeUnits(NamedTuple):
@@ -16,47 +27,52 @@ class HedgeUnits(NamedTuple):
 
     share: float | None
     contract: float | None
-    note: str | None = None
-
-    @classmethod
-    def of(cls, lines: Lines, spec: PortfolioSpec, market: Market) -> "HedgeUnits":
-        benchmark = lines.instrument(market.spec.benchmark)
-        # A portfolio in another currency that holds dollars may well have a benchmark in dollars.
-        if not benchmark.terms.currency and lines.currency != "USD" and "USD" in lines.currencies:
-            need = f'the currency under [assets."{benchmark.symbol}"]'
-            return cls(None, None, f"the hedge in shares or contracts needs {need}")
-        share = _dollar_beta(benchmark, float(market.marks.price[market.benchmark]), spec, market)
-        if (future := spec.future) is None:
-            return cls(share, None)
-        line = lines.instrument(future.symbol) if future.symbol else benchmark
-        price = future.price
-        if future.symbol and market.fresh[line.column]:
-            price = float(market.marks.price[line.column])
-        beta = market.estimates.betas(spec.estimator)[line.source]
-        is_known = line.symbol in lines.symbols or line.symbol in market.universe.spec.assets
-        if line.kind == "future" and (is_known or abs(beta - 1) > _SAME_INDEX):
-            return cls(share, price and _dollar_beta(line, price, spec, market))
-        # The contract is then on the benchmark, and in its currency.
-        contract = future.multiplier * (price or nan) * _rate(benchmark, market)
-        return cls(share, None if isnan(contract) else contract)
+    note: Remark | None = None
 
 
-def _dollar_beta(line: Line, price: float, spec: PortfolioSpec, market: Market) -> float | None:
+def hedge_units(lines: Lines, market: HedgeMarket) -> HedgeUnits:
+    benchmark = lines.benchmark
+    # A portfolio in another currency that holds dollars may well have a benchmark in dollars.
+    if not benchmark.terms.currency and lines.currency != "USD" and "USD" in lines.currencies:
+        return HedgeUnits(None, None, HedgeNeedsCurrency(benchmark.symbol))
+    price = float(market.prices[lines.benchmark_column])
+    share = _dollar_beta(benchmark, price, lines, market)
+    if lines.spec.future is None:
+        return HedgeUnits(share, None)
+    return HedgeUnits(share, _contract(lines.spec.future, lines, market))
+
+
+def _contract(future: Future, lines: Lines, market: HedgeMarket) -> float | None:
+    line = lines.future
+    price = future.price or nan
+    if future.symbol and market.is_fresh[line.column]:
+        price = float(market.prices[line.column])
+    is_known = line.symbol in lines.symbols or line.symbol in lines.universe.spec.assets
+    is_on_another_index = abs(market.betas[line.source] - 1) > _SAME_INDEX
+    if line.kind == "future" and (is_known or is_on_another_index):
+        return _dollar_beta(line, price, lines, market)
+    # The contract is then on the benchmark, and in its currency.
+    contract = future.multiplier * price * _rate(lines.benchmark, lines, market)
+    return None if isnan(contract) else contract
+
+
+def _dollar_beta(line: Line, price: float, lines: Lines, market: HedgeMarket) -> float | None:
     """A contract that has no beta yet is taken to follow the benchmark."""
-    betas = market.estimates.betas(spec.estimator)
-    beta = float(betas[line.source])
+    beta = float(market.betas[line.source])
     if isnan(beta):
         beta = 1.0
     if line.rate.symbol and line.kind != "future":
-        beta += line.rate.power * float(betas[market.universe.columns[line.rate.symbol]])
-    result = line.multiplier * price * _rate(line, market) * beta
-    return None if isnan(result) else result or None
+        rate_beta = market.betas[lines.universe.columns[line.rate.symbol]]
+        beta += line.rate.power * float(rate_beta)
+    dollar_beta = line.multiplier * price * _rate(line, lines, market) * beta
+    if isnan(dollar_beta) or dollar_beta == 0:
+        return None
+    return dollar_beta
 
 
-def _rate(line: Line, market: Market) -> float:
+def _rate(line: Line, lines: Lines, market: HedgeMarket) -> float:
     rate = line.rate
     if rate.symbol is None:
         return rate.scale
-    return (
-        rate.scale * float(market.marks.price[market.universe.columns[rate.symbol]]) ** rate.power
-    )
+    price = float(market.prices[lines.universe.columns[rate.symbol]])
+    return rate.scale * price**rate.power

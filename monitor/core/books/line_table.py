@@ -1,41 +1,16 @@
 """The lines of several portfolios, end to end in one set of arrays, to be valued together."""
 
-from collections.abc import Callable, Mapping, Sequence
-from itertools import pairwise
-from typing import TypeVar
+from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.core.base.units import NEVER, Bools, Floats, Ints
-from monitor.core.books.holdings import Holdings
+from monitor.core.base.units import NEVER, Ints
 from monitor.core.books.lines import Lines, Rates
+from monitor.core.books.segments import Item, Segments
+from monitor.core.books.statement import Statements
 from monitor.core.model.market import Market
-
-Item = TypeVar("Item", bound=np.generic)
-
-
-class Segments:
-    """A last axis that is cut into one run for each portfolio."""
-
-    def __init__(self, lengths: Sequence[int] | Ints) -> None:
-        bounds = np.concatenate([[0], np.cumsum(lengths)])
-        self.starts = bounds[:-1]
-        self.slices = [slice(start, stop) for start, stop in pairwise(bounds.tolist())]
-        self.owners = np.repeat(np.arange(len(lengths)), lengths)  # The run of each place.
-        self._filled = np.flatnonzero(lengths)
-
-    def sum(self, values: Floats) -> Floats:
-        """Each run's sum. Its rounding does not depend on the other runs."""
-        return self._reduce(np.add, values)
-
-    def any(self, values: Bools) -> Bools:
-        return self._reduce(np.logical_or, values)
-
-    def _reduce(self, operation: np.ufunc, values: NDArray[Item]) -> NDArray[Item]:
-        result = np.zeros((len(values), len(self.slices)), values.dtype)
-        result[:, self._filled] = operation.reduceat(values, self.starts[self._filled], axis=1)
-        return result
 
 
 class LineTable:
@@ -47,6 +22,7 @@ class LineTable:
 
     def __init__(self, portfolios: Sequence[Lines]) -> None:
         self.portfolios = list(portfolios)
+        self.estimator = portfolios[0].spec.estimator  # They all have the same.
         self.by_portfolio = Segments([len(each.all) for each in portfolios])
         self.columns = self._joined(lambda each: each.columns)
         self.sources = self._joined(lambda each: each.sources)
@@ -62,40 +38,50 @@ class LineTable:
         self.rates = Rates.joined([each.rates for each in portfolios])
         self.stated_rates = Rates.joined([each.stated_rates for each in portfolios])
 
-        self.is_weighted = np.array([each.weighted for each in portfolios])
+        self.is_weighted = np.array([each.is_weighted for each in portfolios])
         self.has_problem = np.array([each.problem is not None for each in portfolios])
         self.stated_navs = np.array([each.spec.nav for each in portfolios], float)
         self.min_coverage = np.array([each.spec.min_coverage for each in portfolios])
 
         self._own_dates = self._joined(lambda each: each.own_dates)
-        book_starts = Segments([len(each.parts) for each in portfolios]).starts
-        self._books = self._joined(lambda each: each.part_indexes)
-        self._books += book_starts[self.by_portfolio.owners]
+        # Each line's statement, counting through the statements of all the portfolios.
+        first_statements = Segments([len(each.parts) for each in portfolios]).starts
+        self._statement_indexes = self._joined(lambda each: each.part_indexes)
+        self._statement_indexes += first_statements[self.by_portfolio.owners]
 
-        moving = np.flatnonzero(~self.is_cash)
+        with_source = np.flatnonzero(~self.is_cash)
         with_rate = np.flatnonzero((self.rates.powers != 0) & ~self.is_derivative)
-        lines = np.concatenate([moving, with_rate])
+        lines = np.append(with_source, with_rate)
+        columns = np.append(self.sources[with_source], self.rates.columns[with_rate])
+        signs = np.append(np.ones(len(with_source)), self.rates.powers[with_rate])
         order = np.argsort(lines, kind="stable")
         self.exposure_lines = lines[order]
-        self.exposure_columns = np.append(self.sources[moving], self.rates.columns[with_rate])[
-            order
-        ]
-        self.exposure_signs = np.append(np.ones(len(moving)), self.rates.powers[with_rate])[order]
+        self.exposure_columns = columns[order]
+        self.exposure_signs = signs[order]
         owners = self.by_portfolio.owners[self.exposure_lines]
         self.exposures_by_portfolio = Segments(np.bincount(owners, minlength=len(portfolios)))
-        self._exposure_names: dict[int, list[str]] = {}
-        self._first_exposures = np.unique(self.exposure_lines, return_index=True)[1]
+        _, self._first_exposures = np.unique(self.exposure_lines, return_index=True)
+
+    @cached_property
+    def exposure_symbols(self) -> list[list[str]]:
+        """For each portfolio, the symbol of each of its exposures."""
+        spans = self.exposures_by_portfolio.slices
+        return [
+            [lines.universe.names[column] for column in self.exposure_columns[span].tolist()]
+            for lines, span in zip(self.portfolios, spans, strict=True)
+        ]
 
     def place_of(self, line: int) -> tuple[int, int]:
         """The portfolio that a line belongs to, and its index among that portfolio's lines."""
         owner = int(self.by_portfolio.owners[line])
         return owner, line - self.by_portfolio.slices[owner].start
 
-    def exposure_names(self, portfolio: int, market: Market) -> list[str]:
-        if portfolio not in self._exposure_names:
-            columns = self.exposure_columns[self.exposures_by_portfolio.slices[portfolio]]
-            self._exposure_names[portfolio] = [market.universe.names[c] for c in columns.tolist()]
-        return self._exposure_names[portfolio]
+    def cash_with_same_rate(self, line: int) -> int:
+        """The line of cash, in the same portfolio, that moves with this line's rate."""
+        owner, row = self.place_of(line)
+        lines = self.portfolios[owner]
+        matches = lines.is_cash & (lines.rates.columns == lines.rates.columns[row])
+        return int(self.by_portfolio.slices[owner].start + np.argmax(matches))
 
     def sum_by_line(self, values: NDArray[Item]) -> NDArray[Item]:
         """Add up values of the exposures, of which a line has at most two."""
@@ -105,19 +91,20 @@ class LineTable:
         result[:, self.exposure_lines[self._first_exposures]] = values
         return result
 
-    def dates(self, books: Sequence[Mapping[str, Holdings]], market: Market) -> Ints:
-        """The time at which each line's quantity was true."""
-        parts = [
+    def dates(self, statements: Sequence[Statements], market: Market) -> Ints:
+        """The time at which each line's quantity was true, given each portfolio's statements."""
+        in_order = [
             own[part]
-            for lines, own in zip(self.portfolios, books, strict=True)
+            for lines, own in zip(self.portfolios, statements, strict=True)
             for part in lines.parts
         ]
-        dates = np.array([each.as_of(market.time) for each in parts], np.int64)[self._books]
+        as_of = np.array([each.as_of(market.time) for each in in_order], np.int64)
+        dates = as_of[self._statement_indexes]
         if market.actions.has_adjusted_splits:
             # A book that only its first prices date is in the shares that those prices are for.
-            by_prices = np.array([each.is_dated_by_prices(market.time) for each in parts], bool)
+            by_prices = np.array([each.is_dated_by_prices(market.time) for each in in_order], bool)
             share_dates = market.actions.share_dates(self.sources, dates)
-            dates = np.where(by_prices[self._books], share_dates, dates)
+            dates = np.where(by_prices[self._statement_indexes], share_dates, dates)
         return np.where(self._own_dates == NEVER, dates, self._own_dates)
 
     def _joined(self, array: Callable[[Lines], NDArray[Item]]) -> NDArray[Item]:

@@ -8,16 +8,18 @@ option    units x its (model) price     units x delta x the underlying's price
 A line's units are its quantity times its multiplier. derivatives.py prices the last two kinds.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from math import nan
 
 import numpy as np
 
 from monitor.core.base.columns import pick
-from monitor.core.books.derivatives import Derivative
-from monitor.core.books.holdings import Holdings
+from monitor.core.base.units import Bools
+from monitor.core.books.derivatives import AsStock, Derivative, PricedDerivative
 from monitor.core.books.line_table import LineTable
-from monitor.core.books.reconciliation import Reconciliation
+from monitor.core.books.reconciliation import unreconciled, values_agree
+from monitor.core.books.remarks import ValueMismatch
+from monitor.core.books.statement import Findings, Statements
 from monitor.core.model.market import Market
 
 
@@ -27,83 +29,108 @@ class PricedLines:
     Amounts are in the portfolio's currency, and are NaN for a line that has no price at all.
     """
 
-    def __init__(
-        self, table: LineTable, books: Sequence[Mapping[str, Holdings]], market: Market
-    ) -> None:
-        self._table, self._books, self._market = table, books, market
-        self.dates = table.dates(books, market)
+    def __init__(self, table: LineTable, statements: Sequence[Statements], market: Market) -> None:
+        """`statements` has an entry for each of the table's portfolios."""
+        self._table = table
+        self._statements = statements
+        # By a portfolio's index and then by part, the findings that this pricing may have added to.
+        self.findings: dict[int, dict[str, Findings]] = {}
+        # By a step and a portfolio's index, the first holding whose two values disagree.
+        self.mismatches: dict[tuple[int, int], ValueMismatch] = {}
+
+        has_fixed_beta = market.has_fixed_beta[table.sources]
+        stated_rates = table.stated_rates.latest(market)
+        self.dates = table.dates(statements, market)
         self.prices = np.atleast_2d(market.prices(table.columns, self.dates))
-        shape, has_fixed_beta = self.prices.shape, market.has_fixed_beta[table.sources]
         self.rates = table.rates.latest(market)
         self.on_feed = pick(market.marks.known, table.columns)
         self.is_fresh = pick(market.fresh, table.columns) | has_fixed_beta | table.is_cash
         self.values = table.amounts * table.multipliers * self.prices * self.rates
-        stated_rates = table.stated_rates.latest(market)
         self._stated_values = table.stated_values * stated_rates
-        self.mismatches = self._reconcile()
+        if table.states_value.any():
+            self._reconcile()
 
-        lacking = np.isnan(self.values)
-        np.copyto(self.values, self._stated_values, where=lacking)
+        np.copyto(self.values, self._stated_values, where=np.isnan(self.values))
         np.copyto(self.values, table.amounts * self.rates, where=table.is_cash)
         np.copyto(self.prices, nan, where=table.is_cash)
-        priced_weights = table.is_weight & (~np.isnan(self.prices) | has_fixed_beta)
-        np.copyto(self.values, table.amounts * stated_rates, where=priced_weights)
+        is_priced_weight = table.is_weight & (~np.isnan(self.prices) | has_fixed_beta)
+        np.copyto(self.values, table.amounts * stated_rates, where=is_priced_weight)
         # Cash moves only with its rate.
         self.exposures = np.where(table.is_cash & (table.rates.powers == 0), 0.0, self.values)
 
-        self.deltas, self.volatilities = np.full((2, *shape), nan)
+        shape = self.prices.shape
+        self.deltas = np.full(shape, nan)
+        self.volatilities = np.full(shape, nan)
         self.at_stake = np.zeros(shape)
-        self.is_expired, self.lacks_delta, self.uses_realised = np.zeros((3, *shape), bool)
-        if derivatives := np.flatnonzero(table.is_derivative).tolist():
+        self.is_expired = np.zeros(shape, bool)
+        self.lacks_delta = np.zeros(shape, bool)
+        self.uses_realised = np.zeros(shape, bool)
+        for index in np.flatnonzero(table.is_derivative).tolist():
             for step in range(len(self.prices)):
-                moment = market.at(step)
-                for index in derivatives:
-                    self._price_derivative(step, index, moment)
+                self._fill_in(step, index, self._price_derivative(step, index, market.at(step)))
 
-    def _reconcile(self) -> dict[tuple[int, int], str]:
-        """For a step and a portfolio, the first holding whose two values disagree, if one does."""
-        table, mismatches = self._table, dict[tuple[int, int], str]()
-        if not table.states_value.any():
-            return mismatches
+    def _own_findings(self, owner: int, part: str) -> Findings:
+        """The copy of a statement's findings that may be added to."""
+        copies = self.findings.setdefault(owner, {})
+        if part not in copies:
+            copies[part] = self._statements[owner][part].findings.copy()
+        return copies[part]
+
+    def _reconcile(self) -> None:
+        table = self._table
         comparable = table.states_value & self.on_feed & ~np.isnan(self.values)
         comparable &= np.abs(self._stated_values) > 0
-        for owner in np.flatnonzero(table.by_portfolio.any(comparable).any(axis=0)).tolist():
-            lines, span = table.portfolios[owner], table.by_portfolio.slices[owner]
-            check = Reconciliation(lines, self._books[owner])
-            for step in range(len(comparable)):
-                if check.is_complete:
-                    break
-                own = step, span
-                figures = self.values[own], self._stated_values[own], self.rates[own]
-                if mismatch := check.compare(comparable[own], *figures):
-                    mismatches[step, owner] = mismatch
-        return mismatches
+        has_any = table.by_portfolio.any(comparable).any(axis=0)
+        for owner in np.flatnonzero(has_any).tolist():
+            start = table.by_portfolio.slices[owner].start
+            for row in unreconciled(table.portfolios[owner], self._statements[owner]):
+                self._reconcile_line(start + row, comparable[:, start + row])
 
-    def _price_derivative(self, step: int, index: int, market: Market) -> None:
-        table, place = self._table, (step, index)
-        owner, row = table.place_of(index)
-        lines = table.portfolios[owner]
+    def _reconcile_line(self, index: int, is_comparable: Bools) -> None:
+        """Compare a line's two values at each step, until they agree."""
+        owner, row = self._table.place_of(index)
+        line = self._table.portfolios[owner].all[row]
+        book = self._statements[owner][line.part].book
+        for step in np.flatnonzero(is_comparable).tolist():
+            value = self.values[step, index]
+            stated = self._stated_values[step, index]
+            if values_agree(line, book, value / stated, self.rates[step, index]):
+                self._own_findings(owner, line.part).reconciled.append(line.symbol)
+                return
+            mismatch = ValueMismatch(line.symbol, line.multiplier, float(value), float(stated))
+            self.mismatches.setdefault((step, owner), mismatch)
+
+    def _price_derivative(self, step: int, index: int, market: Market) -> PricedDerivative:
+        owner, row = self._table.place_of(index)
+        lines = self._table.portfolios[owner]
         line = lines.all[row]
-        priced = Derivative(
-            line,
-            lines,
-            self._books[owner][line.part],
-            market,
+        as_stock = AsStock(
             date=int(self.dates[index]),
-            rate=self.rates[place],
-            stated_value=self._stated_values[place],
-            price=self.prices[place],
-            value=self.values[place],
-            is_fresh=bool(self.is_fresh[place]),
+            rate=self.rates[step, index],
+            price=self.prices[step, index],
+            value=self.values[step, index],
+            stated_value=self._stated_values[step, index],
+            is_fresh=bool(self.is_fresh[step, index]),
         )
-        self.prices[place], self.values[place] = priced.price, priced.value
-        self.exposures[place], self.at_stake[place] = priced.exposure, priced.at_stake
-        self.deltas[place], self.volatilities[place] = priced.delta, priced.volatility
-        self.is_fresh[place], self.is_expired[place] = priced.is_fresh, priced.is_expired
-        self.lacks_delta[place], self.uses_realised[place] = (
-            priced.lacks_delta,
-            priced.uses_realised,
-        )
-        if line.rate.power:  # Its value moves with its rate, as cash in that currency does.
-            same_rate = lines.is_cash & (lines.rates.columns == lines.rates.columns[row])
-            self.exposures[step, index - row + np.argmax(same_rate)] += priced.value
+        stated_at = self._statements[owner][line.part].stated_at(market.time)
+        findings = self._own_findings(owner, line.part)
+        derivative = Derivative(line, as_stock, stated_at, findings, market)
+        if line.kind == "future":
+            return derivative.price_future()
+        return derivative.price_option(lines.sources)
+
+    def _fill_in(self, step: int, index: int, priced: PricedDerivative) -> None:
+        place = (step, index)
+        self.prices[place] = priced.price
+        self.values[place] = priced.value
+        self.exposures[place] = priced.exposure
+        self.deltas[place] = priced.delta
+        self.volatilities[place] = priced.volatility
+        self.at_stake[place] = priced.at_stake
+        self.is_fresh[place] = priced.is_fresh
+        self.is_expired[place] = priced.is_expired
+        self.lacks_delta[place] = priced.lacks_delta
+        self.uses_realised[place] = priced.uses_realised
+        if self._table.rates.powers[index]:
+            # Its value moves with its rate, as cash in that currency does.
+            self.exposures[step, self._table.cash_with_same_rate(index)] += priced.value

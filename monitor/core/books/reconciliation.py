@@ -1,62 +1,37 @@
 """Comparing the values that a book states with the feed's, to catch a wrong unit or security."""
 
-from collections.abc import Mapping
-
-from monitor.core.base.units import Bools, Floats
-from monitor.core.books.holdings import Holdings
-from monitor.core.books.lines import Line, Lines
+from monitor.core.base.events import Book
+from monitor.core.books.instruments import Line
+from monitor.core.books.lines import Lines
+from monitor.core.books.statement import Statements
 
 _MAX_RATIO = 3
 _MAX_OPTION_RATIO = 50  # A premium can change many times over, but hardly by a multiplier's worth.
 
 
-class Reconciliation:
-    """The holdings of one portfolio whose two values have never agreed yet."""
-
-    def __init__(self, lines: Lines, books: Mapping[str, Holdings]) -> None:
-        self._lines, self._books = lines, books
-        self._open = [
-            index
-            for index, line in enumerate(lines.all)
-            if line.terms.value is not None and line.symbol not in books[line.part].reconciled
-        ]
-
-    @property
-    def is_complete(self) -> bool:
-        return not self._open
-
-    def compare(self, comparable: Bools, own: Floats, stated: Floats, rates: Floats) -> str | None:
-        """Note the holdings whose values agree now, and describe the first whose do not."""
-        problem = None
-        for index in [index for index in self._open if comparable[index]]:
-            line = self._lines.all[index]
-            holdings = self._books[line.part]
-            if _agree(line, holdings, own[index] / stated[index], rates[index]):
-                holdings.reconciled[line.symbol] = True
-                self._open.remove(index)
-            else:
-                problem = problem or _describe(line, own[index], stated[index])
-        return problem
+def unreconciled(lines: Lines, statements: Statements) -> list[int]:
+    """The indexes of the lines whose stated value has never yet agreed with the feed's."""
+    reconciled = {part: set(each.findings.reconciled) for part, each in statements.items()}
+    return [
+        index
+        for index, line in enumerate(lines.all)
+        if line.terms.value is not None and line.symbol not in reconciled[line.part]
+    ]
 
 
-def _agree(line: Line, holdings: Holdings, ratio: float, rate: float) -> bool:
-    terms, ratios, limit = holdings.book.terms[line.symbol], [ratio], _MAX_RATIO
-    if not terms.currency:  # The book may then state the value in the holding's own currency.
-        ratios.append(ratio / rate)
-    if line.terms.type == "option" and terms.price and terms.value:
-        ratios = [line.amount * line.multiplier * terms.price / terms.value]
-    elif line.terms.type == "option":
-        limit = _MAX_OPTION_RATIO
-    return any(1 / limit <= abs(each) <= limit for each in ratios)
+def values_agree(line: Line, book: Book, ratio: float, rate: float) -> bool:
+    """`ratio` is the line's value at the feed's price over its stated value."""
+    stated = book.terms[line.symbol]
+    is_option = line.terms.type == "option"
+    if is_option and stated.price and stated.value:
+        # The book's own price and value then show whether the multiplier is right.
+        return _is_near_1(line.amount * line.multiplier * stated.price / stated.value, _MAX_RATIO)
+    limit = _MAX_OPTION_RATIO if is_option else _MAX_RATIO
+    if _is_near_1(ratio, limit):
+        return True
+    # A book that names no currency may state the value in the holding's own.
+    return not stated.currency and _is_near_1(ratio / rate, limit)
 
 
-def _describe(line: Line, own: float, stated: float) -> str:
-    ratio = abs(stated / own)
-    remedy = f"multiplier = {float(f'{line.multiplier * ratio:.1g}'):g}, or its currency"
-    if 0.008 < ratio < 0.0125:
-        remedy = f'multiplier = {line.multiplier / 100:g}, or currency = "GBX" for pence'
-    return (
-        f"{line.symbol} is worth {own:,.2f} at the feed's price, but {stated:,.2f} in its book. "
-        f'Declare any split since, or under [assets."{line.symbol}"] set {remedy}. If the '
-        'file is in another unit, leave its values out with columns = { value = "" }'
-    )
+def _is_near_1(ratio: float, limit: float) -> bool:
+    return 1 / limit <= abs(ratio) <= limit

@@ -1,108 +1,28 @@
-"""What is known of a portfolio at one time."""
+"""What is known of a portfolio at one time.
 
-from dataclasses import MISSING, dataclass, fields, replace
+Reports, alerts and holdings are derived, and a checkpoint keeps them only so that a restart has
+something to show. So a new field needs no upgrade, as long as it has a default.
+"""
+
+from dataclasses import dataclass, fields
 from datetime import datetime
 from typing import Any, Literal
 
 import numpy as np
 
 from monitor.core.base.columns import nullable
-from monitor.core.base.units import (
-    Bools,
-    Floats,
-)
-from monitor.core.books.on_demand import on_demand
-
-REPEATING_PRICES = "some prices have stopped changing, so the alert's state stands still"
-
+from monitor.core.base.remarks import Remark
+from monitor.core.base.units import Bools, Floats
+from monitor.core.books.breakdown import NO_BREAKDOWN, Breakdown
+from monitor.core.books.explanation import Contributor, Explanation
 
 DriftState = Literal["unknown", "ok", "pending", "firing"]
-
-
-@dataclass(frozen=True)
-class Contributor:
-    """One holding's part in a portfolio's beta."""
-
-    symbol: str
-    weight: float
-    beta: float
-    contribution: float
-    share: float  # Its share of all the contributions, ignoring their signs.
-
-
-@dataclass(frozen=True)
-class Mover:
-    """One holding's part in a change of the portfolio's beta."""
-
-    symbol: str
-    change: float
-    trades: float
-    prices: float
-    betas: float
-
-
-@dataclass(frozen=True)
-class Explanation:
-    """change = trades + prices + betas, since the portfolio was last at rest."""
-
-    since: datetime
-    from_beta: float
-    change: float
-    trades: float
-    prices: float
-    betas: float
-    movers: tuple[Mover, ...]
-
-
-@dataclass(frozen=True)
-class HoldingLabel:
-    symbol: str
-    portfolio: str  # The portfolio whose book has it.
-    type: str
-    currency: str | None
-    priced_as: str | None  # The feed's name for it.
-    beta_from: str | None
-
-
-HOLDING_FIGURES = (
-    *("quantity", "multiplier", "price", "rate", "delta", "volatility"),
-    *("value", "exposure", "weight", "beta"),
-)
-
-
-@dataclass(frozen=True)
-class HoldingRows:
-    """Every line of a portfolio at its last evaluation. NaN is undefined."""
-
-    labels: list[HoldingLabel]
-    covered: Bools
-    figures: Floats  # It has a row for each of `HOLDING_FIGURES`, and a column for each line.
-
-    def by_name(self) -> dict[str, Floats]:
-        return dict(zip(HOLDING_FIGURES, self.figures, strict=True))
-
-    def records(self, report: "Report") -> list[dict[str, Any]]:
-        """The rows of /api/v1/holdings. While the beta is unknown, so is each part of it."""
-        columns, known = self.by_name(), np.nan if report.beta is None else 1.0
-        columns["beta"] = np.where(
-            self.covered | (report.beta is not None), columns["beta"], np.nan
-        )
-        columns["contribution"] = known * columns["weight"] * columns["beta"]
-        shares = (
-            report.beta and report.beta_weighted_delta and report.beta_weighted_delta / report.beta
-        )
-        columns["beta_weighted_delta"] = columns["contribution"] * (shares or np.nan)
-        values = zip(*map(nullable, columns.values()), strict=True)
-        return [
-            vars(label) | dict(zip(columns, row, strict=True)) | {"covered": covered}
-            for label, row, covered in zip(self.labels, values, self.covered.tolist(), strict=True)
-        ]
 
 
 # A report never changes once it is filled in, but a frozen class is four times as slow to make.
 @dataclass(kw_only=True)
 class Figures:
-    """What is known of a portfolio at one time. Most of it is None while its beta is unknown."""
+    """What reports and alerts share. Most of it is None while the beta is unknown."""
 
     model: str
     benchmark: str
@@ -119,13 +39,25 @@ class Figures:
     hedge_notional: float | None = None
     hedge_shares: float | None = None
     hedge_contracts: float | None = None
-    # These two cost more than all the rest, and most reports are never read.
-    contributors: tuple[Contributor, ...] = on_demand(())
-    explanation: Explanation | None = on_demand(None)
+    breakdown: Breakdown = NO_BREAKDOWN
 
-    def record(self) -> dict[str, Any]:
-        """The fields by name."""
-        return {each.name: getattr(self, each.name) for each in fields(self)}
+    @property
+    def contributors(self) -> tuple[Contributor, ...]:
+        return self.breakdown.contributors
+
+    @property
+    def explanation(self) -> Explanation | None:
+        return self.breakdown.explanation
+
+
+@dataclass(kw_only=True)
+class Alert(Figures):
+    """A portfolio's drift alert has fired or resolved, with the figures at that moment."""
+
+    id: str
+    portfolio: str
+    state: Literal["firing", "resolved"]
+    at: datetime
 
 
 @dataclass(kw_only=True)
@@ -139,43 +71,47 @@ class Report(Figures):
     state: DriftState
     as_of: datetime | None = None
     since: datetime | None = None  # When the state began.
-    reason: str | None = None  # Why the beta is unknown.
+    reason: Remark | None = None  # Why the beta is unknown.
+    advice: Remark | None = None  # What would make it known.
     currency: str | None = None
     beta_weighted_delta: float | None = None  # The dollar beta, in shares of the benchmark.
-    notes: tuple[str, ...] = ()  # What is outside coverage, or rests on an assumption.
+    notes: tuple[Remark, ...] = ()  # What is outside coverage, or rests on an assumption.
 
     @property
     def concentrated(self) -> bool:
         """Whether one holding's share of the beta is over `max_share`."""
-        limit = self.max_share
-        return limit is not None and any(c.share > limit for c in self.contributors)
+        if self.max_share is None:
+            return False
+        return any(each.share > self.max_share for each in self.contributors)
 
-    def as_unknown(self, reason: str) -> "Report":
-        """The same portfolio with its beta unknown. A firing alert stays firing."""
-        firing = self.state == "firing"
-        blank: dict[str, Any] = {
-            each.name: each.default for each in fields(Figures) if each.default is not MISSING
-        }
-        blank["coverage"] = 0.0
-        return replace(
-            self,
-            **blank,
-            state="firing" if firing else "unknown",
-            since=self.since if firing else None,
+    def has_note(self, kind: type[Remark]) -> bool:
+        return any(isinstance(note, kind) for note in self.notes)
+
+    def as_unknown(self, reason: Remark) -> "Report":
+        """The same portfolio with no figures. A firing alert stays firing."""
+        is_firing = self.state == "firing"
+        return Report(
+            name=self.name,
+            model=self.model,
+            benchmark=self.benchmark,
+            estimator=self.estimator,
+            target=self.target,
+            tolerance=self.tolerance,
+            clear_tolerance=self.clear_tolerance,
+            max_share=self.max_share,
+            currency=self.currency,
+            as_of=self.as_of,
+            state="firing" if is_firing else "unknown",
+            since=self.since if is_firing else None,
             reason=reason,
-            beta_weighted_delta=None,
-            notes=(),
+            coverage=0.0,
         )
 
-
-@dataclass(kw_only=True)
-class Alert(Figures):
-    """A portfolio's drift alert has fired or resolved, with the figures at that moment."""
-
-    id: str
-    portfolio: str
-    state: Literal["firing", "resolved"]
-    at: datetime
+    def as_alert(self, id: str, at: datetime) -> Alert:
+        """An alert with its figures, which is resolved unless the report is firing."""
+        figures = {each.name: getattr(self, each.name) for each in fields(Figures)}
+        state: Literal["firing", "resolved"] = "firing" if self.state == "firing" else "resolved"
+        return Alert(id=id, portfolio=self.name, state=state, at=at, **figures)
 
 
 @dataclass(frozen=True)
@@ -191,3 +127,45 @@ class BackfilledReport:
     drift: float
     coverage: float
     state: str = "backfilled"
+
+
+@dataclass(frozen=True)
+class HoldingLabel:
+    symbol: str
+    portfolio: str  # The portfolio whose book has it.
+    type: str
+    currency: str | None
+    priced_as: str | None  # The feed's name for it.
+    beta_from: str | None
+
+
+@dataclass(frozen=True)
+class HoldingRows:
+    """Every line of a portfolio at its last valuation. NaN is undefined."""
+
+    labels: list[HoldingLabel]
+    covered: Bools
+    figures: dict[str, Floats]  # Each has a value for each line.
+    nav_in_shares: float | None = None  # The shares of the benchmark that would give a beta of 1.
+
+    def records(self, report: Report) -> list[dict[str, Any]]:
+        """The rows of /api/v1/holdings."""
+        has_beta = np.full(len(self.labels), report.beta is not None)
+        columns = with_contributions(self.figures, self.covered, has_beta)
+        nav_in_shares = np.nan if self.nav_in_shares is None else self.nav_in_shares
+        columns["beta_weighted_delta"] = columns["contribution"] * nav_in_shares
+        values = {name: nullable(column) for name, column in columns.items()}
+        records = []
+        for index, label in enumerate(self.labels):
+            own = {name: column[index] for name, column in values.items()}
+            records.append({**vars(label), **own, "covered": bool(self.covered[index])})
+        return records
+
+
+def with_contributions(
+    figures: dict[str, Floats], covered: Bools, portfolio_has_beta: Bools
+) -> dict[str, Floats]:
+    """Holdings' figures as users see them. While a beta is unknown, so is each part of it."""
+    betas = np.where(covered | portfolio_has_beta, figures["beta"], np.nan)
+    contributions = np.where(portfolio_has_beta, figures["weight"] * betas, np.nan)
+    return figures | {"beta": betas, "contribution": contributions}

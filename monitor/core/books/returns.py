@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from monitor.core.base.units import Floats, Ints
-from monitor.core.books.valuation import Exposures
+from monitor.core.books.weights import Exposures
 from monitor.core.model.market import PresentMarket
 from monitor.core.tape.guard import is_jump
 

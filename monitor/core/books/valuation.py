@@ -1,266 +1,305 @@
 """Portfolios at market prices: their weights, their betas, and whether those can be trusted.
 
+A valuation is a function of statements, last betas and a market. It changes none of them, and it
+keeps no part of the model, so it stays true of its moment after the model has moved on.
+
 All the portfolios of a table are valued at once, at each step of a market. The daemon's market has
 one step, and that of a batch has many.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import cached_property
 from math import isnan
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.core.base.columns import pick
-from monitor.core.base.units import Bools, Floats, Ints
-from monitor.core.books.holdings import Holdings
-from monitor.core.books.line_table import LineTable, Segments
+from monitor.core.base.remarks import Remark
+from monitor.core.base.units import Bools, Floats
+from monitor.core.books.coverage import Coverage
+from monitor.core.books.hedge import HedgeMarket, HedgeUnits, hedge_units
+from monitor.core.books.line_table import LineTable
+from monitor.core.books.lines import Lines
 from monitor.core.books.pricing import PricedLines
-from monitor.core.books.reports import HOLDING_FIGURES, HoldingRows
+from monitor.core.books.remarks import (
+    Gap,
+    GapCause,
+    LowCoverage,
+    NavNotPositive,
+    RealisedVolatility,
+)
+from monitor.core.books.reports import HoldingRows
+from monitor.core.books.segments import Item
+from monitor.core.books.statement import Statements
+from monitor.core.books.weights import ROUNDING, Exposures, LastBetas, Weighting, betas_at
 from monitor.core.model.market import Market
-
-_SPLIT = "a suspected split, to be declared or denied, in"
-_ROUNDING = 1e-12
-
-LastBetas = Callable[[int], Mapping[str, float]]  # Its argument is a portfolio's index.
-
-
-@dataclass(frozen=True)
-class Weighting:
-    """Each holding's exposure as a share of NAV, and its beta with that of its currency."""
-
-    symbols: list[str]
-    weights: Floats
-    betas: Floats
-
-    @property
-    def beta(self) -> float:
-        return float((self.weights * self.betas).sum())
-
-
-@dataclass(frozen=True)
-class Exposures:
-    """The same exposures, by the symbol that gives the beta: a holding, an underlying or a rate."""
-
-    columns: Ints
-    weights: Floats
-    betas: Floats
-
-    def beta_at(self, betas: Floats, min_coverage: float) -> Floats:
-        """The portfolio's beta at each row of other betas, as `_betas_at` defines it."""
-        whole = Segments([len(self.columns)])
-        return _betas_at(betas, self.weights[None], self.betas, whole, min_coverage)[:, 0]
 
 
 class Valuations:
-    """Its public arrays have the axes (step, portfolio), and are NaN where a figure is undefined.
-
-    A symbol whose beta is undefined counts at its entry in its portfolio's `last_betas`.
-    """
+    """Its arrays have a row for each step, and are NaN where a figure is undefined."""
 
     def __init__(
         self,
         table: LineTable,
-        books: Sequence[Mapping[str, Holdings]],
-        last_betas: LastBetas,
+        statements: Sequence[Statements],
+        last_betas: Sequence[LastBetas],
         market: Market,
     ) -> None:
-        self.table, self.market = table, market
-        self._estimator, by_portfolio = table.portfolios[0].spec.estimator, table.by_portfolio
-        self._priced = priced = PricedLines(table, books, market)
-        self._source_betas, undefined = self._betas_of_exposures(last_betas)
-        self._betas = table.sum_by_line(table.exposure_signs * self._source_betas)
-        self._gaps = _gaps(table, priced, market, table.sum_by_line(undefined))
-        self._covered = ~np.any(list(self._gaps.values()), axis=0)
+        """Both sequences have an entry for each of the table's portfolios."""
+        by_portfolio = table.by_portfolio
+        betas = market.estimates.betas(table.estimator)
+        self.table = table
+        self.priced = PricedLines(table, statements, market)
+        self._all_prices = np.array(market.marks.price, ndmin=2)
+        self._all_fresh = np.atleast_2d(market.fresh)
+        self._all_betas = np.atleast_2d(betas)
+        self._all_up_betas = market.estimates.betas("up")
+        self._all_down_betas = market.estimates.betas("down")
 
-        self._unpriced = np.isnan(priced.values + priced.exposures + priced.at_stake)
-        self._is_priced = ~(by_portfolio.any(self._unpriced) | table.has_problem)
-        for place in priced.mismatches:
-            self._is_priced[place] = False
-        gross = np.maximum(np.abs(priced.exposures), priced.at_stake)
-        # A holding that may have split is worth more than it seems, so count its value before.
-        if (split := self._gaps[_SPLIT]).any():
-            gross *= np.where(split, np.maximum(market.split_suspects.ratio[table.sources], 1), 1)
-        total, covered = by_portfolio.sum(gross), by_portfolio.sum(gross * self._covered)
-        coverage = np.divide(covered, total, out=np.ones_like(total), where=total > 0)
-        nav = np.where(table.is_weighted, table.stated_navs, by_portfolio.sum(priced.values))
-        self.coverage, self.nav = np.where(self._is_priced, [coverage, nav], np.nan)
-
-        # Weights need prices and a positive NAV.
-        self.has_weights = self._is_priced & ~(nav <= _ROUNDING * total)
-        divisors = np.where(self.has_weights, np.where(table.is_weighted, 1.0, nav), np.nan)
-        self._weights = priced.exposures / divisors.take(by_portfolio.owners, axis=1)
-        self._exposure_weights = table.exposure_signs * self._weights[:, table.exposure_lines]
-        is_known = self.has_weights & (coverage >= table.min_coverage - _ROUNDING)
-        self.beta = np.where(is_known, by_portfolio.sum(self._weights * self._betas), np.nan)
-        self._figures: dict[int, Floats] = {}  # Those of the holdings, at the last step asked for.
-        self._has_notes = by_portfolio.any(~self._covered | priced.uses_realised)
-        self._error = market.estimates.standard_errors(
-            self._estimator,
-            table.exposure_columns,
-            self._exposure_weights,
-            table.exposures_by_portfolio.slices,
+        # These have a column for each exposure, and then for each line.
+        self.exposure_betas = pick(betas, table.exposure_columns)
+        is_undefined = np.isnan(self.exposure_betas)
+        if is_undefined.any():
+            stand_ins = _stand_ins(table, last_betas, market)
+            np.copyto(self.exposure_betas, stand_ins, where=is_undefined)
+        self.line_betas = table.sum_by_line(table.exposure_signs * self.exposure_betas)
+        self.lacks_price = np.isnan(
+            self.priced.values + self.priced.exposures + self.priced.at_stake
         )
+        self.coverage = Coverage(table, self.priced, market, table.sum_by_line(is_undefined))
+
+        # These have a column for each portfolio.
+        self.is_priced = ~(by_portfolio.any(self.lacks_price) | table.has_problem)
+        for place in self.priced.mismatches:
+            self.is_priced[place] = False
+        nav = np.where(table.is_weighted, table.stated_navs, by_portfolio.sum(self.priced.values))
+        self.nav = np.where(self.is_priced, nav, np.nan)
+        self.has_weights = self.is_priced & ~(nav <= ROUNDING * self.coverage.gross)
+        self.has_notes = by_portfolio.any(~self.coverage.is_covered | self.priced.uses_realised)
+
+        divisors = np.where(table.is_weighted, 1.0, nav)
+        divisors[~self.has_weights] = np.nan
+        self.line_weights = self.priced.exposures / divisors.take(by_portfolio.owners, axis=1)
+        self.exposure_weights = table.exposure_signs * self.line_weights[:, table.exposure_lines]
+        is_covered = self.coverage.share >= table.min_coverage - ROUNDING
+        beta = by_portfolio.sum(self.line_weights * self.line_betas)
+        self.beta = np.where(self.has_weights & is_covered, beta, np.nan)
+        self.may_be_frozen = self._may_be_frozen(market)
+        self._figures_by_step: dict[int, dict[str, Floats]] = {}
 
     @cached_property
     def up(self) -> Floats:
-        return self._beta_by("up")
+        return self._beta_by(self._all_up_betas)
 
     @cached_property
     def down(self) -> Floats:
-        return self._beta_by("down")
+        return self._beta_by(self._all_down_betas)
 
-    @cached_property
-    def may_be_frozen(self) -> Bools:
-        """Whether more of a portfolio than its coverage allows has prices that keep repeating."""
-        table, gross = self.table, np.abs(self._exposure_weights)
-        doubtful = gross * pick(self.market.perhaps_frozen, table.exposure_columns)
-        sums = table.exposures_by_portfolio.sum
-        return np.asarray(sums(doubtful) > (1 - table.min_coverage) * sums(gross))
+    def hedge_market(self, step: int) -> HedgeMarket:
+        return HedgeMarket(self._all_prices[step], self._all_fresh[step], self._all_betas[step])
 
-    def standard_error(self, step: int, index: int) -> float:
-        return self._error(step, index)
-
-    def problem(self, step: int, index: int) -> str:
-        """Why a portfolio's beta is unknown."""
-        lines = self.table.portfolios[index]
-        unpriced = self._unpriced[step, self.table.by_portfolio.slices[index]]
-        if not self._is_priced[step, index]:
-            missing = f"no price for {lines.named(unpriced)}" if unpriced.any() else None
-            return lines.problem or missing or self._priced.mismatches[step, index]
-        nav, coverage = self.nav[step, index], self.coverage[step, index]
-        if not self.has_weights[step, index]:
-            return f"the net asset value is {nav:,.2f}; state the cash that backs the positions"
-        gaps = "; ".join(self._describe(self._gaps, step, index))
-        return f"coverage is {coverage:.0%}, under {lines.spec.min_coverage:.0%}: {gaps}"
-
-    def notes(self, step: int, index: int) -> list[str]:
-        """What is outside coverage, or rests on an assumption."""
-        if not self._has_notes[step, index]:
-            return []
-        assumed = {"realised volatility gives the delta of": self._priced.uses_realised}
-        return self._describe(self._gaps | assumed, step, index)
-
-    def rows(self, step: int, index: int) -> HoldingRows:
-        labels, span = self.table.portfolios[index].labels, self.table.by_portfolio.slices[index]
-        if step not in self._figures:
-            self._figures = {step: self._holding_figures(step)}
-        return HoldingRows(labels, self._covered[step, span], self._figures[step][:, span])
-
-    def weighting(self, step: int, index: int) -> Weighting | None:
-        """Add up the lines of each symbol, and leave out the cash that does not move."""
-        if not self.has_weights[step, index]:
-            return None
-        lines, span = self.table.portfolios[index], self.table.by_portfolio.slices[index]
-        weights, betas = self._weights[step, span], self._betas[step, span]
-        # One symbol's lines can have different currencies, and so betas.
-        if (count := len(lines.symbols)) < len(weights):
-            parts, mean = np.bincount(lines.rows, weights * betas, count), np.zeros(count)
-            weights, mean[lines.rows] = np.bincount(lines.rows, weights, count).astype(float), betas
-            betas = np.divide(parts, weights, out=mean, where=weights != 0)
-        return Weighting(lines.moving_symbols, weights[lines.moving_rows], betas[lines.moving_rows])
-
-    def exposures(self, step: int, index: int) -> Exposures | None:
-        if not self.has_weights[step, index]:
+    def betas_used(self, index: int) -> LastBetas | None:
+        """The betas at which a portfolio's symbols last counted. None if it never had weights."""
+        step = self._last_steps_with_weights[index]
+        if step < 0:
             return None
         span = self.table.exposures_by_portfolio.slices[index]
-        weights, betas = self._exposure_weights[step, span], self._source_betas[step, span]
-        return Exposures(self.table.exposure_columns[span], weights, betas)
+        return LastBetas(self.table.exposure_symbols[index], self.exposure_betas[step, span].copy())
 
-    def betas_used(self, index: int) -> tuple[list[str], Floats] | None:
-        """A portfolio's symbols and the betas at which they last counted, if it had weights."""
-        if (step := self._last_steps_with_weights[index]) < 0:
-            return None
-        names = self.table.exposure_names(index, self.market)
-        betas = self._source_betas[step, self.table.exposures_by_portfolio.slices[index]].copy()
-        return names, betas
+    def holding_figures(self, step: int) -> dict[str, Floats]:
+        """The figures of every line of the table at one step."""
+        if step not in self._figures_by_step:
+            self._figures_by_step[step] = self._holding_figures(step)
+        return self._figures_by_step[step]
+
+    def _holding_figures(self, step: int) -> dict[str, Floats]:
+        table = self.table
+        priced = self.priced
+        scales = np.where(table.is_weighted, table.stated_navs, 1.0)[table.by_portfolio.owners]
+        # The rows are copied, so that they do not keep the arrays of all the steps in memory.
+        return {
+            "quantity": table.quantities,
+            "multiplier": table.multipliers,
+            "price": priced.prices[step].copy(),
+            "rate": priced.rates[step].copy(),
+            "delta": priced.deltas[step].copy(),
+            "volatility": priced.volatilities[step].copy(),
+            "value": priced.values[step] * scales,
+            "exposure": priced.exposures[step] * scales,
+            "weight": self.line_weights[step].copy(),
+            "beta": self.line_betas[step].copy(),
+        }
 
     @cached_property
     def _last_steps_with_weights(self) -> list[int]:
         steps = np.arange(len(self.has_weights))[:, None]
         return list(np.where(self.has_weights, steps, -1).max(axis=0).tolist())
 
-    def _holding_figures(self, step: int) -> Floats:
-        table, priced = self.table, self._priced
-        scales = np.where(table.is_weighted, table.stated_navs, 1.0)[table.by_portfolio.owners]
-        figures = {
-            "quantity": table.quantities,
-            "multiplier": table.multipliers,
-            "price": priced.prices[step],
-            "rate": priced.rates[step],
-            "delta": priced.deltas[step],
-            "volatility": priced.volatilities[step],
-            "value": priced.values[step] * scales,
-            "exposure": priced.exposures[step] * scales,
-            "weight": self._weights[step],
-            "beta": self._betas[step],
-        }
-        return np.array([figures[name] for name in HOLDING_FIGURES])
-
-    def _betas_of_exposures(self, last_betas: LastBetas) -> tuple[Floats, Bools]:
-        """The beta of each exposure, and which of them only stand in for an undefined one."""
-        table, universe = self.table, self.market.universe
-        betas = pick(self.market.estimates.betas(self._estimator), table.exposure_columns)
-        undefined = np.isnan(betas)
-        if len(places := np.flatnonzero(undefined.any(axis=0))):
-            owners = table.exposures_by_portfolio.owners[places].tolist()
-            columns = table.exposure_columns[places]
-            betas[:, places] = [
-                last_betas(owner).get(universe.names[column], 1.0 if isnan(prior) else prior)
-                for owner, column, prior in zip(
-                    owners, columns.tolist(), universe.priors[columns].tolist(), strict=True
-                )
-            ]
-        return betas, undefined
-
-    def _beta_by(self, estimator: str) -> Floats:
+    def _may_be_frozen(self, market: Market) -> Bools:
+        """Whether more of a portfolio than its coverage allows has prices that keep repeating."""
+        if not market.perhaps_frozen.any():
+            return np.zeros(self.has_weights.shape, bool)
         table = self.table
-        return _betas_at(
-            pick(self.market.estimates.betas(estimator), table.exposure_columns),
-            self._exposure_weights,
-            self._source_betas,
+        gross = np.abs(self.exposure_weights)
+        repeats = pick(market.perhaps_frozen, table.exposure_columns)
+        doubtful = table.exposures_by_portfolio.sum(gross * repeats)
+        allowed = (1 - table.min_coverage) * table.exposures_by_portfolio.sum(gross)
+        return np.asarray(doubtful > allowed)
+
+    def _beta_by(self, betas: Floats) -> Floats:
+        table = self.table
+        return betas_at(
+            pick(betas, table.exposure_columns),
+            self.exposure_weights,
+            self.exposure_betas,
             table.exposures_by_portfolio,
             table.min_coverage,
         )
 
-    def _describe(self, causes: Mapping[str, Bools], step: int, index: int) -> list[str]:
-        lines, span = self.table.portfolios[index], self.table.by_portfolio.slices[index]
-        own = {cause: where[step, span] for cause, where in causes.items()}
-        return [f"{cause} {lines.named(where)}" for cause, where in own.items() if where.any()]
+
+class Valuation:
+    """One portfolio at one step, among those that were valued together. None is undefined."""
+
+    __slots__ = ("_all", "_index", "_step", "beta")
+
+    def __init__(self, valuations: Valuations, step: int, index: int) -> None:
+        self._all = valuations
+        self._step = step
+        self._index = index
+        self.beta = self._figure(valuations.beta)
+
+    @property
+    def lines(self) -> Lines:
+        return self._all.table.portfolios[self._index]
+
+    @property
+    def nav(self) -> float | None:
+        return self._figure(self._all.nav)
+
+    @property
+    def up(self) -> float | None:
+        return self._figure(self._all.up)
+
+    @property
+    def down(self) -> float | None:
+        return self._figure(self._all.down)
+
+    @property
+    def coverage(self) -> float | None:
+        if not self._holds(self._all.is_priced):
+            return None
+        return self._figure(self._all.coverage.share)
+
+    @property
+    def may_be_frozen(self) -> bool:
+        return self._holds(self._all.may_be_frozen)
+
+    def reason(self) -> Remark:
+        """Why its beta is unknown."""
+        if self.lines.problem:
+            return self.lines.problem
+        if unpriced := self._symbols(self._all.lacks_price):
+            return Gap(GapCause.NO_PRICE, unpriced)
+        if mismatch := self._all.priced.mismatches.get((self._step, self._index)):
+            return mismatch
+        if not self._holds(self._all.has_weights):
+            return NavNotPositive(self._all.nav.item(self._step, self._index))
+        coverage = self._all.coverage.share.item(self._step, self._index)
+        return LowCoverage(coverage, self.lines.spec.min_coverage, tuple(self._gaps()))
+
+    def notes(self) -> list[Remark]:
+        """What is outside coverage, or rests on an assumption."""
+        if not self._holds(self._all.has_notes):
+            return []
+        notes: list[Remark] = [*self._gaps()]
+        if options := self._symbols(self._all.priced.uses_realised):
+            notes.append(RealisedVolatility(options))
+        return notes
+
+    def hedge_units(self) -> HedgeUnits:
+        return hedge_units(self.lines, self._all.hedge_market(self._step))
+
+    def rows(self) -> HoldingRows:
+        span = self._all.table.by_portfolio.slices[self._index]
+        figures = self._all.holding_figures(self._step)
+        own = {name: values[span] for name, values in figures.items()}
+        is_covered = self._of_lines(self._all.coverage.is_covered).copy()
+        return HoldingRows(self.lines.labels, is_covered, own, self._nav_in_shares())
+
+    def weighting(self) -> Weighting | None:
+        """Add up the lines of each symbol, and leave out the cash that does not move."""
+        if not self._holds(self._all.has_weights):
+            return None
+        lines = self.lines
+        weights = self._of_lines(self._all.line_weights)
+        betas = self._of_lines(self._all.line_betas)
+        if len(lines.symbols) < len(lines.all):
+            weights, betas = _by_symbol(lines, weights, betas)
+        return Weighting(lines.moving_symbols, weights[lines.moving_rows], betas[lines.moving_rows])
+
+    def exposures(self) -> Exposures | None:
+        if not self._holds(self._all.has_weights):
+            return None
+        span = self._all.table.exposures_by_portfolio.slices[self._index]
+        return Exposures(
+            columns=self._all.table.exposure_columns[span],
+            weights=self._all.exposure_weights[self._step, span],
+            betas=self._all.exposure_betas[self._step, span],
+        )
+
+    def _nav_in_shares(self) -> float | None:
+        nav = self.nav
+        share = self.hedge_units().share
+        if nav is None or share is None:
+            return None
+        return nav / share
+
+    def _gaps(self) -> list[Gap]:
+        gaps = []
+        for cause, where in self._all.coverage.gaps.items():
+            if symbols := self._symbols(where):
+                gaps.append(Gap(cause, symbols))
+        return gaps
+
+    def _symbols(self, where: Bools) -> tuple[str, ...]:
+        own = self._of_lines(where)
+        return self.lines.symbols_at(own) if own.any() else ()
+
+    def _of_lines(self, values: NDArray[Item]) -> NDArray[Item]:
+        return values[self._step, self._all.table.by_portfolio.slices[self._index]]
+
+    def _figure(self, values: Floats) -> float | None:
+        value: float = values.item(self._step, self._index)
+        return None if isnan(value) else value
+
+    def _holds(self, where: Bools) -> bool:
+        return bool(where[self._step, self._index])
 
 
-def _betas_at(
-    betas: Floats, weights: Floats, others: Floats, segments: Segments, min_coverage: Floats | float
-) -> Floats:
-    """The portfolios' betas, with `others` for the undefined ones. NaN if those weigh too much."""
-    undefined, gross = np.isnan(betas), np.abs(weights)
-    allowed = (1 - min_coverage + _ROUNDING) * segments.sum(gross)
-    sums = segments.sum(weights * np.where(undefined, others, betas))
-    return np.where(segments.sum(gross * undefined) > allowed, np.nan, sums)
+def value_alone(
+    lines: Lines, statements: Statements, last_betas: LastBetas, market: Market
+) -> Valuation:
+    """One portfolio's valuation, at a market of one step."""
+    valuations = Valuations(LineTable([lines]), [statements], [last_betas], market)
+    return Valuation(valuations, step=0, index=0)
 
 
-def _gaps(
-    table: LineTable, priced: PricedLines, market: Market, no_beta: Bools
-) -> dict[str, Bools]:
-    """The lines that are outside coverage, by the cause."""
-    follows_source = table.is_derivative & (table.is_option | ~priced.on_feed[0])
-    columns = np.where(follows_source, table.sources, table.columns)
-    stale = ~priced.is_fresh
-    absent = stale & pick(~market.marks.known & np.isnan(market.universe.fixed_prices), columns)
-    frozen = stale & pick(market.frozen, columns)
-    jumped = stale & ~frozen & pick(market.held_back, columns)
-    has_quantity = ~(table.is_cash | table.is_weight)
-    no_delta = priced.is_expired | priced.lacks_delta
-    gaps = {
-        "no price for": absent,
-        "no beta yet for": no_beta & ~absent,
-        "no recent price for": stale & ~(absent | jumped | frozen),
-        "a frozen price for": frozen,
-        _SPLIT: market.suspected_of_splits(table.sources, priced.dates) & has_quantity,
-        "a move beyond max_jump awaits the next bar for": jumped,
-        "no recent rate for": (table.rates.powers != 0) & ~pick(market.fresh, table.rates.columns),
-    }
-    return {cause: where & ~no_delta for cause, where in gaps.items()} | {
-        "an expired option:": priced.is_expired,
-        "no delta, for want of its terms or its underlying's prices, for": priced.lacks_delta,
-    }
+def _stand_ins(table: LineTable, last_betas: Sequence[LastBetas], market: Market) -> Floats:
+    """What each exposure counts at if it has no beta: its last one, else its prior, else 1."""
+    pairs = zip(last_betas, table.exposure_symbols, strict=True)
+    last = np.concatenate([betas.of(symbols) for betas, symbols in pairs])
+    priors = np.nan_to_num(market.universe.priors[table.exposure_columns], nan=1.0)
+    return np.where(np.isnan(last), priors, last)
+
+
+def _by_symbol(lines: Lines, weights: Floats, betas: Floats) -> tuple[Floats, Floats]:
+    """One symbol's lines can have different currencies, and so different betas."""
+    count = len(lines.symbols)
+    total_weights = np.bincount(lines.rows, weights, count).astype(float)
+    contributions = np.bincount(lines.rows, weights * betas, count)
+    # A symbol whose lines cancel out keeps the beta of its last line.
+    mean_betas = np.zeros(count)
+    mean_betas[lines.rows] = betas
+    np.divide(contributions, total_weights, out=mean_betas, where=total_weights != 0)
+    return total_weights, mean_betas

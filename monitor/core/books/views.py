@@ -7,12 +7,12 @@ from monitor.core.base.events import Book
 from monitor.core.base.specs import PortfolioSpec
 from monitor.core.base.units import Floats, Ints
 from monitor.core.books.drift import Drift
-from monitor.core.books.evaluation import value
 from monitor.core.books.portfolio import Portfolio
 from monitor.core.books.reports import Report
 from monitor.core.books.returns import book_returns
 from monitor.core.books.scenarios import book_return
-from monitor.core.books.valuation import Exposures
+from monitor.core.books.valuation import Valuation
+from monitor.core.books.weights import Exposures
 from monitor.core.model.market import PresentMarket
 
 
@@ -29,8 +29,8 @@ class PortfolioView:
     @property
     def book(self) -> Book | None:
         """Its own book in force."""
-        holdings = self._portfolio.holdings
-        return holdings.book if holdings else None
+        statement = self._portfolio.own_statement
+        return statement.book if statement else None
 
     @property
     def drift(self) -> Drift:
@@ -66,14 +66,18 @@ class Study:
     @cached_property
     def exposures(self) -> Exposures:
         """This and all that follows need a known beta."""
-        exposures = value(self._portfolio, self.market).exposures(0, 0)
+        exposures = self._valuation.exposures()
         assert exposures
         return exposures
 
     def return_if(self, benchmark_move: float) -> float:
         """The change in NAV, as a share of it, if every symbol follows the move at its beta."""
-        return book_return(self._portfolio, self.market, benchmark_move)
+        return book_return(self._valuation, self.market, benchmark_move)
 
     def past_returns(self) -> tuple[Ints, Floats]:
         """For each bar of the window, when its return starts and ends, and the book's return."""
         return book_returns(self.exposures, self.market)
+
+    @cached_property
+    def _valuation(self) -> Valuation:
+        return self._portfolio.value(self.market)

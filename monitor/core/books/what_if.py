@@ -8,16 +8,20 @@ import numpy as np
 
 from monitor.core.base.errors import InputError
 from monitor.core.base.events import Book
-from monitor.core.base.specs import Asset
+from monitor.core.base.specs import UNDECLARED, PortfolioSpec
 from monitor.core.base.symbols import normalise
 from monitor.core.base.terms import parse_option, spellings
-from monitor.core.books.evaluation import Evaluations, Evaluator
-from monitor.core.books.holdings import Holdings
+from monitor.core.books.breakdown import GivenBreakdown
+from monitor.core.books.evaluator import Evaluator
+from monitor.core.books.instruments import Line, Resolver
 from monitor.core.books.line_table import LineTable
-from monitor.core.books.lines import Line
-from monitor.core.books.portfolio import Portfolio
+from monitor.core.books.lines import Lines
+from monitor.core.books.portfolio import Portfolio, PortfolioFacts
 from monitor.core.books.pricing import PricedLines
+from monitor.core.books.remarks import NoBook
 from monitor.core.books.reports import Report
+from monitor.core.books.statement import Findings, Statement, Statements
+from monitor.core.books.views import Study
 from monitor.core.model.market import Market, PresentMarket
 
 # It gives a model's market with a column for each of some symbols.
@@ -39,113 +43,152 @@ def parse_trades(texts: Iterable[str]) -> dict[str, float]:
             quantity = nan
         if not (name.strip() and abs(quantity) < _MAX_QUANTITY):
             raise InputError(f"a trade is SYMBOL=QUANTITY, such as SPY=-100, not {text[:80]!r}")
-        trades[normalise(name)] = trades.get(normalise(name), 0.0) + quantity
+        symbol = normalise(name)
+        trades[symbol] = trades.get(symbol, 0.0) + quantity
     if not 0 < len(trades) <= MAX_TRADES:
         raise InputError(f"there must be a trade for 1 to {MAX_TRADES} symbols")
     return trades
 
 
-def make_trades(
-    real: Portfolio, trades: Mapping[str, float], market_with: MarketWith
-) -> tuple[Report, Portfolio, PresentMarket]:
-    """The report before the trades, an evaluated copy that has made them, and its market."""
-    if not real.books:
-        raise InputError("no positions have arrived yet")
+def study_trades(real: Portfolio, trades: Mapping[str, float], market_with: MarketWith) -> Study:
+    """A copy of the portfolio that has made the trades. The real one stays as it is."""
+    if not real.statements:
+        raise InputError(NoBook().describe())
     market = market_with(real.spec.model, set())
     if problem := market.problem or market.stale_feed_reason:
-        raise InputError(problem)
-    portfolio = _copy(real, market)
-    market = market_with(real.spec.model, _symbols_for(trades, market))
-    before = _evaluate(portfolio, market)
-    for symbol, quantity in trades.items():
-        _trade(portfolio, symbol, quantity, market)
-    portfolio.report = _evaluate(portfolio, market)
-    return before, portfolio, market
-
-
-def _copy(real: Portfolio, market: Market) -> Portfolio:
-    """A portfolio that includes copies of the real one's books, and an empty book dated now."""
-    books = {part: holdings.copy() for part, holdings in real.books.items()}
+        raise InputError(problem.describe())
     lines = real.lines(market)
-    if lines.weighted and real.spec.nav is None:
+    if lines.is_weighted and real.spec.nav is None:
         raise InputError(f"{real.name} is a book of weights, so trades by quantity need its nav")
-    rates = {code: rate for each in books.values() for code, rate in each.book.rates.items()}
-    books[_NEW] = Holdings(Book({}, as_of=market.time, rates=rates), None, market.time)
-    spec = replace(real.spec, includes=tuple(books), currency=lines.currency)
-    return Portfolio(
-        real.name,
-        spec,
-        parts=books,
-        drift=real.drift,
-        evaluated_at=real.evaluated_at,
-        last_betas=dict(real.last_betas),
+
+    # The copy includes the real books, and an empty one for the symbols that they lack.
+    statements = real.statements | {_NEW: _empty_statement(real.statements, market.time)}
+    spec = replace(real.spec, includes=tuple(statements), currency=lines.currency)
+    market = market_with(real.spec.model, _symbols_for(trades, market))
+    before = _evaluated_copy(real, spec, statements, market)
+
+    statements = before.statements
+    for symbol, quantity in trades.items():
+        statements = _after_trade(spec, statements, symbol, quantity, market)
+    after = _evaluated_copy(before, spec, statements, market)
+    return Study(after, market, _report_of(after), _report_of(before))
+
+
+def _empty_statement(others: Statements, now: int) -> Statement:
+    rates = {}
+    for statement in others.values():
+        rates.update(statement.book.rates)
+    return Statement(Book({}, as_of=now, rates=rates), None, findings=Findings(clock=now))
+
+
+def _evaluated_copy(
+    original: Portfolio, spec: PortfolioSpec, statements: Statements, market: Market
+) -> Portfolio:
+    facts = PortfolioFacts(
+        last_betas=original.last_betas, drift=original.drift, evaluated_at=original.evaluated_at
     )
+    copy = Portfolio(original.name, spec, facts, statements)
+    Evaluator().evaluate([copy], market, market.times)
+    return copy
+
+
+def _report_of(copy: Portfolio) -> Report:
+    """A copy has no past, and so no explanation."""
+    assert copy.report
+    return replace(copy.report, breakdown=GivenBreakdown(copy.report.contributors, None))
 
 
 def _symbols_for(symbols: Iterable[str], market: Market) -> set[str]:
     """The symbols that trades need columns for, such as an option that only a model prices."""
     needed = set(symbols)
     for symbol in symbols:
-        declared, option = market.universe.spec.asset(symbol), parse_option(symbol)
-        if not (
-            option or declared != Asset() or market.universe.columns.keys() & spellings(symbol)
-        ):
+        declared = market.universe.spec.asset(symbol)
+        option = parse_option(symbol)
+        has_column = any(name in market.universe.columns for name in spellings(symbol))
+        if not (option or has_column or declared != UNDECLARED):
             raise InputError(f"no price for {symbol}")
-        needed.update(t.underlying for t in (declared.terms, option) if t and t.underlying)
+        for terms in (declared.terms, option):
+            if terms and terms.underlying:
+                needed.add(terms.underlying)
     return needed
 
 
-def _trade(portfolio: Portfolio, symbol: str, quantity: float, market: Market) -> None:
+def _after_trade(
+    spec: PortfolioSpec, statements: Statements, symbol: str, quantity: float, market: Market
+) -> Statements:
     """Change a quantity, and pay for it in its own currency, so that the NAV stays the same.
 
     A future costs nothing. The cash then only offsets its gain since the book's date.
     """
-    lines = portfolio.lines(market)
-    column = lines.instrument(symbol).column
-    held = (ln for ln in lines.all if ln.column == column and ln.kind not in ("cash", "weight"))
-    line = next(held, None)
-    symbol, part = (line.symbol, line.part) if line else (symbol, _NEW)
-    holdings = portfolio.parts[part]
-    book, (_, value_before) = holdings.book, _valued(portfolio, symbol, part, market)
+    column = Resolver(spec, statements, market).instrument(symbol).column
+    lines = _lines(spec, statements, market)
+    held = _line_priced_by(column, lines)
+    part = _NEW
+    if held:
+        symbol = held.symbol
+        part = held.part
+    statement = statements[part]
+    value_before = _own_value(held, lines, statements, market)
 
     # A book counts in the shares of its own date, and a trade in those of today.
-    dated = holdings.unchanged_since.get(symbol, holdings.as_of(market.time))
     columns = np.array([column])
-    shares = market.shares(columns, np.array([dated]), market.marks.time[columns])[0]
-    amount = book.holdings.get(symbol, 0.0) + quantity / float(shares)
-    terms = dict(book.terms)
-    if line and symbol in terms and (stated := terms[symbol].value) is not None:
-        terms[symbol] = replace(terms[symbol], value=stated * amount / line.amount)
-    book = replace(book, holdings=book.holdings | {symbol: amount}, terms=terms)
-    portfolio.parts[part] = replace(holdings, book=book)
+    dates = np.array([statement.date_of(symbol, market.time)])
+    [shares] = market.shares(columns, dates, market.marks.time[columns])
+    book = _with_more(statement.book, symbol, quantity / float(shares), held)
 
-    traded, value_after = _valued(portfolio, symbol, part, market)
-    if isnan(cost := value_after - value_before):
+    unpaid = statements | {part: replace(statement, book=book)}
+    lines = _lines(spec, unpaid, market)
+    traded = _line_named(symbol, part, lines)
+    cost = _own_value(traded, lines, unpaid, market) - value_before
+    if isnan(cost):
         raise InputError(f"no price for {symbol}")
-    if (line := traded or line) and (code := line.terms.currency):
-        cash = book.cash_by_currency | {code: book.cash_by_currency.get(code, 0.0) - cost}
-        book = replace(book, cash_by_currency=cash)
-    else:
-        book = replace(book, cash=book.cash - cost)
-    portfolio.parts[part] = replace(holdings, book=book)
+    line = traded or held
+    book = _less_cash(book, cost, line.terms.currency if line else None)
+    return statements | {part: replace(statement, book=book)}
 
 
-def _valued(
-    portfolio: Portfolio, symbol: str, part: str, market: Market
-) -> tuple[Line | None, float]:
-    """A holding's line, if it is held, and its value in its own currency."""
-    lines = portfolio.lines(market)
+def _lines(spec: PortfolioSpec, statements: Statements, market: Market) -> Lines:
+    lines = Lines(spec, statements, market)
     if lines.problem:
-        raise InputError(lines.problem)
-    for index, line in enumerate(lines.all):
-        if (line.symbol, line.part) == (symbol, part):
-            priced = PricedLines(LineTable([lines]), [portfolio.books], market)
-            return line, float(priced.values[0, index] / priced.rates[0, index])
-    return None, 0.0
+        raise InputError(lines.problem.describe())
+    return lines
 
 
-def _evaluate(portfolio: Portfolio, market: Market) -> Report:
-    portfolio.baseline = None
-    Evaluator().evaluate([portfolio], market, market.times, Evaluations())
-    assert portfolio.report
-    return replace(portfolio.report, explanation=None)
+def _line_priced_by(column: int, lines: Lines) -> Line | None:
+    for line in lines.all:
+        if line.column == column and line.kind not in ("cash", "weight"):
+            return line
+    return None
+
+
+def _line_named(symbol: str, part: str, lines: Lines) -> Line | None:
+    for line in lines.all:
+        if line.symbol == symbol and line.part == part:
+            return line
+    return None
+
+
+def _own_value(line: Line | None, lines: Lines, statements: Statements, market: Market) -> float:
+    """A holding's value in its own currency, or 0 if it is not held."""
+    if line is None:
+        return 0.0
+    index = lines.all.index(line)
+    priced = PricedLines(LineTable([lines]), [statements], market)
+    return float(priced.values[0, index] / priced.rates[0, index])
+
+
+def _with_more(book: Book, symbol: str, quantity: float, held: Line | None) -> Book:
+    """The book with a changed quantity, and a stated value that has changed in proportion."""
+    amount = book.holdings.get(symbol, 0.0) + quantity
+    terms = dict(book.terms)
+    stated = terms.get(symbol)
+    if held and stated and stated.value is not None:
+        terms[symbol] = replace(stated, value=stated.value * amount / held.amount)
+    return replace(book, holdings=book.holdings | {symbol: amount}, terms=terms)
+
+
+def _less_cash(book: Book, cost: float, currency: str | None) -> Book:
+    if currency is None:
+        return replace(book, cash=book.cash - cost)
+    left = book.cash_by_currency.get(currency, 0.0) - cost
+    return replace(book, cash_by_currency=book.cash_by_currency | {currency: left})

@@ -295,8 +295,8 @@ class Engine:
 
     def _evaluate(self, portfolios: list[str], not_before: int = NEVER) -> None:
         if portfolios:
-            evaluations = self._portfolios.evaluate_now(portfolios, self._markets(), not_before)
-            self._output.alerts += evaluations.alerts
+            markets = self._markets()
+            self._output.alerts += self._portfolios.evaluate_now(portfolios, markets, not_before)
 
     def _locate(self, ticks: Ticks) -> Ints:
         return self._catalog.route(self.add_symbols(ticks.symbols), ticks.times)

@@ -99,9 +99,9 @@ class Stepper:
             self._evaluate(market)
 
     def _evaluate(self, market: Market) -> None:
-        evaluations = self._portfolios.evaluate_steps(market)
-        self._output.reports += evaluations.snapshots
-        self._output.alerts += evaluations.alerts
+        outcomes = self._portfolios.evaluate_steps(market)
+        self._output.reports += outcomes.snapshots
+        self._output.alerts += outcomes.alerts
 
     def _forget_dead_symbols(self, step: Step) -> None:
         """This acts at a bar's close, so that results do not depend on how ticks were grouped."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 from zlib import crc32
 
+from monitor.core.base.remarks import Remark
 from monitor.core.base.specs import ModelSpec
 from monitor.core.base.units import Floats
 from monitor.core.books.reports import Alert, HoldingRows, Report
@@ -114,6 +115,6 @@ class ModelView:
                 checksum = crc32(bar.prices.time.data, checksum)
         return checksum
 
-    def missing_benchmark(self) -> str:
+    def missing_benchmark(self) -> Remark:
         """Why the benchmark has no price yet."""
         return missing_benchmark(self._tape)

@@ -8,15 +8,16 @@ from itertools import pairwise
 import numpy as np
 
 from monitor.core.base.columns import Prices
+from monitor.core.base.remarks import Remark
 from monitor.core.base.units import FOREVER, NEVER, Bools, Floats, Ints
 from monitor.core.model.estimates import BatchEstimates, Estimates
 from monitor.core.model.feeding import Batch
 from monitor.core.model.problems import (
+    BenchmarkFrozen,
+    BenchmarkSilent,
     PriceProblems,
-    frozen_benchmark,
     is_benchmark_silent,
     missing_benchmark,
-    silent_benchmark,
 )
 from monitor.core.tape.actions import SplitSuspects
 from monitor.core.tape.screening import Quotes
@@ -76,14 +77,14 @@ class Market:
         return self.marks.known & ~self.frozen & (times >= oldest)
 
     @cached_property
-    def problem(self) -> str | None:
+    def problem(self) -> Remark | None:
         """Why no portfolio can be valued, judging by event time alone. None if they can be."""
         if self.time == NEVER:
             return missing_benchmark(self._tape)
         if self.frozen[..., self.benchmark].flat[0]:
-            return frozen_benchmark(self.spec)
+            return BenchmarkFrozen(self.spec.benchmark)
         if is_benchmark_silent(self.spec, self.time, self._moment.last_tick_step_time):
-            return silent_benchmark(self.spec)
+            return BenchmarkSilent(self.spec.benchmark, self.spec.stale_after)
         return None
 
     @cached_property
@@ -162,11 +163,11 @@ class PresentMarket(Market):
         return self._tape.clocks.time_between_steps(received, self.spec)
 
     @property
-    def stale_feed_reason(self) -> str | None:
+    def stale_feed_reason(self) -> Remark | None:
         """Why the last valuation no longer holds, if the feed has since been found stale."""
         stale_at = self._tape.clocks.stale_at_clock
         if stale_at is not None and NEVER < self.time <= stale_at:
-            return silent_benchmark(self.spec)
+            return BenchmarkSilent(self.spec.benchmark, self.spec.stale_after)
         return None
 
     @cached_property

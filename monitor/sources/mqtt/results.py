@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 import msgspec
 from aiomqtt import MqttError, Will
 
+from monitor.common.documents import portfolio_document
 from monitor.common.settings import Address, Connection, topic_level
 from monitor.common.tasks import first_of
 from monitor.core.books.reports import Report
@@ -97,7 +98,8 @@ class ResultsPublisher:
             for report in view.portfolios:
                 if reports.get(report.name) != report:
                     reports[report.name] = report
-                    await self._retain(client, f"portfolios/{topic_level(report.name)}", report)
+                    topic = f"portfolios/{topic_level(report.name)}"
+                    await self._retain(client, topic, portfolio_document(report))
             for table in view.betas:
                 if table.model not in backlog and tables.get(table.model) is not table:
                     tables[table.model] = table

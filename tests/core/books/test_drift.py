@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from monitor.common.documents import reason_text
 from monitor.core.base.events import Elapsed, Stale
 from monitor.core.base.units import DAY, HOUR, MINUTE
 from monitor.core.books.drift import Drift
@@ -55,7 +56,7 @@ def test_a_dead_feed_neither_resolves_nor_looks_calm(beta, state):
     run.engine.apply(Stale("m"))
     report = run.hold({"SPY": 1.01}, weighted=True).report
     assert (report.state, report.beta, report.coverage) == (state, None, 0)
-    assert report.reason == "the benchmark SPY has had no usable tick for over 10m"
+    assert reason_text(report) == "the benchmark SPY has had no usable tick for over 10m"
     assert "resolved" not in run.alerts
     assert (run.bars(SPY=100).report.state, run.report.beta) == ("ok", 1.01)
 

@@ -9,12 +9,13 @@ import QuantLib as ql
 from pytest import approx
 
 from monitor.builder.inputs import apply_config
+from monitor.common.documents import portfolio_document, reason_text
 from monitor.config import Shard, load_config
 from monitor.core.base.errors import InputError
 from monitor.core.base.events import Action, Positions, Restate
 from monitor.core.base.terms import Terms, parse_option
 from monitor.core.base.units import DAY, MINUTE
-from monitor.core.books.black_scholes import Option
+from monitor.core.books.black_scholes import Option, implied_volatility
 from monitor.core.engine import Engine
 from monitor.sources.decode.control import decode_book
 from monitor.store import codec
@@ -110,7 +111,7 @@ def test_deltas_and_implied_volatilities_agree_with_quantlib():
         kind, discount = ql.Option.Call if is_call else ql.Option.Put, np.exp(-rate * years)
         price = round(theirs.value(), 2) + 0.01
         deviation = ql.blackFormulaImpliedStdDev(kind, strike, 100 / discount, price, discount)
-        assert ours.implied_volatility(100, price) == approx(deviation / years**0.5, abs=1e-5)
+        assert implied_volatility(ours, 100, price) == approx(deviation / years**0.5, abs=1e-5)
 
 
 WORLD = f"""
@@ -184,7 +185,9 @@ def test_a_put_that_kicks_in_shows_as_drift_from_prices(desk):
 
 def test_the_order_of_the_sources_of_volatility(desk):
     desk = desk().hold({"A": 1000, PUT: 1})
-    assert desk.report.notes == (f"realised volatility gives the delta of {PUT}",)
+    assert portfolio_document(desk.report)["notes"] == [
+        f"realised volatility gives the delta of {PUT}"
+    ]
     in_the_book = {"quantity": 1, "price": put(desk, 0.3).value()}
     assert desk.hold({"A": 1000, PUT: in_the_book}).move(0.01).holding(PUT)["volatility"] == approx(
         0.3, abs=1e-4
@@ -197,7 +200,7 @@ def test_the_order_of_the_sources_of_volatility(desk):
     # The quote grows old while the underlying moves, so the model price follows in its place.
     row = desk.move(-0.01, -0.01).holding(PUT)
     assert (row["volatility"], row["price"]) == approx((0.25, put(desk, 0.25).value()))
-    assert desk.report.notes == ()
+    assert portfolio_document(desk.report)["notes"] == []
 
     assert (
         desk.hold({"A": 1000, PUT: {"quantity": 1, "volatility": 0.4}}).holding(PUT)["volatility"]
@@ -217,7 +220,7 @@ def test_the_order_of_the_sources_of_volatility(desk):
 def test_an_option_with_no_delta_leaves_coverage_at_its_notional(desk, symbol, cause):
     report = desk().hold({"A": 1000, symbol: {"quantity": 1, "price": 1}}).report
     assert (report.beta, report.coverage) == (None, approx(0.63, abs=0.01))
-    assert cause in report.reason
+    assert cause in reason_text(report)
 
 
 @pytest.mark.parametrize(
@@ -270,7 +273,7 @@ def test_the_benchmark_as_the_futures_symbol_is_still_held_in_shares(desk):
 def test_currencies_are_never_added_without_a_rate(desk, config, reason):
     book = {"A": {"quantity": 1, "currency": "USD"}, "B": {"quantity": 1, "currency": "CHF"}}
     desk = desk(config).hold(book)
-    assert desk.report.reason == reason
+    assert reason_text(desk.report) == reason
     desk.hold(book, rates={"USD": 1, "CHF": 1.1})
     assert desk.report.nav == approx(desk.prices["A"] + 1.1 * desk.prices["B"])
 
@@ -287,7 +290,7 @@ YEN = {"7203.T": {"quantity": 5000, "currency": "JPY"}}
     ],
 )
 def test_what_a_book_leaves_unsaid_is_not_guessed(desk, positions, cash, reason):
-    assert reason in desk().hold(positions, cash=cash).report.reason
+    assert reason in reason_text(desk().hold(positions, cash=cash).report)
 
 
 def test_an_included_books_cash_is_in_that_books_currency(desk):
@@ -298,7 +301,7 @@ def test_an_included_books_cash_is_in_that_books_currency(desk):
 def test_no_hedge_is_counted_in_a_currency_that_is_only_a_guess(desk):
     report = desk('currency = "JPY"').hold({"A": {"quantity": 100, "currency": "USD"}}).report
     assert (report.beta, report.hedge_shares) == (approx(1.8), None)
-    assert 'needs the currency under [assets."SPY"]' in report.notes[0]
+    assert 'needs the currency under [assets."SPY"]' in report.notes[0].describe()
 
 
 def test_terms_follow_aliases_and_renames(desk):
@@ -316,13 +319,13 @@ def test_a_fixed_beta_and_price_are_those_of_a_whole_contract(desk):
 
 def test_a_stale_rate_leaves_coverage(desk):
     desk = desk(WORLD).hold({"7203.T": 100}).move(*[0.001, -0.001] * 6, without=["USD/JPY"])
-    assert "no recent rate for 7203.T" in desk.report.reason
+    assert "no recent rate for 7203.T" in reason_text(desk.report)
 
 
 def test_a_value_with_no_feed_counts_against_coverage(desk):
     report = desk().hold({"A": 950, "BOND": {"quantity": 50, "value": 5000}}).report
     assert (report.coverage, report.nav) == approx((0.95, 100_000), rel=1e-3)
-    assert report.notes == ("no price for BOND",)
+    assert portfolio_document(report)["notes"] == ["no price for BOND"]
 
 
 def test_a_value_that_has_once_agreed_may_triple(desk):
@@ -333,9 +336,11 @@ def test_a_value_that_has_once_agreed_may_triple(desk):
 def test_spellings_aliases_and_suggestions(desk):
     desk = desk('[assets.A]\naliases = ["US0378331005"]')
     assert desk.hold({"BRK B": 1, "US0378331005": 5}).report.beta == approx(1.15, abs=1e-3)
-    assert "no price for VOD; the feed has VOD.L for VOD" in desk.hold({"VOD": 1}).report.reason
+    assert "no price for VOD; the feed has VOD.L for VOD" in reason_text(
+        desk.hold({"VOD": 1}).report
+    )
     desk.move(0.001, **{"BRK-B": 1.0})
-    assert "no price for BRK/B" in desk.hold({"BRK/B": 1}).report.reason
+    assert "no price for BRK/B" in reason_text(desk.hold({"BRK/B": 1}).report)
 
 
 @pytest.mark.parametrize("declared_after", [0, 1, 2])
@@ -370,7 +375,7 @@ model = { target = 1, weights = { A = 0.5 }, nav = 2000 }
 
 def test_a_portfolio_adds_up_the_books_that_it_includes(desk):
     desk = desk(FIRM)
-    assert desk.report.reason == "no positions have arrived yet for us"
+    assert reason_text(desk.report) == "no positions have arrived yet for us"
     for shares in (10, 30):
         report, price = desk.hold({"A": shares}, "us", cash=500).report, desk.prices
         stock, pounds = shares * price["A"], np.array([100 * price["B"], 1000]) * price["GBPUSD=X"]

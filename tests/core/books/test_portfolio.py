@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
+from monitor.common.documents import portfolio_document, reason_text
 from monitor.core.base.events import Action, Book, Positions
 from monitor.core.base.specs import Asset, Band, Future
 from monitor.core.base.terms import Terms
@@ -62,13 +63,13 @@ def test_a_book_of_cash_has_beta_zero():
 def test_a_book_that_cannot_be_valued_is_unknown(holdings, reason):
     report = warm().hold({"SPY": 1}).hold(holdings).report
     assert (report.state, report.beta, report.hedge_notional) == ("unknown", None, None)
-    assert reason in report.reason
+    assert reason in reason_text(report)
 
 
 def test_a_missing_book_or_benchmark_is_named():
     run = Run(None, {}).bars(SYP=100)
-    assert run.report.reason == "no positions have arrived yet"
-    assert run.hold({"SYP": 1}).report.reason.endswith("SPY has not arrived; these have: SYP")
+    assert reason_text(run.report) == "no positions have arrived yet"
+    assert reason_text(run.hold({"SYP": 1}).report).endswith("SPY has not arrived; these have: SYP")
 
 
 def test_a_holding_without_a_beta_counts_at_one():
@@ -76,7 +77,9 @@ def test_a_holding_without_a_beta_counts_at_one():
     report = run.hold({"A": 19, "NEW": 1}).report
     assert (report.coverage, report.beta) == approx((0.95, 0.95 * 1.2 + 0.05))
     report = run.hold({"A": 1, "NEW": -1}, cash=100).report
-    assert report.reason.startswith("coverage is 50%, under 90%: no beta yet for NEW; past prices")
+    assert reason_text(report).startswith(
+        "coverage is 50%, under 90%: no beta yet for NEW; past prices"
+    )
 
 
 def test_a_holding_that_loses_its_beta_counts_at_its_last():
@@ -90,7 +93,7 @@ def test_coverage_falls_when_a_symbol_stops():
     assert run.bars(SPY=[100] * 10, A=[100] * 10).report.coverage == 1
     report = run.bars(SPY=100, A=100).report
     assert (report.coverage, report.beta) == (approx(0.75), None)
-    assert report.reason.endswith("no recent price for B")
+    assert reason_text(report).endswith("no recent price for B")
 
 
 def test_what_has_no_feed_is_held_at_a_fixed_beta():
@@ -217,7 +220,7 @@ def test_a_report_that_is_read_late_says_what_it_would_have_said_at_once():
             run.bars(**{name: 100 + random.normal(0, 0.3) for name in (*BETAS, f"N{step}")})
             yield read(run.report)
 
-    at_once, late = list(reports(lambda each: each.record())), list(reports(lambda each: each))
-    assert [each.record() for each in late] == at_once
-    assert len({each["explanation"].trades for each in at_once}) > 5
+    at_once, late = list(reports(portfolio_document)), list(reports(lambda each: each))
+    assert [portfolio_document(each) for each in late] == at_once
+    assert len({each["explanation"]["trades"] for each in at_once}) > 5
     assert all(each["contributors"] for each in at_once)

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from monitor.common.documents import reason_text
 from monitor.core.base.events import Action, Book, Positions, Restate, TradeCorrection
 from monitor.core.base.units import MINUTE
 from monitor.core.engine import Engine
@@ -103,7 +104,7 @@ def test_a_split_that_the_prices_already_include_is_not_applied_twice(tmp_path, 
 def test_a_holding_that_falls_to_a_quarter_is_outside_coverage_until_settled(tmp_path, remedy):
     monitor = Monitor(tmp_path, QUANTITIES).live(with_split(PRICES * [1, 2, 1], "A", 100, 4))
     assert monitor.report.beta is None
-    assert "a suspected split, to be declared or denied, in A" in monitor.report.reason
+    assert "a suspected split, to be declared or denied, in A" in reason_text(monitor.report)
     assert monitor.apply(remedy).report.coverage == 1
 
 

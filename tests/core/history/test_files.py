@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 from monitor.builder.checks import refuse_the_future
+from monitor.common.documents import reason_text
 from monitor.core.base.errors import InputError
 from monitor.core.base.events import Action, Book, Positions
 from monitor.files import read_prices
@@ -106,7 +107,7 @@ def test_a_vendor_adjusts_a_whole_file_again(tmp_path, adjusted):
     monitor = Monitor(tmp_path, config).load(LONG[:749], adjusted=adjusted)
     monitor.load(LONG / [1, 4, 1], adjusted=adjusted)
     assert [(each.kind, each.symbol) for each in monitor.output.anomalies] == [("readjusted", "A")]
-    assert "a suspected split, to be declared or denied, in A" in monitor.report.reason
+    assert "a suspected split, to be declared or denied, in A" in reason_text(monitor.report)
 
     monitor.apply(Action("A", LONG.index[-1].date(), 4.0))
     fresh = Monitor(tmp_path, config).live(LONG)
@@ -189,7 +190,7 @@ def test_a_row_from_the_future_is_refused(write):
 def test_a_holding_with_no_beta_names_the_file_that_would_give_it_one(tmp_path):
     (tmp_path / "prices").mkdir()
     monitor = Monitor(tmp_path, f'history = ["prices"]\n{CONFIG}').live(PRICES[["SPY", "A"]])
-    assert f"past prices in B.csv in {tmp_path}/prices would give" in monitor.report.reason
+    assert f"past prices in B.csv in {tmp_path}/prices would give" in reason_text(monitor.report)
 
 
 def test_a_restart_keeps_an_unlisted_symbol_that_was_once_held(tmp_path):

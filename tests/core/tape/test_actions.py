@@ -5,6 +5,7 @@ from datetime import date
 import pytest
 from pytest import approx
 
+from monitor.common.documents import reason_text
 from monitor.core.base.events import Action
 from monitor.core.base.units import DAY, MINUTE
 from tests.core.harness import START, B, Run, at, model, prices
@@ -124,4 +125,4 @@ def test_a_held_price_is_named_as_the_reason_for_not_knowing():
     run.send(
         *((s, run.time + m * MINUTE, p) for m in range(3) for s, p in (("A", 60), ("SPY", 102)))
     )
-    assert run.report.reason.endswith("a move beyond max_jump awaits the next bar for A")
+    assert reason_text(run.report).endswith("a move beyond max_jump awaits the next bar for A")

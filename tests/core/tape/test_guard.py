@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
+from monitor.common.documents import reason_text
 from monitor.core.base.units import DAY, MINUTE, SECOND
 from tests.core.harness import BAND, Run, at, model, prices
 from tests.support.oracle import slope
@@ -180,7 +181,7 @@ def test_a_frozen_price_is_unknown_and_does_not_resolve_an_alert(symbols, reason
     series, run = market(bars=400), Run(model(window=200, max_jump=0.3), {"band": BAND})
     run.hold({"A": 1}, weighted=True).bars(**frozen_from(series, 200, *symbols))
     assert (run.alerts[-1], run.report.state, run.report.beta) == ("firing", "firing", None)
-    assert reason in run.report.reason
+    assert reason in reason_text(run.report)
     assert run.engine.view().price_problems[0].frozen == (symbols[-1],)
     output = run.engine.collect()
     assert [(each.kind, each.symbol) for each in output.anomalies] == [("frozen", symbols[-1])]
@@ -199,7 +200,7 @@ def test_a_frozen_symbol_stays_so_until_its_new_price_is_accepted():
     series = frozen_from(market(bars=100), 60, "A")
     run = Run(model(window=30, max_jump=0.3), {}).hold({"A": 1}).bars(**series)
     spy, thawed = series["SPY"][-1], series["A"][-1] * 1.1
-    assert "frozen" in run.bars(SPY=spy * 1.0001, A=thawed).report.reason
+    assert "frozen" in reason_text(run.bars(SPY=spy * 1.0001, A=thawed).report)
     assert run.bars(SPY=spy, A=thawed).report.nav == thawed
 
 

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from monitor.common.documents import reason_text
 from monitor.core.base.events import PriceKind, Ticks, TradeCorrection
 from monitor.core.base.units import DAY, HOUR, MINUTE, SECOND
 from tests.core.harness import START, Run, model, ticks
@@ -167,7 +168,7 @@ def delayed(minutes, bars=40):
 def test_a_holding_that_is_always_late_is_named_with_its_delay():
     run = delayed(15)
     assert run.engine.view().price_problems[0].late == {"A": 15 * MINUTE}
-    assert run.report.reason.endswith(
+    assert reason_text(run.report).endswith(
         "ticks of A arrive 15m late, after their bars have closed; lateness is 2s"
     )
 

@@ -1,7 +1,87 @@
-"""The portfolios."""
+"""The portfolios: their copies of settings and books go, and sentences become typed remarks."""
 
-from monitor.store.upgrades.plain import Stored
+import numpy as np
+
+from monitor.store.upgrades.plain import Stored, from_array, to_array
+
+_HOLDING_FIGURES = "quantity multiplier price rate delta volatility value exposure weight beta"
+_REPEATING_PRICES = "some prices have stopped changing, so the alert's state stands still"
 
 
 def upgrade_books(portfolios: Stored, recent_alerts: list[Stored]) -> Stored:
-    return {"portfolios": portfolios, "recent_alerts": recent_alerts}
+    for alert in recent_alerts:
+        _gather_breakdown(alert)
+    upgraded = {name: _portfolio(portfolio) for name, portfolio in portfolios.items()}
+    return {"portfolios": upgraded, "recent_alerts": recent_alerts}
+
+
+def _portfolio(old: Stored) -> Stored:
+    last_betas = old["last_betas"]
+    ledger = {
+        "statement": _statement(old["holdings"]) if old["holdings"] else None,
+        "configured_book": old["configured_book"],
+        "part_findings": {part: _findings(each) for part, each in old["parts"].items()},
+    }
+    return {
+        "ledger": ledger,
+        "last_betas": {
+            "symbols": list(last_betas),
+            "betas": from_array(np.array(list(last_betas.values()), float)),
+        },
+        "baseline": _baseline(old["baseline"]) if old["baseline"] else None,
+        "drift": old["drift"],
+        "alert_count": old["alert_count"],
+        "evaluated_at": old["evaluated_at"],
+        "last_snapshot_time": old["last_snapshot_time"],
+        "report": _report(old["report"]) if old["report"] else None,
+        "rows": _rows(old["rows"], old["report"]) if old["rows"] else None,
+    }
+
+
+def _statement(holdings: Stored) -> Stored:
+    kept = ("book", "received", "configured", "unchanged_since")
+    return {name: holdings[name] for name in kept} | {"findings": _findings(holdings)}
+
+
+def _findings(holdings: Stored) -> Stored:
+    """Format 2 kept an option's implied volatility, and not the underlying's price behind it.
+
+    That price is looked up in the stored bars, as it is for a book that has just arrived.
+    """
+    return {
+        "clock": holdings["clock"],
+        "prices_then": holdings["prices_then"],
+        "underlyings": {},
+        "reconciled": list(holdings["reconciled"]),
+    }
+
+
+def _baseline(baseline: Stored) -> Stored:
+    books = baseline.pop("books")
+    return baseline | {"statements": {part: _statement(each) for part, each in books.items()}}
+
+
+def _report(report: Stored) -> Stored:
+    _gather_breakdown(report)
+    if report["reason"] is not None:
+        report["reason"] = _remark(report["reason"])
+    report["notes"] = [_remark(note) for note in report["notes"]]
+    return report
+
+
+def _remark(text: str) -> Stored:
+    if text == _REPEATING_PRICES:  # This is the only one that decides anything.
+        return {"kind": "repeating_prices"}
+    return {"kind": "stored_words", "text": text}
+
+
+def _gather_breakdown(figures: Stored) -> None:
+    figures["breakdown"] = {name: figures.pop(name) for name in ("contributors", "explanation")}
+
+
+def _rows(rows: Stored, report: Stored | None) -> Stored:
+    figures = zip(_HOLDING_FIGURES.split(), to_array(rows["figures"]), strict=True)
+    rows["figures"] = {name: from_array(values) for name, values in figures}
+    if report and report["beta"] and report["beta_weighted_delta"]:
+        rows["nav_in_shares"] = report["beta_weighted_delta"] / report["beta"]
+    return rows

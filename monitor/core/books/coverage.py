@@ -1,0 +1,60 @@
+"""Which lines have no fresh price or no beta, and how much of each portfolio is left."""
+
+import numpy as np
+
+from monitor.core.base.columns import pick
+from monitor.core.base.units import Bools, Floats
+from monitor.core.books.line_table import LineTable
+from monitor.core.books.pricing import PricedLines
+from monitor.core.books.remarks import GapCause
+from monitor.core.model.market import Market
+
+
+class Coverage:
+    def __init__(
+        self, table: LineTable, priced: PricedLines, market: Market, lacks_beta: Bools
+    ) -> None:
+        # These have the axes (step, line).
+        self.gaps = _gaps(table, priced, market, lacks_beta)
+        self.is_covered = ~np.any(list(self.gaps.values()), axis=0)
+
+        gross = np.maximum(np.abs(priced.exposures), priced.at_stake)
+        # A holding that may have split is worth more than it seems, so count its value before.
+        may_have_split = self.gaps[GapCause.SUSPECTED_SPLIT]
+        if may_have_split.any():
+            ratios = np.maximum(market.split_suspects.ratio[table.sources], 1)
+            gross *= np.where(may_have_split, ratios, 1)
+
+        # These have the axes (step, portfolio).
+        self.gross: Floats = table.by_portfolio.sum(gross)
+        covered = table.by_portfolio.sum(gross * self.is_covered)
+        whole = np.ones_like(self.gross)
+        self.share: Floats = np.divide(covered, self.gross, out=whole, where=self.gross > 0)
+
+
+def _gaps(
+    table: LineTable, priced: PricedLines, market: Market, lacks_beta: Bools
+) -> dict[GapCause, Bools]:
+    follows_source = table.is_derivative & (table.is_option | ~priced.on_feed[0])
+    columns = np.where(follows_source, table.sources, table.columns)
+    has_no_price = ~market.marks.known & np.isnan(market.universe.fixed_prices)
+    stale = ~priced.is_fresh
+    absent = stale & pick(has_no_price, columns)
+    frozen = stale & pick(market.frozen, columns)
+    jumped = stale & ~frozen & pick(market.held_back, columns)
+    has_quantity = ~(table.is_cash | table.is_weight)
+    may_have_split = market.suspected_of_splits(table.sources, priced.dates) & has_quantity
+    has_stale_rate = (table.rates.powers != 0) & ~pick(market.fresh, table.rates.columns)
+    # An option that has no delta is named for that alone.
+    counts = ~(priced.is_expired | priced.lacks_delta)
+    return {
+        GapCause.NO_PRICE: counts & absent,
+        GapCause.NO_BETA: counts & lacks_beta & ~absent,
+        GapCause.STALE_PRICE: counts & stale & ~(absent | jumped | frozen),
+        GapCause.FROZEN_PRICE: counts & frozen,
+        GapCause.SUSPECTED_SPLIT: counts & may_have_split,
+        GapCause.HELD_JUMP: counts & jumped,
+        GapCause.STALE_RATE: counts & has_stale_rate,
+        GapCause.EXPIRED_OPTION: priced.is_expired,
+        GapCause.NO_DELTA: priced.lacks_delta,
+    }

@@ -1,0 +1,66 @@
+"""What carries over of each portfolio when the settings change."""
+
+from dataclasses import replace
+
+from monitor.core.base.specs import UNDECLARED, PortfolioSpec, Spec
+from monitor.core.books.drift import Drift
+from monitor.core.books.portfolio import PortfolioFacts
+from monitor.core.books.weights import LastBetas
+
+
+class Reconfiguration:
+    def __init__(self, old: Spec, new: Spec) -> None:
+        self._old = old
+        self._new = new
+        self._has_same_symbols = old.assets == new.assets and old.aliases == new.aliases
+        self._other_priors = {
+            symbol
+            for symbol in old.assets.keys() | new.assets.keys()
+            if old.assets.get(symbol, UNDECLARED).prior != new.assets.get(symbol, UNDECLARED).prior
+        }
+
+    def notes(self, firing: set[str]) -> list[str]:
+        """Notes on the portfolios that are gone, and on the books that a shard has missed."""
+        old = self._old.portfolios
+        new = self._new.portfolios
+        notes = []
+        for name in sorted(old.keys() - new.keys()):
+            note = f"portfolio {name} is gone from the configuration"
+            if name in firing:
+                note += ", and its alert was still firing"
+            notes.append(note)
+        for name in sorted(new.keys() - old.keys()):
+            if self._old.models and not new[name].is_evaluated:
+                notes.append(
+                    f"this shard has not seen the live books of {name}; publish its book again"
+                )
+        return notes
+
+    def carry_over(self, name: str, facts: PortfolioFacts) -> PortfolioFacts:
+        """The book and the alert state always stay, because only a known beta clears an alert."""
+        before = self._old.portfolios[name]
+        after = self._new.portfolios[name]
+        if not after.is_evaluated:
+            facts = replace(facts, drift=Drift())
+        if self._has_other_betas(before, after):
+            unknown = facts.drift.step(before.band, facts.evaluated_at, beta=None)
+            facts = replace(facts, last_betas=LastBetas(), baseline=None, drift=unknown)
+        if self._other_priors:
+            # A holding without a beta counts at its last one, which may be only an old prior.
+            facts = replace(facts, last_betas=facts.last_betas.without(self._other_priors))
+        if not self._keeps_report(before, after):
+            facts = replace(facts, report=None)
+        return facts
+
+    def _has_other_betas(self, before: PortfolioSpec, after: PortfolioSpec) -> bool:
+        old = self._old.models[before.model]
+        new = self._new.models[after.model]
+        if old.grid.differences(new.grid):
+            return True
+        return old.benchmark != new.benchmark or before.estimator != after.estimator
+
+    def _keeps_report(self, before: PortfolioSpec, after: PortfolioSpec) -> bool:
+        if after.includes:  # The settings of its parts may have changed.
+            return False
+        has_same_model = self._old.models[before.model] == self._new.models[after.model]
+        return before == after and has_same_model and self._has_same_symbols

@@ -1,0 +1,214 @@
+"""Why a portfolio's beta is unknown, what it leaves out or assumes, and what would mend that."""
+
+from dataclasses import dataclass
+from enum import StrEnum, auto
+from urllib.parse import quote
+
+from monitor.core.base.errors import join_names
+from monitor.core.base.remarks import Remark
+from monitor.core.books.currencies import major
+
+# Notes on a beta that is known.
+
+
+class GapCause(StrEnum):
+    """Why a holding is outside coverage."""
+
+    NO_PRICE = auto()
+    NO_BETA = auto()
+    STALE_PRICE = auto()
+    FROZEN_PRICE = auto()
+    SUSPECTED_SPLIT = auto()
+    HELD_JUMP = auto()
+    STALE_RATE = auto()
+    EXPIRED_OPTION = auto()
+    NO_DELTA = auto()
+
+
+_GAP_WORDS = {
+    GapCause.NO_PRICE: "no price for",
+    GapCause.NO_BETA: "no beta yet for",
+    GapCause.STALE_PRICE: "no recent price for",
+    GapCause.FROZEN_PRICE: "a frozen price for",
+    GapCause.SUSPECTED_SPLIT: "a suspected split, to be declared or denied, in",
+    GapCause.HELD_JUMP: "a move beyond max_jump awaits the next bar for",
+    GapCause.STALE_RATE: "no recent rate for",
+    GapCause.EXPIRED_OPTION: "an expired option:",
+    GapCause.NO_DELTA: "no delta, for want of its terms or its underlying's prices, for",
+}
+
+
+@dataclass(frozen=True)
+class Gap(Remark):
+    """The holdings that are outside coverage for one cause."""
+
+    cause: GapCause
+    symbols: tuple[str, ...]
+    kind: str = "gap"
+
+    def describe(self) -> str:
+        return f"{_GAP_WORDS[self.cause]} {join_names(self.symbols)}"
+
+
+@dataclass(frozen=True)
+class RealisedVolatility(Remark):
+    options: tuple[str, ...]
+    kind: str = "realised_volatility"
+
+    def describe(self) -> str:
+        return f"realised volatility gives the delta of {join_names(self.options)}"
+
+
+@dataclass(frozen=True)
+class RepeatingPrices(Remark):
+    kind: str = "repeating_prices"
+
+    def describe(self) -> str:
+        return "some prices have stopped changing, so the alert's state stands still"
+
+
+@dataclass(frozen=True)
+class HedgeNeedsCurrency(Remark):
+    benchmark: str
+    kind: str = "hedge_needs_currency"
+
+    def describe(self) -> str:
+        setting = f'the currency under [assets."{self.benchmark}"]'
+        return f"the hedge in shares or contracts needs {setting}"
+
+
+# Reasons for an unknown beta. Those about the benchmark are in model/problems.py.
+
+
+@dataclass(frozen=True)
+class NoBook(Remark):
+    parts: tuple[str, ...] = ()  # Of a roll-up, the included portfolios that have no book.
+    kind: str = "no_book"
+
+    def describe(self) -> str:
+        text = "no positions have arrived yet"
+        if self.parts:
+            text += f" for {join_names(self.parts)}"
+        return text
+
+
+@dataclass(frozen=True)
+class NotYetEvaluated(Remark):
+    kind: str = "not_yet_evaluated"
+
+    def describe(self) -> str:
+        return "waiting for the next bar"
+
+
+@dataclass(frozen=True)
+class DatabaseFails(Remark):
+    kind: str = "database_fails"
+
+    def describe(self) -> str:
+        return "the database fails, so no new tick counts"
+
+
+@dataclass(frozen=True)
+class WeightsNeedNav(Remark):
+    part: str
+    kind: str = "weights_need_nav"
+
+    def describe(self) -> str:
+        return f"{self.part} is a book of weights, so it needs a nav to be included"
+
+
+@dataclass(frozen=True)
+class FutureNeedsMultiplier(Remark):
+    symbol: str
+    kind: str = "future_needs_multiplier"
+
+    def describe(self) -> str:
+        return f'the future {self.symbol} needs a multiplier, as under [assets."{self.symbol}"]'
+
+
+@dataclass(frozen=True)
+class NoRate(Remark):
+    currencies: tuple[str, ...]
+    base: str | None  # The portfolio's currency, if one is configured.
+    kind: str = "no_rate"
+
+    def describe(self) -> str:
+        codes = join_names(self.currencies)
+        if self.base is None:
+            return f"it mixes currencies ({codes}): set the portfolio's currency"
+        symbols = join_names(major(code) + major(self.base) for code in self.currencies)
+        return f"no rate for {codes}: the feed needs {symbols}, or the book a rate"
+
+
+@dataclass(frozen=True)
+class ValueMismatch(Remark):
+    """The feed's price gives a holding a value that is far from the one in its book."""
+
+    symbol: str
+    multiplier: float
+    at_feed_price: float
+    stated: float
+    kind: str = "value_mismatch"
+
+    def describe(self) -> str:
+        ratio = abs(self.stated / self.at_feed_price)
+        if 0.008 < ratio < 0.0125:
+            remedy = f'multiplier = {self.multiplier / 100:g}, or currency = "GBX" for pence'
+        else:
+            to_one_digit = float(f"{self.multiplier * ratio:.1g}")
+            remedy = f"multiplier = {to_one_digit:g}, or its currency"
+        return (
+            f"{self.symbol} is worth {self.at_feed_price:,.2f} at the feed's price, but "
+            f"{self.stated:,.2f} in its book. Declare any split since, or under "
+            f'[assets."{self.symbol}"] set {remedy}. If the file is in another unit, leave its '
+            'values out with columns = { value = "" }'
+        )
+
+
+@dataclass(frozen=True)
+class NavNotPositive(Remark):
+    nav: float
+    kind: str = "nav_not_positive"
+
+    def describe(self) -> str:
+        return f"the net asset value is {self.nav:,.2f}; state the cash that backs the positions"
+
+
+@dataclass(frozen=True)
+class LowCoverage(Remark):
+    coverage: float
+    minimum: float
+    gaps: tuple[Gap, ...]
+    kind: str = "low_coverage"
+
+    def has(self, cause: GapCause) -> bool:
+        return any(gap.cause == cause for gap in self.gaps)
+
+    def describe(self) -> str:
+        gaps = "; ".join(gap.describe() for gap in self.gaps)
+        return f"coverage is {self.coverage:.0%}, under {self.minimum:.0%}: {gaps}"
+
+
+# Advice that goes with a reason.
+
+
+@dataclass(frozen=True)
+class SimilarSymbols(Remark):
+    similar: dict[str, list[str]]  # For a symbol that has no price, names like it that have one.
+    kind: str = "similar_symbols"
+
+    def describe(self) -> str:
+        guesses = [f"{' or '.join(names)} for {symbol}" for symbol, names in self.similar.items()]
+        return f"the feed has {', and '.join(guesses)}: see `aliases`"
+
+
+@dataclass(frozen=True)
+class HistoryWouldHelp(Remark):
+    symbols: tuple[str, ...]
+    folder: str | None
+    kind: str = "history_would_help"
+
+    def describe(self) -> str:
+        files = [f"{quote(symbol, safe='^=')}.csv" for symbol in self.symbols]
+        place = f"in {self.folder}" if self.folder else "under the `history` setting"
+        return f"past prices in {join_names(files, 3)} {place} would give a beta at once"

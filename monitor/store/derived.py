@@ -1,0 +1,33 @@
+"""How a checkpoint stores what is derived: the last reports, their holdings, and recent alerts.
+
+These are documents. Unlike a fact, a document may lack a field, which then has its default, and
+may have one that is no longer known. So a new figure, reason or note needs no upgrade.
+"""
+
+from typing import Any
+
+import msgspec
+
+from monitor.core.base.remarks import Remark
+from monitor.core.books.breakdown import Breakdown, GivenBreakdown
+from monitor.core.books.explanation import Contributor, Explanation
+from monitor.core.books.reports import Alert, HoldingRows, Report
+
+DOCUMENTS = (Report, Alert, HoldingRows)
+
+
+def dump_breakdown(breakdown: Breakdown) -> dict[str, object]:
+    return {"contributors": breakdown.contributors, "explanation": breakdown.explanation}
+
+
+def load_breakdown(stored: Any) -> Breakdown:
+    contributors = msgspec.convert(stored["contributors"], tuple[Contributor, ...])
+    explanation = msgspec.convert(stored["explanation"], Explanation | None)
+    return GivenBreakdown(contributors, explanation)
+
+
+def load_remark(stored: Any) -> Remark:
+    for remark_class in Remark.__subclasses__():
+        if remark_class.kind == stored["kind"]:
+            return msgspec.convert(stored, remark_class)
+    raise ValueError(f"the remark {stored['kind']!r} is unknown")

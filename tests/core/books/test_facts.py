@@ -1,0 +1,84 @@
+"""Books are facts. Whatever is derived from them changes nothing, and is worked out only once."""
+
+from dataclasses import replace
+
+import pytest
+from pytest import approx
+
+from monitor.builder.inputs import Inputs, new_engine
+from monitor.core.base.events import Book, Positions
+from monitor.core.base.specs import Asset, Band, PortfolioSpec, Spec
+from monitor.core.base.terms import Terms
+from monitor.core.base.units import MINUTE
+from monitor.core.books import instruments
+from monitor.store import codec
+from tests.core.books.test_portfolio import warm
+from tests.core.harness import BAND, model
+
+PUT = "A250620P00100000"
+FUTURE = {"ES": Asset(terms=Terms("future", 10, underlying="SPY"))}
+
+
+def stored(engine):
+    return bytes(codec.dump_engine(engine))
+
+
+def test_reading_a_book_in_any_way_leaves_the_stored_state_as_it_was():
+    """Each holding is of a kind for which a valuation looks up or compares a past price."""
+    run = warm(assets=FUTURE).bars(SPY=100, A=100, B=100, ES=100, **{PUT: 5})
+    run.hold({"A": 1000, "B": 10, "ES": -1, PUT: 2}, terms={"B": Terms(value=1000)})
+    run.bars(SPY=101, A=101.2, B=100.8, ES=101, **{PUT: 4.5})
+    engine = run.engine
+    before = stored(engine)
+
+    assert engine.view().holding_records("p")
+    study = engine.study("p")
+    assert study.return_if(-0.1) < 0
+    assert len(study.past_returns()[1])
+    assert engine.study("p", {"ES": -5, "A": -100}).report.beta < study.report.beta
+    assert engine.study("p", {"SPY": 10}).holdings
+
+    assert stored(engine) == before
+
+
+def test_at_a_beta_of_exactly_zero_each_holding_has_its_own_delta():
+    assets = {"LONG": Asset(beta=2, price=50), "SHORT": Asset(beta=1, price=50)}
+    run = warm(assets=assets).hold({"LONG": 100, "SHORT": -200}, cash=15_000)
+    assert (run.report.beta, run.report.beta_weighted_delta) == (0, 0)
+    rows = run.engine.view().holding_records("p")
+    deltas = {row["symbol"]: row["beta_weighted_delta"] for row in rows}
+    assert deltas == approx({"LONG": 100, "SHORT": -100, "cash": 0})
+
+
+def test_a_trade_is_measured_against_the_book_as_it_would_have_stood():
+    """The future's gain counts from the book's date, which came after the explanation's start."""
+
+    def run_with(later_book):
+        run = warm({"band": Band(5)}, assets=FUTURE).bars(SPY=100, A=100, ES=100)
+        run.hold({"A": 100, "ES": 10}, as_of=run.time + 2 * MINUTE)
+        run.bars(SPY=[102, 104, 103], A=[102.4, 104.8, 103.6], ES=[102, 104, 103])
+        if later_book:
+            run.hold(later_book, as_of=run.time)
+        return run.report
+
+    untraded = run_with(None)
+    traded = run_with({"A": 200})
+    assert traded.explanation.trades == approx(traded.beta - untraded.beta)
+
+
+@pytest.mark.parametrize("count", [20, 200])
+def test_setting_up_a_roll_up_reads_each_holding_a_fixed_number_of_times(count, monkeypatch):
+    reads = []
+    terms_of = instruments.terms_of
+
+    def counted(symbol, *rest):
+        reads.append(symbol)
+        return terms_of(symbol, *rest)
+
+    monkeypatch.setattr(instruments, "terms_of", counted)
+    part = PortfolioSpec("m", BAND)
+    parts = {f"part{number}": part for number in range(count)}
+    spec = Spec({"m": model()}, {**parts, "all": replace(part, includes=tuple(parts))})
+    books = [Positions(name, Book({"A": 1}), configured=True) for name in parts]
+    new_engine(Inputs(spec, books=books)).evaluate_changed()
+    assert count <= reads.count("A") <= 4 * count
