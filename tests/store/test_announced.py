@@ -1,0 +1,82 @@
+"""After an upgrade, the alerts that the killed release committed count, and not today's rules.
+
+Another wait before firing stands in for the other rules of an earlier release.
+"""
+
+from contextlib import closing
+from dataclasses import replace
+
+import pytest
+
+from monitor.core.base.events import Book, Positions
+from monitor.core.base.units import MINUTE, SECOND
+from monitor.store import codec, recovery
+from monitor.store.store import Commit, Store
+from tests.core.books.test_portfolio import warm
+from tests.core.harness import BAND, ticks
+
+SHORT_WAIT = 2 * MINUTE
+LONG_WAIT = 6 * MINUTE
+OFF_TARGET = Positions("p", Book({"A": 100}))
+
+
+def waiting(wait):
+    return warm({"band": replace(BAND, for_duration=wait)}, snapshot_every=0)
+
+
+def minutes(start, numbers):
+    """A and the benchmark move on at a beta of 1.2. Each minute's ticks close the bar before."""
+    for number in numbers:
+        time = start + number * MINUTE + 10 * SECOND
+        move = 0.001 * (number % 2)
+        yield ticks(("SPY", time, 100 * (1 + move)), ("A", time, 100 * (1 + 1.2 * move)))
+
+
+@pytest.fixture
+def upgraded(database, monkeypatch):
+    """Kills a release four minutes into a breach. Gives its alerts, and the upgraded run."""
+
+    def upgrade(earlier_wait, present_wait):
+        url = database.replace("postgresql:", "postgresql+psycopg:")
+        earlier = waiting(earlier_wait).engine
+        present = waiting(present_wait)
+        events = [OFF_TARGET, *minutes(present.time, range(5))]
+        earlier.collect()
+        for event in events:
+            earlier.apply(event)
+        output = earlier.collect()
+        with closing(Store(url, "test")) as store:
+            store.migrate()
+            store.lead()
+            store.commit(Commit("checkpoint", codec.dump_engine(present.engine)))
+            journal = codec.join_events([codec.dump_event(event) for event in events])
+            store.commit(Commit("journal", journal, store.prepare(output)))
+
+        monkeypatch.setattr(recovery, "VERSION", recovery.VERSION + 1)
+        with closing(Store(url, "test")) as store:
+            present.engine, _ = store.lead()
+        return output.alerts, present
+
+    return upgrade
+
+
+def go_on(run):
+    """The alerts of ten more minutes."""
+    for event in minutes(run.time, range(5, 15)):
+        run.engine.apply(event)
+    return run.engine.collect().alerts
+
+
+def test_an_announced_alert_stays_and_is_not_announced_again(upgraded):
+    [announced], run = upgraded(earlier_wait=SHORT_WAIT, present_wait=LONG_WAIT)
+    assert (run.report.state, run.report.since) == ("firing", announced.at)
+    assert run.engine.view().alerts == (announced,)
+    assert go_on(run) == []
+    assert run.report.state == "firing"
+
+
+def test_an_alert_that_only_the_present_rules_give_is_announced_once(upgraded):
+    announced, run = upgraded(earlier_wait=LONG_WAIT, present_wait=SHORT_WAIT)
+    assert announced == []
+    assert (run.report.state, run.alerts) == ("pending", [])
+    assert [alert.state for alert in go_on(run)] == ["firing"]
