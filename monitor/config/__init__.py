@@ -42,13 +42,13 @@ class Config:
     """A checked configuration. docs/configuration.md explains each key."""
 
     file: Path
-    source: str = field(repr=False)  # This is the file's text.
+    text: str = field(repr=False)  # This is the file's text.
     shard: Shard | None
     identity: str  # It names the MQTT session, and the daemon's state in the database.
     spec: Spec  # It says what the engine computes.
     portfolio_names: tuple[str, ...]  # These include other shards' portfolios.
     books: tuple[Positions, ...]
-    statements: dict[str, PositionsFile]  # These show how each positions file was understood.
+    positions_files: dict[str, PositionsFile]  # These show how each positions file was understood.
     actions: tuple[Action, ...]
     actions_file: Path | None
     watched: tuple[Path, ...]  # `books` and `actions` were read from these files.
@@ -63,14 +63,14 @@ class Config:
     limits: ResourceLimits
 
 
-def load_config(file: Path, shard: Shard | None = None, source: str | None = None) -> Config:
+def load_config(file: Path, shard: Shard | None = None, text: str | None = None) -> Config:
     """Read and check a configuration, keeping only a shard's share of it if one is given.
 
-    If `source` is given, it is used in place of the file's text.
+    If `text` is given, it is used in place of the file's text.
     """
-    if source is None:
-        source = read_text(file)
-    root = TomlTable(_parse_toml(file, source), file)
+    if text is None:
+        text = read_text(file)
+    root = TomlTable(_parse_toml(file, text), file)
     broker = root.table("broker")
     database = root.table("database")
     limits = root.table("limits")
@@ -92,13 +92,13 @@ def load_config(file: Path, shard: Shard | None = None, source: str | None = Non
     folder = next((entry for entry in history if Path(entry).is_dir()), None)
     config = Config(
         file=file,
-        source=source,
+        text=text,
         shard=shard,
         identity=identity,
         spec=replace(spec, history_folder=folder),
         portfolio_names=portfolio_names,
         books=(),
-        statements={},
+        positions_files={},
         actions=(),
         actions_file=actions_file,
         watched=tuple(path for path in (actions_file, *positions_files) if path),
@@ -125,9 +125,9 @@ def load_http(file: Path) -> Http:
     return connections.read_http(root.table("http"))
 
 
-def _parse_toml(file: Path, source: str) -> dict[str, object]:
+def _parse_toml(file: Path, text: str) -> dict[str, object]:
     try:
-        return tomllib.loads(source)
+        return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"{file}: not valid TOML: {error}. Text, and symbols such as "
@@ -145,19 +145,19 @@ def _held_symbols(books: Iterable[StatedBook | None]) -> set[str]:
 
 def _with_books_and_actions(config: Config, books: dict[str, StatedBook]) -> Config:
     """Read the positions files and the actions file that a configuration names."""
-    statements = {
+    positions_files = {
         name: read_positions_file(stated.positions_file, config.read_options, stated.columns)
         for name, stated in books.items()
         if stated.positions_file
     }
     positions = tuple(
-        _positions(name, stated, statements.get(name), config.file)
+        _positions(name, stated, positions_files.get(name), config.file)
         for name, stated in books.items()
     )
     actions: tuple[Action, ...] = ()
     if config.actions_file:
         actions = tuple(read_actions(config.actions_file, config.read_options))
-    return replace(config, books=positions, statements=statements, actions=actions)
+    return replace(config, books=positions, positions_files=positions_files, actions=actions)
 
 
 def _read_spec(root: TomlTable, database: TomlTable, limits: TomlTable) -> Spec:

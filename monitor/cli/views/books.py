@@ -40,7 +40,7 @@ def print_book(config: Config, name: str, book: Book) -> None:
     is_known = portfolio.currency or only_currency(book, config.spec)
     if not (is_known or book.weighted or currencies <= book.rates.keys()):
         print("  warning: it mixes currencies, so its beta is unknown until you set `currency`")
-    if file := config.statements.get(name):
+    if file := config.positions_files.get(name):
         _print_how_it_was_read(file)
 
 

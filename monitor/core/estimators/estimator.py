@@ -80,7 +80,7 @@ class EstimateInputs:
     priors: Floats
     bars_per_year: Floats | float
     whole_market: bool  # This is False in a shard, which sees only some of the symbols.
-    earlier: dict[str, Floats]  # The values of the estimators before this one in the catalog.
+    earlier: dict[str, Floats]  # The values of the estimators before this one in the registry.
 
 
 class Estimator(ABC):

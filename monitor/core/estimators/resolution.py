@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from math import sqrt
 
 from monitor.core.base.specs import Method
-from monitor.core.estimators.catalog import CATALOG
+from monitor.core.estimators.registry import REGISTRY
 
 # The noise in one observation of a stock's beta: the part that stocks share, and each one's own.
 # Both were fitted to the robust errors of random books of US stocks, on one- and five-minute bars.
@@ -16,9 +16,9 @@ def typical_error(weights: Sequence[float], estimator: str, method: Method) -> f
     """The standard error to expect for a book of single stocks with these weights."""
     shared = _SHARED_NOISE * sum(weights)
     own = _OWN_NOISE * sqrt(sum(weight * weight for weight in weights))
-    return sqrt((shared**2 + own**2) / CATALOG[estimator].effective_observations(method))
+    return sqrt((shared**2 + own**2) / REGISTRY[estimator].effective_observations(method))
 
 
 def precision_setting(estimator: str) -> str:
     """The setting of a model that the user is told to raise, for a smaller error."""
-    return CATALOG[estimator].precision_setting
+    return REGISTRY[estimator].precision_setting

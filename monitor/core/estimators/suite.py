@@ -10,7 +10,6 @@ from monitor.core.base.observations import ObservationRows
 from monitor.core.base.scans import running_counts
 from monitor.core.base.specs import Method
 from monitor.core.base.units import Bools, Floats, Ints
-from monitor.core.estimators.catalog import CATALOG, STATEFUL, EstimatorStates, in_published_order
 from monitor.core.estimators.estimator import (
     EstimateInputs,
     Estimator,
@@ -20,10 +19,11 @@ from monitor.core.estimators.estimator import (
     prior_betas,
 )
 from monitor.core.estimators.estimator import Surprises as Surprises
+from monitor.core.estimators.registry import REGISTRY, STATEFUL, EstimatorStates, in_published_order
 from monitor.core.estimators.trajectory import PastWindows
 from monitor.core.estimators.window import ALL, BarNumbers, Window
 
-ESTIMATORS = tuple(CATALOG)
+ESTIMATORS = tuple(REGISTRY)
 
 # `fading_sums` divides by faded weights, and many_errors.py squares them. Within this many
 # half-lives, neither overflows.
@@ -49,7 +49,7 @@ class Estimators(Columns):
         """The estimator of this name, with its state if it has any."""
         if name in STATEFUL:
             return self._state(name)
-        return CATALOG[name]()
+        return REGISTRY[name]()
 
     def add(
         self,
@@ -133,7 +133,7 @@ class Estimators(Columns):
             whole_market=whole_market,
             earlier=values,
         )
-        for name in CATALOG:
+        for name in REGISTRY:
             values.update(self.named(name).values(inputs))
         if priors.ndim > 1:
             values = {name: column.reshape(priors.shape) for name, column in values.items()}
@@ -152,11 +152,11 @@ def most_bars_at_once(method: Method) -> int:
 
 def needs_cross_section(name: str) -> bool:
     """Whether one symbol's named beta may depend on the other symbols' betas."""
-    return CATALOG[name].needs_cross_section
+    return REGISTRY[name].needs_cross_section
 
 
 def sensitivities(
     name: str, values: dict[str, Floats], method: Method, priors: Floats, whole_market: bool
 ) -> Floats | float:
     """How far the named beta moves with the slope that it rests on."""
-    return CATALOG[name].sensitivities(values, method, priors, whole_market)
+    return REGISTRY[name].sensitivities(values, method, priors, whole_market)

@@ -7,7 +7,7 @@ from typing import Any
 
 from monitor.core.base.columns import nullable
 from monitor.core.base.units import NEVER, Floats, Ints, to_datetime
-from monitor.core.estimators.catalog import CATALOG, in_published_order
+from monitor.core.estimators.registry import REGISTRY, in_published_order
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Betas:
         times = {t: None if t == NEVER else to_datetime(t) for t in set(self.as_of.tolist())}
         values = {name: nullable(column) for name, column in self.values.items()}
         fields: dict[str, Iterable[Any]] = dict(values)
-        for kind in CATALOG.values():
+        for kind in REGISTRY.values():
             fields.update(kind.text_fields(values))
         columns: dict[str, Iterable[Any]] = {
             "model": [self.model] * len(self.symbols),

@@ -5,7 +5,7 @@ import numpy as np
 from monitor.core.base.columns import Prices
 from monitor.core.base.units import Bools, Floats
 from monitor.core.estimators.suite import Surprises
-from monitor.core.tape.anomalies import Anomaly, Finding, as_anomalies
+from monitor.core.tape.anomalies import Anomaly, ColumnAnomaly, as_anomalies
 from monitor.core.tape.guard import is_jump
 from monitor.core.tape.setup import ModelSetup
 
@@ -28,11 +28,11 @@ def unusual_moves(
         return []
     just_before = Prices(prices.time - 1, prices.price)
     unusual = unusual & ~setup.actions.declared_real(just_before, prices)
-    findings = []
+    found = []
     for column in np.flatnonzero(unusual).tolist():
         if not is_jump(np.abs(np.log1p(y[column])), setup.spec.max_jump):
             time = int(prices.time[column])
             price = float(prices.price[column])
             detail = f"moved {y[column]:+.1%} while {setup.spec.benchmark} moved {x[column]:+.1%},"
-            findings.append(Finding("unusual_move", column, time, price, detail))
-    return as_anomalies(findings, setup)
+            found.append(ColumnAnomaly("unusual_move", column, time, price, detail))
+    return as_anomalies(found, setup)

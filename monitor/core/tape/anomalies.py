@@ -59,7 +59,7 @@ class Anomaly:
 
 
 @dataclass(frozen=True)
-class Finding:
+class ColumnAnomaly:
     """An anomaly in one column's prices, as code that knows no names sees it."""
 
     kind: AnomalyKind
@@ -69,16 +69,20 @@ class Finding:
     detail: str
 
 
-def as_anomalies(findings: Iterable[Finding], setup: ModelSetup) -> list[Anomaly]:
+def as_anomalies(found: Iterable[ColumnAnomaly], setup: ModelSetup) -> list[Anomaly]:
     names = setup.universe.names
     return [
         Anomaly(each.kind, setup.name, names[each.column], each.time, each.detail, price=each.price)
-        for each in findings
+        for each in found
     ]
 
 
-def moves(where: Bools, kind: AnomalyKind, before: Prices, after: Prices) -> Iterator[Finding]:
-    """A finding for the move of each of these symbols."""
+def moves(
+    where: Bools, kind: AnomalyKind, before: Prices, after: Prices
+) -> Iterator[ColumnAnomaly]:
+    """An anomaly for the move of each of these symbols."""
     for column in np.flatnonzero(where).tolist():
         detail = f"went from {before.price[column]:g} to {after.price[column]:g}"
-        yield Finding(kind, column, int(after.time[column]), float(after.price[column]), detail)
+        yield ColumnAnomaly(
+            kind, column, int(after.time[column]), float(after.price[column]), detail
+        )

@@ -9,7 +9,7 @@ import numpy as np
 from monitor.core.base.columns import Columns, Prices, Selection
 from monitor.core.base.units import Bools, Ints
 from monitor.core.tape.actions import SplitSuspects, is_usual_split
-from monitor.core.tape.anomalies import Finding, moves
+from monitor.core.tape.anomalies import ColumnAnomaly, moves
 from monitor.core.tape.frozen import Repeats
 from monitor.core.tape.guard import GuardRules, PriceGuard, Verdict
 from monitor.core.tape.pairs import Pairs
@@ -74,7 +74,7 @@ class PriceState(Columns):
         self.mark(prices, prices.known & ~jump & ~spike)
         self._note_spikes(prices, spike, rules)
 
-    def screen(self, prices: Prices, rules: GuardRules) -> tuple[Verdict, list[Finding]]:
+    def screen(self, prices: Prices, rules: GuardRules) -> tuple[Verdict, list[ColumnAnomaly]]:
         """Pass a complete bar's prices through the guard, and act on what it decides."""
         verdict = self.guard.screen(prices, rules)
         is_latest = verdict.judged.time >= self.marks.time
@@ -84,15 +84,15 @@ class PriceState(Columns):
         self.pairs.settle(verdict, rules.benchmark)
         self._suspect_splits(verdict)
         included = rules.actions.already_included(verdict.before, prices) & verdict.accepted
-        findings = [
-            *_guard_findings(verdict),
+        found = [
+            *_guard_anomalies(verdict),
             *moves(included, "split_included", verdict.before, prices),
         ]
-        return verdict, findings
+        return verdict, found
 
     def drop_frozen(
         self, prices: Prices, held: Bools, benchmark: int
-    ) -> tuple[Prices, list[Finding]]:
+    ) -> tuple[Prices, list[ColumnAnomaly]]:
         """A complete bar's prices without those that are frozen."""
         was_frozen = self.repeats.frozen
         counts_before = self.repeats.count.copy()
@@ -101,24 +101,24 @@ class PriceState(Columns):
         self.repeats.add(Prices(prices.time, counted), benchmark)
         frozen = self.repeats.frozen
 
-        findings = []
+        found = []
         for column in np.flatnonzero(frozen != was_frozen).tolist():
             time = int(prices.time[column])
             price = float(prices.price[column])
             if frozen[column]:
                 detail = f"repeated {price:g} for {self.repeats.count[column]} bars"
-                findings.append(Finding("frozen", column, time, price, detail))
+                found.append(ColumnAnomaly("frozen", column, time, price, detail))
             else:
                 detail = f"moved to {price:g} after {counts_before[column]} repeats"
-                findings.append(Finding("unfrozen", column, time, price, detail))
+                found.append(ColumnAnomaly("unfrozen", column, time, price, detail))
         if not frozen.any():
-            return prices, findings
+            return prices, found
 
         # A return from the frozen price would cover a longer span than the benchmark's.
         self.pairs.forget(frozen | frozen[benchmark])
         trusted = prices.copy()
         trusted.clear(frozen)
-        return trusted, findings
+        return trusted, found
 
     def _note_spikes(self, prices: Prices, spike: Bools, rules: GuardRules) -> None:
         """A spike leaves the mark's price as it is, but shows that the symbol is still trading."""
@@ -140,17 +140,19 @@ class PriceState(Columns):
                 self.split_suspects.put(column, before.time[column], after.time[column], ratio)
 
 
-def _guard_findings(verdict: Verdict) -> Iterator[Finding]:
+def _guard_anomalies(verdict: Verdict) -> Iterator[ColumnAnomaly]:
     for column in np.flatnonzero(verdict.bad_opening).tolist():
         price = float(verdict.before.price[column])
         detail = f"opened at {price:g} and then traded at {verdict.judged.price[column]:g},"
-        yield Finding("bad_print", column, int(verdict.before.time[column]), price, detail)
+        yield ColumnAnomaly("bad_print", column, int(verdict.before.time[column]), price, detail)
     for column in np.flatnonzero(verdict.new_level | verdict.dropped).tolist():
         time = int(verdict.judged.time[column])
         price = float(verdict.judged.price[column])
         before = verdict.before.price[column]
         if verdict.new_level[column]:
             detail = f"went from {before:g} to {price:g}"
-            yield Finding("suspected_split", column, time, price, detail)
+            yield ColumnAnomaly("suspected_split", column, time, price, detail)
         else:
-            yield Finding("bad_print", column, time, price, f"showed {price:g} after {before:g}")
+            yield ColumnAnomaly(
+                "bad_print", column, time, price, f"showed {price:g} after {before:g}"
+            )

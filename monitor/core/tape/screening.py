@@ -111,13 +111,13 @@ class Screener:
             return screened
 
         trusted = bar.prices
-        verdict, findings = self.prices.screen(bar.prices, rules)
-        anomalies = as_anomalies(findings, setup)
+        verdict, found = self.prices.screen(bar.prices, rules)
+        anomalies = as_anomalies(found, setup)
         if setup.spec.keep_every_price:
             anomalies += self._kept_jumps(verdict.before, bar.prices)
         if setup.spec.guards_frozen:
-            trusted, findings = self.prices.drop_frozen(bar.prices, verdict.held, setup.benchmark)
-            anomalies += as_anomalies(findings, setup)
+            trusted, found = self.prices.drop_frozen(bar.prices, verdict.held, setup.benchmark)
+            anomalies += as_anomalies(found, setup)
             screened.frozen_prices = int(np.count_nonzero(bar.prices.known & ~trusted.known))
 
         priced_at = int(bar.prices.time[setup.benchmark])

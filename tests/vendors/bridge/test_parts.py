@@ -47,7 +47,7 @@ async def test_the_presets_read_the_bars(vendor):
         [payload] = await eventually(lambda: server.forwarded)
     decoder = TickDecoder(PRESETS[vendor], pytest.fail, pytest.fail, max_bytes=999, max_ticks=9)
     [ticks] = decoder.decode([Message("ticks/", payload, 0)], 2 * START * 10**9)
-    assert (ticks.prices.tolist(), ticks.sources.tolist()) == ([5.0], [1])
+    assert (ticks.prices.tolist(), ticks.kinds.tolist()) == ([5.0], [1])
 
 
 @pytest.mark.parametrize(

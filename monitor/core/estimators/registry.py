@@ -33,8 +33,8 @@ _IN_ORDER: tuple[type[Estimator], ...] = (
     Forecast,
     Dimson,
 )
-CATALOG = {kind.name: kind for kind in _IN_ORDER}
-STATEFUL = {name: kind for name, kind in CATALOG.items() if issubclass(kind, StatefulEstimator)}
+REGISTRY = {kind.name: kind for kind in _IN_ORDER}
+STATEFUL = {name: kind for name, kind in REGISTRY.items() if issubclass(kind, StatefulEstimator)}
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""What every estimator in the catalog must do. A new one is covered as soon as it is listed."""
+"""What every estimator in the registry must do. A new one is covered as soon as it is listed."""
 
 from dataclasses import fields, is_dataclass, replace
 from itertools import pairwise
@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from monitor.core.base.observations import ObservationRows
 from monitor.core.base.specs import Method
-from monitor.core.estimators.catalog import CATALOG, STATEFUL, EstimatorStates
 from monitor.core.estimators.estimator import Estimator, StatefulEstimator
 from monitor.core.estimators.many_errors import SlopeErrors
+from monitor.core.estimators.registry import REGISTRY, STATEFUL, EstimatorStates
 from monitor.core.estimators.resolution import precision_setting, typical_error
 from monitor.core.estimators.standard_errors import PastStandardErrors, StandardErrors
 from monitor.core.estimators.suite import (
@@ -31,7 +31,7 @@ WEIGHTS = np.array([0.5, 0.3, -0.2, 0.1, 0.2, 0.1])
 # The batches are shorter and longer than the window, and one of them is empty.
 CUTS = (0, 4, 25, 25, 26, 110)
 
-every_estimator = pytest.mark.parametrize("name", CATALOG)
+every_estimator = pytest.mark.parametrize("name", REGISTRY)
 every_stateful_estimator = pytest.mark.parametrize("name", STATEFUL)
 
 
@@ -148,7 +148,7 @@ def test_a_regression_gives_many_errors_at_once(name):
     estimators = stepped(part(rows, 0, 80))
     past, _ = estimators.add_many(part(rows, 80, 110), METHOD, PRIORS, EVERY_SYMBOL)
     errors = SlopeErrors.of(past, EVERY_SYMBOL, name, METHOD)
-    if CATALOG[name].regression is Estimator.regression:
+    if REGISTRY[name].regression is Estimator.regression:
         assert errors is None
     else:
         assert (errors.at(np.arange(31), np.tile(WEIGHTS, (31, 1))) > 0).all()
