@@ -79,7 +79,7 @@ def demo(
         multiplier=simulator.MULTIPLIER,
     )
     with TemporaryDirectory(prefix="beta-monitor-") as folder:
-        config = load_config(Path(folder, "demo.toml"), text=text)
+        config = load_config(Path(folder, "demo.toml"), toml=text)
         run_loop(_run_demo(config, seconds))
 
 

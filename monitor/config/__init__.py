@@ -42,7 +42,7 @@ class Config:
     """A checked configuration. docs/configuration.md explains each key."""
 
     file: Path
-    text: str = field(repr=False)  # This is the file's text.
+    toml: str = field(repr=False)  # This is the file's text.
     shard: Shard | None
     identity: str  # It names the MQTT session, and the daemon's state in the database.
     spec: Spec  # It says what the engine computes.
@@ -63,14 +63,14 @@ class Config:
     limits: ResourceLimits
 
 
-def load_config(file: Path, shard: Shard | None = None, text: str | None = None) -> Config:
+def load_config(file: Path, shard: Shard | None = None, toml: str | None = None) -> Config:
     """Read and check a configuration, keeping only a shard's share of it if one is given.
 
-    If `text` is given, it is used in place of the file's text.
+    If `toml` is given, it is used in place of the file's text.
     """
-    if text is None:
-        text = read_text(file)
-    root = TomlTable(_parse_toml(file, text), file)
+    if toml is None:
+        toml = read_text(file)
+    root = TomlTable(_parse_toml(file, toml), file)
     broker = root.table("broker")
     database = root.table("database")
     limits = root.table("limits")
@@ -92,7 +92,7 @@ def load_config(file: Path, shard: Shard | None = None, text: str | None = None)
     folder = next((entry for entry in history if Path(entry).is_dir()), None)
     config = Config(
         file=file,
-        text=text,
+        toml=toml,
         shard=shard,
         identity=identity,
         spec=replace(spec, history_folder=folder),
@@ -125,9 +125,9 @@ def load_http(file: Path) -> Http:
     return connections.read_http(root.table("http"))
 
 
-def _parse_toml(file: Path, text: str) -> dict[str, object]:
+def _parse_toml(file: Path, toml: str) -> dict[str, object]:
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(toml)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"{file}: not valid TOML: {error}. Text, and symbols such as "

@@ -57,10 +57,10 @@ class Reloader:
         if not (everything or old.watched):
             return False
 
-        text = None if everything else old.text
+        toml = None if everything else old.toml
         what = str(old.file) if everything else "the positions and actions"
         try:
-            new = await asyncio.to_thread(load_config, old.file, old.shard, text)
+            new = await asyncio.to_thread(load_config, old.file, old.shard, toml)
         except Exception as error:  # Whatever is in a file, it must not stop a running daemon.
             cause = str(error) if isinstance(error, InputError) else type(error).__name__
             log.error("the old configuration stays in force: %s", cause)
