@@ -52,7 +52,7 @@ class Monitor:
         self.configure(config)
 
     def configure(self, config):
-        apply_config(self.engine, load_config(self.folder / "config.toml", source=config))
+        apply_config(self.engine, load_config(self.folder / "config.toml", toml=config))
         return self.apply()
 
     def apply(self, *events):
