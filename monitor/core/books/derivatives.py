@@ -13,6 +13,7 @@ from monitor.core.books.black_scholes import Option, implied_volatility
 from monitor.core.books.instruments import Line
 from monitor.core.books.statement import Findings, Tick, UnderlyingAtQuote
 from monitor.core.model.market import Market
+from monitor.core.tape.stored import MILLISECOND
 
 _EXPIRY_TIME = 21 * HOUR  # In UTC. This is about when American exchanges close.
 
@@ -182,6 +183,8 @@ def option_at(terms: Terms, market: Market, time: int) -> Option | None:
     """The option with these terms, unless some are missing or it has expired by then."""
     if not (terms.expiry and terms.strike and terms.right):
         return None
+    # A stored price keeps its time only to the millisecond, and must give the value of a live one.
+    time -= time % MILLISECOND
     years = (_expiry_time(terms.expiry) - time) / (365 * DAY)
     if years <= 0:
         return None
