@@ -51,7 +51,7 @@ class HistoryLoader:
                 log.warning("model %s is not warmed: no file has its interval or finer", model.name)
                 continue
             warn_of_holidays(files, model.spec.grid)
-            files = streams.ending_at_raw_closes(files)
+            files = streams.ending_at_raw_closes(files, engine.renames)
             prices = streams.in_order_of_precedence(files, self._before)
             load = engine.load(model.name, prices, self._now)
             anomalies = []

@@ -24,17 +24,16 @@ class Recording:
         """`history` counts up to the start of the files. With `adjusted`, all their prices are."""
         self._start = min((file.first for file in files), default=FOREVER)
         earlier = [file for file in history if file.first < self._start]
-        # They are scaled together, so that an adjusted history stays level with adjusted files.
-        both = streams.ending_at_raw_closes(streams.as_declared([*earlier, *files], adjusted))
-        self._history = both[: len(earlier)]
+        self._history = streams.as_declared(earlier, adjusted)
         # Of two prices with the same time the later counts, and that must be the adjusted one.
-        self.files = sorted(both[len(earlier) :], key=lambda file: file.adjusted)
+        self.files = sorted(streams.as_declared(files, adjusted), key=lambda file: file.adjusted)
 
     def new_engine(self, inputs: Inputs, progress: Progress) -> Engine:
         """An engine that is ready for the first tick. `progress` is that of loading the history."""
         # A book applies from the start of the files, no matter when it was written.
         books = [replace(positions, received=None) for positions in inputs.books]
         engine = new_engine(replace(inputs, spec=self._spec(inputs.spec), books=books))
+        self._scale_adjusted_prices(engine)
         if engine.spec.listed is None:
             expected = symbols_in(self.files).union(engine.symbols)
             engine.reserve(min(len(expected), engine.spec.max_symbols))
@@ -72,6 +71,13 @@ class Recording:
             is_needed = may_be_late or bool(self._history)
             models[name] = replace(model, stores_prices=model.stores_prices and is_needed)
         return replace(spec, models=models, forget_after=None)
+
+    def _scale_adjusted_prices(self, engine: Engine) -> None:
+        """All are scaled together, so that an adjusted history stays level with adjusted files."""
+        count = len(self._history)
+        both = streams.ending_at_raw_closes([*self._history, *self.files], engine.renames)
+        self._history = both[:count]
+        self.files = both[count:]
 
     def _load_history(self, engine: Engine, progress: Progress) -> None:
         loader = HistoryLoader(engine, self._history, False, now=self._start, before=self._start)

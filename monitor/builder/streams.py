@@ -7,6 +7,7 @@ import numpy as np
 
 from monitor.core.base.events import Ticks
 from monitor.core.base.grid import Grid
+from monitor.core.base.renames import Renames
 from monitor.core.base.units import FOREVER
 from monitor.core.tape.file_bars import PriceStream
 from monitor.files import PriceFile, merge
@@ -25,12 +26,10 @@ def suited_to(grid: Grid, files: Sequence[PriceFile]) -> list[PriceFile]:
     return [file for file in files if _is_fine_enough(file, grid)]
 
 
-def ending_at_raw_closes(files: Sequence[PriceFile]) -> list[PriceFile]:
+def ending_at_raw_closes(files: Sequence[PriceFile], renames: Renames) -> list[PriceFile]:
     """Scale each symbol's adjusted prices to end at its raw close, if a file gives that too."""
-    scales: dict[str, float] = {}
-    for file in sorted(files, key=lambda file: file.last):
-        scales.update(file.raw_scale)
-    return [_scaled(file, scales) if file.adjusted else file for file in files]
+    scales = _raw_scales([file for file in files if file.adjusted], renames)
+    return [_scaled(file, scales, renames) if file.adjusted else file for file in files]
 
 
 def in_order_of_precedence(files: Sequence[PriceFile], before: int = FOREVER) -> list[PriceStream]:
@@ -71,14 +70,34 @@ def _is_fine_enough(file: PriceFile, grid: Grid) -> bool:
     return file.spacing <= grid.length or file.spacing % grid.length != 0
 
 
-def _scaled(file: PriceFile, scales: dict[str, float]) -> PriceFile:
-    factors = np.array([scales.get(symbol, 1.0) for symbol in file.symbols])
+def _raw_scales(files: Sequence[PriceFile], renames: Renames) -> dict[str, float]:
+    """For each symbol in these adjusted files, the factor that its latest raw close gives."""
+    scales: dict[str, float] = {}
+    for file in sorted(files, key=lambda file: file.last):
+        for symbol in file.symbols:
+            # Long after every rename, only an alias still stands for another name.
+            name = renames.follow(symbol, FOREVER - 1, has_price=lambda _: True)
+            scales[name] = file.raw_scale.get(symbol, scales.get(name, 1.0))
+    for rename in renames:
+        if rename.old in scales and rename.new not in scales:
+            scales[rename.new] = scales[rename.old]
+    return scales
+
+
+def _scaled(file: PriceFile, scales: dict[str, float], renames: Renames) -> PriceFile:
+    """A price under an old name takes the factor of the new one, so that the two stay level."""
+    names = [*file.symbols, *renames.linked_to(file.symbols)]
+    codes = {name: code for code, name in enumerate(names)}
+    factors = np.array([scales.get(name, 1.0) for name in names])
+    # Scaling the result again, with fewer files beside it, must change nothing.
+    result = replace(file, raw_scale=dict.fromkeys(file.raw_scale, 1.0))
     if (factors == 1).all():
-        return file
+        return result
 
     def read(offset: int, count: int) -> Records:
         records = file.read(offset, count)
-        records["price"] *= factors.take(records["symbol"])
+        present_codes = renames.route(records["symbol"], records["time"], codes)
+        records["price"] *= factors.take(present_codes)
         return records
 
-    return replace(file, read=read)
+    return replace(result, read=read)

@@ -20,7 +20,7 @@ from monitor.core.base.events import (
     Ticks,
     TradeCorrection,
 )
-from monitor.core.base.renames import Rename
+from monitor.core.base.renames import Rename, Renames
 from monitor.core.base.specs import ModelSpec, Spec
 from monitor.core.base.symbols import REFUSALS
 from monitor.core.base.units import FOREVER, NEVER, Ints
@@ -86,6 +86,11 @@ class Engine:
     @property
     def symbols(self) -> Sequence[str]:
         return self._catalog.names
+
+    @property
+    def renames(self) -> Renames:
+        """The aliases and the declared renames, which are only for reading."""
+        return self._catalog.renames
 
     @property
     def horizon(self) -> int:
