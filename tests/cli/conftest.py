@@ -11,14 +11,17 @@ from monitor.cli import main
 
 @pytest.fixture
 def command(capsys, caplog, monkeypatch):
-    """Runs the command in this process, which spares a second of imports each time."""
+    """Runs the command in this process, which spares a second of imports each time.
+
+    It must exit with `code`, unless that is None.
+    """
 
     def run(*arguments, code=0):
         monkeypatch.setattr(sys, "argv", ["beta-monitor", *map(str, arguments)])
         with pytest.raises(SystemExit) as stop, caplog.at_level(logging.WARNING):
             main()
         out, err = capsys.readouterr()
-        assert (stop.value.code or 0) == code, err
+        assert code in (None, stop.value.code or 0), err
         return SimpleNamespace(stdout=out, stderr=err)
 
     return run

@@ -1,0 +1,407 @@
+"""A random market with books and settings, and what a correct monitor says of it.
+
+To add a feature, write a function that changes a `Scenario`, put it in `STEPS`, and list in
+`FEATURES` the names that it adds to `Scenario.features` once it really has an effect.
+"""
+
+import json
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from math import log, sqrt
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+
+from monitor.core.estimators.suite import ESTIMATORS
+
+DAYS = pd.bdate_range("2023-07-05", "2023-09-01", name="date")  # New York had no holiday in them.
+LAST = len(DAYS) - 1
+STOCKS = ["A", "B", "C", "D", "E"]
+MIN_OBSERVATIONS = 6
+
+FEATURES = {
+    "calendar",
+    "no calendar",
+    "split",
+    "dividend",
+    "gap",
+    "raw",
+    "Adj Close",
+    "Close and Adj Close",
+    "files.adjusted",
+    "live ticks",
+    "rename in raw",
+    "rename in Adj Close",
+    "rename in Close and Adj Close",
+    "rename in files.adjusted",
+    "raw split after the book",
+    "adjusted split after the book",
+    "weights",
+    "future",
+    "option",
+    "implied volatility",
+    "roll-up",
+    "too few observations",
+}
+
+
+@dataclass
+class Security:
+    """Its rows are those of `DAYS`."""
+
+    index: np.ndarray  # The value of a holding that reinvests its dividends. NaN with no price.
+    splits: dict[int, float] = field(default_factory=dict)
+    yields: dict[int, float] = field(default_factory=dict)  # Of the close before the dividend.
+    layout: str = "raw"  # The columns of its file.
+    later_adjustment: float = 1  # For a dividend after the last row of a file with both closes.
+    old_name: tuple[str, int] | None = None  # And the first row under the new one.
+
+    def closes(self):
+        closes = self.index.copy()
+        for row, ratio in self.splits.items():
+            closes[row:] /= ratio
+        for row, paid in self.yields.items():
+            closes[row:] *= 1 - paid * self.index[row - 1] / self.index[row]
+        return closes
+
+    def adjusted_closes(self, row):
+        """The last price up to that row equals its raw close."""
+        scales = pd.Series(self.closes() / self.index).ffill()
+        return self.index * scales[row]
+
+    def shares_since(self, row):
+        return np.prod([ratio for day, ratio in self.splits.items() if day > row])
+
+
+@dataclass
+class Figures:
+    """What the oracle says of a book. `exposures` are by the symbol that gives the beta."""
+
+    nav: float
+    exposures: list[tuple[str, float]] = field(default_factory=list)
+
+
+class Scenario:
+    def __init__(self, seed):
+        self.rng = np.random.default_rng(seed)
+        self.features = set()
+        self.window = int(self.rng.integers(12, 16))
+        self.model = {
+            "benchmark": "SPY",
+            "interval": "1d",
+            "window": self.window,
+            "min_observations": MIN_OBSERVATIONS,
+            "stale_after": "9999d",
+        }
+        self.all_adjusted = False
+        self.securities = {}
+        self.portfolios = {}  # The tables of the configuration, as are `assets`.
+        self.assets = {}
+        self.figures = {}  # What the oracle says of each portfolio.
+        self.live_from = len(DAYS)  # The daemon gets the rows from this one on as ticks.
+        for step in STEPS:
+            step(self)
+
+    def chance(self, probability):
+        return self.rng.random() < probability
+
+    def pick(self, choices):
+        return choices[self.rng.integers(len(choices))]
+
+    def add_security(self, symbol, beta, noise=0.005):
+        returns = beta * self.market_returns + self.rng.normal(0, noise, len(DAYS))
+        self.securities[symbol] = Security(self.rng.uniform(50, 400) * np.cumprod(1 + returns))
+
+    def add_portfolio(self, name, figures, **table):
+        estimator = "rolling" if self.chance(0.75) else self.pick(ESTIMATORS)
+        self.portfolios[name] = {"target": 1, "estimator": estimator, **table}
+        self.figures[name] = figures
+
+    def recent_row(self):
+        """A day that is still among the stored bars at the end."""
+        return int(self.rng.integers(LAST - self.window, LAST))
+
+    def close_time(self, row):
+        """Without a calendar, a day's close counts at the midnight with which it is stamped."""
+        return DAYS[row] + pd.Timedelta(hours=20 if "calendar" in self.model else 0)
+
+    # The oracle.
+
+    def beta(self, symbol):
+        pair = pd.DataFrame({"x": self.securities["SPY"].index, "y": self.securities[symbol].index})
+        returns = pair.dropna().pct_change().dropna().tail(self.window)
+        if len(returns) < MIN_OBSERVATIONS:
+            return None
+        return returns.y.cov(returns.x) / returns.x.var()
+
+    def book_beta(self, name):
+        figures = self.figures[name]
+        betas = [self.beta(symbol) for symbol, _ in figures.exposures]
+        if None in betas or figures.nav <= 0:
+            return None
+        return np.dot(betas, [exposure for _, exposure in figures.exposures]) / figures.nav
+
+    # The inputs of the commands.
+
+    def write_prices(self, folder, rows=slice(None), raw=False, adjusted_on=LAST):
+        """A file for each name. Adjusted prices are as a vendor had them on one of the days."""
+        folder.mkdir()
+        for symbol, security in self.securities.items():
+            table = pd.DataFrame({"Close": security.closes()}, DAYS)
+            table["Adj Close"] = security.adjusted_closes(adjusted_on)
+            table = table[rows].dropna()
+            if table.empty:
+                continue
+            table = table[["Close"]] if raw else _in_layout(table, security)
+            for name, own in _by_name(symbol, security, table):
+                own.to_csv(folder / f"{name}.csv")
+        return folder
+
+    def live_ticks(self):
+        ticks = []
+        for symbol, security in self.securities.items():
+            closes = pd.Series(security.closes(), DAYS)[self.live_from :].dropna()
+            for name, own in _by_name(symbol, security, closes):
+                for day, price in own.items():
+                    stamp = f"{day:%Y-%m-%d}T00:00:00Z"
+                    ticks.append({"symbol": name, "price": price, "timestamp": stamp})
+        return sorted(ticks, key=lambda tick: tick["timestamp"])
+
+    def write_actions(self, file):
+        rows = []
+        for symbol, security in self.securities.items():
+            old_name, renamed = security.old_name or (symbol, 0)
+            closes = security.closes()
+            dividends = {row: paid * closes[row - 1] for row, paid in security.yields.items()}
+            for kind, values in (("split", security.splits), ("dividend", dividends)):
+                for row, value in values.items():
+                    name = old_name if row < renamed else symbol
+                    rows.append({"date": DAYS[row], "symbol": name, kind: value})
+            if security.old_name:
+                rows.append({"date": DAYS[renamed], "symbol": old_name, "rename": symbol})
+        pd.DataFrame(rows).to_csv(file, index=False)
+        return file if rows else None
+
+    def config(self, actions, history=None):
+        settings = {
+            "actions": str(actions) if actions else None,
+            "history": [str(history)] if history else None,
+            "files": {"adjusted": self.all_adjusted},
+            "models": {"daily": self.model},
+            "assets": self.assets,
+            "portfolios": self.portfolios,
+        }
+        return "".join(f"{key} = {_toml(value)}\n" for key, value in settings.items() if value)
+
+
+def _in_layout(table, security):
+    if security.layout == "raw":
+        return table[["Close"]]
+    if security.layout == "Adj Close":
+        return table[["Adj Close"]]
+    if security.layout == "files.adjusted":
+        return table[["Adj Close"]].set_axis(["Close"], axis=1)
+    return table * [1, security.later_adjustment]
+
+
+def _by_name(symbol, security, rows):
+    old_name, renamed = security.old_name or (symbol, 0)
+    is_old = rows.index < DAYS[renamed]
+    parts = (old_name, rows[is_old]), (symbol, rows[~is_old])
+    return [(name, own) for name, own in parts if len(own)]
+
+
+def _toml(value):
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_toml(each)}" for key, each in value.items()) + " }"
+    if isinstance(value, pd.Timestamp):
+        return f"{value.isoformat()}Z"
+    if isinstance(value, date):
+        return str(value)
+    return json.dumps(value)
+
+
+# The steps that make a scenario.
+
+
+def market(scenario):
+    scenario.market_returns = scenario.rng.normal(0, 0.01, len(DAYS))
+    scenario.add_security("SPY", 1, noise=0)
+    for symbol in STOCKS:
+        scenario.add_security(symbol, scenario.rng.uniform(0.3, 1.8))
+    if scenario.chance(0.5):
+        scenario.model["calendar"] = "XNYS"
+    scenario.features.add("calendar" if "calendar" in scenario.model else "no calendar")
+
+
+def actions_and_gaps(scenario):
+    """No dividend falls inside a return of several days.
+
+    Adjusted prices would reinvest it on the way, which raw prices cannot tell.
+    """
+    for symbol, security in scenario.securities.items():
+        split, dividend, gap = scenario.rng.choice(np.arange(LAST - 1, 12, -2), 3, replace=False)
+        if scenario.chance(0.6):
+            security.splits[int(split)] = scenario.pick([2, 4, 1.5, 0.1])
+        if scenario.chance(0.6):
+            security.yields[int(dividend)] = scenario.rng.uniform(0.002, 0.03)
+        may_have_gap = symbol != "SPY" and gap not in scenario.securities["SPY"].yields
+        if may_have_gap and scenario.chance(0.3):
+            security.index[gap] = np.nan
+        in_window = slice(LAST - scenario.window + 1, None)
+        if np.isnan(security.index[in_window]).any():
+            scenario.features.add("gap")
+        for feature, rows in (("split", security.splits), ("dividend", security.yields)):
+            if any(row >= in_window.start for row in rows):
+                scenario.features.add(feature)
+
+
+def layouts(scenario):
+    scenario.all_adjusted = scenario.chance(0.25)
+    choices = ["raw", "raw", "Close and Adj Close"]
+    if scenario.all_adjusted:
+        choices = ["files.adjusted"]
+    elif scenario.chance(0.4):
+        choices.append("Adj Close")
+    else:
+        # After adjusted prices with no raw close, the return to the first tick would be left out.
+        scenario.live_from = int(scenario.rng.integers(5, LAST))
+        scenario.features.add("live ticks")
+    for security in scenario.securities.values():
+        security.layout = scenario.pick(choices)
+        security.later_adjustment = scenario.pick([1, 0.97])
+        scenario.features.add(security.layout)
+
+
+def rename(scenario):
+    security = scenario.securities["E"]
+    security.old_name = ("OLD", scenario.recent_row())
+    scenario.features.add(f"rename in {security.layout}")
+
+
+def holdings_at(scenario, row, symbols):
+    """Some quantities as a statement of that day has them, and their figures at the end."""
+    positions = {}
+    figures = Figures(nav=float(scenario.rng.integers(100_000, 200_000)))
+    cash = figures.nav
+    for symbol in symbols:
+        security = scenario.securities[symbol]
+        old_name, renamed = security.old_name or (symbol, 0)
+        quantity = int(scenario.rng.integers(20, 200)) * scenario.pick([1, 1, 1, -1])
+        positions[old_name if row < renamed else symbol] = quantity
+        value = quantity * security.shares_since(row) * security.closes()[LAST]
+        figures.nav += value
+        figures.exposures.append((symbol, value))
+        if security.shares_since(row) != 1:
+            kind = "raw" if security.layout == "raw" else "adjusted"
+            scenario.features.add(f"{kind} split after the book")
+    return {"positions": positions, "cash": cash, "as_of": scenario.close_time(row)}, figures
+
+
+def stock_book(scenario):
+    table, figures = holdings_at(scenario, int(scenario.rng.integers(LAST)), STOCKS)
+    table["as_of"] = table["as_of"].date()
+    scenario.add_portfolio("stocks", figures, **table)
+
+
+def book_of_weights(scenario):
+    if scenario.chance(0.5):
+        weights = {symbol: scenario.rng.uniform(-0.2, 0.6) for symbol in ["SPY", *STOCKS[2:]]}
+        exposures = [(symbol, 1e5 * weight) for symbol, weight in weights.items()]
+        scenario.add_portfolio("weights", Figures(1e5, exposures), weights=weights, nav=1e5)
+        scenario.features.add("weights")
+
+
+def future(scenario):
+    if scenario.chance(0.4):
+        return
+    scenario.add_security("ES", 1, noise=0.001)
+    row = scenario.recent_row()
+    closes = scenario.securities["ES"].closes()
+    table, figures = holdings_at(scenario, row, STOCKS[:2])
+    table["positions"]["ES"] = -3
+    scenario.assets["ES"] = {"type": "future", "multiplier": 50}
+    if scenario.chance(0.5):
+        scenario.assets["ES"]["underlying"] = "SPY"
+    figures.nav -= 150 * (closes[LAST] - closes[row])
+    figures.exposures.append((scenario.assets["ES"].get("underlying", "ES"), -150 * closes[LAST]))
+    scenario.add_portfolio("futures", figures, **table)
+    scenario.features.add("future")
+
+
+def option(scenario):
+    if scenario.chance(0.4):
+        return
+    underlying = scenario.pick(["SPY", "A"])
+    security = scenario.securities[underlying]
+    row = scenario.recent_row()
+    while np.isnan(security.index[row]):
+        row += 1
+    table, figures = holdings_at(scenario, row, STOCKS[:2])
+    table["positions"]["OPTION"] = 5
+    terms = {"type": "option", "underlying": underlying, "right": scenario.pick(["put", "call"])}
+    terms["strike"] = security.closes()[row] * scenario.rng.uniform(0.98, 1.02)
+    terms["expiry"] = DAYS[LAST].date() + timedelta(days=scenario.pick([1, 30]))
+    volatility = scenario.rng.uniform(0.2, 0.5)
+    # An adjusted close of the book's day is not the price beside which the option was quoted.
+    if security.layout == "raw" and scenario.chance(0.7):
+        terms["price"], _ = _black_scholes(scenario, terms, row, security.closes()[row], volatility)
+        scenario.features.add("implied volatility")
+    else:
+        terms["volatility"] = volatility
+    scenario.assets["OPTION"] = terms
+
+    spot = security.closes()[LAST] * security.shares_since(row)
+    price, delta = _black_scholes(scenario, terms, LAST, spot, volatility)
+    figures.nav += 500 * price
+    figures.exposures.append((underlying, 500 * delta * spot))
+    scenario.add_portfolio("options", figures, **table)
+    scenario.features.add("option")
+
+
+def _black_scholes(scenario, terms, row, spot, volatility):
+    """The price and the delta at a day's close."""
+    now = scenario.close_time(row)
+    if "calendar" in scenario.model:
+        now -= pd.Timedelta(milliseconds=1)  # A close is the last price inside its session.
+    years = (pd.Timestamp(terms["expiry"]) + pd.Timedelta(hours=21) - now) / pd.Timedelta(days=365)
+    spread = volatility * sqrt(years)
+    d1 = log(spot / terms["strike"]) / spread + spread / 2
+    sign = 1 if terms["right"] == "call" else -1
+    delta = sign * NormalDist().cdf(sign * d1)
+    chance_of_exercise = NormalDist().cdf(sign * (d1 - spread))
+    price = delta * spot - sign * terms["strike"] * chance_of_exercise
+    return price, delta
+
+
+def roll_up(scenario):
+    if len(scenario.figures) > 1:
+        parts = list(scenario.figures.values())
+        exposures = [exposure for part in parts for exposure in part.exposures]
+        figures = Figures(sum(part.nav for part in parts), exposures)
+        scenario.add_portfolio("all", figures, includes=list(scenario.figures))
+        scenario.features.add("roll-up")
+
+
+def new_listing(scenario):
+    if scenario.chance(0.3):
+        scenario.add_security("NEW", 1)
+        scenario.securities["NEW"].index[: LAST - 3] = np.nan
+        table, figures = holdings_at(scenario, LAST - 1, ["NEW"])
+        scenario.add_portfolio("young", figures, **table)
+        scenario.features.add("too few observations")
+
+
+STEPS = [
+    market,
+    actions_and_gaps,
+    layouts,
+    rename,
+    stock_book,
+    book_of_weights,
+    future,
+    option,
+    roll_up,
+    new_listing,
+]

@@ -1,0 +1,162 @@
+"""The daemon, `backfill`, `replay` and `report` give the same figures, and those are right.
+
+Set BETA_MONITOR_SEEDS to run more scenarios, such as 300, or 100:200 for a range of seeds.
+"""
+
+import json
+import os
+import sys
+from dataclasses import dataclass
+from math import isclose
+
+import pytest
+
+from monitor.core.base.units import DAY
+from monitor.core.estimators.suite import ESTIMATORS
+from tests.builder.scenario import FEATURES, Scenario
+from tests.support.in_process import InProcessDaemon
+
+SEEDS = range(*map(int, os.environ.get("BETA_MONITOR_SEEDS", "12").split(":")))
+SYMBOL_FIGURES = ("observations", *ESTIMATORS, "standard_error")
+BOOK_FIGURES = ("nav", "beta", "standard_error", "up", "down", "coverage", "dollar_beta")
+
+
+@dataclass
+class Results:
+    """Each figure by its symbol or portfolio, and its name."""
+
+    symbols: dict[tuple[str, str], float | None]
+    books: dict[tuple[str, str], float | None]
+
+    @classmethod
+    def of(cls, betas, portfolios):
+        return cls(
+            {(row["symbol"], name): row[name] for row in betas for name in SYMBOL_FIGURES},
+            {(row["name"], name): row[name] for row in portfolios for name in BOOK_FIGURES},
+        )
+
+
+class Commands:
+    """Each public method takes one scenario through the product in another way."""
+
+    def __init__(self, scenario, folder, command):
+        self._scenario = scenario
+        self._folder = folder
+        self._command = command
+        self._actions = scenario.write_actions(folder / "actions.csv")
+        self._prices = scenario.write_prices(folder / "all")
+        self._past = scenario.write_prices(
+            folder / "past", slice(scenario.live_from), adjusted_on=scenario.live_from - 1
+        )
+        self._config = folder / "config.toml"
+        self._config.write_text(scenario.config(self._actions, self._prices))
+
+    def daemon(self):
+        config = self._scenario.config(self._actions, self._past)
+        with InProcessDaemon(self._folder, config) as daemon:
+            if ticks := self._scenario.live_ticks():
+                daemon.publish("ticks/all", ticks)
+                daemon.let_pass(2 * DAY)  # The silence closes the last day.
+            return _of_daemon(daemon)
+
+    def backfill(self):
+        daemon = InProcessDaemon(self._folder, self._scenario.config(self._actions))
+        switch_interval = sys.getswitchinterval()  # The command changes it for the whole process.
+        self._command("backfill", self._prices, "--config", daemon.config)
+        sys.setswitchinterval(switch_interval)
+        with daemon:
+            return _of_daemon(daemon)
+
+    def replay(self):
+        return self._replay("--config", self._config)
+
+    def replay_after_history(self):
+        """The later days are raw if the daemon gets them as ticks, and else like the earlier."""
+        scenario = self._scenario
+        later = self._folder / "later"
+        if scenario.live_ticks():
+            history = self._past
+            scenario.write_prices(later, slice(scenario.live_from, None), raw=True)
+        else:
+            start = scenario.recent_row()
+            scenario.write_prices(later, slice(start, None))
+            # The history either stops where the later files start, or has their days too.
+            stop = scenario.pick([start, None])
+            history = scenario.write_prices(self._folder / "earlier", slice(stop))
+        config = self._folder / "with_history.toml"
+        config.write_text(scenario.config(self._actions, history))
+        return self._replay(later, "--config", config)
+
+    def report(self):
+        """It gives no table of symbols."""
+        portfolios = []
+        for name in self._scenario.portfolios:
+            arguments = "report", "--config", self._config, "--portfolio", name
+            portfolios.append(self._json(*arguments, code=None)["portfolio"])
+        return Results.of([], portfolios)
+
+    def _replay(self, *arguments):
+        document = self._json("replay", *arguments)
+        return Results.of(document["betas"], document["portfolios"])
+
+    def _json(self, *arguments, code=0):
+        return json.loads(self._command(*arguments, "--format", "json", code=code).stdout)
+
+
+def _of_daemon(daemon):
+    return Results.of(daemon.betas(), daemon.api("portfolios")["portfolios"])
+
+
+def differences(found, expected):
+    """The expected figures that are missing or off by over 1e-9. None equals only None."""
+
+    def is_equal(one, other):
+        if one is None or other is None:
+            return one is other
+        return isclose(one, other, rel_tol=1e-9, abs_tol=1e-9)
+
+    return {
+        key: (found.get(key, "missing"), value)
+        for key, value in expected.items()
+        if key not in found or not is_equal(found[key], value)
+    }
+
+
+def by_the_oracle(scenario):
+    stocks = scenario.securities.keys() - {"SPY"}
+    books = {}
+    for name, figures in scenario.figures.items():
+        books[name, "nav"] = figures.nav
+        if scenario.portfolios[name]["estimator"] == "rolling":
+            books[name, "beta"] = scenario.book_beta(name)
+    return Results({(symbol, "rolling"): scenario.beta(symbol) for symbol in stocks}, books)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_every_command_gives_the_same_right_figures(seed, tmp_path, command):
+    scenario = Scenario(seed)
+    commands = Commands(scenario, tmp_path, command)
+    results = commands.daemon()
+
+    oracle = by_the_oracle(scenario)
+    assert not differences(results.symbols, oracle.symbols)
+    assert not differences(results.books, oracle.books)
+
+    for way in (commands.backfill, commands.replay, commands.replay_after_history):
+        other = way()
+        assert other.symbols.keys() == results.symbols.keys(), way.__name__
+        assert not differences(other.symbols, results.symbols), way.__name__
+        assert not differences(other.books, results.books), way.__name__
+    assert not differences(commands.report().books, results.books)
+
+
+def test_the_scenarios_have_every_feature_and_most_books_have_a_beta():
+    """The test above holds each command to the oracle for the books that are counted here."""
+    scenarios = [Scenario(seed) for seed in SEEDS]
+    assert set().union(*(scenario.features for scenario in scenarios)) == FEATURES
+    have_betas = [
+        table["estimator"] == "rolling" and scenario.book_beta(name) is not None
+        for scenario in scenarios
+        for name, table in scenario.portfolios.items()
+    ]
+    assert sum(have_betas) > len(have_betas) / 2
