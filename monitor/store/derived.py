@@ -4,11 +4,12 @@ These are documents. Unlike a fact, a document may lack a field, which then has 
 may have one that is no longer known. So a new figure, reason or note needs no upgrade.
 """
 
+from contextlib import suppress
 from typing import Any
 
 import msgspec
 
-from monitor.core.base.remarks import Remark
+from monitor.core.base.remarks import Remark, StoredWords
 from monitor.core.books.breakdown import Breakdown, GivenBreakdown
 from monitor.core.books.explanation import Contributor, Explanation
 from monitor.core.books.reports import Alert, HoldingRows, Report
@@ -27,7 +28,9 @@ def load_breakdown(stored: Any) -> Breakdown:
 
 
 def load_remark(stored: Any) -> Remark:
+    """A remark whose class is gone, or has other fields by now, is shown by its name."""
     for remark_class in Remark.__subclasses__():
         if remark_class.kind == stored["kind"]:
-            return msgspec.convert(stored, remark_class)
-    raise ValueError(f"the remark {stored['kind']!r} is unknown")
+            with suppress(msgspec.ValidationError):
+                return msgspec.convert(stored, remark_class)
+    return StoredWords(stored["kind"].replace("_", " "))

@@ -80,6 +80,14 @@ def test_a_stored_report_or_alert_may_lack_a_figure_and_have_an_unknown_one():
     assert after.holding_records("p")[0]["beta_weighted_delta"] is None
 
 
+@pytest.mark.parametrize("reason", [{"kind": "no_such_kind"}, {"kind": "low_coverage"}])
+def test_a_stored_reason_that_has_changed_since_keeps_its_name(reason):
+    stored = msgspec.msgpack.decode(codec.dump_engine(firing_engine()))
+    stored["books"]["portfolios"]["p"]["report"]["reason"] = reason
+    [report] = codec.load_engine(msgspec.msgpack.encode(stored)).view().portfolios
+    assert report.reason.describe() == reason["kind"].replace("_", " ")
+
+
 @pytest.mark.parametrize("remark_class", Remark.__subclasses__(), ids=lambda each: each.kind)
 def test_each_reason_and_note_has_words_and_comes_back_as_itself(remark_class):
     gap = Gap(GapCause.NO_BETA, ("A",))

@@ -22,7 +22,7 @@ class Coverage:
         # A holding that may have split is worth more than it seems, so count its value before.
         may_have_split = self.gaps[GapCause.SUSPECTED_SPLIT]
         if may_have_split.any():
-            ratios = np.maximum(market.split_suspects.ratio[table.sources], 1)
+            ratios = np.maximum(market.split_suspects.ratio[table.beta_columns], 1)
             gross *= np.where(may_have_split, ratios, 1)
 
         # These have the axes (step, portfolio).
@@ -35,15 +35,15 @@ class Coverage:
 def _gaps(
     table: LineTable, priced: PricedLines, market: Market, lacks_beta: Bools
 ) -> dict[GapCause, Bools]:
-    follows_source = table.is_derivative & (table.is_option | ~priced.on_feed[0])
-    columns = np.where(follows_source, table.sources, table.columns)
+    follows_underlying = table.is_derivative & (table.is_option | ~priced.on_feed[0])
+    columns = np.where(follows_underlying, table.beta_columns, table.columns)
     has_no_price = ~market.marks.known & np.isnan(market.universe.fixed_prices)
     stale = ~priced.is_fresh
     absent = stale & pick(has_no_price, columns)
     frozen = stale & pick(market.frozen, columns)
     jumped = stale & ~frozen & pick(market.held_back, columns)
     has_quantity = ~(table.is_cash | table.is_weight)
-    may_have_split = market.suspected_of_splits(table.sources, priced.dates) & has_quantity
+    may_have_split = market.suspected_of_splits(table.beta_columns, priced.dates) & has_quantity
     has_stale_rate = (table.rates.powers != 0) & ~pick(market.fresh, table.rates.columns)
     # An option that has no delta is named for that alone.
     counts = ~(priced.is_expired | priced.lacks_delta)

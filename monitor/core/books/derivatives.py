@@ -1,6 +1,6 @@
 """The value and the exposure of one future or option."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from math import isnan, nan
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from monitor.core.base.terms import Terms
 from monitor.core.base.units import DAY, HOUR, MINUTE, NEVER, Ints, from_date
 from monitor.core.books.black_scholes import Option, implied_volatility
 from monitor.core.books.instruments import Line
-from monitor.core.books.statement import Findings, Tick, UnderlyingAtQuote
+from monitor.core.books.statement import Findings, PastPrice, UnderlyingAtQuote
 from monitor.core.model.market import Market
 from monitor.core.tape.stored import MILLISECOND
 
@@ -54,38 +54,39 @@ class Derivative:
         self._stated_at = stated_at
         self._findings = findings
         self._market = market
+        self._underlying = line.terms.underlying or line.symbol
         self._units = line.amount * line.multiplier * as_stock.rate
 
     def price_future(self) -> PricedDerivative:
         line = self._line
         priced = PricedDerivative(self._as_stock.price, self._as_stock.is_fresh)
         if self._is_on_feed(line.column):
-            start = line.terms.price or self._price_then(line.column)
+            start = line.terms.price or self._price_then(line.column, line.symbol)
         else:
             if isnan(priced.price):
                 priced.price = line.terms.price or nan
             start = priced.price
-            if self._is_on_feed(line.source):  # It follows its underlying.
-                priced.price *= self._price_now(line.source) / self._price_then(line.source)
-                priced.is_fresh = self._market.fresh[line.source]
+            if self._is_on_feed(line.beta_column):  # It follows its underlying.
+                priced.price *= self._price_now(line.beta_column) / self._underlying_then()
+                priced.is_fresh = self._market.fresh[line.beta_column]
         priced.value = self._units * (priced.price - start)
         priced.exposure = self._units * priced.price
         return priced
 
-    def price_option(self, portfolio_sources: Ints) -> PricedDerivative:
-        """`portfolio_sources` are the symbols that give the betas of the option's portfolio."""
+    def price_option(self, all_beta_columns: Ints) -> PricedDerivative:
+        """`all_beta_columns` are the symbols that give the betas of the option's portfolio."""
         line = self._line
         market = self._market
         terms = line.terms
-        spot = self._price_now(line.source) if terms.underlying else nan
-        is_fresh = market.fresh[line.source] or market.has_fixed_beta[line.source]
+        spot = self._price_now(line.beta_column) if terms.underlying else nan
+        is_fresh = market.fresh[line.beta_column] or market.has_fixed_beta[line.beta_column]
         priced = PricedDerivative(self._as_stock.value / self._units, is_fresh)
 
         if terms.expiry and _expiry_time(terms.expiry) <= market.time:
             priced.is_expired = True
             priced.price = _intrinsic_value(terms, spot)
         elif not isnan(spot):
-            self._apply_model(priced, spot, portfolio_sources)
+            self._apply_model(priced, spot, all_beta_columns)
             if terms.delta is not None:
                 priced.delta = terms.delta
 
@@ -98,7 +99,7 @@ class Derivative:
             priced.exposure = self._units * priced.delta * spot
         return priced
 
-    def _apply_model(self, priced: PricedDerivative, spot: float, portfolio_sources: Ints) -> None:
+    def _apply_model(self, priced: PricedDerivative, spot: float, all_beta_columns: Ints) -> None:
         """The volatility is the stated one, else the quote's or the book's, else the realised."""
         line = self._line
         option = option_at(line.terms, self._market, self._market.time)
@@ -106,7 +107,7 @@ class Derivative:
             return
         volatility = line.terms.volatility or self._implied_by_quote() or self._implied_by_book()
         if volatility is None:
-            volatility = self._realised_volatility(portfolio_sources)
+            volatility = self._realised_volatility(all_beta_columns)
             if not volatility > 0:
                 return
             priced.uses_realised = line.terms.delta is None
@@ -114,7 +115,7 @@ class Derivative:
         model_price, priced.delta = option.price_and_delta(spot, volatility)
         # A quote that is older than the underlying's price does not reflect the move since.
         times = self._market.marks.time
-        if times[line.column] < times[line.source] - MINUTE:
+        if times[line.column] < times[line.beta_column] - MINUTE:
             priced.price = model_price
 
     def _implied_by_quote(self) -> float | None:
@@ -122,12 +123,12 @@ class Derivative:
         if not self._is_on_feed(line.column):
             return None
         quoted_at = int(self._market.marks.time[line.column])
-        underlying = self._findings.underlyings.get(line.symbol)
-        if underlying is None or underlying.quoted_at != quoted_at:
-            tick = self._market.price_at(line.source, quoted_at)
-            underlying = UnderlyingAtQuote(quoted_at, tick)
-            self._findings.underlyings[line.symbol] = underlying
-        spot = self._per_share_held(line.source, underlying.tick)
+        found = self._findings.underlyings.get(line.symbol)
+        if not found or found.quoted_at != quoted_at or found.underlying.symbol != self._underlying:
+            underlying = self._look_up(line.beta_column, self._underlying, quoted_at)
+            found = UnderlyingAtQuote(quoted_at, underlying)
+            self._findings.underlyings[line.symbol] = found
+        spot = self._per_share_held(line.beta_column, found.underlying)
         return self._implied(quoted_at, spot, self._as_stock.price)
 
     def _implied_by_book(self) -> float | None:
@@ -137,7 +138,7 @@ class Derivative:
         if isnan(price):
             return None
         time = min(self._stated_at, self._market.time)
-        return self._implied(time, self._price_then(self._line.source), price)
+        return self._implied(time, self._underlying_then(), price)
 
     def _implied(self, time: int, spot: float, price: float) -> float | None:
         option = option_at(self._line.terms, self._market, time)
@@ -145,13 +146,13 @@ class Derivative:
             return None
         return implied_volatility(option, spot, float(price))
 
-    def _realised_volatility(self, portfolio_sources: Ints) -> float:
+    def _realised_volatility(self, all_beta_columns: Ints) -> float:
         """The benchmark has no window of its own, so it is measured in that of another symbol."""
         values = self._market.estimates.values
-        if self._line.source != self._market.benchmark:
-            return float(values["volatility"][self._line.source])
+        if self._line.beta_column != self._market.benchmark:
+            return float(values["volatility"][self._line.beta_column])
         measured = values["benchmark_volatility"]
-        holdings_first = np.concatenate([measured[portfolio_sources], measured])
+        holdings_first = np.concatenate([measured[all_beta_columns], measured])
         first_known = np.argmax(holdings_first > 0)
         return float(holdings_first[first_known])
 
@@ -162,21 +163,30 @@ class Derivative:
         [price] = self._market.prices(np.array([column]), np.array([self._as_stock.date]))
         return float(price)
 
-    def _price_then(self, column: int) -> float:
+    def _underlying_then(self) -> float:
+        return self._price_then(self._line.beta_column, self._underlying)
+
+    def _price_then(self, column: int, symbol: str) -> float:
         """A price as of the statement. Until event time gets there, it is the latest."""
         if not self._is_on_feed(column):
             return self._price_now(column)
-        symbol = self._line.symbol
-        prices_then = self._findings.prices_then
-        if symbol not in prices_then or self._market.marks.time[column] <= self._stated_at:
-            prices_then[symbol] = self._market.price_at(column, self._stated_at)
-        return self._per_share_held(column, prices_then[symbol])
+        found = self._findings.prices_then.get(self._line.symbol)
+        if found and found.symbol is None:
+            found = replace(found, symbol=symbol)
+        is_final = self._market.marks.time[column] > self._stated_at
+        if not (found and found.symbol == symbol and is_final):
+            found = self._look_up(column, symbol, self._stated_at)
+        self._findings.prices_then[self._line.symbol] = found
+        return self._per_share_held(column, found)
 
-    def _per_share_held(self, column: int, tick: Tick) -> float:
-        time, price = tick
-        held_at = self._as_stock.date
-        [shares] = self._market.shares(np.array([column]), np.array([held_at]), np.array([time]))
-        return price * float(shares)
+    def _look_up(self, column: int, symbol: str, time: int) -> PastPrice:
+        ticked_at, price = self._market.price_at(column, time)
+        return PastPrice(symbol, ticked_at, price)
+
+    def _per_share_held(self, column: int, past: PastPrice) -> float:
+        held_at = np.array([self._as_stock.date])
+        [shares] = self._market.shares(np.array([column]), held_at, np.array([past.time]))
+        return past.price * float(shares)
 
 
 def option_at(terms: Terms, market: Market, time: int) -> Option | None:

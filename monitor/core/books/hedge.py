@@ -48,7 +48,7 @@ def _contract(future: Future, lines: Lines, market: HedgeMarket) -> float | None
     if future.symbol and market.is_fresh[line.column]:
         price = float(market.prices[line.column])
     is_known = line.symbol in lines.symbols or line.symbol in lines.universe.spec.assets
-    is_on_another_index = abs(market.betas[line.source] - 1) > _SAME_INDEX
+    is_on_another_index = abs(market.betas[line.beta_column] - 1) > _SAME_INDEX
     if line.kind == "future" and (is_known or is_on_another_index):
         return _dollar_beta(line, price, lines, market)
     # The contract is then on the benchmark, and in its currency.
@@ -58,7 +58,7 @@ def _contract(future: Future, lines: Lines, market: HedgeMarket) -> float | None
 
 def _dollar_beta(line: Line, price: float, lines: Lines, market: HedgeMarket) -> float | None:
     """A contract that has no beta yet is taken to follow the benchmark."""
-    beta = float(market.betas[line.source])
+    beta = float(market.betas[line.beta_column])
     if isnan(beta):
         beta = 1.0
     if line.rate.symbol and line.kind != "future":

@@ -35,7 +35,7 @@ class Line(NamedTuple):
     terms: Terms
     currency: str | None  # That of its terms, else of its book, else of the portfolio.
     column: int  # The symbol that gives its price.
-    source: int  # The symbol that gives its beta.
+    beta_column: int  # The symbol that gives its beta.
     rate: Rate
     stated_rate: Rate  # This converts the price and the value that the book states.
 
@@ -115,7 +115,7 @@ class Resolver:
             terms=Terms(currency=code),
             currency=code,
             column=self._market.benchmark,
-            source=self._market.benchmark,
+            beta_column=self._market.benchmark,
             rate=rate,
             stated_rate=rate,
         )
@@ -131,10 +131,10 @@ class Resolver:
             self.problem = FutureNeedsMultiplier(symbol)
 
         column = self._column(present_name)
-        source = self._column_with_fixed_beta(symbol, column)
+        beta_column = self._column_with_fixed_beta(symbol, column)
         kind = terms.type or "stock"
-        if source is None:
-            source = self._beta_column(terms, column, statement)
+        if beta_column is None:
+            beta_column = self._beta_column(terms, column, statement)
         elif kind == "option":
             kind = "stock"  # With a fixed beta, it counts as its value times that beta.
 
@@ -146,7 +146,9 @@ class Resolver:
         currency = terms.currency or self._part_currencies[part] or self.currency
         rate = self._rate(terms.currency, part)
         stated_rate = self._rate(stated.currency, part)
-        return Line(symbol, part, kind, amount, terms, currency, column, source, rate, stated_rate)
+        return Line(
+            symbol, part, kind, amount, terms, currency, column, beta_column, rate, stated_rate
+        )
 
     def _column_with_fixed_beta(self, symbol: str, column: int) -> int | None:
         """A beta may be fixed under the book's name for a holding, or under the feed's."""
@@ -257,6 +259,6 @@ class CandidateCache:
 
 def _as_weight(line: Line, unit: Rate) -> Line:
     """A weight is a share of NAV already, so its terms matter only for its beta."""
-    source = line.column if line.kind == "option" else line.source
+    beta_column = line.column if line.kind == "option" else line.beta_column
     terms = Terms(currency=line.terms.currency)
-    return line._replace(kind="weight", terms=terms, source=source, stated_rate=unit)
+    return line._replace(kind="weight", terms=terms, beta_column=beta_column, stated_rate=unit)

@@ -28,7 +28,14 @@ class Ledger:
         self._parts = {part: others[part] for part in includes if part in others}
         for part in facts.part_findings.keys() & self._parts.keys():
             self._parts[part] = replace(self._parts[part], findings=facts.part_findings[part])
-        self.in_force = self._complete()
+        self._in_force: Statements | None = None  # Many books may arrive before it is read.
+
+    @property
+    def in_force(self) -> Statements:
+        """The statements to value. There are none until all have arrived."""
+        if self._in_force is None:
+            self._in_force = self._gather()
+        return self._in_force
 
     def facts(self) -> LedgerFacts:
         part_findings = {part: each.findings for part, each in self.arrived_parts().items()}
@@ -64,16 +71,19 @@ class Ledger:
                 return None
         if current and book == current.book:
             return None
-        self.own = Statement.of(positions, clock)
+        statement = Statement.of(positions, clock)
         if current and is_edit and book.as_of is None and clock != NEVER:
-            self.own = self.own.as_edit_of(current, clock)
-        self.in_force = self._complete()
-        return self.own
+            statement = statement.as_edit_of(current, clock)
+        self.put(self._name, statement)
+        return statement
 
-    def follow(self, part: str, statement: Statement) -> None:
-        """An included portfolio has a new statement."""
-        self._parts[part] = statement
-        self.in_force = self._complete()
+    def put(self, portfolio: str, statement: Statement) -> None:
+        """Put in force a statement of its own, or of an included portfolio."""
+        if self._includes:
+            self._parts[portfolio] = statement
+        else:
+            self.own = statement
+        self._in_force = None
 
     def start_clocks(self, now: int) -> None:
         """A statement that came before any price is dated by its first valuation."""
@@ -86,14 +96,10 @@ class Ledger:
 
     def keep(self, findings: Mapping[str, Findings]) -> None:
         """Keep what a valuation has found out about the statements in force."""
-        self.in_force = with_findings(self.in_force, findings)
-        if self._includes:
-            self._parts = dict(self.in_force)
-        else:
-            self.own = self.in_force[self._name]
+        for portfolio, statement in with_findings(self.in_force, findings).items():
+            self.put(portfolio, statement)
 
-    def _complete(self) -> Statements:
-        """The statements to value. There are none until all have arrived."""
+    def _gather(self) -> Statements:
         if not self._includes:
             return {self._name: self.own} if self.own else {}
         if len(self._parts) < len(self._includes):

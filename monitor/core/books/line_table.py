@@ -25,7 +25,7 @@ class LineTable:
         self.estimator = portfolios[0].spec.estimator  # They all have the same.
         self.by_portfolio = Segments([len(each.all) for each in portfolios])
         self.columns = self._joined(lambda each: each.columns)
-        self.sources = self._joined(lambda each: each.sources)
+        self.beta_columns = self._joined(lambda each: each.beta_columns)
         self.amounts = self._joined(lambda each: each.amounts)
         self.multipliers = self._joined(lambda each: each.multipliers)
         self.quantities = self._joined(lambda each: np.where(each.is_weight, np.nan, each.amounts))
@@ -49,11 +49,11 @@ class LineTable:
         self._statement_indexes = self._joined(lambda each: each.part_indexes)
         self._statement_indexes += first_statements[self.by_portfolio.owners]
 
-        with_source = np.flatnonzero(~self.is_cash)
+        with_beta = np.flatnonzero(~self.is_cash)
         with_rate = np.flatnonzero((self.rates.powers != 0) & ~self.is_derivative)
-        lines = np.append(with_source, with_rate)
-        columns = np.append(self.sources[with_source], self.rates.columns[with_rate])
-        signs = np.append(np.ones(len(with_source)), self.rates.powers[with_rate])
+        lines = np.append(with_beta, with_rate)
+        columns = np.append(self.beta_columns[with_beta], self.rates.columns[with_rate])
+        signs = np.append(np.ones(len(with_beta)), self.rates.powers[with_rate])
         order = np.argsort(lines, kind="stable")
         self.exposure_lines = lines[order]
         self.exposure_columns = columns[order]
@@ -103,7 +103,7 @@ class LineTable:
         if market.actions.has_adjusted_splits:
             # A book that only its first prices date is in the shares that those prices are for.
             by_prices = np.array([each.is_dated_by_prices(market.time) for each in in_order], bool)
-            share_dates = market.actions.share_dates(self.sources, dates)
+            share_dates = market.actions.share_dates(self.beta_columns, dates)
             dates = np.where(by_prices[self._statement_indexes], share_dates, dates)
         return np.where(self._own_dates == NEVER, dates, self._own_dates)
 

@@ -83,7 +83,7 @@ class Lines:
         self.had_price = resolver.had_price
 
         self.columns = np.array([line.column for line in lines], np.int64)
-        self.sources = np.array([line.source for line in lines], np.int64)
+        self.beta_columns = np.array([line.beta_column for line in lines], np.int64)
         self.amounts = np.array([line.amount for line in lines], float)
         self.multipliers = np.array([line.multiplier for line in lines], float)
         self.stated_values = np.array([_stated_value(line) for line in lines], float)
@@ -114,7 +114,7 @@ class Lines:
     @cached_property
     def watched(self) -> Ints:
         """The symbols whose ticks change the portfolio."""
-        return np.unique(np.concatenate([self.columns, self.sources, self.rates.columns]))
+        return np.unique(np.concatenate([self.columns, self.beta_columns, self.rates.columns]))
 
     @cached_property
     def currencies(self) -> set[str | None]:
@@ -140,7 +140,7 @@ class LineCache:
         self._statements: Statements = {}
         self._dates: list[int] = []
         self._universe: Universe | None = None
-        self._priced_count = 0
+        self._priced_symbols = b""
 
     def lines(self, statements: Statements, market: Market) -> Lines:
         """The lines at a market's first step. They are the same at its other steps."""
@@ -158,7 +158,7 @@ class LineCache:
         self._statements = statements
         self._dates = dates
         self._universe = market.universe
-        self._priced_count = market.priced_count
+        self._priced_symbols = market.priced_symbols
         return lines
 
     def _has_same_symbols(self, lines: Lines, market: Market) -> bool:
@@ -166,7 +166,7 @@ class LineCache:
         before = self._universe
         if now is not before and not (before and now.extends(before)):
             return False
-        if now is before and market.priced_count == self._priced_count:
+        if now is before and market.priced_symbols == self._priced_symbols:
             return True
         return all(market.has_price(name) == had for name, had in lines.had_price.items())
 
@@ -203,5 +203,5 @@ def _label(line: Line, names: Sequence[str]) -> HoldingLabel:
         type=line.terms.type or "stock",
         currency=line.currency,
         priced_as=names[line.column],
-        beta_from=names[line.source],
+        beta_from=names[line.beta_column],
     )

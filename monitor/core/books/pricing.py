@@ -38,7 +38,7 @@ class PricedLines:
         # By a step and a portfolio's index, the first holding whose two values disagree.
         self.mismatches: dict[tuple[int, int], ValueMismatch] = {}
 
-        has_fixed_beta = market.has_fixed_beta[table.sources]
+        has_fixed_beta = market.has_fixed_beta[table.beta_columns]
         stated_rates = table.stated_rates.latest(market)
         self.dates = table.dates(statements, market)
         self.prices = np.atleast_2d(market.prices(table.columns, self.dates))
@@ -117,7 +117,7 @@ class PricedLines:
         derivative = Derivative(line, as_stock, stated_at, findings, market)
         if line.kind == "future":
             return derivative.price_future()
-        return derivative.price_option(lines.sources)
+        return derivative.price_option(lines.beta_columns)
 
     def _fill_in(self, step: int, index: int, priced: PricedDerivative) -> None:
         place = (step, index)

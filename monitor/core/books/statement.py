@@ -6,7 +6,12 @@ from dataclasses import dataclass, field, replace
 from monitor.core.base.events import Book, Positions
 from monitor.core.base.units import DAY, FOREVER, NEVER
 
-Tick = tuple[int, float]  # A time and a price.
+
+@dataclass(frozen=True)
+class PastPrice:
+    symbol: str | None  # As a holding or its terms name it. Format 2 did not store this.
+    time: int
+    price: float
 
 
 @dataclass(frozen=True)
@@ -14,7 +19,7 @@ class UnderlyingAtQuote:
     """Where an option's underlying stood when the option was last quoted."""
 
     quoted_at: int
-    tick: Tick
+    underlying: PastPrice
 
 
 @dataclass
@@ -26,7 +31,7 @@ class Findings:
 
     clock: int | None = None  # The model's clock at its arrival, or else at its first valuation.
     # For each future and option, the price that it or its underlying had when the book was stated.
-    prices_then: dict[str, Tick] = field(default_factory=dict)
+    prices_then: dict[str, PastPrice] = field(default_factory=dict)
     underlyings: dict[str, UnderlyingAtQuote] = field(default_factory=dict)  # By option.
     # The holdings whose stated value has agreed with the feed's price. Prices may move on from it.
     reconciled: list[str] = field(default_factory=list)

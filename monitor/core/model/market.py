@@ -92,8 +92,9 @@ class Market:
         return ~np.isnan(self.universe.fixed_betas)
 
     @cached_property
-    def priced_count(self) -> int:
-        return int(np.count_nonzero(self.marks.known))
+    def priced_symbols(self) -> bytes:
+        """Which symbols have a price, in a form that is quick to compare."""
+        return np.packbits(self.marks.known).tobytes()
 
     def has_price(self, symbol: str) -> bool:
         column = self.universe.columns.get(symbol)

@@ -11,9 +11,10 @@ from monitor.core.base.specs import Asset, Band, PortfolioSpec, Spec
 from monitor.core.base.terms import Terms
 from monitor.core.base.units import MINUTE
 from monitor.core.books import instruments
+from monitor.core.books.ledger import Ledger
 from monitor.store import codec
 from tests.core.books.test_portfolio import warm
-from tests.core.harness import BAND, model
+from tests.core.harness import BAND, Run, at, model
 
 PUT = "A250620P00100000"
 FUTURE = {"ES": Asset(terms=Terms("future", 10, underlying="SPY"))}
@@ -21,6 +22,18 @@ FUTURE = {"ES": Asset(terms=Terms("future", 10, underlying="SPY"))}
 
 def stored(engine):
     return bytes(codec.dump_engine(engine))
+
+
+def roll_up(count):
+    """The names of so many parts, and settings in which another portfolio includes them all."""
+    part = PortfolioSpec("m", BAND)
+    names = tuple(f"part{number}" for number in range(count))
+    portfolios = {**dict.fromkeys(names, part), "all": replace(part, includes=names)}
+    return names, Spec({"m": model()}, portfolios)
+
+
+def books_of(names, quantity):
+    return [Positions(name, Book({"A": quantity}), configured=True) for name in names]
 
 
 def test_reading_a_book_in_any_way_leaves_the_stored_state_as_it_was():
@@ -76,9 +89,57 @@ def test_setting_up_a_roll_up_reads_each_holding_a_fixed_number_of_times(count, 
         return terms_of(symbol, *rest)
 
     monkeypatch.setattr(instruments, "terms_of", counted)
-    part = PortfolioSpec("m", BAND)
-    parts = {f"part{number}": part for number in range(count)}
-    spec = Spec({"m": model()}, {**parts, "all": replace(part, includes=tuple(parts))})
-    books = [Positions(name, Book({"A": 1}), configured=True) for name in parts]
-    new_engine(Inputs(spec, books=books)).evaluate_changed()
+    names, spec = roll_up(count)
+    new_engine(Inputs(spec, books=books_of(names, quantity=1))).evaluate_changed()
     assert count <= reads.count("A") <= 4 * count
+
+
+def test_a_futures_first_tick_is_not_compared_with_its_underlyings_price():
+    """Until then it has followed the underlying, from that one's price at the book's date."""
+    future = Asset(price=1000, terms=Terms("future", 10, underlying="SPY"))
+    run = warm(assets={"ES": future})
+    run.hold({"ES": 1}, cash=10_000, as_of=run.time).bars(SPY=[100, 100])
+    assert run.report.nav == approx(10_000)
+    run.bars(SPY=[100, 101], ES=[1000, 1010])
+    assert run.report.nav == approx(10_100)
+
+
+def test_another_underlying_is_not_compared_with_the_last_ones_price():
+    def assets(underlying):
+        return {"ES": Asset(price=1000, terms=Terms("future", 10, underlying=underlying))}
+
+    run = warm(assets=assets("SPY")).bars(SPY=100, X=4000)
+    run.hold({"ES": 1}, cash=10_000, as_of=run.time).bars(SPY=[100, 100], X=[4000, 4000])
+    run.engine.configure(replace(run.engine.spec, assets=assets("X")))
+    assert run.bars(SPY=100, X=4000).report.nav == approx(10_000)
+
+
+def test_a_rate_counts_from_its_first_price_though_a_symbol_is_forgotten_in_that_bar():
+    midnight = at("2025-03-04T00:00")
+    assets = {"A": Asset(terms=Terms(currency="EUR"))}
+    settings = {"assets": assets, "forget_after": 10 * MINUTE, "start": midnight - 30 * MINUTE}
+    run = Run(model(), {"currency": "USD"}, **settings)
+    run.hold({"A": 100}, rates={"EUR": 1.0, "USD": 1.0})
+    run.bars(SPY=100, A=100, DEAD=10).bars(SPY=[100] * 28, A=[100] * 28)
+    assert run.report.nav == approx(10_000)
+    assert "DEAD" in run.betas
+    run.bars(SPY=100, A=100, EURUSD=1.2)
+    assert "DEAD" not in run.betas
+    assert run.report.nav == approx(12_000)
+
+
+def test_new_books_for_all_parts_gather_the_roll_ups_statements_once(monkeypatch):
+    names, spec = roll_up(50)
+    engine = new_engine(Inputs(spec, books=books_of(names, quantity=1)))
+    gathered = []
+    arrived_parts = Ledger.arrived_parts
+
+    def counted(ledger):
+        gathered.append(arrived_parts(ledger))
+        return gathered[-1]
+
+    monkeypatch.setattr(Ledger, "arrived_parts", counted)
+    for positions in books_of(names, quantity=2):
+        engine.apply(positions)
+    engine.evaluate_changed()
+    assert sum(map(len, gathered)) <= len(names)

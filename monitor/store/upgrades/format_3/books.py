@@ -48,9 +48,13 @@ def _findings(holdings: Stored) -> Stored:
 
     That price is looked up in the stored bars, as it is for a book that has just arrived.
     """
+    prices_then = {
+        holding: {"symbol": None, "time": time, "price": price}
+        for holding, (time, price) in holdings["prices_then"].items()
+    }
     return {
         "clock": holdings["clock"],
-        "prices_then": holdings["prices_then"],
+        "prices_then": prices_then,
         "underlyings": {},
         "reconciled": list(holdings["reconciled"]),
     }
