@@ -26,10 +26,15 @@ class Version(Enum):
     def environment(self):
         """The variables under which `beta-monitor`, and any `import monitor`, are this version's.
 
-        `tests` is always the working tree's.
+        `tests` is always the working tree's. Each version has its own cache, because it would
+        otherwise replace the other's calendars.
         """
         paths = [str(_source_folder(self)), str(ROOT)]
-        return os.environ | {"PYTHONPATH": os.pathsep.join(paths), "PYTHONSAFEPATH": "1"}
+        return os.environ | {
+            "PYTHONPATH": os.pathsep.join(paths),
+            "PYTHONSAFEPATH": "1",
+            "XDG_CACHE_HOME": _cache_folder(self).name,
+        }
 
 
 def in_turns(measure, subjects, repeats):
@@ -61,6 +66,11 @@ def _source_folder(version):
         folder = Path(_extracted_release().name)
     compileall.compile_dir(folder / "monitor", quiet=1)
     return folder
+
+
+@cache
+def _cache_folder(version):
+    return TemporaryDirectory(prefix=version.name)
 
 
 @cache

@@ -1,6 +1,7 @@
 """Batches give what single steps give: the same rows, alerts, anomalies and state."""
 
 from collections import Counter
+from collections.abc import Mapping
 from contextlib import contextmanager
 from dataclasses import fields, is_dataclass, replace
 from datetime import timedelta
@@ -173,7 +174,7 @@ def assert_same(found, wanted, place):
     elif isinstance(wanted, Breakdown):
         assert_same(found.contributors, wanted.contributors, f"{place}.contributors")
         assert_same(found.explanation, wanted.explanation, f"{place}.explanation")
-    elif isinstance(wanted, dict):
+    elif isinstance(wanted, Mapping):
         assert found.keys() == wanted.keys(), place
         for key, value in wanted.items():
             assert_same(found[key], value, f"{place}[{key}]")

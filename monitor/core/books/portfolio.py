@@ -16,7 +16,7 @@ from monitor.core.books.lines import LineCache, Lines
 from monitor.core.books.remarks import NoBook
 from monitor.core.books.reports import Alert, HoldingRows, Report
 from monitor.core.books.statement import Findings, Statement, Statements, with_findings
-from monitor.core.books.valuation import Valuation, value_alone
+from monitor.core.books.valuation import Valuation, rows_of, value_alone
 from monitor.core.books.weights import LastBetas
 from monitor.core.model.feeding import NO_COLUMNS
 from monitor.core.model.market import Market
@@ -55,9 +55,9 @@ class Portfolio:
         self.alert_count = facts.alert_count
         self.evaluated_at = facts.evaluated_at
         self.last_snapshot_time = facts.last_snapshot_time
-        # The report and the rows are derived when they are first read, and then take their place.
+        # The report and the rows are derived from these when they are first read.
         self._report: Report | Evaluation | None = facts.report
-        self._rows: HoldingRows | Valuation | None = facts.rows
+        self.valued: HoldingRows | Valuation | None = facts.rows
         self._lines = LineCache(spec)
         self._baseline_lines = LineCache(spec)
         self._candidates = CandidateCache(spec)
@@ -109,9 +109,7 @@ class Portfolio:
 
     @property
     def rows(self) -> HoldingRows | None:
-        if isinstance(self._rows, Valuation):
-            self._rows = self._rows.rows()
-        return self._rows
+        return rows_of(self.valued) if self.valued else None
 
     def heading(self, benchmark: str) -> Heading:
         return Heading(self.name, self.spec, benchmark, self.evaluated_at, self.drift)
@@ -222,14 +220,14 @@ class Portfolio:
         self._report = Evaluation(
             heading, valuation, standard_error, stands_still, self._baseline, untraded
         )
-        self._rows = valuation
+        self.valued = valuation
 
     def record_unvalued(self, benchmark: str, market_problem: Remark | None) -> None:
         """It has no book, or its market has a problem. In that case it keeps its last rows."""
         reason = market_problem
         if not self.statements:
             reason = NoBook(self._ledger.missing_parts())
-            self._rows = None
+            self.valued = None
         self._report = self.heading(benchmark).report(reason)
 
     def move_baseline(self, valuation: Valuation, beta: float) -> None:
@@ -266,4 +264,4 @@ class Portfolio:
     def derive_results(self) -> None:
         """Derive the report and the rows now, which frees the valuations that they come from."""
         self._report = self.report
-        self._rows = self.rows
+        self.valued = self.rows

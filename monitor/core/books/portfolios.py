@@ -20,7 +20,7 @@ from monitor.core.books.instruments import candidate_symbols
 from monitor.core.books.portfolio import Portfolio, PortfolioFacts
 from monitor.core.books.reconfiguration import Reconfiguration
 from monitor.core.books.reports import Alert, BackfilledReport, HoldingRows, Report
-from monitor.core.books.views import PortfolioView, Study
+from monitor.core.books.views import LazyHoldings, PortfolioView, Study
 from monitor.core.books.what_if import MarketWith, study_trades
 from monitor.core.estimators.suite import needs_cross_section
 from monitor.core.model.market import Market, PresentMarket
@@ -120,8 +120,8 @@ class Portfolios:
             self._adviser.current_report(each, markets[each.spec.model]) for each in self._evaluated
         )
 
-    def holdings(self) -> dict[str, HoldingRows]:
-        return {each.name: each.rows for each in self._evaluated if each.rows}
+    def holdings(self) -> Mapping[str, HoldingRows]:
+        return LazyHoldings(self._evaluated)
 
     def study(
         self, name: str, trades: Mapping[str, float], market_with: MarketWith

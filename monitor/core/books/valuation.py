@@ -161,12 +161,13 @@ class Valuations:
 class Valuation:
     """One portfolio at one step, among those that were valued together. None is undefined."""
 
-    __slots__ = ("_all", "_index", "_step", "beta")
+    __slots__ = ("_all", "_index", "_rows", "_step", "beta")
 
     def __init__(self, valuations: Valuations, step: int, index: int) -> None:
         self._all = valuations
         self._step = step
         self._index = index
+        self._rows: HoldingRows | None = None
         self.beta = self._figure(valuations.beta)
 
     @property
@@ -221,11 +222,13 @@ class Valuation:
         return hedge_units(self.lines, self._all.hedge_market(self._step))
 
     def rows(self) -> HoldingRows:
-        span = self._all.table.by_portfolio.slices[self._index]
-        figures = self._all.holding_figures(self._step)
-        own = {name: values[span] for name, values in figures.items()}
-        is_covered = self._of_lines(self._all.coverage.is_covered).copy()
-        return HoldingRows(self.lines.labels, is_covered, own, self._nav_in_shares())
+        if self._rows is None:
+            span = self._all.table.by_portfolio.slices[self._index]
+            figures = self._all.holding_figures(self._step)
+            own = {name: values[span] for name, values in figures.items()}
+            is_covered = self._of_lines(self._all.coverage.is_covered).copy()
+            self._rows = HoldingRows(self.lines.labels, is_covered, own, self._nav_in_shares())
+        return self._rows
 
     def weighting(self) -> Weighting | None:
         """Add up the lines of each symbol, and leave out the cash that does not move."""
@@ -275,6 +278,10 @@ class Valuation:
 
     def _holds(self, where: Bools) -> bool:
         return bool(where[self._step, self._index])
+
+
+def rows_of(valued: HoldingRows | Valuation) -> HoldingRows:
+    return valued.rows() if isinstance(valued, Valuation) else valued
 
 
 def value_alone(

@@ -1,5 +1,6 @@
 """What code outside the core may read of a portfolio."""
 
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -8,10 +9,10 @@ from monitor.core.base.specs import PortfolioSpec
 from monitor.core.base.units import Floats, Ints
 from monitor.core.books.drift import Drift
 from monitor.core.books.portfolio import Portfolio
-from monitor.core.books.reports import Report
+from monitor.core.books.reports import HoldingRows, Report
 from monitor.core.books.returns import book_returns
 from monitor.core.books.scenarios import book_return
-from monitor.core.books.valuation import Valuation
+from monitor.core.books.valuation import Valuation, rows_of
 from monitor.core.books.weights import Exposures
 from monitor.core.model.market import PresentMarket
 
@@ -44,6 +45,22 @@ class PortfolioView:
     def alert_count(self) -> int:
         """How often its alert has fired or resolved."""
         return self._portfolio.alert_count
+
+
+class LazyHoldings(Mapping[str, HoldingRows]):
+    """The rows of each portfolio that has been valued. They are derived only if they are read."""
+
+    def __init__(self, portfolios: Iterable[Portfolio]) -> None:
+        self._valued = {each.name: each.valued for each in portfolios if each.valued}
+
+    def __getitem__(self, name: str) -> HoldingRows:
+        return rows_of(self._valued[name])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._valued)
+
+    def __len__(self) -> int:
+        return len(self._valued)
 
 
 class Study:

@@ -1,5 +1,6 @@
 """What code outside the core may read of the engine."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 from zlib import crc32
@@ -26,7 +27,7 @@ class View:
     portfolios: tuple[Report, ...] = ()
     alerts: tuple[Alert, ...] = ()
     price_problems: tuple[PriceProblems, ...] = ()
-    holdings: dict[str, HoldingRows] = field(default_factory=dict)  # By portfolio.
+    holdings: Mapping[str, HoldingRows] = field(default_factory=dict)  # By portfolio.
 
     def holding_records(self, portfolio: str) -> list[dict[str, Any]] | None:
         """A portfolio's holdings, or None if there is no such portfolio."""

@@ -14,7 +14,7 @@ from monitor.core.base.specs import Method
 from monitor.core.base.units import Floats, Ints
 from monitor.core.estimators.influence import Regression, beyond_window
 from monitor.core.estimators.influence_table import BarPlaces
-from monitor.core.estimators.moments import X, Y
+from monitor.core.estimators.moments import Moments, X, Y
 from monitor.core.estimators.suite import Estimators
 from monitor.core.estimators.trajectory import PastWindows
 
@@ -117,15 +117,14 @@ def _polynomials(
     rise = factor ** (stops - float(count))
     powers = weights * np.array([x * y, y, x * x, x, np.ones(count)])
 
-    moments = regression.moments
-    own = (regression.sample, slice(symbol, None, timeline.x.shape[1]))
-    n = moments.n[own]
-    mean_x = moments.mean[X][own]
-    s_xx = moments.squares[X][own]
-    is_defined = moments.varies(X)[own]
+    moments = _of_symbol(regression, symbol, width=timeline.x.shape[1])
+    n = moments.n
+    mean_x = moments.mean[X]
+    s_xx = moments.squares[X]
+    is_defined = moments.varies(X)
     inverse = np.divide(1, s_xx, out=np.zeros_like(s_xx), where=is_defined)
-    slope = moments.cross[own] * inverse
-    intercept = moments.mean[Y][own] - slope * mean_x
+    slope = moments.cross * inverse
+    intercept = moments.mean[Y] - slope * mean_x
 
     ones = np.ones(len(s_xx))
     scale = rise * inverse
@@ -152,6 +151,13 @@ def _polynomials(
         starts=bounds[starts],
         stops=bounds[stops],
     )
+
+
+def _of_symbol(regression: Regression, symbol: int, width: int) -> Moments:
+    """The moments of the regression's sample, with a value for each row of one symbol."""
+    moments = regression.moments
+    own = (..., regression.sample, slice(symbol, None, width))
+    return Moments(moments.n[own], moments.mean[own], moments.squares[own], moments.cross[own])
 
 
 def _window_totals(coefficients: Floats, powers: Floats, starts: Ints, stops: Ints) -> Floats:

@@ -1,6 +1,7 @@
 """The standard errors of weighted sums of betas, such as portfolios', at one bar or at many."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from math import isnan, nan
 
 from monitor.core.base.specs import Method
@@ -10,6 +11,7 @@ from monitor.core.estimators.many_errors import SlopeErrors
 from monitor.core.estimators.suite import Estimators
 
 _TILE = 48  # When a standard error is asked for, those of so many steps are worked out with it.
+_FEW_STEPS = 4  # The many-bar form costs about as much as so many steps do alone.
 
 
 class StandardErrors:
@@ -55,14 +57,21 @@ class PastStandardErrors:
         self._rows = rows
         self._places = places
         self._weights = weights
-        self._slope_errors: SlopeErrors | None = None
-        if len(places) and len(rows) > 1:
-            self._slope_errors = SlopeErrors.of(past, places, name, method)
+        self._times_asked = 0
         self._tiles: dict[int, list[float]] = {}
 
     def at(self, step: int) -> float:
+        self._times_asked += 1
+        if self._times_asked <= _FEW_STEPS:
+            return self._alone(step)
         error = self._with_other_steps(step)
         return self._alone(step) if isnan(error) else error
+
+    @cached_property
+    def _slope_errors(self) -> SlopeErrors | None:
+        if not len(self._places):
+            return None
+        return SlopeErrors.of(self._past, self._places, self._name, self._method)
 
     def _with_other_steps(self, step: int) -> float:
         """The error by the many-bar form, or NaN where there is none or it would be imprecise."""

@@ -54,6 +54,14 @@ def test_reading_a_book_in_any_way_leaves_the_stored_state_as_it_was():
     assert stored(engine) == before
 
 
+def test_a_views_holdings_are_those_of_its_moment_however_late_they_are_read():
+    at_once = warm().hold({"A": 10, "B": 5})
+    late = warm().hold({"A": 10, "B": 5})
+    view = late.engine.view()
+    late.hold({"A": 1}).bars(SPY=[101, 99], A=[103, 90], NEW=[1, 2])
+    assert view.holding_records("p") == at_once.engine.view().holding_records("p")
+
+
 def test_at_a_beta_of_exactly_zero_each_holding_has_its_own_delta():
     assets = {"LONG": Asset(beta=2, price=50), "SHORT": Asset(beta=1, price=50)}
     run = warm(assets=assets).hold({"LONG": 100, "SHORT": -200}, cash=15_000)

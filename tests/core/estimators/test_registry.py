@@ -113,7 +113,8 @@ def assert_batches_equal_steps(name, followed):
                 )
                 error = error_of_book(single, name, np.isin(EVERY_SYMBOL, followed[places]))
                 assert error > 0
-                assert errors.at(step) == pytest.approx(error, rel=1e-9)
+                # It is worked out alone at first, and with other steps once it is often asked for.
+                assert [errors.at(step) for _ in range(6)] == pytest.approx([error] * 6, rel=1e-9)
                 errors_compared += 1
         assert_same_state(batched.states, single.states, tolerance=1e-9)
     assert errors_compared > 80
@@ -152,6 +153,18 @@ def test_a_regression_gives_many_errors_at_once(name):
         assert errors is None
     else:
         assert (errors.at(np.arange(31), np.tile(WEIGHTS, (31, 1))) > 0).all()
+
+
+def test_errors_that_are_asked_for_at_every_step_take_the_many_bar_form(monkeypatch):
+    rows = market()
+    past, _ = stepped(part(rows, 0, 80)).add_many(part(rows, 80, 110), METHOD, PRIORS, EVERY_SYMBOL)
+    steps = np.arange(31)
+    weights = np.tile(WEIGHTS, (31, 1))
+    errors = PastStandardErrors(past, "rolling", METHOD, WIDTH, steps, EVERY_SYMBOL, weights)
+    alone = []
+    monkeypatch.setattr(errors, "_alone", lambda step: alone.append(step) or 1.0)
+    assert all(errors.at(step) > 0 for step in steps.tolist())
+    assert alone == [0, 1, 2, 3]
 
 
 @pytest.mark.parametrize("half_life", [1, 1000])
