@@ -20,8 +20,10 @@ class Catalog:
         self._columns = SymbolColumns(names, spec.max_symbols, spec.listed)
         self._width = width
         self._actions = dict(actions)
-        self._renames: Renames | None = None
+        self._renames = Renames(spec, actions.values())
+        self._revision = 0  # It counts the calls of `_set_symbols` and `_set_action`.
         self._universe: Universe | None = None
+        self._universe_version = (0, 0, 0)
 
     @property
     def spec(self) -> Spec:
@@ -44,16 +46,17 @@ class Catalog:
 
     @property
     def renames(self) -> Renames:
-        if self._renames is None:
-            self._renames = Renames(self._spec, self._actions.values())
         return self._renames
 
     @property
     def universe(self) -> Universe:
-        if self._universe is None:
+        """It is made anew after any change. Within one revision, symbols are only ever added."""
+        version = (self._revision, len(self._columns.names), self._width)
+        if self._universe is None or version != self._universe_version:
             actions = tuple(self._actions.values())
             names = list(self.names)
             self._universe = Universe(self._spec, names, self._width, actions, self.renames)
+            self._universe_version = version
         return self._universe
 
     def column(self, symbol: str) -> int | None:
@@ -64,17 +67,14 @@ class Catalog:
         return self.renames.route(columns, times, self._columns)
 
     def configure(self, spec: Spec) -> None:
-        self._spec = spec
-        self._columns = SymbolColumns(self._columns.names, spec.max_symbols, spec.listed)
-        self._renames = None
-        self._universe = None
+        self._set_symbols(spec, self._columns.names)
+        self._renames = Renames(spec, self._actions.values())
 
     def declare(self, action: Action) -> None:
-        self._actions[action.key] = action
-        self._note_changed(action)
+        self._set_action(action, is_declared=True)
 
     def withdraw(self, key: str) -> None:
-        self._note_changed(self._actions.pop(key))
+        self._set_action(self._actions[key], is_declared=False)
 
     def locate_or_add(self, symbols: Sequence[str]) -> Ints:
         """Each symbol's column, adding new symbols. A refused one gets a key of `REFUSALS`."""
@@ -92,22 +92,29 @@ class Catalog:
 
     def keep_only(self, columns: Iterable[int]) -> None:
         """Drop every symbol but those in these columns."""
-        names = [self.names[column] for column in columns]
-        self._columns = SymbolColumns(names, self._spec.max_symbols, self._spec.listed)
-        self._universe = None
+        self._set_symbols(self._spec, [self.names[column] for column in columns])
 
     def set_width(self, width: int) -> None:
         self._width = width
-        self._universe = None
 
-    def _note_changed(self, action: Action) -> None:
-        self._universe = None
+    def _set_symbols(self, spec: Spec, names: list[str]) -> None:
+        """Every change of the settings or of a symbol's column goes through here."""
+        self._revision += 1
+        self._spec = spec
+        self._columns = SymbolColumns(names, spec.max_symbols, spec.listed)
+
+    def _set_action(self, action: Action, is_declared: bool) -> None:
+        """Every change of the actions goes through here."""
+        self._revision += 1
+        if is_declared:
+            self._actions[action.key] = action
+        else:
+            del self._actions[action.key]
         if action.rename:
-            self._renames = None
+            self._renames = Renames(self._spec, self._actions.values())
 
     def _admit_other_names(self, known: int) -> None:
         """The symbols after the first `known` are new, and their other names come with them."""
         if len(self.names) > known:
             for name in sorted(self.renames.linked_to(self.names[known:])):
                 self._columns.admit(name)
-            self._universe = None

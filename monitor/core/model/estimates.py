@@ -70,9 +70,20 @@ class PresentEstimates(Estimates):
     def __init__(self, setup: ModelSetup, fit: Fit, trades_on_weekends: bool) -> None:
         super().__init__(setup)
         self._fit = fit
+        self._revision = fit.revision
         self._trades_on_weekends = trades_on_weekends
         self._table: Betas | None = None
+        self._shown = b""  # Which symbols that table has, as bytes, which are quick to compare.
         self._errors: dict[str, StandardErrors] = {}
+
+    def follow_from(self, setup: ModelSetup, fit: Fit, trades_on_weekends: bool) -> bool:
+        """Whether they were made from just these, and the fit has not changed since."""
+        return (
+            setup is self.setup
+            and fit is self._fit
+            and fit.revision == self._revision
+            and trades_on_weekends == self._trades_on_weekends
+        )
 
     @cached_property
     def results(self) -> Betas:
@@ -86,7 +97,8 @@ class PresentEstimates(Estimates):
         """The results of every published symbol that has had a price in a closed slice."""
         shown = has_price & self.setup.universe.published
         shown[self.setup.benchmark] = False
-        if self._table is None or len(self._table.symbols) != shown.sum():
+        if self._table is None or shown.tobytes() != self._shown:
+            self._shown = shown.tobytes()
             self._table = self.results.take(np.flatnonzero(shown))
         return self._table
 

@@ -25,6 +25,9 @@ class Fit(Columns):
     estimators: Estimators
     as_of: Ints  # The end of the bar of each symbol's last observation.
 
+    # Each method that changes the results raises this. It is not a field, so it is not stored.
+    revision = 0
+
     @classmethod
     def blank(cls, window: int, width: int) -> Self:
         return cls(Estimators.blank(window, width), np.full(width, NEVER))
@@ -40,6 +43,7 @@ class Fit(Columns):
 
     def observe(self, observations: Observations, setup: ModelSetup, new_bar: bool) -> None:
         """`new_bar` is False for the observations of a bar that was held back."""
+        self.revision += 1
         np.copyto(self.as_of, observations.bar_ends, where=observations.observed)
         self.estimators.add(
             observations.returns,
@@ -54,9 +58,18 @@ class Fit(Columns):
         self, rows: ObservationRows, setup: ModelSetup, followed: Ints
     ) -> tuple[Estimators | None, Surprises]:
         """`observe` for each row. Returns the trajectory of the `followed` symbols, if any."""
+        self.revision += 1
         latest = np.max(rows.bar_ends, axis=0, where=rows.observed, initial=NEVER)
         np.maximum(self.as_of, latest, out=self.as_of)
         return self.estimators.add_many(rows, setup.spec.method, setup.universe.priors, followed)
+
+    def assign(self, columns: Selection, other: Self, source: Selection) -> None:
+        self.revision += 1
+        super().assign(columns, other, source)
+
+    def change_half_life(self, method: Method) -> None:
+        self.revision += 1
+        self.estimators.change_half_life(method)
 
     def results(self, setup: ModelSetup, trades_on_weekends: bool) -> Betas:
         """Every beta and statistic, with a value for each column."""
@@ -93,6 +106,9 @@ class Fit(Columns):
     def rearranged(self, kept: Selection, count: int, width: int) -> Self:
         """A copy of a new width, with `count` kept columns at its front."""
         return self.moved_into(self.blank(self.window.size, width), kept, count)
+
+    def copy(self) -> Self:
+        return type(self)(self.estimators.copy(), self.as_of.copy())
 
     def copy_of(self, columns: Ints) -> Self:
         return self.rearranged(columns, len(columns), len(columns))

@@ -133,7 +133,6 @@ class Model:
         screened = self.tape.take(step)
         if not step.is_complete:
             return
-        self._estimates = None
         self._previous = None
         feed(self._fit, step, screened, setup, self.tape.clocks, output, self.observer)
         self._forget_old_bars()
@@ -154,7 +153,6 @@ class Model:
         """
         setup = self.tape.setup
         had_weekends = self.tape.clocks.trades_on_weekends
-        self._estimates = None
         if steps.closing.any():
             self._previous = None
         screened, reaches = self.tape.take_many(steps, keep_quotes=bool(estimators))
@@ -178,7 +176,6 @@ class Model:
     def configure(self, spec: ModelSpec) -> list[str]:
         """Take another specification with the same bars. Returns a note on what that costs."""
         old = self.spec
-        self._estimates = None
         self.tape.configure(spec)
         if self.tape.stored and not self._base_fit:
             self._base_fit = self._fit.without_ring().copy_of(np.arange(len(self._fit.as_of)))
@@ -193,7 +190,7 @@ class Model:
             notes.append(
                 f"model {self.name} has another half_life; ewma starts again from the window"
             )
-            self._fit.estimators.change_half_life(spec.method)
+            self._fit.change_half_life(spec.method)
         return notes
 
     def add_symbols(self, columns: Ints) -> None:
@@ -202,7 +199,6 @@ class Model:
 
     def rearrange(self, kept: Selection, count: int, width: int) -> None:
         """Move `count` kept columns to the front of arrays of a new width."""
-        self._estimates = None
         self.tape.rearrange(kept, count, width)
         self._fit = self._fit.rearranged(kept, count, width)
         if self._base_fit:
@@ -286,8 +282,8 @@ class Model:
 
     def _present_estimates(self) -> PresentEstimates:
         setup = self.tape.setup
-        if self._estimates is None or self._estimates.setup is not setup:
-            weekends = self.tape.clocks.trades_on_weekends
+        weekends = self.tape.clocks.trades_on_weekends
+        if self._estimates is None or not self._estimates.follow_from(setup, self._fit, weekends):
             self._estimates = PresentEstimates(setup, self._fit, weekends)
         return self._estimates
 
@@ -301,7 +297,6 @@ class Model:
         return published_rows(results, observed, self.tape.setup.universe)
 
     def _reset(self, columns: Ints) -> None:
-        self._estimates = None
         self._fit.reset(columns)
         self._fit.schedule_rebuilds(self.tape.setup.universe, columns)
         if self._base_fit:
@@ -376,7 +371,6 @@ class Model:
         yield from run
 
         before = self._fit.rolling(symbols, self.spec.method)
-        self._estimates = None
         self.tape.adopt(symbols, rebuild.screener, rebuild.places)
         self._fit.assign(symbols, rebuild.fit, rebuild.places)
         self._base_fit.window.recount(symbols, counts_in_base)

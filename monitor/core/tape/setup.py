@@ -21,6 +21,11 @@ class ModelSetup:
         self.universe = universe
         self._scales = scales
 
+    def is_made_from(
+        self, spec: ModelSpec, universe: Universe, scales: Mapping[str, Scale]
+    ) -> bool:
+        return spec is self.spec and universe is self.universe and scales is self._scales
+
     @cached_property
     def benchmark(self) -> int:
         """The benchmark's column."""

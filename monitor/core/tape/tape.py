@@ -85,7 +85,7 @@ class Tape:
     @property
     def setup(self) -> ModelSetup:
         universe = self._catalog.universe
-        if self._setup is None or self._setup.universe is not universe:
+        if self._setup is None or not self._setup.is_made_from(self.spec, universe, self._scales):
             self._setup = ModelSetup(self.name, self.spec, universe, self._scales)
         return self._setup
 
@@ -96,7 +96,6 @@ class Tape:
     def configure(self, spec: ModelSpec) -> None:
         """Take another specification with the same bars. Bars are stored from now on if it asks."""
         self.spec = spec
-        self._setup = None
         if spec.stores_prices and not self.stored:
             self.stored = StoredBars(self.prices.copy(), self.clocks.closed_until)
         if self.stored:
@@ -104,7 +103,6 @@ class Tape:
 
     def set_scales(self, scales: Mapping[str, Scale]) -> None:
         self._scales = {symbol: scale for symbol, scale in scales.items() if scale != Scale()}
-        self._setup = None
 
     # Taking in ticks.
 
