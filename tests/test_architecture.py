@@ -13,7 +13,7 @@ SOURCE = ROOT / "monitor"
 PATHS = sorted(SOURCE.rglob("*.py"))
 CORE_ORDER = ["base", "tape", "estimators", "model", "books", "engine"]
 # These classes hold the engine's state. Code outside the core gets views of them instead.
-OWNERS = {"Catalog", "Tape", "Fit", "Model", "Portfolio", "Portfolios"}
+OWNERS = {"Catalog", "Tape", "Window", "Fit", "Model", "Portfolio", "Portfolios"}
 
 
 def module_name(path):

@@ -6,16 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.core.base.units import Bools, Floats, Ints
-from monitor.core.estimators.window import Rings, Window
+from monitor.core.engine.views import WindowView
+from monitor.core.estimators.window import Rings
 
 _MIN_OBSERVATIONS = 30  # With fewer, chance alone would raise these doubts.
 
 # A bar dominates a beta if leaving it out moves the beta by both this much and so many errors.
-_MIN_CHANGE, _MIN_CHANGE_IN_ERRORS = 0.2, 4
+_MIN_CHANGE = 0.2
+_MIN_CHANGE_IN_ERRORS = 4
 
 _MAX_LAG = 60  # In observations.
 # A lag is reported if its correlation is over both this and so many standard errors.
-_MIN_CORRELATION, _MIN_CORRELATION_IN_ERRORS = 0.3, 5
+_MIN_CORRELATION = 0.3
+_MIN_CORRELATION_IN_ERRORS = 5
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ class Lag:
     correlation: float
 
 
-def dominant_bars(window: Window, columns: Ints) -> Iterator[DominantBar]:
+def dominant_bars(window: WindowView, columns: Ints) -> Iterator[DominantBar]:
     """A wrong price spoils the return into its bar and the one out of it, so both are left out."""
     suspects = [rings.columns[_may_be_dominated(rings)] for rings in _long_enough(window, columns)]
     for rings in window.read(np.concatenate([columns[:0], *suspects])):
@@ -56,17 +59,18 @@ def dominant_bars(window: Window, columns: Ints) -> Iterator[DominantBar]:
             # Where a single return does the damage, it may be the second of the two.
             sizes = np.hypot(x[row, first : first + 2], y[row, first : first + 2])
             slot = first + int(sizes[-1] > 2 * sizes[0])
+            column = int(rings.columns[row])
             yield DominantBar(
-                int(rings.columns[row]),
-                int(window.bar_numbers[(oldest[row] + slot) % x.shape[1], rings.columns[row]]),
-                *(
-                    float(value)
-                    for value in (beta[row, 0], without[row, first], x[row, slot], y[row, slot])
-                ),
+                column=column,
+                bar_number=window.bar_number(column, (oldest[row] + slot) % x.shape[1]),
+                beta=float(beta[row, 0]),
+                beta_without=float(without[row, first]),
+                benchmark_return=float(x[row, slot]),
+                own_return=float(y[row, slot]),
             )
 
 
-def lags(window: Window, columns: Ints) -> Iterator[Lag]:
+def lags(window: WindowView, columns: Ints) -> Iterator[Lag]:
     """The symbols whose returns match the benchmark's best at a distance of two bars or more."""
     shifts = np.arange(-_MAX_LAG, _MAX_LAG + 1)
     for rings in _long_enough(window, columns):
@@ -78,7 +82,8 @@ def lags(window: Window, columns: Ints) -> Iterator[Lag]:
         products = np.fft.rfft(y, length) * np.fft.rfft(x, length).conj()
         correlations = np.fft.irfft(products, length)[:, shifts]
         sizes = np.abs(correlations)
-        best, n = sizes.argmax(axis=1), np.minimum(rings.count, rings.window_size)
+        best = sizes.argmax(axis=1)
+        n = np.minimum(rings.count, rings.window_size)
         needed = np.maximum(_MIN_CORRELATION, _MIN_CORRELATION_IN_ERRORS / np.sqrt(n))
         for row in np.flatnonzero((np.abs(shifts[best]) >= 2) & (sizes.max(axis=1) > needed)):
             yield Lag(
@@ -92,10 +97,13 @@ def _may_be_dominated(rings: Rings) -> Bools:
     Leaving out two points moves the slope by the sum of e (x - m) over both, divided by S. Here e
     is a point's residual, and m and S are the mean and the sum of squares of the other points' x.
     """
-    x, y = _centred(rings.x, rings), _centred(rings.y, rings)
-    n, s_xx = np.minimum(rings.count, rings.window_size), np.vecdot(x, x)
+    x = _centred(rings.x, rings)
+    y = _centred(rings.y, rings)
+    n = np.minimum(rings.count, rings.window_size)
+    s_xx = np.vecdot(x, x)
     beta = np.vecdot(x, y) / np.where(s_xx > 0, s_xx, np.inf)
-    residuals, x = np.abs(y - beta[:, None] * x), np.abs(x)
+    residuals = np.abs(y - beta[:, None] * x)
+    x = np.abs(x)
     largest_m = 2 * x.max(axis=1) / (n - 2)
     largest_sum = 2 * ((residuals * x).max(axis=1) + residuals.max(axis=1) * largest_m)
     least_s = s_xx - 2 * x.max(axis=1) ** 2 * n / (n - 2)
@@ -122,24 +130,28 @@ def _fast_fft_length(least: int) -> int:
     return min(factor << ((least - 1) // factor).bit_length() for factor in (1, 3, 5, 9, 15, 45))
 
 
-def _long_enough(window: Window, columns: Ints) -> Iterator[Rings]:
-    observations = np.minimum(window.count[columns], window.size)
-    return window.read(columns[observations >= _MIN_OBSERVATIONS])
+def _long_enough(window: WindowView, columns: Ints) -> Iterator[Rings]:
+    return window.read(columns[window.observations[columns] >= _MIN_OBSERVATIONS])
 
 
 def _in_time_order(rings: Rings) -> tuple[Floats, Floats, Ints]:
     """The returns, oldest first and then zeros, and the slot of each symbol's oldest."""
     oldest = np.where(rings.count > rings.window_size, rings.count % rings.window_size, 0)
-    x, y = rings.x, rings.y
+    x = rings.x
+    y = rings.y
     if oldest.any():
         order = (oldest[:, None] + np.arange(x.shape[1])) % x.shape[1]
-        x, y = (np.take_along_axis(each, order, 1) for each in (x, y))
+        x = np.take_along_axis(x, order, 1)
+        y = np.take_along_axis(y, order, 1)
     return x * rings.filled, y * rings.filled, oldest
 
 
 def _regress(sums: Floats) -> tuple[Floats, Floats]:
     """The slope and its classical error, from the sums of 1, x, y, x^2, x y and y^2."""
     n, x, y, xx, xy, yy = sums
-    s_xx, s_xy, s_yy = xx - x * x / n, xy - x * y / n, yy - y * y / n
-    slope = s_xy / (s_xx := np.where(s_xx > 1e-12 * xx, s_xx, np.nan))
+    s_xx = xx - x * x / n
+    s_xy = xy - x * y / n
+    s_yy = yy - y * y / n
+    s_xx = np.where(s_xx > 1e-12 * xx, s_xx, np.nan)
+    slope = s_xy / s_xx
     return slope, np.sqrt(np.maximum(s_yy - slope * s_xy, 0) / (n - 2) / s_xx)

@@ -107,7 +107,7 @@ class WalkForward:
         benchmark = self.past.model.spec.benchmark
         window = self.past.start
         horizon = self._future.lag
-        most = self.past.model.window.count.max()
+        most = self.past.model.window.counts.max()
         if most >= window + horizon:
             return f"the returns of {benchmark} vary too little for the betas to be defined"
         return (
@@ -129,7 +129,7 @@ class _Sampler:
 
     def __call__(self, observed: Bools) -> None:
         window = self.model.window
-        made = window.count - self.lag
+        made = window.counts - self.lag
         due = observed & (made >= self.start) & ((made - self.start) % self._every == 0)
         columns = np.flatnonzero(due)
         if not len(columns):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from monitor.analysis import diagnostics
+from monitor.core.engine.views import WindowView
 from monitor.core.estimators.window import Window
 
 WIDTH = 400
@@ -14,7 +15,7 @@ def window_of(x, y, observed, size):
     window = Window.blank(size, WIDTH)
     for bar, (market, own, seen) in enumerate(zip(x, y, observed, strict=True)):
         window.add(np.array([np.full(WIDTH, market), own]) * seen, seen, bar)
-    return window
+    return WindowView(window)
 
 
 @pytest.mark.parametrize("size", [40, 200])

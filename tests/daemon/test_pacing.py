@@ -24,9 +24,9 @@ def history():
 
 
 def closed_by(engine, event):
-    before = engine.models["m"].window.bars_seen
+    before = engine.facts().models["m"].fit.window.bars_seen
     engine.apply(event)
-    return engine.models["m"].window.bars_seen - before
+    return engine.facts().models["m"].fit.window.bars_seen - before
 
 
 def test_a_long_message_goes_in_portions_with_the_same_result():

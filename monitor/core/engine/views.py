@@ -1,16 +1,18 @@
 """What code outside the core may read of the engine."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 from zlib import crc32
 
+import numpy as np
+
 from monitor.core.base.remarks import Remark
 from monitor.core.base.specs import ModelSpec
-from monitor.core.base.units import Floats
+from monitor.core.base.units import Floats, Ints
 from monitor.core.books.reports import Alert, HoldingRows, Report
 from monitor.core.estimators.table import Betas
-from monitor.core.estimators.window import Window
+from monitor.core.estimators.window import Rings, Window
 from monitor.core.model.model import Model
 from monitor.core.model.problems import PriceProblems, missing_benchmark
 from monitor.core.tape.clocks import Clocks
@@ -41,6 +43,31 @@ class View:
         return [record for betas in self.betas for record in betas.records()]
 
 
+class WindowView:
+    """A model's rolling window. It gives out only copies. Use it before the engine changes."""
+
+    def __init__(self, window: Window) -> None:
+        self._window = window
+
+    @property
+    def counts(self) -> Ints:
+        """How many observations each symbol has ever had."""
+        return self._window.count.copy()
+
+    @property
+    def observations(self) -> Ints:
+        """How many each symbol has in the window."""
+        return np.minimum(self._window.count, self._window.size)
+
+    def read(self, columns: Ints) -> Iterator[Rings]:
+        """These symbols' rings, a few at a time."""
+        return self._window.read(columns)
+
+    def bar_number(self, column: int, slot: int) -> int:
+        """The bar that one slot of a symbol's ring came from."""
+        return int(self._window.bar_numbers[slot, column])
+
+
 class ModelView:
     """One model as it stands whenever it is read. Nothing here can change it."""
 
@@ -62,14 +89,8 @@ class ModelView:
         return replace(self._tape.clocks)
 
     @property
-    def symbols(self) -> list[str]:
-        """The symbol of each column."""
-        return self._tape.setup.universe.names
-
-    @property
-    def window(self) -> Window:
-        """Its rolling window, which is only for reading."""
-        return self._model.window
+    def window(self) -> WindowView:
+        return WindowView(self._model.window)
 
     @property
     def open_slice_ends(self) -> list[int]:

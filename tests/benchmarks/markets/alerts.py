@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from monitor.core.base.specs import Band, PortfolioSpec
 from monitor.core.base.units import MINUTE
 from monitor.core.books.drift import Drift
 from tests.benchmarks.markets.bars import (
@@ -40,7 +41,9 @@ class Recording:
 
 
 def record(prices, model, estimator):
-    engine, symbols = new_engine(model), list(prices.columns)
+    # The study of any portfolio, even one without a book, shows the model's market.
+    engine = new_engine(model, {"p": PortfolioSpec("m", Band(1))})
+    symbols = list(prices.columns)
     columns, ends = engine.add_symbols(symbols), model.grid.place(prices.index.to_numpy())[1]
     numbers = model.grid.bar_numbers(ends)
     row_of = np.zeros(np.ptp(numbers) + 1, int)
@@ -49,11 +52,9 @@ def record(prices, model, estimator):
     covariances = np.zeros((*prices.shape, len(symbols)), np.float32)
     for bar, (time, row) in enumerate(zip(prices.index, prices.to_numpy(), strict=True)):
         close_bar(engine, symbols, time, row)
-        market = engine._models["m"].market()
-        marks[bar], betas[bar] = (
-            market.marks.price[columns],
-            market.estimates.betas(estimator)[columns],
-        )
+        market = engine.study("p").market
+        marks[bar] = market.marks.price[columns]
+        betas[bar] = market.estimates.betas(estimator)[columns]
         covered[bar] = market.fresh[columns] & ~np.isnan(betas[bar]) & (not market.problem)
         defined = columns[1:][~np.isnan(betas[bar, 1:])]
         state = engine.facts().models["m"].fit.estimators
