@@ -185,7 +185,7 @@ def _restatement_row(restatement: Restatement) -> dict[str, Any]:
         "model": restatement.model,
         "symbol": restatement.symbol,
         "at": to_datetime(restatement.at),
-        "cause": restatement.cause,
+        "cause": restatement.cause.describe(),
         "beta_before": restatement.before,
         "beta_after": restatement.after,
     }

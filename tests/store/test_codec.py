@@ -96,6 +96,7 @@ def test_each_reason_and_note_has_words_and_comes_back_as_itself(remark_class):
         str | None: "A",
         int: MINUTE,
         float: 0.5,
+        date: date(2024, 1, 2),
         GapCause: GapCause.NO_DELTA,
         tuple[str, ...]: ("A", "B"),
         tuple[Gap, ...]: (gap,),

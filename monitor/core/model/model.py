@@ -22,6 +22,7 @@ from monitor.core.model.output import ModelOutput, Restatement
 from monitor.core.model.past_results import PastResults
 from monitor.core.model.rebuild import ClosedBar, Rebuild, Rerun
 from monitor.core.tape.anomalies import Anomaly
+from monitor.core.tape.causes import LongerWindow
 from monitor.core.tape.corrections import note_changed_action
 from monitor.core.tape.file_merge import FileMerge
 from monitor.core.tape.price_state import PriceState
@@ -342,7 +343,7 @@ class Model:
             base = self._base_fit.window
             base.recount(slice(None), base.count + new.count - old.count)
         if stored and size > old.size:
-            stored.mark_outdated(self.spec.benchmark, f"the change of window to {size}")
+            stored.mark_outdated(self.spec.benchmark, LongerWindow(size))
             count = len(stored.bars)
             return f"its betas are rebuilt from {count:,} stored bars, and from `history`"
         return f"each symbol keeps its last {min(old.size, size)} observations"

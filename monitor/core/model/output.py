@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+from monitor.core.base.remarks import Remark
 from monitor.core.estimators.table import Betas
 from monitor.core.tape.anomalies import Anomaly
 
@@ -14,13 +15,14 @@ class Restatement:
     model: str
     symbol: str
     at: int  # The end of the model's last closed bar.
-    cause: str
+    cause: Remark
     before: float | None
     after: float | None
 
     def describe(self) -> str:
         change = f"is restated from {_in_words(self.before)} to {_in_words(self.after)}"
-        return f"{self.model}: the beta of {self.symbol} {change}, because of {self.cause}"
+        cause = self.cause.describe()
+        return f"{self.model}: the beta of {self.symbol} {change}, because of {cause}"
 
 
 @dataclass

@@ -8,9 +8,10 @@ from monitor.core.base.columns import Prices
 from monitor.core.base.events import Action, TradeCorrection
 from monitor.core.base.renames import Rename
 from monitor.core.base.specs import ModelSpec
-from monitor.core.base.units import DAY, Bools, rfc3339
+from monitor.core.base.units import DAY, Bools
 from monitor.core.tape.anomalies import Anomaly
 from monitor.core.tape.bars import PlacedTicks
+from monitor.core.tape.causes import ChangedAction, CorrectedTrade, LatePrice, OtherName
 from monitor.core.tape.stored import MILLISECOND, StoredBars, WindowUse
 
 
@@ -33,7 +34,7 @@ def amend_bars(stored: StoredBars, late: PlacedTicks, are_closes: Bools, names: 
         # Stored times are rounded down to the millisecond.
         wins &= new.time >= old.time + np.where(is_close, 0, MILLISECOND)
         bar.put(new, wins)
-        cause = f"a late price for the bar ending {rfc3339(end)}"
+        cause = LatePrice(end)
         for column in np.flatnonzero(wins & (new.price != old.price)).tolist():
             stored.mark_outdated(names[column], cause)
             changes += 1
@@ -57,8 +58,7 @@ def correct_stored_trade(
             last_trades = Prices(bar.trades.time[0], bar.trades.price[0])
             is_own = np.arange(stored.width) == column
             bar.put(last_trades, is_own & ~bar.stored.from_file)
-            cause = f"a corrected trade of {correction.symbol} at {rfc3339(time)}"
-            stored.mark_outdated(correction.symbol, cause)
+            stored.mark_outdated(correction.symbol, CorrectedTrade(correction.symbol, time))
         yield original
 
 
@@ -69,7 +69,7 @@ def move_stored_prices(stored: StoredBars, old: int, new: int, rename: Rename) -
             bar.stored.assign(np.array([new]), bar.stored, np.array([old]))
             bar.stored.price[old] = np.nan
     stored.mark_outdated(rename.old)
-    stored.mark_outdated(rename.new, f"its other name, {rename.old}")
+    stored.mark_outdated(rename.new, OtherName(rename.old))
 
 
 def note_changed_action(
@@ -86,8 +86,7 @@ def note_changed_action(
     time = int(grid.day_starts([action.ex_date])[0])
     if time >= stored.last_end:
         return []
-    cause = f"the action of {action.symbol} on {action.ex_date}"
-    stored.mark_outdated(symbol, cause)
+    stored.mark_outdated(symbol, ChangedAction(action.symbol, action.ex_date))
 
     base = stored.base
     is_in_base = base.pairs.first_paired_time[column] < time <= base.guard.accepted.time[column]

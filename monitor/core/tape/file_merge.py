@@ -11,9 +11,16 @@ import numpy as np
 
 from monitor.core.base.columns import Prices
 from monitor.core.base.events import Ticks
-from monitor.core.base.units import FOREVER, NEVER, Bools, rfc3339
+from monitor.core.base.remarks import Remark
+from monitor.core.base.units import FOREVER, NEVER, Bools
 from monitor.core.tape.actions import Scale, is_usual_split
 from monitor.core.tape.anomalies import Anomaly
+from monitor.core.tape.causes import (
+    AdjustedFilePrices,
+    MissingFilePrices,
+    OlderFilePrices,
+    OtherFilePrice,
+)
 from monitor.core.tape.file_bars import FileBars, OpenTicks
 from monitor.core.tape.joins import Overlap, Overlaps, join
 from monitor.core.tape.price_state import PriceState
@@ -97,7 +104,7 @@ class FileMerge:
         if stored.base_end == NEVER and excess > 0:
             self.older = stored.take_oldest(excess)
             self.from_nothing[: len(self._universe.names)] = True
-        cause = "" if self.newest_before == NEVER else "older prices from files"
+        cause = None if self.newest_before == NEVER else OlderFilePrices()
         rebuilt = self._universe.names_of(self.from_nothing)
         for symbol in rebuilt:
             stored.mark_outdated(symbol, cause)
@@ -204,7 +211,7 @@ class FileMerge:
             if bar.end in self._files.bars:
                 unfit &= ~self._files.bars[bar.end].known
             bar.put(nothing, unfit)
-            self._mark_outdated(unfit, "adjusted prices from files")
+            self._mark_outdated(unfit, AdjustedFilePrices())
 
     def _merge(self, bar: StoredBar) -> None:
         target = self._stored.bar_ending_at(bar.end)
@@ -216,9 +223,8 @@ class FileMerge:
         self.tally.added += int(added.sum())
         self.tally.corrected += int(corrected.sum())
         self.tally.unchanged += int((bar.known & ~added & ~corrected).sum())
-        cause = f"a file's other price for the bar ending {rfc3339(bar.end)}"
-        self._mark_outdated(corrected, cause)
-        cause = "missing prices from files" if bar.end < self.newest_before else ""
+        self._mark_outdated(corrected, OtherFilePrice(bar.end))
+        cause = MissingFilePrices() if bar.end < self.newest_before else None
         self._mark_outdated(added, cause)
 
     def _count_older(self, bar: StoredBar) -> None:
@@ -230,7 +236,7 @@ class FileMerge:
         self.tally.unchanged += int((used & ~added).sum())
         self.tally.too_old += int((bar.known & ~used).sum())
 
-    def _mark_outdated(self, where: Bools, cause: str) -> None:
+    def _mark_outdated(self, where: Bools, cause: Remark | None) -> None:
         """Only a symbol's first cause is kept, so most calls have nothing to do."""
         is_done = self._has_cause if cause else self._is_marked
         for symbol in self._universe.names_of(where & ~is_done):

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.core.base.columns import Columns, Prices, Selection
+from monitor.core.base.remarks import Remark
 from monitor.core.base.units import NEVER, Bools, Floats, Ints
 from monitor.core.tape.price_state import PriceState
 from monitor.core.tape.steps import Bar, Step, Steps
@@ -106,7 +107,7 @@ class StoredBars:
     base_end: int  # Every bar that ends by this time is in the base, and can no longer be changed.
     bars: list[StoredBar] = field(default_factory=list)  # Oldest first.
     # The symbols that must be rebuilt, each with the cause. A merely newer price has no cause.
-    outdated: dict[str, str] = field(default_factory=dict)
+    outdated: dict[str, Remark | None] = field(default_factory=dict)
     # Files have closed the bars that end in this span, so live ticks for them may still be coming.
     ahead_of_feed: tuple[int, int] = (NEVER, NEVER)
     # The longest window that the model has had. A shorter one does not make corrections reach less
@@ -154,14 +155,14 @@ class StoredBars:
         for bar in self.bars:
             bar.stored.assign(columns, StoredPrices.blank(1), slice(None))
 
-    def mark_outdated(self, symbol: str, cause: str = "") -> None:
+    def mark_outdated(self, symbol: str, cause: Remark | None = None) -> None:
         self.outdated[symbol] = self.outdated.get(symbol) or cause
 
     def note_missed_action(self, symbol: str) -> None:
         if symbol not in self.missed_actions:
             self.missed_actions.append(symbol)
 
-    def take_outdated(self) -> dict[str, str]:
+    def take_outdated(self) -> dict[str, Remark | None]:
         """The outdated symbols with their causes. They have been rebuilt."""
         outdated = self.outdated
         self.outdated = {}

@@ -16,6 +16,7 @@ from monitor.core.base.units import DAY, FOREVER, MINUTE, NEVER, Bools, Ints
 from monitor.core.tape.actions import Scale
 from monitor.core.tape.anomalies import Anomaly
 from monitor.core.tape.bars import BarLimits, OpenBars, PlacedTicks, TickCounts
+from monitor.core.tape.causes import NewBenchmark
 from monitor.core.tape.clocks import Clocks
 from monitor.core.tape.corrections import amend_bars, correct_stored_trade, move_stored_prices
 from monitor.core.tape.funds import SessionTrading
@@ -315,7 +316,7 @@ class Tape:
         if self.stored:
             self.stored.base = base
             benchmark = self.spec.benchmark
-            self.stored.mark_outdated(benchmark, f"the change of benchmark to {benchmark}")
+            self.stored.mark_outdated(benchmark, NewBenchmark(benchmark))
         self.clocks.last_bar_end = NEVER
         self.clocks.stale_at_clock = None
         self._set_clock_by_prices()

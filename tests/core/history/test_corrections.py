@@ -44,7 +44,7 @@ def test_a_split_declared_late_is_restated_and_reported(tmp_path, unbroken, symb
         before,
         approx(unbroken.betas()["A"]["rolling"]),
     )
-    assert restated.cause == f"the action of {symbol} on {DATE}"
+    assert restated.cause.describe() == f"the action of {symbol} on {DATE}"
     assert monitor.report.beta == approx(unbroken.report.beta)
 
 

@@ -47,11 +47,17 @@ def upgrade_model(model: Stored) -> Stored:
 
 
 def _stored_bars(history: Stored, window: int) -> Stored:
-    return _only(history, ("base_end", "bars", "outdated", "ahead_of_feed")) | {
+    return _only(history, ("base_end", "bars", "ahead_of_feed")) | {
+        "outdated": {symbol: _cause(text) for symbol, text in history["outdated"].items()},
         "base": _only(history["base"], _PRICE_STATE),
         "longest_window": window,
         "missed_actions": [],
     }
+
+
+def _cause(text: str) -> Stored | None:
+    """Format 2 stored a sentence, which was empty if there was no cause."""
+    return {"text": text, "kind": "stored_words"} if text else None
 
 
 def _previous_benchmark(previous: Stored) -> Stored:
