@@ -8,7 +8,19 @@ from datetime import datetime, timedelta
 from monitor.core.model.output import Restatement
 from monitor.core.tape.anomalies import Anomaly
 
-NOT_CONNECTED = "not connected to the broker"
+
+@dataclass(frozen=True)
+class NotReady:
+    """Why the daemon is not doing its job."""
+
+    summary: str  # Anyone may read this, even without a token.
+    detail: str | None = None
+
+    def describe(self) -> str:
+        return f"{self.summary}: {self.detail}" if self.detail else self.summary
+
+
+NOT_CONNECTED = NotReady("not connected to the broker")
 
 
 @dataclass(frozen=True)
@@ -16,7 +28,7 @@ class BrokerHealth:
     """The source's connection to its broker."""
 
     connected: bool = False
-    problem: str | None = NOT_CONNECTED
+    problem: NotReady | None = NOT_CONNECTED
     unacknowledged: int = 0  # Messages that were received and are not yet stored.
     acknowledged: int = 0
     shed: int = 0  # QoS 0 messages that were dropped because the inbox was full.

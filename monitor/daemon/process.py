@@ -124,7 +124,9 @@ class Daemon:
 
     async def _report_to_systemd(self) -> None:
         while True:
-            systemd.notify(f"WATCHDOG=1\nSTATUS={self.status().not_ready or 'ready'}")
+            problem = self.status().not_ready
+            words = problem.describe() if problem else "ready"
+            systemd.notify(f"WATCHDOG=1\nSTATUS={words}")
             await asyncio.sleep(1)  # systemd's watchdog runs on real time.
 
     def _returns(self, model: str, symbol: str) -> Floats | None:

@@ -136,12 +136,11 @@ class Routes:
         return web.Response(text="healthy\n")
 
     async def ready(self, _: web.Request) -> web.Response:
-        # This route needs no token, so it leaves out the details that follow a colon.
+        # This route needs no token, so it leaves out the detail.
         problem = self._status().not_ready
         if not problem:
             return web.Response(text="ready\n")
-        summary = problem.partition(":")[0]
-        return web.Response(text=f"not ready: {summary}\n", status=503)
+        return web.Response(text=f"not ready: {problem.summary}\n", status=503)
 
     async def status(self, _: web.Request) -> web.Response:
         return _json(self._status().document())
@@ -246,7 +245,8 @@ class Routes:
         """The leader's results. Any other process refuses, since an empty list would look safe."""
         status = self._status()
         if status.role != "leader":
-            raise ConnectionError(status.not_ready)
+            assert status.not_ready
+            raise ConnectionError(status.not_ready.describe())
         return status.view
 
 

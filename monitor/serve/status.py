@@ -12,6 +12,7 @@ from monitor.common.health import (
     DiskUse,
     FeedCounts,
     ModelHealth,
+    NotReady,
     TargetHealth,
 )
 from monitor.core.base.errors import join_names
@@ -46,14 +47,14 @@ class Status:
     history_problems: tuple[str, ...] = ()
 
     @property
-    def not_ready(self) -> str | None:
+    def not_ready(self) -> NotReady | None:
         """Why the daemon is not doing its job, or None if it is."""
         if self.database.problem:
-            return f"the database fails: {self.database.problem}"
+            return NotReady("the database fails", self.database.problem)
         if self.role == "standby":
-            return "standing by: another daemon leads"
+            return NotReady("standing by", "another daemon leads")
         if self.role == "starting":
-            return "restoring state"
+            return NotReady("restoring state")
         return self.broker.problem
 
     @property
@@ -76,7 +77,7 @@ class Status:
     def problems(self) -> Iterator[str]:
         """Everything that is wrong with the daemon, its feeds and its targets."""
         if self.not_ready:
-            yield self.not_ready
+            yield self.not_ready.describe()
         if self.reload_problem:
             yield f"the old configuration is in force: {self.reload_problem}"
         for problem in self.history_problems:

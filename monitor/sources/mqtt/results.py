@@ -13,6 +13,7 @@ from monitor.common.tasks import first_of
 from monitor.core.books.reports import Report
 from monitor.core.engine.views import View
 from monitor.core.estimators.table import Betas
+from monitor.notify import messages
 from monitor.sources.mqtt.client import Client
 from monitor.sources.mqtt.diagnosis import describe_refused_results
 from monitor.sources.mqtt.probe import trial_connection
@@ -62,11 +63,8 @@ class ResultsPublisher:
 
     async def deliver(self, body: str) -> None:
         """Publish one notice. Raises ConnectionError unless the broker took it."""
-        notice = msgspec.json.decode(body)
-        if notice["kind"] == "drift":
-            topic = f"alerts/{topic_level(notice['portfolio'])}"
-        else:
-            topic = "notices"
+        subject = messages.decode(body).subject
+        topic = f"alerts/{topic_level(subject.name)}" if subject.kind == "drift" else "notices"
         if self._refusals == _MAX_REFUSALS:
             raise ConnectionError(describe_refused_results(self._prefix))
         if self._client is None:

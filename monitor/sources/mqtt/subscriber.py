@@ -15,7 +15,7 @@ from aiomqtt import MqttError
 from paho.mqtt.client import MQTTMessage
 
 from monitor.common.clock import Clock
-from monitor.common.health import NOT_CONNECTED, BrokerHealth
+from monitor.common.health import NOT_CONNECTED, BrokerHealth, NotReady
 from monitor.common.settings import Address, Connection
 from monitor.common.tasks import first_of, wait_for
 from monitor.core.base.errors import join_names
@@ -51,7 +51,7 @@ class Subscriber:
     def __init__(self, connection: Connection, identity: str, capacity: int, clock: Clock) -> None:
         self.session_topics: frozenset[str] = frozenset()
         self.broker_reorders = False
-        self.problem: str | None = NOT_CONNECTED
+        self.problem: NotReady | None = NOT_CONNECTED
         self._connection = connection
         self._identity = identity
         self._clock = clock
@@ -187,7 +187,7 @@ class Subscriber:
     async def _keep_subscribed(self, client: Client) -> None:
         """Keep the session's subscriptions equal to the wanted topics, on this connection."""
         self._connected = True
-        self.problem = "not yet subscribed"
+        self.problem = NotReady("not yet subscribed")
         self._connections += 1
         try:
             if self.session_topics and not client.resumed:
@@ -227,8 +227,8 @@ class Subscriber:
         await client.unsubscribe_from(sorted(self.session_topics - wanted))
         self.session_topics = wanted.difference(refused)
         if refused:
-            self.problem = f"the broker refuses a subscription: {join_names(refused, 5)}"
-            log.error("%s; check its access rules and limits", self.problem)
+            self.problem = NotReady("the broker refuses a subscription", join_names(refused, 5))
+            log.error("%s; check its access rules and limits", self.problem.describe())
         else:
             self.problem = None
 
