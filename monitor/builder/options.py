@@ -5,12 +5,11 @@ from math import inf, isclose
 
 from monitor.core.base.errors import InputError
 from monitor.core.base.grid import Calendar, Grid
-from monitor.core.base.specs import Band, ModelSpec, PortfolioSpec
+from monitor.core.base.specs import CLEAR_SHARE, Band, ModelSpec, PortfolioSpec
 from monitor.core.base.terms import parse_currency
 from monitor.core.estimators.suite import ESTIMATORS
 
 NO_TARGET = Band(target=0, tolerance=inf, clear_tolerance=inf)
-_CLEAR_SHARE = 0.8  # Unless it is set, `clear_tolerance` is this share of `tolerance`.
 
 
 @dataclass(frozen=True)
@@ -67,6 +66,6 @@ class PortfolioOptions:
         if band == NO_TARGET:
             raise InputError("--tolerance needs --target")
         clear_tolerance = min(band.clear_tolerance, self.tolerance)
-        if isclose(band.clear_tolerance, _CLEAR_SHARE * band.tolerance):
-            clear_tolerance = _CLEAR_SHARE * self.tolerance
+        if isclose(band.clear_tolerance, CLEAR_SHARE * band.tolerance):
+            clear_tolerance = CLEAR_SHARE * self.tolerance
         return replace(band, tolerance=self.tolerance, clear_tolerance=clear_tolerance)

@@ -174,7 +174,8 @@ def read_with_calendar(
 
 def stream(files: Sequence[PriceFile], label: str = "computing") -> Iterator[Ticks]:
     """Yield the files' ticks in time order while showing progress."""
-    done, total = 0, sum(file.count for file in files)
+    done = 0
+    total = sum(file.count for file in files)
     with progress(label) as report:
         for ticks in merge(files):
             yield ticks

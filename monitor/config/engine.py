@@ -24,7 +24,15 @@ from monitor.config.toml_table import (
 from monitor.core.base.errors import InputError, did_you_mean, join_names
 from monitor.core.base.events import Book
 from monitor.core.base.grid import Grid, parse_interval
-from monitor.core.base.specs import Asset, Band, Future, Method, ModelSpec, PortfolioSpec
+from monitor.core.base.specs import (
+    CLEAR_SHARE,
+    Asset,
+    Band,
+    Future,
+    Method,
+    ModelSpec,
+    PortfolioSpec,
+)
 from monitor.core.base.symbols import normalise
 from monitor.core.base.terms import Kind, Right, Terms, parse_currency
 from monitor.core.base.units import DAY, FOREVER, HOUR, MINUTE, NEVER, from_date, from_datetime
@@ -90,7 +98,7 @@ def read_portfolio(table: TomlTable, models: list[str]) -> PortfolioSpec:
             target=table.require("target", BETA, "1.0"),
             tolerance=tolerance,
             clear_tolerance=table.get(
-                "clear_tolerance", round(0.8 * tolerance, 15), number(0, tolerance)
+                "clear_tolerance", round(CLEAR_SHARE * tolerance, 15), number(0, tolerance)
             ),
             for_duration=table.get("for", Band.for_duration, duration),
             confidence=table.get("confidence", None, number(0.5, 1, exclusive=True)),

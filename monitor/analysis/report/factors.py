@@ -13,10 +13,8 @@ _RISK_FREE = "RF"
 
 def loadings(study: Study, file: Factors, name: str) -> list[dict[str, object]]:
     """The slopes of the book's returns at today's weights, less RF, on the file's other columns."""
-    grid, names = (
-        Grid(study.market.spec.grid.interval),
-        [n for n in file.returns if n != _RISK_FREE],
-    )
+    grid = Grid(study.market.spec.grid.interval)
+    names = [factor for factor in file.returns if factor != _RISK_FREE]
     if not names:
         raise InputError(f"{name}: has no factor besides {_RISK_FREE}")
     if len(file.times) > 1 and np.median(np.diff(file.times)) > 1.5 * grid.length:
@@ -36,7 +34,8 @@ def loadings(study: Study, file: Factors, name: str) -> list[dict[str, object]]:
             f"{name}: only {count} of its rows fall on the book's bars; it runs from "
             f"{rfc3339(int(file.times[0]))[:10]} to {rfc3339(int(file.times[-1]))[:10]}"
         )
-    y, design = (book - x[:, 0])[usable], np.column_stack([np.ones(count), x[usable, 1:]])
+    y = (book - x[:, 0])[usable]
+    design = np.column_stack([np.ones(count), x[usable, 1:]])
     slopes, squares, rank, _ = np.linalg.lstsq(design, y, rcond=None)
     if rank < design.shape[1]:
         raise InputError(f"{name}: one of its factors is constant, or is a sum of others")

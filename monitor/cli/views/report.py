@@ -46,7 +46,8 @@ def print_report(document: dict[str, Any]) -> None:
 
 
 def _headline(document: dict[str, Any]) -> Iterator[str]:
-    book, before = document["portfolio"], document["before"]
+    book = document["portfolio"]
+    before = document["before"]
     if book["beta"] is None:
         yield f"The beta of {book['name']} is unknown: {book['reason']}."
         return
@@ -71,7 +72,8 @@ def _headline(document: dict[str, Any]) -> Iterator[str]:
 
 
 def _advice(document: dict[str, Any]) -> Iterator[str]:
-    book, band = document["portfolio"], document["band"]
+    book = document["portfolio"]
+    band = document["band"]
     if book["beta"] is None:
         return
     amount = f"{abs(book['drift']):.1%} of NAV"

@@ -6,6 +6,8 @@ from monitor.core.base.grid import Grid
 from monitor.core.base.terms import Terms, spellings
 from monitor.core.base.units import MINUTE, SECOND
 
+CLEAR_SHARE = 0.8  # Unless it is set, `clear_tolerance` is this share of `tolerance`.
+
 
 @dataclass(frozen=True)
 class Method:
