@@ -13,6 +13,7 @@ from monitor.core.base.remarks import Remark
 from monitor.core.base.symbols import PackedSymbols
 from monitor.core.base.units import MINUTE
 from monitor.core.books.remarks import Gap, GapCause
+from monitor.core.tape.causes import ChangedAction
 from monitor.store import codec, derived
 from monitor.store.daemon_state import DaemonState
 from monitor.store.upgrades import VERSION, NewerFormat
@@ -86,6 +87,15 @@ def test_a_stored_reason_that_has_changed_since_keeps_its_name(reason):
     stored["books"]["portfolios"]["p"]["report"]["reason"] = reason
     [report] = codec.load_engine(msgspec.msgpack.encode(stored)).view().portfolios
     assert report.reason.describe() == reason["kind"].replace("_", " ")
+
+
+def test_a_checkpoint_keeps_why_symbols_are_outdated():
+    engine = firing_engine()
+    causes = {"A": ChangedAction("A", date(2024, 1, 2)), "SPY": None}
+    for symbol, cause in causes.items():
+        engine.facts().models["m"].tape.stored.mark_outdated(symbol, cause)
+    loaded = codec.load_engine(codec.dump_engine(engine))
+    assert loaded.facts().models["m"].tape.stored.outdated == causes
 
 
 @pytest.mark.parametrize("remark_class", Remark.__subclasses__(), ids=lambda each: each.kind)
