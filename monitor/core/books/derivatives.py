@@ -124,11 +124,12 @@ class Derivative:
             return None
         quoted_at = int(self._market.marks.time[line.column])
         found = self._findings.underlyings.get(line.symbol)
-        if not found or found.quoted_at != quoted_at or found.underlying.symbol != self._underlying:
+        if found and found.quoted_at == quoted_at and found.underlying.symbol == self._underlying:
+            underlying = self._as_corrected(line.beta_column, found.underlying)
+        else:
             underlying = self._look_up(line.beta_column, self._underlying, quoted_at)
-            found = UnderlyingAtQuote(quoted_at, underlying)
-            self._findings.underlyings[line.symbol] = found
-        spot = self._per_share_held(line.beta_column, found.underlying)
+        self._findings.underlyings[line.symbol] = UnderlyingAtQuote(quoted_at, underlying)
+        spot = self._per_share_held(line.beta_column, underlying)
         return self._implied(quoted_at, spot, self._as_stock.price)
 
     def _implied_by_book(self) -> float | None:
@@ -174,7 +175,9 @@ class Derivative:
         if found and found.symbol is None:
             found = replace(found, symbol=symbol)
         is_final = self._market.marks.time[column] > self._stated_at
-        if not (found and found.symbol == symbol and is_final):
+        if found and found.symbol == symbol and is_final:
+            found = self._as_corrected(column, found)
+        else:
             found = self._look_up(column, symbol, self._stated_at)
         self._findings.prices_then[self._line.symbol] = found
         return self._per_share_held(column, found)
@@ -182,6 +185,10 @@ class Derivative:
     def _look_up(self, column: int, symbol: str, time: int) -> PastPrice:
         ticked_at, price = self._market.price_at(column, time)
         return PastPrice(symbol, ticked_at, price)
+
+    def _as_corrected(self, column: int, past: PastPrice) -> PastPrice:
+        price = self._market.as_corrected(column, past.time, past.price)
+        return PastPrice(past.symbol, past.time, price)
 
     def _per_share_held(self, column: int, past: PastPrice) -> float:
         held_at = np.array([self._as_stock.date])

@@ -116,6 +116,12 @@ class Market:
         mark = (int(self.marks.time[column]), float(self.marks.price[column]))
         return self._tape.price_at(column, time, mark, self._moment.stored_until)
 
+    def as_corrected(self, column: int, time: int, price: float) -> float:
+        """A past tick's price as it is stored now, or as it was if it is not stored."""
+        stored = self._tape.stored
+        corrected = stored.price_of_tick(column, time) if stored else None
+        return price if corrected is None else corrected
+
     def suspected_of_splits(self, columns: Ints, quantities_as_of: Ints) -> Bools:
         """Which of these quantities date from before what looks like an undeclared split."""
         suspects = self.split_suspects
