@@ -1,5 +1,6 @@
 """What an engine gives on a recording, for `compute` and `replay`."""
 
+import logging
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import replace
@@ -9,8 +10,12 @@ from monitor.builder.checks import warn_of_anomalies
 from monitor.builder.inputs import Inputs
 from monitor.builder.recording import Recording
 from monitor.builder.streams import Progress
+from monitor.core.base.errors import join_names
+from monitor.core.base.units import from_date
 from monitor.core.engine.output import Output
 from monitor.core.engine.views import View
+
+log = logging.getLogger(__name__)
 
 ShowProgress = Callable[[str], AbstractContextManager[Progress]]  # Its argument names the work.
 
@@ -32,4 +37,33 @@ def replay(
     view = engine.view()
     warn_of_anomalies(output)
     warn_of_doubtful_betas(engine, recording.files)
+    _warn_of_undated_books(inputs, _split_symbols(inputs, recording, output))
     return view, output
+
+
+def _split_symbols(inputs: Inputs, recording: Recording, output: Output) -> set[str]:
+    """The symbols whose raw prices show a split, whether it is declared or only suspected."""
+    symbols = {each.symbol for each in output.anomalies if each.kind == "suspected_split"}
+    raw_files = [file for file in recording.files if not file.adjusted]
+    for action in inputs.actions:
+        time = from_date(action.ex_date)
+        is_spanned = (
+            action.symbol in file.symbols and file.first < time <= file.last for file in raw_files
+        )
+        if action.split != 1 and any(is_spanned):
+            symbols.add(action.symbol)
+    return symbols
+
+
+def _warn_of_undated_books(inputs: Inputs, split_symbols: set[str]) -> None:
+    """This is the one thing that a replay takes otherwise than the daemon does."""
+    for positions in inputs.books:
+        book = positions.book
+        held = split_symbols & book.holdings.keys()
+        if held and book.as_of is None and not book.weighted:
+            log.warning(
+                "%s has no as_of, so its quantities count from the first price, before %s split. "
+                "The daemon and `report` date it by its file; give as_of, and all agree",
+                positions.portfolio,
+                join_names(held),
+            )

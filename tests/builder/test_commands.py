@@ -187,3 +187,28 @@ def test_the_past_of_a_report_has_only_full_windows(run):
     write_prices(PRICES)
     history = run("report", MODEL + ONLY_A)["history"]
     assert [row["beta"] for row in history] == approx(betas_of("A").tolist())
+
+
+def test_an_option_on_the_benchmark_has_its_volatility_though_nothing_else_is_held(portfolio):
+    write_prices(PRICES)
+    book = "portfolios.core = { target = 1, positions = { SPY = 1000, SPY231215P00100000 = 5 } }"
+    found = portfolio(MODEL + book)
+    assert found["beta"] < 1
+    assert found["notes"] == ["realised volatility gives the delta of SPY231215P00100000"]
+
+
+@pytest.mark.parametrize("is_declared", [True, False])
+@pytest.mark.parametrize("is_dated", [True, False])
+def test_replay_says_when_a_split_makes_a_books_missing_date_matter(
+    run, caplog, is_declared, is_dated
+):
+    write_prices(with_split(PRICES, "A", 100, 4))
+    config = MODEL + "portfolios.core = { target = 1, positions = { A = 10, B = 10 } }\n"
+    if is_dated:
+        config = config.replace("target = 1", f"target = 1, as_of = {day(110)}")
+    if is_declared:
+        Path("actions.csv").write_text(f"date,symbol,split\n{day(100)},A,4\n")
+        config = 'actions = "actions.csv"\n' + config
+    run("replay", config)
+    warning = "core has no as_of, so its quantities count from the first price, before A split"
+    assert (warning in caplog.text) != is_dated

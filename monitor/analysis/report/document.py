@@ -20,9 +20,10 @@ from monitor.builder.one_portfolio import OnePortfolio
 from monitor.builder.options import NO_TARGET
 from monitor.builder.streams import Progress
 from monitor.common.documents import lacks_betas, portfolio_document, reason_text
-from monitor.core.base.events import Book
+from monitor.core.base.events import Book, Positions
+from monitor.core.base.terms import UNSTATED
 from monitor.core.base.units import HOUR, MINUTE, NEVER, to_datetime
-from monitor.core.books.instruments import candidate_symbols
+from monitor.core.books.instruments import candidate_symbols, terms_of
 from monitor.core.books.reports import Report
 from monitor.core.books.scenarios import FALLS
 from monitor.core.books.views import Study
@@ -109,13 +110,26 @@ def _load(request: Request, progress: Progress) -> tuple[Engine, Output]:
 def _with_few_symbols(request: Request) -> Inputs:
     """For speed, leave out the symbols that are not held, unless one may be a holding's name."""
     inputs = request.portfolio.inputs()
-    if needs_cross_section(request.portfolio.spec.estimator):
+    if needs_cross_section(request.portfolio.spec.estimator) or _has_options(request, inputs):
         return inputs
     known = symbols_in(request.files)
     held = {symbol for positions in inputs.books for symbol in positions.book.holdings}
     lacking = sorted(held - known)[:_MAX_MISSPELLED]
     similar = frozenset(name for symbol in lacking for name in get_close_matches(symbol, known))
     return replace(inputs, spec=replace(inputs.spec, listed=similar))
+
+
+def _has_options(request: Request, inputs: Inputs) -> bool:
+    """The benchmark's realised volatility may be measured in the window of any symbol."""
+    whole = request.portfolio.spec
+    traded = Positions(request.portfolio.name, Book(request.trades))
+    for positions in (*inputs.books, traded):
+        part = inputs.spec.portfolios[positions.portfolio]
+        for symbol in positions.book.holdings:
+            stated = positions.book.terms.get(symbol, UNSTATED)
+            if terms_of(symbol, stated, part, whole, inputs.spec).type == "option":
+                return True
+    return False
 
 
 def _take_the_last_prices(engine: Engine) -> None:
