@@ -212,3 +212,24 @@ def test_replay_says_when_a_split_makes_a_books_missing_date_matter(
     run("replay", config)
     warning = "core has no as_of, so its quantities count from the first price, before A split"
     assert (warning in caplog.text) != is_dated
+
+
+@pytest.mark.parametrize(
+    ("setting", "options", "counts"),
+    [
+        ("", (), True),
+        ("", ("--drop-bad-prints",), False),
+        ("models.daily.max_jump = 0.25", (), False),
+    ],
+)
+def test_weeks_in_place_of_days_keep_a_large_move_unless_a_guard_was_asked_for(
+    run, setting, options, counts
+):
+    """A loses 8% on each day of one week."""
+    prices = PRICES.copy()
+    for row in range(60, 65):
+        prices = with_split(prices, "A", row, 1.08)
+    write_prices(prices)
+    found = run("report", MODEL + ONLY_A + setting, "--interval=1w", "--window=20", *options)
+    weeks = prices.resample("W").last()
+    assert (found["portfolio"]["beta"] == approx(betas_of("A", weeks, 20).iloc[-1])) == counts
