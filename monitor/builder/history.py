@@ -52,7 +52,7 @@ class HistoryLoader:
                 continue
             warn_of_holidays(files, model.spec.grid)
             files = streams.ending_at_raw_closes(files, engine.renames)
-            prices = streams.in_order_of_precedence(files, self._before)
+            prices = streams.in_order_of_precedence(files, engine.renames, self._before)
             load = engine.load(model.name, prices, self._now)
             anomalies = []
             for output in load.run():

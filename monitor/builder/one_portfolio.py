@@ -31,8 +31,8 @@ class OnePortfolio:
         configured = inputs.spec.models[spec.model]
         model = options.over(configured)
         # Over a week or a month, a real move can be as large as the default jump.
-        has_become_long = configured.grid.length <= DAY < model.grid.length
-        if has_become_long and configured.max_jump == ModelSpec.max_jump:
+        has_become_longer = model.grid.length > max(DAY, configured.grid.length)
+        if has_become_longer and configured.max_jump == ModelSpec.max_jump:
             model = replace(model, keep_every_price=not options.drop_bad_prints)
         require_symbol(model.benchmark, files)
         if options.interval or not model.grid.is_intraday:

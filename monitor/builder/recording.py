@@ -89,4 +89,4 @@ class Recording:
             suited = streams.suited_to(model.spec.grid, self.files)
             adjusted = [file for file in suited if file.adjusted]
             if adjusted:
-                engine.expect_adjusted(model.name, streams.stream_of(adjusted))
+                engine.expect_adjusted(model.name, streams.stream_of(adjusted, engine.renames))

@@ -32,15 +32,17 @@ def ending_at_raw_closes(files: Sequence[PriceFile], renames: Renames) -> list[P
     return [_scaled(file, scales, renames) if file.adjusted else file for file in files]
 
 
-def in_order_of_precedence(files: Sequence[PriceFile], before: int = FOREVER) -> list[PriceStream]:
+def in_order_of_precedence(
+    files: Sequence[PriceFile], renames: Renames, before: int
+) -> list[PriceStream]:
     """Adjusted prices come first, then daily closes, so that no trade replaces a close."""
     adjusted = [file for file in files if file.adjusted]
     closes = [file for file in files if file.dated and not file.adjusted]
     others = [file for file in files if not file.dated and not file.adjusted]
-    return [stream_of(group, before) for group in (adjusted, closes, others) if group]
+    return [stream_of(group, renames, before) for group in (adjusted, closes, others) if group]
 
 
-def stream_of(files: Sequence[PriceFile], before: int = FOREVER) -> PriceStream:
+def stream_of(files: Sequence[PriceFile], renames: Renames, before: int = FOREVER) -> PriceStream:
     """The prices from before a time, in files that are all adjusted or all raw."""
     written = {}
     ends_at_raw_close: set[str] = set()
@@ -57,6 +59,7 @@ def stream_of(files: Sequence[PriceFile], before: int = FOREVER) -> PriceStream:
 
     if not files[0].adjusted:
         return PriceStream(read, written)
+    ends_at_raw_close |= renames.linked_to(ends_at_raw_close)  # All its names have one scale.
     unscaled = frozenset(written.keys() - ends_at_raw_close)
     return PriceStream(read, written, adjusted=True, unscaled=unscaled)
 

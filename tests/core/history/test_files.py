@@ -200,3 +200,19 @@ def test_a_restart_keeps_an_unlisted_symbol_that_was_once_held(tmp_path):
     before = monitor.live(PRICES).betas()
     assert "B" in before
     assert monitor.configure(config).betas() == before
+
+
+@pytest.mark.parametrize("earlier_name", ["A", "OLD"])
+def test_a_raw_close_under_the_new_name_gives_the_old_names_prices_their_scale(
+    tmp_path, earlier_name
+):
+    """So a last close that differs from the live one is a correction, and no change of scale."""
+    prices = random_prices()
+    monitor = Monitor(tmp_path).apply(Action("OLD", prices.index[80].date(), rename="A"))
+    monitor.live(prices[:116])
+    prices.loc[prices.index[115], "A"] *= 1.02
+    earlier = pd.DataFrame({"symbol": earlier_name, "adj_close": prices.A[:80]})
+    later = pd.DataFrame({"symbol": "A", "close": prices.A[80:116], "adj_close": prices.A[80:116]})
+    monitor.load(earlier, later).live(prices[116:])
+    wanted = Monitor(tmp_path).live(prices).betas()["A"]["rolling"]
+    assert monitor.betas()["A"]["rolling"] == approx(wanted)
