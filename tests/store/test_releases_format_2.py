@@ -8,6 +8,7 @@ import json
 
 import pytest
 
+from monitor.store.store import read_engine
 from tests.store.releases import folders
 from tests.store.releases.comparing import assert_holds, only
 from tests.store.releases.desk_market import (
@@ -278,3 +279,13 @@ def without_words(results):
     if isinstance(results, dict):
         return {key: without_words(value) for key, value in results.items() if key not in WORDS}
     return results
+
+
+def test_each_past_price_is_named_after_the_symbol_that_it_is_of(tmp_path):
+    url = f"sqlite:///{tmp_path}/state.db"
+    folders.restore(FORMAT_2 / "stopped", url)
+    found = {}
+    for portfolio in read_engine(url, "beta-monitor").facts().books.portfolios.values():
+        if statement := portfolio.ledger.statement:
+            found |= {name: past.symbol for name, past in statement.findings.prices_then.items()}
+    assert found == {"ES": "ES", CALL: "CHIP"}

@@ -1,6 +1,6 @@
 """The value and the exposure of one future or option."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from math import isnan, nan
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from monitor.core.base.terms import Terms
 from monitor.core.base.units import DAY, HOUR, MINUTE, NEVER, Ints, from_date
 from monitor.core.books.black_scholes import Option, implied_volatility
 from monitor.core.books.instruments import Line
-from monitor.core.books.statement import Findings, PastPrice, UnderlyingAtQuote
+from monitor.core.books.statement import Findings, UnderlyingAtQuote
 from monitor.core.model.market import Market
 from monitor.core.tape.stored import MILLISECOND
 
@@ -54,20 +54,21 @@ class Derivative:
         self._stated_at = stated_at
         self._findings = findings
         self._market = market
-        self._underlying = line.terms.underlying or line.symbol
         self._units = line.amount * line.multiplier * as_stock.rate
 
     def price_future(self) -> PricedDerivative:
         line = self._line
         priced = PricedDerivative(self._as_stock.price, self._as_stock.is_fresh)
         if self._is_on_feed(line.column):
-            start = line.terms.price or self._price_then(line.column, line.symbol)
+            start = line.terms.price or self._price_then(line.column)
         else:
             if isnan(priced.price):
                 priced.price = line.terms.price or nan
             start = priced.price
             if self._is_on_feed(line.beta_column):  # It follows its underlying.
-                priced.price *= self._price_now(line.beta_column) / self._underlying_then()
+                priced.price *= self._price_now(line.beta_column) / self._price_then(
+                    line.beta_column
+                )
                 priced.is_fresh = self._market.fresh[line.beta_column]
         priced.value = self._units * (priced.price - start)
         priced.exposure = self._units * priced.price
@@ -122,14 +123,14 @@ class Derivative:
         line = self._line
         if not self._is_on_feed(line.column):
             return None
-        quoted_at = int(self._market.marks.time[line.column])
+        market = self._market
+        quoted_at = int(market.marks.time[line.column])
         found = self._findings.underlyings.get(line.symbol)
-        if found and found.quoted_at == quoted_at and found.underlying.symbol == self._underlying:
-            underlying = self._as_corrected(line.beta_column, found.underlying)
-        else:
-            underlying = self._look_up(line.beta_column, self._underlying, quoted_at)
-        self._findings.underlyings[line.symbol] = UnderlyingAtQuote(quoted_at, underlying)
-        spot = self._per_share_held(line.beta_column, underlying)
+        is_known = found and market.is_price_of(found.underlying, line.beta_column)
+        if not (found and is_known and found.quoted_at == quoted_at):
+            found = UnderlyingAtQuote(quoted_at, market.price_at(line.beta_column, quoted_at))
+            self._findings.underlyings[line.symbol] = found
+        spot = market.per_share_held(found.underlying, line.beta_column, self._as_stock.date)
         return self._implied(quoted_at, spot, self._as_stock.price)
 
     def _implied_by_book(self) -> float | None:
@@ -139,7 +140,7 @@ class Derivative:
         if isnan(price):
             return None
         time = min(self._stated_at, self._market.time)
-        return self._implied(time, self._underlying_then(), price)
+        return self._implied(time, self._price_then(self._line.beta_column), price)
 
     def _implied(self, time: int, spot: float, price: float) -> float | None:
         option = option_at(self._line.terms, self._market, time)
@@ -164,36 +165,17 @@ class Derivative:
         [price] = self._market.prices(np.array([column]), np.array([self._as_stock.date]))
         return float(price)
 
-    def _underlying_then(self) -> float:
-        return self._price_then(self._line.beta_column, self._underlying)
-
-    def _price_then(self, column: int, symbol: str) -> float:
+    def _price_then(self, column: int) -> float:
         """A price as of the statement. Until event time gets there, it is the latest."""
         if not self._is_on_feed(column):
             return self._price_now(column)
+        market = self._market
         found = self._findings.prices_then.get(self._line.symbol)
-        if found and found.symbol is None:
-            found = replace(found, symbol=symbol)
-        is_final = self._market.marks.time[column] > self._stated_at
-        if found and found.symbol == symbol and is_final:
-            found = self._as_corrected(column, found)
-        else:
-            found = self._look_up(column, symbol, self._stated_at)
-        self._findings.prices_then[self._line.symbol] = found
-        return self._per_share_held(column, found)
-
-    def _look_up(self, column: int, symbol: str, time: int) -> PastPrice:
-        ticked_at, price = self._market.price_at(column, time)
-        return PastPrice(symbol, ticked_at, price)
-
-    def _as_corrected(self, column: int, past: PastPrice) -> PastPrice:
-        price = self._market.as_corrected(column, past.time, past.price)
-        return PastPrice(past.symbol, past.time, price)
-
-    def _per_share_held(self, column: int, past: PastPrice) -> float:
-        held_at = np.array([self._as_stock.date])
-        [shares] = self._market.shares(np.array([column]), held_at, np.array([past.time]))
-        return past.price * float(shares)
+        is_final = market.marks.time[column] > self._stated_at
+        if not (found and is_final and market.is_price_of(found, column)):
+            found = market.price_at(column, self._stated_at)
+            self._findings.prices_then[self._line.symbol] = found
+        return market.per_share_held(found, column, self._as_stock.date)
 
 
 def option_at(terms: Terms, market: Market, time: int) -> Option | None:

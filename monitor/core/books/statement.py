@@ -5,13 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from monitor.core.base.events import Book, Positions
 from monitor.core.base.units import DAY, FOREVER, NEVER
-
-
-@dataclass(frozen=True)
-class PastPrice:
-    symbol: str | None  # As a holding or its terms name it. Format 2 did not store this.
-    time: int
-    price: float
+from monitor.core.model.market import PastPrice
 
 
 @dataclass(frozen=True)

@@ -56,6 +56,9 @@ class LazyHoldings(Mapping[str, HoldingRows]):
     def __getitem__(self, name: str) -> HoldingRows:
         return rows_of(self._valued[name])
 
+    def __contains__(self, name: object) -> bool:
+        return name in self._valued
+
     def __iter__(self) -> Iterator[str]:
         return iter(self._valued)
 

@@ -76,7 +76,7 @@ class PresentEstimates(Estimates):
         self._shown = b""  # Which symbols that table has, as bytes, which are quick to compare.
         self._errors: dict[str, StandardErrors] = {}
 
-    def follow_from(self, setup: ModelSetup, fit: Fit, trades_on_weekends: bool) -> bool:
+    def is_made_from(self, setup: ModelSetup, fit: Fit, trades_on_weekends: bool) -> bool:
         """Whether they were made from just these, and the fit has not changed since."""
         return (
             setup is self.setup

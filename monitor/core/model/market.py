@@ -26,6 +26,16 @@ from monitor.core.tape.tape import Tape
 
 
 @dataclass(frozen=True)
+class PastPrice:
+    """One tick as it was stored when it was looked up. Files may adjust the stored one again."""
+
+    symbol: str
+    time: int
+    price: float
+    adjusted_until: int  # It includes the splits up to then. For a raw price, that is its own time.
+
+
+@dataclass(frozen=True)
 class _Moment:
     """All that a market takes from a tape's changing state."""
 
@@ -111,16 +121,25 @@ class Market:
         prices *= self.shares(columns, quantities_as_of, self.marks.time.take(columns, -1))
         return np.where(np.isnan(prices), self.universe.fixed_prices[columns], prices)
 
-    def price_at(self, column: int, time: int) -> tuple[int, float]:
+    def price_at(self, column: int, time: int) -> PastPrice:
         """A symbol's last tick by about that time, or else the earliest that is still stored."""
         mark = (int(self.marks.time[column]), float(self.marks.price[column]))
-        return self._tape.price_at(column, time, mark, self._moment.stored_until)
+        ticked_at, price = self._tape.price_at(column, time, mark, self._moment.stored_until)
+        adjusted_until = self.actions.adjusted_until(column, ticked_at)
+        return PastPrice(self.universe.names[column], ticked_at, price, adjusted_until)
 
-    def as_corrected(self, column: int, time: int, price: float) -> float:
-        """A past tick's price as it is stored now, or as it was if it is not stored."""
-        stored = self._tape.stored
-        corrected = stored.price_of_tick(column, time) if stored else None
-        return price if corrected is None else corrected
+    def is_price_of(self, past: PastPrice, column: int) -> bool:
+        """Whether a past price is this symbol's, under any of its names."""
+        name = self.universe.names[column]
+        return past.symbol == name or past.symbol in self.universe.renames.linked_to([name])
+
+    def per_share_held(self, past: PastPrice, column: int, quantity_as_of: int) -> float:
+        """What one share held at `quantity_as_of` was worth at a past price."""
+        columns = np.array([column])
+        share_dates = self.actions.share_dates(columns, np.array([past.time]))
+        share_dates = np.minimum(share_dates, past.adjusted_until)
+        [shares] = self.actions.shares(columns, np.array([quantity_as_of]), share_dates)
+        return past.price * float(shares)
 
     def suspected_of_splits(self, columns: Ints, quantities_as_of: Ints) -> Bools:
         """Which of these quantities date from before what looks like an undeclared split."""

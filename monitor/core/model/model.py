@@ -284,7 +284,7 @@ class Model:
     def _present_estimates(self) -> PresentEstimates:
         setup = self.tape.setup
         weekends = self.tape.clocks.trades_on_weekends
-        if self._estimates is None or not self._estimates.follow_from(setup, self._fit, weekends):
+        if self._estimates is None or not self._estimates.is_made_from(setup, self._fit, weekends):
             self._estimates = PresentEstimates(setup, self._fit, weekends)
         return self._estimates
 

@@ -108,6 +108,9 @@ class CorporateActions:
         self._entries: list[_Entry] = []  # These apply to returns.
         self._denials: list[_Denial] = []
         self._adjusted_splits: list[_AdjustedSplit] = []
+        self._scales = {
+            columns[symbol]: scales[symbol] for symbol in scales.keys() & columns.keys()
+        }
 
         known = sorted((a for a in actions if a.symbol in columns), key=attrgetter("ex_date"))
         times = grid.day_starts(action.ex_date for action in known).tolist()
@@ -124,9 +127,8 @@ class CorporateActions:
             elif not action.dividend:
                 [next_day] = grid.day_starts([action.ex_date + timedelta(days=1)]).tolist()
                 self._denials.append(_Denial(entry.column, time, next_day))
-        for symbol in scales.keys() & columns.keys():
-            links = scales[symbol].links.items()
-            self._entries += (_Entry(time, columns[symbol], link=link) for time, link in links)
+        for column, scale in self._scales.items():
+            self._entries += (_Entry(time, column, link=link) for time, link in scale.links.items())
         self._entries.sort(key=itemgetter(0))
 
     def growth(self, before: Prices, after: Prices, column: int | None = None) -> Floats:
@@ -207,6 +209,11 @@ class CorporateActions:
     @property
     def has_adjusted_splits(self) -> bool:
         return bool(self._adjusted_splits)
+
+    def adjusted_until(self, column: int, time: int) -> int:
+        """The end of the span of adjusted prices that holds a time, or else that time itself."""
+        spans = self._scales[column].adjusted if column in self._scales else []
+        return next((end for start, end in spans if start <= time < end), time)
 
     def share_dates(self, columns: Ints, times: Ints) -> Ints:
         """For a price at each of these times, a time whose shares it is the price of.

@@ -9,7 +9,6 @@ the model runs that one bar over the base.
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from math import isnan
 from operator import attrgetter
 from typing import Self
 
@@ -138,15 +137,6 @@ class StoredBars:
         if index == len(self.bars) or self.bars[index].end != end:
             self.bars.insert(index, StoredBar(end, StoredPrices.blank(self.width)))
         return self.bars[index]
-
-    def price_of_tick(self, column: int, time: int) -> float | None:
-        """The price that is stored for a symbol's tick of this time, if one is."""
-        index = bisect_left(self.bars, time, key=attrgetter("end"))
-        for bar in self.bars[index : index + 2]:  # A tick at a bar's very end may be in either.
-            price = float(bar.stored.price[column])
-            if not isnan(price) and 0 <= time - bar.time_of(column) < MILLISECOND:
-                return price
-        return None
 
     def take_oldest(self, count: int) -> list[StoredBar]:
         """Remove the oldest bars. The caller must run them over the base."""

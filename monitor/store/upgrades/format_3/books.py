@@ -2,17 +2,46 @@
 
 import numpy as np
 
-from monitor.store.upgrades.plain import Stored, from_array, to_array
+from monitor.store.upgrades.plain import Stored, at, from_array, to_array
 
 _HOLDING_FIGURES = "quantity multiplier price rate delta volatility value exposure weight beta"
 _REPEATING_PRICES = "some prices have stopped changing, so the alert's state stands still"
 
 
-def upgrade_books(portfolios: Stored, recent_alerts: list[Stored]) -> Stored:
+def upgrade_books(
+    portfolios: Stored, recent_alerts: list[Stored], priced: dict[str, set[str]]
+) -> Stored:
+    """`priced` has the symbols of which each model has a price."""
     for alert in recent_alerts:
         _gather_breakdown(alert)
-    upgraded = {name: _portfolio(portfolio) for name, portfolio in portfolios.items()}
+    upgraded = {}
+    for name, portfolio in portfolios.items():
+        _name_past_prices(portfolio, priced[portfolio["spec"]["model"]])
+        upgraded[name] = _portfolio(portfolio)
     return {"portfolios": upgraded, "recent_alerts": recent_alerts}
+
+
+def _name_past_prices(portfolio: Stored, priced: set[str]) -> None:
+    """Format 2 did not say whether a past price was a holding's own or its underlying's.
+
+    It was the holding's own only for a future that had ticks. Prices counted as raw.
+    """
+    symbols = {}
+    labels = portfolio["rows"]["labels"] if portfolio["rows"] else []
+    for label in labels:
+        is_own = label["type"] == "future" and label["priced_as"] in priced
+        symbols[label["symbol"]] = label["priced_as"] if is_own else label["beta_from"]
+    for path in ("holdings", "parts.*", "baseline.books.*"):
+        for holdings in at(portfolio, path):
+            holdings["prices_then"] = {
+                holding: {
+                    "symbol": symbols.get(holding, holding),
+                    "time": time,
+                    "price": price,
+                    "adjusted_until": time,
+                }
+                for holding, (time, price) in holdings["prices_then"].items()
+            }
 
 
 def _portfolio(old: Stored) -> Stored:
@@ -48,13 +77,9 @@ def _findings(holdings: Stored) -> Stored:
 
     That price is looked up in the stored bars, as it is for a book that has just arrived.
     """
-    prices_then = {
-        holding: {"symbol": None, "time": time, "price": price}
-        for holding, (time, price) in holdings["prices_then"].items()
-    }
     return {
         "clock": holdings["clock"],
-        "prices_then": prices_then,
+        "prices_then": holdings["prices_then"],
         "underlyings": {},
         "reconciled": list(holdings["reconciled"]),
     }
