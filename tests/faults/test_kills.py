@@ -71,7 +71,8 @@ def test_between_a_commit_and_its_acknowledgements(tmp_path, broker, story, unbr
 
         daemon.stop(signal.SIGKILL)
         daemon.start()
-        wait_until(lambda: daemon.metric("messages_total") == 30 + 3)  # bars and books, again
+        # The bars and books come again. The cut may also have caught earlier acknowledgements.
+        wait_until(lambda: 30 + 3 <= daemon.metric("messages_total") <= 30 + 3 + 5)
         assert (daemon.portfolio(), daemon.alerts()) == before
         assert daemon.metric("portfolio_drift_alert") == 1
         assert story.ending(daemon) == unbroken
