@@ -55,6 +55,7 @@ def pytest_collection():
 
 def pytest_collection_finish():
     gc.freeze()
+    gc.set_threshold(20_000)  # At the default of 700, looking for garbage takes much of the time.
     gc.enable()
 
 

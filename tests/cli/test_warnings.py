@@ -100,14 +100,18 @@ def test_a_thinly_traded_leveraged_fund(compute, data):
     assert (round(row["rolling"], 2), round(row["dimson"], 2)) == (2.70, 3.02)
 
 
-def test_score_on_a_vendors_errors(command, data, caplog):
-    def rmse(*options):
-        arguments = data / "daily/wide.csv.gz", "--benchmark", "SP500", "--format", "json"
+def test_score_on_a_vendors_errors(command, data, caplog, tmp_path):
+    def rmse(file, *options):
+        arguments = file, "--benchmark", "SP500", "--format", "json"
         return json.loads(command("score", *arguments, *options).stdout)["scores"][0]["rmse"]
 
-    assert rmse() > 10
+    whole = data / "daily/wide.csv.gz"
+    # Two of its wrong prices are enough to ruin a score. Each is over 100 times the one before.
+    prices = pd.read_csv(whole, index_col="date")
+    prices.loc["2006":"2010", ["SP500", "NASDAQ_BRCD", "NYSE_CIT"]].to_csv(tmp_path / "two.csv")
+    assert rmse(tmp_path / "two.csv") > 10
     assert "without the bar of" in caplog.text
-    assert rmse("--drop-bad-prints") == approx(0.4, abs=0.05)
+    assert rmse(whole, "--drop-bad-prints") == approx(0.4, abs=0.05)
 
 
 def replay(command, folder, name):

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import fields, is_dataclass, replace
 from datetime import timedelta
 from itertools import pairwise
+from math import isclose, isnan
 
 import numpy as np
 import pytest
@@ -182,7 +183,12 @@ def assert_same(found, wanted, place):
         assert len(found) == len(wanted), place
         for index, pair in enumerate(zip(found, wanted, strict=True)):
             assert_same(*pair, f"{place}[{index}]")
-    elif isinstance(wanted, float) or (isinstance(wanted, np.ndarray) and wanted.dtype == float):
+    elif isinstance(wanted, float):
+        is_close = isclose(found, wanted, rel_tol=1e-9, abs_tol=1e-9)
+        assert is_close or (isnan(found) and isnan(wanted)), (place, found, wanted)
+    elif not isinstance(wanted, np.ndarray):
+        assert found == wanted, (place, found, wanted)
+    elif wanted.dtype == float:
         assert np.allclose(found, wanted, 1e-9, 1e-9, equal_nan=True), (place, found, wanted)
     else:
         assert np.array_equal(found, wanted), (place, found, wanted)

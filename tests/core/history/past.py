@@ -66,10 +66,13 @@ class Monitor:
         """Send each row as the day's closes, and close the last day as its silence would."""
         long = prices.stack().dropna()
         times = pd.DatetimeIndex(long.index.get_level_values(0)).as_unit("ns").asi8
-        self.engine.apply(Ticks(list(long.index.get_level_values(1)), times, long.to_numpy()))
+        self._send(Ticks(list(long.index.get_level_values(1)), times, long.to_numpy()))
         for model in self.engine.models.values() if close else ():
             self.engine.close(model.name, model.clocks.clock + 2 * DAY)
         return self.apply()
+
+    def _send(self, ticks):
+        self.engine.apply(ticks)
 
     def load(self, *frames, adjusted=False, now=NOW):
         paths = [self.folder / f"prices-{number}.csv" for number in range(len(frames))]
@@ -97,3 +100,10 @@ class Monitor:
             assert self.report.standard_error == pytest.approx(
                 other.report.standard_error, abs=1e-9
             )
+
+
+class Fresh(Monitor):
+    """The run that another is compared with. Like `replay`, it takes many bars at once."""
+
+    def _send(self, ticks):
+        self.engine.apply_in_batches(ticks, beta_rows=False)

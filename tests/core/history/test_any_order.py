@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from monitor.core.base.events import Action
-from tests.core.history.past import CONFIG, Monitor, random_prices, with_split
+from tests.core.history.past import CONFIG, Fresh, Monitor, random_prices, with_split
 from tests.support.oracle import slope
 
 pytestmark = pytest.mark.slow
@@ -70,7 +70,7 @@ def test_any_order_of_ticks_files_and_declarations(tmp_path, seed, calendar):
     for way, data in arrivals(prices, actions, rng):
         if way == "apply" or data.notna().any(axis=None):
             getattr(monitor, way)(data)
-    monitor.assert_equals(Monitor(tmp_path, config).apply(*actions).live(prices))
+    monitor.assert_equals(Fresh(tmp_path, config).apply(*actions).live(prices))
 
 
 @settings(max_examples=10)
@@ -84,7 +84,7 @@ def test_a_late_split_after_old_bars_were_forgotten_matches_pandas(tmp_path, see
 
     monitor = Monitor(tmp_path).live(split)
     assert len(monitor.engine.models["daily"].stored_bar_ends) < 250
-    monitor.apply(action).assert_equals(Monitor(tmp_path).apply(action).live(split))
+    monitor.apply(action).assert_equals(Fresh(tmp_path).apply(action).live(split))
     for name in ("A", "B"):
         x, y = prices[["SPY", name]].dropna().pct_change().dropna().tail(50).to_numpy().T
         assert monitor.betas()[name]["rolling"] == pytest.approx(slope(x, y, 5), abs=1e-9)

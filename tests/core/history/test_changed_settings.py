@@ -6,7 +6,7 @@ import pytest
 from monitor.core.base.events import Action, Elapsed
 from monitor.core.base.units import SECOND
 from monitor.daemon.silence import GRACE, Silence
-from tests.core.history.past import CONFIG, NOW, Monitor, random_prices
+from tests.core.history.past import CONFIG, NOW, Fresh, Monitor, random_prices
 
 PRICES = random_prices()
 WITH_CALENDAR = CONFIG.replace("window = 50", 'window = 50\ncalendar = "XNYS"')
@@ -32,7 +32,7 @@ def test_a_rename_between_a_change_of_benchmark_and_its_reversal(tmp_path, other
     monitor.configure(with_benchmark(other, config))
     monitor.apply(Action("OLD", day(100), rename="A"))
     monitor.configure(config).live(PRICES[100:])
-    fresh = Monitor(tmp_path, config).apply(Action("OLD", day(100), rename="A"))
+    fresh = Fresh(tmp_path, config).apply(Action("OLD", day(100), rename="A"))
     fresh.live(PRICES[:100].rename(columns={"A": "OLD"})).live(PRICES[100:])
     monitor.assert_equals(fresh)
 
@@ -44,7 +44,7 @@ def test_a_dividend_that_is_withdrawn_after_the_window_shrank(tmp_path, bars_bet
     if bars_between:
         monitor.live(PRICES[100 : 100 + bars_between])
     monitor.apply(Action("A", day(40), dividend=0.0)).live(PRICES[100 + bars_between :])
-    monitor.assert_equals(Monitor(tmp_path, with_window(10)).live(PRICES))
+    monitor.assert_equals(Fresh(tmp_path, with_window(10)).live(PRICES))
 
 
 def test_an_action_older_than_the_stored_bars_asks_for_the_files_again(tmp_path):
@@ -53,7 +53,7 @@ def test_an_action_older_than_the_stored_bars_asks_for_the_files_again(tmp_path)
     assert monitor.engine.models["daily"].missed_actions == set()
     monitor.apply(Action("A", day(40), dividend=0.0))
     assert monitor.engine.models["daily"].missed_actions == {"A"}
-    monitor.load(PRICES).assert_equals(Monitor(tmp_path, config).load(PRICES))
+    monitor.load(PRICES).assert_equals(Fresh(tmp_path, config).load(PRICES))
     assert monitor.engine.models["daily"].missed_actions == set()
 
 
@@ -75,7 +75,7 @@ def test_a_change_of_benchmark_just_after_a_days_closes(tmp_path, config, latene
     monitor = Monitor(tmp_path, config).live(PRICES[:59]).live(PRICES[59:60], close=False)
     for symbol in benchmarks:
         monitor.configure(with_benchmark(symbol, config))
-    fresh = Monitor(tmp_path, with_benchmark(benchmarks[-1], config)).live(PRICES[:60])
+    fresh = Fresh(tmp_path, with_benchmark(benchmarks[-1], config)).live(PRICES[:60])
     close_by_silence(monitor).assert_equals(fresh)
 
 
@@ -101,5 +101,5 @@ def test_random_changes_that_are_undone_leave_no_trace(tmp_path, seed):
         steps[index]()
     monitor.configure(config).live(PRICES[renamed_at:])
 
-    fresh = Monitor(tmp_path, config).apply(rename)
+    fresh = Fresh(tmp_path, config).apply(rename)
     monitor.assert_equals(fresh.live(old_names[:renamed_at]).live(PRICES[renamed_at:]))

@@ -12,7 +12,7 @@ from monitor.core.base.events import Action, Book, Positions, Restate, TradeCorr
 from monitor.core.base.units import MINUTE
 from monitor.core.engine import Engine
 from tests.core.harness import START, Run, at, model, ticks
-from tests.core.history.past import CONFIG, Monitor, random_prices, with_split
+from tests.core.history.past import CONFIG, Fresh, Monitor, random_prices, with_split
 from tests.core.tape.test_guard import market
 from tests.core.tape.test_trades import identified
 
@@ -135,7 +135,7 @@ def test_a_funds_evening_price_is_that_days_close(tmp_path, bar_has_closed):
         rows.insert(2 if bar_has_closed else 0, ("SPY", 30 if bar_has_closed else -2, 1.0))
         monitor.apply(ticks(*((s, bell.value + minutes * MINUTE, p) for s, minutes, p in rows)))
     monitor.engine.close("daily")
-    monitor.assert_equals(Monitor(tmp_path, config).live(days), only=["rolling", "observations"])
+    monitor.assert_equals(Fresh(tmp_path, config).live(days), only=["rolling", "observations"])
 
 
 def test_a_trade_cancelled_after_its_bar_closed():
@@ -161,7 +161,7 @@ def test_a_typo_in_the_benchmark_costs_nothing(tmp_path):
     monitor = Monitor(tmp_path).live(long[:290]).configure(CONFIG.replace('"SPY"', '"SPPY"'))
     assert monitor.betas()["A"]["rolling"] is None
     monitor.live(long[290:295], close=False).configure(CONFIG).live(long[295:])
-    monitor.assert_equals(Monitor(tmp_path).live(long))
+    monitor.assert_equals(Fresh(tmp_path).live(long))
 
 
 @pytest.mark.parametrize("change", [('"SPY"', '"B"'), ("window = 50", "window = 100")])
@@ -169,7 +169,7 @@ def test_another_benchmark_or_a_larger_window_is_rebuilt_from_stored_prices(tmp_
     changed = CONFIG.replace(*change)
     monitor = Monitor(tmp_path).live(PRICES[:100]).configure(changed)
     assert monitor.output.restatements
-    monitor.live(PRICES[100:]).assert_equals(Monitor(tmp_path, changed).live(PRICES))
+    monitor.live(PRICES[100:]).assert_equals(Fresh(tmp_path, changed).live(PRICES))
 
 
 def test_another_half_life_keeps_ewma_and_its_error_in_step(tmp_path):
@@ -178,7 +178,7 @@ def test_another_half_life_keeps_ewma_and_its_error_in_step(tmp_path):
         return text.replace("target = 1", 'target = 1\nestimator = "ewma"')
 
     monitor = Monitor(tmp_path, config(5)).live(PRICES).configure(config(60))
-    monitor.assert_equals(Monitor(tmp_path, config(60)).live(PRICES))
+    monitor.assert_equals(Fresh(tmp_path, config(60)).live(PRICES))
 
 
 def test_an_unchanged_row_of_a_positions_file_keeps_its_date():

@@ -11,7 +11,7 @@ from monitor.core.base.events import Action, Book, Positions
 from monitor.files import read_prices
 from monitor.store.codec import dump_engine
 from tests.core.harness import at
-from tests.core.history.past import CONFIG, Monitor, random_prices, with_split
+from tests.core.history.past import CONFIG, Fresh, Monitor, random_prices, with_split
 
 PRICES, LONG = random_prices(), random_prices(750)
 
@@ -59,13 +59,13 @@ def test_a_new_symbols_file_needs_no_benchmark_and_leaves_the_others_alone(monit
 
 def test_with_the_benchmark_a_new_symbol_also_gets_its_older_prices(tmp_path, monitor):
     monitor.live(LONG[["SPY", "A"]]).load(LONG[["SPY", "B"]])
-    monitor.assert_equals(Monitor(tmp_path).live(LONG))
+    monitor.assert_equals(Fresh(tmp_path).live(LONG))
 
 
 def test_a_larger_window_with_a_longer_history_is_a_fresh_run(tmp_path, monitor):
     wider = CONFIG.replace("window = 50", "window = 250")
     monitor.load(LONG[500:]).configure(wider).load(LONG)
-    monitor.assert_equals(Monitor(tmp_path, wider).live(LONG))
+    monitor.assert_equals(Fresh(tmp_path, wider).live(LONG))
     assert monitor.betas()["A"]["observations"] == 250
 
 
@@ -110,7 +110,7 @@ def test_a_vendor_adjusts_a_whole_file_again(tmp_path, adjusted):
     assert "a suspected split, to be declared or denied, in A" in reason_text(monitor.report)
 
     monitor.apply(Action("A", LONG.index[-1].date(), 4.0))
-    fresh = Monitor(tmp_path, config).live(LONG)
+    fresh = Fresh(tmp_path, config).live(LONG)
     monitor.assert_equals(fresh)
     assert monitor.report.nav == approx(fresh.report.nav)
 
@@ -177,7 +177,7 @@ def test_live_ticks_still_count_for_minutes_that_a_file_closed_first(tmp_path):
         pd.date_range("2025-03-03T15:00Z", periods=120, freq="min", name="time")
     )
     monitor = Monitor(tmp_path, config).live(minutes[:100]).load(minutes[["SPY", "A"]])
-    monitor.live(minutes[100:]).assert_equals(Monitor(tmp_path, config).live(minutes))
+    monitor.live(minutes[100:]).assert_equals(Fresh(tmp_path, config).live(minutes))
 
 
 def test_a_row_from_the_future_is_refused(write):
