@@ -134,6 +134,8 @@ class Spec:
 
     def asset(self, symbol: str) -> Asset:
         """What is declared for a symbol, under any of its names."""
+        if not self.assets:
+            return UNDECLARED
         for name in spellings(self.aliases.get(symbol, symbol)):
             if name in self.assets:
                 return self.assets[name]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.core.base.units import Bools
+from monitor.core.books.evaluation import Evaluation
 from monitor.core.books.line_table import LineTable
 from monitor.core.books.lines import Lines
 from monitor.core.books.portfolio import Portfolio
@@ -15,14 +16,6 @@ from monitor.core.books.reports import Alert, Report
 from monitor.core.books.valuation import Valuation, Valuations
 from monitor.core.model.estimates import ErrorAt
 from monitor.core.model.market import Market
-
-
-@dataclass
-class Outcomes:
-    """What some evaluations have put out."""
-
-    snapshots: list[Report] = field(default_factory=list)
-    alerts: list[Alert] = field(default_factory=list)
 
 
 class _Place(NamedTuple):
@@ -34,6 +27,24 @@ class _Place(NamedTuple):
 
     def at(self, step: int) -> Valuation:
         return Valuation(self.valuations, step, self.position)
+
+
+@dataclass
+class Outcomes:
+    """What some evaluations have put out.
+
+    A report that is neither a snapshot nor an alert lacks its standard error until `finish`. Call
+    that before the model changes, unless each of the portfolios is then evaluated again.
+    """
+
+    snapshots: list[Report] = field(default_factory=list)
+    alerts: list[Alert] = field(default_factory=list)
+    unfinished: list[tuple[Evaluation, _Place, int]] = field(default_factory=list)
+
+    def finish(self) -> None:
+        for evaluation, place, step in self.unfinished:
+            evaluation.standard_error = place.errors(step, place.position)
+        self.unfinished = []
 
 
 class Evaluator:
@@ -68,6 +79,7 @@ class Evaluator:
         for step, index in np.argwhere(concerned).tolist():
             run.evaluate(portfolios[index], step, times[step], is_last=step == last_steps[index])
         if len(times) > 1:  # The valuations of many steps are too large to keep.
+            run.outcomes.finish()
             for portfolio in portfolios:
                 portfolio.derive_results()
         return run.outcomes
@@ -132,7 +144,7 @@ class _Run:
         is_due = self._snapshots and self._settings.is_snapshot_due(last_snapshot, time)
         place = self._places.get(portfolio.name)
         if place:
-            self._evaluate_valued(portfolio, place, step, time, must_record=is_due or is_last)
+            self._evaluate_valued(portfolio, place, step, time, is_due, is_last)
         else:
             portfolio.step_alert(time, beta=None, error=0.0)
             if is_due or is_last:
@@ -142,7 +154,7 @@ class _Run:
             self.outcomes.snapshots.append(portfolio.snapshot(time))
 
     def _evaluate_valued(
-        self, portfolio: Portfolio, place: _Place, step: int, time: int, must_record: bool
+        self, portfolio: Portfolio, place: _Place, step: int, time: int, is_due: bool, is_last: bool
     ) -> None:
         valuation = place.at(step)
         beta = valuation.beta
@@ -158,12 +170,16 @@ class _Run:
                 error = place.errors(step, place.position)
             alerts = portfolio.step_alert(time, beta, error or 0.0)
 
-        if alerts or must_record:
-            if beta is not None and error is None:
+        is_put_out = alerts or is_due
+        if is_put_out or is_last:
+            if is_put_out and beta is not None and error is None:
                 error = place.errors(step, place.position)
             baseline_place = self._baseline_places.get(portfolio.name)
             untraded = baseline_place.at(step) if baseline_place else None
-            portfolio.record(self._market.spec.benchmark, valuation, error, stands_still, untraded)
+            benchmark = self._market.spec.benchmark
+            evaluation = portfolio.record(benchmark, valuation, error, stands_still, untraded)
+            if beta is not None and error is None:
+                self.outcomes.unfinished.append((evaluation, place, step))
         if beta is not None:
             portfolio.move_baseline(valuation, beta)
         if alerts:

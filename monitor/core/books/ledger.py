@@ -87,12 +87,10 @@ class Ledger:
 
     def start_clocks(self, now: int) -> None:
         """A statement that came before any price is dated by its first valuation."""
-        started = {}
         for part, statement in self.in_force.items():
             if statement.findings.clock is None:
-                started[part] = replace(statement.findings, clock=now)
-        if started:
-            self.keep(started)
+                findings = replace(statement.findings, clock=now)
+                self.put(part, replace(statement, findings=findings))
 
     def keep(self, findings: Mapping[str, Findings]) -> None:
         """Keep what a valuation has found out about the statements in force."""

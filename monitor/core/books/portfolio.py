@@ -213,7 +213,7 @@ class Portfolio:
         standard_error: float | None,
         stands_still: bool,
         untraded: Valuation | None,
-    ) -> None:
+    ) -> Evaluation:
         heading = self.heading(benchmark)
         if untraded and not self.has_traded:  # An earlier step of a batch has moved the baseline.
             untraded = None
@@ -221,6 +221,7 @@ class Portfolio:
             heading, valuation, standard_error, stands_still, self._baseline, untraded
         )
         self.valued = valuation
+        return self._report
 
     def record_unvalued(self, benchmark: str, market_problem: Remark | None) -> None:
         """It has no book, or its market has a problem. In that case it keeps its last rows."""

@@ -245,7 +245,9 @@ class Portfolios:
         for (model, time), group in groupby((self._all[name] for name in names), moment):
             market = markets[model]
             if market.last_step_time > NEVER and not market.stale_feed_reason:
-                alerts += self._evaluator.evaluate(list(group), market, [time]).alerts
+                outcomes = self._evaluator.evaluate(list(group), market, [time])
+                outcomes.finish()
+                alerts += outcomes.alerts
         self._remember(alerts)
         return alerts
 

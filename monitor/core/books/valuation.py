@@ -105,7 +105,10 @@ class Valuations:
         if step < 0:
             return None
         span = self.table.exposures_by_portfolio.slices[index]
-        return LastBetas(self.table.exposure_symbols[index], self.exposure_betas[step, span].copy())
+        betas = self.exposure_betas[step, span]
+        if len(self.exposure_betas) > 1:  # It must not keep all the steps in memory.
+            betas = betas.copy()
+        return LastBetas(self.table.exposure_symbols[index], betas)
 
     def holding_figures(self, step: int) -> dict[str, Floats]:
         """The figures of every line of the table at one step."""

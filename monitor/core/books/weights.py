@@ -11,7 +11,8 @@ from monitor.core.books.segments import Segments
 ROUNDING = 1e-12
 
 
-@dataclass(frozen=True)
+# It and `LastBetas` never change. Frozen classes are too slow to make for each book at each step.
+@dataclass(slots=True)
 class Weighting:
     """Each holding's exposure as a share of NAV, and its beta with that of its currency."""
 
@@ -38,7 +39,7 @@ class Exposures:
         return betas_at(betas, self.weights[None], self.betas, whole, min_coverage)[:, 0]
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class LastBetas:
     """The betas at which a portfolio's symbols last counted. They stand in for undefined ones."""
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from monitor.core.base.events import Ticks
 from monitor.core.base.units import FOREVER, NEVER, Ints
+from monitor.core.books.evaluator import Outcomes
 from monitor.core.books.portfolios import Portfolios
 from monitor.core.engine.output import Output
 from monitor.core.model.feeding import NO_COLUMNS, batch_size
@@ -35,6 +36,7 @@ class Stepper:
         self._portfolios = portfolios
         self._output = output
         self._estimators = portfolios.estimators_of(model.name) if evaluates else frozenset()
+        self._last_outcomes = Outcomes()
         self.has_looked_for_dead_symbols = False
 
     def add(
@@ -70,6 +72,7 @@ class Stepper:
                 self._take_many(closed, followed, beta_rows)
             else:
                 self._take(closed)
+        self._last_outcomes.finish()
         output.late[model.name] += counts.late
         if counts.refused:
             hint = f"is {model.spec.benchmark} arriving?"
@@ -78,6 +81,7 @@ class Stepper:
     def advance(self, steps: Iterable[Step]) -> None:
         for step in steps:
             self._take(step)
+        self._last_outcomes.finish()
 
     def restate(self) -> None:
         """Rebuild the symbols whose past has changed. The portfolios' reports are then outdated."""
@@ -86,6 +90,9 @@ class Stepper:
             self._portfolios.mark_outdated(self._model.name)
 
     def _take(self, step: Step) -> None:
+        # A tick of the benchmark gives every portfolio a new report, so the last is never read.
+        if not step.has_ticks(self._model.tape.setup.benchmark):
+            self._last_outcomes.finish()
         self.restate()
         self._forget_dead_symbols(step)
         self._model.take(step, self._output)
@@ -93,15 +100,18 @@ class Stepper:
             self._evaluate(self._model.market(step))
 
     def _take_many(self, steps: Steps, followed: Ints, beta_rows: bool) -> None:
+        self._last_outcomes.finish()
         self.restate()
         markets = self._model.take_many(steps, self._output, followed, beta_rows, self._estimators)
         for market in markets:
             self._evaluate(market)
+            self._last_outcomes.finish()
 
     def _evaluate(self, market: Market) -> None:
         outcomes = self._portfolios.evaluate_steps(market)
         self._output.reports += outcomes.snapshots
         self._output.alerts += outcomes.alerts
+        self._last_outcomes = outcomes
 
     def _forget_dead_symbols(self, step: Step) -> None:
         """This acts at a bar's close, so that results do not depend on how ticks were grouped."""

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from operator import itemgetter
 from typing import Any
 
+import numpy as np
+
 from monitor.core.base.columns import nullable
 from monitor.core.base.units import NEVER, Floats, Ints, to_datetime
 from monitor.core.estimators.registry import REGISTRY, in_published_order
@@ -32,6 +34,8 @@ class Betas:
     def take(self, rows: Ints | slice) -> "Betas":
         if isinstance(rows, slice):
             symbols = self.symbols[rows]
+        elif len(rows) and (np.diff(rows) == 1).all():  # This is usual, and several times as fast.
+            symbols = self.symbols[rows[0] : rows[-1] + 1]
         else:
             symbols = [self.symbols[row] for row in rows.tolist()]
         return Betas(

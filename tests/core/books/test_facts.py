@@ -9,7 +9,7 @@ from monitor.builder.inputs import Inputs, new_engine
 from monitor.core.base.events import Book, Positions
 from monitor.core.base.specs import Asset, Band, PortfolioSpec, Spec
 from monitor.core.base.terms import Terms
-from monitor.core.base.units import MINUTE
+from monitor.core.base.units import MINUTE, SECOND
 from monitor.core.books import instruments
 from monitor.core.books.ledger import Ledger
 from monitor.store import codec
@@ -60,6 +60,25 @@ def test_a_views_holdings_are_those_of_its_moment_however_late_they_are_read():
     view = late.engine.view()
     late.hold({"A": 1}).bars(SPY=[101, 99], A=[103, 90], NEW=[1, 2])
     assert view.holding_records("p") == at_once.engine.view().holding_records("p")
+
+
+@pytest.mark.parametrize("last", ["SPY", "A", "B"])
+def test_a_reports_error_is_that_of_its_own_step_whatever_follows_in_the_message(last):
+    """B is not held, so a bar with only its tick leaves the report as it is."""
+
+    def report(send):
+        run = warm(snapshot_every=None).hold({"A": 1})
+        start = run.time + SECOND
+        first = [("SPY", start, 101), ("A", start, 103)]
+        second = [(last, start + MINUTE, 99)]
+        send(run, first, second)
+        run.close()
+        return run.report
+
+    apart = report(lambda run, first, second: (run.send(*first), run.close(), run.send(*second)))
+    together = report(lambda run, first, second: run.send(*first, *second))
+    assert apart.standard_error > 0
+    assert together == apart
 
 
 def test_at_a_beta_of_exactly_zero_each_holding_has_its_own_delta():
