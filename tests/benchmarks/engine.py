@@ -9,11 +9,11 @@ from pytest import approx
 from tests.benchmarks import workers
 from tests.benchmarks.figures import Figure, scaled
 
-TIMED_BARS = 31
+TIMED_BARS = 61
 BOOKS = {"portfolios": 1000}
 
 
-def bars(_, repeats=5):
+def bars(_, repeats=9):
     for label, settings in (("no books", {}), ("1,000 books of 50", BOOKS)):
         yield from _bar_and_checkpoint(f"5,000 symbols, {label}", settings, repeats)
     for label, changes in (

@@ -13,7 +13,7 @@ FIRST_RUN = {"XDG_CACHE_HOME": "cache"}
 TRADE_OPTIONS = ("--interval=1m", "--window=780", "--calendar=XNYS")
 
 
-def replay_books(folder, repeats=3):
+def replay_books(folder, repeats=5):
     prices = inputs.generated_minutes(folder / "minutes.csv", 500, days=1, bars=100)
     config = inputs.many_books_config(folder / "books.toml", 400, 50, symbols=500)
     _cache_calendar(folder)
@@ -43,7 +43,7 @@ def replay_minutes(folder, repeats=3):
         yield from figures(f"`replay` of 29 days of real minutes{variation}", ours, released)
 
 
-def compute(folder, repeats=3):
+def compute(folder, repeats=7):
     wide = inputs.wide_days(folder)
     _cache_calendar(folder)
     yield from figures(
