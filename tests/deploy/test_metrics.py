@@ -107,7 +107,9 @@ def test_the_holdings_are_those_of_the_api_and_follow_the_book(tmp_path, broker)
 def test_cash_that_is_stated_twice_gives_two_series():
     cash = HoldingLabel("USD cash", "one", "cash", "USD", None, None)
     figures = dict.fromkeys(["quantity", "price", "exposure", "weight", "beta"], np.ones(2))
-    rows = HoldingRows([cash, cash], np.ones(2, bool), figures)
+    rows = HoldingRows(
+        [cash, cash], np.ones(2, bool), tuple(figures), np.column_stack([*figures.values()])
+    )
     view = View(portfolios=(SimpleNamespace(name="one", beta=1.0),), holdings={"one": rows})
     text = "".join(HoldingMetrics().families(view, 100))
     first, second = re.findall(r"(?m)^betamon_holding_weight.*", text)

@@ -6,6 +6,7 @@ something to show. So a new field needs no upgrade, as long as it has a default.
 
 from dataclasses import dataclass, fields
 from datetime import datetime
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -145,8 +146,13 @@ class HoldingRows:
 
     labels: list[HoldingLabel]
     covered: Bools
-    figures: dict[str, Floats]  # Each has a value for each line.
+    names: tuple[str, ...]  # Those of the figures.
+    values: Floats  # The axes are (line, figure). One array is quicker to store than many.
     nav_in_shares: float | None = None  # The shares of the benchmark that would give a beta of 1.
+
+    @cached_property
+    def figures(self) -> dict[str, Floats]:
+        return dict(zip(self.names, self.values.T, strict=True))
 
     def records(self, report: Report) -> list[dict[str, Any]]:
         """The rows of /api/v1/holdings."""

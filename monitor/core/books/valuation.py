@@ -86,7 +86,7 @@ class Valuations:
         beta = by_portfolio.sum(self.line_weights * self.line_betas)
         self.beta = np.where(self.has_weights & is_covered, beta, np.nan)
         self.may_be_frozen = self._may_be_frozen(market)
-        self._figures_by_step: dict[int, dict[str, Floats]] = {}
+        self._figures_by_step: dict[int, tuple[tuple[str, ...], Floats]] = {}
 
     @cached_property
     def up(self) -> Floats:
@@ -110,28 +110,28 @@ class Valuations:
             betas = betas.copy()
         return LastBetas(self.table.exposure_symbols[index], betas)
 
-    def holding_figures(self, step: int) -> dict[str, Floats]:
-        """The figures of every line of the table at one step."""
+    def holding_figures(self, step: int) -> tuple[tuple[str, ...], Floats]:
+        """The names of the figures at one step, and their values with the axes (line, figure)."""
         if step not in self._figures_by_step:
-            self._figures_by_step[step] = self._holding_figures(step)
+            figures = self._holding_figures(step)
+            self._figures_by_step[step] = (tuple(figures), np.column_stack(list(figures.values())))
         return self._figures_by_step[step]
 
     def _holding_figures(self, step: int) -> dict[str, Floats]:
         table = self.table
         priced = self.priced
         scales = np.where(table.is_weighted, table.stated_navs, 1.0)[table.by_portfolio.owners]
-        # The rows are copied, so that they do not keep the arrays of all the steps in memory.
         return {
             "quantity": table.quantities,
             "multiplier": table.multipliers,
-            "price": priced.prices[step].copy(),
-            "rate": priced.rates[step].copy(),
-            "delta": priced.deltas[step].copy(),
-            "volatility": priced.volatilities[step].copy(),
+            "price": priced.prices[step],
+            "rate": priced.rates[step],
+            "delta": priced.deltas[step],
+            "volatility": priced.volatilities[step],
             "value": priced.values[step] * scales,
             "exposure": priced.exposures[step] * scales,
-            "weight": self.line_weights[step].copy(),
-            "beta": self.line_betas[step].copy(),
+            "weight": self.line_weights[step],
+            "beta": self.line_betas[step],
         }
 
     @cached_property
@@ -227,10 +227,11 @@ class Valuation:
     def rows(self) -> HoldingRows:
         if self._rows is None:
             span = self._all.table.by_portfolio.slices[self._index]
-            figures = self._all.holding_figures(self._step)
-            own = {name: values[span] for name, values in figures.items()}
+            names, values = self._all.holding_figures(self._step)
             is_covered = self._of_lines(self._all.coverage.is_covered).copy()
-            self._rows = HoldingRows(self.lines.labels, is_covered, own, self._nav_in_shares())
+            self._rows = HoldingRows(
+                self.lines.labels, is_covered, names, values[span], self._nav_in_shares()
+            )
         return self._rows
 
     def weighting(self) -> Weighting | None:

@@ -109,8 +109,8 @@ def _gather_breakdown(figures: Stored) -> None:
 
 
 def _rows(rows: Stored, report: Stored | None) -> Stored:
-    figures = zip(_HOLDING_FIGURES.split(), to_array(rows["figures"]), strict=True)
-    rows["figures"] = {name: from_array(values) for name, values in figures}
+    rows["names"] = _HOLDING_FIGURES.split()
+    rows["values"] = from_array(to_array(rows.pop("figures")).T.copy())
     if report and report["beta"] and report["beta_weighted_delta"]:
         rows["nav_in_shares"] = report["beta_weighted_delta"] / report["beta"]
     return rows
