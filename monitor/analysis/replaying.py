@@ -1,7 +1,7 @@
 """What an engine gives on a recording, for `compute` and `replay`."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 
@@ -14,6 +14,7 @@ from monitor.core.base.errors import join_names
 from monitor.core.base.units import from_date
 from monitor.core.engine.output import Output
 from monitor.core.engine.views import View
+from monitor.files import PriceFile
 
 log = logging.getLogger(__name__)
 
@@ -21,31 +22,58 @@ ShowProgress = Callable[[str], AbstractContextManager[Progress]]  # Its argument
 
 
 def replay(
-    inputs: Inputs, recording: Recording, series: bool, show_progress: ShowProgress
+    inputs: Inputs,
+    files: Sequence[PriceFile],
+    series: bool,
+    show_progress: ShowProgress,
+    history: Sequence[PriceFile] = (),
+    adjusted: bool = False,
 ) -> tuple[View, Output]:
     """The state at the end, and all that happened on the way. What is doubtful is logged.
 
     With `series`, the output has a row at every bar for each portfolio, or if there are none for
-    each symbol.
+    each symbol. `history` and `adjusted` are as in `Recording`.
     """
     spec = replace(inputs.spec, snapshot_every=0 if series else None)
+    recording = Recording(replace(inputs, spec=spec), files, history, adjusted)
     with show_progress("loading history") as progress:
-        engine = recording.new_engine(replace(inputs, spec=spec), progress)
+        recording.prepare(progress)
     with show_progress("computing") as progress:
-        recording.play(engine, progress)
-    output = engine.collect()
-    view = engine.view()
+        recording.play(progress)
+    output = recording.engine.collect()
+    view = recording.engine.view()
     warn_of_anomalies(output)
-    warn_of_doubtful_betas(engine, recording.files)
-    _warn_of_undated_books(inputs, _split_symbols(inputs, recording, output))
+    warn_of_doubtful_betas(recording.engine, recording.files)
+    _warn_of_undated_books(recording, output)
     return view, output
 
 
-def _split_symbols(inputs: Inputs, recording: Recording, output: Output) -> set[str]:
+def _warn_of_undated_books(recording: Recording, output: Output) -> None:
+    """A replay applies such a book from the first price, so a later split changes its quantity."""
+    undated = [
+        positions
+        for positions in recording.inputs.books
+        if positions.book.as_of is None and not positions.book.weighted
+    ]
+    if not undated:
+        return
+    split_symbols = _split_symbols(recording, output)
+    for positions in undated:
+        held = split_symbols & positions.book.holdings.keys()
+        if held:
+            log.warning(
+                "%s has no as_of, so its quantities count from the first price, before %s split. "
+                "The daemon and `report` date it by its file; give as_of, and all agree",
+                positions.portfolio,
+                join_names(held),
+            )
+
+
+def _split_symbols(recording: Recording, output: Output) -> set[str]:
     """The symbols whose raw prices show a split, whether it is declared or only suspected."""
     symbols = {each.symbol for each in output.anomalies if each.kind == "suspected_split"}
     raw_files = [file for file in recording.files if not file.adjusted]
-    for action in inputs.actions:
+    for action in recording.inputs.actions:
         time = from_date(action.ex_date)
         is_spanned = (
             action.symbol in file.symbols and file.first < time <= file.last for file in raw_files
@@ -53,17 +81,3 @@ def _split_symbols(inputs: Inputs, recording: Recording, output: Output) -> set[
         if action.split != 1 and any(is_spanned):
             symbols.add(action.symbol)
     return symbols
-
-
-def _warn_of_undated_books(inputs: Inputs, split_symbols: set[str]) -> None:
-    """This is the one thing that a replay takes otherwise than the daemon does."""
-    for positions in inputs.books:
-        book = positions.book
-        held = split_symbols & book.holdings.keys()
-        if held and book.as_of is None and not book.weighted:
-            log.warning(
-                "%s has no as_of, so its quantities count from the first price, before %s split. "
-                "The daemon and `report` date it by its file; give as_of, and all agree",
-                positions.portfolio,
-                join_names(held),
-            )

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 
 from monitor.builder.checks import require_symbol, warn_of_holidays
 from monitor.builder.options import ModelOptions
@@ -24,15 +25,9 @@ def model_for_report(files: Sequence[PriceFile], options: ModelOptions) -> Model
     stale_after = grid.length + 4 * DAY
     if grid.is_intraday:
         stale_after = max(3 * grid.length, 10 * MINUTE)
-    model = ModelSpec(
-        options.benchmark,
-        grid,
-        Method(_REPORT_WINDOWS.get(grid.interval, Method.window)),
-        # Over a week or a month, a real move can be as large as a jump.
-        keep_every_price=grid.length > DAY,
-        stale_after=stale_after,
-    )
-    return options.over(model)
+    method = Method(_REPORT_WINDOWS.get(grid.interval, Method.window))
+    daily = ModelSpec(options.benchmark, Grid("1d"), method, stale_after=stale_after)
+    return replace(options, interval=grid.interval).over(daily)
 
 
 def model_for_betas(

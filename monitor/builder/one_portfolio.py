@@ -10,7 +10,6 @@ from monitor.builder.inputs import Inputs
 from monitor.builder.options import NO_TARGET, ModelOptions, PortfolioOptions
 from monitor.core.base.events import Action, Book, Positions
 from monitor.core.base.specs import ModelSpec, PortfolioSpec, Spec
-from monitor.core.base.units import DAY
 from monitor.files import PriceFile
 
 
@@ -28,12 +27,7 @@ class OnePortfolio:
         cls, inputs: Inputs, name: str, files: Sequence[PriceFile], options: ModelOptions
     ) -> Self:
         spec = inputs.spec.portfolios[name]
-        configured = inputs.spec.models[spec.model]
-        model = options.over(configured)
-        # Over a week or a month, a real move can be as large as the default jump.
-        has_become_longer = model.grid.length > max(DAY, configured.grid.length)
-        if has_become_longer and configured.max_jump == ModelSpec.max_jump:
-            model = replace(model, keep_every_price=not options.drop_bad_prints)
+        model = options.over(inputs.spec.models[spec.model])
         require_symbol(model.benchmark, files)
         if options.interval or not model.grid.is_intraday:
             # The files' prices are a bar apart, however often the configured feed ticks.

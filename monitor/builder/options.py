@@ -1,4 +1,4 @@
-"""A command's options. Each overrides one setting, and keeps all the others."""
+"""A command's options. Each overrides one setting, and what cannot stay as it is beside that."""
 
 from dataclasses import dataclass, replace
 from math import inf, isclose
@@ -7,6 +7,7 @@ from monitor.core.base.errors import InputError
 from monitor.core.base.grid import Calendar, Grid
 from monitor.core.base.specs import CLEAR_SHARE, Band, ModelSpec, PortfolioSpec
 from monitor.core.base.terms import parse_currency
+from monitor.core.base.units import DAY
 from monitor.core.estimators.suite import ESTIMATORS
 
 NO_TARGET = Band(target=0, tolerance=inf, clear_tolerance=inf)
@@ -25,13 +26,23 @@ class ModelOptions:
     def over(self, model: ModelSpec) -> ModelSpec:
         window = self.window or model.method.window
         min_observations = min(model.method.min_observations, window)
+        grid = Grid(self.interval or model.grid.interval, self.calendar or model.grid.calendar)
         return replace(
             model,
             benchmark=self.benchmark or model.benchmark,
-            grid=Grid(self.interval or model.grid.interval, self.calendar or model.grid.calendar),
+            grid=grid,
             method=replace(model.method, window=window, min_observations=min_observations),
-            keep_every_price=model.keep_every_price and not self.drop_bad_prints,
+            keep_every_price=self._keeps_every_price(model, grid),
         )
+
+    def _keeps_every_price(self, model: ModelSpec, new_grid: Grid) -> bool:
+        if self.drop_bad_prints:
+            return False
+        # Over a week or a month, a real move can be as large as the default jump.
+        has_become_longer = new_grid.length > max(DAY, model.grid.length)
+        if has_become_longer and model.max_jump == ModelSpec.max_jump:
+            return True
+        return model.keep_every_price
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,6 @@ from monitor.builder.checks import symbols_in, warn_of_unmatched
 from monitor.builder.defaults import model_for_betas
 from monitor.builder.inputs import Inputs
 from monitor.builder.options import ModelOptions
-from monitor.builder.recording import Recording
 from monitor.cli import common
 from monitor.cli.common import Format
 from monitor.cli.views import output
@@ -99,7 +98,7 @@ def _betas_from_prices(
 ) -> Sequence[Betas]:
     warn_of_unmatched(actions, files)
     spec = Spec({"compute": model}, max_symbols=len(symbols_in(files)))
-    view, every_bar = replay(Inputs(spec, actions), Recording(files), series, common.progress)
+    view, every_bar = replay(Inputs(spec, actions), files, series, common.progress)
     return every_bar.betas if series else view.betas
 
 

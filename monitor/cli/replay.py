@@ -11,7 +11,6 @@ import typer
 from monitor.analysis import replaying
 from monitor.builder.checks import require_symbol, symbols_in, warn_of_unmatched
 from monitor.builder.inputs import Inputs
-from monitor.builder.recording import Recording
 from monitor.cli import common
 from monitor.cli.common import Format
 from monitor.cli.views import output
@@ -57,8 +56,14 @@ def replay(
     price_files = common.read_files(files or settings.history, options.over(settings.read_options))
     _check_symbols(settings, price_files)
     history = _read_history(settings) if files else []
-    recording = Recording(price_files, history, settings.history_adjusted)
-    view, happened = replaying.replay(Inputs.of(settings), recording, series, common.progress)
+    view, happened = replaying.replay(
+        Inputs.of(settings),
+        price_files,
+        series,
+        common.progress,
+        history,
+        settings.history_adjusted,
+    )
 
     betas = msgspec.to_builtins(view.beta_records())
     rows = _series_rows(happened.reports, settings.spec)

@@ -55,10 +55,10 @@ def score(
     given = ModelOptions(benchmark, bar_interval, exchange_calendar, window, drop_bad_prints)
     model = model_for_betas(price_files, given, min(Method.min_observations, window))
 
-    recording = Recording(price_files)
+    recording = Recording(Inputs(scoring_spec(model, horizon), declared), price_files)
     with common.progress("scoring") as progress:
-        engine = recording.new_engine(Inputs(scoring_spec(model, horizon), declared), progress)
-        walk_forward = WalkForward(engine, step)
+        recording.prepare(progress)
+        walk_forward = WalkForward(recording.engine, step)
         happened = walk_forward.run(recording.ticks(progress))
     warn_of_anomalies(happened)
     past = walk_forward.past

@@ -3,7 +3,7 @@
 import socket
 import threading
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from tests.support import free_port
 
@@ -16,6 +16,7 @@ class Wire:
     server: socket.socket
     up: bool = True
     down: bool = True
+    passed_up: bytearray = field(default_factory=bytearray)  # What the server has been sent.
 
 
 class Proxy:
@@ -68,6 +69,8 @@ class Proxy:
                     self.watch(wire, data)
                 if getattr(wire, direction):
                     sink.sendall(data)
+                    if direction == "up":
+                        wire.passed_up += data
         if getattr(wire, direction):
             hang_up(sink)
 

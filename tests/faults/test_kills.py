@@ -15,6 +15,7 @@ from tests.support import wait_until
 from tests.support.feeds import CONFIG
 from tests.support.forked import ForkedDaemon
 
+PUBACK = b"\x40\x02"  # Each acknowledgement starts with its type and its length.
 BLOCKED = """
 SELECT query FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'
 """
@@ -64,6 +65,7 @@ def test_between_a_commit_and_its_acknowledgements(tmp_path, broker, story, unbr
         ForkedDaemon(tmp_path, f"mqtt://127.0.0.1:{proxy.port}", CONFIG) as daemon,
     ):
         story.tell(5).heard_by(daemon)
+        wait_until(lambda: sum(wire.passed_up.count(PUBACK) for wire in proxy.wires) == 5)
         proxy.cut(down=False)
         story.tell(30).heard_by(daemon)
         before = daemon.portfolio(), daemon.alerts()
@@ -71,8 +73,7 @@ def test_between_a_commit_and_its_acknowledgements(tmp_path, broker, story, unbr
 
         daemon.stop(signal.SIGKILL)
         daemon.start()
-        # The bars and books come again. The cut may also have caught earlier acknowledgements.
-        wait_until(lambda: 30 + 3 <= daemon.metric("messages_total") <= 30 + 3 + 5)
+        wait_until(lambda: daemon.metric("messages_total") == 30 + 3)  # The bars and books again.
         assert (daemon.portfolio(), daemon.alerts()) == before
         assert daemon.metric("portfolio_drift_alert") == 1
         assert story.ending(daemon) == unbroken

@@ -21,9 +21,8 @@ from monitor.builder.options import NO_TARGET
 from monitor.builder.streams import Progress
 from monitor.common.documents import lacks_betas, portfolio_document, reason_text
 from monitor.core.base.events import Book, Positions
-from monitor.core.base.terms import UNSTATED
 from monitor.core.base.units import HOUR, MINUTE, NEVER, to_datetime
-from monitor.core.books.instruments import candidate_symbols, terms_of
+from monitor.core.books.instruments import candidate_symbols, has_options
 from monitor.core.books.reports import Report
 from monitor.core.books.scenarios import FALLS
 from monitor.core.books.views import Study
@@ -121,15 +120,11 @@ def _with_few_symbols(request: Request) -> Inputs:
 
 def _has_options(request: Request, inputs: Inputs) -> bool:
     """The benchmark's realised volatility may be measured in the window of any symbol."""
-    whole = request.portfolio.spec
     traded = Positions(request.portfolio.name, Book(request.trades))
-    for positions in (*inputs.books, traded):
-        part = inputs.spec.portfolios[positions.portfolio]
-        for symbol in positions.book.holdings:
-            stated = positions.book.terms.get(symbol, UNSTATED)
-            if terms_of(symbol, stated, part, whole, inputs.spec).type == "option":
-                return True
-    return False
+    return any(
+        has_options(request.portfolio.spec, positions.portfolio, positions.book, inputs.spec)
+        for positions in (*inputs.books, traded)
+    )
 
 
 def _take_the_last_prices(engine: Engine) -> None:

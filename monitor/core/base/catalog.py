@@ -20,8 +20,8 @@ class Catalog:
         self._columns = SymbolColumns(names, spec.max_symbols, spec.listed)
         self._width = width
         self._actions = dict(actions)
-        self._renames = Renames(spec, actions.values())
-        self._revision = 0  # It counts the calls of `_set_symbols` and `_set_action`.
+        self._renames: Renames | None = None
+        self._revision = 0  # It counts the calls of `_set_symbols` and `_note_changed_action`.
         self._universe: Universe | None = None
         self._universe_version = (0, 0, 0)
 
@@ -46,6 +46,9 @@ class Catalog:
 
     @property
     def renames(self) -> Renames:
+        """They are gathered when they are read, since a file may declare thousands in a row."""
+        if self._renames is None:
+            self._renames = Renames(self._spec, self._actions.values())
         return self._renames
 
     @property
@@ -68,13 +71,15 @@ class Catalog:
 
     def configure(self, spec: Spec) -> None:
         self._set_symbols(spec, self._columns.names)
-        self._renames = Renames(spec, self._actions.values())
+        self._renames = None
 
     def declare(self, action: Action) -> None:
-        self._set_action(action, is_declared=True)
+        self._actions[action.key] = action
+        self._note_changed_action(action)
 
     def withdraw(self, key: str) -> None:
-        self._set_action(self._actions[key], is_declared=False)
+        action = self._actions.pop(key)
+        self._note_changed_action(action)
 
     def locate_or_add(self, symbols: Sequence[str]) -> Ints:
         """Each symbol's column, adding new symbols. A refused one gets a key of `REFUSALS`."""
@@ -103,15 +108,11 @@ class Catalog:
         self._spec = spec
         self._columns = SymbolColumns(names, spec.max_symbols, spec.listed)
 
-    def _set_action(self, action: Action, is_declared: bool) -> None:
+    def _note_changed_action(self, action: Action) -> None:
         """Every change of the actions goes through here."""
         self._revision += 1
-        if is_declared:
-            self._actions[action.key] = action
-        else:
-            del self._actions[action.key]
         if action.rename:
-            self._renames = Renames(self._spec, self._actions.values())
+            self._renames = None
 
     def _admit_other_names(self, known: int) -> None:
         """The symbols after the first `known` are new, and their other names come with them."""

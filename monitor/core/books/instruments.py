@@ -241,6 +241,16 @@ def candidate_symbols(portfolio: PortfolioSpec, books: Mapping[str, Book], spec:
     return wanted
 
 
+def has_options(portfolio: PortfolioSpec, name: str, book: Book, spec: Spec) -> bool:
+    """Whether a book that counts towards the portfolio under this name holds an option."""
+    part = spec.portfolios.get(name, portfolio)
+    for symbol in book.holdings:
+        stated = book.terms.get(symbol, UNSTATED)
+        if terms_of(symbol, stated, part, portfolio, spec).type == "option":
+            return True
+    return False
+
+
 class CandidateCache:
     """It keeps the candidate symbols of one portfolio until its books change."""
 

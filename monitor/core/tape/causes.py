@@ -1,6 +1,7 @@
 """Why a symbol's past has changed. Each one's words follow "because of" in a restatement.
 
-A checkpoint stores them among its facts, so a change to their fields needs an upgrade step.
+A checkpoint keeps them until the symbol is restated. No figure depends on them, so a change to
+their fields needs no upgrade step: a stored one that no longer fits is shown by its `kind`.
 """
 
 from dataclasses import dataclass
