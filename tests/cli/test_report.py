@@ -63,6 +63,17 @@ def test_the_advised_trade_reaches_the_target(report):
     assert after["before"]["beta"] == before["beta"]
 
 
+def test_a_book_has_a_standard_error_before_and_after_a_trade(report, command, tmp_path):
+    untraded = report()["portfolio"]["standard_error"]
+    traded = report("--trade", "A=50")
+    assert traded["before"]["standard_error"] == approx(untraded)
+    text = command("report", "--portfolio", "core", "--trade", "A=50").stdout
+    assert f"± {traded['portfolio']['standard_error']:.3f}" in text
+
+    (tmp_path / "book.csv").write_text(f"symbol,quantity\nA,150\nB,-30\nCASH,{5000 - 50 * LAST.A}")
+    assert traded["portfolio"]["standard_error"] == approx(report()["portfolio"]["standard_error"])
+
+
 def test_a_fall_reprices_options(report, tmp_path):
     strike, expiry = round(LAST.SPY), PRICES.index[-1] + pd.Timedelta(days=73)
     years = (73 + 21 / 24) / 365

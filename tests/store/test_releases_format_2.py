@@ -81,10 +81,9 @@ def test_what_was_committed_stays(story, expected):
         assert states(results) == states(committed)
         assert books(results) == books(committed)
 
-        # The figures are the same. Those of the options wait for a fresh quote, because a later
-        # release may work out again what the last one implied.
+        # The figures are the same.
         assert_holds(results["betas"], committed["betas"], "betas")
-        for name in committed["portfolios"].keys() - {"options"}:
+        for name in committed["portfolios"]:
             report = without_words(committed["portfolios"][name])
             if report["state"] == "ok":
                 # A start evaluates it again, and a portfolio at rest is explained from then on.
@@ -281,11 +280,21 @@ def without_words(results):
     return results
 
 
-def test_each_past_price_is_named_after_the_symbol_that_it_is_of(tmp_path):
-    url = f"sqlite:///{tmp_path}/state.db"
+def upgraded_findings(folder):
+    url = f"sqlite:///{folder}/state.db"
     folders.restore(FORMAT_2 / "stopped", url)
+    portfolios = read_engine(url, "beta-monitor").facts().books.portfolios.values()
+    return [each.ledger.statement.findings for each in portfolios if each.ledger.statement]
+
+
+def test_each_past_price_is_named_after_the_symbol_that_it_is_of(tmp_path):
     found = {}
-    for portfolio in read_engine(url, "beta-monitor").facts().books.portfolios.values():
-        if statement := portfolio.ledger.statement:
-            found |= {name: past.symbol for name, past in statement.findings.prices_then.items()}
+    for findings in upgraded_findings(tmp_path):
+        found |= {name: past.symbol for name, past in findings.prices_then.items()}
     assert found == {"ES": "ES", CALL: "CHIP"}
+
+
+def test_the_volatility_that_a_quote_implied_is_kept(tmp_path, expected):
+    [kept] = [each.volatilities for each in upgraded_findings(tmp_path) if each.volatilities]
+    rows = expected["at_the_upgrade"]["holdings"]["options"]
+    assert kept[PUT].volatility == rows["options"][PUT]["volatility"]

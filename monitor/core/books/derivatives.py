@@ -12,7 +12,7 @@ from monitor.core.base.units import DAY, HOUR, MINUTE, NEVER, Ints, from_date
 from monitor.core.books.black_scholes import Option, implied_volatility
 from monitor.core.books.instruments import Line
 from monitor.core.books.statement import Findings, UnderlyingAtQuote
-from monitor.core.model.market import Market
+from monitor.core.model.market import Market, PastPrice
 from monitor.core.tape.stored import MILLISECOND
 
 _EXPIRY_TIME = 21 * HOUR  # In UTC. This is about when American exchanges close.
@@ -125,13 +125,23 @@ class Derivative:
             return None
         market = self._market
         quoted_at = int(market.marks.time[line.column])
-        found = self._findings.underlyings.get(line.symbol)
-        is_known = found and market.is_price_of(found.underlying, line.beta_column)
-        if not (found and is_known and found.quoted_at == quoted_at):
-            found = UnderlyingAtQuote(quoted_at, market.price_at(line.beta_column, quoted_at))
-            self._findings.underlyings[line.symbol] = found
-        spot = market.per_share_held(found.underlying, line.beta_column, self._as_stock.date)
+        upgraded = self._findings.volatilities.get(line.symbol)
+        if upgraded and upgraded.quoted_at == quoted_at:
+            return upgraded.volatility
+        underlying = self._underlying_at(quoted_at)
+        spot = market.per_share_held(underlying, line.beta_column, self._as_stock.date)
         return self._implied(quoted_at, spot, self._as_stock.price)
+
+    def _underlying_at(self, quoted_at: int) -> PastPrice:
+        """The underlying's price at the time of a quote. It is looked up once for each quote."""
+        market = self._market
+        column = self._line.beta_column
+        found = self._findings.underlyings.get(self._line.symbol)
+        if found and found.quoted_at == quoted_at and market.is_price_of(found.underlying, column):
+            return found.underlying
+        price = market.price_at(column, quoted_at)
+        self._findings.underlyings[self._line.symbol] = UnderlyingAtQuote(quoted_at, price)
+        return price
 
     def _implied_by_book(self) -> float | None:
         price = self._market.universe.fixed_prices[self._line.column]

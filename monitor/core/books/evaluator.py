@@ -53,18 +53,31 @@ class Evaluator:
     def __init__(self) -> None:
         self._tables: dict[tuple[str, str, str], LineTable] = {}
 
-    def evaluate(
+    def evaluate_at(
+        self, portfolios: Sequence[Portfolio], market: Market, time: int
+    ) -> list[Alert]:
+        """Evaluate some portfolios of one model between two steps. Their reports are complete."""
+        outcomes = self._evaluate(portfolios, market, [time], snapshots=False, concerned=None)
+        outcomes.finish()
+        return outcomes.alerts
+
+    def evaluate_steps(
+        self, portfolios: Sequence[Portfolio], market: Market, concerned: Bools | None
+    ) -> Outcomes:
+        """Evaluate them at each step of a market. The caller must `finish` the outcomes.
+
+        `concerned` has the axes (step, portfolio), and says which evaluations to make.
+        """
+        return self._evaluate(portfolios, market, market.times, snapshots=True, concerned=concerned)
+
+    def _evaluate(
         self,
         portfolios: Sequence[Portfolio],
         market: Market,
         times: Sequence[int],
-        snapshots: bool = False,
-        concerned: Bools | None = None,
+        snapshots: bool,
+        concerned: Bools | None,
     ) -> Outcomes:
-        """Evaluate some portfolios of one model at each step of a market, which has these times.
-
-        `concerned` has the axes (step, portfolio), and says which evaluations to make.
-        """
         if concerned is None:
             concerned = np.ones((len(times), len(portfolios)), bool)
         steps_from_the_end = concerned[::-1].argmax(axis=0)

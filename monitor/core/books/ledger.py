@@ -74,28 +74,35 @@ class Ledger:
         statement = Statement.of(positions, clock)
         if current and is_edit and book.as_of is None and clock != NEVER:
             statement = statement.as_edit_of(current, clock)
-        self.put(self._name, statement)
+        if current:
+            statement = statement.following(current)
+        self._put(self._name, statement)
         return statement
 
-    def put(self, portfolio: str, statement: Statement) -> None:
-        """Put in force a statement of its own, or of an included portfolio."""
-        if self._includes:
-            self._parts[portfolio] = statement
-        else:
-            self.own = statement
-        self._in_force = None
+    def follow(self, part: str, statement: Statement) -> None:
+        """Put in force the new statement of an included portfolio."""
+        if part in self._parts:
+            statement = statement.following(self._parts[part])
+        self._put(part, statement)
 
     def start_clocks(self, now: int) -> None:
         """A statement that came before any price is dated by its first valuation."""
         for part, statement in self.in_force.items():
             if statement.findings.clock is None:
                 findings = replace(statement.findings, clock=now)
-                self.put(part, replace(statement, findings=findings))
+                self._put(part, replace(statement, findings=findings))
 
     def keep(self, findings: Mapping[str, Findings]) -> None:
         """Keep what a valuation has found out about the statements in force."""
         for portfolio, statement in with_findings(self.in_force, findings).items():
-            self.put(portfolio, statement)
+            self._put(portfolio, statement)
+
+    def _put(self, portfolio: str, statement: Statement) -> None:
+        if self._includes:
+            self._parts[portfolio] = statement
+        else:
+            self.own = statement
+        self._in_force = None
 
     def _gather(self) -> Statements:
         if not self._includes:

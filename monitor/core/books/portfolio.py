@@ -155,7 +155,7 @@ class Portfolio:
 
     def follow(self, part: str, statement: Statement) -> None:
         """An included portfolio has a new statement."""
-        self._ledger.put(part, statement)
+        self._ledger.follow(part, statement)
         self.mark_outdated()
 
     def mark_outdated(self) -> None:

@@ -224,9 +224,7 @@ class Portfolios:
             kept = np.flatnonzero(concerned.any(axis=0))
             portfolios = [portfolios[index] for index in kept.tolist()]
             concerned = concerned[:, kept]
-        outcomes = self._evaluator.evaluate(
-            portfolios, market, market.times, snapshots=True, concerned=concerned
-        )
+        outcomes = self._evaluator.evaluate_steps(portfolios, market, concerned)
         self._remember(outcomes.alerts)
         return outcomes
 
@@ -245,9 +243,7 @@ class Portfolios:
         for (model, time), group in groupby((self._all[name] for name in names), moment):
             market = markets[model]
             if market.last_step_time > NEVER and not market.stale_feed_reason:
-                outcomes = self._evaluator.evaluate(list(group), market, [time])
-                outcomes.finish()
-                alerts += outcomes.alerts
+                alerts += self._evaluator.evaluate_at(list(group), market, time)
         self._remember(alerts)
         return alerts
 

@@ -16,6 +16,14 @@ class UnderlyingAtQuote:
     underlying: PastPrice
 
 
+@dataclass(frozen=True)
+class VolatilityAtQuote:
+    """What an option's last quote implied. Format 2 stored this, and not the underlying's price."""
+
+    quoted_at: int
+    volatility: float
+
+
 @dataclass
 class Findings:
     """What the feed has shown about a statement. It is kept because the stored bars move on.
@@ -29,10 +37,15 @@ class Findings:
     underlyings: dict[str, UnderlyingAtQuote] = field(default_factory=dict)  # By option.
     # The holdings whose stated value has agreed with the feed's price. Prices may move on from it.
     reconciled: list[str] = field(default_factory=list)
+    volatilities: dict[str, VolatilityAtQuote] = field(default_factory=dict)  # From an upgrade.
 
     def copy(self) -> "Findings":
         return Findings(
-            self.clock, dict(self.prices_then), dict(self.underlyings), list(self.reconciled)
+            clock=self.clock,
+            prices_then=dict(self.prices_then),
+            underlyings=dict(self.underlyings),
+            reconciled=list(self.reconciled),
+            volatilities=dict(self.volatilities),
         )
 
 
@@ -49,6 +62,18 @@ class Statement:
     def of(cls, positions: Positions, clock: int) -> "Statement":
         findings = Findings(clock=None if clock == NEVER else clock)
         return cls(positions.book, positions.received, positions.configured, findings=findings)
+
+    def following(self, older: "Statement") -> "Statement":
+        """What is known about an option's last quote holds for the next book that has it, too."""
+        if not (older.findings.underlyings or older.findings.volatilities):
+            return self
+        findings = self.findings.copy()
+        for symbol in self.book.holdings:
+            if symbol in older.findings.underlyings:
+                findings.underlyings[symbol] = older.findings.underlyings[symbol]
+            if symbol in older.findings.volatilities:
+                findings.volatilities[symbol] = older.findings.volatilities[symbol]
+        return replace(self, findings=findings)
 
     def as_edit_of(self, older: "Statement", now: int) -> "Statement":
         """An edit of one row says nothing new about the others, which may predate a split."""

@@ -88,7 +88,7 @@ def _evaluated_copy(
         last_betas=original.last_betas, drift=original.drift, evaluated_at=original.evaluated_at
     )
     copy = Portfolio(original.name, spec, facts, statements)
-    Evaluator().evaluate([copy], market, market.times)
+    Evaluator().evaluate_at([copy], market, market.times[0])
     return copy
 
 

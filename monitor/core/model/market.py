@@ -136,9 +136,8 @@ class Market:
     def per_share_held(self, past: PastPrice, column: int, quantity_as_of: int) -> float:
         """What one share held at `quantity_as_of` was worth at a past price."""
         columns = np.array([column])
-        share_dates = self.actions.share_dates(columns, np.array([past.time]))
-        share_dates = np.minimum(share_dates, past.adjusted_until)
-        [shares] = self.actions.shares(columns, np.array([quantity_as_of]), share_dates)
+        since = np.array([quantity_as_of])
+        [shares] = self.actions.shares(columns, since, np.array([past.adjusted_until]))
         return past.price * float(shares)
 
     def suspected_of_splits(self, columns: Ints, quantities_as_of: Ints) -> Bools:

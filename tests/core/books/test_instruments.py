@@ -20,7 +20,7 @@ from monitor.core.engine import Engine
 from monitor.sources.decode.control import decode_book
 from monitor.store import codec
 from tests.core.harness import START, at, ticks
-from tests.support import cli
+from tests.support.forked import forked_cli
 
 MODEL = '[models.m]\nbenchmark = "SPY"\nwindow = 50\nmin_observations = 5\nmax_jump = 0\n'
 PUT, EXPIRY = "SPY250620P00580000", at("2025-06-20T21:00")
@@ -208,6 +208,18 @@ def test_the_order_of_the_sources_of_volatility(desk):
     )
     desk.hold({"A": 1000, PUT: {"quantity": 1, "volatility": 0.4, "delta": -0.1}})
     assert desk.holding(PUT)["exposure"] == approx(-10 * desk.prices["SPY"])
+
+
+@pytest.mark.parametrize("config", ["", 'includes = ["part"]\n[portfolios.part]\ntarget = 1'])
+def test_a_new_book_keeps_the_volatility_of_an_old_quote(desk, config):
+    """The quote is older than every stored bar, so its underlying's price cannot be found again."""
+    holder = "part" if config else "p"
+    desk = desk(config).hold({"A": 1000, PUT: 1}, holder)
+    desk.move(0, **{PUT: put(desk, 0.25).value()})
+    volatility = desk.holding(PUT)["volatility"]
+    desk.move(*[0.001] * 200)
+    desk.hold({"A": 1000, PUT: 2}, holder, cash=1)
+    assert desk.holding(PUT)["volatility"] == approx(volatility)
 
 
 @pytest.mark.parametrize(
@@ -451,4 +463,6 @@ def test_the_cases_of_pence_puts_and_a_rename(tmp_path, data):
 def replayed(folder, case, top="", addition=""):
     text = (case / "monitor.toml").read_text().replace('"positions.csv"', f'"{case}/positions.csv"')
     (config := folder / "config.toml").write_text(f"{top}{text}\n{addition}")
-    return json.loads(cli("replay", case / "prices.csv", "-c", config, "--format", "json").stdout)
+    return json.loads(
+        forked_cli("replay", case / "prices.csv", "-c", config, "--format", "json").stdout
+    )

@@ -45,6 +45,14 @@ def test_a_later_split_leaves_an_options_volatility(tmp_path, wanted, earlier, i
     assert volatility(monitor) == wanted
 
 
+@pytest.mark.parametrize("first_row", [0, 103])
+def test_raw_prices_in_place_of_adjusted_ones_leave_it_too(tmp_path, wanted, first_row):
+    monitor = Monitor(tmp_path, COVERED_CALL).apply(SPLIT)
+    monitor.load(ADJUSTED_FOR_THE_SPLIT, adjusted=True)
+    monitor.load(with_split(PRICES, "A", 110, 4)[first_row:])
+    assert volatility(monitor) == wanted
+
+
 def test_a_later_dividend_leaves_an_options_volatility(tmp_path, wanted):
     monitor = Monitor(tmp_path, COVERED_CALL).load(PRICES[:105], adjusted=True)
     monitor.load(with_split(PRICES, "A", 0, 1.02), adjusted=True)

@@ -73,15 +73,18 @@ def _statement(holdings: Stored) -> Stored:
 
 
 def _findings(holdings: Stored) -> Stored:
-    """Format 2 kept an option's implied volatility, and not the underlying's price behind it.
-
-    That price is looked up in the stored bars, as it is for a book that has just arrived.
-    """
+    """Format 2 kept an option's implied volatility, and not the underlying's price behind it."""
+    volatilities = {
+        option: {"quoted_at": quoted_at, "volatility": volatility}
+        for option, (quoted_at, volatility) in holdings["implied"].items()
+        if volatility is not None
+    }
     return {
         "clock": holdings["clock"],
         "prices_then": holdings["prices_then"],
         "underlyings": {},
         "reconciled": list(holdings["reconciled"]),
+        "volatilities": volatilities,
     }
 
 
@@ -111,6 +114,7 @@ def _gather_breakdown(figures: Stored) -> None:
 def _rows(rows: Stored, report: Stored | None) -> Stored:
     rows["names"] = _HOLDING_FIGURES.split()
     rows["values"] = from_array(to_array(rows.pop("figures")).T.copy())
+    # The NAV in shares was not stored. At a beta of 0, it is unknown until the next valuation.
     if report and report["beta"] and report["beta_weighted_delta"]:
         rows["nav_in_shares"] = report["beta_weighted_delta"] / report["beta"]
     return rows
