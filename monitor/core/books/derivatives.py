@@ -138,8 +138,9 @@ class Derivative:
         column = self._line.beta_column
         found = self._findings.underlyings.get(self._line.symbol)
         if found and found.quoted_at == quoted_at and market.is_price_of(found.underlying, column):
-            return found.underlying
-        price = market.price_at(column, quoted_at)
+            price = market.confirmed(found.underlying, column, quoted_at)
+        else:
+            price = market.price_at(column, quoted_at)
         self._findings.underlyings[self._line.symbol] = UnderlyingAtQuote(quoted_at, price)
         return price
 
@@ -182,10 +183,12 @@ class Derivative:
         market = self._market
         found = self._findings.prices_then.get(self._line.symbol)
         is_final = market.marks.time[column] > self._stated_at
-        if not (found and is_final and market.is_price_of(found, column)):
-            found = market.price_at(column, self._stated_at)
-            self._findings.prices_then[self._line.symbol] = found
-        return market.per_share_held(found, column, self._as_stock.date)
+        if found and is_final and market.is_price_of(found, column):
+            price = market.confirmed(found, column, self._stated_at)
+        else:
+            price = market.price_at(column, self._stated_at)
+        self._findings.prices_then[self._line.symbol] = price
+        return market.per_share_held(price, column, self._as_stock.date)
 
 
 def option_at(terms: Terms, market: Market, time: int) -> Option | None:

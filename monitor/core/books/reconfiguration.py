@@ -60,7 +60,9 @@ class Reconfiguration:
         return old.benchmark != new.benchmark or before.estimator != after.estimator
 
     def _keeps_report(self, before: PortfolioSpec, after: PortfolioSpec) -> bool:
-        if after.includes:  # The settings of its parts may have changed.
+        if any(
+            self._old.portfolios.get(part) != self._new.portfolios[part] for part in after.includes
+        ):
             return False
         has_same_model = self._old.models[before.model] == self._new.models[after.model]
         return before == after and has_same_model and self._has_same_symbols

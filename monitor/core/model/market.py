@@ -125,8 +125,21 @@ class Market:
         """A symbol's last tick by about that time, or else the earliest that is still stored."""
         mark = (int(self.marks.time[column]), float(self.marks.price[column]))
         ticked_at, price = self._tape.price_at(column, time, mark, self._moment.stored_until)
-        adjusted_until = self.actions.adjusted_until(column, ticked_at)
-        return PastPrice(self.universe.names[column], ticked_at, price, adjusted_until)
+        until, divisor = self.actions.adjustment(column, ticked_at)
+        return PastPrice(self.universe.names[column], ticked_at, price / divisor, until)
+
+    def confirmed(self, past: PastPrice, column: int, time: int) -> PastPrice:
+        """A price that `price_at` gave for this time, with what files have shown of it since.
+
+        If a longer adjusted file still has the same price, then it already included the splits up
+        to that file's end.
+        """
+        if self.actions.adjustment(column, past.time).until <= past.adjusted_until:
+            return past
+        stored = self.price_at(column, time)
+        if stored.time == past.time and stored.price == past.price:
+            return stored
+        return past
 
     def is_price_of(self, past: PastPrice, column: int) -> bool:
         """Whether a past price is this symbol's, under any of its names."""

@@ -43,6 +43,19 @@ class Scale:
         return Scale(merged_spans([*self.adjusted, *other.adjusted]), self.links | other.links)
 
 
+_RAW = Scale()
+
+
+class Adjustment(NamedTuple):
+    """A stored price, divided by `divisor`, includes the actions up to `until`.
+
+    The divisor is not 1 if a later file was adjusted again, but did not go back as far.
+    """
+
+    until: int
+    divisor: float
+
+
 def merged_spans(spans: list[tuple[int, int]]) -> list[tuple[int, int]]:
     """The spans in order, with those that touch made into one."""
     merged: list[tuple[int, int]] = []
@@ -210,10 +223,17 @@ class CorporateActions:
     def has_adjusted_splits(self) -> bool:
         return bool(self._adjusted_splits)
 
-    def adjusted_until(self, column: int, time: int) -> int:
-        """The end of the span of adjusted prices that holds a time, or else that time itself."""
-        spans = self._scales[column].adjusted if column in self._scales else []
-        return next((end for start, end in spans if start <= time < end), time)
+    def adjustment(self, column: int, time: int) -> Adjustment:
+        """How the price stored for this time is adjusted. A raw one is as of its own time."""
+        scale = self._scales.get(column, _RAW)
+        until = next((end for start, end in scale.adjusted if start <= time < end), time)
+        divisor = 1.0
+        for link_time, link in sorted(scale.links.items()):
+            if time < link_time <= until:
+                if np.isnan(link):
+                    return Adjustment(link_time - 1, divisor)
+                divisor *= link
+        return Adjustment(until, divisor)
 
     def share_dates(self, columns: Ints, times: Ints) -> Ints:
         """For a price at each of these times, a time whose shares it is the price of.

@@ -54,6 +54,19 @@ def test_reading_a_book_in_any_way_leaves_the_stored_state_as_it_was():
     assert stored(engine) == before
 
 
+@pytest.mark.parametrize("nav", [None, 5000])
+def test_only_other_settings_make_a_roll_up_be_evaluated_between_two_bars(nav):
+    """An evaluation at a restart could make it fire sooner than in an unbroken run."""
+    names, spec = roll_up(2)
+    run = Run()
+    run.engine = new_engine(Inputs(spec, books=books_of(names, 10)))
+    run.bars(SPY=[100, 101, 99, 100], A=[100, 102, 98, 100])
+    other = replace(spec.portfolios["part0"], nav=nav)
+    run.engine.configure(replace(spec, portfolios=spec.portfolios | {"part0": other}))
+    is_outdated = run.engine.facts().books.portfolios["all"].report is None
+    assert is_outdated == (nav is not None)
+
+
 def test_a_views_holdings_are_those_of_its_moment_however_late_they_are_read():
     at_once = warm().hold({"A": 10, "B": 5})
     late = warm().hold({"A": 10, "B": 5})

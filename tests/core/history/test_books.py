@@ -53,6 +53,20 @@ def test_raw_prices_in_place_of_adjusted_ones_leave_it_too(tmp_path, wanted, fir
     assert volatility(monitor) == wanted
 
 
+def test_a_short_file_that_is_adjusted_again_leaves_older_prices_on_their_scale(tmp_path, wanted):
+    monitor = Monitor(tmp_path, COVERED_CALL).apply(SPLIT).load(PRICES[:108], adjusted=True)
+    monitor.load(ADJUSTED_FOR_THE_SPLIT[103:], adjusted=True)
+    monitor.configure(COVERED_CALL.replace("target = 1", "target = 1\ncash = 1"))
+    assert volatility(monitor) == wanted
+
+
+def test_a_file_may_be_adjusted_the_evening_before_a_split(tmp_path, wanted):
+    monitor = Monitor(tmp_path, COVERED_CALL).apply(SPLIT)
+    monitor.load(ADJUSTED_FOR_THE_SPLIT[:110], adjusted=True)
+    monitor.load(ADJUSTED_FOR_THE_SPLIT, adjusted=True)
+    assert volatility(monitor) == wanted
+
+
 def test_a_later_dividend_leaves_an_options_volatility(tmp_path, wanted):
     monitor = Monitor(tmp_path, COVERED_CALL).load(PRICES[:105], adjusted=True)
     monitor.load(with_split(PRICES, "A", 0, 1.02), adjusted=True)

@@ -24,7 +24,8 @@ def upgrade_books(
 def _name_past_prices(portfolio: Stored, priced: set[str]) -> None:
     """Format 2 did not say whether a past price was a holding's own or its underlying's.
 
-    It was the holding's own only for a future that had ticks. Prices counted as raw.
+    It was the holding's own only for a future that had ticks. Prices counted as raw. One that the
+    stored bars show to be adjusted is taken as that from the next valuation on.
     """
     symbols = {}
     labels = portfolio["rows"]["labels"] if portfolio["rows"] else []
