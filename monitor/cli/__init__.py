@@ -10,6 +10,7 @@ from enum import StrEnum
 from functools import partial
 from importlib import import_module
 from io import TextIOWrapper
+from types import ModuleType
 from typing import Annotated, Any
 
 import typer
@@ -65,7 +66,7 @@ class _Commands(Mapping[str, Any]):
         return len(_MODULES)
 
     def __getitem__(self, name: str) -> Any:
-        module = import_module(f"monitor.cli.{_MODULES[name]}")
+        module = _import_quickly(f"monitor.cli.{_MODULES[name]}")
         holder = typer.Typer()
         if hasattr(module, "app"):  # a group of commands
             holder.add_typer(module.app, name=name)
@@ -77,6 +78,18 @@ class _Commands(Mapping[str, Any]):
             each.params.append(self._log_level)
             _use_plain_help(each)
         return command
+
+
+def _import_quickly(name: str) -> ModuleType:
+    """Importing makes many objects that last, so looking for garbage among them wastes time."""
+    if name in sys.modules:
+        return sys.modules[name]
+    gc.disable()
+    try:
+        return import_module(name)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _use_plain_help(command: Any) -> None:
