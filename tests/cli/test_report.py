@@ -10,7 +10,7 @@ from pytest import approx
 
 from tests.core.books.test_instruments import black
 from tests.core.history.past import random_prices, with_split
-from tests.support.daemon import Daemon
+from tests.support.forked import ForkedDaemon
 
 PRICES = random_prices(300)
 RETURNS, LAST = PRICES.pct_change(), PRICES.iloc[-1]
@@ -124,7 +124,7 @@ def test_the_page_never_replaces_an_input(report, tmp_path):
 def test_it_equals_the_daemon(command, tmp_path, broker):
     ours = json.loads(command("report", "--portfolio", "core", "--format", "json").stdout)
     config = CONFIG.replace('"prices', f'"{tmp_path}/prices').replace('"book', f'"{tmp_path}/book')
-    with Daemon(tmp_path, broker, config) as daemon:
+    with ForkedDaemon(tmp_path, broker, config) as daemon:
         assert ours["portfolio"] == daemon.portfolio()
         assert ours["holdings"] == daemon.api("holdings?portfolio=core")["holdings"]
 

@@ -7,8 +7,8 @@ import subprocess
 import pytest
 
 from tests.support import COMMAND, free_port, program, wait_until
-from tests.support.daemon import Daemon
 from tests.support.feeds import CONFIG, Feed
+from tests.support.forked import ForkedDaemon
 from tests.support.servers import Mosquitto
 
 SYMBOLS = [f"S{n:04}" for n in range(2000)]
@@ -31,7 +31,10 @@ def desk(tmp_path_factory):
         book("thin", dict.fromkeys(SYMBOLS[:99], 0.01) | {"NEW": 0.001}),
     ]
     folder = tmp_path_factory.mktemp("desk")
-    with Mosquitto(folder) as broker, Daemon(folder, broker, MODELS + "".join(books)) as daemon:
+    with (
+        Mosquitto(folder) as broker,
+        ForkedDaemon(folder, broker, MODELS + "".join(books)) as daemon,
+    ):
         feed = Feed(broker, dict.fromkeys([*SYMBOLS, "NEW"], 1.0))
         feed.bars(7, without=["NEW"])
         daemon.await_ticks(feed.bars(2))
@@ -116,7 +119,7 @@ def test_the_configuration_gives_the_address_the_certificate_and_the_token(
             chain.write((tmp_path / "authority.pem").read_text())
     http = f'http.cert_file = "{tmp_path}/own.pem"\nhttp.key_file = "{tmp_path}/own.key"\n'
     http += 'http.token = "a-long-enough-secret"\n'
-    daemon = Daemon(tmp_path, broker, http + CONFIG)
+    daemon = ForkedDaemon(tmp_path, broker, http + CONFIG)
     daemon.is_up = lambda: "status page at" in daemon.log
     with daemon:
         asking = "status", "-c", daemon.config
@@ -130,7 +133,7 @@ def test_the_configuration_gives_the_address_the_certificate_and_the_token(
 
 
 def test_watch_outlasts_the_daemon_and_ends_at_ctrl_c(tmp_path, broker):
-    daemon = Daemon(tmp_path, broker, CONFIG)
+    daemon = ForkedDaemon(tmp_path, broker, CONFIG)
     arguments = "status", "-c", daemon.config, "--watch", "--every", "100ms", "--format", "json"
     with subprocess.Popen([COMMAND, *arguments], stdout=subprocess.PIPE) as watch:
         try:

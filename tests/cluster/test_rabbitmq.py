@@ -9,14 +9,13 @@ import signal
 from tests.faults.proxy import Proxy
 from tests.faults.story import Story
 from tests.support import wait_until
-from tests.support.daemon import Daemon
 from tests.support.feeds import CONFIG, START, Feed, publish
 from tests.support.forked import ForkedDaemon, forked_cli
 from tests.support.rabbitmq import rabbitmq_server
 
 
 def test_a_least_privilege_account(tmp_path, broker):
-    with Daemon(tmp_path, broker, CONFIG) as daemon:
+    with ForkedDaemon(tmp_path, broker, CONFIG) as daemon:
         unbroken = Story(broker, dated=True).ending(daemon)
     with rabbitmq_server(tmp_path) as rabbitmq:
         kills_change_nothing(tmp_path, rabbitmq, unbroken)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from contextlib import contextmanager
 from dataclasses import fields, is_dataclass, replace
 from datetime import timedelta
+from functools import cache
 from itertools import pairwise
 from math import isclose, isnan
 
@@ -165,13 +166,30 @@ def prepared(scene, seed):
     return engine, ticks, rng
 
 
+@cache
+def field_names(kind):
+    return [field.name for field in fields(kind)]
+
+
 def assert_same(found, wanted, place):
     """Numbers agree within 1e-9, or that share of a larger one. All else is equal."""
     assert type(found) is type(wanted), place
-    if is_dataclass(wanted):
-        for name in (field.name for field in fields(wanted)):
-            if not f"{place}.{name}".endswith(NOT_COMPARED):
-                assert_same(getattr(found, name), getattr(wanted, name), f"{place}.{name}")
+    if isinstance(wanted, float):
+        is_close = isclose(found, wanted, rel_tol=1e-9, abs_tol=1e-9)
+        assert is_close or (isnan(found) and isnan(wanted)), (place, found, wanted)
+    elif isinstance(wanted, np.ndarray):
+        assert_same_arrays(found, wanted, place)
+    elif isinstance(wanted, list | tuple):
+        assert len(found) == len(wanted), place
+        for index, pair in enumerate(zip(found, wanted, strict=True)):
+            assert_same(*pair, f"{place}[{index}]")
+    elif isinstance(wanted, str | int | None):
+        assert found == wanted, (place, found, wanted)
+    elif is_dataclass(wanted):
+        for name in field_names(type(wanted)):
+            inner = f"{place}.{name}"
+            if not inner.endswith(NOT_COMPARED):
+                assert_same(getattr(found, name), getattr(wanted, name), inner)
     elif isinstance(wanted, Breakdown):
         assert_same(found.contributors, wanted.contributors, f"{place}.contributors")
         assert_same(found.explanation, wanted.explanation, f"{place}.explanation")
@@ -179,16 +197,15 @@ def assert_same(found, wanted, place):
         assert found.keys() == wanted.keys(), place
         for key, value in wanted.items():
             assert_same(found[key], value, f"{place}[{key}]")
-    elif isinstance(wanted, list | tuple):
-        assert len(found) == len(wanted), place
-        for index, pair in enumerate(zip(found, wanted, strict=True)):
-            assert_same(*pair, f"{place}[{index}]")
-    elif isinstance(wanted, float):
-        is_close = isclose(found, wanted, rel_tol=1e-9, abs_tol=1e-9)
-        assert is_close or (isnan(found) and isnan(wanted)), (place, found, wanted)
-    elif not isinstance(wanted, np.ndarray):
+    else:
         assert found == wanted, (place, found, wanted)
-    elif wanted.dtype == float:
+
+
+def assert_same_arrays(found, wanted, place):
+    assert found.shape == wanted.shape, place
+    if found.tobytes() == wanted.tobytes():  # Most are, and this is far quicker to find out.
+        return
+    if wanted.dtype == float:
         assert np.allclose(found, wanted, 1e-9, 1e-9, equal_nan=True), (place, found, wanted)
     else:
         assert np.array_equal(found, wanted), (place, found, wanted)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from itertools import pairwise
+from math import isclose, isnan
 
 import numpy as np
 import pandas as pd
@@ -108,7 +109,9 @@ def assert_matches(table, history, closed):
     assert {symbol for symbol, (_, row) in shown.items() if row[0]} == expected.keys()
     for symbol, (end, row) in expected.items():
         assert shown[symbol][0] == end
-        assert shown[symbol][1].tolist() == pytest.approx(row, rel=1e-9, abs=1e-9, nan_ok=True)
+        for found, wanted in zip(shown[symbol][1].tolist(), row.tolist(), strict=True):
+            is_close = isclose(found, wanted, rel_tol=1e-9, abs_tol=1e-9)
+            assert is_close or (isnan(found) and isnan(wanted)), (symbol, shown[symbol], row)
 
 
 def arrays(history):

@@ -17,15 +17,20 @@ from pathlib import Path
 from unittest import mock
 
 from tests.support.daemon import Daemon
+from tests.support.servers import Process
 
 _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload(
     [
         __name__,
+        "monitor.cli.bridge",
+        "monitor.cli.publish",
+        "monitor.cli.replay",
         "monitor.cli.service",
         "monitor.daemon.process",
         "sqlalchemy.dialects.postgresql.psycopg",
         "sqlalchemy.dialects.sqlite",
+        "typer._adapters",  # Typer imports it, and so Pydantic, when it first parses an argument.
         "uvloop",
     ]
 )
@@ -61,17 +66,23 @@ class ForkedCommand:
             os.kill(self.pid, signal)
 
 
-class ForkedDaemon(Daemon):
-    def __init__(self, folder, broker, config, database=None, arguments=(), prelude=""):
-        super().__init__(folder, broker, config, database, arguments)
-        self._prelude = prelude
+class ForkedProcess(Process):
+    """Its `command` must be the product's."""
+
+    prelude = ""
 
     def spawn(self):
         self.log_file.touch()
         self.process = ForkedCommand(
-            self.command[1:], self.log_file, self.log_file, prelude=self._prelude, **self.options
+            self.command[1:], self.log_file, self.log_file, prelude=self.prelude, **self.options
         )
         return self
+
+
+class ForkedDaemon(Daemon, ForkedProcess):
+    def __init__(self, folder, broker, config, database=None, arguments=(), prelude=""):
+        super().__init__(folder, broker, config, database, arguments)
+        self.prelude = prelude
 
 
 def forked_cli(*arguments, code=0, input="", env=None, cwd="."):

@@ -10,8 +10,8 @@ from monitor.vendors.bridge.protocols import VENDORS
 from tests.cli.conftest import command  # noqa: F401
 from tests.support import COMMAND
 from tests.support.feeds import Feed, publish
+from tests.support.forked import ForkedProcess
 from tests.support.in_process import eventually, leading_daemon
-from tests.support.servers import Process
 from tests.vendors.bridge.vendor_server import KEY, SECRET, SYMBOLS, VendorServer
 
 CONFIG = """
@@ -28,7 +28,7 @@ def configuration(write, vendor):
     return CONFIG.format(vendor=vendor, benchmark=benchmark)
 
 
-class Bridge(Process):
+class Bridge(ForkedProcess):
     def __init__(self, folder, server, *arguments, key=KEY):
         keys = dict(zip(VENDORS[server.name].key_variables, (key, SECRET), strict=False))
         options = "--config", folder / "config.toml", "--url", server.url, *arguments
