@@ -24,7 +24,7 @@ def replay_books(folder, repeats=5):
     yield from figures("`replay` of 400 books of 50 over 100 bars", ours, released)
 
 
-def replay_minutes(folder, repeats=3):
+def replay_minutes(folder, repeats=7):
     if not DATA.is_dir():
         print("`replay` of real bars is not measured: the market data is missing")
         return
