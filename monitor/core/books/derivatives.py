@@ -128,17 +128,25 @@ class Derivative:
         upgraded = self._findings.volatilities.get(line.symbol)
         if upgraded and upgraded.quoted_at == quoted_at:
             return upgraded.volatility
+        self._findings.volatilities.pop(line.symbol, None)
         underlying = self._underlying_at(quoted_at)
         spot = market.per_share_held(underlying, line.beta_column, self._as_stock.date)
         return self._implied(quoted_at, spot, self._as_stock.price)
 
     def _underlying_at(self, quoted_at: int) -> PastPrice:
-        """The underlying's price at the time of a quote. It is looked up once for each quote."""
+        """The underlying's price at the time of a quote.
+
+        A new book looks it up again, unless the stored bars no longer have a price as near to then.
+        """
         market = self._market
         column = self._line.beta_column
         found = self._findings.underlyings.get(self._line.symbol)
         if found and found.quoted_at == quoted_at and market.is_price_of(found.underlying, column):
-            price = market.confirmed(found.underlying, column, quoted_at)
+            price = market.checked_for_splits(found.underlying, column)
+            if found.is_from_older_book:
+                stored = market.price_at(column, quoted_at)
+                if abs(stored.time - quoted_at) <= abs(price.time - quoted_at):
+                    price = stored
         else:
             price = market.price_at(column, quoted_at)
         self._findings.underlyings[self._line.symbol] = UnderlyingAtQuote(quoted_at, price)
@@ -184,7 +192,7 @@ class Derivative:
         found = self._findings.prices_then.get(self._line.symbol)
         is_final = market.marks.time[column] > self._stated_at
         if found and is_final and market.is_price_of(found, column):
-            price = market.confirmed(found, column, self._stated_at)
+            price = market.checked_for_splits(found, column)
         else:
             price = market.price_at(column, self._stated_at)
         self._findings.prices_then[self._line.symbol] = price

@@ -75,14 +75,14 @@ class Ledger:
         if current and is_edit and book.as_of is None and clock != NEVER:
             statement = statement.as_edit_of(current, clock)
         if current:
-            statement = statement.following(current)
+            statement = statement.with_quotes_from(current)
         self._put(self._name, statement)
         return statement
 
     def follow(self, part: str, statement: Statement) -> None:
         """Put in force the new statement of an included portfolio."""
         if part in self._parts:
-            statement = statement.following(self._parts[part])
+            statement = statement.with_quotes_from(self._parts[part])
         self._put(part, statement)
 
     def start_clocks(self, now: int) -> None:

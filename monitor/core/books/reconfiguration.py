@@ -60,9 +60,13 @@ class Reconfiguration:
         return old.benchmark != new.benchmark or before.estimator != after.estimator
 
     def _keeps_report(self, before: PortfolioSpec, after: PortfolioSpec) -> bool:
-        if any(
-            self._old.portfolios.get(part) != self._new.portfolios[part] for part in after.includes
-        ):
+        if before != after or self._has_changed_parts(after):
             return False
         has_same_model = self._old.models[before.model] == self._new.models[after.model]
-        return before == after and has_same_model and self._has_same_symbols
+        has_same_rate = self._old.risk_free == self._new.risk_free
+        return has_same_model and has_same_rate and self._has_same_symbols
+
+    def _has_changed_parts(self, roll_up: PortfolioSpec) -> bool:
+        old = self._old.portfolios
+        new = self._new.portfolios
+        return any(old.get(part) != new[part] for part in roll_up.includes)

@@ -14,6 +14,7 @@ class UnderlyingAtQuote:
 
     quoted_at: int
     underlying: PastPrice
+    is_from_older_book: bool = False  # This holds until the new book's first valuation.
 
 
 @dataclass(frozen=True)
@@ -63,16 +64,14 @@ class Statement:
         findings = Findings(clock=None if clock == NEVER else clock)
         return cls(positions.book, positions.received, positions.configured, findings=findings)
 
-    def following(self, older: "Statement") -> "Statement":
+    def with_quotes_from(self, older: "Statement") -> "Statement":
         """What is known about an option's last quote holds for the next book that has it, too."""
-        if not (older.findings.underlyings or older.findings.volatilities):
+        if not older.findings.underlyings:
             return self
         findings = self.findings.copy()
-        for symbol in self.book.holdings:
-            if symbol in older.findings.underlyings:
-                findings.underlyings[symbol] = older.findings.underlyings[symbol]
-            if symbol in older.findings.volatilities:
-                findings.volatilities[symbol] = older.findings.volatilities[symbol]
+        for option, found in older.findings.underlyings.items():
+            if option in self.book.holdings:
+                findings.underlyings[option] = replace(found, is_from_older_book=True)
         return replace(self, findings=findings)
 
     def as_edit_of(self, older: "Statement", now: int) -> "Statement":

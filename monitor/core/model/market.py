@@ -9,7 +9,7 @@ import numpy as np
 
 from monitor.core.base.columns import Prices
 from monitor.core.base.remarks import Remark
-from monitor.core.base.units import FOREVER, NEVER, Bools, Floats, Ints
+from monitor.core.base.units import FOREVER, MINUTE, NEVER, Bools, Floats, Ints
 from monitor.core.model.estimates import BatchEstimates, Estimates
 from monitor.core.model.feeding import Batch
 from monitor.core.model.problems import (
@@ -128,18 +128,24 @@ class Market:
         until, divisor = self.actions.adjustment(column, ticked_at)
         return PastPrice(self.universe.names[column], ticked_at, price / divisor, until)
 
-    def confirmed(self, past: PastPrice, column: int, time: int) -> PastPrice:
-        """A price that `price_at` gave for this time, with what files have shown of it since.
+    def checked_for_splits(self, past: PastPrice, column: int) -> PastPrice:
+        """A past price, or the stored one if the two disagree by a split.
 
-        If a longer adjusted file still has the same price, then it already included the splits up
-        to that file's end.
+        A file does not say which splits it includes, so the stored bars have the last word on that.
+        They do not have it on dividends, for which files are adjusted again and again.
         """
-        if self.actions.adjustment(column, past.time).until <= past.adjusted_until:
+        until = self.actions.adjustment(column, past.time).until
+        if past.time < until < past.adjusted_until:  # Later prices were replaced, but not this one.
             return past
-        stored = self.price_at(column, time)
-        if stored.time == past.time and stored.price == past.price:
-            return stored
-        return past
+        span = (past.time, max(until, past.adjusted_until))
+        if not self.actions.declared(column, *span):
+            return past
+        stored = self.price_at(column, past.time - MINUTE)  # The search allows a minute more.
+        if stored.time != past.time:
+            return past
+        now = self.per_share_held(stored, column, past.time)
+        before = self.per_share_held(past, column, past.time)
+        return stored if self.actions.is_due_to_split(now / before, column, *span) else past
 
     def is_price_of(self, past: PastPrice, column: int) -> bool:
         """Whether a past price is this symbol's, under any of its names."""

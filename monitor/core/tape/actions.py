@@ -49,7 +49,7 @@ _RAW = Scale()
 class Adjustment(NamedTuple):
     """A stored price, divided by `divisor`, includes the actions up to `until`.
 
-    The divisor is not 1 if a later file was adjusted again, but did not go back as far.
+    The divisor is not 1 if a later file was adjusted for a split, but did not go back as far.
     """
 
     until: int
@@ -232,8 +232,18 @@ class CorporateActions:
             if time < link_time <= until:
                 if np.isnan(link):
                     return Adjustment(link_time - 1, divisor)
-                divisor *= link
+                if self.is_due_to_split(link, column, link_time, until):
+                    divisor *= link
         return Adjustment(until, divisor)
+
+    def is_due_to_split(self, ratio: float, column: int, since: int, until: int) -> bool:
+        """Whether two versions of a price differ by a split, and not by dividends or a correction.
+
+        The ratio must be large, or at least half the size of a split that is declared for the span.
+        """
+        splits = [each for each in _within(self._splits, since, until) if each.column == column]
+        halves = [abs(np.log(each.split)) / 2 for each in splits]
+        return bool(abs(np.log(ratio)) >= min([_MIN_VISIBLE_SPLIT, *halves]))
 
     def share_dates(self, columns: Ints, times: Ints) -> Ints:
         """For a price at each of these times, a time whose shares it is the price of.

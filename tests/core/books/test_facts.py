@@ -67,6 +67,15 @@ def test_only_other_settings_make_a_roll_up_be_evaluated_between_two_bars(nav):
     assert is_outdated == (nav is not None)
 
 
+def test_another_risk_free_rate_outdates_the_report_because_options_depend_on_it():
+    names, spec = roll_up(2)
+    run = Run()
+    run.engine = new_engine(Inputs(spec, books=books_of(names, 10)))
+    run.bars(SPY=[100, 101, 99, 100], A=[100, 102, 98, 100])
+    run.engine.configure(replace(spec, risk_free=0.05))
+    assert run.engine.facts().books.portfolios["all"].report is None
+
+
 def test_a_views_holdings_are_those_of_its_moment_however_late_they_are_read():
     at_once = warm().hold({"A": 10, "B": 5})
     late = warm().hold({"A": 10, "B": 5})

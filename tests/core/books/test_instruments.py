@@ -212,7 +212,7 @@ def test_the_order_of_the_sources_of_volatility(desk):
 
 @pytest.mark.parametrize("config", ["", 'includes = ["part"]\n[portfolios.part]\ntarget = 1'])
 def test_a_new_book_keeps_the_volatility_of_an_old_quote(desk, config):
-    """The quote is older than every stored bar, so its underlying's price cannot be found again."""
+    """The quote is long past, so that a search of the stored bars finds a less exact price."""
     holder = "part" if config else "p"
     desk = desk(config).hold({"A": 1000, PUT: 1}, holder)
     desk.move(0, **{PUT: put(desk, 0.25).value()})

@@ -1,5 +1,6 @@
 """A past price that a book rests on stays true when history is adjusted again."""
 
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -17,8 +18,10 @@ positions = {{ A = 100, {CALL} = -1 }}
 [assets.{CALL}]
 price = 25
 """
+WITH_CASH = COVERED_CALL.replace("target = 1", "target = 1\ncash = 1")
 SPLIT = Action("A", PRICES.index[110].date(), split=4)
 ADJUSTED_FOR_THE_SPLIT = with_split(PRICES, "A", 0, 4)
+RAW = with_split(PRICES, "A", 110, 4)
 
 
 def volatility(monitor):
@@ -45,18 +48,18 @@ def test_a_later_split_leaves_an_options_volatility(tmp_path, wanted, earlier, i
     assert volatility(monitor) == wanted
 
 
-@pytest.mark.parametrize("first_row", [0, 103])
+@pytest.mark.parametrize("first_row", [0, 103, 108])
 def test_raw_prices_in_place_of_adjusted_ones_leave_it_too(tmp_path, wanted, first_row):
     monitor = Monitor(tmp_path, COVERED_CALL).apply(SPLIT)
     monitor.load(ADJUSTED_FOR_THE_SPLIT, adjusted=True)
-    monitor.load(with_split(PRICES, "A", 110, 4)[first_row:])
+    monitor.load(RAW[first_row:])
     assert volatility(monitor) == wanted
 
 
 def test_a_short_file_that_is_adjusted_again_leaves_older_prices_on_their_scale(tmp_path, wanted):
     monitor = Monitor(tmp_path, COVERED_CALL).apply(SPLIT).load(PRICES[:108], adjusted=True)
     monitor.load(ADJUSTED_FOR_THE_SPLIT[103:], adjusted=True)
-    monitor.configure(COVERED_CALL.replace("target = 1", "target = 1\ncash = 1"))
+    monitor.configure(WITH_CASH)
     assert volatility(monitor) == wanted
 
 
@@ -71,3 +74,37 @@ def test_a_later_dividend_leaves_an_options_volatility(tmp_path, wanted):
     monitor = Monitor(tmp_path, COVERED_CALL).load(PRICES[:105], adjusted=True)
     monitor.load(with_split(PRICES, "A", 0, 1.02), adjusted=True)
     assert volatility(monitor) == wanted
+
+
+@pytest.mark.parametrize(
+    "loads",
+    [
+        [(PRICES[:108], True), (RAW[:111], True), (ADJUSTED_FOR_THE_SPLIT, True)],
+        [(RAW, True), (ADJUSTED_FOR_THE_SPLIT, True)],
+        [(RAW, True), (RAW, False)],
+        [(ADJUSTED_FOR_THE_SPLIT, False), (ADJUSTED_FOR_THE_SPLIT, True)],
+    ],
+)
+def test_the_right_file_repairs_one_that_was_loaded_as_the_wrong_kind(tmp_path, wanted, loads):
+    monitor = Monitor(tmp_path, COVERED_CALL).apply(SPLIT)
+    for prices, adjusted in loads:
+        monitor.load(prices, adjusted=adjusted)
+    assert volatility(monitor) == wanted
+
+
+def test_a_short_file_that_differs_by_no_split_leaves_older_prices_as_they_are(tmp_path, wanted):
+    provisional = with_split(PRICES, "A", 107, 1.03)[:108]
+    monitor = Monitor(tmp_path, COVERED_CALL).load(provisional, adjusted=True)
+    monitor.load(PRICES[107:], adjusted=True).configure(WITH_CASH)
+    assert volatility(monitor) == wanted
+
+
+def test_a_new_book_takes_a_corrected_price_for_the_time_of_a_quote(tmp_path):
+    config = COVERED_CALL.partition("[assets")[0]
+    quoted = PRICES.assign(**{CALL: pd.Series({PRICES.index[100]: 25.0})})
+    right = volatility(Monitor(tmp_path, config).load(quoted))
+    wrong = quoted.copy()
+    wrong.loc[PRICES.index[100], "A"] *= 1.03
+    monitor = Monitor(tmp_path, config).load(wrong).load(quoted)
+    monitor.configure(config.replace("target = 1", "target = 1\ncash = 1"))
+    assert volatility(monitor) == approx(right)
