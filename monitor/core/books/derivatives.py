@@ -128,7 +128,7 @@ class Derivative:
         upgraded = self._findings.volatilities.get(line.symbol)
         if upgraded and upgraded.quoted_at == quoted_at:
             return upgraded.volatility
-        self._findings.volatilities.pop(line.symbol, None)
+        self._findings.volatilities.pop(line.symbol, None)  # A newer quote has come.
         underlying = self._underlying_at(quoted_at)
         spot = market.per_share_held(underlying, line.beta_column, self._as_stock.date)
         return self._implied(quoted_at, spot, self._as_stock.price)
@@ -143,7 +143,7 @@ class Derivative:
         found = self._findings.underlyings.get(self._line.symbol)
         if found and found.quoted_at == quoted_at and market.is_price_of(found.underlying, column):
             price = market.checked_for_splits(found.underlying, column)
-            if found.is_from_older_book:
+            if found.needs_new_lookup:
                 stored = market.price_at(column, quoted_at)
                 if abs(stored.time - quoted_at) <= abs(price.time - quoted_at):
                     price = stored

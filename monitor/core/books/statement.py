@@ -14,7 +14,7 @@ class UnderlyingAtQuote:
 
     quoted_at: int
     underlying: PastPrice
-    is_from_older_book: bool = False  # This holds until the new book's first valuation.
+    needs_new_lookup: bool = False  # It was found for an older book.
 
 
 @dataclass(frozen=True)
@@ -65,13 +65,13 @@ class Statement:
         return cls(positions.book, positions.received, positions.configured, findings=findings)
 
     def with_quotes_from(self, older: "Statement") -> "Statement":
-        """What is known about an option's last quote holds for the next book that has it, too."""
+        """The underlying's price at an option's last quote holds for the next book, too."""
         if not older.findings.underlyings:
             return self
         findings = self.findings.copy()
         for option, found in older.findings.underlyings.items():
             if option in self.book.holdings:
-                findings.underlyings[option] = replace(found, is_from_older_book=True)
+                findings.underlyings[option] = replace(found, needs_new_lookup=True)
         return replace(self, findings=findings)
 
     def as_edit_of(self, older: "Statement", now: int) -> "Statement":

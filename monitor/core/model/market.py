@@ -19,7 +19,7 @@ from monitor.core.model.problems import (
     is_benchmark_silent,
     missing_benchmark,
 )
-from monitor.core.tape.actions import SplitSuspects
+from monitor.core.tape.actions import SplitSuspects, is_as_large_as_a_split
 from monitor.core.tape.screening import Quotes
 from monitor.core.tape.steps import Step
 from monitor.core.tape.tape import Tape
@@ -129,23 +129,28 @@ class Market:
         return PastPrice(self.universe.names[column], ticked_at, price / divisor, until)
 
     def checked_for_splits(self, past: PastPrice, column: int) -> PastPrice:
-        """A past price, or the stored one if the two disagree by a split.
+        """A past price, or the stored one if the two disagree by as much as a split.
 
-        A file does not say which splits it includes, so the stored bars have the last word on that.
-        They do not have it on dividends, for which files are adjusted again and again.
+        An adjusted file does not say which splits it includes, so a later file may show that it was
+        misread. A smaller difference is left alone, because files are adjusted for every dividend.
         """
-        until = self.actions.adjustment(column, past.time).until
-        if past.time < until < past.adjusted_until:  # Later prices were replaced, but not this one.
-            return past
-        span = (past.time, max(until, past.adjusted_until))
-        if not self.actions.declared(column, *span):
+        if not self._may_be_misread(past, column):
             return past
         stored = self.price_at(column, past.time - MINUTE)  # The search allows a minute more.
-        if stored.time != past.time:
-            return past
         now = self.per_share_held(stored, column, past.time)
         before = self.per_share_held(past, column, past.time)
-        return stored if self.actions.is_due_to_split(now / before, column, *span) else past
+        if stored.time == past.time and is_as_large_as_a_split(now / before):
+            return stored
+        return past
+
+    def _may_be_misread(self, past: PastPrice, column: int) -> bool:
+        if past.adjusted_until == past.time:  # A raw price is certain.
+            return False
+        until = self.actions.adjustment(column, past.time).until
+        only_later_prices_were_replaced = past.time < until < past.adjusted_until
+        if only_later_prices_were_replaced:
+            return False
+        return self.actions.declared(column, past.time, max(until, past.adjusted_until))
 
     def is_price_of(self, past: PastPrice, column: int) -> bool:
         """Whether a past price is this symbol's, under any of its names."""

@@ -232,18 +232,18 @@ class CorporateActions:
             if time < link_time <= until:
                 if np.isnan(link):
                     return Adjustment(link_time - 1, divisor)
-                if self.is_due_to_split(link, column, link_time, until):
+                if self._is_link_of_split(link, column, link_time, until):
                     divisor *= link
         return Adjustment(until, divisor)
 
-    def is_due_to_split(self, ratio: float, column: int, since: int, until: int) -> bool:
-        """Whether two versions of a price differ by a split, and not by dividends or a correction.
+    def _is_link_of_split(self, link: float, column: int, since: int, until: int) -> bool:
+        """Whether a link comes from a split in this span, and not from a dividend or a correction.
 
-        The ratio must be large, or at least half the size of a split that is declared for the span.
+        A large one does even if the split has not been declared yet.
         """
         splits = [each for each in _within(self._splits, since, until) if each.column == column]
-        halves = [abs(np.log(each.split)) / 2 for each in splits]
-        return bool(abs(np.log(ratio)) >= min([_MIN_VISIBLE_SPLIT, *halves]))
+        is_declared = any(abs(np.log(link / each.split)) < abs(np.log(link)) for each in splits)
+        return is_declared or is_as_large_as_a_split(link)
 
     def share_dates(self, columns: Ints, times: Ints) -> Ints:
         """For a price at each of these times, a time whose shares it is the price of.
@@ -296,6 +296,10 @@ def _is_included(before: Prices, after: Prices, shares: Floats, link: Floats) ->
     split = np.abs(np.log(shares))
     move = np.abs(np.log(after.price * link / before.price))
     return np.asarray((split >= _MIN_VISIBLE_SPLIT) & (3 * move < split))
+
+
+def is_as_large_as_a_split(ratio: float) -> bool:
+    return bool(abs(np.log(ratio)) >= _MIN_VISIBLE_SPLIT)
 
 
 def is_usual_split(ratio: float) -> bool:

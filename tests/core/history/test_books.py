@@ -1,5 +1,7 @@
 """A past price that a book rests on stays true when history is adjusted again."""
 
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 from pytest import approx
@@ -56,9 +58,11 @@ def test_raw_prices_in_place_of_adjusted_ones_leave_it_too(tmp_path, wanted, fir
     assert volatility(monitor) == wanted
 
 
-def test_a_short_file_that_is_adjusted_again_leaves_older_prices_on_their_scale(tmp_path, wanted):
-    monitor = Monitor(tmp_path, COVERED_CALL).apply(SPLIT).load(PRICES[:108], adjusted=True)
-    monitor.load(ADJUSTED_FOR_THE_SPLIT[103:], adjusted=True)
+@pytest.mark.parametrize("split", [4, 1.05])
+def test_a_short_file_adjusted_again_leaves_older_prices_on_their_scale(tmp_path, wanted, split):
+    monitor = Monitor(tmp_path, COVERED_CALL).apply(replace(SPLIT, split=split))
+    monitor.load(PRICES[:108], adjusted=True)
+    monitor.load(with_split(PRICES, "A", 0, split)[103:], adjusted=True)
     monitor.configure(WITH_CASH)
     assert volatility(monitor) == wanted
 
@@ -82,7 +86,7 @@ def test_a_later_dividend_leaves_an_options_volatility(tmp_path, wanted):
         [(PRICES[:108], True), (RAW[:111], True), (ADJUSTED_FOR_THE_SPLIT, True)],
         [(RAW, True), (ADJUSTED_FOR_THE_SPLIT, True)],
         [(RAW, True), (RAW, False)],
-        [(ADJUSTED_FOR_THE_SPLIT, False), (ADJUSTED_FOR_THE_SPLIT, True)],
+        [(PRICES[:105], False), (RAW[:116], True), (RAW[103:], False)],
     ],
 )
 def test_the_right_file_repairs_one_that_was_loaded_as_the_wrong_kind(tmp_path, wanted, loads):
@@ -96,6 +100,14 @@ def test_a_short_file_that_differs_by_no_split_leaves_older_prices_as_they_are(t
     provisional = with_split(PRICES, "A", 107, 1.03)[:108]
     monitor = Monitor(tmp_path, COVERED_CALL).load(provisional, adjusted=True)
     monitor.load(PRICES[107:], adjusted=True).configure(WITH_CASH)
+    assert volatility(monitor) == wanted
+
+
+@pytest.mark.parametrize("adjusted", [False, True])
+def test_a_dividend_is_not_taken_for_a_small_split(tmp_path, wanted, adjusted):
+    monitor = Monitor(tmp_path, COVERED_CALL).load(PRICES[:105], adjusted=adjusted)
+    monitor.apply(replace(SPLIT, split=1.02))
+    monitor.load(with_split(PRICES, "A", 0, 1.02 * 1.015), adjusted=True)
     assert volatility(monitor) == wanted
 
 

@@ -24,8 +24,8 @@ def upgrade_books(
 def _name_past_prices(portfolio: Stored, priced: set[str]) -> None:
     """Format 2 did not say whether a past price was a holding's own or its underlying's.
 
-    It was the holding's own only for a future that had ticks. Prices counted as raw. One that the
-    stored bars show to be adjusted is taken as that from the next valuation on.
+    It was the holding's own only for a future that had ticks. Nor did it say whether a price was
+    raw. Each counts as adjusted for a nanosecond, so that a valuation checks it for splits.
     """
     symbols = {}
     labels = portfolio["rows"]["labels"] if portfolio["rows"] else []
@@ -39,7 +39,7 @@ def _name_past_prices(portfolio: Stored, priced: set[str]) -> None:
                     "symbol": symbols.get(holding, holding),
                     "time": time,
                     "price": price,
-                    "adjusted_until": time,
+                    "adjusted_until": time + 1,
                 }
                 for holding, (time, price) in holdings["prices_then"].items()
             }
