@@ -70,7 +70,7 @@ def turn(market):
     return delays[1:]
 
 
-def to_metrics(folder, repeats=4):
+def to_metrics(folder, repeats=12):
     with warm_markets(folder) as markets:
         delays = np.array(in_turns(turn, markets, repeats)) * 1000
     label = f"from a bar's closing tick to `/metrics`, at {ROUNDS * SYMBOLS:,} ticks a second"

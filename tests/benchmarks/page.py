@@ -39,7 +39,7 @@ def in_chromium(folder, repeats=1):
             megabytes = [sum(sizes[direction]) * 60 / repeats / 1e6 for sizes in transfers]
             yield Figure(f"{direction} by an open page in an hour", "MB", *megabytes)
 
-        seconds = in_turns(_seconds_to_draw_a_year, pages, 5 * repeats)
+        seconds = in_turns(_seconds_to_draw_a_year, pages, 15 * repeats)
         yield Figure("drawing a year on the page", "s", *map(median, seconds))
 
 

@@ -41,7 +41,7 @@ HISTORY = Load("500 ticks a message, 5,000 a bar", 100, 1, 500)
 FEW_SNAPSHOTS = Load(f'{HISTORY.label}, `snapshot_every = "30m"`', 300, 1, 500)
 
 
-def on_sqlite(folder, repeats=2):
+def on_sqlite(folder, repeats=6):
     with warm_markets(folder) as markets:
         daemons = [market.daemon for market in markets]
         yield from _race("SQLite", markets, BATCHED, repeats)
@@ -59,7 +59,7 @@ def on_sqlite(folder, repeats=2):
         yield from _race("SQLite", markets, FEW_SNAPSHOTS, repeats)
 
 
-def on_postgresql(folder, repeats=2):
+def on_postgresql(folder, repeats=6):
     with Postgres() as postgres, warm_markets(folder, postgres) as markets:
         yield from _race("PostgreSQL", markets, BATCHED, repeats)
         yield from _race("PostgreSQL", markets, HISTORY, repeats)

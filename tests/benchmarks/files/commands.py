@@ -59,7 +59,7 @@ def compute(folder, repeats=7):
         yield from figures(f"`compute` on 1.7 million real trades{variation}", ours, released)
 
 
-def backfill(folder, repeats=2):
+def backfill(folder, repeats=6):
     job = runs.backfill(inputs.wide_days(folder))
     _cache_calendar(folder)
     ours, released = _compare(job, repeats)
