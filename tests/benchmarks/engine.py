@@ -45,7 +45,7 @@ def roll_up(_, repeats=1):
         yield Figure(f"setting up a roll-up of {parts:,} parts", "s", *results["seconds"])
 
 
-def restatement(_, repeats=5):
+def restatement(_, repeats=40):
     with workers.start("restatements") as engines:
         filled = engines.step_at_once()
         for label, seconds in engines.medians(repeats).items():
