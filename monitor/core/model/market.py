@@ -123,6 +123,9 @@ class Market:
 
     def price_at(self, column: int, time: int) -> PastPrice:
         """A symbol's last tick by about that time, or else the earliest that is still stored."""
+        return self._last_price_by(column, time + MINUTE)
+
+    def _last_price_by(self, column: int, time: int) -> PastPrice:
         mark = (int(self.marks.time[column]), float(self.marks.price[column]))
         ticked_at, price = self._tape.price_at(column, time, mark, self._moment.stored_until)
         until, divisor = self.actions.adjustment(column, ticked_at)
@@ -136,7 +139,7 @@ class Market:
         """
         if not self._may_be_misread(past, column):
             return past
-        stored = self.price_at(column, past.time - MINUTE)  # The search allows a minute more.
+        stored = self._last_price_by(column, past.time)
         now = self.per_share_held(stored, column, past.time)
         before = self.per_share_held(past, column, past.time)
         if stored.time == past.time and is_as_large_as_a_split(now / before):

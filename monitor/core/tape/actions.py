@@ -193,12 +193,16 @@ class CorporateActions:
 
     def declared(self, column: int, since: int, until: int) -> bool:
         """Whether a split has been declared or denied for this symbol and span."""
-        if any(entry.column == column for entry in _within(self._splits, since, until)):
+        if self._splits_of(column, since, until):
             return True
         return any(
             denial.column == column and since < denial.end and denial.start <= until
             for denial in self._denials
         )
+
+    def _splits_of(self, column: int, since: int, until: int) -> list[float]:
+        entries = _within(self._splits, since, until)
+        return [entry.split for entry in entries if entry.column == column]
 
     def shares(self, columns: Ints, since: Ints, until: Ints) -> Floats:
         """How many shares at `until` equal one share at `since`. Either time may be the earlier.
@@ -241,8 +245,8 @@ class CorporateActions:
 
         A large one does even if the split has not been declared yet.
         """
-        splits = [each for each in _within(self._splits, since, until) if each.column == column]
-        is_declared = any(abs(np.log(link / each.split)) < abs(np.log(link)) for each in splits)
+        splits = self._splits_of(column, since, until)
+        is_declared = any(abs(np.log(link / split)) < abs(np.log(link)) for split in splits)
         return is_declared or is_as_large_as_a_split(link)
 
     def share_dates(self, columns: Ints, times: Ints) -> Ints:

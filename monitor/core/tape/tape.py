@@ -236,7 +236,7 @@ class Tape:
     def price_at(
         self, column: int, time: int, mark: tuple[int, float], until: int
     ) -> tuple[int, float]:
-        """A symbol's last tick by about that time, or else the earliest that is still stored.
+        """A symbol's last tick by that time, or else the earliest that is still stored.
 
         The search goes back from `mark`, through the stored bars that end by `until`.
         """
@@ -244,7 +244,7 @@ class Tape:
         if not self.stored:
             return tick
         for bar in reversed(self.stored.bars):
-            if tick[0] <= time + MINUTE:
+            if tick[0] <= time:
                 break
             price = bar.stored.price[column]
             if bar.end <= until and not np.isnan(price):
