@@ -19,7 +19,7 @@ from monitor.core.model.problems import (
     is_benchmark_silent,
     missing_benchmark,
 )
-from monitor.core.tape.actions import SplitSuspects, is_as_large_as_a_split
+from monitor.core.tape.actions import SplitSuspects, matches_splits
 from monitor.core.tape.screening import Quotes
 from monitor.core.tape.steps import Step
 from monitor.core.tape.tape import Tape
@@ -132,28 +132,30 @@ class Market:
         return PastPrice(self.universe.names[column], ticked_at, price / divisor, until)
 
     def checked_for_splits(self, past: PastPrice, column: int) -> PastPrice:
-        """A past price, or the stored one if the two disagree by as much as a split.
+        """A past price, or the stored one if the two disagree by a declared split.
 
         An adjusted file does not say which splits it includes, so a later file may show that it was
-        misread. A smaller difference is left alone, because files are adjusted for every dividend.
+        misread. Any other difference is left alone, because files are adjusted for every dividend.
         """
-        if not self._may_be_misread(past, column):
+        splits = self._splits_in_doubt(past, column)
+        if not splits:
             return past
         stored = self._last_price_by(column, past.time)
         now = self.per_share_held(stored, column, past.time)
         before = self.per_share_held(past, column, past.time)
-        if stored.time == past.time and is_as_large_as_a_split(now / before):
+        if stored.time == past.time and matches_splits(now / before, splits):
             return stored
         return past
 
-    def _may_be_misread(self, past: PastPrice, column: int) -> bool:
+    def _splits_in_doubt(self, past: PastPrice, column: int) -> list[float]:
+        """The splits that a past price may wrongly be taken to include, or to lack."""
         if past.adjusted_until == past.time:  # A raw price is certain.
-            return False
+            return []
         until = self.actions.adjustment(column, past.time).until
         only_later_prices_were_replaced = past.time < until < past.adjusted_until
         if only_later_prices_were_replaced:
-            return False
-        return self.actions.declared(column, past.time, max(until, past.adjusted_until))
+            return []
+        return self.actions.splits_of(column, past.time, max(until, past.adjusted_until))
 
     def is_price_of(self, past: PastPrice, column: int) -> bool:
         """Whether a past price is this symbol's, under any of its names."""

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import timedelta
 from functools import cached_property
+from math import prod
 from operator import attrgetter, itemgetter
 from typing import NamedTuple, Self
 
@@ -23,6 +24,7 @@ from monitor.core.base.units import FOREVER, NEVER, Bools, Floats, Ints
 # third of it.
 _MIN_VISIBLE_SPLIT = np.log(1.2)
 _SPLIT_TOLERANCE = 0.08  # The stock also has its own move on the day of a split.
+_MATCH_TOLERANCE = 0.1  # This share of a split's logarithm leaves room for dividends beside it.
 
 
 @dataclass(frozen=True)
@@ -193,14 +195,14 @@ class CorporateActions:
 
     def declared(self, column: int, since: int, until: int) -> bool:
         """Whether a split has been declared or denied for this symbol and span."""
-        if self._splits_of(column, since, until):
+        if self.splits_of(column, since, until):
             return True
         return any(
             denial.column == column and since < denial.end and denial.start <= until
             for denial in self._denials
         )
 
-    def _splits_of(self, column: int, since: int, until: int) -> list[float]:
+    def splits_of(self, column: int, since: int, until: int) -> list[float]:
         entries = _within(self._splits, since, until)
         return [entry.split for entry in entries if entry.column == column]
 
@@ -245,9 +247,9 @@ class CorporateActions:
 
         A large one does even if the split has not been declared yet.
         """
-        splits = self._splits_of(column, since, until)
+        splits = self.splits_of(column, since, until)
         is_declared = any(abs(np.log(link / split)) < abs(np.log(link)) for split in splits)
-        return is_declared or is_as_large_as_a_split(link)
+        return is_declared or bool(abs(np.log(link)) >= _MIN_VISIBLE_SPLIT)
 
     def share_dates(self, columns: Ints, times: Ints) -> Ints:
         """For a price at each of these times, a time whose shares it is the price of.
@@ -302,8 +304,11 @@ def _is_included(before: Prices, after: Prices, shares: Floats, link: Floats) ->
     return np.asarray((split >= _MIN_VISIBLE_SPLIT) & (3 * move < split))
 
 
-def is_as_large_as_a_split(ratio: float) -> bool:
-    return bool(abs(np.log(ratio)) >= _MIN_VISIBLE_SPLIT)
+def matches_splits(ratio: float, splits: list[float]) -> bool:
+    """Whether a ratio or its inverse is close to one of these splits, or to all of them at once."""
+    size = abs(np.log(ratio))
+    expected = np.abs(np.log([*splits, prod(splits)]))
+    return bool((np.abs(size - expected) < _MATCH_TOLERANCE * expected).any())
 
 
 def is_usual_split(ratio: float) -> bool:

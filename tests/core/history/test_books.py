@@ -111,6 +111,19 @@ def test_a_dividend_is_not_taken_for_a_small_split(tmp_path, wanted, adjusted):
     assert volatility(monitor) == wanted
 
 
+def test_the_right_file_repairs_a_small_split_too(tmp_path, wanted):
+    monitor = Monitor(tmp_path, COVERED_CALL).apply(replace(SPLIT, split=1.1))
+    monitor.load(with_split(PRICES, "A", 110, 1.1), adjusted=True)
+    monitor.load(with_split(PRICES, "A", 0, 1.1), adjusted=True)
+    assert volatility(monitor) == wanted
+
+
+def test_a_large_distribution_is_not_taken_for_the_split(tmp_path, wanted):
+    monitor = Monitor(tmp_path, COVERED_CALL).load(PRICES[:108], adjusted=True).apply(SPLIT)
+    monitor.load(with_split(PRICES, "A", 0, 4 / 0.8), adjusted=True)
+    assert volatility(monitor) == wanted
+
+
 def test_a_new_book_takes_a_corrected_price_for_the_time_of_a_quote(tmp_path):
     config = COVERED_CALL.partition("[assets")[0]
     quoted = PRICES.assign(**{CALL: pd.Series({PRICES.index[100]: 25.0})})
