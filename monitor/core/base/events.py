@@ -87,6 +87,8 @@ class Book:
     cash_by_currency: dict[str, float] = field(default_factory=dict)
     # What one unit of each currency is worth in the book's base currency, if it says so.
     rates: dict[str, float] = field(default_factory=dict)
+    # It gives only a date, and so is true at that day's close. `as_of` is then `stamp_of_day`.
+    is_dated_by_day: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,6 +98,35 @@ class Positions:
     portfolio: str
     book: Book
     configured: bool = False  # The configuration gives its books again at every start.
+    received: int | None = None  # The wall time of arrival.
+
+
+@dataclass(frozen=True, slots=True)
+class Fill:
+    """A trade. A later one with the same id corrects it, and a quantity of 0 cancels it.
+
+    A cancel may give its id alone. It then has no symbol, a price of 0, and the time NEVER.
+    """
+
+    id: str
+    symbol: str  # It is normalised.
+    quantity: float  # Negative for a sale, and in the shares of its own time.
+    price: float  # As quoted, so without the multiplier.
+    time: int
+    fee: float = 0.0  # In the currency of the price.
+    terms: Terms | None = None  # These never have a price or a value.
+    # It gives only a date, and so counts at that day's close. `time` is then `stamp_of_day`.
+    is_dated_by_day: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Fills:
+    """Some fills of one portfolio, in order of arrival. Any of them may be a repeat."""
+
+    portfolio: str
+    fills: tuple[Fill, ...]
+    # Then for each id that is here, these are all of its rows in the portfolio's fills file.
+    from_file: bool = False
     received: int | None = None  # The wall time of arrival.
 
 
@@ -155,4 +186,15 @@ class Review:
     time: int
 
 
-Event = Restate | Review | Ticks | TradeCorrection | Positions | Action | Elapsed | Horizon | Stale
+Event = (
+    Ticks
+    | TradeCorrection
+    | Positions
+    | Fills
+    | Action
+    | Restate
+    | Review
+    | Elapsed
+    | Horizon
+    | Stale
+)

@@ -131,6 +131,9 @@ class Spec:
     snapshot_every: int | None = 0  # 0 means every bar, and None means never.
     history_folder: str | None = None  # Where the user can put a price file, for messages.
     aliases: dict[str, str] = field(default_factory=dict)  # Each one's symbol under `assets`.
+    # Fills this old are netted by day, or altogether, once their bars are no longer stored.
+    thin_after: int | None = None
+    retention: int | None = None
 
     def asset(self, symbol: str) -> Asset:
         """What is declared for a symbol, under any of its names."""

@@ -54,6 +54,11 @@ def from_date(day: date) -> int:
     return (day - _EPOCH.date()).days * DAY
 
 
+def stamp_of_day(day: date) -> int:
+    """The time that stands for a date alone. 10:00 UTC is within it from Honolulu to Auckland."""
+    return from_date(day) + 10 * HOUR
+
+
 def from_datetime(moment: datetime) -> int:
     """The instant of a datetime that has a zone."""
     return (moment - _EPOCH) // timedelta(microseconds=1) * 1000

@@ -3,6 +3,8 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+from monitor.core.books.days import DayTable
+from monitor.core.books.records import ClosingHoldings, FillRecord, StatementRecord
 from monitor.core.books.reports import Alert, BackfilledReport, Report
 from monitor.core.model.output import ModelOutput
 
@@ -14,6 +16,12 @@ class Output(ModelOutput):
     reports: list[Report] = field(default_factory=list)
     alerts: list[Alert] = field(default_factory=list)
     backfilled: list[BackfilledReport] = field(default_factory=list)
+    # In these four, a later entry replaces an earlier one for the same thing.
+    statements: list[StatementRecord] = field(default_factory=list)
+    fills: list[FillRecord] = field(default_factory=list)
+    days: list[DayTable] = field(default_factory=list)
+    closing_holdings: list[ClosingHoldings] = field(default_factory=list)
+    fill_outcomes: Counter[str] = field(default_factory=Counter)  # By `FILL_OUTCOMES`.
     ticks: int = 0
     outranked: int = 0  # Bars and quotes that were left out, as the symbol has better prices.
     late: Counter[str] = field(default_factory=Counter)  # Ticks for closed bars, by model.

@@ -10,6 +10,7 @@ import numpy as np
 from monitor.core.base.remarks import Remark
 from monitor.core.base.specs import ModelSpec
 from monitor.core.base.units import Floats, Ints
+from monitor.core.books.days import RecentPerformance
 from monitor.core.books.reports import Alert, HoldingRows, Report
 from monitor.core.estimators.table import Betas
 from monitor.core.estimators.window import Rings, Window
@@ -30,6 +31,7 @@ class View:
     alerts: tuple[Alert, ...] = ()
     price_problems: tuple[PriceProblems, ...] = ()
     holdings: Mapping[str, HoldingRows] = field(default_factory=dict)  # By portfolio.
+    performance: tuple[RecentPerformance, ...] = ()  # One for each model that has any days.
 
     def holding_records(self, portfolio: str) -> list[dict[str, Any]] | None:
         """A portfolio's holdings, or None if there is no such portfolio."""

@@ -10,6 +10,7 @@ from monitor.store.upgrades.plain import Stored, at, rename, to_array
 def upgrade_checkpoint(engine: Stored) -> None:
     for method in at(engine, "spec.models.*.method"):
         del method["format_1_rules"]
+    engine["spec"].update(thin_after=None, retention=None)
     priced = {name: _priced_symbols(engine, model) for name, model in engine["models"].items()}
     engine["books"] = upgrade_books(engine.pop("portfolios"), engine.pop("recent_alerts"), priced)
     engine["models"] = {name: upgrade_model(model) for name, model in engine["models"].items()}
@@ -32,6 +33,8 @@ def _priced_symbols(engine: Stored, model: Stored) -> set[str]:
 def upgrade_event(kind: str, event: Stored) -> str:
     if kind == "Ticks":
         rename(event, "", sources="kinds")
+    if kind == "Positions":
+        event["book"]["is_dated_by_day"] = False
     return kind
 
 

@@ -47,6 +47,9 @@ def _name_past_prices(portfolio: Stored, priced: set[str]) -> None:
 
 def _portfolio(old: Stored) -> Stored:
     last_betas = old["last_betas"]
+    for path in ("configured_book", "holdings.book", "baseline.books.*.book"):
+        for book in at(old, path):
+            book["is_dated_by_day"] = False
     ledger = {
         "statement": _statement(old["holdings"]) if old["holdings"] else None,
         "configured_book": old["configured_book"],
