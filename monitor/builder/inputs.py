@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
-from monitor.core.base.events import Action, Positions
+from monitor.core.base.events import Action, Fills, Positions
 from monitor.core.base.specs import Spec
 from monitor.core.engine import Engine
 
@@ -20,10 +20,11 @@ class Inputs:
     spec: Spec
     actions: Sequence[Action] = ()
     books: Sequence[Positions] = ()
+    fills: Sequence[Fills] = ()  # Each has the rows of one fills file, in their order.
 
     @classmethod
     def of(cls, config: "Config") -> Self:
-        return cls(config.spec, config.actions, config.books)
+        return cls(config.spec, config.actions, config.books, config.fills)
 
 
 def new_engine(inputs: Inputs) -> Engine:
@@ -41,6 +42,8 @@ def configure(engine: Engine, inputs: Inputs) -> list[str]:
     engine.configure_actions(inputs.actions)
     for positions in inputs.books:
         engine.apply(positions)
+    for fills in inputs.fills:
+        engine.apply(fills)
     return notes
 
 

@@ -20,7 +20,7 @@ class OnePortfolio:
     name: str
     spec: PortfolioSpec
     model: ModelSpec
-    rest: Inputs  # These give the assets, the actions, the books and any included portfolios.
+    rest: Inputs  # These give the assets, the actions, the books and fills of every part.
 
     @classmethod
     def configured(
@@ -45,7 +45,7 @@ class OnePortfolio:
     def with_book(self, book: Book, written: int) -> Self:
         """This book takes the place of its own, or of those that it includes."""
         positions = Positions(self.name, book, configured=True, received=written)
-        rest = replace(self.rest, books=[positions])
+        rest = replace(self.rest, books=[positions], fills=[])
         return replace(self, spec=replace(self.spec, includes=()), rest=rest)
 
     def with_actions(self, actions: Sequence[Action]) -> Self:
@@ -65,4 +65,5 @@ class OnePortfolio:
             history_folder=None,
         )
         books = [positions for positions in self.rest.books if positions.portfolio in portfolios]
-        return replace(self.rest, spec=spec, books=books)
+        fills = [fills for fills in self.rest.fills if fills.portfolio in portfolios]
+        return replace(self.rest, spec=spec, books=books, fills=fills)

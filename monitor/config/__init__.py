@@ -1,7 +1,7 @@
 """Reads and checks the configuration file, and the positions and actions files that it names."""
 
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -29,7 +29,7 @@ from monitor.config.toml_table import (
     text_list,
 )
 from monitor.core.base.errors import InputError
-from monitor.core.base.events import Action, Positions
+from monitor.core.base.events import Action, Fills, Positions
 from monitor.core.base.specs import Asset, Spec
 from monitor.files import PositionsFile, ReadOptions, read_actions, read_positions_file
 from monitor.sources.decode.formats import PRESETS, FeedFormat, parse_format
@@ -48,6 +48,7 @@ class Config:
     spec: Spec  # It says what the engine computes.
     portfolio_names: tuple[str, ...]  # These include other shards' portfolios.
     books: tuple[Positions, ...]
+    fills: Sequence[Fills]  # Each has the rows of one fills file, in their order.
     positions_files: dict[str, PositionsFile]  # These show how each positions file was understood.
     actions: tuple[Action, ...]
     actions_file: Path | None
@@ -98,6 +99,7 @@ def load_config(file: Path, shard: Shard | None = None, toml: str | None = None)
         spec=replace(spec, history_folder=folder),
         portfolio_names=portfolio_names,
         books=(),
+        fills=(),
         positions_files={},
         actions=(),
         actions_file=actions_file,
@@ -185,6 +187,8 @@ def _read_spec(root: TomlTable, database: TomlTable, limits: TomlTable) -> Spec:
         forget_after=limits.get("forget_after", None, positive_duration),
         max_open_bars=limits.get("open_bars", Spec.max_open_bars, integer(2, 10**6)),
         snapshot_every=database.get("snapshot_every", 0, _parse_snapshot_cadence),
+        thin_after=database.get("thin_after", None, positive_duration),
+        retention=database.get("retention", None, positive_duration),
     )
 
 
@@ -220,9 +224,12 @@ def _positions(
     """
     book = stated.book
     if statement:
-        from_file = statement.book
+        dated = book if book.as_of else statement.book
         book = replace(
-            from_file, cash=from_file.cash + book.cash, as_of=book.as_of or from_file.as_of
+            statement.book,
+            cash=statement.book.cash + book.cash,
+            as_of=dated.as_of,
+            is_dated_by_day=dated.is_dated_by_day,
         )
     try:
         written = (stated.positions_file or config_file).stat().st_mtime_ns

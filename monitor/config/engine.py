@@ -35,7 +35,7 @@ from monitor.core.base.specs import (
 )
 from monitor.core.base.symbols import normalise
 from monitor.core.base.terms import Kind, Right, Terms, parse_currency
-from monitor.core.base.units import DAY, FOREVER, HOUR, MINUTE, NEVER, from_date, from_datetime
+from monitor.core.base.units import DAY, FOREVER, MINUTE, NEVER, from_datetime, stamp_of_day
 from monitor.core.estimators.suite import ESTIMATORS
 from monitor.files import COLUMN_ROLES
 
@@ -134,6 +134,8 @@ def read_book(table: TomlTable) -> StatedBook | None:
             table.fail("cash", "goes with positions or positions_file; a live book states its own")
         return None
     book = Book(positions or weights or {}, weights is not None, cash, as_of=as_of)
+    if type(table.values.get("as_of")) is date:
+        book = replace(book, is_dated_by_day=True)
     return StatedBook(book, file, columns)
 
 
@@ -245,8 +247,8 @@ def _parse_as_of(value: object) -> int:
     """Parse the date or time at which a book was true, into nanoseconds since 1970."""
     if isinstance(value, datetime):
         time = from_datetime(value) if value.tzinfo else NEVER
-    elif isinstance(value, date):  # 10:00 UTC is within that date from Honolulu to Auckland.
-        time = from_date(value) + 10 * HOUR
+    elif isinstance(value, date):
+        time = stamp_of_day(value)
     else:
         time = NEVER
     if not NEVER < time < FOREVER:

@@ -75,7 +75,16 @@ def read_positions_file(
     by_currency = {currency: amount for currency, amount in balances.items() if currency}
     cash = balances.get(None, 0.0)
     as_of = report_time(entries)
-    book = Book(holdings, weighted, cash, as_of, terms, by_currency, rates)
+    book = Book(
+        holdings,
+        weighted,
+        cash,
+        as_of,
+        terms,
+        by_currency,
+        rates,
+        is_dated_by_day=as_of is not None,
+    )
 
     total = None if weighted else _total(entries, rates)
     stated = summaries.summary_total(others) or stated_total(entries, total)

@@ -3,7 +3,7 @@
 import logging
 
 from monitor.core.base.errors import InputError
-from monitor.core.base.units import HOUR, from_date
+from monitor.core.base.units import stamp_of_day
 from monitor.files.positions.columns import column_hint
 from monitor.files.positions.dates import parse_date
 from monitor.files.positions.entries import Entry, is_near
@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 
 def report_time(entries: list[Entry]) -> int | None:
-    """Return 10:00 UTC on the date of the report, if a column gives that date."""
+    """Return the time that stands for the date of the report, if a column gives that date."""
     rows = [entry for entry in entries if not entry.left_out and entry.text("date")]
     if not rows:
         return None
@@ -37,7 +37,7 @@ def report_time(entries: list[Entry]) -> int | None:
         log.warning("%s: the book has no date, because %s", place, error)
         return None
     day = max(filter(None, days), default=None)
-    return from_date(day) + 10 * HOUR if day else None
+    return stamp_of_day(day) if day else None
 
 
 def _is_about_the_present(section: Section) -> bool:
