@@ -3,6 +3,7 @@
 docs/configuration.md explains each key.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
@@ -49,6 +50,7 @@ class Broker:
     topics: tuple[str, ...] = ("ticks/#",)
     symbol_topic: str = "ticks/{symbol}"  # A shard subscribes to this in place of `topics`.
     positions_topic: str = "positions"
+    fills_topic: str = ""  # It is off by default, since an account may not be allowed to read it.
     actions_topic: str = "actions"
     results_topic: str = "beta-monitor"
     reorder_window: int | None = None  # With None, it depends on the kind of broker.
@@ -140,3 +142,10 @@ def _broker_address(url: SplitResult, scheme: str) -> Address:
 def topic_level(name: str) -> str:
     """Escape a name for use in a topic, by percent-encoding wildcards, spaces and "%"."""
     return "".join(quote(letter) if letter in "+#% " else letter for letter in name)
+
+
+def portfolio_topics(prefix: str, portfolios: Iterable[str]) -> dict[str, str]:
+    """The portfolio that each topic under a prefix belongs to. An empty prefix has no topics."""
+    if not prefix:
+        return {}
+    return {f"{prefix}/{topic_level(name)}": name for name in portfolios}

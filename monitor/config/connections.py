@@ -56,6 +56,7 @@ def read_broker(table: TomlTable) -> Broker:
         topics=table.get("topics", Broker.topics, _parse_topic_filters),
         symbol_topic=table.get("symbol_topic", Broker.symbol_topic, _parse_symbol_topic),
         positions_topic=table.get("positions_topic", Broker.positions_topic, _parse_topic),
+        fills_topic=table.get("fills_topic", Broker.fills_topic, _parse_topic),
         actions_topic=table.get("actions_topic", Broker.actions_topic, _parse_topic),
         results_topic=table.get("results_topic", Broker.results_topic, _parse_topic),
         reorder_window=table.get("reorder_window", None, duration),
@@ -63,7 +64,24 @@ def read_broker(table: TomlTable) -> Broker:
     for topic in (*broker.topics, f"{broker.positions_topic}/", broker.actions_topic):
         if broker.results_topic and topic.startswith(f"{broker.results_topic}/"):
             table.fail("results_topic", f"must not contain {topic!r}: nothing under it is read")
+    if broker.fills_topic:
+        _check_fills_topic(table, broker)
     return broker
+
+
+def _check_fills_topic(table: TomlTable, broker: Broker) -> None:
+    """Refuse a topic for fills that is the same as another one, or lies above or below it."""
+    others = [
+        ("positions_topic", broker.positions_topic),
+        ("actions_topic", broker.actions_topic),
+        ("results_topic", broker.results_topic),
+        *(("topics", topic) for topic in broker.topics),
+        ("symbol_topic", broker.symbol_topic),
+    ]
+    own = f"{broker.fills_topic}/"
+    for key, topic in others:
+        if topic and (own.startswith(f"{topic}/") or f"{topic}/".startswith(own)):
+            table.fail("fills_topic", f"overlaps {topic!r} of {key}; give fills their own topic")
 
 
 def read_database(table: TomlTable) -> Database:

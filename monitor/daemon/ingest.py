@@ -2,7 +2,7 @@
 
 import time
 
-from monitor.core.base.events import Event, Positions, Restate, Ticks
+from monitor.core.base.events import Event, Fills, Positions, Restate, Ticks
 from monitor.core.engine import Engine
 from monitor.daemon import pacing
 from monitor.daemon.horizon import HorizonTracker
@@ -49,7 +49,7 @@ class Ingestor:
         holdings_may_differ = False
         started = time.perf_counter()
         for event in self._router.read(delivery.parts()):
-            if isinstance(event, Positions | Restate):
+            if isinstance(event, Positions | Fills | Restate):
                 holdings_may_differ = True
             if isinstance(event, Restate):
                 await self._pipeline.restate()

@@ -7,12 +7,20 @@ from dataclasses import replace
 from monitor.common.clock import Clock
 from monitor.config import Config
 from monitor.core.base.errors import InputError
-from monitor.core.base.events import Event, Positions, Restate, Ticks
+from monitor.core.base.events import Event, Fills, Positions, Restate, Ticks
 from monitor.sources.decode.control import decode_actions, decode_book
-from monitor.sources.decode.messages import MAX_AHEAD, Ignore, Message, TickDecoder
-from monitor.sources.source import BookMessage, DeliveryPart, Subscription, TickMessages
+from monitor.sources.decode.fields import is_in_the_future
+from monitor.sources.decode.fills import decode_fills
+from monitor.sources.decode.messages import Ignore, Message, TickDecoder
+from monitor.sources.source import (
+    BookMessage,
+    DeliveryPart,
+    FillsMessage,
+    Subscription,
+    TickMessages,
+)
 
-REASONS = ("bad_positions", "bad_action", "old_positions")
+REASONS = ("bad_positions", "bad_action", "old_positions", "bad_fill", "old_fill")
 
 
 def subscription_for(config: Config, needed_symbols: Iterable[str]) -> Subscription:
@@ -70,6 +78,8 @@ class MessageRouter:
                 yield from self._read_ticks(part, now)
             elif isinstance(part, BookMessage):
                 yield from self._read_book(part.portfolio, part.message, now)
+            elif isinstance(part, FillsMessage):
+                yield from self._read_fills(part.portfolio, part.message, now)
             else:
                 yield from self._read_actions(part.message)
 
@@ -83,11 +93,23 @@ class MessageRouter:
         try:
             self._check_size(message)
             book = decode_book(message.payload)
-            if book.as_of is not None and book.as_of > now + MAX_AHEAD:
+            if book.as_of is not None and is_in_the_future(book.as_of, book.is_dated_by_day, now):
                 raise InputError("the book's timestamp is in the future")
             yield Positions(portfolio, book, received=message.received)
         except InputError as error:
             self._reject("bad_positions", f"{message.topic!r}: {error}")
+
+    def _read_fills(self, portfolio: str, message: Message, now: int) -> Iterator[Event]:
+        try:
+            self._check_size(message)
+            decoded = decode_fills(message.payload, now)
+        except InputError as error:
+            self._reject("bad_fill", f"{message.topic!r}: {error}")
+            return
+        for rejection in decoded.rejections:
+            self._reject("bad_fill", f"{message.topic!r}: {rejection}")
+        if decoded.fills:
+            yield Fills(portfolio, decoded.fills, received=message.received)
 
     def _read_actions(self, message: Message) -> Iterator[Event]:
         try:

@@ -1,11 +1,11 @@
-"""What the daemon reads from: a source of ticks, books and corporate actions.
+"""What the daemon reads from: a source of ticks, books, fills and corporate actions.
 
 These hold for every source:
 
 - A message is forgotten only once it is acknowledged, and the daemon acknowledges it only once
   its events are committed. So after a crash, the source delivers again whatever was not.
-- A tick may be delivered twice, because that changes nothing. A book or an action that has been
-  read is never delivered again, because it would undo later ones.
+- A tick or a fill may be delivered twice, because that changes nothing. A book or an action that
+  has been read is never delivered again, because it would undo later ones.
 - `Source.state` is committed together with the events. A commit may fall between two events of
   one message, so the state counts a message as read only when all its events have been applied.
 """
@@ -28,7 +28,7 @@ class Subscription:
     """What the daemon wants to read. It changes with the configuration and with the books."""
 
     broker: Broker
-    portfolios: tuple[str, ...]  # Those whose books it reads.
+    portfolios: tuple[str, ...]  # Those whose books and fills it reads.
     all_portfolios: tuple[str, ...]  # Those of every shard.
     symbols: frozenset[str]  # The benchmarks, the holdings and the listed symbols.
     only_these_symbols: bool  # A shard has no use for the ticks of any other symbol.
@@ -49,11 +49,17 @@ class BookMessage:
 
 
 @dataclass(frozen=True)
+class FillsMessage:
+    portfolio: str
+    message: Message
+
+
+@dataclass(frozen=True)
 class ActionsMessage:
     message: Message
 
 
-DeliveryPart = TickMessages | BookMessage | ActionsMessage
+DeliveryPart = TickMessages | BookMessage | FillsMessage | ActionsMessage
 
 
 @dataclass(frozen=True)

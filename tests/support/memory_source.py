@@ -8,7 +8,14 @@ from itertools import groupby, islice
 from monitor.common.health import NOT_CONNECTED, BrokerHealth
 from monitor.common.source_state import SourceState
 from monitor.sources.decode.messages import Message
-from monitor.sources.source import ActionsMessage, BookMessage, Delivery, Source, TickMessages
+from monitor.sources.source import (
+    ActionsMessage,
+    BookMessage,
+    Delivery,
+    FillsMessage,
+    Source,
+    TickMessages,
+)
 
 
 class MemoryBroker:
@@ -29,7 +36,7 @@ class MemoryBroker:
 
 
 class MemorySource(Source):
-    """Delivers in order. Whatever is neither a book nor an action counts as ticks."""
+    """Delivers in order. Whatever is not a book, a fill or an action counts as ticks."""
 
     def __init__(self, broker, clock):
         self._broker = broker
@@ -97,6 +104,9 @@ class MemorySource(Source):
             prefix, _, name = topic.partition("/")
             if topic == settings.actions_topic:
                 yield from map(ActionsMessage, group)
+            elif prefix == settings.fills_topic:
+                if name in portfolios:
+                    yield from (FillsMessage(name, message) for message in group)
             elif prefix != settings.positions_topic:
                 yield TickMessages(list(group))
             elif name in portfolios:

@@ -1,7 +1,7 @@
 """MQTT as the daemon's source.
 
 It has up to three connections: the persistent session, one that publishes the results, and one
-that looks out for books which are meant for no portfolio.
+that looks out for books and fills which are meant for no portfolio.
 """
 
 from collections.abc import Awaitable, Callable, Mapping
@@ -76,7 +76,7 @@ class MqttSource(Source):
         connections = [self._subscriber.run(context.stopping, context.confirm_leadership)]
         if self._results:
             connections.append(self._results.run(self._broker.connection, self._identity, context))
-        if self._broker.positions_topic and self._reports_stray_books:
+        if self._reports_stray_books and (self._broker.positions_topic or self._broker.fills_topic):
             connections.append(self._report_stray_books(context))
         await all_of(*connections)
 
@@ -113,8 +113,15 @@ class MqttSource(Source):
         return {"(mqtt)": self._results.deliver}
 
     async def _report_stray_books(self, context: SourceContext) -> None:
-        def check_topic(topic: str) -> None:
-            if problem := self._topics.describe_stray_book(topic):
-                context.reject("bad_positions", problem)
+        broker = self._broker
 
-        await listen_to_all_books(self._broker, self._identity, check_topic, context)
+        def check_topic(topic: str) -> None:
+            prefix = broker.positions_topic
+            reason = "bad_positions"
+            if broker.fills_topic and f"{topic}/".startswith(f"{broker.fills_topic}/"):
+                prefix = broker.fills_topic
+                reason = "bad_fill"
+            if problem := self._topics.describe_stray(topic, prefix):
+                context.reject(reason, problem)
+
+        await listen_to_all_books(broker, self._identity, check_topic, context)

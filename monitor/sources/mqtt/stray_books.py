@@ -1,4 +1,4 @@
-"""Noticing books that are published for portfolios which do not exist."""
+"""Noticing books and fills that are published for portfolios which do not exist."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -14,13 +14,14 @@ from monitor.sources.source import SourceContext
 async def listen_to_all_books(
     broker: Broker, identity: str, on_topic: Callable[[str], None], context: SourceContext
 ) -> None:
-    """Report the topic of every book, until the source stops.
+    """Report the topic of every book and every message of fills, until the source stops.
 
     This has a connection of its own. On the daemon's session, the wildcard would deliver each book
     twice, and a broker that forbids it might end that session.
     """
     connection = broker.connection
     stopping = context.stopping
+    filters = [f"{prefix}/#" for prefix in (broker.positions_topic, broker.fills_topic) if prefix]
 
     def receive(message: MQTTMessage) -> None:
         with suppress(UnicodeDecodeError):
@@ -32,7 +33,7 @@ async def listen_to_all_books(
         return Client(connection, address, f"{identity}-books", on_message=receive, durable=False)
 
     async def use_client(client: Client) -> None:
-        await client.subscribe_to([f"{broker.positions_topic}/#"], qos=0)
+        await client.subscribe_to(filters, qos=0)
         await stopping.wait()
 
     # A broker that forbids this connection will go on doing so, and logs every attempt.

@@ -2,8 +2,9 @@
 
 The broker's limit on unacknowledged messages should keep the inbox small, but Mosquitto 2.0.11
 sends a whole further window for each acknowledgement of a backlog. So when the inbox fills with QoS
-1 messages, the subscriber stops reading its socket. QoS 0 messages are dropped here instead, where
-they can be counted, because the broker would drop them silently.
+1 messages, the subscriber stops reading its socket. QoS 0 ticks are dropped here instead, where
+they can be counted, because the broker would drop them silently. A book, a fill or an action is
+never dropped here, whatever its QoS.
 """
 
 import asyncio
@@ -108,7 +109,7 @@ class Subscriber:
             self._topics_changed.set()
 
     def set_topics(self, topics: Iterable[str], control_topics: Iterable[str] = ()) -> None:
-        """The retained copies on `control_topics` are always handed over."""
+        """Messages on `control_topics` are always handed over, and so are retained copies."""
         self._control_topics = frozenset(control_topics)
         topics = frozenset(topics)
         if topics != self._wanted:
@@ -234,15 +235,16 @@ class Subscriber:
 
     def _receive(self, packet: MQTTMessage) -> None:
         assert self._client
-        if not packet.qos and self._inbox_bytes >= self._capacity:
-            self._shed += 1
-            return
-        if packet.qos and self._inbox_bytes >= self._read_ahead:
-            self._client.pause()
         try:
             topic = packet.topic
         except UnicodeDecodeError:
             topic = ""
+        is_full = self._inbox_bytes >= self._capacity
+        if is_full and not packet.qos and topic not in self._control_topics:
+            self._shed += 1
+            return
+        if is_full or (packet.qos and self._inbox_bytes >= self._read_ahead):
+            self._client.pause()
         message = MqttMessage(
             topic,
             bytes(packet.payload),

@@ -1,6 +1,6 @@
 """Which MQTT topics to read, and what a message on each of them holds.
 
-A control topic is one that carries a book or corporate actions instead of ticks.
+A control topic is one that carries a book, fills or corporate actions instead of ticks.
 """
 
 from collections.abc import Iterator, Sequence
@@ -10,7 +10,7 @@ from typing import Literal
 from msgspec.structs import replace
 from paho.mqtt.client import topic_matches_sub
 
-from monitor.common.settings import topic_level
+from monitor.common.settings import portfolio_topics, topic_level
 from monitor.core.base.errors import did_you_mean
 from monitor.sources.mqtt.message import MqttMessage
 from monitor.sources.mqtt.repeats import ControlHistory
@@ -18,6 +18,7 @@ from monitor.sources.source import (
     ActionsMessage,
     BookMessage,
     DeliveryPart,
+    FillsMessage,
     Subscription,
     TickMessages,
 )
@@ -33,12 +34,9 @@ class Topics:
         broker = subscription.broker
         self._broker = broker
 
-        self._portfolio_of_topic: dict[str, str] = {}
-        if broker.positions_topic:
-            for name in subscription.portfolios:
-                self._portfolio_of_topic[f"{broker.positions_topic}/{topic_level(name)}"] = name
-
-        self.control = set(self._portfolio_of_topic)
+        self._book_topics = portfolio_topics(broker.positions_topic, subscription.portfolios)
+        self._fill_topics = portfolio_topics(broker.fills_topic, subscription.portfolios)
+        self.control = {*self._book_topics, *self._fill_topics}
         if broker.actions_topic:
             self.control.add(broker.actions_topic)
 
@@ -64,10 +62,10 @@ class Topics:
         tick_topics = {pattern.replace("{symbol}", topic_level(symbol)) for symbol in symbols}
         return self.control | tick_topics
 
-    def describe_stray_book(self, topic: str) -> str | None:
-        """Say what is wrong if a book's topic names no portfolio of any shard."""
+    def describe_stray(self, topic: str, prefix: str) -> str | None:
+        """Say what is wrong if a topic under the books' or the fills' prefix names no portfolio."""
         names = {topic_level(name): name for name in self._subscription.all_portfolios}
-        name = topic.removeprefix(f"{self._broker.positions_topic}/")
+        name = topic.removeprefix(f"{prefix}/")
         if name in names or topic in self.control_as_delivered:
             return None
         if any(topic_matches_sub(pattern, topic) for pattern in self._broker.topics):
@@ -99,11 +97,15 @@ class Topics:
         if not message.payload:  # An empty payload only clears a retained message.
             return
         message = replace(message, topic=self._configured_spelling[message.topic])
+        if message.topic in self._fill_topics:
+            # The ledger knows a repeat by its id, whereas a checksum could mistake a new fill.
+            yield FillsMessage(self._fill_topics[message.topic], message)
+            return
         if history.is_redelivered(message):
             return
         if not history.is_old_copy(message):
-            if message.topic in self._portfolio_of_topic:
-                yield BookMessage(self._portfolio_of_topic[message.topic], message)
+            if message.topic in self._book_topics:
+                yield BookMessage(self._book_topics[message.topic], message)
             else:
                 yield ActionsMessage(message)
         # A commit may fall between two events of one message, so it counts as read only now.
