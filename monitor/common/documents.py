@@ -8,6 +8,7 @@ from typing import Any
 
 import msgspec
 
+from monitor.core.base.terms import Terms
 from monitor.core.books.remarks import GapCause, HistoryWouldHelp, LowCoverage
 from monitor.core.books.reports import Figures, Report
 
@@ -24,6 +25,11 @@ def portfolio_document(report: Report) -> dict[str, Any]:
 def alert_document(alert: Figures) -> dict[str, Any]:
     """A new map at each call."""
     return dict(msgspec.to_builtins(_values(alert)))
+
+
+def terms_document(terms: Terms) -> dict[str, Any]:
+    """The terms that are stated, under the keys that a message gives them."""
+    return {name: value for name, value in vars(terms).items() if value is not None}
 
 
 def reason_text(report: Report, *, history_advice: bool = True) -> str | None:

@@ -65,12 +65,24 @@ class Retention:
             for series in _series_to_thin(spec)
         }
         self._thinned_until = done
+        await self._pass_over_books_without_statements(until)
         for series in done:
             while self._is_current() and done[series] < until:
                 reached = await self._step(self._store.thin, series, done[series], until)
-                if reached is None:
-                    break
-                done[series] = reached
+                done[series] = until if reached is None else reached
+
+    async def _pass_over_books_without_statements(self, until: int) -> None:
+        """In most hours few statements grow old enough, so one query finds whose they are."""
+        done = self._thinned_until
+        own = [series for series in done if series.kind == "statements"]
+        if not own:
+            return
+        names = [series.name for series in own]
+        after = min(done[series] for series in own)
+        found = await self._step(self._store.portfolios_with_statements, names, after, until)
+        for series in own:
+            if series.name not in found:
+                done[series] = max(done[series], until)
 
     async def _step(self, method: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """Run one transaction, and then leave the database to others for as long as that took."""
@@ -90,4 +102,7 @@ def _series_to_thin(spec: Spec) -> Iterator[Series]:
         if model.grid.is_intraday:
             yield Series("model", name, model.grid.calendar)
     for name, portfolio in spec.portfolios.items():
-        yield Series("portfolio", name, spec.models[portfolio.model].grid.calendar)
+        calendar = spec.models[portfolio.model].grid.calendar
+        if not portfolio.includes:
+            yield Series("statements", name, calendar)
+        yield Series("portfolio", name, calendar)

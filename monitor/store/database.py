@@ -4,6 +4,7 @@ import re
 import shutil
 import sqlite3
 from contextlib import suppress
+from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path
 
@@ -133,6 +134,11 @@ def sqlite_disk_use(path: str) -> DiskUse:
         size_of_files = sum(Path(each).stat().st_size for each in (path, f"{path}-wal"))
         return DiskUse(size_of_files, shutil.disk_usage(path).free)
     return DiskUse()
+
+
+def as_utc(moment: datetime) -> datetime:
+    """A time that was read from the database. SQLite's have no zone, and are in UTC."""
+    return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
 
 
 def explain(error: DBAPIError) -> str:

@@ -1,20 +1,24 @@
-"""Pages of stored rows, on connections of their own so that readers never hold up the writer."""
+"""Reading stored rows, on connections of their own so that readers never hold up the writer."""
 
 import asyncio
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from itertools import chain, islice
 from math import ceil, log2
 from operator import attrgetter
-from typing import Any
+from typing import Any, TypeVar
 
 import sqlalchemy as sa
 from sqlalchemy.exc import DBAPIError
 
 from monitor.common.row_filters import RowFilters
 from monitor.core.base.errors import InputError
-from monitor.store.database import explain, open_database
+from monitor.core.books.days import Day
+from monitor.core.books.records import ClosingHoldings
+from monitor.store import days_table, holdings_table, past_books
+from monitor.store.database import as_utc, explain, open_database
+from monitor.store.past_books import PastBook
 from monitor.store.schema import (
     alert_events,
     anomalies,
@@ -22,6 +26,8 @@ from monitor.store.schema import (
     portfolio_snapshots,
     restatements,
 )
+
+T = TypeVar("T")
 
 _BARS_PER_QUERY = 512
 
@@ -112,7 +118,7 @@ class TableReader:
             rows = list(connection.execute(_select(key, filters).where(key.in_(chosen))))
             if key.table is beta_snapshots and len(rows) < len(chosen):
                 search = _last_row_of_symbol(filters)
-                for bar in set(chosen) - {_utc(row.as_of) for row in rows}:
+                for bar in set(chosen) - {as_utc(row.as_of) for row in rows}:
                     step_start = max(first, _step_start(bar, step))
                     rows += connection.execute(search, {"start": step_start, "end": bar})
                 rows.sort(key=attrgetter("as_of"), reverse=True)
@@ -121,12 +127,31 @@ class TableReader:
 
         return await self._run(read)
 
+    async def days(self, portfolio: str, first: date, last: date) -> list[Day] | None:
+        """A portfolio's days, both dates included. It is None if the portfolio has none at all."""
+        return await self._run(lambda each: days_table.read(each, portfolio, first, last))
+
+    async def closing_holdings(self, portfolio: str, day: date) -> ClosingHoldings | None:
+        """A portfolio's last close on or before a date, if it has one."""
+        return await self._run(lambda each: holdings_table.read(each, portfolio, day))
+
+    async def past_books(self, portfolios: Sequence[str], time: int) -> dict[str, PastBook]:
+        """The books at a time, of those portfolios that have one stored."""
+
+        def read(connection: sa.Connection) -> dict[str, PastBook]:
+            if connection.dialect.name == "postgresql":  # The leader may be deleting meanwhile.
+                connection.execution_options(isolation_level="REPEATABLE READ")
+            books = {name: past_books.read(connection, name, time) for name in portfolios}
+            return {name: book for name, book in books.items() if book}
+
+        return await self._run(read)
+
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)
         self._engine.dispose()
 
-    async def _run(self, read: Callable[[sa.Connection], dict[str, Any]]) -> dict[str, Any]:
-        def connect_and_read() -> dict[str, Any]:
+    async def _run(self, read: Callable[[sa.Connection], T]) -> T:
+        def connect_and_read() -> T:
             try:
                 with self._engine.connect() as connection:
                     return read(connection)
@@ -151,14 +176,14 @@ class _SnapshotTimes:
 
     def latest_before(self, moment: datetime) -> datetime | None:
         found = self._connection.scalar(self._previous, {"edge": moment})
-        if found is None or _utc(found) < self._start:
+        if found is None or as_utc(found) < self._start:
             return None
-        return _utc(found)
+        return as_utc(found)
 
     def first_from(self, moment: datetime) -> datetime:
         """There must be a snapshot at this moment or after it."""
         query = self._one.where(self._as_of >= moment).order_by(self._as_of)
-        return _utc(self._connection.scalars(query).one())
+        return as_utc(self._connection.scalars(query).one())
 
     def last_of_each_step(
         self, first: datetime, latest: datetime, step: timedelta
@@ -195,7 +220,7 @@ def _select(key: sa.Column[Any], filters: RowFilters) -> sa.Select[Any]:
 def _records(rows: Sequence[sa.Row[Any]]) -> list[dict[str, Any]]:
     return [
         {
-            str(name): _utc(value) if isinstance(value, datetime) else value
+            str(name): as_utc(value) if isinstance(value, datetime) else value
             for name, value in row._mapping.items()
         }
         for row in rows
@@ -243,13 +268,9 @@ def _last_row_of_symbol(filters: RowFilters) -> sa.Select[Any]:
 def _cursor(text: str, column: str) -> datetime | int:
     try:
         if column == "as_of":
-            return _utc(datetime.fromisoformat(text))
+            return as_utc(datetime.fromisoformat(text))
         if 0 <= int(text) < 2**63:
             return int(text)
     except (ValueError, OverflowError):
         pass
     raise InputError("before must be the `next` of an earlier page")
-
-
-def _utc(moment: datetime) -> datetime:
-    return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)

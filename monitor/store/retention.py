@@ -1,14 +1,14 @@
 """Deleting old rows from the tables that users query, a few thousand in each transaction.
 
-`prune` deletes every old row. `thin` deletes a snapshot only if the same symbol or portfolio has a
-later one on the same day. So it can stop at any point, and can be repeated, without ever losing a
-day's last row.
+`prune` deletes every old row. `thin` deletes a snapshot or a statement only if the same symbol or
+portfolio has a later one on the same day. So it can stop at any point, and can be repeated, without
+ever losing a day's last row.
 """
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
-from typing import Literal
+from datetime import datetime
+from typing import Any, Literal
 
 import numpy as np
 import sqlalchemy as sa
@@ -16,27 +16,48 @@ from sqlalchemy.dialects.postgresql import OID
 
 from monitor.core.base.grid import Calendar
 from monitor.core.base.units import DAY, Ints, from_datetime, to_datetime
-from monitor.store.schema import anomalies, beta_snapshots, portfolio_snapshots, restatements
+from monitor.store.database import as_utc
+from monitor.store.holdings_table import latest_session_date
+from monitor.store.schema import (
+    anomalies,
+    beta_snapshots,
+    fills,
+    holding_snapshots,
+    portfolio_days,
+    portfolio_snapshots,
+    restatements,
+    statements,
+)
 
 _STEP_ROWS = 10_000  # One transaction deletes about this many, so that commits never wait long.
 _DAYS_AT_ONCE = 128  # One transaction passes over this many of a portfolio's thinned days.
 _DELETION_LOCK = 0x7468696E  # The key of an advisory lock. These are the bytes of "thin".
 
+# For each kind of series, the column that has its name.
+_OWNERS = {
+    "model": beta_snapshots.c.model,
+    "portfolio": portfolio_snapshots.c.portfolio,
+    "statements": statements.c.portfolio,
+}
+
 
 @dataclass(frozen=True)
 class Series:
-    """The snapshots of one model or one portfolio, and the calendar that gives them their days."""
+    """The snapshots of one model or one portfolio, or a portfolio's statements.
 
-    kind: Literal["model", "portfolio"]
+    The calendar gives them their days.
+    """
+
+    kind: Literal["model", "portfolio", "statements"]
     name: str
     calendar: Calendar | None = field(compare=False)
 
     @property
     def table(self) -> sa.Table:
-        return beta_snapshots if self.kind == "model" else portfolio_snapshots
+        return _OWNERS[self.kind].table
 
     def between(self, after: int, until: int) -> sa.ColumnElement[bool]:
-        owner = self.table.c[self.kind]
+        owner = _OWNERS[self.kind]
         as_of = self.table.c.as_of
         return (owner == self.name) & (as_of > to_datetime(after)) & (as_of <= to_datetime(until))
 
@@ -79,6 +100,7 @@ def prune(
         (portfolio_snapshots.c.portfolio, portfolios),
     ):
         deleted += _prune_snapshots(connection, owner, before, names, room=_STEP_ROWS - deleted)
+    deleted += _prune_books(connection, before, portfolios, room=_STEP_ROWS - deleted)
     return deleted >= _STEP_ROWS
 
 
@@ -118,6 +140,45 @@ def _prune_snapshots(
     return deleted
 
 
+def _prune_books(
+    connection: sa.Connection, before: datetime, portfolios: Collection[str] | None, room: int
+) -> int:
+    """Delete old statements, closes, days and fills until about `room` are gone. Returns how many.
+
+    Fills go last. A statement or a close without the fills after it would give a wrong past book.
+    """
+    last_date = latest_session_date(from_datetime(before))
+    closes = holding_snapshots.c
+    days = portfolio_days.c
+    # Each table's index has the portfolio and then the column that is given here.
+    expired: list[tuple[sa.Column[Any], sa.ColumnElement[bool]]] = [
+        (statements.c.as_of, statements.c.as_of < before),
+        (closes.date, (closes.date <= last_date) & (closes.as_of < before)),
+        (days.date, (days.date <= last_date) & (days.as_of < before)),
+        (fills.c.at, fills.c.at < before),
+    ]
+    deleted = 0
+    for time, is_old in expired:
+        if deleted >= room:
+            break
+        table = time.table
+        owner = table.c.portfolio
+        names = _portfolios_in(connection, table) if portfolios is None else portfolios
+        oldest = sa.select(owner, time).where(owner.in_(names), is_old).order_by(owner, time)
+        is_among_oldest = sa.tuple_(owner, time).in_(oldest.limit(room - deleted).correlate(None))
+        deleted += connection.execute(table.delete().where(is_among_oldest)).rowcount
+    return deleted
+
+
+def _portfolios_in(connection: sa.Connection, table: sa.Table) -> Collection[str]:
+    """A recursive query seeks from each name to the next. A scan would read every row."""
+    first = sa.select(sa.func.min(table.c.portfolio).label("name"))
+    names = first.cte(recursive=True)
+    following = first.where(table.c.portfolio > names.c.name).correlate(names).scalar_subquery()
+    names = names.union_all(sa.select(following).where(names.c.name.is_not(None)))
+    return connection.scalars(sa.select(names.c.name).where(names.c.name.is_not(None))).all()
+
+
 def thin(connection: sa.Connection, series: Series, after: int, until: int) -> int | None:
     """Thin some of the rows in a span of time, the earlier ones being done already.
 
@@ -130,7 +191,7 @@ def thin(connection: sa.Connection, series: Series, after: int, until: int) -> i
         # deleted rows before they are vacuumed.
         settings = "enable_seqscan", "enable_bitmapscan", "jit"
         connection.execute(sa.select(*(sa.func.set_config(name, "off", True) for name in settings)))
-    if series.kind == "portfolio":
+    if series.kind != "model":
         after = _skip_thinned_days(connection, series, after, until)
     first = _times(connection, series, after, until)
     if not first:
@@ -162,14 +223,14 @@ def _times(
     as_of = series.table.c.as_of
     query = sa.select(as_of).where(series.between(after, until)).order_by(as_of)
     found = connection.scalars(query.offset(skip).limit(count))
-    return [from_datetime(each if each.tzinfo else each.replace(tzinfo=UTC)) for each in found]
+    return [from_datetime(as_utc(each)) for each in found]
 
 
 def _keep_the_last(connection: sa.Connection, series: Series, rows: sa.ColumnElement[bool]) -> None:
     """Delete all of these rows but each symbol's last, or the portfolio's."""
     table = series.table
     subject = table.c.symbol if series.kind == "model" else table.c.portfolio
-    as_of = table.c.as_of
+    as_of = table.c.as_of_ns if series.kind == "statements" else table.c.as_of
     if connection.dialect.name == "sqlite":
         # Beside max(), SQLite takes the other columns from the row that has the maximum.
         rowid = sa.column("rowid", sa.Integer)

@@ -4,6 +4,7 @@ from sqlalchemy import (
     JSON,
     BigInteger,
     Column,
+    Date,
     DateTime,
     Double,
     Index,
@@ -98,6 +99,64 @@ restatements = Table(
     *_numbers("beta_before beta_after"),
     Index("restatements_by_time", "at"),
     Index("restatements_by_symbol", "model", "symbol", "number"),
+)
+
+portfolio_days = Table(
+    "portfolio_days",
+    metadata,
+    Column("portfolio", Text, primary_key=True),
+    Column("date", Date, primary_key=True),
+    Column("as_of", _Time, nullable=False),
+    *_numbers("nav pnl market residual flows"),
+    # These seven are the fields of `BetaSums`.
+    Column("observations", Integer, nullable=False),
+    *_numbers("xx xr xxb xxee xxxe xxxx"),
+    Column("doubts", Integer, nullable=False),  # The bits of `Doubt`.
+    Column("notes", Text),  # The same in words.
+)
+
+# A time in SQL has only microseconds. So the next three tables also have the engine's own time, in
+# nanoseconds, which decides whether a fill came before or after a statement or a close.
+
+holding_snapshots = Table(
+    "holding_snapshots",
+    metadata,
+    Column("portfolio", Text, primary_key=True),
+    Column("date", Date, primary_key=True),
+    Column("line", Integer, primary_key=True),  # One symbol can have several lines.
+    Column("as_of", _Time, nullable=False),
+    Column("as_of_ns", BigInteger, nullable=False),
+    Column("symbol", Text, nullable=False),
+    Column("part", Text, nullable=False),  # The portfolio whose own book has the line.
+    Column("type", Text, nullable=False),
+    Column("currency", Text),
+    *_numbers("quantity multiplier price rate value exposure weight"),
+)
+
+statements = Table(
+    "statements",
+    metadata,
+    Column("portfolio", Text, primary_key=True),
+    Column("as_of", _Time, primary_key=True),
+    Column("as_of_ns", BigInteger, primary_key=True),
+    Column("source", Text, nullable=False),
+    Column("book", JSON, nullable=False),
+)
+
+fills = Table(
+    "fills",
+    metadata,
+    Column("portfolio", Text, primary_key=True),
+    Column("id", Text, primary_key=True),
+    Column("at", _Time, nullable=False),
+    Column("at_ns", BigInteger, nullable=False),
+    Column("symbol", Text),  # The cancel of an unknown fill may have neither symbol nor price.
+    Column("quantity", Double, nullable=False),
+    Column("price", Double),
+    Column("fee", Double, nullable=False),
+    Column("terms", JSON),
+    Column("corrections", Integer, nullable=False),
+    Index("fills_by_time", "portfolio", "at"),
 )
 
 # These tables are the daemon's own.

@@ -1,14 +1,16 @@
-"""Writing the tables that users query. A row that is already there is left as it is."""
+"""Writing an engine's output to the tables that users query.
+
+A snapshot or an event that is already there is left as it is. Statements, fills, days and closing
+holdings can be corrected, and each of their tables has a file of its own.
+"""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime
 from functools import cache
 from itertools import chain, repeat
-from typing import Any
+from typing import Any, TypeVar
 
-import msgspec
 import numpy as np
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
@@ -16,13 +18,23 @@ from sqlalchemy.dialects import postgresql, sqlite
 from monitor.common.documents import alert_document, reason_text
 from monitor.core.base.columns import nullable
 from monitor.core.base.units import FOREVER, from_datetime, to_datetime
+from monitor.core.books.days import DayTable, latest_tables
+from monitor.core.books.records import ClosingHoldings
 from monitor.core.books.reports import Alert, BackfilledReport, Report
 from monitor.core.engine.output import Output
 from monitor.core.estimators.table import Betas
 from monitor.core.model.output import Restatement
 from monitor.core.tape.anomalies import Anomaly
-from monitor.store import bulk_postgresql, bulk_sqlite
+from monitor.store import (
+    bulk_postgresql,
+    bulk_sqlite,
+    days_table,
+    fills_table,
+    holdings_table,
+    statements_table,
+)
 from monitor.store.bulk import Packed
+from monitor.store.inserts import GROUP_ROWS, SqlColumns, insert_columns, sql_time
 from monitor.store.schema import (
     alert_events,
     anomalies,
@@ -31,10 +43,10 @@ from monitor.store.schema import (
     restatements,
 )
 
+T = TypeVar("T")
+
 _PACKED_ROWS = range(64, 500_000)  # Fewer are not worth packing, and more would need much memory.
 _PORTION_ROWS = 50_000  # One transaction writes up to about this many rows from history.
-_GROUP_ROWS = 4096  # So many rows are Python objects at a time, because those are large.
-_SQLITE_ROWS = 256  # One statement inserts this many, well within SQLite's 32,766 variables.
 
 
 @dataclass(frozen=True)
@@ -43,12 +55,13 @@ class PreparedRows:
 
     output: Output = field(default_factory=Output)
     packed: Packed = field(default_factory=lambda: Packed([]))
-    oldest: int = FOREVER  # The time of the oldest snapshot.
+    oldest: int = FOREVER  # The time of the oldest snapshot or statement.
 
 
 def prepare(dialect: str, output: Output) -> PreparedRows:
     """Do the work that needs no connection."""
-    oldest = _oldest_snapshot(output)
+    output = _without_replaced_days(output)
+    oldest = _oldest_time(output)
     count = sum(len(table.symbols) for table in output.betas)
     can_pack = dialect != "sqlite" or bulk_sqlite.IS_AVAILABLE
     if count not in _PACKED_ROWS or not can_pack:
@@ -60,11 +73,14 @@ def prepare(dialect: str, output: Output) -> PreparedRows:
 
 def portions(output: Output) -> Iterator[Output]:
     """An output from history, in parts that each suit one transaction."""
-    groups = list(_groups(output.betas, _PORTION_ROWS))
-    last = groups.pop() if groups else []
-    for tables in groups:
-        yield Output(betas=tables)
-    yield replace(output, betas=last)
+    output = _without_replaced_days(output)
+    *betas, last_betas = _at_least_one(_beta_groups(output.betas, _PORTION_ROWS))
+    *days, last_days = _at_least_one(_day_groups(output.days, _PORTION_ROWS))
+    *closes, last_closes = _at_least_one(_close_groups(output.closing_holdings, _PORTION_ROWS))
+    yield from (Output(betas=group) for group in betas)
+    yield from (Output(days=group) for group in days)
+    yield from (Output(closing_holdings=group) for group in closes)
+    yield replace(output, betas=last_betas, days=last_days, closing_holdings=last_closes)
 
 
 def save(connection: sa.Connection, rows: PreparedRows) -> None:
@@ -72,11 +88,11 @@ def save(connection: sa.Connection, rows: PreparedRows) -> None:
     output = rows.output
     for statement, parameters in rows.packed.statements:
         connection.exec_driver_sql(statement, parameters)
-    for tables in _groups(output.betas, _GROUP_ROWS):
-        _insert_columns(connection, beta_snapshots, _beta_columns(connection, tables))
+    for tables in _beta_groups(output.betas, GROUP_ROWS):
+        insert_columns(connection, beta_snapshots, _beta_columns(connection, tables))
     if output.reports or output.backfilled:
         columns = _report_columns(connection, [*output.reports, *output.backfilled])
-        _insert_columns(connection, portfolio_snapshots, columns)
+        insert_columns(connection, portfolio_snapshots, columns)
     insert = postgresql.insert if connection.dialect.name == "postgresql" else sqlite.insert
     for table, records in (
         (alert_events, [_alert_row(alert) for alert in output.alerts]),
@@ -85,30 +101,60 @@ def save(connection: sa.Connection, rows: PreparedRows) -> None:
     ):
         if records:
             connection.execute(insert(table).on_conflict_do_nothing(), records)
+    if output.statements:
+        statements_table.save(connection, output.statements)
+    if output.fills:
+        fills_table.save(connection, output.fills)
+    for days in _day_groups(output.days, GROUP_ROWS):
+        days_table.save(connection, days)
+    for closes in _close_groups(output.closing_holdings, GROUP_ROWS):
+        holdings_table.save(connection, closes)
 
 
-def _oldest_snapshot(output: Output) -> int:
+def _without_replaced_days(output: Output) -> Output:
+    closes = holdings_table.latest(output.closing_holdings)
+    return replace(output, days=latest_tables(output.days), closing_holdings=closes)
+
+
+def _oldest_time(output: Output) -> int:
     times = [int(table.as_of.min(initial=FOREVER)) for table in output.betas]
     reports: list[Report | BackfilledReport] = [*output.reports, *output.backfilled]
     moments = {report.as_of for report in reports}
     times += [from_datetime(moment) for moment in moments if moment]
+    times += [statement.time for statement in output.statements]
     return min(times, default=FOREVER)
 
 
-def _groups(tables: Sequence[Betas], size: int) -> Iterator[list[Betas]]:
-    """The tables in groups of about `size` rows."""
+def _beta_groups(tables: Sequence[Betas], size: int) -> Iterator[list[Betas]]:
+    pages = (page for table in tables for page in table.pages(size))
+    return _groups(pages, lambda page: len(page.symbols), size)
+
+
+def _day_groups(tables: Sequence[DayTable], size: int) -> Iterator[list[DayTable]]:
+    return _groups(tables, lambda table: len(table.portfolios), size)
+
+
+def _close_groups(closes: Sequence[ClosingHoldings], size: int) -> Iterator[list[ClosingHoldings]]:
+    return _groups(closes, lambda close: 1 + len(close.rows.labels) if close.rows else 1, size)
+
+
+def _groups(items: Iterable[T], count_rows: Callable[[T], int], size: int) -> Iterator[list[T]]:
+    """The items in groups of about `size` rows."""
     group = []
     rows = 0
-    for table in tables:
-        for page in table.pages(size):
-            group.append(page)
-            rows += len(page.symbols)
-            if rows >= size:
-                yield group
-                group = []
-                rows = 0
+    for item in items:
+        group.append(item)
+        rows += count_rows(item)
+        if rows >= size:
+            yield group
+            group = []
+            rows = 0
     if group:
         yield group
+
+
+def _at_least_one(groups: Iterable[list[T]]) -> list[list[T]]:
+    return list(groups) or [[]]
 
 
 def _one_table_per_model(tables: Sequence[Betas]) -> list[Betas]:
@@ -133,14 +179,14 @@ def _joined(tables: Sequence[Betas]) -> Betas:
     )
 
 
-def _beta_columns(connection: sa.Connection, tables: Sequence[Betas]) -> dict[str, list[Any]]:
-    columns: dict[str, list[Any]] = {column.name: [] for column in beta_snapshots.c}
-    sql_time = cache(lambda time: _sql_time(connection, to_datetime(time)))
+def _beta_columns(connection: sa.Connection, tables: Sequence[Betas]) -> SqlColumns:
+    columns: SqlColumns = {column.name: [] for column in beta_snapshots.c}
+    time_of = cache(lambda time: sql_time(connection, to_datetime(time)))
     for table in tables:
         columns["model"] += repeat(table.model, len(table.symbols))
         columns["benchmark"] += repeat(table.benchmark, len(table.symbols))
         columns["symbol"] += table.symbols
-        columns["as_of"] += map(sql_time, table.as_of.tolist())
+        columns["as_of"] += map(time_of, table.as_of.tolist())
         columns["observations"] += table.observations.tolist()
         for name, values in table.values.items():
             columns[name] += nullable(values)
@@ -149,12 +195,13 @@ def _beta_columns(connection: sa.Connection, tables: Sequence[Betas]) -> dict[st
 
 def _report_columns(
     connection: sa.Connection, reports: Sequence[Report | BackfilledReport]
-) -> dict[str, list[Any]]:
+) -> SqlColumns:
     """Each column outside the key takes the report's field of the same name, if it has one."""
+    time_of = cache(lambda moment: sql_time(connection, moment))
     times = [report.as_of for report in reports]
-    columns: dict[str, list[Any]] = {
+    columns: SqlColumns = {
         "portfolio": [report.name for report in reports],
-        "as_of": [_sql_time(connection, time) if time else None for time in times],
+        "as_of": [time_of(time) if time else None for time in times],
     }
     names = [column.name for column in portfolio_snapshots.c if not column.primary_key]
     for name in names:
@@ -189,51 +236,3 @@ def _restatement_row(restatement: Restatement) -> dict[str, Any]:
         "beta_before": restatement.before,
         "beta_after": restatement.after,
     }
-
-
-def _sql_time(connection: sa.Connection, moment: datetime) -> datetime | str:
-    """A time as the driver needs it."""
-    is_sqlite = connection.dialect.name == "sqlite"
-    return f"{moment:{bulk_sqlite.TIME_FORMAT}}" if is_sqlite else moment
-
-
-def _insert_columns(connection: sa.Connection, table: sa.Table, data: dict[str, list[Any]]) -> None:
-    """Insert many rows with each statement, because every statement has to wait for the GIL."""
-    if connection.dialect.name == "postgresql":
-        _insert_in_postgresql(connection, table, data)
-    else:
-        _insert_in_sqlite(connection, table, data)
-
-
-def _insert_in_postgresql(
-    connection: sa.Connection, table: sa.Table, data: dict[str, list[Any]]
-) -> None:
-    """Each column goes as JSON, because the driver builds an array item by item, in Python."""
-    names = ", ".join(data)
-    casts = ", ".join(f"{name}::{table.c[name].type.compile(connection.dialect)}" for name in data)
-    lists = ", ".join(["json_array_elements_text(%s::json)"] * len(data))
-    connection.exec_driver_sql(
-        f"INSERT INTO {table.name} ({names}) SELECT {casts} "
-        f"FROM ROWS FROM ({lists}) AS t ({names}) ON CONFLICT DO NOTHING",
-        tuple(msgspec.json.encode(column).decode() for column in data.values()),
-    )
-
-
-def _insert_in_sqlite(
-    connection: sa.Connection, table: sa.Table, data: dict[str, list[Any]]
-) -> None:
-    names = ", ".join(data)
-    marks = ", ".join(["?"] * len(data))
-    total = len(data["as_of"])
-    done = 0
-    while done < total:
-        # The counts are powers of two, so that SQLite has few statements to compile and keep.
-        power_of_two = 2 ** ((total - done).bit_length() - 1)
-        count = min(_SQLITE_ROWS, power_of_two)
-        rows = zip(*(column[done : done + count] for column in data.values()), strict=True)
-        values = ", ".join([f"({marks})"] * count)
-        connection.exec_driver_sql(
-            f"INSERT INTO {table.name} ({names}) VALUES {values} ON CONFLICT DO NOTHING",
-            tuple(chain.from_iterable(rows)),
-        )
-        done += count

@@ -22,7 +22,7 @@ from monitor.core.base.errors import Failure
 from monitor.core.base.units import FOREVER
 from monitor.core.engine import Engine
 from monitor.core.engine.output import Output
-from monitor.store import codec, recovery, retention, snapshots
+from monitor.store import codec, recovery, retention, snapshots, statements_table
 from monitor.store.bulk_sqlite import attach
 from monitor.store.daemon_state import DaemonState
 from monitor.store.database import (
@@ -245,8 +245,13 @@ class Store:
         with self._as_leader() as connection:
             return retention.thin(connection, series, after, until)
 
+    def portfolios_with_statements(self, names: Sequence[str], after: int, until: int) -> set[str]:
+        """Those of these portfolios that have a statement in a span of time."""
+        with self._transaction() as connection:
+            return statements_table.portfolios_with_any(connection, names, after, until)
+
     def take_oldest_written(self) -> int:
-        """The time of the oldest snapshot that was written since the last call, or FOREVER."""
+        """The time of the oldest snapshot or statement written since the last call, or FOREVER."""
         oldest = self._oldest_written
         self._oldest_written = FOREVER
         return oldest

@@ -10,17 +10,19 @@ beta at the start. Over the bars that are observations:
 A day keeps the sums that these need, so the figures of any range of days follow by adding up.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from enum import IntFlag, auto
+from itertools import compress
 from math import fsum, sqrt
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from monitor.core.base.columns import nullable
-from monitor.core.base.units import Floats, Ints
+from monitor.core.base.units import Bools, Floats, Ints
 
 RECENT_DAYS = 63  # The metrics and `status` compare the betas over so many days.
 
@@ -149,6 +151,27 @@ class DayTable:
     def residual(self) -> Floats:
         return self.pnl - self.market
 
+    def only(self, wanted: Bools) -> "DayTable":
+        """The same day of some of the portfolios."""
+        if wanted.all():
+            return self
+        return DayTable(
+            date=self.date,
+            as_of=self.as_of,
+            portfolios=list(compress(self.portfolios, wanted.tolist())),
+            bars=self.bars[wanted],
+            nav=self.nav[wanted],
+            pnl=self.pnl[wanted],
+            market=self.market[wanted],
+            flows=self.flows[wanted],
+            sums=self.sums[:, wanted],
+            doubts=self.doubts[wanted],
+        )
+
+    def with_books(self) -> "DayTable":
+        """The same day of the portfolios that have one."""
+        return self.only(self.bars > 0)
+
     def days(self) -> list[Day]:
         """The day of each portfolio that has one."""
         amounts = (self.nav, self.pnl, self.market, self.residual, self.flows)
@@ -185,6 +208,31 @@ class RecentPerformance:
         sums = np.sum([day.sums for day in self.days], axis=0).T.tolist()
         names = self.days[-1].portfolios
         return {name: Comparison.of(BetaSums(*own)) for name, own in zip(names, sums, strict=True)}
+
+    def doubts(self) -> dict[str, Doubt]:
+        """Each portfolio's doubts on any of these days."""
+        by_day = [np.where(day.bars > 0, day.doubts, 0) for day in self.days]
+        doubts = map(Doubt, np.bitwise_or.reduce(by_day).tolist())
+        return dict(zip(self.days[-1].portfolios, doubts, strict=True))
+
+    def day_counts(self) -> dict[str, int]:
+        """On how many of these days each portfolio had a book."""
+        counts = np.count_nonzero([day.bars for day in self.days], axis=0).tolist()
+        return dict(zip(self.days[-1].portfolios, counts, strict=True))
+
+
+def latest_tables(tables: Sequence[DayTable]) -> list[DayTable]:
+    """The tables by date, each without the portfolios that a later one of its date has."""
+    kept = []
+    seen: dict[date, set[str]] = defaultdict(set)
+    for table in reversed(tables):
+        replaced = seen[table.date]
+        if replaced.isdisjoint(table.portfolios):
+            kept.append(table)
+        elif not replaced.issuperset(table.portfolios):
+            kept.append(table.only(np.array([name not in replaced for name in table.portfolios])))
+        replaced.update(table.portfolios)
+    return sorted(kept, key=lambda table: table.date)
 
 
 def _sum_of_known(amounts: Iterable[float | None]) -> float | None:
