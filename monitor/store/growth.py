@@ -1,9 +1,10 @@
 """How large a database will be after a year, from its configuration alone.
 
-It assumes that every symbol trades in every bar. The sizes of rows were measured on SQLite.
+It assumes that every symbol trades in every bar, and that each book gets one statement a day. The
+sizes of rows were measured on SQLite, with their indexes.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from math import ceil
 
@@ -11,8 +12,17 @@ from monitor.core.base.grid import Grid
 from monitor.core.base.specs import Spec
 from monitor.core.base.units import DAY, MINUTE
 
+ASSUMED_FILLS = 20  # A book that can get fills gets so many a day.
+ASSUMED_HOLDINGS = 50  # A book that the configuration does not give has so many.
+CHECKPOINT_FILL_BYTES = 100
+
 _BETA_ROW_BYTES = 255
 _PORTFOLIO_ROW_BYTES = 210
+_DAY_ROW_BYTES = 190
+_HOLDING_ROW_BYTES = 170
+_FILL_ROW_BYTES = 195  # With an id of 20 characters.
+_STATEMENT_ROW_BYTES = 230
+_STATED_HOLDING_BYTES = 17  # Each holding adds this to its statement's row.
 # A checkpoint has 20 bytes for each place in a symbol's window, and up to two prices of 13.
 _WINDOW_BYTES = 20 + 2 * 13
 _OTHER_BYTES = 1500
@@ -31,10 +41,20 @@ class Growth:
     is_unbounded: bool  # Several rows are written each day, and all of them stay.
 
 
-def project(spec: Spec, symbols: int, thin_after: int | None, retention: int | None) -> Growth:
+@dataclass(frozen=True)
+class BookUse:
+    """What the configuration says of the portfolios' own books."""
+
+    holdings: Mapping[str, int]  # How many each configured book has.
+    with_fills: Collection[str]  # The portfolios that can get fills.
+
+
+def project(
+    spec: Spec, symbols: int, books: BookUse, thin_after: int | None, retention: int | None
+) -> Growth:
     parts = [
         _growth_of_rows(grid, size, spacing, thin_after, retention)
-        for grid, size, spacing in _snapshots(spec, symbols)
+        for grid, size, spacing in (*_snapshots(spec, symbols), *_daily_rows(spec, books))
     ]
     windows = [model.method.window for model in spec.models.values()]
     checkpoint = symbols * sum(_WINDOW_BYTES * window + _OTHER_BYTES for window in windows)
@@ -45,6 +65,11 @@ def project(spec: Spec, symbols: int, thin_after: int | None, retention: int | N
         per_year=sum((part.per_year for part in parts), 0.0),
         is_unbounded=any(part.is_unbounded for part in parts),
     )
+
+
+def book_bytes_per_session(spec: Spec, books: BookUse) -> int:
+    """What statements, fills, days of P&L and closing holdings add in a trading day."""
+    return sum(size for _, size, _ in _daily_rows(spec, books))
 
 
 def past_rows_bytes(spec: Spec, prices: int, symbols: int, span: int, dated: bool) -> int:
@@ -71,6 +96,20 @@ def _snapshots(spec: Spec, symbols: int) -> Iterator[tuple[Grid, int, int]]:
         # On a feed of ticks, a portfolio gets a row at least once a minute.
         spacing = model.grid.length if model.is_fed_closes else min(model.grid.length, MINUTE)
         yield model.grid, _PORTFOLIO_ROW_BYTES, max(spacing, spec.snapshot_every)
+
+
+def _daily_rows(spec: Spec, books: BookUse) -> Iterator[tuple[Grid, int, int]]:
+    """Like `_snapshots`, for all that a day adds to the tables of each portfolio's book."""
+    for name, portfolio in spec.portfolios.items():
+        parts = portfolio.includes or (name,)
+        holdings = sum(books.holdings.get(part, ASSUMED_HOLDINGS) for part in parts)
+        lines = holdings + len(parts)  # Each book also has cash.
+        size = _DAY_ROW_BYTES + lines * _HOLDING_ROW_BYTES
+        if not portfolio.includes:
+            size += _STATEMENT_ROW_BYTES + holdings * _STATED_HOLDING_BYTES
+            if name in books.with_fills:
+                size += ASSUMED_FILLS * _FILL_ROW_BYTES
+        yield spec.models[portfolio.model].grid, size, DAY
 
 
 def _growth_of_rows(

@@ -122,7 +122,7 @@ def _sizes(folder, starter, version, symbols, steady_sessions):
     checked = cli("check", "--config", daemon.config, **daemon.options).stdout
     growth = (steady_sizes[-1] - steady_sizes[0]) / steady_sessions
     after_a_year = files.peak + sessions_left * growth
-    return Sizes(growth, files.peak, after_a_year, checked.partition("disk: ")[2].strip())
+    return Sizes(growth, files.peak, after_a_year, checked.partition("disk: ")[2].splitlines()[0])
 
 
 class Files:

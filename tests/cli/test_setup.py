@@ -51,3 +51,33 @@ def test_check_projects_the_rows_of_history_files(command, write):
     models = 'models.m = { benchmark = "SPY", interval = "1d" }\nmodels.minutes.benchmark = "SPY"'
     printed = command("check", "-c", write(f'history = ["closes.csv"]\n{models}', "c.toml")).stdout
     assert "the history files add up to 1 MB" in printed  # 4,384 prices, in one of the models.
+
+
+def test_check_projects_the_tables_of_books_and_says_what_bounds_the_ledger(command, write):
+    def printed(settings):
+        books = """
+        database.snapshot_every = "never"
+        models.m = { benchmark = "SPY", interval = "1d" }
+        portfolios.given = { target = 1, positions = { A = 1, B = 2 } }
+        portfolios.live.target = 1
+        portfolios.firm = { target = 1, includes = ["given", "live"] }
+        """
+        text = command("check", "-c", write(f'symbols = ["A"]\n{settings}{books}', "c.toml")).stdout
+        return " ".join(text.split())
+
+    without_fills = printed("")
+    # There are three days, 108 closing lines, and two statements with 52 holdings in all.
+    assert "closing holdings are 20 kB of a session's growth" in without_fills
+    assert "one statement a day for each book, 50 holdings in each that is not" in without_fills
+    assert "as far back as their model stores bars" in without_fills
+
+    fills = 'broker.fills_topic = "fills"\n'
+    unbounded = printed(fills)
+    assert "are 28 kB of a session's growth" in unbounded
+    assert "20 fills a day" in unbounded
+    assert "then 10 MB more a year" in unbounded
+    assert "all stay, at about 100 bytes each in the checkpoint" in unbounded
+
+    bounded = printed(f'{fills}database.thin_after = "7d"\ndatabase.retention = "90d"')
+    assert "netted by day after 7d and altogether after 90d" in bounded
+    assert "then no more" in bounded
