@@ -18,6 +18,10 @@ log = logging.getLogger(__name__)
 DEFAULT_URL = "http://127.0.0.1:9763"
 
 
+class NoSuchRoute(Failure):
+    """The daemon answered 404, as an earlier release does for a route that it lacks."""
+
+
 @dataclass(frozen=True)
 class ApiClient:
     """Reads a daemon's JSON API."""
@@ -48,7 +52,8 @@ class ApiClient:
                 hint = "; give --token or --config"
             elif error.code == 403:
                 hint = "; is that name in http.allowed_hosts?"
-            raise Failure(f"{self.url} answered {error.code} {error.reason}{hint}") from None
+            failure = NoSuchRoute if error.code == 404 else Failure
+            raise failure(f"{self.url} answered {error.code} {error.reason}{hint}") from None
         except (OSError, ValueError, HTTPException) as error:
             cause = getattr(error, "reason", type(error).__name__)
             raise Failure(f"no beta-monitor answers at {self.url}: {cause}") from None

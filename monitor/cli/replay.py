@@ -14,7 +14,9 @@ from monitor.builder.inputs import Inputs
 from monitor.cli import common
 from monitor.cli.common import Format
 from monitor.cli.views import output
+from monitor.cli.views.performance import print_performance
 from monitor.common.documents import alert_document, portfolio_document, reason_text
+from monitor.common.performance import performance_documents
 from monitor.core.base.errors import InputError
 from monitor.core.base.specs import Spec
 from monitor.core.base.units import NEVER, from_datetime
@@ -49,7 +51,7 @@ def replay(
     ] = False,
     format: common.FormatOption = Format.table,
 ) -> None:
-    """Show the betas, portfolios and alerts that a configuration gives on recorded prices."""
+    """Show the betas, portfolios, alerts and P&L that a configuration gives on recorded prices."""
     settings = common.load(config)
     if not (files or settings.history):
         raise InputError(f"give price files, or set `history` in {config}")
@@ -77,12 +79,16 @@ def replay(
         "portfolios": [portfolio_document(report) for report in view.portfolios],
         "alerts": [alert_document(alert) for alert in alerts],
     }
+    performance = performance_documents(view.portfolios, happened.days)
     if format == Format.json:
-        output.print_json(results | ({"series": rows} if series else {}))
+        output.print_json(
+            results | {"performance": performance} | ({"series": rows} if series else {})
+        )
         return
     if series:
         output.print_table(rows, {"as_of": ("as of", "")} | output.PORTFOLIOS)
     output.print_results(**results)
+    print_performance(performance)
 
 
 def _check_symbols(settings: "Config", files: list[PriceFile]) -> None:

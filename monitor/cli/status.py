@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from monitor.cli.api_client import DEFAULT_URL, ApiClient, make_client
+from monitor.cli.api_client import DEFAULT_URL, ApiClient, NoSuchRoute, make_client
 from monitor.cli.views import output
 from monitor.cli.views.output import JsonObject, Style
 from monitor.cli.views.status import WORST_FIRST, StatusFilters, draw_status
@@ -84,6 +84,9 @@ def _read(client: ApiClient, filters: StatusFilters) -> JsonObject:
     _require("portfolio", filters.portfolios, (each["name"] for each in portfolios))
     portfolios = _only(portfolios, "name", filters.portfolios)
     portfolios.sort(key=lambda p: (WORST_FIRST.index(p["state"]), -abs(p["drift"] or 0)))
+    if portfolios:
+        recent = _recent_performance(client)
+        portfolios = [{**each, "performance": recent.get(each["name"])} for each in portfolios]
     alerts = _only(client.rows("alerts"), "model", filters.models)
     alerts = _only(alerts, "portfolio", filters.portfolios)
     found: dict[str, Any] = {"status": health, "portfolios": portfolios, "alerts": alerts}
@@ -101,6 +104,15 @@ def _read(client: ApiClient, filters: StatusFilters) -> JsonObject:
     elif not filters.portfolios:
         found["betas"] = _only(client.rows("betas"), "model", filters.models)
     return found
+
+
+def _recent_performance(client: ApiClient) -> dict[str, JsonObject]:
+    """By portfolio. A daemon of an earlier release has none."""
+    try:
+        rows = client.get("performance/recent")["performance"]
+    except NoSuchRoute:
+        return {}
+    return {row["portfolio"]: row for row in rows}
 
 
 def _only(rows: list[JsonObject], key: str, wanted: Sequence[str]) -> list[JsonObject]:

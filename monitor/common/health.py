@@ -104,6 +104,7 @@ class FeedCounts:
     recent_anomalies: tuple[Anomaly, ...] = ()
     restated: Counter[str] = field(default_factory=Counter)  # Betas, by model.
     recent_restatements: tuple[Restatement, ...] = ()
+    fills: Counter[str] = field(default_factory=Counter)  # By outcome.
 
     def describe_only_ignored(self, models: Iterable[ModelHealth]) -> str | None:
         """Say what the feed is sending, if a model lacks prices and all of it is being ignored."""

@@ -9,6 +9,7 @@ from monitor.common.clock import Clock
 from monitor.common.health import FeedCounts, ModelHealth
 from monitor.common.throttle import LogThrottle
 from monitor.core.base.symbols import REFUSALS
+from monitor.core.books.records import FILL_OUTCOMES
 from monitor.core.engine.output import Output
 from monitor.core.model.output import Restatement
 from monitor.core.tape.anomalies import Anomaly
@@ -38,6 +39,7 @@ class FeedCounters:
         self._recent_anomalies = deque[Anomaly](maxlen=_RECENT)
         self._restated = Counter[str]()
         self._recent_restatements = deque[Restatement](maxlen=_RECENT)
+        self._fills = Counter(dict.fromkeys(FILL_OUTCOMES, 0))
 
     @property
     def counts(self) -> FeedCounts:
@@ -53,6 +55,7 @@ class FeedCounters:
             recent_anomalies=tuple(self._recent_anomalies),
             restated=self._restated.copy(),
             recent_restatements=tuple(self._recent_restatements),
+            fills=self._fills.copy(),
         )
 
     def count_rejection(self, reason: str, detail: str, count: int = 1) -> None:
@@ -84,6 +87,7 @@ class FeedCounters:
                 "outranked", "bars or quotes of symbols with trades", output.outranked
             )
         self._frozen.update(output.frozen)
+        self._fills.update(output.fill_outcomes)
         self._count_late(output.late)
         for reason, count in output.refused.items():
             self.count_rejection(reason, output.examples[reason], count)

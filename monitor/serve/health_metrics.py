@@ -61,7 +61,7 @@ def price_problem_families(problems: Sequence[PriceProblems]) -> Iterator[str]:
 
 def health_families(status: Status, refused_requests: int) -> Iterator[str]:
     yield from _daemon_families(status)
-    yield from _tick_families(status.feed)
+    yield from _feed_families(status.feed)
     yield from _count_families(status, refused_requests)
     yield from _model_families(status.models, status.feed)
     yield from _target_families(status.targets)
@@ -94,7 +94,7 @@ def _daemon_families(status: Status) -> Iterator[str]:
     )
 
 
-def _tick_families(feed: FeedCounts) -> Iterator[str]:
+def _feed_families(feed: FeedCounts) -> Iterator[str]:
     last_tick = None if feed.last_tick is None else feed.last_tick / SECOND
     yield single("last_tick_timestamp_seconds", "When a valid tick was last committed.", last_tick)
     yield single("ticks_total", "Valid ticks handled, late ones too.", feed.ticks)
@@ -107,6 +107,11 @@ def _tick_families(feed: FeedCounts) -> Iterator[str]:
         "ticks_ignored_total",
         "Well-formed items that give no price.",
         ((labels(reason=reason), count) for reason, count in feed.ignored.items()),
+    )
+    yield family(
+        "fills_total",
+        "Fills that were not rejected, by what became of them.",
+        ((labels(outcome=outcome), count) for outcome, count in feed.fills.items()),
     )
 
 

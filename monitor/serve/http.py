@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from contextlib import asynccontextmanager, suppress
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from hashlib import blake2b
 from pathlib import Path
 from typing import Any, Protocol
@@ -17,12 +17,14 @@ from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 
 from monitor.common.documents import alert_document, portfolio_document
+from monitor.common.performance import performance_document, recent_documents
 from monitor.common.row_filters import RowFilters
 from monitor.common.settings import Http
 from monitor.common.tls import server_context
 from monitor.core.base.errors import Failure, InputError
 from monitor.core.base.symbols import normalise
 from monitor.core.base.units import SECOND, Floats, parse_duration
+from monitor.core.books.days import Day
 from monitor.core.books.what_if import parse_trades
 from monitor.core.engine.views import View
 from monitor.serve.listing import MAX_ROWS, listing, number, with_fields
@@ -76,6 +78,8 @@ class RowReader(Protocol):
         last: timedelta | None,
     ) -> dict[str, Any]: ...
 
+    async def days(self, portfolio: str, first: date, last: date) -> list[Day] | None: ...
+
 
 class Routes:
     """The handlers. `returns` gives a copy of a symbol's window in a model, or None.
@@ -109,6 +113,8 @@ class Routes:
             web.get("/api/v1/betas", self.betas),
             web.get("/api/v1/portfolios", self.portfolios),
             web.get("/api/v1/holdings", self.holdings),
+            web.get("/api/v1/performance", self.performance),
+            web.get("/api/v1/performance/recent", self.recent_performance),
             web.get("/api/v1/what-if", self.what_if),
             web.get("/api/v1/alerts", self.alerts),
             web.get("/api/v1/returns", self.returns),
@@ -166,6 +172,25 @@ class Routes:
         if records is None:
             return _json({"error": "no such portfolio"}, 404)
         return _json(listing("holdings", records, request.query))
+
+    async def performance(self, request: web.Request) -> web.Response:
+        """It reads the database, so any process can answer for a portfolio that has days."""
+        name = _required(request, "portfolio")["portfolio"]
+        first = _date(request.query, "from") or date.min
+        last = _date(request.query, "to") or date.max
+        if first > last:
+            raise InputError(f"from, {first}, is after to, {last}")
+        days = await self._reader.days(name, first, last)
+        view = self._view() if days is None else self._status().view
+        report = next((each for each in view.portfolios if each.name == name), None)
+        if days is None and report is None:
+            return _json({"error": "no such portfolio"}, 404)
+        currency = report.currency if report else None
+        return _json(performance_document(name, currency, days or []))
+
+    async def recent_performance(self, _: web.Request) -> web.Response:
+        rows = [row for recent in self._view().performance for row in recent_documents(recent)]
+        return _json({"performance": rows})
 
     async def what_if(self, request: web.Request) -> web.Response:
         self._view()  # Only a leader has books to value.
@@ -331,6 +356,15 @@ def _time(query: Mapping[str, str], name: str) -> datetime | None:
         return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
     except (ValueError, OverflowError):
         raise InputError(f"{name} must be a date or a time such as 2025-03-03T15:00:00Z") from None
+
+
+def _date(query: Mapping[str, str], name: str) -> date | None:
+    if name not in query:
+        return None
+    try:
+        return date.fromisoformat(query[name])
+    except ValueError:
+        raise InputError(f"{name} must be a date such as 2025-03-03") from None
 
 
 def _duration(query: Mapping[str, str], name: str) -> timedelta | None:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from monitor.cli.views import output
 from monitor.cli.views.output import JsonObject
+from monitor.cli.views.performance import recent_performance_parts
 from monitor.cli.views.screen import Screen, ScreenPart
 from monitor.core.base.errors import join_names
 
@@ -59,6 +60,8 @@ def draw_status(found: JsonObject, filters: StatusFilters, everything: bool) -> 
         parts.append(_holdings_table(screen, found["holdings"], portfolios[0]["name"]))
     if shows_portfolios:
         parts.append(_alerts_table(screen, found.get("alerts", [])))
+        recent = [each["performance"] for each in portfolios if each["performance"]]
+        parts += recent_performance_parts(screen, recent)
     least = 3 if filters.symbols or filters.models else 0
     for model, title, betas in output.betas_by_model(found.get("betas", [])):
         parts.append(screen.table(betas, output.BETAS, f"betas of {model}", title, least))
