@@ -350,7 +350,7 @@ tests:
           - exp_labels: {job: beta-monitor, instance: a, severity: warning}
             exp_annotations:
               summary: "a: a reload failed"
-              description: The old configuration and positions are in force, and a restart would fail.
+              description: The configuration, or a file that it names, is bad, and its last good version is in force. The status page names it.
               runbook: docs/alerts.md#betamonitorreloadfailed
       - {alertname: BetaMonitorReloadFailed, eval_time: 2m}
 

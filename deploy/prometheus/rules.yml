@@ -293,7 +293,7 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.instance }}: a reload failed"
-          description: The old configuration and positions are in force, and a restart would fail.
+          description: The configuration, or a file that it names, is bad, and its last good version is in force. The status page names it.
           runbook: docs/alerts.md#betamonitorreloadfailed
 
       - alert: BetaMonitorHistoryFileFailing

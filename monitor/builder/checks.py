@@ -1,10 +1,11 @@
 """The errors and the warnings about price files that every command shares."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
+from monitor.common.health import FileProblem
 from monitor.core.base.errors import InputError, join_names
 from monitor.core.base.events import Action
 from monitor.core.base.grid import Grid
@@ -95,3 +96,14 @@ def warn_of_anomalies(output: Output) -> None:
     for reason, count in output.refused.items():
         if reason != "symbol_not_listed":
             log.warning("%d tick(s) refused: %s (%s)", count, reason, output.examples[reason])
+
+
+def require_files(problems: Iterable[FileProblem], portfolios: Collection[str] = ()) -> None:
+    """Raise the errors of the actions file and of these portfolios' files, apart from bad rows."""
+    causes = [
+        problem.cause
+        for problem in problems
+        if not problem.is_about_rows and (not problem.portfolio or problem.portfolio in portfolios)
+    ]
+    if causes:
+        raise InputError("\n".join(causes))

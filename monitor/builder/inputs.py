@@ -1,12 +1,15 @@
 """What an engine is told apart from prices, and the one order in which it is told."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
+from monitor.common.health import FileProblem
 from monitor.core.base.events import Action, Fills, Positions
 from monitor.core.base.specs import Spec
+from monitor.core.books.file_notes import FileNote, FillsLeftOut, OldBook
 from monitor.core.engine import Engine
 
 if TYPE_CHECKING:
@@ -21,10 +24,11 @@ class Inputs:
     actions: Sequence[Action] = ()
     books: Sequence[Positions] = ()
     fills: Sequence[Fills] = ()  # Each has the rows of one fills file, in their order.
+    file_problems: Sequence[FileProblem] = ()
 
     @classmethod
     def of(cls, config: "Config") -> Self:
-        return cls(config.spec, config.actions, config.books, config.fills)
+        return cls(config.spec, config.actions, config.books, config.fills, config.file_problems)
 
 
 def new_engine(inputs: Inputs) -> Engine:
@@ -39,7 +43,10 @@ def configure(engine: Engine, inputs: Inputs) -> list[str]:
     None of this goes into the journal, so a stored engine needs a checkpoint afterwards.
     """
     notes = engine.configure(inputs.spec)
-    engine.configure_actions(inputs.actions)
+    # The actions that were last read stay in force while their file is bad.
+    if not any(problem.role == "actions" for problem in inputs.file_problems):
+        engine.configure_actions(inputs.actions)
+    mark_file_problems(engine, inputs.file_problems)
     for positions in inputs.books:
         engine.apply(positions)
     for fills in inputs.fills:
@@ -47,7 +54,24 @@ def configure(engine: Engine, inputs: Inputs) -> list[str]:
     return notes
 
 
-def apply_config(engine: Engine, config: "Config") -> None:
-    """Bring a stored engine in line with a configuration, and log what cannot be kept."""
-    for note in configure(engine, Inputs.of(config)):
+def mark_file_problems(engine: Engine, problems: Sequence[FileProblem]) -> None:
+    """Have the reports say which books rest on a bad file, in place of what they said before."""
+    notes: dict[str, list[FileNote]] = defaultdict(list)
+    for problem in problems:
+        if problem.role == "positions":
+            notes[problem.portfolio].append(OldBook(problem.portfolio, problem.cause))
+        elif problem.role == "fills":
+            notes[problem.portfolio].append(FillsLeftOut(problem.portfolio, problem.cause))
+    engine.note_bad_files(dict(notes))
+
+
+def apply_config(engine: Engine, config: "Config", with_fills: bool = True) -> None:
+    """Bring a stored engine in line with a configuration, and log what cannot be kept.
+
+    An engine that has had the rows of the fills files need not be given them all again.
+    """
+    inputs = Inputs.of(config)
+    if not with_fills:
+        inputs = replace(inputs, fills=())
+    for note in configure(engine, inputs):
         log.warning("%s", note)

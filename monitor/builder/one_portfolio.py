@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
-from monitor.builder.checks import require_symbol
+from monitor.builder.checks import require_files, require_symbol
 from monitor.builder.defaults import model_for_report
 from monitor.builder.inputs import Inputs
 from monitor.builder.options import NO_TARGET, ModelOptions, PortfolioOptions
@@ -45,7 +45,8 @@ class OnePortfolio:
     def with_book(self, book: Book, written: int) -> Self:
         """This book takes the place of its own, or of those that it includes."""
         positions = Positions(self.name, book, configured=True, received=written)
-        rest = replace(self.rest, books=[positions], fills=[])
+        problems = [each for each in self.rest.file_problems if not each.portfolio]
+        rest = replace(self.rest, books=[positions], fills=[], file_problems=problems)
         return replace(self, spec=replace(self.spec, includes=()), rest=rest)
 
     def with_actions(self, actions: Sequence[Action]) -> Self:
@@ -53,6 +54,8 @@ class OnePortfolio:
         return replace(self, rest=replace(self.rest, actions=[*self.rest.actions, *actions]))
 
     def inputs(self) -> Inputs:
+        """Raises InputError if a file that the portfolio rests on cannot be read."""
+        require_files(self.rest.file_problems, [self.name, *self.spec.includes])
         portfolios = {self.name: self.spec}
         for name in self.spec.includes:
             part = self.rest.spec.portfolios[name]

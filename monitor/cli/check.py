@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from monitor.cli import common
-from monitor.core.base.errors import Failure
+from monitor.core.base.errors import Failure, InputError
 from monitor.core.base.events import Book
 from monitor.core.base.specs import Spec
 from monitor.core.estimators.resolution import precision_setting, typical_error
+from monitor.files.line_ends import LineEnds, describe_cut
 from monitor.files.paths import EmptyFolder, expand_paths
 
 if TYPE_CHECKING:
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
     from monitor.files import PriceFile
 
 log = logging.getLogger(__name__)
+
+_MAX_BAD_ROWS = 10  # So many are named for each fills file.
 
 
 def check(
@@ -35,7 +38,12 @@ def check(
     from monitor.cli.views.growth import print_growth
 
     settings = common.load(config, shard)
-    history = _check_history(settings) if settings.history else []
+    may_ask = connect or settings.database.url.startswith("sqlite")
+    line_ends = common.stored_line_ends(settings) if may_ask else LineEnds()
+    settings = settings.without_half_written_files(line_ends)
+    history, history_errors = _read_history(settings, line_ends)
+    if errors := [*_errors_in_named_files(settings), *history_errors]:
+        raise InputError("\n".join(errors))
     print(f"{config} is valid.")
     _print_broker(settings)
     _print_models(settings.spec)
@@ -62,6 +70,8 @@ def _print_broker(settings: "Config") -> None:
     addresses = ", ".join(map(str, broker.connection.addresses))
     embedded = "embedded, at " if broker.embedded else ""
     print(f"broker: {embedded}{addresses}, as {settings.identity}")
+    if broker.fills_topic:
+        print(f"fills: on {broker.fills_topic}/PORTFOLIO")
 
 
 def _print_models(spec: Spec) -> None:
@@ -77,6 +87,8 @@ def _print_portfolios(settings: "Config") -> None:
     from monitor.cli.views.books import print_book
 
     books = {positions.portfolio: positions.book for positions in settings.books}
+    readings = settings.readings.items()
+    fills = {file.portfolio: len(each.fills.fills) for file, each in readings if each.fills}
     for name, portfolio in settings.spec.portfolios.items():
         book = books.get(name)
         if book:
@@ -88,6 +100,8 @@ def _print_portfolios(settings: "Config") -> None:
         print(f"portfolio {name}: {portfolio.band.target:g} ± {portfolio.band.tolerance:g}, {held}")
         if book:
             print_book(settings, name, book)
+        if name in fills:
+            print(f"  rows in its fills file: {fills[name]:,}")
         if warning := _narrow_band_warning(settings.spec, name, book):
             print(f"  warning: {warning}")
 
@@ -121,19 +135,42 @@ def _try_the_broker(settings: "Config") -> list[str]:
     return diagnosis.problems
 
 
-def _check_history(settings: "Config") -> list["PriceFile"]:
+def _errors_in_named_files(settings: "Config") -> list[str]:
+    errors = []
+    for reading in settings.readings.values():
+        if reading.error:
+            errors.append(reading.error)
+        rows = reading.fills.bad_rows if reading.fills else ()
+        errors += [row.error for row in rows[:_MAX_BAD_ROWS]]
+        if len(rows) > _MAX_BAD_ROWS:
+            errors.append(f"and {len(rows) - _MAX_BAD_ROWS:,} more bad rows in that file")
+    return errors
+
+
+def _read_history(settings: "Config", line_ends: LineEnds) -> tuple[list["PriceFile"], list[str]]:
+    """Return the history files that can be read, and the errors of the others."""
     from monitor.builder.checks import refuse_the_future
 
-    entries = []
+    sources = []
+    errors = []
     for entry in settings.history:
         try:
-            entries += expand_paths([entry])
+            sources += expand_paths([entry])
         except EmptyFolder as error:
             log.warning("%s", error)
-    read = common.read_files(entries, settings.read_options)
-    for file in read:
-        refuse_the_future(file, time.time_ns())
-    return read
+        except InputError as error:
+            errors.append(str(error))
+    files = []
+    for source in dict.fromkeys(sources):
+        try:
+            if line_ends.is_cut(source.path):
+                raise InputError(describe_cut(source.path))
+            [file] = common.read_files([source], settings.read_options)
+            refuse_the_future(file, time.time_ns())
+            files.append(file)
+        except InputError as error:
+            errors.append(str(error))
+    return files, errors
 
 
 def _stored_engine(settings: "Config", connect: bool) -> "Engine | None":

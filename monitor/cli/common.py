@@ -14,9 +14,11 @@ import numpy as np
 import typer
 
 from monitor.common.calendars import is_cached, load_calendar
+from monitor.core.base.errors import Failure
 from monitor.core.base.events import Ticks
 from monitor.core.base.grid import Calendar
 from monitor.files import PriceFile, ReadOptions, merge, read_prices
+from monitor.files.line_ends import LineEnds
 from monitor.files.paths import PricePath
 
 if TYPE_CHECKING:
@@ -82,6 +84,26 @@ def load(file: Path, shard: str | None = None) -> "Config":
     from monitor.config import Shard, load_config
 
     return load_config(file, Shard.parse(shard) if shard else None)
+
+
+def warn_of_bad_files(settings: "Config") -> None:
+    for problem in settings.file_problems:
+        logging.getLogger(__name__).warning("%s", problem.describe())
+
+
+def stored_line_ends(settings: "Config") -> LineEnds:
+    """What the daemon knows of how the files end. It is nothing if its state cannot be read."""
+    url = settings.database.url
+    if url.startswith("sqlite") and not Path(url.removeprefix("sqlite:///")).is_file():
+        return LineEnds()
+    from sqlalchemy.exc import DBAPIError
+
+    from monitor.store.store import read_state
+
+    try:
+        return LineEnds(read_state(url, settings.identity).files_with_line_ends)
+    except (DBAPIError, Failure):
+        return LineEnds()
 
 
 def default_log_level(level: int) -> None:

@@ -10,7 +10,7 @@ import typer
 
 from monitor.cli import common
 from monitor.core.base.errors import Failure, InputError, join_names
-from monitor.core.base.events import Book, Positions
+from monitor.core.base.events import Book
 from monitor.core.base.specs import Spec
 from monitor.core.base.symbols import normalise
 from monitor.core.base.units import DAY
@@ -65,7 +65,7 @@ def fetch(
     options = settings.read_options if settings else ReadOptions()
     given = set(map(normalise, symbols or ()))
     book = read_positions(positions, options) if positions else None
-    wanted = _symbols_to_fetch(given, book, spec, settings.books if settings else ())
+    wanted = _symbols_to_fetch(given, book, spec, _configured_books(settings) if settings else ())
 
     folder, actions = _destinations(settings, folder, actions, config)
     actions_file = ActionsFile(actions, options) if actions else None
@@ -81,8 +81,17 @@ def fetch(
         raise Failure(f"could not fetch {join_names(failures)}")
 
 
+def _configured_books(settings: "Config") -> list[Book]:
+    """The books, and what the fills files trade. A bad file does not stop the others."""
+    from monitor.config.wanted import book_of_traded
+
+    common.warn_of_bad_files(settings)
+    traded = [book_of_traded(each.fills) for each in settings.fills]
+    return [*(each.book for each in settings.books), *traded]
+
+
 def _symbols_to_fetch(
-    given: set[str], book: Book | None, spec: Spec, configured: Sequence[Positions]
+    given: set[str], book: Book | None, spec: Spec, configured: Sequence[Book]
 ) -> set[str]:
     """The symbols that are given or are in the given book, or else those of the configuration."""
     from monitor.config.wanted import wanted_symbols
@@ -90,7 +99,7 @@ def _symbols_to_fetch(
     if book is not None:
         wanted = given | wanted_symbols(spec, [book])
     else:
-        wanted = given or wanted_symbols(spec, [each.book for each in configured])
+        wanted = given or wanted_symbols(spec, configured)
     if not wanted:
         raise InputError("there is nothing to fetch: give symbols, --positions or --config")
     return wanted

@@ -9,7 +9,7 @@ import numpy as np
 import typer
 
 from monitor.analysis import replaying
-from monitor.builder.checks import require_symbol, symbols_in, warn_of_unmatched
+from monitor.builder.checks import require_files, require_symbol, symbols_in, warn_of_unmatched
 from monitor.builder.inputs import Inputs
 from monitor.cli import common
 from monitor.cli.common import Format
@@ -53,6 +53,8 @@ def replay(
 ) -> None:
     """Show the betas, portfolios, alerts and P&L that a configuration gives on recorded prices."""
     settings = common.load(config)
+    require_files(settings.file_problems)
+    common.warn_of_bad_files(settings)
     if not (files or settings.history):
         raise InputError(f"give price files, or set `history` in {config}")
     price_files = common.read_files(files or settings.history, options.over(settings.read_options))

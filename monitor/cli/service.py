@@ -57,6 +57,7 @@ def backfill(
     from monitor.builder.checks import refuse_the_future, warn_of_anomalies
     from monitor.builder.history import HistoryLoader
     from monitor.builder.inputs import apply_config
+    from monitor.files.line_ends import LineEnds
     from monitor.store.codec import dump_engine
     from monitor.store.store import Commit
 
@@ -69,7 +70,9 @@ def backfill(
         store.migrate()
         if (restored := store.lead()) is None:
             raise Failure(f"a daemon is running as {settings.identity!r}; stop it first")
-        engine, _ = restored
+        engine, state = restored
+        settings = settings.without_half_written_files(LineEnds(state.files_with_line_ends))
+        common.warn_of_bad_files(settings)
         apply_config(engine, settings)
         loader = HistoryLoader(engine, read, adjusted or settings.history_adjusted, time.time_ns())
         sys.setswitchinterval(0.0002)  # The writer has to get the GIL back after each statement.

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from typing import Literal
 
 from monitor.core.model.output import Restatement
 from monitor.core.tape.anomalies import Anomaly
@@ -118,3 +119,23 @@ class FeedCounts:
             f"messages are arriving, but none gives a price: {kinds}. Check broker.format, and "
             "what the feed is subscribed to"
         )
+
+
+FileRole = Literal["positions", "fills", "actions"]
+
+
+@dataclass(frozen=True)
+class FileProblem:
+    """What is wrong with a file that the configuration names."""
+
+    role: FileRole
+    portfolio: str  # It is empty for the actions file.
+    cause: str  # It names the file.
+    is_about_rows: bool = False  # Only some rows of a fills file are left out.
+
+    def describe(self) -> str:
+        if self.role == "actions":
+            return f"the actions file is left out: {self.cause}"
+        if self.role == "fills":
+            return f"portfolio {self.portfolio} may lack trades: {self.cause}"
+        return f"the positions file of portfolio {self.portfolio} is left out: {self.cause}"

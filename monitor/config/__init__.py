@@ -1,4 +1,4 @@
-"""Reads and checks the configuration file, and the positions and actions files that it names."""
+"""Reads and checks the configuration file, and reads the files that it names."""
 
 import tomllib
 from collections.abc import Iterable, Sequence
@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from monitor.common.encodings import read_text
+from monitor.common.health import FileProblem, FileRole
 from monitor.common.settings import Broker, Database, Http, ResourceLimits, Target
 from monitor.config import connections
 from monitor.config.engine import (
@@ -14,9 +15,11 @@ from monitor.config.engine import (
     flatten_includes,
     read_asset,
     read_book,
+    read_fills_file,
     read_model,
     read_portfolio,
 )
+from monitor.config.named_files import NamedFile, NamedFileReader, Reading, time_written
 from monitor.config.shards import Shard
 from monitor.config.toml_table import (
     TomlTable,
@@ -29,9 +32,10 @@ from monitor.config.toml_table import (
     text_list,
 )
 from monitor.core.base.errors import InputError
-from monitor.core.base.events import Action, Fills, Positions
+from monitor.core.base.events import Action, Book, Fills, Positions
 from monitor.core.base.specs import Asset, Spec
-from monitor.files import PositionsFile, ReadOptions, read_actions, read_positions_file
+from monitor.files import PositionsFile, ReadOptions
+from monitor.files.line_ends import LineEnds
 from monitor.sources.decode.formats import PRESETS, FeedFormat, parse_format
 
 __all__ = ["Config", "Shard", "load_config", "load_http"]
@@ -47,12 +51,10 @@ class Config:
     identity: str  # It names the MQTT session, and the daemon's state in the database.
     spec: Spec  # It says what the engine computes.
     portfolio_names: tuple[str, ...]  # These include other shards' portfolios.
-    books: tuple[Positions, ...]
-    fills: Sequence[Fills]  # Each has the rows of one fills file, in their order.
-    positions_files: dict[str, PositionsFile]  # These show how each positions file was understood.
-    actions: tuple[Action, ...]
+    written: int | None  # This is when the file was last written.
+    stated_books: dict[str, StatedBook]  # These are as the portfolios' tables give them.
+    readings: dict[NamedFile, Reading]  # These are what the named files gave.
     actions_file: Path | None
-    watched: tuple[Path, ...]  # `books` and `actions` were read from these files.
     history: tuple[str, ...]  # These price files are loaded whenever they change.
     history_adjusted: bool  # Those prices are adjusted, though no column says so.
     read_options: ReadOptions
@@ -63,11 +65,64 @@ class Config:
     targets: dict[str, Target]  # Notifications go to each of these.
     limits: ResourceLimits
 
+    @property
+    def books(self) -> tuple[Positions, ...]:
+        """The configured books, without those whose files cannot be read.
+
+        A book with no date is taken to have been true at the time when its file was last written.
+        """
+        readings = self._readings_of("positions")
+        books = []
+        for name, stated in self.stated_books.items():
+            reading = readings.get(name)
+            if reading is None:
+                books.append(Positions(name, stated.book, configured=True, received=self.written))
+            elif reading.positions:
+                book = _merged(stated.book, reading.positions.book)
+                books.append(Positions(name, book, configured=True, received=reading.written))
+        return tuple(books)
+
+    @property
+    def positions_files(self) -> dict[str, PositionsFile]:
+        """How each portfolio's positions file was understood."""
+        readings = self._readings_of("positions")
+        return {name: each.positions for name, each in readings.items() if each.positions}
+
+    @property
+    def fills(self) -> Sequence[Fills]:
+        """The rows of each fills file that has any, in their order."""
+        return tuple(
+            Fills(name, reading.fills.fills, from_file=True)
+            for name, reading in self._readings_of("fills").items()
+            if reading.fills and reading.fills.fills
+        )
+
+    @property
+    def actions(self) -> tuple[Action, ...]:
+        return tuple(action for reading in self.readings.values() for action in reading.actions)
+
+    @property
+    def file_problems(self) -> tuple[FileProblem, ...]:
+        readings = self.readings.items()
+        return tuple(problem for file, reading in readings for problem in reading.problems(file))
+
+    def without_half_written_files(self, line_ends: LineEnds) -> "Config":
+        """The same, with what a daemon has learnt about which files end their last line."""
+        reader = NamedFileReader(self.read_options, line_ends)
+        readings = {
+            file: reader.read_if_outdated(file, reading) for file, reading in self.readings.items()
+        }
+        return replace(self, readings=readings)
+
+    def _readings_of(self, role: FileRole) -> dict[str, Reading]:
+        return {file.portfolio: each for file, each in self.readings.items() if file.role == role}
+
 
 def load_config(file: Path, shard: Shard | None = None, toml: str | None = None) -> Config:
     """Read and check a configuration, keeping only a shard's share of it if one is given.
 
-    If `toml` is given, it is used in place of the file's text.
+    If `toml` is given, it is used in place of the file's text. A fault in the configuration itself
+    raises InputError, and one in a file that it names is among the `file_problems`.
     """
     if toml is None:
         toml = read_text(file)
@@ -79,6 +134,7 @@ def load_config(file: Path, shard: Shard | None = None, toml: str | None = None)
     options = connections.read_file_options(files)
     spec = _read_spec(root, database, limits)
     stated_books = {name: read_book(table) for name, table in root.named_tables("portfolios")}
+    fills_files = {name: read_fills_file(table) for name, table in root.named_tables("portfolios")}
     identity = broker.get("client_id", "beta-monitor", text)
     portfolio_names = tuple(spec.portfolios)
     if shard:
@@ -86,7 +142,7 @@ def load_config(file: Path, shard: Shard | None = None, toml: str | None = None)
         identity = f"{identity}-{shard.index}"
     books = {name: stated for name in spec.portfolios if (stated := stated_books[name])}
     actions_file = root.path("actions")
-    positions_files = [stated.positions_file for stated in books.values()]
+    own_fills_files = {name: path for name in spec.portfolios if (path := fills_files[name])}
     history = tuple(
         _resolve_history_source(root, item) for item in root.get("history", [], text_list)
     )
@@ -98,12 +154,10 @@ def load_config(file: Path, shard: Shard | None = None, toml: str | None = None)
         identity=identity,
         spec=replace(spec, history_folder=folder),
         portfolio_names=portfolio_names,
-        books=(),
-        fills=(),
-        positions_files={},
-        actions=(),
+        written=time_written(file),
+        stated_books=books,
+        readings={},
         actions_file=actions_file,
-        watched=tuple(path for path in (actions_file, *positions_files) if path),
         history=history,
         history_adjusted=files.get("adjusted", False, boolean),
         read_options=options,
@@ -117,8 +171,10 @@ def load_config(file: Path, shard: Shard | None = None, toml: str | None = None)
         limits=connections.read_resource_limits(limits),
     )
     root.refuse_unknown_keys()
-    # The positions and actions files are read only once the configuration itself is valid.
-    return _with_books_and_actions(config, books)
+    # The named files are read only once the configuration itself is valid.
+    reader = NamedFileReader(options)
+    named_files = _named_files(actions_file, books, own_fills_files)
+    return replace(config, readings={each: reader.read(each) for each in named_files})
 
 
 def load_http(file: Path) -> Http:
@@ -145,21 +201,16 @@ def _held_symbols(books: Iterable[StatedBook | None]) -> set[str]:
     return held
 
 
-def _with_books_and_actions(config: Config, books: dict[str, StatedBook]) -> Config:
-    """Read the positions files and the actions file that a configuration names."""
-    positions_files = {
-        name: read_positions_file(stated.positions_file, config.read_options, stated.columns)
-        for name, stated in books.items()
-        if stated.positions_file
-    }
-    positions = tuple(
-        _positions(name, stated, positions_files.get(name), config.file)
-        for name, stated in books.items()
-    )
-    actions: tuple[Action, ...] = ()
-    if config.actions_file:
-        actions = tuple(read_actions(config.actions_file, config.read_options))
-    return replace(config, books=positions, positions_files=positions_files, actions=actions)
+def _named_files(
+    actions_file: Path | None, books: dict[str, StatedBook], fills_files: dict[str, Path]
+) -> list[NamedFile]:
+    files = [NamedFile("actions", actions_file)] if actions_file else []
+    for name, stated in books.items():
+        if stated.positions_file:
+            columns = tuple(stated.columns.items())
+            files.append(NamedFile("positions", stated.positions_file, name, columns))
+    files += [NamedFile("fills", path, name) for name, path in fills_files.items()]
+    return files
 
 
 def _read_spec(root: TomlTable, database: TomlTable, limits: TomlTable) -> Spec:
@@ -215,27 +266,15 @@ def _parse_snapshot_cadence(value: object) -> int | None:
     return None if value == "never" else duration(value)
 
 
-def _positions(
-    name: str, stated: StatedBook, statement: PositionsFile | None, config_file: Path
-) -> Positions:
-    """Return a portfolio's configured book, with what its positions file holds.
-
-    A book with no date is taken to have been true at the time when its file was last written.
-    """
-    book = stated.book
-    if statement:
-        dated = book if book.as_of else statement.book
-        book = replace(
-            statement.book,
-            cash=statement.book.cash + book.cash,
-            as_of=dated.as_of,
-            is_dated_by_day=dated.is_dated_by_day,
-        )
-    try:
-        written = (stated.positions_file or config_file).stat().st_mtime_ns
-    except OSError:
-        written = None
-    return Positions(name, book, configured=True, received=written)
+def _merged(stated: Book, from_file: Book) -> Book:
+    """A positions file's book, with the cash and the date that the portfolio's table states."""
+    dated = stated if stated.as_of else from_file
+    return replace(
+        from_file,
+        cash=from_file.cash + stated.cash,
+        as_of=dated.as_of,
+        is_dated_by_day=dated.is_dated_by_day,
+    )
 
 
 def _resolve_history_source(root: TomlTable, source: str) -> str:

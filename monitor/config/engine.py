@@ -139,6 +139,12 @@ def read_book(table: TomlTable) -> StatedBook | None:
     return StatedBook(book, file, columns)
 
 
+def read_fills_file(table: TomlTable) -> Path | None:
+    """Read the path of a portfolio's fills file, if it has one."""
+    table.at_most_one("includes", "fills_file")
+    return table.path("fills_file")
+
+
 def read_asset(table: TomlTable) -> Asset:
     asset = Asset(
         prior=table.get("prior", None, BETA),

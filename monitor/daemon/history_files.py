@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import os
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,9 +14,9 @@ from monitor.common.clock import Clock
 from monitor.config import Config
 from monitor.core.base.errors import InputError
 from monitor.core.engine import Engine
-from monitor.daemon.reload import file_version
 from monitor.files import PriceFile, read_prices
-from monitor.files.paths import EmptyFolder, PricePath, expand_paths
+from monitor.files.line_ends import LineEnds, describe_cut
+from monitor.files.paths import EmptyFolder, PricePath, expand_paths, file_version
 from monitor.store.store import Store
 from monitor.store.worker import DatabaseWorker
 
@@ -48,6 +47,7 @@ class HistoryWatcher:
         engine: Engine,
         config: Callable[[], Config],
         key: str,
+        line_ends: LineEnds,
         store: Store,
         database: DatabaseWorker,
         clock: Clock,
@@ -63,16 +63,19 @@ class HistoryWatcher:
         self._tried_actions: set[tuple[str, str]] = set()  # Those that the files could not mend.
         self._listing: Listing | None = None
         self._good: dict[PricePath, _GoodFile] = {}
-        self._ending_their_lines: set[PricePath] = set()  # Their writers end the last line.
+        self._line_ends = line_ends
         self._open_bars: dict[str, int] = {}  # By model, the first bar that had to stay open.
+
+    @property
+    def paths(self) -> list[Path]:
+        """The files that were last found."""
+        return [source.path for source in self._listing.versions] if self._listing else []
 
     async def load_at_start(self) -> None:
         """Only the very first start fails on a bad file. Later ones go on from their state."""
         self._listing = await asyncio.to_thread(self._list)
-        with suppress(OSError):
-            self._ending_their_lines = {
-                source for source in self._listing.versions if _ends_its_line(source.path)
-            }
+        for path in self.paths:
+            self._line_ends.is_cut(path)  # It learns of the files that need not be read now.
         if not self._is_due(self._listing):
             return
         is_first_start = not self.key
@@ -185,20 +188,8 @@ class HistoryWatcher:
         return [good.prices for good in self._good.values()], problems
 
     def _read_one(self, source: PricePath, version: object) -> _GoodFile:
-        if _ends_its_line(source.path):
-            self._ending_their_lines.add(source)
-        elif source in self._ending_their_lines:
-            raise InputError(f"{source.path}: its last line is cut short, so it is half written")
+        if self._line_ends.is_cut(source.path):
+            raise InputError(describe_cut(source.path))
         [prices] = read_prices([source], self._config().read_options)
         refuse_the_future(prices, self._clock.wall())
         return _GoodFile(version, prices)
-
-
-def _ends_its_line(path: Path) -> bool:
-    """A plain text file can be cut in the middle of a price, and still be read without an error."""
-    if path.suffix.lower() not in (".csv", ".tsv", ".tab", ".txt", ".dat"):
-        return False
-    with path.open("rb") as file:
-        size = file.seek(0, os.SEEK_END)
-        file.seek(max(size - 2, 0))
-        return file.read().rstrip(b"\0").endswith((b"\n", b"\r"))

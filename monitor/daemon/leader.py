@@ -7,23 +7,24 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from monitor.builder.inputs import apply_config
+from monitor.builder.inputs import apply_config, mark_file_problems
 from monitor.common.clock import Clock
 from monitor.common.documents import portfolio_document
-from monitor.common.health import DiskUse
+from monitor.common.health import DiskUse, FileProblem
 from monitor.common.settings import Target
 from monitor.common.tasks import first_of
 from monitor.core.base.units import Floats
 from monitor.core.books.remarks import DatabaseFails
 from monitor.core.engine import Engine
 from monitor.core.engine.views import View
+from monitor.daemon.bad_rows import BadRowCounter
 from monitor.daemon.checkpoints import CheckpointWriter
 from monitor.daemon.counters import FeedCounters
 from monitor.daemon.history_files import HistoryWatcher
 from monitor.daemon.horizon import HorizonTracker
 from monitor.daemon.ingest import Ingestor
 from monitor.daemon.pipeline import Pipeline
-from monitor.daemon.reload import Reloader
+from monitor.daemon.reload import ConfigChange, Reloader
 from monitor.daemon.retention import Retention
 from monitor.daemon.router import MessageRouter
 from monitor.daemon.watchdog import FeedWatchdog
@@ -73,6 +74,7 @@ class Leader:
         source.restore(state)
 
         self._counters = FeedCounters(clock)
+        self._bad_rows = BadRowCounter(self._counters.count_rejection)
         self._router = MessageRouter(
             reloader.config, self._counters.count_rejection, self._counters.count_ignored, clock
         )
@@ -83,6 +85,7 @@ class Leader:
         self._checkpoints = CheckpointWriter(store, database)
         self._retention = Retention(store, database, lambda: reloader.config, clock)
         self._disk = DiskUse()
+        self._file_problems: tuple[FileProblem, ...] = ()
         self._pipeline = Pipeline(
             engine=engine,
             read_state=self._state,
@@ -102,13 +105,21 @@ class Leader:
         self._ingestor = Ingestor(engine, source, self._router, self._horizon, self._pipeline)
         self._watchdog = FeedWatchdog(engine, self._pipeline, source, clock)
         self._history = HistoryWatcher(
-            engine, lambda: reloader.config, state.history_key, store, database, clock
+            engine,
+            lambda: reloader.config,
+            state.history_key,
+            reloader.line_ends,
+            store,
+            database,
+            clock,
         )
 
     async def run(self, stop: asyncio.Event, on_leading: Callable[[], None]) -> None:
         """Work until `stop` is set and all is committed. If any task fails, they all end."""
         apply_config(self._engine, self._reloader.config)
         await self._history.load_at_start()
+        named_paths = [file.path for file in self._reloader.config.readings]
+        self._reloader.line_ends.keep_only([*named_paths, *self._history.paths])
         await first_of(self._pipeline.run(), self._renew_lease(), self._lead(stop, on_leading))
 
     def add_to(self, status: Status) -> Status:
@@ -182,6 +193,7 @@ class Leader:
         config = self._reloader.config
         self._configure_targets()
         self._router.configure(config)
+        self._note_file_problems()
         self._ingestor.update_subscription()
         self._on_timer()  # A stale feed must be noticed before any book is valued at its prices.
         await self._pipeline.restate()
@@ -207,10 +219,31 @@ class Leader:
 
     async def _reload(self) -> None:
         while True:
-            if await self._reloader.poll():
+            if change := await self._reloader.poll():
                 await self._pipeline.wait_for_engine()
-                apply_config(self._engine, self._reloader.config)
-                await self._configure_parts()
+                await self._apply_change(change)
+
+    async def _apply_change(self, change: ConfigChange) -> None:
+        reconfigures = change.is_reload or change.has_books_or_actions
+        if reconfigures:
+            apply_config(self._engine, self._reloader.config, with_fills=change.is_reload)
+        for fills in change.fills:
+            self._pipeline.apply(fills)
+        if reconfigures:
+            await self._configure_parts()
+            return
+        if change.fills:
+            self._ingestor.update_subscription()
+        self._note_file_problems()
+        self._on_timer()
+
+    def _note_file_problems(self) -> None:
+        config = self._reloader.config
+        self._bad_rows.count(config)
+        if config.file_problems != self._file_problems:
+            self._file_problems = config.file_problems
+            mark_file_problems(self._engine, self._file_problems)
+            self._pipeline.require_view()
 
     async def _watch_history(self) -> None:
         async def load(files: list[PriceFile]) -> None:
@@ -255,7 +288,9 @@ class Leader:
         if not self._is_database_stuck():
             reports = self._pipeline.view.portfolios
             spec = self._engine.spec
-            for notice in self._conditions.check(spec, self._watchdog.health, reports, elapsed):
+            notices = self._conditions.check(spec, self._watchdog.health, reports, elapsed)
+            notices += self._conditions.check_files(spec, self._file_problems)
+            for notice in notices:
                 self._pipeline.announce(notice)
 
     async def _measure_disk(self) -> None:
@@ -291,6 +326,7 @@ class Leader:
             announced=self._conditions.stored(),
             told=self._planner.stored(),
             history_key=self._history.key,
+            files_with_line_ends=self._reloader.line_ends.stored(),
         )
 
     def _is_listening(self) -> bool:

@@ -50,6 +50,7 @@ class CommitBatch:
     size: int = 0
     seconds: float = 0.0
     needs_checkpoint: bool = False  # The engine has changed in a way that no event records.
+    needs_view: bool = False  # What the engine shows has changed, though nothing stored has.
 
 
 @dataclass
@@ -121,6 +122,11 @@ class Pipeline:
         self._batch.needs_checkpoint = True
         self._has_work.set()
 
+    def require_view(self) -> None:
+        """Call this when only the notes on the engine's reports have changed."""
+        self._batch.needs_view = True
+        self._has_work.set()
+
     def announce(self, notice: Notice) -> None:
         """Put a notice in the outbox with the next commit."""
         self._batch.notices.append(notice)
@@ -189,7 +195,7 @@ class Pipeline:
         self._batch = CommitBatch()
         self._batch_taken.set()
         started = time.perf_counter()
-        changed = batch.events or batch.needs_checkpoint
+        changed = batch.events or batch.needs_checkpoint or batch.needs_view
         output = self.engine.collect() if changed else Output()
         view = self.engine.view() if changed else self.view
         notices = [*notices_for(output, self.engine.needed_symbols, self.clock), *batch.notices]

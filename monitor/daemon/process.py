@@ -54,6 +54,7 @@ class Daemon:
             self._role,
             self._database.health,
             self._reloader.problem,
+            self._reloader.config.file_problems,
         )
         return self._leader.add_to(status) if self._leader else status
 
@@ -105,8 +106,11 @@ class Daemon:
             await self._reloader.poll()
         if self._role == "standby":
             self._role = "starting"
-            # The old leader may have stored a newer positions file than this process has read.
-            await self._reloader.read()
+            await self._reloader.reload_if_requested()
+        # The last leader may have read a newer file than this process, or known one to be cut.
+        _, state = restored
+        self._reloader.line_ends.restore(state.files_with_line_ends)
+        await self._reloader.catch_up()
         return restored
 
     def _become(self, role: Role) -> None:

@@ -1,95 +1,137 @@
-"""New configurations: the whole file on SIGHUP, and the files that it names when they change."""
+"""New configurations: the whole file on SIGHUP, and each file that it names when that changes."""
 
 import asyncio
 import logging
-from dataclasses import replace
-from pathlib import Path
+from dataclasses import dataclass, replace
 
 from monitor.common.clock import Clock
 from monitor.config import Config, load_config
+from monitor.config.named_files import NamedFile, NamedFileReader, Reading
 from monitor.core.base.errors import InputError
+from monitor.core.base.events import Fills
+from monitor.files.fills.reader import FillsFile
+from monitor.files.line_ends import LineEnds
+from monitor.files.paths import file_version
 
 log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.5
 
 
+@dataclass(frozen=True)
+class ConfigChange:
+    """What a poll has found. If it says nothing more, only the files' problems may differ."""
+
+    is_reload: bool = False  # The configuration file itself was read.
+    has_books_or_actions: bool = False
+    fills: tuple[Fills, ...] = ()  # These have all the rows of each id whose rows have changed.
+
+
 class Reloader:
-    """Owns `config`, the last good configuration. A bad one is reported until it is mended."""
+    """Owns `config`: the last good configuration, with the last reading of each named file."""
 
     def __init__(self, config: Config, clock: Clock | None = None) -> None:
         self.config = config
+        self.problem: str | None = None  # Why the configuration file on disk is not in force.
+        self.line_ends = LineEnds()
         self._clock = clock or Clock()
         self._requested = asyncio.Event()
-        self._problems: dict[str, str] = {}
-        self._seen = _file_versions(config)
-        # The first poll reads the files again, in case they changed while the daemon started.
-        self._loaded: object = None
-
-    @property
-    def problem(self) -> str | None:
-        """Why the files on disk are not in force, or None if they are."""
-        return "; ".join(self._problems.values()) or None
+        self._seen = self._versions()
+        self._logged: set[str] = set()
 
     def request_reload(self) -> None:
         """Have the next poll read the configuration file itself, as SIGHUP asks."""
         self._requested.set()
 
-    async def poll(self) -> bool:
-        """Wait a moment, and read what has changed. Returns whether there is anything new."""
+    async def catch_up(self) -> None:
+        """Read every file that has changed or is half written. Call this before using `config`."""
+        config = self.config
+        self.config = await asyncio.to_thread(config.without_half_written_files, self.line_ends)
+        self._log_new_problems()
+
+    async def poll(self) -> ConfigChange | None:
+        """Wait a moment, and read what has changed. Returns None if nothing has."""
         await self._clock.pause(_POLL_SECONDS, unless=self._requested)
-        before = self._seen
-        self._seen = _file_versions(self.config)
-        settled = self._seen == before  # Otherwise its writer may be only halfway through.
-        if self._requested.is_set() or (settled and self._seen != self._loaded):
-            return await self.read()
-        return False
-
-    async def read(self) -> bool:
-        """Read the watched files, or everything if that was asked.
-
-        Returns whether `config` changed.
-        """
-        old = self.config
-        everything = self._requested.is_set()
-        self._requested.clear()
-        self._loaded = _file_versions(old)
-        if not (everything or old.watched):
-            return False
-
-        toml = None if everything else old.toml
-        what = str(old.file) if everything else "the positions and actions"
-        try:
-            new = await asyncio.to_thread(load_config, old.file, old.shard, toml)
-        except Exception as error:  # Whatever is in a file, it must not stop a running daemon.
-            cause = str(error) if isinstance(error, InputError) else type(error).__name__
-            log.error("the old configuration stays in force: %s", cause)
-            self._problems[what] = cause
-            return False
-
-        if everything:
-            self._problems.clear()
-            self.config = _without_restart(old, new)
+        if self._requested.is_set():
+            change = await self.reload_if_requested()
         else:
-            self._problems.pop(what, None)
-            if new.books == old.books and new.actions == old.actions:
-                return False
-            self.config = replace(old, books=new.books, actions=new.actions)
-        log.info("read %s again", what)
-        return True
+            change = await self._read_changed_files()
+        if change:
+            self._log_new_problems()
+        return change
 
+    async def reload_if_requested(self) -> ConfigChange | None:
+        if not self._requested.is_set():
+            return None
+        self._requested.clear()
+        old = self.config
+        try:
+            new = await asyncio.to_thread(self._load, old)
+        except Exception as error:  # Whatever is in a file, it must not stop a running daemon.
+            self.problem = str(error) if isinstance(error, InputError) else type(error).__name__
+            log.error("the old configuration stays in force: %s", self.problem)
+            return None
+        self.problem = None
+        self.config = _without_restart(old, new)
+        log.info("read %s again", old.file)
+        return ConfigChange(is_reload=True)
 
-def _file_versions(config: Config) -> list[object]:
-    return [file_version(path) for path in config.watched]
+    def _load(self, old: Config) -> Config:
+        return load_config(old.file, old.shard).without_half_written_files(self.line_ends)
 
+    def _versions(self) -> dict[NamedFile, object]:
+        return {file: file_version(file.path) for file in self.config.readings}
 
-def file_version(path: Path) -> object:
-    """A value that changes whenever the file is written or replaced."""
-    try:
-        stat = path.stat()
-    except OSError:
-        return None
-    return stat.st_ino, stat.st_size, stat.st_mtime_ns
+    async def _read_changed_files(self) -> ConfigChange | None:
+        before = self._seen
+        self._seen = self._versions()
+        readings = self.config.readings
+        changed = [file for file in readings if self._seen[file] != readings[file].version]
+        if not changed:
+            return None
+        # The writer of any other file may be only halfway through.
+        settled = {file for file in changed if self._seen[file] == before.get(file)}
+        new_readings, change = await asyncio.to_thread(self._read, changed, settled)
+        if not new_readings:
+            return None
+        self.config = replace(self.config, readings=readings | new_readings)
+        return change
+
+    def _read(
+        self, changed: list[NamedFile], settled: set[NamedFile]
+    ) -> tuple[dict[NamedFile, Reading], ConfigChange]:
+        now = max(self._clock.wall(), self._clock.steady())
+        reader = NamedFileReader(self.config.read_options, self.line_ends, now)
+        readings = {}
+        for file in changed:
+            earlier = self.config.readings[file]
+            if file in settled:
+                reading = reader.read(file, earlier)
+                if file_version(file.path) == self._seen[file]:
+                    readings[file] = reading
+            elif file.role == "fills":
+                readings[file] = reader.read_growing_fills(file, earlier)
+        return readings, self._change_by(readings)
+
+    def _change_by(self, readings: dict[NamedFile, Reading]) -> ConfigChange:
+        has_books_or_actions = False
+        events = []
+        for file, reading in readings.items():
+            if reading.fills:
+                earlier = self.config.readings[file].fills or FillsFile()
+                if fills := reading.fills.changes_since(earlier):
+                    now = self._clock.wall()
+                    events.append(Fills(file.portfolio, fills, from_file=True, received=now))
+            elif not reading.error and file.role != "fills":
+                has_books_or_actions = True
+                log.info("read %s again", file.path)
+        return ConfigChange(has_books_or_actions=has_books_or_actions, fills=tuple(events))
+
+    def _log_new_problems(self) -> None:
+        problems = {problem.describe() for problem in self.config.file_problems}
+        for problem in sorted(problems - self._logged):
+            log.error("%s", problem)
+        self._logged = problems
 
 
 def _without_restart(old: Config, new: Config) -> Config:

@@ -1,10 +1,11 @@
-"""Readers of users' files: prices, positions and corporate actions.
+"""Readers of users' files: prices, positions, fills and corporate actions.
 
 `tables/` turns a file of any format into a table of text, as the user's reading options say. It
 also recognises column titles, and reads the numbers and dates in the cells.
 
-`prices/`, `positions/` and `actions.py` each give such a table its meaning. `paths.py` finds the
-files that a user names, and the symbols in their names.
+`prices/`, `positions/`, `fills/` and `actions.py` each give such a table its meaning. `paths.py`
+finds the files that a user names, and the symbols in their names. `line_ends.py` tells whether a
+file is half written.
 
 A reader does not guess at what a file leaves ambiguous. It raises an error that names the place in
 the file and the option that settles the question.

@@ -125,3 +125,12 @@ def _without_additions(stem: str) -> str:
         if shorter in (name, ""):
             return name
         name = shorter
+
+
+def file_version(path: Path) -> object:
+    """A value that changes whenever the file is written or replaced."""
+    try:
+        stat = path.stat()
+    except OSError:
+        return None
+    return stat.st_ino, stat.st_size, stat.st_mtime_ns

@@ -1,4 +1,4 @@
-"""Notices other than drift: a stale or delayed feed, an unknown beta, a concentrated book.
+"""Notices other than drift: a stale or late feed, an unknown beta, concentration, a bad file.
 
 Each condition is announced once when it starts and once when it is known to have ended. What has
 been announced is stored, so a restart repeats nothing.
@@ -7,13 +7,14 @@ been announced is stored, so a restart repeats nothing.
 from collections.abc import Iterable, Iterator, Sequence
 
 from monitor.common.clock import Clock
-from monitor.common.health import ModelHealth
+from monitor.common.health import FileProblem, ModelHealth
 from monitor.core.base.specs import Spec
 from monitor.core.base.units import MINUTE
 from monitor.core.books.reports import Report
 from monitor.notify.notices import (
     ConcentrationFacts,
     EarlierRunFacts,
+    FileFacts,
     LagFacts,
     Notice,
     NoticeFacts,
@@ -33,6 +34,7 @@ _STORED_WORDS: dict[NoticeKind, str] = {
     "lag": "behind",
     "unknown": "unknown",
     "concentration": "share",
+    "file": "file",
 }
 _STORED_KINDS = {word: kind for kind, word in _STORED_WORDS.items()}
 
@@ -86,6 +88,20 @@ class ConditionMonitor:
                 notices += self._check_concentration(report, portfolio.band.for_duration, passed)
         return notices
 
+    def check_files(self, spec: Spec, problems: Sequence[FileProblem]) -> list[Notice]:
+        """The notices that are due about the positions, fills and actions files."""
+        subjects = {Subject("file", problem.portfolio) for problem in problems}
+        subjects.update(subject for subject in self._announced if subject.kind == "file")
+        notices: list[Notice] = []
+        for subject in sorted(subjects):
+            if not _is_watched(subject, spec):
+                continue
+            facts = FileFacts(tuple(each for each in problems if each.portfolio == subject.name))
+            if _has_another_fault(facts, self._announced.get(subject)):
+                del self._announced[subject]
+            notices += self._update(subject, facts, bool(facts.problems), wait=0, elapsed=0)
+        return notices
+
     def _check_feed(self, model: ModelHealth) -> Iterator[Notice]:
         # A model that has had no tick at all is not known to be back.
         if model.stale or model.clock:
@@ -130,7 +146,17 @@ class ConditionMonitor:
         yield new_notice(subject, facts, self._clock, firing=holds)
 
 
+def _has_another_fault(facts: FileFacts, announced: NoticeFacts | None) -> bool:
+    """A bad row may stay for long, and must not hide that a whole file has since become bad."""
+    if not isinstance(announced, FileFacts):
+        return False
+    known = {(problem.role, problem.is_about_rows) for problem in announced.problems}
+    return any((problem.role, problem.is_about_rows) not in known for problem in facts.problems)
+
+
 def _is_watched(subject: Subject, spec: Spec) -> bool:
+    if subject.owner is None:
+        return True
     if subject.owner == "model":
         return subject.name in spec.models
     portfolio = spec.portfolios.get(subject.name)

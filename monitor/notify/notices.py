@@ -10,14 +10,16 @@ from datetime import datetime
 from typing import Literal, NamedTuple
 
 from monitor.common.clock import Clock
-from monitor.common.health import ModelHealth
+from monitor.common.health import FileProblem, ModelHealth
 from monitor.core.base.terms import parse_option
 from monitor.core.base.units import to_datetime
 from monitor.core.books.reports import Alert, Figures, Report
 from monitor.core.engine.output import Output
 from monitor.core.tape.anomalies import Anomaly
 
-NoticeKind = Literal["drift", "unknown", "concentration", "feed", "lag", "split", "store", "test"]
+NoticeKind = Literal[
+    "drift", "unknown", "concentration", "feed", "lag", "split", "store", "file", "test"
+]
 NoticeState = Literal["firing", "resolved"]
 
 # For each kind, what the name in its subject is the name of. The other kinds are about the daemon.
@@ -25,6 +27,7 @@ _OWNERS: dict[NoticeKind, Literal["portfolio", "model", "symbol"]] = {
     "drift": "portfolio",
     "unknown": "portfolio",
     "concentration": "portfolio",
+    "file": "portfolio",  # The actions file has no name, so it is about the daemon.
     "feed": "model",
     "lag": "model",
     "split": "symbol",
@@ -41,7 +44,7 @@ class Subject(NamedTuple):
     @property
     def owner(self) -> Literal["portfolio", "model", "symbol"] | None:
         """What `name` is the name of, or None if the subject is the daemon itself."""
-        return _OWNERS.get(self.kind)
+        return _OWNERS.get(self.kind) if self.name else None
 
     @property
     def can_resolve(self) -> bool:
@@ -111,6 +114,13 @@ class DatabaseFacts:
 
 
 @dataclass(frozen=True)
+class FileFacts:
+    """What is wrong with a portfolio's files, or with the actions file. It may be nothing."""
+
+    problems: tuple[FileProblem, ...]
+
+
+@dataclass(frozen=True)
 class EarlierRunFacts:
     """An earlier run announced the condition, and this run has not yet seen it."""
 
@@ -136,6 +146,7 @@ NoticeFacts = (
     | LagFacts
     | SplitFacts
     | DatabaseFacts
+    | FileFacts
     | EarlierRunFacts
     | RemovalFacts
     | DeliveryTestFacts

@@ -4,7 +4,7 @@ from datetime import timedelta
 from typing import NamedTuple, assert_never
 
 from monitor.common.documents import reason_text
-from monitor.common.health import ModelHealth
+from monitor.common.health import FileProblem, ModelHealth
 from monitor.core.books.explanation import Explanation
 from monitor.core.books.reports import Alert, Report
 from monitor.core.tape.anomalies import Anomaly
@@ -41,8 +41,11 @@ def words_of(notice: Notice) -> Words:
             return _split(anomaly)
         case notices.DatabaseFacts(identity):
             return _database(identity, notice.is_firing)
+        case notices.FileFacts(problems):
+            return _files(name, problems)
         case notices.EarlierRunFacts():
-            return Words(f"{name}: the {kind} alert is firing", "It is not known to have ended.")
+            title = f"{name or 'beta-monitor'}: the {kind} alert is firing"
+            return Words(title, "It is not known to have ended.")
         case notices.RemovalFacts():
             return Words(
                 f"{name}: no longer watched",
@@ -156,3 +159,19 @@ def _database(identity: str, firing: bool) -> Words:
     if not firing:
         return Words(f"{identity}: the database works again", "Catching up.")
     return Words(f"{identity}: the database fails", "No tick counts, and no drift can be seen.")
+
+
+def _files(portfolio: str, problems: tuple[FileProblem, ...]) -> Words:
+    if not problems:
+        title = f"{portfolio}: its files are" if portfolio else "the actions file is"
+        return Words(f"{title} in force again", "Nothing is left out any more.")
+    roles = " and ".join(dict.fromkeys(problem.role for problem in problems))
+    lines = [f"{problem.cause}." for problem in problems]
+    if not portfolio:
+        lines.append("Until it is mended, only the actions that were last read count.")
+        return Words("the actions file is left out", "\n".join(lines))
+    lines.append(
+        "Until it is mended, the book may be old or lack trades. So may that of any portfolio"
+        " that includes it."
+    )
+    return Words(f"{portfolio}: a problem with its {roles} file", "\n".join(lines))

@@ -80,8 +80,14 @@ def _daemon_families(status: Status) -> Iterator[str]:
     yield single("database_disk_free_bytes", "Free space on SQLite's disk.", status.disk.free)
     yield single(
         "config_last_reload_successful",
-        "0 while a bad configuration, positions or actions file is being ignored.",
-        not status.reload_problem,
+        "0 while a bad configuration, positions, fills or actions file is being ignored.",
+        not (status.reload_problem or status.file_problems),
+    )
+    failing = {(each.portfolio, each.role) for each in status.file_problems if each.portfolio}
+    yield family(
+        "portfolio_file_failing",
+        "1 while a portfolio's positions or fills file is bad, so that its book may be old.",
+        [(labels(portfolio=name, file=role), 1) for name, role in sorted(failing)],
     )
     yield single(
         "history_files_failing", "History files that are left out.", len(status.history_problems)

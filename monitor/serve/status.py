@@ -11,6 +11,7 @@ from monitor.common.health import (
     DatabaseHealth,
     DiskUse,
     FeedCounts,
+    FileProblem,
     ModelHealth,
     NotReady,
     TargetHealth,
@@ -33,6 +34,7 @@ class Status:
     role: Role
     database: DatabaseHealth
     reload_problem: str | None
+    file_problems: tuple[FileProblem, ...] = ()
 
     # The rest keeps its defaults until this process has taken the lock.
     view: View = field(default_factory=View)
@@ -80,6 +82,8 @@ class Status:
             yield self.not_ready.describe()
         if self.reload_problem:
             yield f"the old configuration is in force: {self.reload_problem}"
+        for file_problem in self.file_problems:
+            yield file_problem.describe()
         for problem in self.history_problems:
             yield f"a history file is left out: {problem}"
         yield from self.feed_problems

@@ -22,5 +22,7 @@ class DaemonState(SourceState):
     announced: frozenset[str] = frozenset()
     # From the HistoryWatcher: a hash of the files and settings that were last loaded.
     history_key: str = ""
+    # From LineEnds: checksums of the paths of the files whose writers end their last line.
+    files_with_line_ends: frozenset[int] = frozenset()
     # From the NoticePlanner: by target and subject. It is None after an upgrade from format 1.
     told: dict[str, dict[str, Told]] | None = field(default_factory=dict)

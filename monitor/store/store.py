@@ -84,6 +84,19 @@ def read_engine(url: str, identity: str) -> Engine | None:
         database.dispose()
 
 
+def read_state(url: str, identity: str) -> DaemonState:
+    """What an identity's daemon last stored besides its engine. It changes and locks nothing."""
+    database = open_database(url, writer=False)
+    try:
+        with database.connect() as connection:
+            if revision(connection) is None:
+                return DaemonState()
+            row = connection.execute(instances.select().filter_by(identity=identity)).first()
+            return recovery.restore_state(identity, row.memo) if row else DaemonState()
+    finally:
+        database.dispose()
+
+
 class Store:
     def __init__(self, url: str, identity: str) -> None:
         self.identity = identity

@@ -99,6 +99,20 @@ def test_a_bad_file_changes_nothing_and_is_reported(tmp_path, folder, prices, sp
         daemon.until(lambda: daemon.metric("history_files_failing") == 0)
 
 
+def test_a_file_that_is_cut_in_its_last_number_stays_out_after_a_restart(tmp_path, folder, prices):
+    save(folder, prices, "SPY", "A", "B")
+    with InProcessDaemon(tmp_path, f'history = ["{folder}"]\n{MODEL}') as daemon:
+        await_betas(daemon, prices, "A", "B")
+        before = daemon.betas()
+        whole = (folder / "A.csv").read_text()
+        (folder / "A.csv").write_text(whole[: whole.rindex(".")])
+        daemon.until(lambda: daemon.metric("history_files_failing"))
+        daemon.stop()
+        daemon.start().settle()
+        assert daemon.metric("history_files_failing") == 1
+        assert daemon.betas() == before
+
+
 def test_a_restart_takes_newer_rows_and_survives_a_lost_file(tmp_path, folder, prices):
     prices[:-5].to_csv(file := folder / "all.csv")
     with InProcessDaemon(tmp_path, f'history = ["{file}"]\nsymbols = ["A"]\n{MODEL}') as daemon:

@@ -24,8 +24,9 @@ from monitor.core.base.renames import Rename, Renames
 from monitor.core.base.specs import ModelSpec, Spec
 from monitor.core.base.symbols import REFUSALS
 from monitor.core.base.units import FOREVER, NEVER, Ints
+from monitor.core.books.file_notes import FileNote, with_file_notes
 from monitor.core.books.portfolios import Announced, BookFacts, Portfolios
-from monitor.core.books.reports import Alert
+from monitor.core.books.reports import Alert, Report
 from monitor.core.books.views import PortfolioView, Study
 from monitor.core.engine.facts import Facts
 from monitor.core.engine.loading import HistoryLoad
@@ -61,6 +62,7 @@ class Engine:
         }
         self._portfolios = Portfolios(spec, facts.books)
         self._output = Output()
+        self._file_notes: Mapping[str, Sequence[FileNote]] = {}
 
     def facts(self) -> Facts:
         """All that must be stored. It shares its arrays with the engine, so use it at once."""
@@ -122,7 +124,7 @@ class Engine:
         markets = self._markets()
         return View(
             betas=tuple(model.table() for model in self._models.values()),
-            portfolios=self._portfolios.reports(markets),
+            portfolios=tuple(map(self._with_file_notes, self._portfolios.reports(markets))),
             alerts=self._portfolios.recent_alerts,
             price_problems=tuple(market.price_problems for market in markets.values()),
             holdings=self._portfolios.holdings(),
@@ -130,7 +132,16 @@ class Engine:
 
     def study(self, portfolio: str, trades: Mapping[str, float] | None = None) -> Study | None:
         """A portfolio in depth, as it is or after some trades. None if there is no such one."""
-        return self._portfolios.study(portfolio, trades or {}, self._market_with)
+        study = self._portfolios.study(portfolio, trades or {}, self._market_with)
+        if study:
+            study.report = self._with_file_notes(study.report)
+        if study and study.before:
+            study.before = self._with_file_notes(study.before)
+        return study
+
+    def note_bad_files(self, notes: Mapping[str, Sequence[FileNote]]) -> None:
+        """Say what is wrong with each portfolio's files. It is shown in reports, but not stored."""
+        self._file_notes = notes
 
     def collect(self) -> Output:
         """Hand over everything that has happened since the last call."""
@@ -279,6 +290,9 @@ class Engine:
     ) -> None:
         """Put what an earlier release committed in place of what its journal has just given."""
         self._portfolios.adopt_announced(announced, earlier_alerts)
+
+    def _with_file_notes(self, report: Report) -> Report:
+        return with_file_notes(report, self._file_notes, self.portfolios)
 
     def _stepper(self, model: Model) -> Stepper:
         return Stepper(model, self._portfolios, self._output)

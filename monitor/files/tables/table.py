@@ -39,10 +39,11 @@ _OLD_WORKBOOK_MAGIC = b"\xd0\xcf\x11\xe0"  # an xls file, or an xlsx file with a
 class Table:
     """A file's rows as text, with helpers for errors that point to a line and a column.
 
-    The rows can be iterated more than once, so that a reader may look ahead.
+    The rows can be iterated more than once, so that a reader may look ahead. If `content` is given,
+    it is read in place of the file.
     """
 
-    def __init__(self, path: Path, options: ReadOptions) -> None:
+    def __init__(self, path: Path, options: ReadOptions, content: bytes | None = None) -> None:
         self.name = str(path)
         self.path = path
         self.options = options
@@ -52,7 +53,7 @@ class Table:
         self.first_rows: list[Row] = []
         self._decoder = Decoder(self.name, options.encoding)
         self._warned_of_encoding = False
-        self._pipe_content: bytes | None = None
+        self._content = content
         self._json_keys: list[str] = []
         self.first_rows = list(islice(self.rows(), _SAMPLE_ROWS))
         if not self.first_rows:
@@ -139,11 +140,11 @@ class Table:
             raise self.error(line, column, error if plain else "the symbol is missing") from None
 
     def _open(self) -> IO[bytes]:
-        if self.path.is_file():
-            return self.path.open("rb")
-        if self._pipe_content is None:  # a pipe can be read only once
-            self._pipe_content = self.path.read_bytes()
-        return io.BytesIO(self._pipe_content)
+        if self._content is None:
+            if self.path.is_file():
+                return self.path.open("rb")
+            self._content = self.path.read_bytes()  # a pipe can be read only once
+        return io.BytesIO(self._content)
 
     def _read_batches(self, stream: IO[bytes]) -> Iterator[RowBatch]:
         """Detect the format, and return the batches from the reader for that format."""

@@ -14,11 +14,20 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from monitor.core.base.errors import InputError
-from monitor.core.base.units import DAY, MINUTE, NEVER, SECOND, Bools, Ints, to_datetime
+from monitor.core.base.units import (
+    DAY,
+    MINUTE,
+    NEVER,
+    SECOND,
+    Bools,
+    Ints,
+    stamp_of_day,
+    to_datetime,
+)
 from monitor.files.tables.cells import take, without_repeats
 from monitor.files.tables.date_formats import EPOCH_NUMBER, YEAR_LAST, ParsedTime, parse_time
 from monitor.files.tables.options import option_hint
-from monitor.files.tables.rows import RowBatch
+from monitor.files.tables.rows import Row, RowBatch
 from monitor.files.tables.table import Table
 from monitor.sources.decode.rfc3339_and_epoch import from_epoch, from_rfc3339
 
@@ -67,6 +76,27 @@ class TimeColumn:
             return self._parse_cached(text)
         except InputError as error:
             raise self.table.error(line, self.columns[0], error) from None
+
+    def read_row(self, row: Row) -> tuple[int, bool]:
+        """Read one row's time, whatever the others hold, and say whether it is a date alone."""
+        text = " ".join(map(row.cell, self.columns)).strip()
+        parsed = self.parse_cell(text, row.line)
+        if parsed is None:
+            cause = f"{text[:40]!r} is not a date or a time"
+            raise self.table.error(row.line, self.columns[0], cause)
+        if parsed.offset is not None:
+            return parsed.local_time - parsed.offset, False
+        # A workbook stores a date as its midnight, so only a text can be taken to state that time.
+        states_a_time = ":" in text and self.table.separator and self._zone
+        if parsed.local_time % DAY == 0 and not states_a_time:
+            return stamp_of_day(to_datetime(parsed.local_time).date()), True
+        if self._zone is None:
+            raise self._missing_zone_error(row.line, text)
+        [time] = _local_to_utc(np.array([parsed.local_time]), self._zone).tolist()
+        if time == IN_CLOCK_CHANGE:
+            cause = f"{text!r} is within a change of the clocks; give its offset from UTC"
+            raise self.table.error(row.line, self.columns[-1], cause)
+        return time, False
 
     def _cells(self, batch: RowBatch) -> Sequence[str]:
         """Return each row's text, with the date and the time joined if they are separate."""

@@ -1,18 +1,20 @@
-"""The books that reached the daemon over MQTT, as far as a bridge can know them.
+"""The books that the daemon has, and what has been traded in them, as far as a bridge can know them.
 
 A symbol too many costs little, and one too few leaves a holding without a price. So wherever it is
-unclear which of two books the daemon has in force, both are kept.
+unclear which of two books the daemon has in force, both are kept. A symbol that a fill has
+traded stays for as long as the bridge runs.
 """
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from sqlalchemy.exc import DBAPIError
 
 from monitor.config import Config
+from monitor.config.wanted import book_of_traded
 from monitor.core.base.errors import Failure
-from monitor.core.base.events import Book
+from monitor.core.base.events import Book, Fill
 from monitor.store.database import explain
 from monitor.store.store import read_engine
 
@@ -31,10 +33,35 @@ class LiveBooks:
 
     def __init__(self) -> None:
         self._books: dict[str, list[Book]] = {}
+        self._configured: dict[str, Book] = {}  # The last good one stays while its file is bad.
+        self._traded: dict[str, Book] = {}
 
     def of(self, config: Config) -> Iterator[Book]:
         for portfolio in config.spec.portfolios:
             yield from self._books.get(portfolio, ())
+            if portfolio in self._configured:
+                yield self._configured[portfolio]
+            if portfolio in self._traded:
+                yield self._traded[portfolio]
+
+    def configure(self, config: Config) -> None:
+        """Take the books and the fills of a configuration and its files."""
+        for portfolio in self._configured.keys() - config.stated_books.keys():
+            del self._configured[portfolio]
+        for positions in config.books:
+            self._configured[positions.portfolio] = positions.book
+        for fills in config.fills:
+            self.add_fills(fills.portfolio, fills.fills)
+
+    def add_fills(self, portfolio: str, fills: Iterable[Fill]) -> bool:
+        """Returns whether they trade anything new."""
+        known = self._traded.get(portfolio, Book({}))
+        new = book_of_traded(fills)
+        terms = dict(known.terms)
+        for symbol, stated in new.terms.items():
+            terms[symbol] = stated.over(terms.get(symbol, stated))
+        self._traded[portfolio] = Book(known.holdings | new.holdings, terms=terms)
+        return terms != known.terms
 
     def add(self, portfolio: str, book: Book, retained: bool) -> None:
         """A retained book may be older than those that are known, so it replaces none."""

@@ -3,17 +3,19 @@
 import asyncio
 import logging
 import signal
+import time
 from zlib import crc32
 
 from paho.mqtt.client import MQTTMessage
 
-from monitor.common.settings import Address, Connection, topic_level
+from monitor.common.settings import Address, Connection, portfolio_topics
 from monitor.common.tasks import all_of, first_of, wait_for
 from monitor.config import Config
 from monitor.config.wanted import futures_roots, wanted_symbols
 from monitor.core.base.errors import InputError
 from monitor.daemon.reload import Reloader
 from monitor.sources.decode.control import decode_book
+from monitor.sources.decode.fills import decode_fills
 from monitor.sources.mqtt.client import Client
 from monitor.sources.mqtt.reconnect import stay_connected
 from monitor.vendors.bridge.backlog import Backlog
@@ -48,7 +50,9 @@ class Bridge:
 
     async def run(self) -> None:
         """Run until SIGTERM or SIGINT, or until the vendor refuses."""
+        await self._reloader.catch_up()
         await asyncio.to_thread(self._live.read_stored, self._reloader.config)
+        self._live.configure(self._reloader.config)
         self._update_symbols()
         stopping = asyncio.Event()
         loop = asyncio.get_running_loop()
@@ -72,12 +76,14 @@ class Bridge:
     async def _follow_files(self) -> None:
         while True:
             if await self._reloader.poll():
+                self._live.configure(self._reloader.config)
                 self._update_symbols()
                 self._reloaded.set()
 
     async def _make_client(self, address: Address) -> Client:
         def on_message(message: MQTTMessage) -> None:
             self._read_book(message)
+            self._read_fills(message)
             client.acknowledge(message.mid, message.qos)
 
         client = Client(self._connection, address, self._identity, on_message=on_message)
@@ -90,20 +96,22 @@ class Bridge:
         subscribed: set[str] = set()
         while True:
             self._reloaded.clear()
-            for topic in sorted(self._book_topics().keys() - subscribed):
+            topics = {*self._book_topics(), *self._fill_topics()}
+            for topic in sorted(topics - subscribed):
                 codes = await client.subscribe(topic, qos=1)
                 if any(getattr(code, "is_failure", False) for code in codes):
-                    log.warning("the broker refuses %s, so that book is not followed", topic)
+                    log.warning("the broker refuses %s, so it is not followed", topic)
                 subscribed.add(topic)
             await self._reloaded.wait()
 
     def _book_topics(self) -> dict[str, str]:
         """The portfolio that each topic of books belongs to."""
         config = self._reloader.config
-        prefix = config.broker.positions_topic
-        if not prefix:
-            return {}
-        return {f"{prefix}/{topic_level(name)}": name for name in config.spec.portfolios}
+        return portfolio_topics(config.broker.positions_topic, config.spec.portfolios)
+
+    def _fill_topics(self) -> dict[str, str]:
+        config = self._reloader.config
+        return portfolio_topics(config.broker.fills_topic, config.spec.portfolios)
 
     def _read_book(self, message: MQTTMessage) -> None:
         portfolio = self._book_topics().get(message.topic)
@@ -115,7 +123,19 @@ class Bridge:
             log.warning("the book on %s is left out: %s", message.topic, error)
         self._update_symbols()
 
+    def _read_fills(self, message: MQTTMessage) -> None:
+        portfolio = self._fill_topics().get(message.topic)
+        if not portfolio or not message.payload:
+            return
+        try:
+            decoded = decode_fills(bytes(message.payload), time.time_ns())
+        except InputError as error:
+            log.warning("the fills on %s are left out: %s", message.topic, error)
+            return
+        if self._live.add_fills(portfolio, decoded.fills):
+            self._update_symbols()
+
     def _update_symbols(self) -> None:
         config = self._reloader.config
-        books = [*(each.book for each in config.books), *self._live.of(config)]
+        books = self._live.of(config)
         self._stream.set_symbols(wanted_symbols(config.spec, books), futures_roots(config.spec))

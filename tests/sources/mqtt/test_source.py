@@ -2,6 +2,7 @@
 
 import asyncio
 from contextlib import asynccontextmanager
+from dataclasses import replace
 from inspect import signature
 
 import numpy as np
@@ -110,6 +111,22 @@ async def test_a_full_inbox_sheds_qos_0(broker):
         publish(broker, "ticks/a", *[b"x" * 1000] * 20, qos=0)
         await eventually(lambda: source.health.shed == 16)
         assert len((await take(source, 4))[0]) == 4
+
+
+async def test_a_full_inbox_sheds_no_fill_and_a_repeated_one_is_handed_over(broker):
+    async with subscribed(broker, capacity=5000) as source:
+        with_fills = replace(settings(broker, ["ticks/#"]), fills_topic="fills")
+        source.subscribe(Subscription(with_fills, ("p",), ("p",), frozenset(), False))
+        await eventually(lambda: "fills/p" in source.state().topics)
+        publish(broker, "fills/p", *[b"x" * 1000] * 20, qos=0)
+        await eventually(lambda: source.has_full_batch)
+        parts = []
+        async with asyncio.timeout(30):
+            while len(parts) < 20:
+                parts += (await source.take()).parts()
+        assert {part.portfolio for part in parts} == {"p"}
+        assert source.health.shed == 0
+        assert (source.state().control_digests, source.state().control_history) == ((), {})
 
 
 async def test_a_full_inbox_leaves_qos_1_with_the_broker(broker):

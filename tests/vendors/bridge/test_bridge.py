@@ -16,6 +16,7 @@ from tests.vendors.bridge.vendor_server import KEY, SECRET, SYMBOLS, VendorServe
 
 CONFIG = """
 broker.format = "{vendor}"
+broker.fills_topic = "fills"
 models.m = {{ benchmark = "{benchmark}", window = 50, min_observations = 5, lateness = "0s" }}
 portfolios.core = {{ target = 1.0, positions_file = "book.csv" }}
 portfolios.live.target = 1.0
@@ -117,6 +118,25 @@ async def test_it_follows_files_live_books_and_reloads(tmp_path, broker, write):
             await wants("IBM", "KO", "PEP")
             assert "has no such symbols: ES" in bridge.log
             assert server.connections == 1
+
+
+async def test_it_follows_fills_and_keeps_the_symbols_of_a_bad_file(tmp_path, broker, write):
+    async def wants(*symbols):
+        await eventually(lambda: server.subscribed == {"SPY", "BRK.B", *symbols})
+
+    header = "timestamp,id,symbol,quantity,price\n"
+    fill = {"id": 1, "symbol": "KO", "quantity": 1, "price": 60, "timestamp": "2025-03-03"}
+    publish(broker, "fills/live", fill, retain=True)
+    write(f"{header}2025-03-03,1,IBM,1,200\n", "fills.csv")
+    config = configuration(write, "alpaca") + 'portfolios.live.fills_file = "fills.csv"'
+    write(config, "config.toml")
+    async with VendorServer("alpaca") as server:
+        with Bridge(tmp_path, server, "--broker", broker.url) as bridge:
+            await wants("IBM", "KO")
+            write("symbol,quantity\n", "book.csv")
+            await eventually(lambda: "has no positions" in bridge.log)
+            write(f"{header}2025-03-03,2,PEP,1,150\n", "fills.csv")
+            await wants("IBM", "KO", "PEP")
 
 
 @pytest.mark.parametrize("vendor", ["alpaca", "polygon", "finnhub"])

@@ -39,4 +39,4 @@ def upgrade_event(kind: str, event: Stored) -> str:
 
 
 def upgrade_state(state: Stored) -> None:
-    """The daemon's state is stored as it was."""
+    state["files_with_line_ends"] = []

@@ -1,0 +1,60 @@
+"""Marks the reports that rest on a positions or fills file which cannot be read.
+
+None of this is stored. Whoever reads the files says what is wrong with them, at every start.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from monitor.core.base.remarks import Remark
+from monitor.core.books.reports import Report
+from monitor.core.books.views import PortfolioView
+
+
+@dataclass(frozen=True)
+class BadPositionsFile(Remark):
+    """The reason for an unknown beta, where no earlier book can stand in."""
+
+    cause: str
+    kind: str = "bad_positions_file"
+
+    def describe(self) -> str:
+        return self.cause
+
+
+@dataclass(frozen=True)
+class OldBook(Remark):
+    portfolio: str
+    cause: str
+    kind: str = "old_book"
+
+    def describe(self) -> str:
+        return f"the book of {self.portfolio} is old, as its file is left out: {self.cause}"
+
+
+@dataclass(frozen=True)
+class FillsLeftOut(Remark):
+    portfolio: str
+    cause: str
+    kind: str = "fills_left_out"
+
+    def describe(self) -> str:
+        return f"the book of {self.portfolio} may lack trades: {self.cause}"
+
+
+FileNote = OldBook | FillsLeftOut
+
+
+def with_file_notes(
+    report: Report, notes: Mapping[str, Sequence[FileNote]], portfolios: Mapping[str, PortfolioView]
+) -> Report:
+    """A report with the notes on its own files, or on those of the portfolios that it includes."""
+    if not notes:
+        return report
+    for part in portfolios[report.name].spec.includes or (report.name,):
+        for note in notes.get(part, ()):
+            if isinstance(note, OldBook) and portfolios[part].book is None:
+                report = report.as_unknown(BadPositionsFile(note.cause))
+            else:
+                report = replace(report, notes=(*report.notes, note))
+    return report
