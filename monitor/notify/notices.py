@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 
 from monitor.common.clock import Clock
 from monitor.common.health import FileProblem, ModelHealth
+from monitor.core.base.remarks import Remark
 from monitor.core.base.terms import parse_option
 from monitor.core.base.units import to_datetime
 from monitor.core.books.reports import Alert, Figures, Report
@@ -160,6 +161,7 @@ class Notice:
     facts: NoticeFacts
     id: str  # Receivers discard a notice whose id they have seen.
     at: datetime
+    caveats: tuple[Remark, ...] = ()  # These say that its figures rest on a bad file.
 
     @property
     def is_firing(self) -> bool:

@@ -5,9 +5,11 @@ repeats nor loses a notice.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import cast
 
 from monitor.common.clock import Clock
+from monitor.core.books.file_notes import FileNote
 from monitor.core.books.remarks import RepeatingPrices
 from monitor.core.books.reports import Figures, Report
 from monitor.core.engine.views import View
@@ -69,14 +71,14 @@ class NoticePlanner:
             return []
         conditions = self._conditions()
         reports = {report.name: report for report in view.portfolios}
-        news_bodies = [encode(notice) for notice in news]
+        news_bodies = [encode(_with_caveats(notice, reports)) for notice in news]
         rows = []
         for target in self._repeats:
             self._record(target, news)
             lacking = list(self._lacking(target, reports, conditions))
             self._record(target, lacking)
             rows += [(target, body) for body in news_bodies]
-            rows += [(target, encode(notice)) for notice in lacking]
+            rows += [(target, encode(_with_caveats(notice, reports))) for notice in lacking]
         return rows
 
     def _assume_all_was_told(self, view: View) -> None:
@@ -124,6 +126,15 @@ class NoticePlanner:
                 told[notice.subject] = _to_told(notice, now)
         by_key = {subject.key: last for subject, last in told.items()}
         self._stored = (self._stored or {}) | {target: by_key}
+
+
+def _with_caveats(notice: Notice, reports: Mapping[str, Report]) -> Notice:
+    """A notice that gives a portfolio's figures must say so if its book may be old."""
+    kind, name = notice.subject
+    if notice.subject.owner != "portfolio" or kind == "file" or name not in reports:
+        return notice
+    caveats = tuple(note for note in reports[name].notes if isinstance(note, FileNote))
+    return replace(notice, caveats=caveats)
 
 
 def _reports_to_tell(

@@ -20,6 +20,12 @@ class Words(NamedTuple):
 
 
 def words_of(notice: Notice) -> Words:
+    title, text = _words_of_facts(notice)
+    caveats = [f"Note: {caveat.describe()}." for caveat in notice.caveats]
+    return Words(title, "\n".join([text, *caveats]))
+
+
+def _words_of_facts(notice: Notice) -> Words:
     kind, name = notice.subject
     match notice.facts:
         case notices.DriftFacts(alert):

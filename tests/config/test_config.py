@@ -70,8 +70,11 @@ def test_as_windows_saves_it(tmp_path, encoding):
             f"{PORTFOLIO}positions = {{ ^GSPC = 1 }}",
             '"^GSPC" or "BTC/USD", need straight double quotes',
         ),
-        (f'{PORTFOLIO}positions_file = "none.csv"', "none.csv"),
-        (f'{PORTFOLIO}positions_file = "~no-such-user/p.csv"', "~no-such-user/p.csv"),
+        (f'{PORTFOLIO}includes = []\nfills_file = "f.csv"', "fills_file: cannot go with includes"),
+        (f'broker.fills_topic = "positions"\n{MODEL}', "overlaps 'positions' of positions_topic"),
+        (f'broker.fills_topic = "actions/x"\n{MODEL}', "overlaps 'actions' of actions_topic"),
+        (f'broker.fills_topic = "beta-monitor/f"\n{MODEL}', "of results_topic"),
+        (f'broker.fills_topic = "ticks"\n{MODEL}', "overlaps 'ticks/#' of topics"),
         (f"{PORTFOLIO}as_of = 2099-01-01", "as_of: is in the future"),
         (f"{PORTFOLIO}future.multiplier = 50", "a future needs a price or a symbol"),
         (f"{MODEL}[assets.BRK.B]\nprior = 1", '[assets."BRK.B"]'),
@@ -88,6 +91,27 @@ def test_an_error_names_the_key_and_the_cause(source, message):
     with pytest.raises(InputError) as error:
         load(source)
     assert message in str(error.value)
+
+
+@pytest.mark.parametrize("key", ["positions_file", "fills_file"])
+@pytest.mark.parametrize("path", ["none.csv", "~no-such-user/p.csv"])
+def test_a_missing_file_is_a_problem_of_its_portfolio(key, path):
+    config = load(f'{PORTFOLIO}{key} = "{path}"')
+    [problem] = config.file_problems
+    assert (problem.portfolio, config.books, config.fills) == ("p", (), ())
+    assert f"{path}: cannot be read" in problem.cause
+
+
+def test_a_date_alone_is_told_from_a_time(tmp_path):
+    (tmp_path / "p.csv").write_text("symbol,quantity,ReportDate\nA,1,2025-03-03\n")
+    for lines, is_dated_by_day in (
+        ("positions = {}\nas_of = 2025-03-03", True),
+        ('positions_file = "p.csv"', True),
+        ('positions_file = "p.csv"\nas_of = 2025-03-03T10:00:00Z', False),
+    ):
+        [positions] = load(PORTFOLIO + lines, folder=tmp_path).books
+        assert positions.book.as_of == 1_740_996_000 * 10**9
+        assert positions.book.is_dated_by_day == is_dated_by_day
 
 
 @pytest.mark.parametrize(

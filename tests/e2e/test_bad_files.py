@@ -113,6 +113,18 @@ def test_a_file_that_is_cut_while_the_daemon_is_down(daemon, write, command):  #
         assert portfolios(daemon.start())["one"]["beta"] == pytest.approx(beta)
 
 
+def test_a_drift_notice_says_that_its_book_is_old(daemon, write, webhook):
+    with daemon:
+        warm(daemon)
+        write(HEADER, "one.csv")
+        daemon.settle()
+        text = daemon.config.read_text()
+        daemon.config.write_text(text.replace("tolerance = 9", 'for = "0s"', 1))
+        daemon.reload()
+        [notice] = daemon.until(lambda: [n for n in webhook.received if n["kind"] == "drift"])
+        assert "Note: the book of one is old" in notice["message"]
+
+
 def test_a_writer_that_never_ends_its_last_line_is_trusted(daemon, write):
     write(BOOK.strip(), "one.csv")
     with daemon:

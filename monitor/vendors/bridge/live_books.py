@@ -1,4 +1,4 @@
-"""The books that the daemon has, and what has been traded in them, as far as a bridge can know them.
+"""The daemon's books and what has been traded in them, as far as a bridge can know them.
 
 A symbol too many costs little, and one too few leaves a holding without a price. So wherever it is
 unclear which of two books the daemon has in force, both are kept. A symbol that a fill has
