@@ -45,6 +45,10 @@ def test_trades_cancels_and_terms_in_the_order_of_the_file():
     )
 
 
+def test_an_id_that_became_a_float_is_the_same_id():
+    assert read(HEADER + row("101.0")).fills == read(HEADER + row("101")).fills
+
+
 def test_a_header_alone_is_an_empty_file():
     assert read(HEADER).fills == ()
 
@@ -95,6 +99,7 @@ def test_a_header_that_leaves_doubt_is_refused(header, cause):
         (f"{AT},x,IBM,1,#REF!", "holds the error"),
         (f"{AT},x,IBM,1,000,10", "has 6 cells"),
         (f"{AT},,IBM,1,10", "column 'id'"),
+        (f"{AT},1.23457E+15,IBM,1,10", "was rounded"),
         (f"{AT},x,,1,10", "the symbol is missing"),
         (",x,IBM,1,10", "is not a date or a time"),
         ("2025-03-03 10:00,x,IBM,1,10", "has no time zone"),

@@ -124,6 +124,10 @@ class InProcessDaemon(DaemonClient):
         """
         self._call(self._settle)
 
+    def poll_once(self):
+        """Let the daemon look at its files just once, and commit what that brings."""
+        self._call(self._settle, 1)
+
     def until(self, condition, timeout=60):
         """Let the daemon poll, with no time passing, until `condition()` is truthy. Returns it."""
 
@@ -136,12 +140,12 @@ class InProcessDaemon(DaemonClient):
         except TimeoutError:
             raise TimeoutError(inspect.getsource(condition).strip()) from None
 
-    async def _settle(self):
+    async def _settle(self, rounds=2):
         def is_quiet():
             return self.clock.is_round_over and not self._daemon.status().broker.unacknowledged
 
         await eventually(is_quiet, 120)
-        for _ in range(2):  # A file is read once two rounds have found it the same.
+        for _ in range(rounds):  # A file is read once two rounds have found it the same.
             self.clock.start_round()
             await eventually(is_quiet, 120)
 

@@ -26,7 +26,17 @@ _TITLES = {
 _ROLE_OF_TITLE = {title: role for role, titles in _TITLES.items() for title in titles}
 _REQUIRED = ("timestamp", "id", "symbol", "quantity", "price")
 # These columns cannot change what a row means, so they are not read.
-_IGNORED = ("note", "notes", "comment", "description", "name", "orderid", "venue", "trader")
+_IGNORED = (
+    "note",
+    "notes",
+    "comment",
+    "remarks",
+    "description",
+    "name",
+    "orderid",
+    "venue",
+    "trader",
+)
 _AMOUNTS = ("quantity", "price", "fee")
 _UNIT = re.compile(r"[(\[%]")
 _EXAMPLE = "timestamp,id,symbol,quantity,price,fee"

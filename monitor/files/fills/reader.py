@@ -73,7 +73,7 @@ def read_fills(
         try:
             fill = rows.read(row)
         except InputError as error:
-            bad_rows.add(BadRow(tuple(row.cells), rows.text(row, "id"), str(error)))
+            bad_rows.add(BadRow(tuple(row.cells), rows.id_text(row), str(error)))
         else:
             fills.append(fill)
             bad_rows.mend(fill.id)

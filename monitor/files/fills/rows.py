@@ -1,6 +1,7 @@
 """Turns one row of a fills file into a fill."""
 
 import math
+import re
 
 from monitor.core.base.errors import InputError
 from monitor.core.base.events import Fill
@@ -17,6 +18,8 @@ from monitor.sources.decode.fills import TERM_KEYS, parse_fill_id
 
 _NUMBER_TERMS = ("multiplier", "strike", "volatility", "delta")
 _NUMBERS = ("quantity", "price", "fee", *_NUMBER_TERMS)
+_WHOLE_NUMBER_WITH_POINT = re.compile(r"(\d+)\.0")
+_ROUNDED_NUMBER = re.compile(r"\d[.,]\d+[eE]\+\d+")
 _RIGHTS = {"c": "call", "p": "put"}
 
 
@@ -35,11 +38,17 @@ class FillRows:
         """Whether a row is the header again, or a total."""
         if row.cells == self._table.header.cells:
             return True
-        if self.text(row, "id") and self.text(row, "symbol"):
+        if self._text(row, "id") and self._text(row, "symbol"):
             return False
         return any(map(TOTAL_LABEL.fullmatch, row.cells))
 
-    def text(self, row: Row, role: str) -> str:
+    def id_text(self, row: Row) -> str:
+        """A program that saves the file again may write 101 as 101.0, which is no new fill."""
+        text = self._text(row, "id")
+        number = _WHOLE_NUMBER_WITH_POINT.fullmatch(text)
+        return number[1] if number else text
+
+    def _text(self, row: Row, role: str) -> str:
         return row.cell(self._columns.get(role))
 
     def read(self, row: Row) -> Fill:
@@ -52,13 +61,13 @@ class FillRows:
         if price < 0:
             raise self._error(row, "price", "a price cannot be negative")
 
-        symbol = self.text(row, "symbol")
+        symbol = self._text(row, "symbol")
         if symbol or is_trade:
             symbol = self._table.parse_symbol(symbol, row.line, self._columns["symbol"])
 
         time = NEVER
         is_dated_by_day = False
-        if self.text(row, "timestamp") or is_trade:
+        if self._text(row, "timestamp") or is_trade:
             time, is_dated_by_day = self._times.read_row(row)
         if is_in_the_future(time, is_dated_by_day, self._now):
             raise self._error(row, "timestamp", "is in the future")
@@ -79,14 +88,17 @@ class FillRows:
                 raise self._table.error(row.line, column, "has a value, but no title")
 
     def _id(self, row: Row) -> str:
+        text = self.id_text(row)
+        if _ROUNDED_NUMBER.fullmatch(text):
+            raise self._error(row, "id", f"{text[:40]!r} was rounded; save the column as text")
         try:
-            return parse_fill_id(self.text(row, "id"))
+            return parse_fill_id(text)
         except InputError as error:
             raise self._error(row, "id", error) from None
 
     def _amount(self, row: Row, role: str, is_required: bool) -> float:
         """A missing amount that is not required is 0."""
-        text = self.text(row, role)
+        text = self._text(row, role)
         if text.startswith("#"):
             raise self._error(row, role, f"holds the error {text[:40]}")
         amount = self._numbers.read_cell(row, self._columns.get(role))
@@ -102,7 +114,7 @@ class FillRows:
         """The quantity, which is negative for a sale."""
         if "side" not in self._columns or not quantity:
             return quantity
-        side = self.text(row, "side")
+        side = self._text(row, "side")
         if side.lower() in ("sell", "s"):
             return -abs(quantity)
         if side.lower() not in ("buy", "b"):
@@ -114,7 +126,7 @@ class FillRows:
     def _terms(self, row: Row) -> Terms | None:
         terms = {}
         for key in TERM_KEYS:
-            if key not in self._columns or not self.text(row, key):
+            if key not in self._columns or not self._text(row, key):
                 continue
             value = self._term_as_in_a_message(row, key)
             try:
@@ -124,7 +136,7 @@ class FillRows:
         return Terms(**terms) if terms else None
 
     def _term_as_in_a_message(self, row: Row, key: str) -> object:
-        text = self.text(row, key)
+        text = self._text(row, key)
         if key in _NUMBER_TERMS:
             return self._numbers.read_cell(row, self._columns[key])
         if key == "type":

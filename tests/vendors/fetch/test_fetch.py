@@ -24,6 +24,16 @@ def versions():
     return {path: path.stat().st_mtime_ns for path in Path().rglob("*") if path.is_file()}
 
 
+def test_what_a_fills_file_trades_is_fetched_despite_a_bad_positions_file(command, yahoo):
+    Path("fills.csv").write_text("timestamp,id,symbol,quantity,price\n2025-03-03,1,MSFT,5,400\n")
+    Path("beta-monitor.toml").write_text(
+        'models.m.benchmark = "SPY"\n'
+        'portfolios.p = { target = 1, positions_file = "gone.csv", fills_file = "fills.csv" }'
+    )
+    command("fetch", "--folder", "prices")
+    assert sorted(path.stem for path in Path("prices").iterdir()) == ["MSFT", "SPY"]
+
+
 async def test_init_fetch_and_run_are_a_whole_set_up(command, yahoo, broker, tmp_path):
     yahoo.actions = {
         ("AAPL", yahoo.days[-90]): (1, 1.5),
