@@ -92,11 +92,12 @@ class TimeColumn:
             return stamp_of_day(to_datetime(parsed.local_time).date()), True
         if self._zone is None:
             raise self._missing_zone_error(row.line, text)
-        [time] = _local_to_utc(np.array([parsed.local_time]), self._zone).tolist()
-        if time == IN_CLOCK_CHANGE:
+        moment = to_datetime(parsed.local_time).replace(tzinfo=self._zone)
+        offset = moment.utcoffset() or timedelta()
+        if offset != moment.replace(fold=1).utcoffset():
             cause = f"{text!r} is within a change of the clocks; give its offset from UTC"
             raise self.table.error(row.line, self.columns[-1], cause)
-        return time, False
+        return parsed.local_time - round(offset.total_seconds()) * SECOND, False
 
     def _cells(self, batch: RowBatch) -> Sequence[str]:
         """Return each row's text, with the date and the time joined if they are separate."""
