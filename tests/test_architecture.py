@@ -11,9 +11,20 @@ from tests.support import ROOT
 
 SOURCE = ROOT / "monitor"
 PATHS = sorted(SOURCE.rglob("*.py"))
-CORE_ORDER = ["base", "tape", "estimators", "model", "books", "engine"]
+CORE_ORDER = ["base", "tape", "estimators", "model", "ledger", "books", "performance", "engine"]
 # These classes hold the engine's state. Code outside the core gets views of them instead.
-OWNERS = {"Catalog", "Tape", "Window", "Fit", "Model", "Portfolio", "Portfolios"}
+OWNERS = {
+    "Catalog",
+    "Tape",
+    "Window",
+    "Fit",
+    "Model",
+    "Portfolio",
+    "Portfolios",
+    "Ledger",
+    "Ledgers",
+    "Accountant",
+}
 
 
 def module_name(path):

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from monitor.builder import streams
 from monitor.builder.checks import symbols_in
+from monitor.builder.fill_queue import FillQueue
 from monitor.builder.history import HistoryLoader
 from monitor.builder.inputs import Inputs, new_engine
 from monitor.builder.streams import Progress
@@ -31,7 +32,8 @@ class Recording:
         # A book applies from the start of the files, no matter when it was written.
         books = [replace(positions, received=None) for positions in inputs.books]
         spec = _spec_for(inputs.spec, files, earlier)
-        self.engine = new_engine(replace(inputs, spec=spec, books=books))
+        self.engine = new_engine(replace(inputs, spec=spec, books=books, fills=()))
+        self._fills = FillQueue(inputs.fills, self.engine)
 
         # Of two prices with the same time the later counts, and that must be the adjusted one.
         played = sorted(streams.as_declared(files, adjusted), key=lambda file: file.adjusted)
@@ -47,6 +49,7 @@ class Recording:
         if engine.spec.listed is None:
             expected = symbols_in(self.files).union(engine.symbols)
             engine.reserve(min(len(expected), engine.spec.max_symbols))
+        self._fills.apply_early(self._start)
         if self._history:
             self._load_history(progress)
         # Where the adjusted prices are matters only to actions, and beside other prices.
@@ -62,10 +65,15 @@ class Recording:
             progress(done, total)
 
     def play(self, progress: Progress) -> None:
-        """Apply every tick and close the last bar. Symbols get snapshots only if no book does."""
+        """Apply every tick and fill, and close the last bar.
+
+        Symbols get snapshots only if no book does.
+        """
         engine = self.engine
         for ticks in self.ticks(progress):
-            engine.apply_in_batches(ticks, beta_rows=not engine.spec.portfolios)
+            for part in self._fills.between(ticks):
+                engine.apply_in_batches(part, beta_rows=not engine.spec.portfolios)
+        self._fills.apply_until(FOREVER)
         for model in engine.models:
             engine.close(model)
         if engine.needs_restatement:

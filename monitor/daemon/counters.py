@@ -9,8 +9,8 @@ from monitor.common.clock import Clock
 from monitor.common.health import FeedCounts, ModelHealth
 from monitor.common.throttle import LogThrottle
 from monitor.core.base.symbols import REFUSALS
-from monitor.core.books.records import FILL_OUTCOMES
 from monitor.core.engine.output import Output
+from monitor.core.ledger.records import FILL_OUTCOMES
 from monitor.core.model.output import Restatement
 from monitor.core.tape.anomalies import Anomaly
 from monitor.daemon import router

@@ -60,7 +60,7 @@ class HistoryWatcher:
         self._database = database
         self._clock = clock
         self._tried_key = key
-        self._tried_actions: set[tuple[str, str]] = set()  # Those that the files could not mend.
+        self._tried_facts: set[tuple[str, str]] = set()  # Those that the files could not mend.
         self._listing: Listing | None = None
         self._good: dict[PricePath, _GoodFile] = {}
         self._line_ends = line_ends
@@ -124,7 +124,7 @@ class HistoryWatcher:
             log.info("history: %s", line)
         self._open_bars = {name: tally.first_open_bar for name, tally in loader.tallies.items()}
         self._tried_key = key
-        self._tried_actions = self._missed_actions()
+        self._tried_facts = self._missed_facts()
         # After a restart, problems must be found again, and open bars must be loaded once closed.
         incomplete = self.problems or any(tally.still_open for tally in loader.tallies.values())
         self.key = "incomplete" if incomplete else key
@@ -134,7 +134,7 @@ class HistoryWatcher:
             return False
         if self._key_of(listing) != self._tried_key:
             return True
-        if not self._missed_actions() <= self._tried_actions:
+        if not self._missed_facts() <= self._tried_facts:
             return True
         models = self._engine.models
         return any(
@@ -143,10 +143,13 @@ class HistoryWatcher:
             if name in models
         )
 
-    def _missed_actions(self) -> set[tuple[str, str]]:
-        """An action that is older than the stored bars counts once the files are loaded again."""
-        models = self._engine.models.values()
-        return {(model.name, symbol) for model in models for symbol in model.missed_actions}
+    def _missed_facts(self) -> set[tuple[str, str]]:
+        """An action or a book from before the stored bars needs the files to be loaded again."""
+        return {
+            (model.name, missed)
+            for model in self._engine.models.values()
+            for missed in model.missed_actions | model.missed_prices
+        }
 
     def _key_of(self, listing: Listing) -> str:
         config = self._config()

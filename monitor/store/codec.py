@@ -143,7 +143,7 @@ def _check_fields(stored: Any, loaded: Any, place: str) -> None:
             raise ValueError(f"{place} does not match its format in {', '.join(sorted(odd))}")
         for name, value in stored.items():
             _check_fields(value, getattr(loaded, name), f"{place}.{name}")
-    elif isinstance(loaded, dict):
+    elif isinstance(loaded, dict) and not isinstance(next(iter(loaded.values()), 0.0), float):
         for key, value in loaded.items():
             _check_fields(stored[key], value, place)
     elif isinstance(loaded, list | tuple) and loaded and is_dataclass(loaded[0]):

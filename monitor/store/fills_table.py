@@ -10,7 +10,7 @@ from monitor.common.documents import terms_document
 from monitor.core.base.events import Fill
 from monitor.core.base.terms import Terms
 from monitor.core.base.units import NEVER, to_datetime
-from monitor.core.books.records import FillRecord
+from monitor.core.ledger.records import FillRecord
 from monitor.store.inserts import SqlColumns, columns_outside_key, insert_columns, sql_time
 from monitor.store.schema import fills
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import sqlalchemy as sa
 
 from monitor.core.base.events import Fill
-from monitor.core.books.records import StatementRecord
+from monitor.core.ledger.records import StatementRecord
 from monitor.store import fills_table, holdings_table, statements_table
 
 

@@ -11,7 +11,7 @@ from monitor.common.documents import terms_document
 from monitor.core.base.events import Book
 from monitor.core.base.terms import Terms
 from monitor.core.base.units import from_datetime, rfc3339, to_datetime
-from monitor.core.books.records import StatementRecord
+from monitor.core.ledger.records import StatementRecord
 from monitor.store.inserts import SqlColumns, columns_outside_key, insert_columns, sql_time
 from monitor.store.schema import statements
 

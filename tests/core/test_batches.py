@@ -218,6 +218,9 @@ def assert_same_engines(batched, stepped):
     outputs = batched.collect(), stepped.collect()
     for output in outputs:
         output.frozen = +output.frozen
+        # Single steps put a day out again after each bar, and only they give closing holdings.
+        output.days = list({day.date: day for day in output.days}.values())
+        output.closing_holdings = []
     assert_same(*outputs, "output")
     assert_same(batched.view(), stepped.view(), "view")
     # A batch may keep other stored bars than single steps would, beyond those that are needed.
@@ -225,6 +228,9 @@ def assert_same_engines(batched, stepped):
     for each in facts:
         each.models["m"].tape.stored = None
         each.models["m"].base_fit = None
+        each.performance["m"] = replace(
+            each.performance["m"], bars=[], fixed_until=0, fixed_day=None
+        )
     assert_same(*facts, "facts")
 
 
@@ -264,7 +270,8 @@ def test_ticks_in_batches_give_what_single_steps_give(scene, seed):
     with steps_in_batches() as counts:
         for part in parts:
             stepped.apply(part)
-        assert not counts
+        assert not counts["estimators"]
+        counts.clear()  # Days of P&L are always restated from many stored prices at once.
         for part in parts:
             batched.apply_in_batches(part)
     assert_ran_in_batches(counts, bar_count(scene, ticks))
@@ -284,6 +291,7 @@ def test_files_load_in_batches_as_they_do_bar_by_bar(scene, seed):
             rows.betas += output.betas
             rows.anomalies += output.anomalies
             rows.backfilled += output.backfilled
+            rows.days += output.days
         return engine, rows
 
     with steps_in_batches() as counts:
@@ -292,7 +300,7 @@ def test_files_load_in_batches_as_they_do_bar_by_bar(scene, seed):
     with steps_in_batches() as counts, pytest.MonkeyPatch.context() as patch:
         patch.setattr(rebuild, "batch_size", lambda *_: 0)
         stepped, stepped_rows = load()
-    assert not counts
+    assert not counts["estimators"]
     assert_same(batched_rows, stepped_rows, "rows")
     assert_same(batched.facts().models, stepped.facts().models, "models")
     assert_same_engines(batched, stepped)

@@ -55,14 +55,16 @@ def test_a_held_symbol_stays_until_it_is_sold():
     run = go_on(daily({"band": replace(BAND, target=2)}).hold({"DEAD": 1, "LIVE": 1}), 6, 30)
     assert run["DEAD"]["rolling"] == pytest.approx(0.5)
     go_on(run.hold({"LIVE": 1}), 30, 31)
-    assert (names(run), run.report.beta) == ({"SPY", "LIVE"}, pytest.approx(2))
+    assert (run.betas.keys(), run.report.beta) == ({"LIVE"}, pytest.approx(2))
+    # Its column stays for as long as the P&L of the days on which it was held can be restated.
+    assert names(go_on(run, 31, len(SPY))) == {"SPY", "LIVE"}
 
 
 def test_a_symbol_that_never_had_a_price_goes_once_it_is_not_held():
     """Each option that a book has ever held would otherwise keep a column."""
     run = go_on(daily({}).hold({"UNPRICED": 1, "LIVE": 1}), 6, 8)
     assert "UNPRICED" in run.engine.symbols
-    assert names(go_on(run.hold({"LIVE": 1}), 8, 9)) == {"SPY", "LIVE", "DEAD"}
+    assert names(go_on(run.hold({"LIVE": 1}), 8, len(SPY))) == {"SPY", "LIVE"}
 
 
 def test_after_a_long_pause_of_the_feed_every_symbol_gets_the_whole_time_again():

@@ -145,6 +145,45 @@ class Grid:
         days = calendar.days[calendar.span(times)]
         return calendar.closes.take(np.searchsorted(calendar.days, days, side="right") - 1)
 
+    def close_of_day(self, stamp: int) -> int:
+        """The last instant of the trading day that a `stamp_of_day` stands for.
+
+        That is its closing bell, or with no calendar the end of its UTC date. A date without a
+        session has no close, and keeps its stamp.
+        """
+        day = stamp // DAY
+        if (calendar := self.calendar) is None:
+            return (day + 1) * DAY - 1
+        span = int(np.searchsorted(calendar.days, day, side="right")) - 1
+        return int(calendar.closes[span]) if calendar.days[span] == day else stamp
+
+    def closing_times(self, ends: Ints) -> Ints:
+        """The last instant that belongs to each bar. A trade at the closing bell still does."""
+        if self.calendar is None:
+            return ends - 1
+        bells = self.day_ends(ends - 1)
+        return np.where(bells <= ends, bells, ends - 1)
+
+    def dates(self, ends: Ints) -> Ints:
+        """The trading day on which each bar closes, in days since the epoch."""
+        if self.calendar is None:
+            return (ends - 1) // DAY
+        return self.calendar.days[self.calendar.span(ends - 1)]
+
+    def are_in_one_bar(self, earlier: int, later: int) -> bool:
+        """Whether no bar opens or closes between two times."""
+        _, (first, second) = self.place(np.array([earlier - 1, later]))
+        if first == NEVER:
+            return self.open_between(earlier - 1, later) == 0
+        return bool(first == second)
+
+    def is_before_trading(self, time: int, last_close: int, end: int) -> bool:
+        """Whether a time after a close comes before any trading in the bar that ends at `end`."""
+        if self.open_between(last_close + 1, time) <= 0:
+            return True
+        _, [own_end] = self.place(np.array([time]))
+        return bool(NEVER < own_end < end)
+
     @_once_for_each_run
     def place_closes_last(self, times: Ints) -> tuple[Ints, Ints]:
         """Like `place`, but a day's close counts as the last price of its session."""

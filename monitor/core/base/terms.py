@@ -118,3 +118,11 @@ def spellings(symbol: str) -> tuple[str, ...]:
         rest = f"{option.expiry:%y%m%d}{option.right[0].upper()}{round(option.strike * 1000):08}"
         others = [f"{option.underlying}{rest}", f"O:{option.underlying}{rest}"]
     return tuple(dict.fromkeys([symbol, *others]))
+
+
+def common_spelling(symbol: str) -> str:
+    """One spelling that is the same for every way in which a feed may write the symbol."""
+    names = spellings(symbol)
+    if parse_option(symbol):
+        return next((name for name in names if name.startswith("O:")), symbol)
+    return min(names)

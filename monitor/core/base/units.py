@@ -22,6 +22,7 @@ DAY = 24 * HOUR
 NEVER = -(2**62)  # The year 1823.
 FOREVER = 2**62  # The year 2116.
 
+EPOCH_DATE = date(1970, 1, 1)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _UNITS = {"d": DAY, "h": HOUR, "m": MINUTE, "s": SECOND, "ms": SECOND // 1000}
 _TERM = r"(\d{1,9}(?:\.\d+)?) ?(ms|[dhms]) ?"
@@ -51,7 +52,7 @@ def to_datetime(time: int) -> datetime:
 
 def from_date(day: date) -> int:
     """The midnight, in UTC, with which a date begins."""
-    return (day - _EPOCH.date()).days * DAY
+    return (day - EPOCH_DATE).days * DAY
 
 
 def stamp_of_day(day: date) -> int:

@@ -29,7 +29,7 @@ class Adviser:
             report = heading.report(market.problem or NotYetEvaluated())
         if market.stale_feed_reason:
             return report.as_unknown(market.stale_feed_reason)
-        if not report.reason or market.problem or not portfolio.statements:
+        if not report.reason or market.problem or not portfolio.books:
             return report
         lines = portfolio.lines(market)
         watched = [market.universe.names[column] for column in lines.watched.tolist()]

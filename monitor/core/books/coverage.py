@@ -47,6 +47,7 @@ def _gaps(
     has_stale_rate = (table.rates.powers != 0) & ~pick(market.fresh, table.rates.columns)
     # An option that has no delta is named for that alone.
     counts = ~(priced.is_expired | priced.lacks_delta)
+    counts &= table.is_cash | (table.amounts != 0)  # A closed future is left only for its gain.
     return {
         GapCause.NO_PRICE: counts & absent,
         GapCause.NO_BETA: counts & lacks_beta & ~absent,

@@ -28,6 +28,15 @@ def major(currency: str) -> str:
     return _HUNDREDTHS.get(currency, currency)
 
 
+def price_factor(currency: str | None, other: str | None) -> float | None:
+    """What turns an amount in one currency into the other, if the two differ only in size."""
+    if currency is None or other is None:
+        return 1.0
+    if major(currency) != major(other):
+        return None
+    return _size(currency) / _size(other)
+
+
 def only_currency(book: Book, spec: Spec) -> str | None:
     """The currency of all that names none in a book, if the book and the assets show it."""
     bases = [currency for currency, rate in book.rates.items() if rate == 1]

@@ -38,6 +38,7 @@ class Doubt(IntFlag):
     ADJUSTED_PRICES = auto()
     STATEMENT_IN_BAR = auto()
     SEVERAL_DAYS = auto()
+    PART_OF_DAY = auto()
 
     def describe(self) -> list[str]:
         """The words for a person, for each doubt that is set."""
@@ -53,6 +54,7 @@ _DOUBT_WORDS = {
     Doubt.ADJUSTED_PRICES: "a fill was valued at prices that may be adjusted for later dividends",
     Doubt.STATEMENT_IN_BAR: "a statement from within a bar counts only from that bar's close",
     Doubt.SEVERAL_DAYS: "it includes earlier days on which the benchmark had no price",
+    Doubt.PART_OF_DAY: "the P&L is known for only part of the day",
 }
 
 

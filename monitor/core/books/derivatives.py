@@ -1,18 +1,22 @@
 """The value and the exposure of one future or option."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
-from math import isnan, nan
+from math import fsum, isnan, nan
 from typing import NamedTuple
 
 import numpy as np
 
+from monitor.core.base.remarks import Remark
 from monitor.core.base.terms import Terms
 from monitor.core.base.units import DAY, HOUR, MINUTE, NEVER, Ints, from_date
 from monitor.core.books.black_scholes import Option, implied_volatility
-from monitor.core.books.instruments import Line
-from monitor.core.books.statement import Findings, UnderlyingAtQuote
-from monitor.core.model.market import Market, PastPrice
+from monitor.core.books.instruments import AFTER_EVERY_PRICE, Line
+from monitor.core.books.remarks import AdjustedPastPrice, OtherPastPrice
+from monitor.core.ledger.statement import Statement
+from monitor.core.model.market import Market
+from monitor.core.model.past_prices import PastPrices, per_share_held
+from monitor.core.tape.kept_prices import PastPrice
 from monitor.core.tape.stored import MILLISECOND
 
 _EXPIRY_TIME = 21 * HOUR  # In UTC. This is about when American exchanges close.
@@ -41,38 +45,51 @@ class PricedDerivative:
     is_expired: bool = False
     lacks_delta: bool = False
     uses_realised: bool = False
+    never_gains: bool = False  # Its statement is timeless, so its value does not follow prices.
+    notes: list[Remark] = field(default_factory=list)
 
 
 class Derivative:
-    """One line at one step. The past prices that it looks up are added to `findings`."""
+    """One line at one step."""
 
     def __init__(
-        self, line: Line, as_stock: AsStock, stated_at: int, findings: Findings, market: Market
+        self, line: Line, as_stock: AsStock, statement: Statement, past: PastPrices, market: Market
     ) -> None:
         self._line = line
         self._as_stock = as_stock
-        self._stated_at = stated_at
-        self._findings = findings
+        self._statement = statement
+        self._stated_at = AFTER_EVERY_PRICE if statement.is_timeless else statement.time
+        self._past = past
         self._market = market
         self._units = line.amount * line.multiplier * as_stock.rate
+        self._used: list[PastPrice] = []
 
     def price_future(self) -> PricedDerivative:
+        """Its value is what its contracts are worth now, less what they cost."""
         line = self._line
+        assert line.basis
         priced = PricedDerivative(self._as_stock.price, self._as_stock.is_fresh)
-        if self._is_on_feed(line.column):
-            start = line.terms.price or self._price_then(line.column)
-        else:
-            if isnan(priced.price):
-                priced.price = line.terms.price or nan
-            start = priced.price
-            if self._is_on_feed(line.beta_column):  # It follows its underlying.
-                priced.price *= self._price_now(line.beta_column) / self._price_then(
-                    line.beta_column
-                )
-                priced.is_fresh = self._market.fresh[line.beta_column]
-        priced.value = self._units * (priced.price - start)
-        priced.exposure = self._units * priced.price
-        return priced
+        source = line.column
+        scale = 1.0  # The future's price over that of its source.
+        if not self._is_on_feed(line.column):
+            priced.price, priced_at = self._last_known_price()
+            source = line.beta_column
+            if self._is_on_feed(source) and not isnan(priced.price):  # It follows its underlying.
+                scale = priced.price / self._price_then(source, priced_at)
+                priced.price = scale * self._price_now(source)
+                priced.is_fresh = self._market.fresh[source]
+
+        costs = [line.basis.known_cost]
+        for time, quantity in line.basis.at_market:
+            if self._is_on_feed(source):
+                costs.append(quantity * scale * self._price_then(source, time))
+            else:
+                costs.append(quantity * priced.price)
+        worth = line.amount * priced.price if line.amount else 0.0
+        size = line.multiplier * self._as_stock.rate
+        priced.value = size * (worth - fsum(costs))
+        priced.exposure = size * worth
+        return self._with_notes(priced)
 
     def price_option(self, all_beta_columns: Ints) -> PricedDerivative:
         """`all_beta_columns` are the symbols that give the betas of the option's portfolio."""
@@ -98,15 +115,45 @@ class Derivative:
             priced.at_stake = abs(self._units) * at_stake_each
         else:
             priced.exposure = self._units * priced.delta * spot
+        return self._with_notes(priced)
+
+    def _last_known_price(self) -> tuple[float, int]:
+        """For a future without ticks, its last fill's price or else a stated one, with its time."""
+        line = self._line
+        if line.trading and line.trading.last_price:
+            return line.trading.last_price, line.trading.priced_at
+        if isnan(self._as_stock.price):
+            return line.terms.price or nan, self._stated_at
+        # The configuration's price has no time, so it is the one from which the gain counts.
+        assert line.basis
+        first_time = min((time for time, _ in line.basis.at_market), default=self._stated_at)
+        return self._as_stock.price, first_time
+
+    def _with_notes(self, priced: PricedDerivative) -> PricedDerivative:
+        """Say which of the past prices that were used are not the raw ones of their times."""
+        holding = self._line.symbol
+        own_symbol = self._market.universe.names[self._line.column]
+        for past in self._used:
+            if past.wanted == AFTER_EVERY_PRICE:
+                priced.never_gains = True
+            elif not past.is_exact:
+                priced.notes = [OtherPastPrice(holding, past.symbol, past.wanted, past.time)]
+            elif not (past.is_raw or past.symbol == own_symbol or priced.notes):
+                priced.notes = [AdjustedPastPrice(holding, past.symbol)]
         return priced
 
     def _apply_model(self, priced: PricedDerivative, spot: float, all_beta_columns: Ints) -> None:
-        """The volatility is the stated one, else the quote's or the book's, else the realised."""
+        """The volatility is the stated one, else one that a price implies, else the realised."""
         line = self._line
         option = option_at(line.terms, self._market, self._market.time)
         if option is None:
             return
-        volatility = line.terms.volatility or self._implied_by_quote() or self._implied_by_book()
+        volatility = (
+            line.terms.volatility
+            or self._implied_by_quote()
+            or self._implied_by_fill()
+            or self._implied_by_book()
+        )
         if volatility is None:
             volatility = self._realised_volatility(all_beta_columns)
             if not volatility > 0:
@@ -125,32 +172,22 @@ class Derivative:
             return None
         market = self._market
         quoted_at = int(market.marks.time[line.column])
-        upgraded = self._findings.volatilities.get(line.symbol)
+        upgraded = market.kept.volatilities.get(line.symbol)
         if upgraded and upgraded.quoted_at == quoted_at:
             return upgraded.volatility
-        self._findings.volatilities.pop(line.symbol, None)  # A newer quote has come.
-        underlying = self._underlying_at(quoted_at)
-        spot = market.per_share_held(underlying, line.beta_column, self._as_stock.date)
+        purpose = f"the last quote of {market.universe.names[line.column]}"
+        # Only the last tick of a slice is known, so the two prices are paired by their slice.
+        length = min(market.spec.grid.length, MINUTE)
+        slice_end = (quoted_at // length + 1) * length
+        spot = self._price_then(line.beta_column, slice_end - 1, purpose)
         return self._implied(quoted_at, spot, self._as_stock.price)
 
-    def _underlying_at(self, quoted_at: int) -> PastPrice:
-        """The underlying's price at the time of a quote.
-
-        A new book looks it up again, unless the stored bars no longer have a price as near to then.
-        """
-        market = self._market
-        column = self._line.beta_column
-        found = self._findings.underlyings.get(self._line.symbol)
-        if found and found.quoted_at == quoted_at and market.is_price_of(found.underlying, column):
-            price = market.checked_for_splits(found.underlying, column)
-            if found.needs_new_lookup:
-                stored = market.price_at(column, quoted_at)
-                if abs(stored.time - quoted_at) <= abs(price.time - quoted_at):
-                    price = stored
-        else:
-            price = market.price_at(column, quoted_at)
-        self._findings.underlyings[self._line.symbol] = UnderlyingAtQuote(quoted_at, price)
-        return price
+    def _implied_by_fill(self) -> float | None:
+        trading = self._line.trading
+        if not (trading and trading.last_price):
+            return None
+        spot = self._price_then(self._line.beta_column, trading.priced_at)
+        return self._implied(self._time_of_last_used(), spot, trading.last_price)
 
     def _implied_by_book(self) -> float | None:
         price = self._market.universe.fixed_prices[self._line.column]
@@ -158,8 +195,18 @@ class Derivative:
             price = self._as_stock.stated_value / self._units
         if isnan(price):
             return None
+        spot = self._price_then(self._line.beta_column, self._stated_at)
         time = min(self._stated_at, self._market.time)
-        return self._implied(time, self._price_then(self._line.beta_column), price)
+        if self._statement.book.is_dated_by_day:
+            time = min(self._time_of_last_used(), time)
+        return self._implied(time, spot, price)
+
+    def _time_of_last_used(self) -> int:
+        """The time of the past price that was just looked up, as the feed stamps such a moment."""
+        if not self._used:
+            return self._market.time
+        past = self._used[-1]
+        return past.time if past.is_exact else min(past.wanted, self._market.time)
 
     def _implied(self, time: int, spot: float, price: float) -> float | None:
         option = option_at(self._line.terms, self._market, time)
@@ -184,19 +231,13 @@ class Derivative:
         [price] = self._market.prices(np.array([column]), np.array([self._as_stock.date]))
         return float(price)
 
-    def _price_then(self, column: int) -> float:
-        """A price as of the statement. Until event time gets there, it is the latest."""
+    def _price_then(self, column: int, time: int, purpose: str | None = None) -> float:
+        """A past price. Until event time gets there, it is the latest."""
         if not self._is_on_feed(column):
             return self._price_now(column)
-        market = self._market
-        found = self._findings.prices_then.get(self._line.symbol)
-        is_final = market.marks.time[column] > self._stated_at
-        if found and is_final and market.is_price_of(found, column):
-            price = market.checked_for_splits(found, column)
-        else:
-            price = market.price_at(column, self._stated_at)
-        self._findings.prices_then[self._line.symbol] = price
-        return market.per_share_held(price, column, self._as_stock.date)
+        past = self._past.at(self._market, column, time, purpose)
+        self._used.append(past)
+        return per_share_held(past, self._market, column, self._as_stock.date)
 
 
 def option_at(terms: Terms, market: Market, time: int) -> Option | None:

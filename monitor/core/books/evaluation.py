@@ -9,9 +9,9 @@ from monitor.core.books.breakdown import Breakdown, LazyBreakdown
 from monitor.core.books.drift import Drift
 from monitor.core.books.remarks import RepeatingPrices
 from monitor.core.books.reports import Report
-from monitor.core.books.statement import Statements
 from monitor.core.books.valuation import Valuation
 from monitor.core.books.weights import Weighting
+from monitor.core.ledger.held_book import Books
 
 
 @dataclass(slots=True)
@@ -19,7 +19,7 @@ class Baseline:
     """The evaluation that explanations start from. It is replaced, and never changed."""
 
     time: int
-    statements: Statements
+    books: Books
     weighting: Weighting
     rank: int  # One point for the state `ok`, and one for being at rest.
 
@@ -74,6 +74,7 @@ class Evaluation:
         report = self.heading.report(valuation.reason() if beta is None else None)
         report.coverage = valuation.coverage
         report.nav = valuation.nav
+        report.book = valuation.lines.origin
         if beta is not None:
             self._add_figures(report, beta)
         return report

@@ -16,6 +16,7 @@ from monitor.core.books.reports import Alert, Report
 from monitor.core.books.valuation import Valuation, Valuations
 from monitor.core.model.estimates import ErrorAt
 from monitor.core.model.market import Market
+from monitor.core.tape.kept_prices import PastPrice
 
 
 class _Place(NamedTuple):
@@ -39,6 +40,9 @@ class Outcomes:
 
     snapshots: list[Report] = field(default_factory=list)
     alerts: list[Alert] = field(default_factory=list)
+    # The books in force that were valued together, each time with their portfolios.
+    valued: list[tuple[list[Portfolio], Valuations]] = field(default_factory=list)
+    past_prices: dict[str, PastPrice] = field(default_factory=dict)  # All that were looked up.
     unfinished: list[tuple[Evaluation, _Place, int]] = field(default_factory=list)
 
     def finish(self) -> None:
@@ -53,13 +57,11 @@ class Evaluator:
     def __init__(self) -> None:
         self._tables: dict[tuple[str, str, str], LineTable] = {}
 
-    def evaluate_at(
-        self, portfolios: Sequence[Portfolio], market: Market, time: int
-    ) -> list[Alert]:
+    def evaluate_at(self, portfolios: Sequence[Portfolio], market: Market, time: int) -> Outcomes:
         """Evaluate some portfolios of one model between two steps. Their reports are complete."""
         outcomes = self._evaluate(portfolios, market, [time], snapshots=False, concerned=None)
         outcomes.finish()
-        return outcomes.alerts
+        return outcomes
 
     def evaluate_steps(
         self, portfolios: Sequence[Portfolio], market: Market, concerned: Bools | None
@@ -83,12 +85,13 @@ class Evaluator:
         steps_from_the_end = concerned[::-1].argmax(axis=0)
         last_steps = (len(times) - 1 - steps_from_the_end).tolist()
 
-        valued = [] if market.problem else [each for each in portfolios if each.statements]
-        places = self._value(valued, market)
+        outcomes = Outcomes()
+        valued = [] if market.problem else [each for each in portfolios if each.books]
+        places = self._value(valued, market, outcomes)
         traded = [each for each in valued if each.has_traded and _has_beta(places[each.name])]
-        baseline_places = self._value_baselines(traded, market)
+        baseline_places = self._value_baselines(traded, market, outcomes)
 
-        run = _Run(market, snapshots, places, baseline_places)
+        run = _Run(market, snapshots, places, baseline_places, outcomes)
         for step, index in np.argwhere(concerned).tolist():
             run.evaluate(portfolios[index], step, times[step], is_last=step == last_steps[index])
         if len(times) > 1:  # The valuations of many steps are too large to keep.
@@ -97,32 +100,33 @@ class Evaluator:
                 portfolio.derive_results()
         return run.outcomes
 
-    def _value(self, portfolios: Iterable[Portfolio], market: Market) -> dict[str, _Place]:
-        """Value the books in force, and let each portfolio keep what that has found."""
+    def _value(
+        self, portfolios: Iterable[Portfolio], market: Market, outcomes: Outcomes
+    ) -> dict[str, _Place]:
+        """Value the books in force, and let each portfolio keep the betas that it counted at."""
         places = {}
-        for group in _by_estimator(portfolios):
-            for portfolio in group:
-                portfolio.start_clocks(market.time)
+        for group in by_estimator(portfolios):
             table = self._table("in force", [each.lines(market) for each in group])
-            statements = [each.statements for each in group]
-            valuations = Valuations(table, statements, [each.last_betas for each in group], market)
-            for index, findings in valuations.priced.findings.items():
-                group[index].keep_findings(findings)
+            books = [each.books for each in group]
+            valuations = Valuations(table, books, [each.last_betas for each in group], market)
             for index, portfolio in enumerate(group):
                 if betas := valuations.betas_used(index):
                     portfolio.keep_betas(betas)
+            outcomes.valued.append((group, valuations))
+            outcomes.past_prices |= valuations.priced.past_prices.found
             places.update(_places(group, valuations, market))
         return places
 
-    def _value_baselines(self, portfolios: list[Portfolio], market: Market) -> dict[str, _Place]:
+    def _value_baselines(
+        self, portfolios: list[Portfolio], market: Market, outcomes: Outcomes
+    ) -> dict[str, _Place]:
         """Value the books that the portfolios would have without their trades."""
         places = {}
-        for group in _by_estimator(portfolios):
+        for group in by_estimator(portfolios):
             table = self._table("baseline", [each.baseline_lines(market) for each in group])
-            statements = [each.baseline_statements for each in group]
-            valuations = Valuations(table, statements, [each.last_betas for each in group], market)
-            for index, findings in valuations.priced.findings.items():
-                group[index].keep_baseline_findings(findings)
+            books = [each.baseline_books for each in group]
+            valuations = Valuations(table, books, [each.last_betas for each in group], market)
+            outcomes.past_prices |= valuations.priced.past_prices.found
             places.update(_places(group, valuations, market))
         return places
 
@@ -143,13 +147,14 @@ class _Run:
         snapshots: bool,
         places: dict[str, _Place],
         baseline_places: dict[str, _Place],
+        outcomes: Outcomes,
     ) -> None:
         self._market = market
         self._settings = market.universe.spec
         self._snapshots = snapshots
         self._places = places
         self._baseline_places = baseline_places
-        self.outcomes = Outcomes()
+        self.outcomes = outcomes
 
     def evaluate(self, portfolio: Portfolio, step: int, time: int, is_last: bool) -> None:
         """It is recorded only for an alert, for a snapshot, or as the portfolio's last."""
@@ -199,7 +204,7 @@ class _Run:
             self.outcomes.alerts.append(portfolio.next_alert())
 
 
-def _by_estimator(portfolios: Iterable[Portfolio]) -> Iterable[list[Portfolio]]:
+def by_estimator(portfolios: Iterable[Portfolio]) -> Iterable[list[Portfolio]]:
     groups = defaultdict(list)
     for portfolio in portfolios:
         groups[portfolio.spec.estimator].append(portfolio)

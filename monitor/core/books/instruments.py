@@ -5,13 +5,17 @@ A holding's terms come from the configuration, else from its book, else from its
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from math import isnan
+from math import fsum, isnan
 from typing import Literal, NamedTuple
+
+import numpy as np
 
 from monitor.core.base.events import Book
 from monitor.core.base.remarks import Remark
 from monitor.core.base.specs import UNDECLARED, PortfolioSpec, Spec
 from monitor.core.base.terms import UNSTATED, Kind, Terms, parse_option, spellings
+from monitor.core.base.units import DAY, FOREVER
+from monitor.core.books.cash import Cash
 from monitor.core.books.currencies import (
     NO_CONVERSION,
     Rate,
@@ -20,9 +24,21 @@ from monitor.core.books.currencies import (
     only_currency,
     rate_symbols,
 )
-from monitor.core.books.remarks import FutureNeedsMultiplier, WeightsNeedNav
-from monitor.core.books.statement import Statement, Statements, have_same_books
+from monitor.core.books.holdings import Holding, Trading, holdings_of, trading_of
+from monitor.core.books.remarks import (
+    FillMismatch,
+    FillsForgotten,
+    FillsNeedNav,
+    FutureNeedsMultiplier,
+    WeightsNeedNav,
+)
+from monitor.core.ledger.futures import Basis
+from monitor.core.ledger.held_book import Books, HeldBook, have_same_lines
 from monitor.core.model.market import Market
+
+# A timeless statement is as of this time, so its past prices are always the latest ones.
+AFTER_EVERY_PRICE = FOREVER - DAY
+_MAX_FILL_RATIO = 50  # No price moves so far, but one in pence is twice as far from one in pounds.
 
 
 class Line(NamedTuple):
@@ -38,6 +54,8 @@ class Line(NamedTuple):
     beta_column: int  # The symbol that gives its beta.
     rate: Rate
     stated_rate: Rate  # This converts the price and the value that the book states.
+    trading: Trading | None = None  # What its fills since the statement come to.
+    basis: Basis | None = None  # What a future cost, with those fills.
 
     @property
     def multiplier(self) -> float:
@@ -45,17 +63,19 @@ class Line(NamedTuple):
 
 
 class Resolver:
-    """It turns one portfolio's statements into lines, given which symbols have prices so far."""
+    """It turns one portfolio's books into lines, given which symbols have prices so far."""
 
-    def __init__(self, spec: PortfolioSpec, statements: Statements, market: Market) -> None:
+    def __init__(self, spec: PortfolioSpec, books: Books, market: Market) -> None:
         self._spec = spec
-        self._statements = statements
+        self._books = books
         self._market = market
         self._universe = market.universe
         self._settings = market.universe.spec
-        has_weights = any(each.book.weighted for each in statements.values())
-        self.is_weighted = has_weights and not spec.includes
-        self._part_currencies = {part: self._currency_of(part) for part in statements}
+        is_only_weights = all(
+            held.statement.book.weighted and not held.lots for held in books.values()
+        )
+        self.is_weighted = is_only_weights and not spec.includes
+        self._part_currencies = {part: self._currency_of(part) for part in books}
         self.currency = spec.currency
         shared = set(self._part_currencies.values())
         if self.currency is None and len(shared) == 1:
@@ -65,44 +85,84 @@ class Resolver:
         self.had_price: dict[str, bool] = {}
 
     def lines(self) -> Iterator[Line]:
-        for part in self._statements:
+        for part in self._books:
             yield from self._lines_of(part)
 
     def instrument(self, symbol: str) -> Line:
         """One unit of a symbol that the portfolio could trade."""
-        for part, statement in self._statements.items():
-            if symbol in statement.book.holdings:
-                return self._line(symbol, part, 1.0)
-        first_part = next(iter(self._statements))
-        return self._line(symbol, first_part, 1.0)
+        part = next(iter(self._books))
+        stated = UNSTATED
+        for name, held in self._books.items():
+            outline = held.outline()
+            if symbol in outline.holdings:
+                part = name
+                stated = outline.terms.get(symbol, UNSTATED)
+                break
+        present_name = self._present_name(symbol, self._books[part].statement.time)
+        return self._line(Holding(symbol, present_name, 1.0, stated), part)
 
     def _lines_of(self, part: str) -> Iterator[Line]:
-        book = self._statements[part].book
-        cash: dict[str | None, float] = {None: book.cash}
-        cash.update(book.cash_by_currency.items())
+        held = self._books[part]
+        book = held.statement.book
+        if held.lacks_fills:
+            self.problem = FillsForgotten(part)
+        cash = Cash(book, self._part_currencies[part] or self.currency)
         scale = 1.0
         if book.weighted and not self.is_weighted:
-            nav = self._spec_of(part).nav
-            if nav is None:
-                self.problem = WeightsNeedNav(part)
-            scale = nav or 0.0
-            cash[None] = scale * (1 - sum(book.holdings.values()))
+            scale = self._nav_of_weights(part)
+            cash.add(None, scale * (1 - sum(book.holdings.values())))
 
-        for symbol, amount in book.holdings.items():
-            if not amount:
+        for holding in holdings_of(held, self._present_name):
+            if not (holding.stated_amount or holding.lots or holding.bases):
                 continue
-            line = self._line(symbol, part, amount * scale)
-            if book.weighted:
-                line = _as_weight(line, self._rate(None, part))
-            elif line.rate.symbol and line.kind != "stock":
-                # A derivative's value moves with its rate, which a line of cash stands for.
-                cash.setdefault(line.terms.currency, 0.0)
-            yield line
+            line = self._line(holding, part)
+            if book.weighted and not holding.lots:
+                yield _as_weight(line, line.amount * scale, self._rate(None, part))
+                continue
+            if holding.lots:
+                line = self._after_fills(line, holding, cash)
+            if line.kind == "future":
+                line = line._replace(basis=_basis_of(line, holding, held))
+            if line.amount or (line.basis and line.basis != Basis()):
+                if line.rate.symbol and line.kind != "stock":
+                    # A derivative's value moves with its rate, which a line of cash stands for.
+                    cash.add(line.terms.currency, 0.0)
+                yield line
 
-        for currency, amount in cash.items():
+        for currency, amount in cash.balances():
             line = self._cash_line(currency, part, amount)
             if amount or line.rate.symbol:
                 yield line
+
+    def _nav_of_weights(self, part: str) -> float:
+        nav = self._spec_of(part).nav
+        if nav is None:
+            self.problem = WeightsNeedNav(part) if self._spec.includes else FillsNeedNav(part)
+        return nav or 0.0
+
+    def _after_fills(self, line: Line, holding: Holding, cash: Cash) -> Line:
+        """A fill moves the quantity, and the cash by its price and fee. A future costs no cash."""
+        for lot in holding.lots:
+            cost = 0.0 if line.kind == "future" else lot.cost * line.multiplier
+            currency = lot.terms.currency if lot.terms else None
+            cash.add(currency or line.terms.currency, -(cost + lot.fees))
+        held = self._books[line.part]
+        trading = trading_of(holding, held, line.column, line.currency, self._market)
+        if line.terms.type != "option":
+            self._check_prices(line, trading)
+        terms = line.terms
+        if terms.value is not None and line.amount:
+            terms = replace(terms, value=terms.value * trading.amount / line.amount)
+        return line._replace(amount=trading.amount, terms=terms, trading=trading)
+
+    def _check_prices(self, line: Line, trading: Trading) -> None:
+        if not (trading.lowest_price and self._has_price(self._universe.names[line.column])):
+            return
+        [price] = self._market.prices(np.array([line.column]), np.array([trading.date])).tolist()
+        if trading.highest_price > price * _MAX_FILL_RATIO:
+            self.problem = FillMismatch(line.symbol, trading.highest_price, price)
+        elif trading.lowest_price < price / _MAX_FILL_RATIO:
+            self.problem = FillMismatch(line.symbol, trading.lowest_price, price)
 
     def _cash_line(self, currency: str | None, part: str, amount: float) -> Line:
         rate = self._rate(currency, part)
@@ -120,21 +180,21 @@ class Resolver:
             stated_rate=rate,
         )
 
-    def _line(self, symbol: str, part: str, amount: float) -> Line:
-        statement = self._statements[part]
-        stated = statement.book.terms.get(symbol, UNSTATED)
-        present_name = self._present_name(symbol, statement)
-        name = symbol if symbol in self._settings.assets else present_name
+    def _line(self, holding: Holding, part: str) -> Line:
+        """The holding as its statement has it."""
+        symbol = holding.symbol
+        stated = holding.stated
+        name = symbol if symbol in self._settings.assets else holding.present_name
         terms = terms_of(name, stated, self._spec_of(part), self._spec, self._settings)
         lacks_multiplier = stated.type == "future" and not terms.multiplier
         if lacks_multiplier and not self._settings.asset(name).terms.type:
             self.problem = FutureNeedsMultiplier(symbol)
 
-        column = self._column(present_name)
+        column = self._column(holding.present_name)
         beta_column = self._column_with_fixed_beta(symbol, column)
         kind = terms.type or "stock"
         if beta_column is None:
-            beta_column = self._beta_column(terms, column, statement)
+            beta_column = self._beta_column(terms, column, holding, part)
         elif kind == "option":
             kind = "stock"  # With a fixed beta, it counts as its value times that beta.
 
@@ -146,6 +206,7 @@ class Resolver:
         currency = terms.currency or self._part_currencies[part] or self.currency
         rate = self._rate(terms.currency, part)
         stated_rate = self._rate(stated.currency, part)
+        amount = holding.stated_amount
         return Line(
             symbol, part, kind, amount, terms, currency, column, beta_column, rate, stated_rate
         )
@@ -157,10 +218,13 @@ class Resolver:
                 return each
         return None
 
-    def _beta_column(self, terms: Terms, column: int, statement: Statement) -> int:
-        if terms.underlying and terms.type in ("future", "option"):
-            return self._column(self._present_name(terms.underlying, statement))
-        return column
+    def _beta_column(self, terms: Terms, column: int, holding: Holding, part: str) -> int:
+        if not (terms.underlying and terms.type in ("future", "option")):
+            return column
+        time = self._books[part].statement.time
+        if holding.lots and not holding.stated_amount:
+            time = holding.lots[0].first
+        return self._column(self._present_name(terms.underlying, time))
 
     def _column(self, symbol: str) -> int:
         """A symbol's column, or that of its only other spelling that has a price."""
@@ -171,15 +235,12 @@ class Resolver:
                 return self._universe.columns[priced[0]]
         return self._universe.columns[symbol]
 
-    def _present_name(self, symbol: str, statement: Statement) -> str:
-        renames = self._universe.renames
-        if not renames:
-            return symbol
-        return renames.follow(symbol, statement.as_of(self._market.time), self._has_price)
+    def _present_name(self, symbol: str, time: int) -> str:
+        return self._universe.renames.follow(symbol, time, self._has_price)
 
     def _rate(self, currency: str | None, part: str) -> Rate:
         currency = currency or self._part_currencies[part]
-        stated_rates = self._statements[part].book.rates
+        stated_rates = self._books[part].statement.book.rates
         rate = find_rate(currency, self.currency, stated_rates, self._has_price)
         if self.is_weighted and not (rate.symbol or self._spec.currency):
             return NO_CONVERSION
@@ -190,8 +251,13 @@ class Resolver:
         return self.had_price[symbol]
 
     def _currency_of(self, part: str) -> str | None:
-        configured = self._spec_of(part).currency
-        return configured or only_currency(self._statements[part].book, self._settings)
+        held = self._books[part]
+        currency = self._spec_of(part).currency or only_currency(
+            held.statement.book, self._settings
+        )
+        if currency is None and held.lots:
+            return only_currency(held.outline(), self._settings)
+        return currency
 
     def _spec_of(self, part: str) -> PortfolioSpec:
         return self._settings.portfolios.get(part, self._spec)
@@ -256,19 +322,36 @@ class CandidateCache:
 
     def __init__(self, portfolio: PortfolioSpec) -> None:
         self._portfolio = portfolio
-        self._statements: Statements = {}
+        self._books: Books = {}
         self._symbols: set[str] | None = None
 
-    def symbols(self, statements: Statements, spec: Spec) -> set[str]:
-        if self._symbols is None or not have_same_books(statements, self._statements):
-            books = {part: statement.book for part, statement in statements.items()}
-            self._symbols = candidate_symbols(self._portfolio, books, spec)
-        self._statements = statements
+    def symbols(self, books: Books, spec: Spec) -> set[str]:
+        if self._symbols is None or not have_same_lines(books, self._books):
+            outlines = {part: held.outline() for part, held in books.items()}
+            self._symbols = candidate_symbols(self._portfolio, outlines, spec)
+        self._books = books
         return self._symbols
 
 
-def _as_weight(line: Line, unit: Rate) -> Line:
+def _basis_of(line: Line, holding: Holding, held: HeldBook) -> Basis:
+    statement = held.statement
+    if statement.is_timeless:
+        bases = [Basis.as_stated(statement.book, holding.symbol, AFTER_EVERY_PRICE)]
+    elif holding.bases or not holding.stated_amount:
+        bases = holding.bases
+    else:
+        bases = [Basis.as_stated(statement.book, holding.symbol, statement.time)]
+    traded_cost = line.trading.cost if line.trading else 0.0
+    known_cost = fsum([traded_cost, *(basis.known_cost for basis in bases)])
+    return Basis(known_cost, tuple(entry for basis in bases for entry in basis.at_market))
+
+
+def _as_weight(line: Line, amount: float, unit: Rate) -> Line:
     """A weight is a share of NAV already, so its terms matter only for its beta."""
-    beta_column = line.column if line.kind == "option" else line.beta_column
-    terms = Terms(currency=line.terms.currency)
-    return line._replace(kind="weight", terms=terms, beta_column=beta_column, stated_rate=unit)
+    return line._replace(
+        kind="weight",
+        amount=amount,
+        terms=Terms(currency=line.terms.currency),
+        beta_column=line.column if line.kind == "option" else line.beta_column,
+        stated_rate=unit,
+    )

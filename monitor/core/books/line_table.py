@@ -6,10 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.core.base.units import NEVER, Ints
+from monitor.core.base.units import Ints
 from monitor.core.books.lines import Lines, Rates
 from monitor.core.books.segments import Item, Segments
-from monitor.core.books.statement import Statements
 from monitor.core.model.market import Market
 
 
@@ -30,6 +29,7 @@ class LineTable:
         self.multipliers = self._joined(lambda each: each.multipliers)
         self.quantities = self._joined(lambda each: np.where(each.is_weight, np.nan, each.amounts))
         self.stated_values = self._joined(lambda each: each.stated_values)
+        self.values_at_last_fill = self._joined(lambda each: each.values_at_last_fill)
         self.states_value = self._joined(lambda each: each.states_value)
         self.is_cash = self._joined(lambda each: each.is_cash)
         self.is_weight = self._joined(lambda each: each.is_weight)
@@ -43,11 +43,10 @@ class LineTable:
         self.stated_navs = np.array([each.spec.nav for each in portfolios], float)
         self.min_coverage = np.array([each.spec.min_coverage for each in portfolios])
 
-        self._own_dates = self._joined(lambda each: each.own_dates)
-        # Each line's statement, counting through the statements of all the portfolios.
-        first_statements = Segments([len(each.parts) for each in portfolios]).starts
-        self._statement_indexes = self._joined(lambda each: each.part_indexes)
-        self._statement_indexes += first_statements[self.by_portfolio.owners]
+        self.has_notes = np.array([bool(each.notes) for each in portfolios])
+        self.latest_dates = self._joined(lambda each: each.latest_dates)
+        self._dates = self._joined(lambda each: each.dates)
+        self._is_dated_by_prices = self._joined(lambda each: each.is_dated_by_prices)
 
         with_beta = np.flatnonzero(~self.is_cash)
         with_rate = np.flatnonzero((self.rates.powers != 0) & ~self.is_derivative)
@@ -91,21 +90,13 @@ class LineTable:
         result[:, self.exposure_lines[self._first_exposures]] = values
         return result
 
-    def dates(self, statements: Sequence[Statements], market: Market) -> Ints:
-        """The time at which each line's quantity was true, given each portfolio's statements."""
-        in_order = [
-            own[part]
-            for lines, own in zip(self.portfolios, statements, strict=True)
-            for part in lines.parts
-        ]
-        as_of = np.array([each.as_of(market.time) for each in in_order], np.int64)
-        dates = as_of[self._statement_indexes]
-        if market.actions.has_adjusted_splits:
-            # A book that only its first prices date is in the shares that those prices are for.
-            by_prices = np.array([each.is_dated_by_prices(market.time) for each in in_order], bool)
-            share_dates = market.actions.share_dates(self.beta_columns, dates)
-            dates = np.where(by_prices[self._statement_indexes], share_dates, dates)
-        return np.where(self._own_dates == NEVER, dates, self._own_dates)
+    def dates(self, market: Market) -> Ints:
+        """The time at which each line's quantity was true."""
+        if not market.actions.has_adjusted_splits:
+            return self._dates
+        # A book that only its first prices date is in the shares that those prices are for.
+        share_dates = market.actions.share_dates(self.beta_columns, self._dates)
+        return np.where(self._is_dated_by_prices, share_dates, self._dates)
 
     def _joined(self, array: Callable[[Lines], NDArray[Item]]) -> NDArray[Item]:
         return np.concatenate([array(each) for each in self.portfolios])

@@ -1,7 +1,7 @@
 """A portfolio's lines as arrays, ready to be priced.
 
-They are resolved once, and again when the settings, a book or the columns change, or when a symbol
-on which they depend first has a price.
+They are resolved once, and again when the settings, a book, a split or the columns change, or when
+a symbol on which they depend first has a price.
 """
 
 from collections.abc import Sequence
@@ -15,13 +15,13 @@ import numpy as np
 from monitor.core.base.columns import pick
 from monitor.core.base.remarks import Remark
 from monitor.core.base.specs import PortfolioSpec
-from monitor.core.base.units import NEVER, Bools, Floats, Ints
+from monitor.core.base.units import NEVER, Bools, Floats, Ints, to_datetime
 from monitor.core.base.universe import Universe
 from monitor.core.books.currencies import Rate
 from monitor.core.books.instruments import Line, Resolver
-from monitor.core.books.remarks import NoRate
-from monitor.core.books.reports import HoldingLabel
-from monitor.core.books.statement import Statements, have_same_books
+from monitor.core.books.remarks import FillsAssumed, NoRate
+from monitor.core.books.reports import BookOrigin, HoldingLabel
+from monitor.core.ledger.held_book import Books, have_same_lines
 from monitor.core.model.market import Market
 
 
@@ -63,13 +63,14 @@ class Rates:
 class Lines:
     """The lines of one portfolio, in the order of their symbols. They never change."""
 
-    def __init__(self, spec: PortfolioSpec, statements: Statements, market: Market) -> None:
-        resolver = Resolver(spec, statements, market)
+    def __init__(self, spec: PortfolioSpec, books: Books, market: Market) -> None:
+        resolver = Resolver(spec, books, market)
         lines = sorted(resolver.lines(), key=attrgetter("symbol"))
         self.all = lines
         self.spec = spec
         self.universe = market.universe
-        self.parts = list(statements)
+        self.actions = market.actions
+        self.books = books
         self.is_weighted = resolver.is_weighted
         self.currency = resolver.currency
         self.problem = resolver.problem or _missing_rates(lines, spec)
@@ -87,6 +88,7 @@ class Lines:
         self.amounts = np.array([line.amount for line in lines], float)
         self.multipliers = np.array([line.multiplier for line in lines], float)
         self.stated_values = np.array([_stated_value(line) for line in lines], float)
+        self.values_at_last_fill = np.array([_value_at_last_fill(line) for line in lines], float)
         self.states_value = np.array([line.terms.value is not None for line in lines], bool)
         self.rates = Rates.of([line.rate for line in lines], market)
         self.stated_rates = Rates.of([line.stated_rate for line in lines], market)
@@ -97,11 +99,23 @@ class Lines:
         self.is_option: Bools = kinds == "option"
         self.is_derivative: Bools = self.is_option | (kinds == "future")
 
-        index_of_part = {part: index for index, part in enumerate(statements)}
-        self.part_indexes = np.array([index_of_part[line.part] for line in lines], np.int64)
-        # A line that is as old as its statement has NEVER here.
-        dates = [statements[line.part].unchanged_since.get(line.symbol, NEVER) for line in lines]
-        self.own_dates = np.array(dates, np.int64)
+        # The time whose shares each line counts, and the later of that and its last fill.
+        dates = [_date_of(line, books) for line in lines]
+        self.dates = np.array(dates, np.int64)
+        self.latest_dates = self.dates.copy()
+        self.is_dated_by_prices = np.zeros(len(lines), bool)
+        for index, line in enumerate(lines):
+            statement = books[line.part].statement
+            if line.trading:
+                self.latest_dates[index] = max(line.trading.date, line.trading.last_time)
+            elif statement.dating == "prices":
+                self.is_dated_by_prices[index] = line.symbol not in statement.unchanged_since
+        self.has_fills = any(held.lots for held in books.values())
+        self.notes: list[Remark] = [
+            FillsAssumed(part, held.assumed_fills, held.statement.time)
+            for part, held in books.items()
+            if held.assumed_fills
+        ]
 
         # A symbol has several lines if several of a roll-up's parts hold it.
         self.symbols = sorted({line.symbol for line in lines})
@@ -124,6 +138,18 @@ class Lines:
     def labels(self) -> list[HoldingLabel]:
         return [_label(line, self.universe.names) for line in self.all]
 
+    @cached_property
+    def origin(self) -> BookOrigin:
+        oldest = min((held.statement for held in self.books.values()), key=attrgetter("time"))
+        lots = [lot for held in self.books.values() for lot in held.lots]
+        return BookOrigin(
+            source="configuration" if oldest.configured else "broker",
+            as_of=None if oldest.time == NEVER else to_datetime(oldest.time),
+            is_dated=oldest.is_dated,
+            fills=sum(lot.count for lot in lots),
+            last_fill=to_datetime(max(lot.last for lot in lots)) if lots else None,
+        )
+
     def symbols_at(self, where: Bools) -> tuple[str, ...]:
         """The symbols of some of the lines, each once."""
         rows = sorted(set(self.rows[where].tolist()))
@@ -137,45 +163,42 @@ class LineCache:
         self._spec = spec
         self._lines: Lines | None = None
         # The lines were last found to hold for these.
-        self._statements: Statements = {}
-        self._dates: list[int] = []
+        self._books: Books = {}
         self._universe: Universe | None = None
         self._priced_symbols = b""
 
-    def lines(self, statements: Statements, market: Market) -> Lines:
+    def has(self, books: Books) -> bool:
+        """Whether its lines are of these books."""
+        return self._lines is not None and have_same_lines(books, self._books)
+
+    def lines(self, books: Books, market: Market) -> Lines:
         """The lines at a market's first step. They are the same at its other steps."""
         market = market.at(0)
-        dates = _dates_for_renames(statements, market)
         lines = self._lines
-        if (
-            lines is None
-            or dates != self._dates
-            or not have_same_books(statements, self._statements)
-            or not self._has_same_symbols(lines, market)
-        ):
-            lines = Lines(self._spec, statements, market)
+        if lines is None or not self.has(books) or not self._holds_for(lines, market):
+            lines = Lines(self._spec, books, market)
         self._lines = lines
-        self._statements = statements
-        self._dates = dates
+        self._books = books
         self._universe = market.universe
         self._priced_symbols = market.priced_symbols
         return lines
 
-    def _has_same_symbols(self, lines: Lines, market: Market) -> bool:
+    def _holds_for(self, lines: Lines, market: Market) -> bool:
         now = market.universe
         before = self._universe
         if now is not before and not (before and now.extends(before)):
+            return False
+        if lines.has_fills and not market.actions.has_splits_of(lines.actions):
             return False
         if now is before and market.priced_symbols == self._priced_symbols:
             return True
         return all(market.has_price(name) == had for name, had in lines.had_price.items())
 
 
-def _dates_for_renames(statements: Statements, market: Market) -> list[int]:
-    """A book's date decides which renames apply to it, and an unstated one can still change."""
-    if not market.universe.renames:
-        return []
-    return [each.as_of(market.time) for each in statements.values()]
+def _date_of(line: Line, books: Books) -> int:
+    if line.trading:
+        return line.trading.date
+    return books[line.part].statement.date_of(line.symbol)
 
 
 def _missing_rates(lines: Sequence[Line], spec: PortfolioSpec) -> Remark | None:
@@ -192,6 +215,12 @@ def _stated_value(line: Line) -> float:
     if terms.price is None:
         return nan
     return line.amount * line.multiplier * terms.price
+
+
+def _value_at_last_fill(line: Line) -> float:
+    if not (line.trading and line.trading.last_price):
+        return nan
+    return line.amount * line.multiplier * line.trading.last_price
 
 
 def _label(line: Line, names: Sequence[str]) -> HoldingLabel:

@@ -1,23 +1,22 @@
-"""The owner of one portfolio's state: its ledger, its alert, and what it last reported."""
+"""The owner of one portfolio's state: its alert, its baseline, and what it last reported."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from hashlib import blake2b
+from typing import NamedTuple
 
-from monitor.core.base.events import Book, Positions
 from monitor.core.base.remarks import Remark
 from monitor.core.base.specs import PortfolioSpec, Spec
 from monitor.core.base.units import NEVER, Ints, to_datetime
 from monitor.core.books.drift import Drift, at_rest
 from monitor.core.books.evaluation import Baseline, Evaluation, Heading
-from monitor.core.books.instruments import CandidateCache
-from monitor.core.books.ledger import Ledger, LedgerFacts
+from monitor.core.books.instruments import CandidateCache, candidate_symbols
 from monitor.core.books.lines import LineCache, Lines
 from monitor.core.books.remarks import NoBook
 from monitor.core.books.reports import Alert, HoldingRows, Report
-from monitor.core.books.statement import Findings, Statement, Statements, with_findings
 from monitor.core.books.valuation import Valuation, rows_of, value_alone
 from monitor.core.books.weights import LastBetas
+from monitor.core.ledger.held_book import Books, have_same_lines
+from monitor.core.ledger.parts import Parts
 from monitor.core.model.feeding import NO_COLUMNS
 from monitor.core.model.market import Market
 
@@ -28,7 +27,6 @@ _OK_AND_AT_REST = 2  # The highest rank of a baseline.
 class PortfolioFacts:
     """What a checkpoint stores of one portfolio."""
 
-    ledger: LedgerFacts = field(default_factory=LedgerFacts)
     last_betas: LastBetas = field(default_factory=LastBetas)
     baseline: Baseline | None = None
     drift: Drift = field(default_factory=Drift)
@@ -39,16 +37,22 @@ class PortfolioFacts:
     rows: HoldingRows | None = None
 
 
+class Timelines(NamedTuple):
+    """For each of some portfolios, when its books change. FOREVER is for one without a book."""
+
+    first: Ints  # From when on it has books.
+    last_statement: Ints
+    last: Ints  # From when on its books are the present ones.
+
+
 class Portfolio:
     """Others may read its attributes, but only its own methods change them."""
 
-    def __init__(
-        self, name: str, spec: PortfolioSpec, facts: PortfolioFacts, others: Statements
-    ) -> None:
-        """`others` holds the statement of each included portfolio that has one."""
+    def __init__(self, name: str, spec: PortfolioSpec, facts: PortfolioFacts, parts: Parts) -> None:
         self.name = name
         self.spec = spec
-        self._ledger = Ledger(name, spec.includes, facts.ledger, others)
+        self.parts = parts
+        self._books: Books | None = None  # Many books may arrive before they are read.
         self.last_betas = facts.last_betas
         self._baseline = facts.baseline
         self.drift = facts.drift
@@ -59,13 +63,14 @@ class Portfolio:
         self._report: Report | Evaluation | None = facts.report
         self.valued: HoldingRows | Valuation | None = facts.rows
         self._lines = LineCache(spec)
+        self._earlier_lines = LineCache(spec)
         self._baseline_lines = LineCache(spec)
         self._candidates = CandidateCache(spec)
         self._baseline_candidates = CandidateCache(spec)
+        self._remembered: set[str] | None = None
 
     def facts(self) -> PortfolioFacts:
         return PortfolioFacts(
-            ledger=self._ledger.facts(),
             last_betas=self.last_betas,
             baseline=self._baseline,
             drift=self.drift,
@@ -76,25 +81,30 @@ class Portfolio:
             rows=self.rows,
         )
 
+    def copy_with(self, spec: PortfolioSpec, books: Books) -> "Portfolio":
+        """A copy that has other books, and no past but its alert's state and its last betas."""
+        facts = PortfolioFacts(self.last_betas, drift=self.drift, evaluated_at=self.evaluated_at)
+        copy = Portfolio(self.name, spec, facts, self.parts)
+        copy._books = books
+        return copy
+
     # Reading the present.
 
     @property
-    def own_statement(self) -> Statement | None:
-        return self._ledger.own
+    def books(self) -> Books:
+        """Its own book or the included ones. It is empty until all have arrived."""
+        if self._books is None:
+            self._books = self.parts.present()
+        return self._books
 
     @property
-    def statements(self) -> Statements:
-        """Its own statement or the included ones. It is empty until all have arrived."""
-        return self._ledger.in_force
-
-    @property
-    def baseline_statements(self) -> Statements:
-        """The statements that explanations start from."""
-        return self._baseline.statements if self._baseline else self.statements
+    def baseline_books(self) -> Books:
+        """The books that explanations start from."""
+        return self._baseline.books if self._baseline else self.books
 
     @property
     def has_traded(self) -> bool:
-        return self.baseline_statements != self.statements
+        return self.baseline_books != self.books
 
     @property
     def is_outdated(self) -> bool:
@@ -114,49 +124,53 @@ class Portfolio:
     def heading(self, benchmark: str) -> Heading:
         return Heading(self.name, self.spec, benchmark, self.evaluated_at, self.drift)
 
-    def has_newer(self, book: Book) -> bool:
-        return self._ledger.has_newer(book)
-
     def lines(self, market: Market) -> Lines:
-        """This and `value` need statements."""
-        return self._lines.lines(self.statements, market)
+        """This and `value` need books."""
+        books = self.books
+        if not self._lines.has(books):  # The P&L of the open bar will need the last ones again.
+            self._lines, self._earlier_lines = self._earlier_lines, self._lines
+        return self._lines.lines(books, market)
+
+    def lines_of(self, books: Books, market: Market) -> Lines:
+        """Those of the books that it had at some time."""
+        if have_same_lines(books, self.books):
+            return self.lines(market)
+        return self._earlier_lines.lines(books, market)
 
     def baseline_lines(self, market: Market) -> Lines:
-        return self._baseline_lines.lines(self.baseline_statements, market)
+        return self._baseline_lines.lines(self.baseline_books, market)
 
     def value(self, market: Market) -> Valuation:
-        return value_alone(self.lines(market), self.statements, self.last_betas, market)
+        return value_alone(self.lines(market), self.books, self.last_betas, market)
 
     def watched_symbols(self, market: Market) -> Ints:
         """The symbols whose ticks change it, besides the benchmark."""
-        if not self.statements:
+        if not self.books:
             return NO_COLUMNS
         return self.lines(market).watched
 
     def holds_options(self, market: Market) -> bool:
-        return bool(self.statements and self.lines(market).is_option.any())
+        return bool(self.books and self.lines(market).is_option.any())
 
     def candidate_symbols(self, spec: Spec) -> set[str]:
         """The symbols that its books, its baseline and its hedge may need."""
-        arrived = self.statements or self._ledger.arrived_parts()
-        wanted = self._candidates.symbols(arrived, spec)
+        wanted = self._candidates.symbols(self.books or self.parts.arrived(), spec)
         if self.has_traded:
-            return wanted | self._baseline_candidates.symbols(self.baseline_statements, spec)
+            return wanted | self._baseline_candidates.symbols(self.baseline_books, spec)
         return wanted
+
+    def remembered_symbols(self, spec: Spec) -> set[str]:
+        """The symbols that any of its books may need, as far back as the ledgers go."""
+        if self._remembered is None:
+            self._remembered = candidate_symbols(self.spec, self.parts.outlines(), spec)
+        return self._remembered
 
     # Changing books and betas.
 
-    def take(self, positions: Positions, clock: int) -> Statement | None:
-        """Put a book in force, and return its statement unless that changes nothing."""
-        statement = self._ledger.take(positions, clock)
-        if statement:
-            self.mark_outdated()
-        return statement
-
-    def follow(self, part: str, statement: Statement) -> None:
-        """An included portfolio has a new statement."""
-        self._ledger.follow(part, statement)
-        self.mark_outdated()
+    def read_ledgers_again(self) -> None:
+        """Something has changed in one of its ledgers."""
+        self._books = None
+        self._remembered = None
 
     def mark_outdated(self) -> None:
         self._report = None
@@ -173,22 +187,6 @@ class Portfolio:
             if report := self.report:
                 since = None if drift.since is None else to_datetime(drift.since)
                 self._report = replace(report, state=drift.state, since=since)
-
-    # Keeping what a valuation has found.
-
-    def start_clocks(self, now: int) -> None:
-        self._ledger.start_clocks(now)
-
-    def keep_findings(self, findings: Mapping[str, Findings]) -> None:
-        self._ledger.keep(findings)
-        # Until there is a trade, the baseline has the same statements and is not valued by itself.
-        if self._baseline and not self.has_traded:
-            self._baseline = replace(self._baseline, statements=self.statements)
-
-    def keep_baseline_findings(self, findings: Mapping[str, Findings]) -> None:
-        assert self._baseline
-        statements = with_findings(self._baseline.statements, findings)
-        self._baseline = replace(self._baseline, statements=statements)
 
     def keep_betas(self, betas: LastBetas) -> None:
         self.last_betas = betas
@@ -226,8 +224,8 @@ class Portfolio:
     def record_unvalued(self, benchmark: str, market_problem: Remark | None) -> None:
         """It has no book, or its market has a problem. In that case it keeps its last rows."""
         reason = market_problem
-        if not self.statements:
-            reason = NoBook(self._ledger.missing_parts())
+        if not self.books:
+            reason = NoBook(self.parts.missing() if self.spec.includes else ())
             self.valued = None
         self._report = self.heading(benchmark).report(reason)
 
@@ -244,7 +242,7 @@ class Portfolio:
         if rank == _OK_AND_AT_REST or self._baseline is None or rank > self._baseline.rank:
             weighting = valuation.weighting()
             assert weighting
-            self._baseline = Baseline(self.evaluated_at, self.statements, weighting, rank)
+            self._baseline = Baseline(self.evaluated_at, self.books, weighting, rank)
 
     def next_alert(self) -> Alert:
         """The alert that has just fired or resolved, with the figures of the present report."""

@@ -1,29 +1,33 @@
 """The owner of all portfolios: their books, their alert states and their last reports."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import groupby
 from operator import attrgetter
 
 import numpy as np
 
-from monitor.core.base.events import Positions
+from monitor.core.base.catalog import Catalog
+from monitor.core.base.events import Fills, Positions
 from monitor.core.base.renames import Renames
-from monitor.core.base.specs import Spec
 from monitor.core.base.units import NEVER, Bools
 from monitor.core.books.advice import Adviser
 from monitor.core.books.backfill import at_todays_weights
 from monitor.core.books.drift import Drift
 from monitor.core.books.evaluator import Evaluator, Outcomes
-from monitor.core.books.instruments import candidate_symbols
-from monitor.core.books.portfolio import Portfolio, PortfolioFacts
+from monitor.core.books.line_table import LineTable
+from monitor.core.books.portfolio import Portfolio, PortfolioFacts, Timelines
+from monitor.core.books.pricing import PricedLines
 from monitor.core.books.reconfiguration import Reconfiguration
 from monitor.core.books.reports import Alert, BackfilledReport, HoldingRows, Report
 from monitor.core.books.views import LazyHoldings, PortfolioView, Study
 from monitor.core.books.what_if import MarketWith, study_trades
 from monitor.core.estimators.suite import needs_cross_section
+from monitor.core.ledger.ledgers import Ledgers, LedgersFacts, Touched
 from monitor.core.model.market import Market, PresentMarket
+from monitor.core.model.past_prices import PastPrices, per_share_held
 from monitor.core.model.past_results import PastBetas
 
 RECENT_ALERTS = 1000
@@ -35,14 +39,7 @@ class BookFacts:
 
     portfolios: dict[str, PortfolioFacts] = field(default_factory=dict)
     recent_alerts: tuple[Alert, ...] = ()
-
-
-@dataclass(frozen=True)
-class BookChange:
-    """What a new book has changed."""
-
-    portfolios: list[str]  # Those that must be evaluated again.
-    symbols: set[str]  # The symbols that they may need.
+    ledgers: LedgersFacts = field(default_factory=LedgersFacts)
 
 
 @dataclass(frozen=True)
@@ -55,31 +52,30 @@ class Announced:
 
 
 class Portfolios:
-    def __init__(self, spec: Spec, facts: BookFacts) -> None:
+    def __init__(self, catalog: Catalog, facts: BookFacts) -> None:
+        self._catalog = catalog
         self.recent_alerts = facts.recent_alerts
-        self._set_up(spec, facts.portfolios)
+        self._set_up(facts.portfolios, facts.ledgers)
 
-    def _set_up(self, spec: Spec, facts: Mapping[str, PortfolioFacts]) -> None:
+    def _set_up(self, facts: Mapping[str, PortfolioFacts], ledgers: LedgersFacts) -> None:
         """Everything is derived anew from the facts, so no cache outlives the settings."""
+        spec = self._catalog.spec
         self._spec = spec
         self._evaluator = Evaluator()
         self._adviser = Adviser()
-        statements = {
-            name: each.ledger.statement for name, each in facts.items() if each.ledger.statement
-        }
+        self._timelines: dict[str, Timelines] = {}
+        self.ledgers = Ledgers(self._catalog, ledgers)
         self._all = {
-            name: Portfolio(name, settings, facts.get(name) or PortfolioFacts(), statements)
+            name: Portfolio(
+                name, settings, facts.get(name) or PortfolioFacts(), self.ledgers.parts_of(name)
+            )
             for name, settings in spec.portfolios.items()
         }
         self.views = {name: PortfolioView(each) for name, each in self._all.items()}
         self._evaluated = [each for each in self._all.values() if each.spec.is_evaluated]
         self._by_model: dict[str, list[Portfolio]] = {name: [] for name in spec.models}
-        self._roll_ups_of: dict[str, list[Portfolio]] = defaultdict(list)
         for portfolio in self._evaluated:
             self._by_model[portfolio.spec.model].append(portfolio)
-        for portfolio in self._all.values():
-            for part in portfolio.spec.includes:
-                self._roll_ups_of[part].append(portfolio)
         self._estimators = {
             model: frozenset(each.spec.estimator for each in portfolios)
             for model, portfolios in self._by_model.items()
@@ -87,13 +83,33 @@ class Portfolios:
 
     def facts(self) -> BookFacts:
         portfolios = {name: each.facts() for name, each in self._all.items()}
-        return BookFacts(portfolios, self.recent_alerts)
+        return BookFacts(portfolios, self.recent_alerts, self.ledgers.facts())
 
     # Reading the present.
 
     def estimators_of(self, model: str) -> frozenset[str]:
         """The estimators that a model's portfolios use. It is empty if the model has none."""
         return self._estimators[model]
+
+    def of_model(self, model: str) -> Sequence[Portfolio]:
+        """Those that are evaluated here."""
+        return self._by_model[model]
+
+    def timelines(self, model: str) -> Timelines:
+        if model not in self._timelines:
+            parts = [portfolio.parts for portfolio in self._by_model[model]]
+            self._timelines[model] = Timelines(
+                first=np.array([each.first_time for each in parts], np.int64),
+                last_statement=np.array([each.last_statement_time for each in parts], np.int64),
+                last=np.array([each.last_time for each in parts], np.int64),
+            )
+        return self._timelines[model]
+
+    def remembered_symbols(self, renames: Renames) -> set[str]:
+        """The needed symbols, and those of the past books whose P&L may still be restated."""
+        symbols = self.needed_symbols(renames)
+        symbols.update(*(each.remembered_symbols(self._spec) for each in self._evaluated))
+        return symbols | renames.linked_to(symbols)
 
     def needed_symbols(self, renames: Renames) -> set[str]:
         needed = {model.benchmark for model in self._spec.models.values()}
@@ -108,8 +124,11 @@ class Portfolios:
         )
 
     def has_live_books(self, model: str) -> bool:
-        portfolios = self._by_model[model]
-        return any(book.received for each in portfolios for book in each.statements.values())
+        """Whether event time can still change the time of one of its statements."""
+        statements = (
+            held.statement for each in self._by_model[model] for held in each.books.values()
+        )
+        return any(each.received and each.may_be_dated_again for each in statements)
 
     def outdated(self) -> list[str]:
         """The portfolios whose book, settings or betas are newer than their report."""
@@ -130,7 +149,7 @@ class Portfolios:
         if portfolio is None or not portfolio.spec.is_evaluated:
             return None
         if trades:
-            return study_trades(portfolio, trades, market_with)
+            return study_trades(portfolio, trades, market_with, self.ledgers.cuts)
         market = market_with(portfolio.spec.model, set())
         report = self._adviser.current_report(portfolio, market)
         return Study(portfolio, market, report, before=None)
@@ -140,51 +159,48 @@ class Portfolios:
         return [
             row
             for portfolio in self._by_model[market.name]
-            if portfolio.statements and past.ends
+            if portfolio.books and past.ends
             for row in at_todays_weights(portfolio, market, past)
         ]
 
-    def refusal(self, positions: Positions, has_room: bool) -> tuple[str, str] | None:
-        """Why a book cannot be taken: the reason that is counted, and its words."""
-        name = positions.portfolio
-        portfolio = self._all.get(name)
-        if portfolio is None:
-            return "bad_positions", f"there is no portfolio named {name!r}"
-        if portfolio.spec.includes:
-            return "bad_positions", f"{name} includes others, so it has no book of its own"
-        if positions.configured:
-            return None
-        if not has_room:
-            return "bad_positions", f"{name}: its new symbols are over limits.symbols"
-        if portfolio.has_newer(positions.book):
-            return "old_positions", f"{name}: the book in force has a later timestamp"
-        return None
-
     # Changing settings and books.
 
-    def configure(self, spec: Spec) -> list[str]:
-        """Switch to another specification. Returns a note on each thing that cannot be kept."""
+    def configure(self) -> list[str]:
+        """Follow the catalog's new settings. Returns a note on each thing that cannot be kept."""
+        spec = self._catalog.spec
         change = Reconfiguration(self._spec, spec)
         firing = {name for name, each in self._all.items() if each.drift.state == "firing"}
         kept = [each for each in self._all.values() if each.name in spec.portfolios]
-        self._set_up(spec, {each.name: change.carry_over(each.name, each.facts()) for each in kept})
+        facts = {each.name: change.carry_over(each.name, each.facts()) for each in kept}
+        self._set_up(facts, self.ledgers.facts())
         return change.notes(firing)
 
-    def take(self, positions: Positions, clock: int) -> BookChange:
-        """Put a book in force, unless there is a `refusal`. `clock` is that of its model."""
-        name = positions.portfolio
-        portfolio = self._all[name]
-        statement = portfolio.take(positions, clock)
-        if statement is None:
-            return BookChange([], set())
-        roll_ups = self._roll_ups_of.get(name, [])
-        for roll_up in roll_ups:
-            roll_up.follow(name, statement)
-        changed = [each for each in (portfolio, *roll_ups) if each.spec.is_evaluated]
-        symbols = set()
-        for each in changed:
-            symbols |= candidate_symbols(each.spec, {name: statement.book}, self._spec)
-        return BookChange([each.name for each in changed], symbols)
+    def take_statement(self, positions: Positions, clock: int) -> list[str]:
+        """Returns the portfolios that must be evaluated again. `clock` is that of its model."""
+        return self._follow([self.ledgers.take_statement(positions, clock)])
+
+    def take_fills(self, fills: Fills) -> list[str]:
+        """Returns the portfolios that must be evaluated again."""
+        return self._follow([self.ledgers.take_fills(fills)])
+
+    def note_changed_shares(self) -> None:
+        self._follow(self.ledgers.note_changed_shares())
+
+    def forget_the_past(self, market: Market, unstored_until: Mapping[str, int]) -> None:
+        """Shorten the ledgers of a model's portfolios, as far as every model's bars allow."""
+        self._follow(self.ledgers.forget_the_past(market.name, market.time, unstored_until))
+        self._follow(self.ledgers.settle_futures(market.name, partial(_cost_at_market, market)))
+
+    def _follow(self, changes: Iterable[Touched]) -> list[str]:
+        outdated = []
+        for names, is_present_changed in changes:
+            for portfolio in map(self._all.__getitem__, names):
+                portfolio.read_ledgers_again()
+                self._timelines.pop(portfolio.spec.model, None)
+                if is_present_changed and portfolio.spec.is_evaluated:
+                    portfolio.mark_outdated()
+                    outdated.append(portfolio.name)
+        return outdated
 
     def mark_outdated(self, model: str) -> None:
         """The model's past has changed, so the reports of its portfolios no longer hold."""
@@ -216,6 +232,7 @@ class Portfolios:
         must equal those of a single process.
         """
         portfolios = self._by_model[market.name]
+        self._date_statements(market)
         concerned: Bools | None = None
         of_benchmark = market.ticked(np.array([market.benchmark]))
         if not (market.problem or of_benchmark.all()):
@@ -225,27 +242,45 @@ class Portfolios:
             portfolios = [portfolios[index] for index in kept.tolist()]
             concerned = concerned[:, kept]
         outcomes = self._evaluator.evaluate_steps(portfolios, market, concerned)
-        self._remember(outcomes.alerts)
+        self._keep(outcomes, market)
         return outcomes
 
     def evaluate_now(
-        self, names: Sequence[str], markets: Mapping[str, PresentMarket], not_before: int
+        self,
+        names: Sequence[str],
+        markets: Mapping[str, PresentMarket],
+        not_before: int = NEVER,
+        received: int = 0,
     ) -> list[Alert]:
-        """Evaluate portfolios between two steps, because their books, settings or betas changed."""
+        """Evaluate portfolios between two steps, because their books, settings or betas changed.
+
+        `received` is the wall time of that change, if it is not the arrival of their statements.
+        """
 
         def moment(portfolio: Portfolio) -> tuple[str, int]:
-            arrivals = [each.received or 0 for each in portfolio.statements.values()]
-            received = max(arrivals, default=0)
+            arrivals = [held.statement.received or 0 for held in portfolio.books.values()]
             market = markets[portfolio.spec.model]
-            return market.name, max(market.time_between_steps(received), not_before)
+            time = market.time_between_steps(max([received, *arrivals]))
+            return market.name, max(time, not_before)
 
         alerts = []
         for (model, time), group in groupby((self._all[name] for name in names), moment):
             market = markets[model]
             if market.last_step_time > NEVER and not market.stale_feed_reason:
-                alerts += self._evaluator.evaluate_at(list(group), market, time)
-        self._remember(alerts)
+                self._date_statements(market)
+                outcomes = self._evaluator.evaluate_at(list(group), market, time)
+                self._keep(outcomes, market)
+                alerts += outcomes.alerts
         return alerts
+
+    def look_up_past_prices(self, market: PresentMarket, oldest_close: int) -> None:
+        """Have the model keep the past prices that its portfolios need, now and at that close."""
+        for portfolio in self._by_model[market.name]:
+            for books in (portfolio.books, portfolio.parts.at(oldest_close)):
+                lines = portfolio.lines_of(books, market) if books else None
+                if lines and lines.is_derivative.any():
+                    priced = PricedLines(LineTable([lines]), [books], market)
+                    market.kept.keep(priced.past_prices.found)
 
     def snapshot_bars_from_files(self, markets: Mapping[str, PresentMarket]) -> list[Report]:
         """Give each portfolio the row of its model's last bar, if files have closed that bar."""
@@ -259,8 +294,31 @@ class Portfolios:
                 rows.append(portfolio.snapshot(now))
         return rows
 
+    def _date_statements(self, market: Market) -> None:
+        if not market.problem:
+            changes = self.ledgers.date_statements(market.name, market.time)
+            # Their portfolios are evaluated next, or else have a report that still holds.
+            self._follow(each._replace(is_present_changed=False) for each in changes)
+
+    def _keep(self, outcomes: Outcomes, market: Market) -> None:
+        """Keep what some evaluations have announced and found out."""
+        self._remember(outcomes.alerts)
+        market.kept.keep(outcomes.past_prices)
+        reconciled = defaultdict(list)
+        for _, valuations in outcomes.valued:
+            for part, symbol in valuations.priced.reconciled:
+                reconciled[part].append(symbol)
+        self._follow(self.ledgers.note_reconciled(*each) for each in reconciled.items())
+
     def _remember(self, alerts: Sequence[Alert]) -> None:
         if alerts:
             # Each model handles a whole group of ticks in turn, so alerts can come out of order.
             ordered = sorted((*self.recent_alerts, *alerts), key=attrgetter("at", "portfolio"))
             self.recent_alerts = tuple(ordered[-RECENT_ALERTS:])
+
+
+def _cost_at_market(market: Market, symbol: str, time: int, quantity: float) -> float | None:
+    if not market.has_price(symbol):
+        return None
+    column = market.universe.columns[symbol]
+    return quantity * per_share_held(PastPrices().at(market, column, time), market, column, time)

@@ -14,13 +14,15 @@ from math import nan
 import numpy as np
 
 from monitor.core.base.columns import pick
+from monitor.core.base.remarks import Remark
 from monitor.core.base.units import Bools
 from monitor.core.books.derivatives import AsStock, Derivative, PricedDerivative
 from monitor.core.books.line_table import LineTable
 from monitor.core.books.reconciliation import unreconciled, values_agree
 from monitor.core.books.remarks import ValueMismatch
-from monitor.core.books.statement import Findings, Statements
+from monitor.core.ledger.held_book import Books
 from monitor.core.model.market import Market
+from monitor.core.model.past_prices import PastPrices
 
 
 class PricedLines:
@@ -29,18 +31,21 @@ class PricedLines:
     Amounts are in the portfolio's currency, and are NaN for a line that has no price at all.
     """
 
-    def __init__(self, table: LineTable, statements: Sequence[Statements], market: Market) -> None:
-        """`statements` has an entry for each of the table's portfolios."""
+    def __init__(self, table: LineTable, books: Sequence[Books], market: Market) -> None:
+        """`books` has an entry for each of the table's portfolios."""
         self._table = table
-        self._statements = statements
-        # By a portfolio's index and then by part, the findings that this pricing may have added to.
-        self.findings: dict[int, dict[str, Findings]] = {}
+        self._books = books
+        self.past_prices = PastPrices()
+        # Each part and holding whose stated value has now agreed with the feed's price.
+        self.reconciled: list[tuple[str, str]] = []
+        # By a step and a portfolio's index, what its futures and options assume.
+        self.notes: dict[tuple[int, int], list[Remark]] = {}
         # By a step and a portfolio's index, the first holding whose two values disagree.
         self.mismatches: dict[tuple[int, int], ValueMismatch] = {}
 
         has_fixed_beta = market.has_fixed_beta[table.beta_columns]
         stated_rates = table.stated_rates.latest(market)
-        self.dates = table.dates(statements, market)
+        self.dates = table.dates(market)
         self.prices = np.atleast_2d(market.prices(table.columns, self.dates))
         self.rates = table.rates.latest(market)
         self.on_feed = pick(market.marks.known, table.columns)
@@ -50,7 +55,10 @@ class PricedLines:
         if table.states_value.any():
             self._reconcile()
 
-        np.copyto(self.values, self._stated_values, where=np.isnan(self.values))
+        if np.isnan(self.values).any():
+            at_last_fill = table.values_at_last_fill * self.rates
+            np.copyto(self.values, at_last_fill, where=np.isnan(self.values))
+            np.copyto(self.values, self._stated_values, where=np.isnan(self.values))
         np.copyto(self.values, table.amounts * self.rates, where=table.is_cash)
         np.copyto(self.prices, nan, where=table.is_cash)
         is_priced_weight = table.is_weight & (~np.isnan(self.prices) | has_fixed_beta)
@@ -65,16 +73,10 @@ class PricedLines:
         self.is_expired = np.zeros(shape, bool)
         self.lacks_delta = np.zeros(shape, bool)
         self.uses_realised = np.zeros(shape, bool)
+        self.never_gains = np.zeros(shape, bool)
         for index in np.flatnonzero(table.is_derivative).tolist():
             for step in range(len(self.prices)):
                 self._fill_in(step, index, self._price_derivative(step, index, market.at(step)))
-
-    def _own_findings(self, owner: int, part: str) -> Findings:
-        """The copy of a statement's findings that may be added to."""
-        copies = self.findings.setdefault(owner, {})
-        if part not in copies:
-            copies[part] = self._statements[owner][part].findings.copy()
-        return copies[part]
 
     def _reconcile(self) -> None:
         table = self._table
@@ -83,19 +85,19 @@ class PricedLines:
         has_any = table.by_portfolio.any(comparable).any(axis=0)
         for owner in np.flatnonzero(has_any).tolist():
             start = table.by_portfolio.slices[owner].start
-            for row in unreconciled(table.portfolios[owner], self._statements[owner]):
+            for row in unreconciled(table.portfolios[owner], self._books[owner]):
                 self._reconcile_line(start + row, comparable[:, start + row])
 
     def _reconcile_line(self, index: int, is_comparable: Bools) -> None:
         """Compare a line's two values at each step, until they agree."""
         owner, row = self._table.place_of(index)
         line = self._table.portfolios[owner].all[row]
-        book = self._statements[owner][line.part].book
+        book = self._books[owner][line.part].statement.book
         for step in np.flatnonzero(is_comparable).tolist():
             value = self.values[step, index]
             stated = self._stated_values[step, index]
             if values_agree(line, book, value / stated, self.rates[step, index]):
-                self._own_findings(owner, line.part).reconciled.append(line.symbol)
+                self.reconciled.append((line.part, line.symbol))
                 return
             mismatch = ValueMismatch(line.symbol, line.multiplier, float(value), float(stated))
             self.mismatches.setdefault((step, owner), mismatch)
@@ -112,9 +114,8 @@ class PricedLines:
             stated_value=self._stated_values[step, index],
             is_fresh=bool(self.is_fresh[step, index]),
         )
-        stated_at = self._statements[owner][line.part].stated_at(market.time)
-        findings = self._own_findings(owner, line.part)
-        derivative = Derivative(line, as_stock, stated_at, findings, market)
+        statement = self._books[owner][line.part].statement
+        derivative = Derivative(line, as_stock, statement, self.past_prices, market)
         if line.kind == "future":
             return derivative.price_future()
         return derivative.price_option(lines.beta_columns)
@@ -131,6 +132,10 @@ class PricedLines:
         self.is_expired[place] = priced.is_expired
         self.lacks_delta[place] = priced.lacks_delta
         self.uses_realised[place] = priced.uses_realised
+        self.never_gains[place] = priced.never_gains
+        if priced.notes:
+            owner, _ = self._table.place_of(index)
+            self.notes.setdefault((step, owner), []).extend(priced.notes)
         if self._table.rates.powers[index]:
             # Its value moves with its rate, as cash in that currency does.
             self.exposures[step, self._table.cash_with_same_rate(index)] += priced.value

@@ -3,15 +3,15 @@
 from monitor.core.base.events import Book
 from monitor.core.books.instruments import Line
 from monitor.core.books.lines import Lines
-from monitor.core.books.statement import Statements
+from monitor.core.ledger.held_book import Books
 
 _MAX_RATIO = 3
 _MAX_OPTION_RATIO = 50  # A premium can change many times over, but hardly by a multiplier's worth.
 
 
-def unreconciled(lines: Lines, statements: Statements) -> list[int]:
+def unreconciled(lines: Lines, books: Books) -> list[int]:
     """The indexes of the lines whose stated value has never yet agreed with the feed's."""
-    reconciled = {part: set(each.findings.reconciled) for part, each in statements.items()}
+    reconciled = {part: set(held.statement.reconciled) for part, held in books.items()}
     return [
         index
         for index, line in enumerate(lines.all)
@@ -25,7 +25,8 @@ def values_agree(line: Line, book: Book, ratio: float, rate: float) -> bool:
     is_option = line.terms.type == "option"
     if is_option and stated.price and stated.value:
         # The book's own price and value then show whether the multiplier is right.
-        return _is_near_1(line.amount * line.multiplier * stated.price / stated.value, _MAX_RATIO)
+        units = book.holdings[line.symbol] * line.multiplier
+        return _is_near_1(units * stated.price / stated.value, _MAX_RATIO)
     limit = _MAX_OPTION_RATIO if is_option else _MAX_RATIO
     if _is_near_1(ratio, limit):
         return True

@@ -70,3 +70,16 @@ class Reconfiguration:
         old = self._old.portfolios
         new = self._new.portfolios
         return any(old.get(part) != new[part] for part in roll_up.includes)
+
+
+def changed_assets(old: Spec, new: Spec) -> set[str]:
+    """The symbols that are valued otherwise, in the past too, because they have other terms."""
+    changed = set()
+    for symbol in old.assets.keys() | new.assets.keys():
+        before = old.assets.get(symbol, UNDECLARED)
+        after = new.assets.get(symbol, UNDECLARED)
+        # A stated volatility or delta is about the present.
+        terms = replace(before.terms, volatility=after.terms.volatility, delta=after.terms.delta)
+        if terms != after.terms:
+            changed.add(symbol)
+    return changed

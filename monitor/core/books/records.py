@@ -1,37 +1,9 @@
-"""What the engine puts out of its ledgers and closing books, to be stored for users."""
+"""What the engine puts out of its closing books, to be stored for users."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date
 
-from monitor.core.base.events import Book, Fill
 from monitor.core.books.reports import HoldingRows
-
-# What can become of a fill that is not refused. A superseded one is older than all that the ledger
-# still holds, so a later statement includes it already.
-FILL_OUTCOMES = ("new", "corrected", "cancelled", "repeated", "superseded")
-
-
-@dataclass(frozen=True)
-class StatementRecord:
-    """What a portfolio's statement for one time is. With no book, it no longer has one."""
-
-    portfolio: str
-    time: int
-    book: Book | None
-    configured: bool = False
-    # The holdings whose quantities are in the shares of an earlier time, with that time.
-    unchanged_since: dict[str, int] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class FillRecord:
-    """The version of a fill that counts. A cancelled one has a quantity of 0."""
-
-    portfolio: str
-    fill: Fill  # Its time is the one at which it counts, even if it gave only a date.
-    corrections: int  # How often it has been corrected or cancelled.
-    # The ledger cannot tell it from a repeat, so it must not replace a stored version.
-    is_superseded: bool = False
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from urllib.parse import quote
 
 from monitor.core.base.errors import join_names
 from monitor.core.base.remarks import Remark
+from monitor.core.base.units import MINUTE, rfc3339
 from monitor.core.books.currencies import major
 
 # Notes on a beta that is known.
@@ -57,6 +58,52 @@ class RealisedVolatility(Remark):
 
     def describe(self) -> str:
         return f"realised volatility gives the delta of {join_names(self.options)}"
+
+
+@dataclass(frozen=True)
+class OtherPastPrice(Remark):
+    """A future or an option rests on a past price that is not known."""
+
+    holding: str
+    symbol: str  # The holding itself, or its underlying.
+    wanted: int
+    used: int
+    kind: str = "other_past_price"
+
+    def describe(self) -> str:
+        return (
+            f"{self.holding} rests on the price of {self.symbol} at {_to_the_minute(self.wanted)}, "
+            f"which is not known, so that of {_to_the_minute(self.used)} is used"
+        )
+
+
+@dataclass(frozen=True)
+class AdjustedPastPrice(Remark):
+    holding: str
+    symbol: str
+    kind: str = "adjusted_past_price"
+
+    def describe(self) -> str:
+        return (
+            f"{self.holding} rests on a past price of {self.symbol} that is adjusted, "
+            "with only the declared actions undone"
+        )
+
+
+@dataclass(frozen=True)
+class FillsAssumed(Remark):
+    """A statement's time is in doubt, and with it whether it includes some fills."""
+
+    part: str
+    fills: int
+    time: int
+    kind: str = "fills_assumed"
+
+    def describe(self) -> str:
+        return (
+            f"the book of {self.part} gives no time, so it is taken to include {self.fills:,} "
+            f"fill(s) up to {_to_the_minute(self.time)}; give it one"
+        )
 
 
 @dataclass(frozen=True)
@@ -124,6 +171,55 @@ class FutureNeedsMultiplier(Remark):
 
     def describe(self) -> str:
         return f'the future {self.symbol} needs a multiplier, as under [assets."{self.symbol}"]'
+
+
+@dataclass(frozen=True)
+class FutureNeedsPrice(Remark):
+    symbol: str
+    kind: str = "future_needs_price"
+
+    def describe(self) -> str:
+        return (
+            f"the future {self.symbol} has no ticks, and needs a price to follow its underlying "
+            f'from: give one in its book or under [assets."{self.symbol}"]'
+        )
+
+
+@dataclass(frozen=True)
+class FillsNeedNav(Remark):
+    part: str
+    kind: str = "fills_need_nav"
+
+    def describe(self) -> str:
+        return f"{self.part} is a book of weights, so its fills need a nav"
+
+
+@dataclass(frozen=True)
+class FillsForgotten(Remark):
+    part: str
+    kind: str = "fills_forgotten"
+
+    def describe(self) -> str:
+        return (
+            f"the statement of {self.part} is older than the fills that are still kept one by one: "
+            "give a later one"
+        )
+
+
+@dataclass(frozen=True)
+class FillMismatch(Remark):
+    """A fill's price is so far from the feed's that it must be in another unit."""
+
+    symbol: str
+    price: float
+    feed_price: float
+    kind: str = "fill_mismatch"
+
+    def describe(self) -> str:
+        return (
+            f"{self.symbol} has a fill at {self.price:g}, but the feed's price is "
+            f"{self.feed_price:g}: correct the fill, declare a split, or give a later statement"
+        )
 
 
 @dataclass(frozen=True)
@@ -212,3 +308,7 @@ class HistoryWouldHelp(Remark):
         files = [f"{quote(symbol, safe='^=')}.csv" for symbol in self.symbols]
         place = f"in {self.folder}" if self.folder else "under the `history` setting"
         return f"past prices in {join_names(files, 3)} {place} would give a beta at once"
+
+
+def _to_the_minute(time: int) -> str:
+    return rfc3339(time - time % MINUTE)

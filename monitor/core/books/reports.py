@@ -61,6 +61,17 @@ class Alert(Figures):
     at: datetime
 
 
+@dataclass(frozen=True)
+class BookOrigin:
+    """Which book a report is of. For a roll-up, the statement is the oldest of its parts'."""
+
+    source: Literal["configuration", "broker"]
+    as_of: datetime | None  # The statement's time.
+    is_dated: bool  # Whether the statement gave that time itself.
+    fills: int  # How many there have been since.
+    last_fill: datetime | None
+
+
 @dataclass(kw_only=True)
 class Report(Figures):
     """A portfolio's figures and alert state after one evaluation."""
@@ -77,6 +88,7 @@ class Report(Figures):
     currency: str | None = None
     beta_weighted_delta: float | None = None  # The dollar beta, in shares of the benchmark.
     notes: tuple[Remark, ...] = ()  # What is outside coverage, or rests on an assumption.
+    book: BookOrigin | None = None
 
     @property
     def concentrated(self) -> bool:

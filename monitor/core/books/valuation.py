@@ -1,6 +1,6 @@
 """Portfolios at market prices: their weights, their betas, and whether those can be trusted.
 
-A valuation is a function of statements, last betas and a market. It changes none of them, and it
+A valuation is a function of books, last betas and a market. It changes none of them, and it
 keeps no part of the model, so it stays true of its moment after the model has moved on.
 
 All the portfolios of a table are valued at once, at each step of a market. The daemon's market has
@@ -23,6 +23,7 @@ from monitor.core.books.line_table import LineTable
 from monitor.core.books.lines import Lines
 from monitor.core.books.pricing import PricedLines
 from monitor.core.books.remarks import (
+    FutureNeedsPrice,
     Gap,
     GapCause,
     LowCoverage,
@@ -31,8 +32,8 @@ from monitor.core.books.remarks import (
 )
 from monitor.core.books.reports import HoldingRows
 from monitor.core.books.segments import Item
-from monitor.core.books.statement import Statements
 from monitor.core.books.weights import ROUNDING, Exposures, LastBetas, Weighting, betas_at
+from monitor.core.ledger.held_book import Books
 from monitor.core.model.market import Market
 
 
@@ -42,7 +43,7 @@ class Valuations:
     def __init__(
         self,
         table: LineTable,
-        statements: Sequence[Statements],
+        books: Sequence[Books],
         last_betas: Sequence[LastBetas],
         market: Market,
     ) -> None:
@@ -50,8 +51,10 @@ class Valuations:
         by_portfolio = table.by_portfolio
         betas = market.estimates.betas(table.estimator)
         self.table = table
-        self.priced = PricedLines(table, statements, market)
+        self.priced = PricedLines(table, books, market)
         self._all_prices = np.array(market.marks.price, ndmin=2)
+        self._actions = market.actions
+        self._priced_at = np.array(market.marks.time[..., market.benchmark], ndmin=1)
         self._all_fresh = np.atleast_2d(market.fresh)
         self._all_betas = np.atleast_2d(betas)
         self._all_up_betas = market.estimates.betas("up")
@@ -77,6 +80,9 @@ class Valuations:
         self.nav = np.where(self.is_priced, nav, np.nan)
         self.has_weights = self.is_priced & ~(nav <= ROUNDING * self.coverage.gross)
         self.has_notes = by_portfolio.any(~self.coverage.is_covered | self.priced.uses_realised)
+        self.has_notes |= table.has_notes
+        for place in self.priced.notes:
+            self.has_notes[place] = True
 
         divisors = np.where(table.is_weighted, 1.0, nav)
         divisors[~self.has_weights] = np.nan
@@ -121,10 +127,15 @@ class Valuations:
         table = self.table
         priced = self.priced
         scales = np.where(table.is_weighted, table.stated_navs, 1.0)[table.by_portfolio.owners]
+        # A line counts the shares of its own date, but is shown in those of the present.
+        now = np.maximum(np.maximum(table.latest_dates, priced.dates), self._priced_at[step])
+        shares = np.where(
+            table.is_cash, 1.0, self._actions.shares(table.columns, priced.dates, now)
+        )
         return {
-            "quantity": table.quantities,
+            "quantity": table.quantities * shares,
             "multiplier": table.multipliers,
-            "price": priced.prices[step],
+            "price": priced.prices[step] / shares,
             "rate": priced.rates[step],
             "delta": priced.deltas[step],
             "volatility": priced.volatilities[step],
@@ -204,7 +215,7 @@ class Valuation:
         if self.lines.problem:
             return self.lines.problem
         if unpriced := self._symbols(self._all.lacks_price):
-            return Gap(GapCause.NO_PRICE, unpriced)
+            return self._future_without_price() or Gap(GapCause.NO_PRICE, unpriced)
         if mismatch := self._all.priced.mismatches.get((self._step, self._index)):
             return mismatch
         if not self._holds(self._all.has_weights):
@@ -219,7 +230,8 @@ class Valuation:
         notes: list[Remark] = [*self._gaps()]
         if options := self._symbols(self._all.priced.uses_realised):
             notes.append(RealisedVolatility(options))
-        return notes
+        notes += dict.fromkeys(self._all.priced.notes.get((self._step, self._index), ()))
+        return notes + self.lines.notes
 
     def hedge_units(self) -> HedgeUnits:
         return hedge_units(self.lines, self._all.hedge_market(self._step))
@@ -262,6 +274,13 @@ class Valuation:
             return None
         return nav / share
 
+    def _future_without_price(self) -> Remark | None:
+        """The first holding without a price, if it is a future that could follow its underlying."""
+        line = self.lines.all[int(self._of_lines(self._all.lacks_price).argmax())]
+        if line.kind == "future" and line.beta_column != line.column:
+            return FutureNeedsPrice(line.symbol)
+        return None
+
     def _gaps(self) -> list[Gap]:
         gaps = []
         for cause, where in self._all.coverage.gaps.items():
@@ -288,11 +307,9 @@ def rows_of(valued: HoldingRows | Valuation) -> HoldingRows:
     return valued.rows() if isinstance(valued, Valuation) else valued
 
 
-def value_alone(
-    lines: Lines, statements: Statements, last_betas: LastBetas, market: Market
-) -> Valuation:
+def value_alone(lines: Lines, books: Books, last_betas: LastBetas, market: Market) -> Valuation:
     """One portfolio's valuation, at a market of one step."""
-    valuations = Valuations(LineTable([lines]), [statements], [last_betas], market)
+    valuations = Valuations(LineTable([lines]), [books], [last_betas], market)
     return Valuation(valuations, step=0, index=0)
 
 

@@ -29,9 +29,9 @@ class PortfolioView:
 
     @property
     def book(self) -> Book | None:
-        """Its own book in force."""
-        statement = self._portfolio.own_statement
-        return statement.book if statement else None
+        """That of its own statement in force, without the fills since."""
+        held = self._portfolio.books.get(self._portfolio.name)
+        return held.statement.book if held else None
 
     @property
     def drift(self) -> Drift:

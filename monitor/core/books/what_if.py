@@ -1,4 +1,4 @@
-"""What trades would do to a portfolio. A copy of its books is traded, and valued like any other."""
+"""What trades would do to a portfolio. A copy of its books takes them as fills, and is valued."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
@@ -7,7 +7,7 @@ from math import isnan, nan
 import numpy as np
 
 from monitor.core.base.errors import InputError
-from monitor.core.base.events import Book
+from monitor.core.base.events import Book, Fill
 from monitor.core.base.specs import UNDECLARED, PortfolioSpec
 from monitor.core.base.symbols import normalise
 from monitor.core.base.terms import parse_option, spellings
@@ -16,12 +16,14 @@ from monitor.core.books.evaluator import Evaluator
 from monitor.core.books.instruments import Line, Resolver
 from monitor.core.books.line_table import LineTable
 from monitor.core.books.lines import Lines
-from monitor.core.books.portfolio import Portfolio, PortfolioFacts
+from monitor.core.books.portfolio import Portfolio
 from monitor.core.books.pricing import PricedLines
 from monitor.core.books.remarks import NoBook
 from monitor.core.books.reports import Report
-from monitor.core.books.statement import Findings, Statement, Statements
 from monitor.core.books.views import Study
+from monitor.core.ledger.held_book import Books, HeldBook
+from monitor.core.ledger.lots import Cuts
+from monitor.core.ledger.statement import Statement
 from monitor.core.model.market import Market, PresentMarket
 
 # It gives a model's market with a column for each of some symbols.
@@ -29,7 +31,7 @@ MarketWith = Callable[[str, set[str]], PresentMarket]
 
 MAX_TRADES = 50
 _MAX_QUANTITY = 1e15
-_NEW = "(trades)"  # The book for symbols that no book of quantities holds.
+_NEW = "(trades)"  # A roll-up's book for the symbols that none of its parts holds.
 
 
 def parse_trades(texts: Iterable[str]) -> dict[str, float]:
@@ -50,9 +52,11 @@ def parse_trades(texts: Iterable[str]) -> dict[str, float]:
     return trades
 
 
-def study_trades(real: Portfolio, trades: Mapping[str, float], market_with: MarketWith) -> Study:
+def study_trades(
+    real: Portfolio, trades: Mapping[str, float], market_with: MarketWith, cuts: Cuts
+) -> Study:
     """A copy of the portfolio that has made the trades. The real one stays as it is."""
-    if not real.statements:
+    if not real.books:
         raise InputError(NoBook().describe())
     market = market_with(real.spec.model, set())
     if problem := market.problem or market.stale_feed_reason:
@@ -61,41 +65,40 @@ def study_trades(real: Portfolio, trades: Mapping[str, float], market_with: Mark
     if lines.is_weighted and real.spec.nav is None:
         raise InputError(f"{real.name} is a book of weights, so trades by quantity need its nav")
 
-    # The copy includes the real books, and an empty one for the symbols that they lack.
-    statements = real.statements | {_NEW: _empty_statement(real.statements, market.time)}
-    spec = replace(real.spec, includes=tuple(statements), currency=lines.currency)
-    market = market_with(real.spec.model, _symbols_for(trades, market))
-    before = _evaluated_copy(real, spec, statements, market)
-
-    statements = before.statements
+    spec = real.spec
+    books = real.books
+    if spec.includes:
+        books = books | {_NEW: _empty_book(books, market.time)}
+        spec = replace(spec, includes=tuple(books), currency=lines.currency)
+    market = market_with(spec.model, _symbols_for(trades, market))
+    before = _evaluated_copy(real, spec, books, market)
     for symbol, quantity in trades.items():
-        statements = _after_trade(spec, statements, symbol, quantity, market)
-    after = _evaluated_copy(before, spec, statements, market)
-    return Study(after, market, _report_of(after), _report_of(before))
+        if quantity:
+            books = _after_trade(spec, books, symbol, quantity, market, cuts)
+    after = _evaluated_copy(before, spec, books, market)
+    return Study(after, market, _report_of(after, real, market), _report_of(before, real, market))
 
 
-def _empty_statement(others: Statements, now: int) -> Statement:
+def _empty_book(others: Books, now: int) -> HeldBook:
     rates = {}
-    for statement in others.values():
-        rates.update(statement.book.rates)
-    return Statement(Book({}, as_of=now, rates=rates), None, findings=Findings(clock=now))
+    for held in others.values():
+        rates.update(held.statement.book.rates)
+    return HeldBook(Statement(Book({}, as_of=now, rates=rates), now, dating="book"))
 
 
 def _evaluated_copy(
-    original: Portfolio, spec: PortfolioSpec, statements: Statements, market: Market
+    original: Portfolio, spec: PortfolioSpec, books: Books, market: Market
 ) -> Portfolio:
-    facts = PortfolioFacts(
-        last_betas=original.last_betas, drift=original.drift, evaluated_at=original.evaluated_at
-    )
-    copy = Portfolio(original.name, spec, facts, statements)
+    copy = original.copy_with(spec, books)
     Evaluator().evaluate_at([copy], market, market.times[0])
     return copy
 
 
-def _report_of(copy: Portfolio) -> Report:
-    """A copy has no past, and so no explanation."""
+def _report_of(copy: Portfolio, real: Portfolio, market: Market) -> Report:
+    """A copy has no past, and so no explanation. It rests on the real portfolio's book."""
     assert copy.report
-    return replace(copy.report, breakdown=GivenBreakdown(copy.report.contributors, None))
+    breakdown = GivenBreakdown(copy.report.contributors, None)
+    return replace(copy.report, breakdown=breakdown, book=real.lines(market).origin)
 
 
 def _symbols_for(symbols: Iterable[str], market: Market) -> set[str]:
@@ -114,41 +117,27 @@ def _symbols_for(symbols: Iterable[str], market: Market) -> set[str]:
 
 
 def _after_trade(
-    spec: PortfolioSpec, statements: Statements, symbol: str, quantity: float, market: Market
-) -> Statements:
-    """Change a quantity, and pay for it in its own currency, so that the NAV stays the same.
+    spec: PortfolioSpec, books: Books, symbol: str, quantity: float, market: Market, cuts: Cuts
+) -> Books:
+    """The books after a fill at the present price, which leaves the NAV as it is."""
+    column = Resolver(spec, books, market).instrument(symbol).column
+    held = _line_priced_by(column, _lines(spec, books, market))
+    part = held.part if held else next(reversed(books))
+    book = books[part]
+    time = max(market.time, book.statement.time, *(lot.last for lot in book.lots))
+    fill = Fill("", held.symbol if held else symbol, quantity, price=0.0, time=time)
 
-    A future costs nothing. The cash then only offsets its gain since the book's date.
-    """
-    column = Resolver(spec, statements, market).instrument(symbol).column
-    lines = _lines(spec, statements, market)
-    held = _line_priced_by(column, lines)
-    part = _NEW
-    if held:
-        symbol = held.symbol
-        part = held.part
-    statement = statements[part]
-    value_before = _own_value(held, lines, statements, market)
-
-    # A book counts in the shares of its own date, and a trade in those of today.
-    columns = np.array([column])
-    dates = np.array([statement.date_of(symbol, market.time)])
-    [shares] = market.shares(columns, dates, market.marks.time[columns])
-    book = _with_more(statement.book, symbol, quantity / float(shares), held)
-
-    unpaid = statements | {part: replace(statement, book=book)}
-    lines = _lines(spec, unpaid, market)
-    traded = _line_named(symbol, part, lines)
-    cost = _own_value(traded, lines, unpaid, market) - value_before
-    if isnan(cost):
-        raise InputError(f"no price for {symbol}")
-    line = traded or held
-    book = _less_cash(book, cost, line.terms.currency if line else None)
-    return statements | {part: replace(statement, book=book)}
+    # A symbol that is not held gets its price as it would in the book.
+    priced_in = books if held else books | {part: book.after([fill], cuts)}
+    price = _price_in(priced_in, spec, column, time, market)
+    if isnan(price):
+        raise InputError(f"no price for {fill.symbol}")
+    # The price is the book's own, so it must not count as news of what the holding is worth.
+    return books | {part: book.after([replace(fill, price=price)], cuts, shows_prices=False)}
 
 
-def _lines(spec: PortfolioSpec, statements: Statements, market: Market) -> Lines:
-    lines = Lines(spec, statements, market)
+def _lines(spec: PortfolioSpec, books: Books, market: Market) -> Lines:
+    lines = Lines(spec, books, market)
     if lines.problem:
         raise InputError(lines.problem.describe())
     return lines
@@ -161,34 +150,15 @@ def _line_priced_by(column: int, lines: Lines) -> Line | None:
     return None
 
 
-def _line_named(symbol: str, part: str, lines: Lines) -> Line | None:
-    for line in lines.all:
-        if line.symbol == symbol and line.part == part:
-            return line
-    return None
-
-
-def _own_value(line: Line | None, lines: Lines, statements: Statements, market: Market) -> float:
-    """A holding's value in its own currency, or 0 if it is not held."""
-    if line is None:
-        return 0.0
+def _price_in(books: Books, spec: PortfolioSpec, column: int, time: int, market: Market) -> float:
+    """The price at which the books value a symbol, for one share of that time."""
+    lines = _lines(spec, books, market)
+    line = _line_priced_by(column, lines)
+    assert line
     index = lines.all.index(line)
-    priced = PricedLines(LineTable([lines]), [statements], market)
-    return float(priced.values[0, index] / priced.rates[0, index])
-
-
-def _with_more(book: Book, symbol: str, quantity: float, held: Line | None) -> Book:
-    """The book with a changed quantity, and a stated value that has changed in proportion."""
-    amount = book.holdings.get(symbol, 0.0) + quantity
-    terms = dict(book.terms)
-    stated = terms.get(symbol)
-    if held and stated and stated.value is not None:
-        terms[symbol] = replace(stated, value=stated.value * amount / held.amount)
-    return replace(book, holdings=book.holdings | {symbol: amount}, terms=terms)
-
-
-def _less_cash(book: Book, cost: float, currency: str | None) -> Book:
-    if currency is None:
-        return replace(book, cash=book.cash - cost)
-    left = book.cash_by_currency.get(currency, 0.0) - cost
-    return replace(book, cash_by_currency=book.cash_by_currency | {currency: left})
+    priced = PricedLines(LineTable([lines]), [books], market)
+    price = priced.prices[0, index]
+    if line.kind != "future":  # Its statement may give a value, though the feed has no price.
+        price = priced.values[0, index] / (line.amount * line.multiplier * priced.rates[0, index])
+    [shares] = market.actions.shares(np.array([column]), priced.dates[[index]], np.array([time]))
+    return float(price / shares)

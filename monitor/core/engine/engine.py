@@ -10,8 +10,11 @@ from monitor.core.base.catalog import Catalog
 from monitor.core.base.columns import Selection
 from monitor.core.base.events import (
     Action,
+    Book,
     Elapsed,
     Event,
+    Fill,
+    Fills,
     Horizon,
     Positions,
     Restate,
@@ -25,17 +28,24 @@ from monitor.core.base.specs import ModelSpec, Spec
 from monitor.core.base.symbols import REFUSALS
 from monitor.core.base.units import FOREVER, NEVER, Ints
 from monitor.core.books.file_notes import FileNote, with_file_notes
+from monitor.core.books.instruments import candidate_symbols
+from monitor.core.books.past_holdings import PastHoldings, past_holdings
 from monitor.core.books.portfolios import Announced, BookFacts, Portfolios
+from monitor.core.books.reconfiguration import changed_assets
 from monitor.core.books.reports import Alert, Report
 from monitor.core.books.views import PortfolioView, Study
+from monitor.core.engine.accounts import Accounts
 from monitor.core.engine.facts import Facts
 from monitor.core.engine.loading import HistoryLoad
 from monitor.core.engine.output import Output
 from monitor.core.engine.stepping import Batching, Stepper
 from monitor.core.engine.views import ModelView, View
+from monitor.core.ledger.held_book import Books, HeldBook, outline_of
+from monitor.core.ledger.records import StatementRecord
 from monitor.core.model.feeding import Observer
 from monitor.core.model.market import PresentMarket
 from monitor.core.model.model import Model
+from monitor.core.performance.accountant import Accountant, PerformanceFacts
 from monitor.core.tape.file_bars import FileBars, PriceStream
 from monitor.core.tape.file_spans import expect_adjusted
 from monitor.core.tape.trades import PreferredKinds, as_corrected
@@ -60,7 +70,8 @@ class Engine:
             name: Model(name, spec.models[name], self._catalog, model)
             for name, model in facts.models.items()
         }
-        self._portfolios = Portfolios(spec, facts.books)
+        self._portfolios = Portfolios(self._catalog, facts.books)
+        self._accountants = {name: Accountant(each) for name, each in facts.performance.items()}
         self._output = Output()
         self._file_notes: Mapping[str, Sequence[FileNote]] = {}
 
@@ -77,6 +88,7 @@ class Engine:
             trade_corrections=self._trade_corrections,
             models={name: model.facts() for name, model in self._models.items()},
             books=self._portfolios.facts(),
+            performance={name: each.facts() for name, each in self._accountants.items()},
         )
 
     # Reading the present.
@@ -109,7 +121,8 @@ class Engine:
 
     @property
     def needs_restatement(self) -> bool:
-        return any(model.is_outdated for model in self._models.values())
+        models = self._models.values()
+        return any(model.is_outdated or self._accounts(model).needs_restatement for model in models)
 
     @property
     def needs_large_restatement(self) -> bool:
@@ -128,6 +141,7 @@ class Engine:
             alerts=self._portfolios.recent_alerts,
             price_problems=tuple(market.price_problems for market in markets.values()),
             holdings=self._portfolios.holdings(),
+            performance=tuple(filter(None, (each.recent() for each in self._accountants.values()))),
         )
 
     def study(self, portfolio: str, trades: Mapping[str, float] | None = None) -> Study | None:
@@ -143,8 +157,23 @@ class Engine:
         """Say what is wrong with each portfolio's files. It is shown in reports, but not stored."""
         self._file_notes = notes
 
+    def holdings_at(self, portfolio: str, time: int) -> PastHoldings | None:
+        """What a portfolio held at a time, if its ledgers have a book that goes back so far."""
+        parts = self._portfolios.ledgers.parts_of(portfolio)
+        books = parts.at(time)
+        return self._past_holdings(portfolio, books, time) if books else None
+
+    def holdings_from(
+        self, portfolio: str, parts: Mapping[str, tuple[StatementRecord, Sequence[Fill]]], time: int
+    ) -> PastHoldings:
+        """What a portfolio held at a time, given each part's statement and its fills since."""
+        cuts = self._portfolios.ledgers.cuts
+        books = {part: HeldBook.of_records(*records, cuts) for part, records in parts.items()}
+        return self._past_holdings(portfolio, books, time)
+
     def collect(self) -> Output:
         """Hand over everything that has happened since the last call."""
+        self._gather_ledger_news()
         output = self._output
         self._output = Output()
         return output
@@ -160,11 +189,14 @@ class Engine:
                 self._correct_trade(event)
             case Positions():
                 self._add_positions(event)
+            case Fills():
+                self._add_fills(event)
             case Action():
                 self._add_action(event)
             case Restate():
                 self.restate()
                 self.evaluate_changed()
+                self.restate()  # An evaluation may have given a statement its time.
             case Review():
                 self._evaluate([event.portfolio], not_before=event.time)
             case Elapsed():
@@ -186,14 +218,15 @@ class Engine:
             f"model {name} is gone from the configuration; its windows are dropped"
             for name in sorted(old.models.keys() - spec.models.keys())
         ]
-        notes += self._portfolios.configure(spec)
+        self._gather_ledger_news()
         self._catalog.configure(spec)
+        notes += self._portfolios.configure()
         self._models = {
             name: self._configured_model(name, model, notes) for name, model in spec.models.items()
         }
 
         renames = self._catalog.renames
-        needed = self.needed_symbols()
+        needed = self._portfolios.remembered_symbols(renames)
         if spec.listed is not None and spec.listed != old.listed:
             dropped = self._keep_only(needed | spec.listed | renames.linked_to(spec.listed))
             if dropped:
@@ -207,6 +240,7 @@ class Engine:
             self._rename(
                 model, new_aliases if before.benchmark == model.spec.benchmark else renames
             )
+        self._configure_accountants(old)
         return notes
 
     def configure_actions(self, actions: Iterable[Action]) -> None:
@@ -247,7 +281,10 @@ class Engine:
         """Read history into a model that stores its prices. Call `add_symbols` on it first."""
         own = self._models[model]
         files = FileBars(streams, own.tape, self._locate, now)
-        return HistoryLoad(own, self._portfolios, files, self._locate, self._horizon, self._output)
+        accounts = self._accounts(own)
+        return HistoryLoad(
+            own, self._portfolios, accounts, files, self._locate, self._horizon, self._output
+        )
 
     def expect_adjusted(self, model: str, stream: PriceStream) -> None:
         """Say that these ticks, which are still to come, are adjusted for splits and dividends."""
@@ -269,13 +306,14 @@ class Engine:
         self._free_unused_columns([stepper])
 
     def restate(self) -> None:
-        """Rebuild the symbols whose past has changed, without evaluating any portfolio."""
+        """Rebuild the symbols and the days whose past has changed, but evaluate no portfolio."""
         for model in self._models.values():
             self._stepper(model).restate()
+            self._accounts(model).restate(self._output, betas={})
 
-    def evaluate_changed(self) -> None:
+    def evaluate_changed(self, not_before: int = NEVER) -> None:
         """Evaluate the portfolios whose book or settings are newer than their report."""
-        self._evaluate(self._portfolios.outdated())
+        self._evaluate(self._portfolios.outdated(), not_before)
 
     def snapshot_new_bars(self) -> None:
         """Give each portfolio the row of its model's last bar, if files have closed that bar."""
@@ -295,7 +333,40 @@ class Engine:
         return with_file_notes(report, self._file_notes, self.portfolios)
 
     def _stepper(self, model: Model) -> Stepper:
-        return Stepper(model, self._portfolios, self._output)
+        return Stepper(model, self._portfolios, self._accounts(model), self._output, self._models)
+
+    def _accounts(self, model: Model) -> Accounts:
+        return Accounts(model, self._portfolios, self._accountants[model.name])
+
+    def _configure_accountants(self, old: Spec) -> None:
+        spec = self.spec
+        before = self._accountants
+        self._accountants = {}
+        restated = dict.fromkeys(changed_assets(old, spec), NEVER)
+        for name, model in self._models.items():
+            accountant = before.get(name) or Accountant(PerformanceFacts())
+            self._accountants[name] = accountant
+            earlier = old.models.get(name, model.spec)
+            if earlier.benchmark != model.spec.benchmark or earlier.grid != model.spec.grid:
+                accountant.start_again()
+            new = accountant.configure([each.name for each in self._portfolios.of_model(name)])
+            if spec != old:
+                self._accounts(model).note_new_portfolios(new)
+                self._accounts(model).note_changed_prices(restated)
+
+    def _gather_ledger_news(self) -> None:
+        news = self._portfolios.ledgers.take_news()
+        self._output.statements += news.statements
+        self._output.fills += news.fills
+        self._output.fill_outcomes += news.outcomes
+        for reason, words in news.refusals:
+            self._output.refuse(reason, words)
+
+    def _past_holdings(self, portfolio: str, books: Books, time: int) -> PastHoldings:
+        own = self.spec.portfolios[portfolio]
+        outlines = {part: held.outline() for part, held in books.items()}
+        symbols = candidate_symbols(own, outlines, self.spec)
+        return past_holdings(own, books, self._market_with(own.model, symbols), time)
 
     def _markets(self) -> dict[str, PresentMarket]:
         return {name: model.market() for name, model in self._models.items()}
@@ -306,16 +377,20 @@ class Engine:
             return self._models[model].market()
         # Adding a column changes the engine, so that is done to a copy.
         facts = replace(
-            self.facts(), models={model: self._models[model].facts()}, books=BookFacts()
+            self.facts(),
+            models={model: self._models[model].facts()},
+            books=BookFacts(),
+            performance={},
         )
         engine = Engine(deepcopy(facts))
         engine.admit(symbols)
         return engine._models[model].market()
 
-    def _evaluate(self, portfolios: list[str], not_before: int = NEVER) -> None:
+    def _evaluate(self, portfolios: list[str], not_before: int = NEVER, received: int = 0) -> None:
         if portfolios:
             markets = self._markets()
-            self._output.alerts += self._portfolios.evaluate_now(portfolios, markets, not_before)
+            alerts = self._portfolios.evaluate_now(portfolios, markets, not_before, received)
+            self._output.alerts += alerts
 
     def _locate(self, ticks: Ticks) -> Ints:
         return self._catalog.route(self.add_symbols(ticks.symbols), ticks.times)
@@ -368,19 +443,50 @@ class Engine:
                 self._output.anomalies += model.tape.correct_trade(column, correction)
 
     def _add_positions(self, positions: Positions) -> None:
-        held = positions.book.holdings
-        new_symbols = sum(self._catalog.column(symbol) is None for symbol in held)
-        room = max(2 * self.spec.max_symbols, Spec.max_symbols) - len(self.symbols)
-        refusal = self._portfolios.refusal(positions, has_room=new_symbols <= max(room, 0))
-        if refusal:
-            self._output.refuse(*refusal)
+        name = positions.portfolio
+        book = positions.book
+        if problem := self._why_no_ledger(name, () if positions.configured else book.holdings):
+            self._output.refuse("bad_positions", problem)
             return
-        model = self._models[self.spec.portfolios[positions.portfolio].model]
-        change = self._portfolios.take(positions, model.tape.clocks.clock)
-        self.admit(change.symbols)
+        clock = self._models[self.spec.portfolios[name].model].tape.clocks.clock
+        changed = self._portfolios.take_statement(positions, clock)
+        self._admit_for(name, book)
         # Configured books wait until the whole configuration is loaded.
         if not positions.configured:
-            self._evaluate(change.portfolios)
+            self._evaluate(changed)
+
+    def _add_fills(self, event: Fills) -> None:
+        name = event.portfolio
+        traded = outline_of(event.fills)
+        if problem := self._why_no_ledger(name, () if event.from_file else traded.holdings):
+            self._output.refuse("bad_fill", problem, len(event.fills))
+            return
+        changed = self._portfolios.take_fills(event)
+        self._admit_for(name, traded)
+        if event.received is not None:
+            self._evaluate(changed, received=event.received)
+
+    def _why_no_ledger(self, name: str, symbols: Iterable[str]) -> str | None:
+        """Why a statement or some fills with these symbols cannot be taken."""
+        portfolio = self.spec.portfolios.get(name)
+        if portfolio is None:
+            return f"there is no portfolio named {name!r}"
+        if portfolio.includes:
+            return f"{name} includes others, so it has no book of its own"
+        new_symbols = sum(self._catalog.column(symbol) is None for symbol in symbols)
+        room = max(2 * self.spec.max_symbols, Spec.max_symbols) - len(self.symbols)
+        if new_symbols > max(room, 0):
+            return f"{name}: its new symbols are over limits.symbols"
+        return None
+
+    def _admit_for(self, part: str, book: Book) -> None:
+        """Give columns to all that the portfolios which add up a ledger may need for this book."""
+        symbols = set()
+        for name in self._portfolios.ledgers.users_of(part):
+            portfolio = self.spec.portfolios[name]
+            if portfolio.is_evaluated:
+                symbols |= candidate_symbols(portfolio, {part: book}, self.spec)
+        self.admit(symbols)
 
     def _add_action(self, action: Action) -> None:
         actions = self._catalog.actions
@@ -401,9 +507,10 @@ class Engine:
     def _follow_action(self, action: Action) -> None:
         """An action was declared, changed or withdrawn."""
         renames = self._catalog.renames
+        self._portfolios.note_changed_shares()
         if action.rename:
             self.admit(renames.linked_to(self.symbols))
-            self.admit(self.needed_symbols())
+            self.admit(self._portfolios.remembered_symbols(renames))
             own = [r for r in renames if r.old == action.symbol and r.new == action.rename]
             for model in self._models.values():
                 self._rename(model, own)
@@ -445,7 +552,7 @@ class Engine:
         """Once dead symbols may have been forgotten, drop those of which no model has a price."""
         if not any(stepper.has_looked_for_dead_symbols for stepper in steppers):
             return
-        wanted = self.needed_symbols()
+        wanted = self._portfolios.remembered_symbols(self._catalog.renames)
         for model in self._models.values():
             wanted.update(self._catalog.universe.names_of(model.tape.has_any_price()))
         # Ticks under a listed symbol's other names are accepted only because those have columns.

@@ -12,6 +12,7 @@ from monitor.core.base.specs import Spec
 from monitor.core.base.units import FOREVER
 from monitor.core.books.portfolios import BookFacts
 from monitor.core.model.model import ModelFacts
+from monitor.core.performance.accountant import PerformanceFacts
 from monitor.core.tape.trades import PreferredKinds
 
 
@@ -29,3 +30,4 @@ class Facts:
     trade_corrections: dict[int, TradeCorrection] = field(default_factory=dict)
     models: dict[str, ModelFacts] = field(default_factory=dict)
     books: BookFacts = field(default_factory=BookFacts)
+    performance: dict[str, PerformanceFacts] = field(default_factory=dict)  # By model.

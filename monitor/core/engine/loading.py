@@ -4,13 +4,15 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from monitor.core.base.events import Ticks
-from monitor.core.base.units import Ints
+from monitor.core.base.units import FOREVER, NEVER, Ints
 from monitor.core.books.portfolios import Portfolios
+from monitor.core.engine.accounts import Accounts
 from monitor.core.engine.output import Output
 from monitor.core.engine.stepping import Stepper
 from monitor.core.model.model import Model
 from monitor.core.model.output import ModelOutput
-from monitor.core.model.past_results import PastBetas, PastResults
+from monitor.core.model.past_prices import take_from_files
+from monitor.core.model.past_results import ClosingBetas, PastBetas, PastResults
 from monitor.core.tape.file_bars import FileBars
 from monitor.core.tape.file_merge import FileMerge, Tally
 
@@ -22,6 +24,7 @@ class HistoryLoad:
         self,
         model: Model,
         portfolios: Portfolios,
+        accounts: Accounts,
         files: FileBars,
         locate: Callable[[Ticks], Ints],
         horizon: int,
@@ -29,6 +32,9 @@ class HistoryLoad:
     ) -> None:
         self._model = model
         self._portfolios = portfolios
+        self._accounts = accounts
+        self._files = files
+        self._closing_betas = ClosingBetas(model.tape, frozenset(), FOREVER)
         self._merge = FileMerge(model.tape, files, model.window_use)
         self._locate = locate
         self._horizon = horizon
@@ -46,22 +52,48 @@ class HistoryLoad:
         if self._model.is_outdated:
             yield from self._rebuild()
         # Prices for bars that cannot close yet are treated as the feed's would be.
-        stepper = Stepper(self._model, self._portfolios, self._news, evaluates=False)
+        stepper = Stepper(
+            self._model, self._portfolios, self._accounts, self._news, {}, evaluates=False
+        )
         for each in self._merge.open_ticks:
             ticks = replace(each.ticks, received=None)
             stepper.add(ticks, self._locate(ticks), self._horizon, known_at=each.known_at)
+        stepper.restate()
+        yield self._account()
+
+    def _account(self) -> Output:
+        """The days of the new and the corrected bars, with the past prices that the files have."""
+        tape = self._model.tape
+        assert tape.stored
+        changed = tape.stored.take_changed_prices()
+        market = self._model.market()
+        if market.time > NEVER:
+            oldest = tape.stored.bars[0].end if tape.stored.bars else NEVER
+            self._portfolios.look_up_past_prices(market, oldest)
+            if found := take_from_files(tape, self._files):
+                changed |= dict.fromkeys(found, NEVER)
+                self._portfolios.mark_outdated(self._model.name)
+        if changed:
+            self._accounts.note_changed_prices(changed)
+        days = Output()
+        self._accounts.restate(days, self._closing_betas.by_bar)
+        return days
 
     def _rebuild(self) -> Iterator[Output]:
         model = self._model
         setup = model.tape.setup
-        betas = PastBetas(setup, self._portfolios.estimators_of(model.name))
-        past = PastResults(setup, self._merge, betas, self._news)
+        estimators = self._portfolios.estimators_of(model.name)
+        betas = PastBetas(setup, estimators)
+        first_book = int(self._portfolios.timelines(model.name).first.min(initial=FOREVER))
+        self._closing_betas = ClosingBetas(model.tape, estimators, first_book)
+        past = PastResults(setup, self._merge, betas, self._closing_betas, self._news)
         bar_count = self._merge.bars_to_run
         for _ in model.follow_files(self._merge, past, self._news):
             self.progress += 1 / (bar_count + 1)
             if past.has_many_rows:
                 yield _as_output(past.take_rows())
         self._portfolios.mark_outdated(model.name)
+        self._accounts.note_changed_prices({})
         rest = _as_output(past.take_rows())
         rest.backfilled = self._portfolios.at_todays_weights(model.market(), betas)
         yield rest

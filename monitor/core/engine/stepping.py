@@ -1,6 +1,6 @@
 """Taking one model and its portfolios through the steps that its tape closes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,7 @@ from monitor.core.base.events import Ticks
 from monitor.core.base.units import FOREVER, NEVER, Ints
 from monitor.core.books.evaluator import Outcomes
 from monitor.core.books.portfolios import Portfolios
+from monitor.core.engine.accounts import Accounts
 from monitor.core.engine.output import Output
 from monitor.core.model.feeding import NO_COLUMNS, batch_size
 from monitor.core.model.market import Market
@@ -17,6 +18,7 @@ from monitor.core.tape.bars import BarLimits, TickCounts
 from monitor.core.tape.steps import Step, Steps
 
 _MAX_OPEN_PRICES = 2**24  # The prices in one model's open bars may take 256 MiB.
+_ONLY_STEP = np.zeros(1, np.int64)
 
 
 @dataclass(frozen=True)
@@ -30,11 +32,20 @@ class Stepper:
     """It lasts for one event. Without `evaluates`, the model's portfolios are left as they are."""
 
     def __init__(
-        self, model: Model, portfolios: Portfolios, output: Output, evaluates: bool = True
+        self,
+        model: Model,
+        portfolios: Portfolios,
+        accounts: Accounts,
+        output: Output,
+        others: Mapping[str, Model],
+        evaluates: bool = True,
     ) -> None:
+        """`others` has every model, since a roll-up on another one may need a ledger's past."""
         self._model = model
         self._portfolios = portfolios
+        self._accounts = accounts
         self._output = output
+        self._others = others
         self._estimators = portfolios.estimators_of(model.name) if evaluates else frozenset()
         self._last_outcomes = Outcomes()
         self.has_looked_for_dead_symbols = False
@@ -88,36 +99,77 @@ class Stepper:
         if self._model.is_outdated:
             self._model.restate(self._output)
             self._portfolios.mark_outdated(self._model.name)
+            assert self._model.tape.stored
+            self._accounts.note_changed_prices(self._model.tape.stored.take_changed_prices())
 
     def _take(self, step: Step) -> None:
+        tape = self._model.tape
+        benchmark = tape.setup.benchmark
         # A tick of the benchmark gives every portfolio a new report, so the last is never read.
-        if not step.has_ticks(self._model.tape.setup.benchmark):
+        if not step.has_ticks(benchmark):
             self._last_outcomes.finish()
         self.restate()
-        self._forget_dead_symbols(step)
+        starts_a_day = tape.starts_a_day(step)
+        if starts_a_day:
+            self._forget_dead_symbols(step)
+        is_accounted = bool(self._estimators) and step.is_close(benchmark)
+        start = self._last_close(starts_a_day) if is_accounted else None
+
         self._model.take(step, self._output)
-        if self._estimators:
-            self._evaluate(self._model.market(step))
+        if not self._estimators:
+            return
+        market = self._model.market(step)
+        outcomes = self._evaluate(market)
+        if is_accounted:
+            self._accounts.add_bars(start, market, _ONLY_STEP, outcomes, self._output, True)
+            if starts_a_day and not market.problem:
+                self._forget_the_past(market)
 
     def _take_many(self, steps: Steps, followed: Ints, beta_rows: bool) -> None:
         self._last_outcomes.finish()
         self.restate()
+        start = self._last_close(restates=True) if self._estimators else None
+        first = 0  # Where the next market starts among the steps.
+        closes = steps.closes(self._model.tape.setup.benchmark)
         markets = self._model.take_many(steps, self._output, followed, beta_rows, self._estimators)
         for market in markets:
-            self._evaluate(market)
-            self._last_outcomes.finish()
+            outcomes = self._evaluate(market)
+            outcomes.finish()
+            stop = first + len(market.times)
+            own = closes[(first <= closes) & (closes < stop)] - first
+            if len(own):
+                # Only commands take many steps at once, and those store no holdings.
+                self._accounts.add_bars(start, market, own, outcomes, self._output, False)
+                start = None if market.time == NEVER else market.at(int(own[-1]))
+            first = stop
 
-    def _evaluate(self, market: Market) -> None:
+    def _last_close(self, restates: bool) -> Market | None:
+        """Late facts may wait for a `Restate` event, but only until the day is over."""
+        if restates or self._accounts.has_missed_closes:
+            self._accounts.restate(self._output, betas={})
+        return self._model.last_close(self._estimators)
+
+    def _evaluate(self, market: Market) -> Outcomes:
         outcomes = self._portfolios.evaluate_steps(market)
         self._output.reports += outcomes.snapshots
         self._output.alerts += outcomes.alerts
         self._last_outcomes = outcomes
+        return outcomes
+
+    def _forget_the_past(self, market: Market) -> None:
+        """Drop the facts and the kept prices that none of the stored bars needs."""
+        unstored_until = {
+            name: model.tape.stored.base_end if model.tape.stored else NEVER
+            for name, model in self._others.items()
+        }
+        self._portfolios.forget_the_past(market, unstored_until)
+        market.kept.forget_unused_since(unstored_until[market.name])
 
     def _forget_dead_symbols(self, step: Step) -> None:
         """This acts at a bar's close, so that results do not depend on how ticks were grouped."""
         universe = self._model.tape.setup.universe
         limit = universe.spec.forget_after
-        if limit and self._model.tape.starts_a_day(step):
+        if limit:
             needed = self._portfolios.needed_symbols(universe.renames) & universe.columns.keys()
             self._model.forget_dead(step, limit, universe.locate(needed))
             self.has_looked_for_dead_symbols = True

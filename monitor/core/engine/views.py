@@ -9,7 +9,7 @@ import numpy as np
 
 from monitor.core.base.remarks import Remark
 from monitor.core.base.specs import ModelSpec
-from monitor.core.base.units import Floats, Ints
+from monitor.core.base.units import NEVER, Floats, Ints
 from monitor.core.books.days import RecentPerformance
 from monitor.core.books.reports import Alert, HoldingRows, Report
 from monitor.core.estimators.table import Betas
@@ -109,6 +109,16 @@ class ModelView:
         """The symbols with a changed action that is older than the stored bars."""
         stored = self._tape.stored
         return frozenset(stored.missed_actions if stored else ())
+
+    @property
+    def missed_prices(self) -> frozenset[str]:
+        """The past prices that books need and that are older than the stored bars, by purpose."""
+        stored = self._tape.stored
+        oldest = stored.base_end if stored else NEVER
+        kept = self._tape.kept.prices
+        return frozenset(
+            purpose for purpose, each in kept.items() if not each.is_exact and each.wanted <= oldest
+        )
 
     @property
     def held_symbols(self) -> list[str]:

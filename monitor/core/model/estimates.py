@@ -1,7 +1,7 @@
 """A model's betas and standard errors as its portfolios use them, at one step or at many."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, cached_property
 
 import numpy as np
@@ -115,6 +115,46 @@ class PresentEstimates(Estimates):
             return self._errors[estimator].of_sums(columns, is_estimated, scaled, spans)
 
         return lambda _, index: errors()[index]
+
+
+class GivenEstimates(Estimates):
+    """Betas that were worked out before, with a row for each of several bars or for one.
+
+    Those of any other estimator are undefined. Past volatilities are not kept, so `values` are the
+    present ones.
+    """
+
+    def __init__(
+        self,
+        setup: ModelSetup,
+        betas: Mapping[str, Floats],
+        values: dict[str, Floats],
+        bars: int | None = None,
+    ) -> None:
+        super().__init__(setup)
+        width = setup.universe.width
+        self._shape = (width,) if bars is None else (bars, width)
+        self._given = betas
+        self._values = values
+
+    @property
+    def values(self) -> dict[str, Floats]:
+        return self._values
+
+    def at(self, rows: slice | int) -> "GivenEstimates":
+        betas = {estimator: values[rows] for estimator, values in self._given.items()}
+        bars = rows.stop - rows.start if isinstance(rows, slice) else None
+        return GivenEstimates(self.setup, betas, self._values, bars)
+
+    def standard_errors(
+        self, estimator: str, columns: Ints, weights: Floats, spans: Sequence[slice]
+    ) -> ErrorAt:
+        return lambda *_: np.nan
+
+    def _estimated(self, estimator: str) -> Floats:
+        if estimator in self._given:
+            return self._given[estimator]
+        return np.full(self._shape, np.nan)
 
 
 class BatchEstimates(Estimates):

@@ -1,6 +1,6 @@
 """A model as its portfolios see it, at one step or at many. Reading a market changes nothing."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -9,7 +9,7 @@ import numpy as np
 
 from monitor.core.base.columns import Prices
 from monitor.core.base.remarks import Remark
-from monitor.core.base.units import FOREVER, MINUTE, NEVER, Bools, Floats, Ints
+from monitor.core.base.units import NEVER, Bools, Floats, Ints
 from monitor.core.model.estimates import BatchEstimates, Estimates
 from monitor.core.model.feeding import Batch
 from monitor.core.model.problems import (
@@ -19,31 +19,22 @@ from monitor.core.model.problems import (
     is_benchmark_silent,
     missing_benchmark,
 )
-from monitor.core.tape.actions import SplitSuspects, matches_splits
+from monitor.core.tape.actions import SplitSuspects
+from monitor.core.tape.kept_prices import KeptPrices
 from monitor.core.tape.screening import Quotes
 from monitor.core.tape.steps import Step
+from monitor.core.tape.stored import StoredBar
 from monitor.core.tape.tape import Tape
 
 
 @dataclass(frozen=True)
-class PastPrice:
-    """One tick as it was stored when it was looked up. Files may adjust the stored one again."""
-
-    symbol: str
-    time: int
-    price: float
-    adjusted_until: int  # It includes the splits up to then. For a raw price, that is its own time.
-
-
-@dataclass(frozen=True)
-class _Moment:
+class Moment:
     """All that a market takes from a tape's changing state."""
 
     times: list[int]  # Those of its steps.
     quotes: Quotes
     split_suspects: SplitSuspects
     last_tick_step_time: int
-    stored_until: int  # Stored bars that end after this are still in its future.
 
 
 class Market:
@@ -53,7 +44,7 @@ class Market:
     `problem` are those of the first.
     """
 
-    def __init__(self, tape: Tape, estimates: Estimates, moment: _Moment) -> None:
+    def __init__(self, tape: Tape, estimates: Estimates, moment: Moment) -> None:
         setup = estimates.setup
         self.name = setup.name
         self.spec = setup.spec
@@ -73,6 +64,10 @@ class Market:
 
     def at(self, step: int) -> "Market":
         """The market of one of its steps."""
+        return self
+
+    def during(self, steps: slice) -> "Market":
+        """The market of a span of its steps."""
         return self
 
     def ticked(self, columns: Ints) -> Bools:
@@ -121,53 +116,14 @@ class Market:
         prices *= self.shares(columns, quantities_as_of, self.marks.time.take(columns, -1))
         return np.where(np.isnan(prices), self.universe.fixed_prices[columns], prices)
 
-    def price_at(self, column: int, time: int) -> PastPrice:
-        """A symbol's last tick by about that time, or else the earliest that is still stored."""
-        return self._last_price_by(column, time + MINUTE)
+    @property
+    def stored_bars(self) -> Sequence[StoredBar]:
+        """Oldest first. In a batch, some may be later than the market's own time."""
+        return self._tape.stored.bars if self._tape.stored else ()
 
-    def _last_price_by(self, column: int, time: int) -> PastPrice:
-        mark = (int(self.marks.time[column]), float(self.marks.price[column]))
-        ticked_at, price = self._tape.price_at(column, time, mark, self._moment.stored_until)
-        until, divisor = self.actions.adjustment(column, ticked_at)
-        return PastPrice(self.universe.names[column], ticked_at, price / divisor, until)
-
-    def checked_for_splits(self, past: PastPrice, column: int) -> PastPrice:
-        """A past price, or the stored one if the two disagree by a declared split.
-
-        An adjusted file does not say which splits it includes, so a later file may show that it was
-        misread. Any other difference is left alone, because files are adjusted for every dividend.
-        """
-        splits = self._splits_in_doubt(past, column)
-        if not splits:
-            return past
-        stored = self._last_price_by(column, past.time)
-        now = self.per_share_held(stored, column, past.time)
-        before = self.per_share_held(past, column, past.time)
-        if stored.time == past.time and matches_splits(now / before, splits):
-            return stored
-        return past
-
-    def _splits_in_doubt(self, past: PastPrice, column: int) -> list[float]:
-        """The splits that a past price may wrongly be taken to include, or to lack."""
-        if past.adjusted_until == past.time:  # A raw price is certain.
-            return []
-        until = self.actions.adjustment(column, past.time).until
-        only_later_prices_were_replaced = past.time < until < past.adjusted_until
-        if only_later_prices_were_replaced:
-            return []
-        return self.actions.splits_of(column, past.time, max(until, past.adjusted_until))
-
-    def is_price_of(self, past: PastPrice, column: int) -> bool:
-        """Whether a past price is this symbol's, under any of its names."""
-        name = self.universe.names[column]
-        return past.symbol == name or past.symbol in self.universe.renames.linked_to([name])
-
-    def per_share_held(self, past: PastPrice, column: int, quantity_as_of: int) -> float:
-        """What one share held at `quantity_as_of` was worth at a past price."""
-        columns = np.array([column])
-        since = np.array([quantity_as_of])
-        [shares] = self.actions.shares(columns, since, np.array([past.adjusted_until]))
-        return past.price * float(shares)
+    @property
+    def kept(self) -> KeptPrices:
+        return self._tape.kept
 
     def suspected_of_splits(self, columns: Ints, quantities_as_of: Ints) -> Bools:
         """Which of these quantities date from before what looks like an undeclared split."""
@@ -185,12 +141,11 @@ class PresentMarket(Market):
     """The market as the model stands: just after a step, or between two."""
 
     def __init__(self, tape: Tape, estimates: Estimates, step: Step | None = None) -> None:
-        moment = _Moment(
+        moment = Moment(
             times=[tape.clocks.last_step_time],
             quotes=tape.quotes(),
             split_suspects=tape.prices.split_suspects,
             last_tick_step_time=tape.clocks.last_tick_step_time,
-            stored_until=FOREVER,
         )
         super().__init__(tape, estimates, moment)
         self._step = step
@@ -236,8 +191,7 @@ class PresentMarket(Market):
 
     def stored_prices(self) -> list[Prices]:
         """The stored bars that have a price of the benchmark, oldest first."""
-        bars = self._tape.stored.bars if self._tape.stored else []
-        return [bar.prices() for bar in bars if bar.known[self.benchmark]]
+        return [bar.prices() for bar in self.stored_bars if bar.known[self.benchmark]]
 
 
 class _BatchMarket(Market):
@@ -247,12 +201,11 @@ class _BatchMarket(Market):
         assert batch.screened.quotes
         first = steps if isinstance(steps, int) else steps.start
         suspects = batch.screened.split_suspects
-        moment = _Moment(
+        moment = Moment(
             times=np.atleast_1d(batch.steps.times[steps]).tolist(),
             quotes=batch.screened.quotes[steps],
             split_suspects=suspects[max(step for step in suspects if step <= first)],
             last_tick_step_time=int(reaches[first]),
-            stored_until=int(batch.steps.times[first]),
         )
         super().__init__(tape, BatchEstimates(batch, batch.rows[steps]), moment)
         self._batch = batch
@@ -268,6 +221,12 @@ class _BatchMarket(Market):
             market = _BatchMarket(self._tape, self._batch, self._reaches, self._first + step)
             self._single_steps[step] = market
         return self._single_steps[step]
+
+    def during(self, steps: slice) -> Market:
+        if isinstance(self._steps, int):
+            return self
+        span = slice(self._first + steps.start, self._first + steps.stop)
+        return _BatchMarket(self._tape, self._batch, self._reaches, span)
 
     def ticked(self, columns: Ints) -> Bools:
         return np.atleast_1d(self._batch.steps.have_ticks(columns)[self._steps])

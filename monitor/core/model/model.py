@@ -14,6 +14,7 @@ from monitor.core.base.specs import ModelSpec
 from monitor.core.base.units import NEVER, Ints
 from monitor.core.estimators.table import Betas
 from monitor.core.estimators.window import Window
+from monitor.core.model.closes import BetasByBar, last_close, stored_closes
 from monitor.core.model.estimates import PresentEstimates
 from monitor.core.model.feeding import MIN_BATCH_SIZE, Batch, Observer, feed
 from monitor.core.model.fit import Fit, published_rows
@@ -126,6 +127,14 @@ class Model:
         """The present prices and betas. `step` is the one that has just been taken, if any."""
         return PresentMarket(self.tape, self._present_estimates(), step)
 
+    def last_close(self, estimators: Collection[str]) -> Market | None:
+        """The prices at the last close, with these betas. It stays true when a step is taken."""
+        return last_close(self.tape, self._present_estimates(), estimators)
+
+    def stored_closes(self, columns: Ints, since: int, betas: BetasByBar) -> Iterator[Market]:
+        """Some symbols' prices at the stored closes, from the last one before a time."""
+        return stored_closes(self.tape, columns, since, betas, self._present_estimates())
+
     # Taking steps.
 
     def take(self, step: Step, output: ModelOutput) -> None:
@@ -160,8 +169,7 @@ class Model:
         batch = Batch(self._fit, steps, screened, setup, followed, had_weekends)
         if snapshots:
             batch.add_held_snapshots()
-            has_benchmark = steps.closing & steps.have_ticks(np.array([setup.benchmark]))
-            for step in np.flatnonzero(has_benchmark).tolist():
+            for step in steps.closes(setup.benchmark).tolist():
                 time = int(steps.times[step])
                 if self._is_snapshot_due(time):
                     batch.outputs[step].betas += self._snapshot(
@@ -230,7 +238,10 @@ class Model:
         if not stored:
             return []
         use = self.window_use
-        return note_changed_action(stored, self.name, self.spec, symbol, column, action, use)
+        is_scaled = symbol in self.tape.scales
+        return note_changed_action(
+            stored, self.name, self.spec, symbol, column, action, use, is_scaled
+        )
 
     def rename(self, rename: Rename) -> None:
         """Give a symbol's new name the past and the open prices of its old name."""
@@ -275,7 +286,8 @@ class Model:
             stored.put_in_base(early.symbols, early.screener.prices, early.places)
             self._base_fit.assign(early.symbols, early.fit.without_ring(), early.places)
             rebuild.start_from(early)
-        for closed in self._run_and_adopt(rebuild, rebuild.run_in_batches(stored.bars), output):
+        run = rebuild.run_in_batches(stored.bars, past.needs_results)
+        for closed in self._run_and_adopt(rebuild, run, output):
             past.add(rebuild, closed)
             yield
         self._last_snapshot_time = max(self._last_snapshot_time, past.last_snapshot_time)

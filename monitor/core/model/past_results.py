@@ -1,5 +1,6 @@
 """The rows that newly loaded history adds to the users' tables."""
 
+from bisect import bisect_left
 from collections import deque
 from dataclasses import dataclass
 from itertools import groupby
@@ -8,13 +9,14 @@ from operator import attrgetter
 
 import numpy as np
 
-from monitor.core.base.units import NEVER, Bools, Floats, Ints
+from monitor.core.base.units import FOREVER, NEVER, Bools, Floats, Ints
 from monitor.core.model.fit import published_rows
 from monitor.core.model.output import ModelOutput
 from monitor.core.model.rebuild import ClosedBar, Rebuild
 from monitor.core.tape.anomalies import Anomaly
 from monitor.core.tape.file_merge import FileMerge
 from monitor.core.tape.setup import ModelSetup
+from monitor.core.tape.tape import Tape
 
 _MAX_PORTFOLIO_ROWS = 2000  # A portfolio gets no more past rows than this from one load.
 # So many rows of betas, or so many tables of them, are handed over at a time.
@@ -59,6 +61,34 @@ class PastBetas:
         return np.vstack(parts)
 
 
+class ClosingBetas:
+    """The betas after each stored bar that a load has added to, for the days of P&L.
+
+    They are what would have been predicted, had the prices come on time.
+    """
+
+    def __init__(self, tape: Tape, estimators: frozenset[str], first_book: int) -> None:
+        """`first_book` is the earliest time at which one of the model's portfolios has a book."""
+        self.by_bar: dict[int, dict[str, Floats]] = {}
+        self._width = tape.prices.width
+        self._estimators = estimators
+        stored = tape.stored.bars if tape.stored else []
+        ends = [bar.end for bar in stored if bar.known[tape.setup.benchmark]]
+        self.are_wanted = bool(ends) and first_book <= ends[-1]
+        # The close before the first book predicts the bar that this book may earn.
+        self._since = (
+            ends[max(bisect_left(ends, first_book) - 1, 0)] if self.are_wanted else FOREVER
+        )
+
+    def add(self, rebuild: Rebuild, closed: ClosedBar) -> None:
+        if closed.bar.end >= self._since:
+            values = closed.results().values
+            own = self.by_bar.setdefault(closed.bar.end, {})
+            for estimator in self._estimators:
+                betas = own.setdefault(estimator, np.full(self._width, np.nan))
+                betas[rebuild.columns] = values[estimator]
+
+
 class PastResults:
     """Keeps what each bar of a load's rebuild gives, as far as it is new.
 
@@ -66,8 +96,15 @@ class PastResults:
     """
 
     def __init__(
-        self, setup: ModelSetup, merge: FileMerge, betas: PastBetas, news: ModelOutput
+        self,
+        setup: ModelSetup,
+        merge: FileMerge,
+        betas: PastBetas,
+        closing_betas: ClosingBetas,
+        news: ModelOutput,
     ) -> None:
+        self.needs_results = closing_betas.are_wanted  # Even if no snapshots are stored.
+        self._closing_betas = closing_betas
         self._setup = setup
         self._merge = merge
         self._betas = betas
@@ -99,6 +136,8 @@ class PastResults:
             self._unsaved |= new
             if new.any():
                 self._rows.betas += closed.output.betas
+        if (new is not None and new.any()) or bar.end >= self._merge.newest_before:
+            self._closing_betas.add(rebuild, closed)
         self._lately_corrected.append(self._merge.corrected.get(bar.end))
         for anomaly in closed.output.anomalies:
             if anomaly.kind != "gap":

@@ -24,7 +24,7 @@ class ClosedBar(NamedTuple):
 
     bar: StoredBar
     output: ModelOutput
-    results: Callable[[], Betas]  # The results after it, if snapshots were asked for.
+    results: Callable[[], Betas]  # The results after it, if they or snapshots were asked for.
 
 
 class Rerun:
@@ -48,12 +48,14 @@ class Rerun:
                 bar, output, partial(self.fit.results, setup, clocks.trades_on_weekends)
             )
 
-    def run_in_batches(self, bars: Sequence[StoredBar]) -> Iterator[ClosedBar]:
-        """Like `run`, but faster unless there are many symbols to give snapshots of."""
+    def run_in_batches(
+        self, bars: Sequence[StoredBar], needs_results: bool = False
+    ) -> Iterator[ClosedBar]:
+        """Like `run`, but faster unless there are many symbols to give each bar's results of."""
         setup = self.screener.setup
         width = setup.universe.width
         has_snapshots = setup.universe.spec.snapshot_every is not None and self.fit.window.size > 0
-        followed = np.arange(width) if has_snapshots else NO_COLUMNS
+        followed = np.arange(width) if has_snapshots or needs_results else NO_COLUMNS
         size = batch_size(setup.spec.method, width, len(followed))
         if not size:
             yield from self.run(bars)

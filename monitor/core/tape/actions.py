@@ -5,7 +5,7 @@ An action can therefore be declared early, twice, or be corrected, with no state
 """
 
 from bisect import bisect_right
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import timedelta
 from functools import cached_property
@@ -24,7 +24,6 @@ from monitor.core.base.units import FOREVER, NEVER, Bools, Floats, Ints
 # third of it.
 _MIN_VISIBLE_SPLIT = np.log(1.2)
 _SPLIT_TOLERANCE = 0.08  # The stock also has its own move on the day of a split.
-_MATCH_TOLERANCE = 0.1  # This share of a split's logarithm leaves room for dividends beside it.
 
 
 @dataclass(frozen=True)
@@ -95,6 +94,15 @@ class _Entry(NamedTuple):
     link: float = 1.0
 
 
+class Crossing(NamedTuple):
+    """Something lies between a symbol's price in one row and that in the next."""
+
+    row: int
+    column: int
+    time: int
+    is_dividend: bool
+
+
 class _Denial(NamedTuple):
     """A split of 1, by which the user says that a day's move was real."""
 
@@ -121,6 +129,7 @@ class CorporateActions:
     ) -> None:
         self._splits: list[_Entry] = []  # These apply to quantities.
         self._entries: list[_Entry] = []  # These apply to returns.
+        self._adjusted_dividends: list[_Entry] = []  # Adjusted prices include these.
         self._denials: list[_Denial] = []
         self._adjusted_splits: list[_AdjustedSplit] = []
         self._scales = {
@@ -135,6 +144,8 @@ class CorporateActions:
             adjusted_since = scale.adjusted_since(time) if scale else None
             if adjusted_since is None:
                 self._entries.append(entry)
+            elif action.dividend:
+                self._adjusted_dividends.append(entry)
             if action.split != 1:
                 self._splits.append(entry)
                 if adjusted_since is not None:
@@ -202,9 +213,41 @@ class CorporateActions:
             for denial in self._denials
         )
 
+    def has_splits(self, column: int) -> bool:
+        return column in self._split_columns
+
+    def has_splits_of(self, other: "CorporateActions") -> bool:
+        """Whether the two have the same splits, and the same prices are adjusted for them."""
+        if self is other:
+            return True
+        return self._splits == other._splits and self._adjusted_splits == other._adjusted_splits
+
+    @cached_property
+    def _split_columns(self) -> set[int]:
+        return {entry.column for entry in self._splits}
+
     def splits_of(self, column: int, since: int, until: int) -> list[float]:
         entries = _within(self._splits, since, until)
         return [entry.split for entry in entries if entry.column == column]
+
+    def dividends_of(self, column: int, since: int, until: int) -> float:
+        """What one share at `since` is paid by `until`, of the dividends that prices include."""
+        total = 0.0
+        for entry in _within(self._adjusted_dividends, since, until):
+            if entry.column == column:
+                total += entry.dividend * prod(self.splits_of(column, since, entry.time - 1))
+        return total
+
+    def crossings(self, times: Ints) -> Iterator[Crossing]:
+        """The actions and changes of scale that lie between one row of times and the next."""
+        if not self._entries:
+            return
+        earliest = int(times.min(where=times != NEVER, initial=FOREVER))
+        for entry in _within(self._entries, earliest, int(times.max())):
+            own = times[:, entry.column]
+            row = int(np.searchsorted(own, entry.time)) - 1
+            if 0 <= row < len(own) - 1 and own[row] != NEVER:
+                yield Crossing(row, entry.column, entry.time, is_dividend=entry.dividend > 0)
 
     def shares(self, columns: Ints, since: Ints, until: Ints) -> Floats:
         """How many shares at `until` equal one share at `since`. Either time may be the earlier.
@@ -224,6 +267,10 @@ class CorporateActions:
                 crossed = (entry.time <= until[..., own]).astype(float) - (entry.time <= since[own])
                 shares[..., own] *= entry.split**crossed
         return shares
+
+    @cached_property
+    def has_adjusted_prices(self) -> bool:
+        return any(scale.adjusted for scale in self._scales.values())
 
     @property
     def has_adjusted_splits(self) -> bool:
@@ -302,13 +349,6 @@ def _is_included(before: Prices, after: Prices, shares: Floats, link: Floats) ->
     split = np.abs(np.log(shares))
     move = np.abs(np.log(after.price * link / before.price))
     return np.asarray((split >= _MIN_VISIBLE_SPLIT) & (3 * move < split))
-
-
-def matches_splits(ratio: float, splits: list[float]) -> bool:
-    """Whether a ratio or its inverse is close to one of these splits, or to all of them at once."""
-    size = abs(np.log(ratio))
-    expected = np.abs(np.log([*splits, prod(splits)]))
-    return bool((np.abs(size - expected) < _MATCH_TOLERANCE * expected).any())
 
 
 def is_usual_split(ratio: float) -> bool:

@@ -8,7 +8,7 @@ from monitor.core.base.columns import Prices
 from monitor.core.base.events import Action, TradeCorrection
 from monitor.core.base.renames import Rename
 from monitor.core.base.specs import ModelSpec
-from monitor.core.base.units import DAY, Bools
+from monitor.core.base.units import DAY, NEVER, Bools
 from monitor.core.tape.anomalies import Anomaly
 from monitor.core.tape.bars import PlacedTicks
 from monitor.core.tape.causes import ChangedAction, CorrectedTrade, LatePrice, OtherName
@@ -37,6 +37,7 @@ def amend_bars(stored: StoredBars, late: PlacedTicks, are_closes: Bools, names: 
         cause = LatePrice(end)
         for column in np.flatnonzero(wins & (new.price != old.price)).tolist():
             stored.mark_outdated(names[column], cause)
+            stored.note_changed_price(names[column], end)
             changes += 1
     return changes
 
@@ -59,6 +60,7 @@ def correct_stored_trade(
             is_own = np.arange(stored.width) == column
             bar.put(last_trades, is_own & ~bar.stored.from_file)
             stored.mark_outdated(correction.symbol, CorrectedTrade(correction.symbol, time))
+            stored.note_changed_price(correction.symbol, bar.end)
         yield original
 
 
@@ -70,6 +72,7 @@ def move_stored_prices(stored: StoredBars, old: int, new: int, rename: Rename) -
             bar.stored.price[old] = np.nan
     stored.mark_outdated(rename.old)
     stored.mark_outdated(rename.new, OtherName(rename.old))
+    stored.note_changed_price(rename.new, NEVER)
 
 
 def note_changed_action(
@@ -80,13 +83,20 @@ def note_changed_action(
     column: int,
     action: Action,
     use: WindowUse,
+    is_scaled: bool,
 ) -> list[Anomaly]:
-    """An action was declared, changed or withdrawn. It matters here if its date is past."""
+    """An action was declared, changed or withdrawn. It matters here if its date is past.
+
+    `is_scaled` is whether any of the symbol's prices are from adjusted files.
+    """
     grid = spec.grid
     time = int(grid.day_starts([action.ex_date])[0])
     if time >= stored.last_end:
         return []
     stored.mark_outdated(symbol, ChangedAction(action.symbol, action.ex_date))
+    # Adjusted prices from before a split are for its new shares, so it changes their days too.
+    is_adjusted = action.split != 1 and is_scaled
+    stored.note_changed_price(symbol, NEVER if is_adjusted else time + 1)
 
     base = stored.base
     is_in_base = base.pairs.first_paired_time[column] < time <= base.guard.accepted.time[column]

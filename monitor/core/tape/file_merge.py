@@ -65,6 +65,7 @@ class FileMerge:
         self._readjusted = np.zeros(width, dtype=bool)
         self._is_marked = np.zeros(width, dtype=bool)  # The symbol has been marked as outdated.
         self._has_cause = np.zeros(width, dtype=bool)
+        self._changed_since = np.full(width, FOREVER)  # The first bar with another price.
 
         self.tally = Tally(outside_sessions=files.outside_sessions)
         self.anomalies: list[Anomaly] = []
@@ -109,6 +110,10 @@ class FileMerge:
         for symbol in rebuilt:
             stored.mark_outdated(symbol, cause)
         stored.missed_actions = sorted(set(stored.missed_actions).difference(rebuilt))
+        for column in np.flatnonzero(self._changed_since < FOREVER).tolist():
+            stored.note_changed_price(
+                self._universe.names[column], int(self._changed_since[column])
+            )
         self._gather_open_ticks(waiting)
 
     def _close_up_to_the_files(self) -> tuple[list[StoredBar], list[StoredBar]]:
@@ -223,9 +228,16 @@ class FileMerge:
         self.tally.added += int(added.sum())
         self.tally.corrected += int(corrected.sum())
         self.tally.unchanged += int((bar.known & ~added & ~corrected).sum())
+        self._note_other_prices(bar, added)
         self._mark_outdated(corrected, OtherFilePrice(bar.end))
         cause = MissingFilePrices() if bar.end < self.newest_before else None
         self._mark_outdated(added, cause)
+
+    def _note_other_prices(self, bar: StoredBar, added: Bools) -> None:
+        """Prices that were only adjusted again say nothing new of what anything was worth."""
+        corrected = self.corrected[bar.end]
+        np.minimum(self._changed_since, bar.end, out=self._changed_since, where=added | corrected)
+        self._tape.kept.note_corrected(bar.end, corrected, self._tape.setup)
 
     def _count_older(self, bar: StoredBar) -> None:
         known_from = self._tape.prices.pairs.first_paired_time

@@ -67,6 +67,10 @@ class Step:
             return self.time
         return max(self.time, int(self.bar.prices.time.max()))
 
+    def is_close(self, benchmark: int) -> bool:
+        """Whether it completes a bar in which the benchmark has a price."""
+        return self.is_complete and self.has_ticks(benchmark)
+
     def has_ticks(self, columns: Ints | int) -> bool:
         """Whether any of these symbols ticked in the bar, if it is complete, or in the slice."""
         start = NEVER + 1 if self.is_complete else self.time - MINUTE
@@ -125,6 +129,10 @@ class Steps:
         if self.closing.all():
             return self.times
         return np.asarray(np.maximum(self.times, self.prices.time.max(axis=1)[self.rows]))
+
+    def closes(self, benchmark: int) -> Ints:
+        """The steps for which `Step.is_close` holds."""
+        return np.flatnonzero(self.closing & self.have_ticks(np.array([benchmark])))
 
     def have_ticks(self, columns: Ints) -> Bools:
         """`Step.has_ticks` for each step."""

@@ -115,6 +115,8 @@ class StoredBars:
     longest_window: int = 0
     # The symbols with a changed action that lies in the base. Only files can make that count.
     missed_actions: list[str] = field(default_factory=list)
+    # The symbols whose closed bars have other prices by now, each with the first such bar's end.
+    changed_since: dict[str, int] = field(default_factory=dict)
 
     @property
     def width(self) -> int:
@@ -157,6 +159,14 @@ class StoredBars:
 
     def mark_outdated(self, symbol: str, cause: Remark | None = None) -> None:
         self.outdated[symbol] = self.outdated.get(symbol) or cause
+
+    def note_changed_price(self, symbol: str, end: int) -> None:
+        self.changed_since[symbol] = min(self.changed_since.get(symbol, end), end)
+
+    def take_changed_prices(self) -> dict[str, int]:
+        changed = self.changed_since
+        self.changed_since = {}
+        return changed
 
     def note_missed_action(self, symbol: str) -> None:
         if symbol not in self.missed_actions:

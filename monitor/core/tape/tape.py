@@ -20,6 +20,7 @@ from monitor.core.tape.causes import NewBenchmark
 from monitor.core.tape.clocks import Clocks
 from monitor.core.tape.corrections import amend_bars, correct_stored_trade, move_stored_prices
 from monitor.core.tape.funds import SessionTrading
+from monitor.core.tape.kept_prices import KeptPrices
 from monitor.core.tape.late import LateTicks
 from monitor.core.tape.price_state import PriceState
 from monitor.core.tape.screening import Quotes, ScreenedStep, ScreenedSteps, Screener
@@ -40,6 +41,8 @@ class TapeFacts:
     sessions: SessionTrading
     scales: dict[str, Scale]
     stored: StoredBars | None
+    closing_marks: Prices
+    kept: KeptPrices
 
     @classmethod
     def blank(cls, width: int) -> Self:
@@ -52,6 +55,8 @@ class TapeFacts:
             sessions=SessionTrading.blank(width),
             scales={},
             stored=None,
+            closing_marks=Prices.blank(width),
+            kept=KeptPrices(),
         )
 
 
@@ -65,6 +70,9 @@ class Tape:
         self.open_bars = OpenBars(facts.clocks, facts.open_slices, facts.partial_bar)
         self.prices = facts.prices
         self.stored = facts.stored  # It is None if the specification stores no prices.
+        # The marks at the benchmark's last close. They are replaced, and never changed.
+        self.closing_marks = facts.closing_marks
+        self.kept = facts.kept
         self._catalog = catalog
         self._late = facts.late
         self._sessions = facts.sessions
@@ -81,6 +89,8 @@ class Tape:
             sessions=self._sessions,
             scales=self._scales,
             stored=self.stored,
+            closing_marks=self.closing_marks,
+            kept=self.kept,
         )
 
     @property
@@ -183,7 +193,10 @@ class Tape:
         self._late.add_timely(step.bar.prices.time)
         if self.stored and step.is_complete:
             self.stored.append(step.bar)
-        return self._screener().take(step)
+        screened = self._screener().take(step)
+        if step.is_close(self.setup.benchmark):
+            self.closing_marks = self.prices.marks.copy()
+        return screened
 
     def take_many(self, steps: Steps, keep_quotes: bool) -> tuple[ScreenedSteps, Ints]:
         """`take` for each of many steps. It also returns `last_tick_step_time` after each."""
@@ -195,7 +208,13 @@ class Tape:
         if self.stored:
             for index in np.flatnonzero(steps.closing).tolist():
                 self.stored.append(steps[index].bar)
-        return self._screener().take_many(steps, keep_quotes), reaches
+        screened = self._screener().take_many(steps, keep_quotes)
+        closes = steps.closes(self.setup.benchmark)
+        if len(closes):
+            self.closing_marks = Prices.blank(self.prices.width)
+            if screened.quotes:
+                self.closing_marks = screened.quotes.marks[int(closes[-1])].copy()
+        return screened, reaches
 
     def mark_stale(self) -> None:
         """Distrust every price up to the present clock, until a newer one comes.
@@ -232,24 +251,6 @@ class Tape:
             universe = self.setup.universe
             is_priced[universe.locate(self.stored.outdated.keys() & universe.columns.keys())] = True
         return np.asarray(is_priced)
-
-    def price_at(
-        self, column: int, time: int, mark: tuple[int, float], until: int
-    ) -> tuple[int, float]:
-        """A symbol's last tick by that time, or else the earliest that is still stored.
-
-        The search goes back from `mark`, through the stored bars that end by `until`.
-        """
-        tick = mark
-        if not self.stored:
-            return tick
-        for bar in reversed(self.stored.bars):
-            if tick[0] <= time:
-                break
-            price = bar.stored.price[column]
-            if bar.end <= until and not np.isnan(price):
-                tick = (bar.time_of(column), float(price))
-        return tick
 
     # Changing the past.
 
@@ -317,6 +318,7 @@ class Tape:
             self.stored.base = base
             benchmark = self.spec.benchmark
             self.stored.mark_outdated(benchmark, NewBenchmark(benchmark))
+        self.closing_marks = Prices.blank(prices.width)
         self.clocks.last_bar_end = NEVER
         self.clocks.stale_at_clock = None
         self._set_clock_by_prices()
@@ -331,6 +333,8 @@ class Tape:
         self.prices.assign(columns, rebuilt.prices, places)
         self.prices.marks.assign(newer, marks, slice(None))
         self.prices.unconfirmed.assign(newer, unconfirmed, slice(None))
+        self.closing_marks = self.closing_marks.copy()
+        self.closing_marks.assign(columns, rebuilt.prices.marks, places)
 
         self.clocks.last_bar_end = max(self.clocks.last_bar_end, rebuilt.clocks.last_bar_end)
         self.clocks.trades_on_weekends |= rebuilt.clocks.trades_on_weekends
@@ -390,6 +394,7 @@ class Tape:
     def rearrange(self, kept: Selection, count: int, width: int) -> None:
         """Move `count` kept columns to the front of arrays of a new width."""
         self.prices = self.prices.rearranged(kept, count, width)
+        self.closing_marks = self.closing_marks.moved_into(Prices.blank(width), kept, count)
         self._late = self._late.moved_into(LateTicks.blank(width), kept, count)
         self._sessions = self._sessions.moved_into(SessionTrading.blank(width), kept, count)
         if self.stored:
@@ -451,5 +456,7 @@ class Tape:
 
     def _reset_present(self, columns: Ints) -> None:
         self.prices.reset(columns)
+        self.closing_marks = self.closing_marks.copy()
+        self.closing_marks.assign(columns, Prices.blank(1), slice(None))
         self._late.assign(columns, LateTicks.blank(1), slice(None))
         self._sessions.assign(columns, SessionTrading.blank(1), slice(None))

@@ -7,6 +7,7 @@ import pytest
 from pytest import approx
 
 from monitor.core.base.events import Action
+from monitor.core.books.remarks import AdjustedPastPrice
 from tests.core.history.past import CONFIG, Monitor, random_prices, with_split
 
 PRICES = random_prices()
@@ -27,7 +28,7 @@ RAW = with_split(PRICES, "A", 110, 4)
 
 
 def volatility(monitor):
-    assert not monitor.report.notes
+    assert all(isinstance(note, AdjustedPastPrice) for note in monitor.report.notes)
     return monitor.engine.view().holding_records("core")[1]["volatility"]
 
 
@@ -74,10 +75,25 @@ def test_a_file_may_be_adjusted_the_evening_before_a_split(tmp_path, wanted):
     assert volatility(monitor) == wanted
 
 
-def test_a_later_dividend_leaves_an_options_volatility(tmp_path, wanted):
-    monitor = Monitor(tmp_path, COVERED_CALL).load(PRICES[:105], adjusted=True)
+def test_a_raw_price_stays_when_a_file_is_adjusted_for_a_dividend(tmp_path, wanted):
+    monitor = Monitor(tmp_path, COVERED_CALL).load(PRICES[:105])
     monitor.load(with_split(PRICES, "A", 0, 1.02), adjusted=True)
     assert volatility(monitor) == wanted
+    assert not monitor.report.notes
+
+
+@pytest.mark.parametrize("paid", [0.02, 0.2])
+@pytest.mark.parametrize("split", [1, 1.02, 4])
+def test_declared_actions_are_undone_in_an_adjusted_price_with_a_note(
+    tmp_path, wanted, split, paid
+):
+    """The dividend goes ex on the day after the book, so adding it back is exact."""
+    dividend = Action("A", PRICES.index[101].date(), dividend=float(paid * PRICES.A.iloc[100]))
+    adjusted = with_split(PRICES, "A", 0, split / (1 - paid))
+    monitor = Monitor(tmp_path, COVERED_CALL).apply(replace(SPLIT, split=split))
+    assert volatility(monitor.load(adjusted, adjusted=True)) != wanted
+    assert volatility(monitor.apply(dividend)) == wanted
+    assert monitor.report.has_note(AdjustedPastPrice)
 
 
 @pytest.mark.parametrize(
@@ -103,14 +119,6 @@ def test_a_short_file_that_differs_by_no_split_leaves_older_prices_as_they_are(t
     assert volatility(monitor) == wanted
 
 
-@pytest.mark.parametrize("adjusted", [False, True])
-def test_a_dividend_is_not_taken_for_a_small_split(tmp_path, wanted, adjusted):
-    monitor = Monitor(tmp_path, COVERED_CALL).load(PRICES[:105], adjusted=adjusted)
-    monitor.apply(replace(SPLIT, split=1.02))
-    monitor.load(with_split(PRICES, "A", 0, 1.02 * 1.015), adjusted=True)
-    assert volatility(monitor) == wanted
-
-
 def test_the_right_file_repairs_a_small_split_too(tmp_path, wanted):
     monitor = Monitor(tmp_path, COVERED_CALL).apply(replace(SPLIT, split=1.1))
     monitor.load(with_split(PRICES, "A", 110, 1.1), adjusted=True)
@@ -118,18 +126,11 @@ def test_the_right_file_repairs_a_small_split_too(tmp_path, wanted):
     assert volatility(monitor) == wanted
 
 
-def test_a_large_distribution_is_not_taken_for_the_split(tmp_path, wanted):
-    monitor = Monitor(tmp_path, COVERED_CALL).load(PRICES[:108], adjusted=True).apply(SPLIT)
-    monitor.load(with_split(PRICES, "A", 0, 4 / 0.8), adjusted=True)
-    assert volatility(monitor) == wanted
-
-
-def test_a_new_book_takes_a_corrected_price_for_the_time_of_a_quote(tmp_path):
+def test_a_corrected_price_for_the_time_of_a_quote_changes_the_volatility(tmp_path):
     config = COVERED_CALL.partition("[assets")[0]
     quoted = PRICES.assign(**{CALL: pd.Series({PRICES.index[100]: 25.0})})
     right = volatility(Monitor(tmp_path, config).load(quoted))
     wrong = quoted.copy()
     wrong.loc[PRICES.index[100], "A"] *= 1.03
     monitor = Monitor(tmp_path, config).load(wrong).load(quoted)
-    monitor.configure(config.replace("target = 1", "target = 1\ncash = 1"))
     assert volatility(monitor) == approx(right)

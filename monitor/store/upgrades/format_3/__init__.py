@@ -1,19 +1,27 @@
 """From format 2, which stored the engine's objects, to format 3, which stores its facts."""
 
-from math import isnan
-
 from monitor.store.upgrades.format_3.books import upgrade_books
+from monitor.store.upgrades.format_3.ledgers import OldModel, upgrade_ledgers
 from monitor.store.upgrades.format_3.models import upgrade_model
-from monitor.store.upgrades.plain import Stored, at, rename, to_array
+from monitor.store.upgrades.plain import Stored, at, rename
 
 
 def upgrade_checkpoint(engine: Stored) -> None:
     for method in at(engine, "spec.models.*.method"):
         del method["format_1_rules"]
     engine["spec"].update(thin_after=None, retention=None)
-    priced = {name: _priced_symbols(engine, model) for name, model in engine["models"].items()}
-    engine["books"] = upgrade_books(engine.pop("portfolios"), engine.pop("recent_alerts"), priced)
-    engine["models"] = {name: upgrade_model(model) for name, model in engine["models"].items()}
+    portfolios = engine.pop("portfolios")
+    models = engine["models"]
+    names = engine["symbol_names"]
+    ledgers, kept = upgrade_ledgers(
+        portfolios, {name: OldModel.of(each, names) for name, each in models.items()}
+    )
+    engine["performance"] = {
+        name: _no_days_yet(name, model, engine["spec"]["portfolios"])
+        for name, model in models.items()
+    }
+    engine["books"] = upgrade_books(portfolios, engine.pop("recent_alerts"), ledgers)
+    engine["models"] = {name: upgrade_model(model, kept[name]) for name, model in models.items()}
     rename(
         engine,
         "",
@@ -24,10 +32,21 @@ def upgrade_checkpoint(engine: Stored) -> None:
     )
 
 
-def _priced_symbols(engine: Stored, model: Stored) -> set[str]:
-    prices = to_array(model["symbols"]["marks"]["price"]).tolist()
-    pairs = zip(engine["symbol_names"], prices, strict=False)
-    return {symbol for symbol, price in pairs if not isnan(price)}
+def _no_days_yet(name: str, model: Stored, portfolios: Stored) -> Stored:
+    """The P&L starts with the first bar after the upgrade."""
+    own = [
+        each for each, spec in portfolios.items() if spec["model"] == name and spec["is_evaluated"]
+    ]
+    return {
+        "portfolios": own,
+        "accounted_until": model["last_bar_end"],
+        "closing": None,
+        "is_closing_outdated": False,
+        "bars": [],
+        "fixed_until": model["last_bar_end"],
+        "fixed_day": None,
+        "days": [],
+    }
 
 
 def upgrade_event(kind: str, event: Stored) -> str:

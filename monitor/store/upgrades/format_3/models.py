@@ -1,5 +1,7 @@
 """A model's state is split between its tape and its fit."""
 
+from copy import deepcopy
+
 from monitor.store.upgrades.format_3.estimators import upgrade_estimators
 from monitor.store.upgrades.plain import Stored
 
@@ -16,7 +18,7 @@ _MODEL_CLOCKS = (
 _PRICE_STATE = ("guard", "repeats", "pairs", "marks", "unconfirmed", "split_suspects")
 
 
-def upgrade_model(model: Stored) -> Stored:
+def upgrade_model(model: Stored, kept_prices: Stored) -> Stored:
     symbols = model["symbols"]
     bars = model["bars"]
     history = model["history"]
@@ -29,6 +31,8 @@ def upgrade_model(model: Stored) -> Stored:
         "sessions": {"has_traded": symbols["trades_in_session"]},
         "scales": {},
         "stored": None,
+        "closing_marks": deepcopy(symbols["guard"]["accepted"]),
+        "kept": kept_prices,
     }
     upgraded = {
         "tape": tape,
@@ -52,6 +56,7 @@ def _stored_bars(history: Stored, window: int) -> Stored:
         "base": _only(history["base"], _PRICE_STATE),
         "longest_window": window,
         "missed_actions": [],
+        "changed_since": {},
     }
 
 

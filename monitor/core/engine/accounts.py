@@ -1,0 +1,170 @@
+"""Keeping one model's P&L in step with its closes, and with every late or corrected fact."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from monitor.core.base.units import FOREVER, NEVER, Ints
+from monitor.core.books.evaluator import Outcomes
+from monitor.core.books.portfolios import Portfolios
+from monitor.core.engine.output import Output
+from monitor.core.model.closes import BetasByBar
+from monitor.core.model.market import Market
+from monitor.core.model.model import Model
+from monitor.core.performance.accountant import Accountant, Results
+from monitor.core.performance.closes import Closes
+
+
+class Accounts:
+    """It has no state of its own, and joins a model, its portfolios and its accountant."""
+
+    def __init__(self, model: Model, portfolios: Portfolios, accountant: Accountant) -> None:
+        self._model = model
+        self._tape = model.tape
+        self._portfolios = portfolios
+        self._accountant = accountant
+
+    @property
+    def has_missed_closes(self) -> bool:
+        """Whether bars have closed without an evaluation, as those of files do."""
+        has_closed_since = self._tape.clocks.last_bar_end > self._accountant.accounted_until
+        return has_closed_since and self._can_restate
+
+    @property
+    def needs_restatement(self) -> bool:
+        return self.has_missed_closes or (self._can_restate and bool(self._late_changes()))
+
+    def note_changed_prices(self, changed: Mapping[str, int]) -> None:
+        """These symbols' prices or actions are other from these times on."""
+        self._accountant.mark_closing_outdated()
+        if not changed:
+            return
+        spec = self._tape.setup.universe.spec
+        for portfolio in self._portfolios.of_model(self._model.name):
+            touched = changed.keys() & portfolio.remembered_symbols(spec)
+            if touched:
+                time = min(changed[symbol] for symbol in touched)
+                first_time = portfolio.parts.first_time
+                if first_time < FOREVER:
+                    self._portfolios.ledgers.note_changed(portfolio.name, max(time, first_time))
+
+    def add_bars(
+        self,
+        start: Market | None,
+        market: Market,
+        steps: Ints,
+        outcomes: Outcomes,
+        output: Output,
+        keeps_holdings: bool,
+    ) -> None:
+        """These steps of a market are closes, and `start` is the close before them."""
+        name = self._model.name
+        if market.time == NEVER:
+            start = None
+            steps = steps[-1:]
+        if start is None:
+            self._accountant.skip_to(market.times[steps[0]])
+            start = market.at(int(steps[0]))
+            steps = steps[1:]
+        if not len(steps):
+            return
+        closes = Closes(start, market, steps)
+        changed = self._changes_by(int(closes.times[-1]))
+        results = self._accountant.add_bars(
+            self._portfolios.of_model(name),
+            self._portfolios.timelines(name),
+            closes,
+            outcomes.valued,
+            changed,
+            keeps_holdings and self._keeps_holdings,
+        )
+        self._hand_over(results, output)
+        stored = self._tape.stored
+        done = [each for each, time in changed.items() if time > closes.times[0] or not stored]
+        self._portfolios.ledgers.note_accounted(done)
+        self._accountant.forget_bars(stored.base_end if stored else FOREVER, closes.grid)
+
+    def restate(self, output: Output, betas: BetasByBar) -> None:
+        """Account for the stored bars that are missing or touched. `betas` are those of files."""
+        if not self.needs_restatement:
+            return
+        name = self._model.name
+        portfolios = self._portfolios.of_model(name)
+        last_close = self._tape.clocks.last_bar_end
+        changed = self._late_changes()
+        self._portfolios.ledgers.note_accounted(changed)
+        if self.has_missed_closes:
+            changed = self._with_missed_closes(changed)
+
+        universe = self._tape.setup.universe
+        symbols: set[str] = set()
+        for portfolio in portfolios:
+            if portfolio.name in changed:
+                symbols |= portfolio.remembered_symbols(universe.spec)
+        symbols |= universe.renames.linked_to(symbols)
+        estimates = self._model.market().estimates
+        present = {each: estimates.betas(each) for each in self._portfolios.estimators_of(name)}
+        since = max(min(changed.values()), self._accountant.fixed_until + 1)
+        markets = self._model.stored_closes(
+            universe.locate(symbols & universe.columns.keys()),
+            since,
+            {**betas, last_close: present},
+        )
+        timelines = self._portfolios.timelines(name)
+        results = self._accountant.restate(
+            portfolios, timelines, list(markets), changed, self._keeps_holdings
+        )
+        if self.has_missed_closes:
+            self._accountant.skip_to(last_close)
+        self._hand_over(results, output)
+
+    def note_new_portfolios(self, names: list[str]) -> None:
+        """They may have had days under another model, so only the present one is theirs here."""
+        last_close = self._accountant.accounted_until
+        if last_close > NEVER:
+            grid = self._model.spec.grid
+            [day] = grid.dates(np.array([last_close])).tolist()
+            ends = np.array([bar.end for bar in self._model.market().stored_bars] + [last_close])
+            for name in names:
+                self._portfolios.ledgers.note_changed(
+                    name, int(ends[grid.dates(ends) >= day].min()) - 1
+                )
+
+    @property
+    def _can_restate(self) -> bool:
+        return bool(self._tape.stored and self._portfolios.of_model(self._model.name))
+
+    @property
+    def _keeps_holdings(self) -> bool:
+        return self._tape.setup.universe.spec.snapshot_every is not None
+
+    def _with_missed_closes(self, changed: Mapping[str, int]) -> dict[str, int]:
+        """Every portfolio needs the missed bars in which it had a book, and at least the last."""
+        after_the_accounted = self._accountant.accounted_until + 1
+        before_the_last = self._tape.clocks.last_bar_end - 1
+        times = {}
+        for portfolio in self._portfolios.of_model(self._model.name):
+            missed = max(after_the_accounted, min(portfolio.parts.first_time, before_the_last))
+            times[portfolio.name] = min(missed, changed.get(portfolio.name, FOREVER))
+        return times
+
+    def _late_changes(self) -> dict[str, int]:
+        last_close = self._tape.clocks.last_bar_end
+        if last_close == NEVER or not self._portfolios.ledgers.changed_since:
+            return {}
+        [time] = self._model.spec.grid.closing_times(np.array([last_close])).tolist()
+        return self._changes_by(time)
+
+    def _changes_by(self, time: int) -> dict[str, int]:
+        """The model's portfolios whose facts have changed by this time, each with since when."""
+        settings = self._tape.setup.universe.spec.portfolios
+        return {
+            name: since
+            for name, since in self._portfolios.ledgers.changed_since.items()
+            if since <= time and settings[name].model == self._model.name
+        }
+
+    def _hand_over(self, results: Results, output: Output) -> None:
+        output.days += results.days
+        output.closing_holdings += results.holdings
+        self._tape.kept.keep(results.past_prices)

@@ -1,0 +1,111 @@
+"""What a statement's futures cost, which is what their gain counts from.
+
+A future costs the price that its statement gives. Without one, a broker's cash is taken to include
+the gain so far, and the future costs the market's price at the statement's time. A statement that
+leaves the cash alone has taken in no gain. Its futures keep their cost, and only a change of
+quantity is bought at its time.
+"""
+
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass
+from math import fsum
+
+from monitor.core.base.events import Book
+from monitor.core.base.specs import Spec
+from monitor.core.base.terms import UNSTATED, spellings
+from monitor.core.ledger.lots import Lot
+
+# For a symbol, a time and a quantity, it gives their cost at the market's price, if there is one.
+CostAtMarket = Callable[[str, int, float], float | None]
+
+_MAX_AT_MARKET = 64  # Each of these costs a lookup at every valuation.
+
+
+@dataclass(frozen=True)
+class Basis:
+    """The cost of one future's contracts, without the multiplier."""
+
+    known_cost: float = 0.0
+    # Each time, and the quantity that costs the market's price then.
+    at_market: tuple[tuple[int, float], ...] = ()
+
+    @classmethod
+    def as_stated(cls, book: Book, symbol: str, time: int) -> "Basis":
+        """That of a statement which rests on no earlier one."""
+        quantity = book.holdings.get(symbol, 0.0)
+        price = book.terms.get(symbol, UNSTATED).price
+        if price:
+            return cls(quantity * price)
+        return cls().plus_at_market(time, quantity)
+
+    def plus_at_market(self, time: int, quantity: float) -> "Basis":
+        if not quantity:
+            return self
+        return Basis(self.known_cost, (*self.at_market, (time, quantity)))
+
+    def settled(self, cost_at_market: Callable[[int, float], float | None]) -> "Basis":
+        """The same cost as one number, if it has very many parts and they all have a price."""
+        if len(self.at_market) <= _MAX_AT_MARKET:
+            return self
+        costs = [cost_at_market(time, quantity) for time, quantity in self.at_market]
+        known = [cost for cost in costs if cost is not None]
+        return Basis(fsum([self.known_cost, *known])) if len(known) == len(costs) else self
+
+    def plus_cost(self, cost: float) -> "Basis":
+        return Basis(self.known_cost + cost, self.at_market)
+
+
+def declared_futures(spec: Spec) -> frozenset[str]:
+    """The symbols that the settings may make a future, under any of their names."""
+    names = {symbol for symbol, asset in spec.assets.items() if asset.terms.type == "future"}
+    for portfolio in spec.portfolios.values():
+        if portfolio.future and portfolio.future.symbol:
+            names.add(portfolio.future.symbol)
+    names |= {alias for alias, symbol in spec.aliases.items() if symbol in names}
+    return frozenset(spelling for name in names for spelling in spellings(name))
+
+
+def has_same_cash(book: Book, other: Book) -> bool:
+    if book.weighted or other.weighted:
+        return False
+    return _balances(book) == _balances(other)
+
+
+def bases_as_stated(book: Book, time: int, futures: Collection[str]) -> dict[str, Basis]:
+    held = sorted(symbol for symbol in futures if book.holdings.get(symbol))
+    return {symbol: Basis.as_stated(book, symbol, time) for symbol in held}
+
+
+def bases_carried_over(
+    book: Book,
+    time: int,
+    futures: Collection[str],
+    older: Book,
+    older_bases: Mapping[str, Basis],
+    lots_between: Iterable[Lot],
+) -> dict[str, Basis]:
+    """Those of a statement with the same cash as the one before it.
+
+    A future that is no longer held stays among them, because its gain is not in the cash.
+    """
+    bases = dict(older_bases)
+    traded: dict[str, list[float]] = {}
+    for lot in lots_between:
+        if lot.symbol in futures:
+            bases[lot.symbol] = bases.get(lot.symbol, Basis()).plus_cost(lot.cost)
+            traded.setdefault(lot.symbol, []).append(lot.quantity)
+
+    for symbol in {*bases, *bases_as_stated(book, time, futures)}:
+        if book.terms.get(symbol, UNSTATED).price and book.holdings.get(symbol):
+            bases[symbol] = Basis.as_stated(book, symbol, time)
+            continue
+        expected = fsum([older.holdings.get(symbol, 0.0), *traded.get(symbol, ())])
+        change = book.holdings.get(symbol, 0.0) - expected
+        bases[symbol] = bases.get(symbol, Basis()).plus_at_market(time, change)
+    return dict(sorted(bases.items()))
+
+
+def _balances(book: Book) -> dict[str | None, float]:
+    balances: dict[str | None, float] = {None: book.cash}
+    balances.update(book.cash_by_currency.items())
+    return {currency: amount for currency, amount in balances.items() if amount}

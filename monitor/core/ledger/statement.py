@@ -1,0 +1,76 @@
+"""A statement is a whole book that was true at some time."""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from monitor.core.base.events import Book, Positions
+from monitor.core.base.grid import Grid
+from monitor.core.base.units import DAY, NEVER
+from monitor.core.ledger.futures import Basis
+
+# What gives a statement its time:
+#   book       its own date or timestamp
+#   arrival    the wall time at which it arrived, or at which its file was written
+#   prices     the model's clock at its arrival, because the feed replays the past
+#   waiting    one of the last two, which the first price decides
+Dating = Literal["book", "arrival", "prices", "waiting"]
+
+_REPLAY_LAG = 7 * DAY  # A feed that is further behind the wall clock is replaying the past.
+
+
+@dataclass(frozen=True)
+class Statement:
+    book: Book
+    time: int  # It includes the fills and the splits up to this time.
+    dating: Dating
+    received: int | None = None  # The wall time of its arrival.
+    configured: bool = False
+    # It is a replay's only fact and has no date, so its futures and options never gain.
+    is_timeless: bool = False
+    # The holdings that a new positions file left as they were, with their earlier dates.
+    unchanged_since: dict[str, int] = field(default_factory=dict)
+    # What its futures cost. It is None while the ledger has the statements that give this.
+    futures: dict[str, Basis] | None = field(default=None, compare=False)
+    # The holdings whose stated value has agreed with the feed's price. Prices may move on from it.
+    reconciled: tuple[str, ...] = field(default=(), compare=False)
+
+    @classmethod
+    def of(cls, positions: Positions, grid: Grid, clock: int) -> "Statement":
+        book = positions.book
+        received = positions.received
+        if book.as_of is not None:
+            time = grid.close_of_day(book.as_of) if book.is_dated_by_day else book.as_of
+            return cls(book, time, "book", received, positions.configured)
+        waiting = cls(book, received or NEVER, "waiting", received, positions.configured)
+        return waiting if clock == NEVER else waiting.dated_at(clock)
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether it gives its own time."""
+        return self.dating == "book"
+
+    @property
+    def may_be_dated_again(self) -> bool:
+        """Whether `dated_at` can still change it."""
+        return self.dating == "waiting" or (self.dating == "prices" and self.received is not None)
+
+    def dated_at(self, now: int) -> "Statement":
+        """The statement once event time has reached `now`. It must have no date of its own."""
+        if self.received is not None and now > self.received - _REPLAY_LAG:
+            return replace(self, time=self.received, dating="arrival", is_timeless=False)
+        if self.dating == "waiting":
+            return replace(self, time=now, dating="prices")
+        return self
+
+    def date_of(self, symbol: str) -> int:
+        """The time at which one holding's quantity was true."""
+        return self.unchanged_since.get(symbol, self.time)
+
+    def as_edit_of(self, older: "Statement") -> "Statement":
+        """An edit of one row says nothing new about the others, which may predate a split."""
+        unchanged_since = {
+            symbol: older.date_of(symbol)
+            for symbol, amount in self.book.holdings.items()
+            if older.book.holdings.get(symbol) == amount
+        }
+        return replace(self, unchanged_since=unchanged_since)
