@@ -23,6 +23,7 @@ from monitor.daemon.counters import FeedCounters
 from monitor.daemon.history_files import HistoryWatcher
 from monitor.daemon.horizon import HorizonTracker
 from monitor.daemon.ingest import Ingestor
+from monitor.daemon.past_holdings import HoldingsFinder
 from monitor.daemon.pipeline import Pipeline
 from monitor.daemon.reload import ConfigChange, Reloader
 from monitor.daemon.retention import Retention
@@ -99,6 +100,7 @@ class Leader:
             metrics=metrics,
             clock=clock,
         )
+        self.past_holdings = HoldingsFinder(engine, self._pipeline.wait_for_engine, clock)
         self._horizon = HorizonTracker(
             engine, self._pipeline.apply, source, self._is_listening, clock
         )

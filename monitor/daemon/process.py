@@ -4,6 +4,7 @@ import asyncio
 import logging
 import signal
 from contextlib import AsyncExitStack, closing
+from functools import partial
 from typing import Any
 
 from monitor.common.clock import Clock
@@ -18,6 +19,7 @@ from monitor.daemon.leader import Leader
 from monitor.daemon.reload import Reloader
 from monitor.serve.http import Routes, serving
 from monitor.serve.metrics import Metrics
+from monitor.serve.past_holdings import HoldingsThen
 from monitor.serve.status import Role, Status
 from monitor.sources.source import Source
 from monitor.store.daemon_state import DaemonState
@@ -76,7 +78,10 @@ class Daemon:
         async with AsyncExitStack() as stack:
             stack.callback(self._database.finish, self._store.close)
             history = stack.enter_context(closing(TableReader(config.database.url)))
-            routes = Routes(self.status, self._metrics, history, self._returns, self._what_if)
+            holdings_at = partial(self._holdings_at, history)
+            routes = Routes(
+                self.status, self._metrics, history, self._returns, self._what_if, holdings_at
+            )
             await stack.enter_async_context(serving(routes, config.http))
             await stack.enter_async_context(self._source.prepared())
             await first_of(self._work(), self._enforce_stop(), self._report_to_systemd())
@@ -138,3 +143,10 @@ class Daemon:
 
     async def _what_if(self, portfolio: str, trades: dict[str, float]) -> dict[str, Any] | None:
         return await self._leader.what_if(portfolio, trades) if self._leader else None
+
+    async def _holdings_at(
+        self, tables: TableReader, portfolio: str, time: int
+    ) -> HoldingsThen | None:
+        if self._leader is None:
+            return None
+        return await self._leader.past_holdings.find(portfolio, time, tables)

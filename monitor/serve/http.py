@@ -23,12 +23,14 @@ from monitor.common.settings import Http
 from monitor.common.tls import server_context
 from monitor.core.base.errors import Failure, InputError
 from monitor.core.base.symbols import normalise
-from monitor.core.base.units import SECOND, Floats, parse_duration
+from monitor.core.base.units import SECOND, Floats, from_datetime, parse_duration, rfc3339
 from monitor.core.books.days import Day
+from monitor.core.books.records import ClosingHoldings
 from monitor.core.books.what_if import parse_trades
 from monitor.core.engine.views import View
 from monitor.serve.listing import MAX_ROWS, listing, number, with_fields
 from monitor.serve.metrics import Metrics
+from monitor.serve.past_holdings import HoldingsThen, answer_for_a_date, answer_for_a_time
 from monitor.serve.status import Status
 
 log = logging.getLogger(__name__)
@@ -80,11 +82,14 @@ class RowReader(Protocol):
 
     async def days(self, portfolio: str, first: date, last: date) -> list[Day] | None: ...
 
+    async def closing_holdings(self, portfolio: str, day: date) -> ClosingHoldings | None: ...
+
 
 class Routes:
     """The handlers. `returns` gives a copy of a symbol's window in a model, or None.
 
-    `what_if` gives a portfolio before and after some trades, or None.
+    `what_if` gives a portfolio before and after some trades, or None. `holdings_at` gives its
+    holdings at a past time, or None.
     """
 
     def __init__(
@@ -94,12 +99,14 @@ class Routes:
         reader: RowReader,
         returns: Callable[[str, str], Floats | None],
         what_if: Callable[[str, dict[str, float]], Awaitable[dict[str, Any] | None]],
+        holdings_at: Callable[[str, int], Awaitable[HoldingsThen | None]],
     ) -> None:
         self._status = status
         self._metrics = metrics
         self._reader = reader
         self._returns = returns
         self._what_if = what_if
+        self._holdings_at = holdings_at
         self._refused_requests = 0
 
     def table(self) -> list[web.AbstractRouteDef]:
@@ -168,10 +175,24 @@ class Routes:
 
     async def holdings(self, request: web.Request) -> web.Response:
         view = self._view()
-        records = view.holding_records(_required(request, "portfolio")["portfolio"])
+        name = _required(request, "portfolio")["portfolio"]
+        records = view.holding_records(name)
         if records is None:
             return _json({"error": "no such portfolio"}, 404)
+        if "at" in request.query:
+            return await self._past_holdings(name, request.query)
         return _json(listing("holdings", records, request.query))
+
+    async def _past_holdings(self, name: str, query: Mapping[str, str]) -> web.Response:
+        """With no book from then it answers 404, since an empty list would look like no risk."""
+        at = _date_or_time(query, "at")
+        if isinstance(at, date):
+            if close := await self._reader.closing_holdings(name, at):
+                return _json(answer_for_a_date(close, query))
+            return _json({"error": f"no close of {name} is stored from {at} or before"}, 404)
+        if then := await self._holdings_at(name, at):
+            return _json(answer_for_a_time(then, at, query))
+        return _json({"error": f"no book of {name} is known from {rfc3339(at)} or before"}, 404)
 
     async def performance(self, request: web.Request) -> web.Response:
         """It reads the database, so any process can answer for a portfolio that has days."""
@@ -365,6 +386,18 @@ def _date(query: Mapping[str, str], name: str) -> date | None:
         return date.fromisoformat(query[name])
     except ValueError:
         raise InputError(f"{name} must be a date such as 2025-03-03") from None
+
+
+def _date_or_time(query: Mapping[str, str], name: str) -> date | int:
+    """A date alone, or else an instant in the engine's time."""
+    with suppress(InputError):
+        if day := _date(query, name):
+            return day
+    moment = _time(query, name)
+    assert moment
+    if not 1900 <= moment.year < 2100:
+        raise InputError(f"{name} must be a time from 1900 to 2099")
+    return from_datetime(moment)
 
 
 def _duration(query: Mapping[str, str], name: str) -> timedelta | None:

@@ -103,8 +103,10 @@ def _daily_rows(spec: Spec, books: BookUse) -> Iterator[tuple[Grid, int, int]]:
     for name, portfolio in spec.portfolios.items():
         parts = portfolio.includes or (name,)
         holdings = sum(books.holdings.get(part, ASSUMED_HOLDINGS) for part in parts)
-        lines = holdings + len(parts)  # Each book also has cash.
-        size = _DAY_ROW_BYTES + lines * _HOLDING_ROW_BYTES
+        size = _DAY_ROW_BYTES
+        if spec.snapshot_every is not None:
+            lines = holdings + len(parts)  # Each book also has cash.
+            size += lines * _HOLDING_ROW_BYTES
         if not portfolio.includes:
             size += _STATEMENT_ROW_BYTES + holdings * _STATED_HOLDING_BYTES
             if name in books.with_fills:

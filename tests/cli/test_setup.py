@@ -56,7 +56,6 @@ def test_check_projects_the_rows_of_history_files(command, write):
 def test_check_projects_the_tables_of_books_and_says_what_bounds_the_ledger(command, write):
     def printed(settings):
         books = """
-        database.snapshot_every = "never"
         models.m = { benchmark = "SPY", interval = "1d" }
         portfolios.given = { target = 1, positions = { A = 1, B = 2 } }
         portfolios.live.target = 1
@@ -75,8 +74,11 @@ def test_check_projects_the_tables_of_books_and_says_what_bounds_the_ledger(comm
     unbounded = printed(fills)
     assert "are 28 kB of a session's growth" in unbounded
     assert "20 fills a day" in unbounded
-    assert "then 10 MB more a year" in unbounded
     assert "all stay, at about 100 bytes each in the checkpoint" in unbounded
+
+    without_closes = printed(f'{fills}database.snapshot_every = "never"')
+    assert "are 10 kB of a session's growth" in without_closes
+    assert "then 4 MB more a year" in without_closes
 
     bounded = printed(f'{fills}database.thin_after = "7d"\ndatabase.retention = "90d"')
     assert "netted by day after 7d and altogether after 90d" in bounded
