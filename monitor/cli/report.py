@@ -86,6 +86,7 @@ def report(
     settings = None
     if config or portfolio:
         settings = common.load(config or common.DEFAULT_CONFIG)
+        settings = settings.without_half_written_files(common.stored_line_ends(settings))
         options = options.over(settings.read_options)
     elif not (positions and benchmark):
         raise InputError("give --positions FILE and --benchmark SYMBOL, or --config FILE")

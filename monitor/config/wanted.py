@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from monitor.core.base.events import Book, Fill
+from monitor.core.base.events import Book
 from monitor.core.base.specs import Spec
 from monitor.core.base.terms import Terms, parse_option
 from monitor.core.books.currencies import major
@@ -32,15 +32,6 @@ def wanted_symbols(spec: Spec, books: Iterable[Book]) -> set[str]:
     majors = {major(currency) for currency in currencies if currency}
     rates = {f"{held}{base}=X" for base in bases for held in majors if held != base}
     return {spec.aliases.get(symbol, symbol) for symbol in symbols} | rates
-
-
-def book_of_traded(fills: Iterable[Fill]) -> Book:
-    """A book with one of everything that these fills trade, to give to `wanted_symbols`."""
-    terms: dict[str, Terms] = {}
-    for fill in fills:
-        if fill.quantity and (fill.terms or fill.symbol not in terms):
-            terms[fill.symbol] = fill.terms or Terms()
-    return Book(dict.fromkeys(terms, 1.0), terms=terms)
 
 
 def futures_roots(spec: Spec) -> set[str]:

@@ -171,7 +171,7 @@ def _files(portfolio: str, problems: tuple[FileProblem, ...]) -> Words:
     if not problems:
         title = f"{portfolio}: its files are" if portfolio else "the actions file is"
         return Words(f"{title} in force again", "Nothing is left out any more.")
-    roles = " and ".join(dict.fromkeys(problem.role for problem in problems))
+    files = " and ".join(dict.fromkeys(f"its {problem.role} file" for problem in problems))
     lines = [f"{problem.cause}." for problem in problems]
     if not portfolio:
         lines.append("Until it is mended, only the actions that were last read count.")
@@ -180,4 +180,4 @@ def _files(portfolio: str, problems: tuple[FileProblem, ...]) -> Words:
         "Until it is mended, the book may be old or lack trades. So may that of any portfolio"
         " that includes it."
     )
-    return Words(f"{portfolio}: a problem with its {roles} file", "\n".join(lines))
+    return Words(f"{portfolio}: a problem with {files}", "\n".join(lines))

@@ -43,8 +43,9 @@ def portfolios(daemon):
 def file_notices(daemon, webhook):
     daemon.settle()
     daemon.until(lambda: not daemon.metric("notifications_waiting"))
-    notices = [each for each in webhook.received if each["kind"] == "file"]
-    return [(each.get("portfolio"), each["state"]) for each in notices]
+    # A notice that is delivered just before a stop may be sent again, with the same id.
+    notices = {each["id"]: each for each in webhook.received if each["kind"] == "file"}
+    return [(each.get("portfolio"), each["state"]) for each in notices.values()]
 
 
 @pytest.mark.parametrize(
@@ -109,7 +110,9 @@ def test_a_file_that_is_cut_while_the_daemon_is_down(daemon, write, command):  #
         beta = portfolios(daemon)["one"]["beta"]
         daemon.stop()
         write(BOOK.removesuffix("0000\n"), "one.csv")
-        assert "half written" in command("check", "--config", daemon.config, code=2).stderr
+        prices = write("\n".join(map(json.dumps, Feed(None).ticks(10))), "ticks.jsonl")
+        for arguments in (["check"], ["report", prices, "--portfolio", "one"]):
+            assert "half written" in command(*arguments, "--config", daemon.config, code=2).stderr
         assert portfolios(daemon.start())["one"]["beta"] == pytest.approx(beta)
 
 

@@ -34,6 +34,12 @@ class PortfolioView:
         return held.statement.book if held else None
 
     @property
+    def outline(self) -> Book | None:
+        """A book that names all that its statement holds and the fills since have traded."""
+        held = self._portfolio.books.get(self._portfolio.name)
+        return held.outline() if held else None
+
+    @property
     def drift(self) -> Drift:
         return self._portfolio.drift
 

@@ -12,9 +12,9 @@ from pathlib import Path
 from sqlalchemy.exc import DBAPIError
 
 from monitor.config import Config
-from monitor.config.wanted import book_of_traded
 from monitor.core.base.errors import Failure
 from monitor.core.base.events import Book, Fill
+from monitor.core.ledger.held_book import outline_of
 from monitor.store.database import explain
 from monitor.store.store import read_engine
 
@@ -55,13 +55,7 @@ class LiveBooks:
 
     def add_fills(self, portfolio: str, fills: Iterable[Fill]) -> bool:
         """Returns whether they trade anything new."""
-        known = self._traded.get(portfolio, Book({}))
-        new = book_of_traded(fills)
-        terms = dict(known.terms)
-        for symbol, stated in new.terms.items():
-            terms[symbol] = stated.over(terms.get(symbol, stated))
-        self._traded[portfolio] = Book(known.holdings | new.holdings, terms=terms)
-        return terms != known.terms
+        return self._add_traded(portfolio, outline_of(fills))
 
     def add(self, portfolio: str, book: Book, retained: bool) -> None:
         """A retained book may be older than those that are known, so it replaces none."""
@@ -88,3 +82,20 @@ class LiveBooks:
         for name, portfolio in engine.portfolios.items():
             if portfolio.book and portfolio.book != configured.get(name):
                 self._books[name] = [portfolio.book]
+            if portfolio.book and portfolio.outline:
+                self._add_traded(name, _beyond(portfolio.book, portfolio.outline))
+
+    def _add_traded(self, portfolio: str, new: Book) -> bool:
+        known = self._traded.get(portfolio, Book({}))
+        terms = dict(known.terms)
+        for symbol, stated in new.terms.items():
+            terms[symbol] = stated.over(terms.get(symbol, stated))
+        self._traded[portfolio] = Book(known.holdings | new.holdings, terms=terms)
+        return self._traded[portfolio] != known
+
+
+def _beyond(statement: Book, outline: Book) -> Book:
+    """The part of an outline that its statement does not hold."""
+    symbols = outline.holdings.keys() - statement.holdings.keys()
+    terms = {symbol: outline.terms[symbol] for symbol in symbols & outline.terms.keys()}
+    return Book(dict.fromkeys(symbols, 0.0), terms=terms)

@@ -120,6 +120,19 @@ async def test_it_follows_files_live_books_and_reloads(tmp_path, broker, write):
             assert server.connections == 1
 
 
+async def test_it_finds_earlier_fills_in_the_database(tmp_path, broker, write):
+    fill = {"id": 1, "symbol": "KO", "quantity": 1, "price": 60, "timestamp": "2025-03-04"}
+    async with (
+        VendorServer("alpaca") as server,
+        leading_daemon(tmp_path, broker, configuration(write, "alpaca")) as daemon,
+    ):
+        publish(broker, "positions/live", {"positions": {"IBM": 1}, "timestamp": "2025-03-03"})
+        publish(broker, "fills/live", fill)
+        await eventually(lambda: daemon.status().broker.acknowledged == 2)
+        with Bridge(tmp_path, server):
+            await eventually(lambda: server.subscribed == {"SPY", "BRK.B", "IBM", "KO"})
+
+
 async def test_it_follows_fills_and_keeps_the_symbols_of_a_bad_file(tmp_path, broker, write):
     async def wants(*symbols):
         await eventually(lambda: server.subscribed == {"SPY", "BRK.B", *symbols})
