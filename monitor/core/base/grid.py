@@ -164,6 +164,15 @@ class Grid:
         bells = self.day_ends(ends - 1)
         return np.where(bells <= ends, bells, ends - 1)
 
+    def period_starts(self, ends: Ints) -> Ints:
+        """When each of these bars of a day, a week or a month begins."""
+        if self.calendar:
+            return self.calendar.opens.take(np.searchsorted(self._last_closes, ends), mode="clip")
+        if self.interval == "1mo":
+            months = (ends - 1).astype("datetime64[ns]").astype("datetime64[M]")
+            return np.asarray(months.astype("datetime64[ns]"), np.int64)
+        return ends - self.length
+
     def dates(self, ends: Ints) -> Ints:
         """The trading day on which each bar closes, in days since the epoch."""
         if self.calendar is None:

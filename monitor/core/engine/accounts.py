@@ -63,7 +63,7 @@ class Accounts:
             start = None
             steps = steps[-1:]
         if start is None:
-            self._accountant.skip_to(market.times[steps[0]])
+            self._skip_to(market.times[steps[0]])
             start = market.at(int(steps[0]))
             steps = steps[1:]
         if not len(steps):
@@ -147,6 +147,12 @@ class Accounts:
             missed = max(after_the_accounted, min(portfolio.parts.first_time, before_the_last))
             times[portfolio.name] = min(missed, changed.get(portfolio.name, FOREVER))
         return times
+
+    def _skip_to(self, end: int) -> None:
+        """No bar up to this close has a P&L, so no fact up to it is late."""
+        self._accountant.skip_to(end)
+        [time] = self._model.spec.grid.closing_times(np.array([end])).tolist()
+        self._portfolios.ledgers.note_accounted(self._changes_by(time))
 
     def _late_changes(self) -> dict[str, int]:
         last_close = self._tape.clocks.last_bar_end

@@ -1,6 +1,7 @@
 """Markets at the closes of past bars, on which the books of those times can be valued."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -11,6 +12,7 @@ from monitor.core.model.estimates import Estimates, GivenEstimates
 from monitor.core.model.market import Market, Moment
 from monitor.core.tape.actions import SplitSuspects
 from monitor.core.tape.clocks import Clocks
+from monitor.core.tape.price_state import PriceState
 from monitor.core.tape.screening import Quotes, Screener
 from monitor.core.tape.stored import as_steps
 from monitor.core.tape.tape import Tape
@@ -53,7 +55,7 @@ def last_close(tape: Tape, present: Estimates, estimators: Collection[str]) -> M
         return None
     betas = {estimator: present.betas(estimator) for estimator in estimators}
     estimates = GivenEstimates(tape.setup, betas, present.values)
-    return _at_one_close(tape, tape.clocks.last_bar_end, marks, estimates)
+    return _at_one_close(tape, tape.clocks.last_bar_end, marks, tape.prices, estimates)
 
 
 def stored_closes(
@@ -74,7 +76,7 @@ def stored_closes(
     if first < 0 and stored.base.marks.known[benchmark]:
         _, [end] = tape.spec.grid.place(stored.base.marks.time[[benchmark]])
         estimates = GivenEstimates(tape.setup, betas.get(int(end), {}), present.values)
-        yield _at_one_close(tape, int(end), stored.base.marks, estimates)
+        yield _at_one_close(tape, int(end), stored.base.marks, stored.base, estimates)
     closes = closes[max(first, 0) :]
     if not len(closes):
         return
@@ -97,11 +99,11 @@ def stored_closes(
         yield ClosesMarket(tape, estimates, Moment(times, quotes, suspects, NEVER))
 
 
-def _at_one_close(tape: Tape, end: int, marks: Prices, estimates: GivenEstimates) -> Market:
-    nothing = np.zeros(len(marks.time), bool)
-    quotes = Quotes(marks, frozen=nothing, perhaps_frozen=nothing, held_back=nothing)
-    moment = Moment([end], quotes, tape.prices.split_suspects.copy(), NEVER)
-    return ClosesMarket(tape, estimates, moment)
+def _at_one_close(
+    tape: Tape, end: int, marks: Prices, state: PriceState, estimates: GivenEstimates
+) -> Market:
+    quotes = replace(Screener(tape.setup, state, Clocks()).quotes(open_bar=None), marks=marks)
+    return ClosesMarket(tape, estimates, Moment([end], quotes, state.split_suspects.copy(), NEVER))
 
 
 def _runs(closes: Ints, quotes: Quotes, suspect_steps: list[int], width: int) -> Iterator[Ints]:

@@ -127,25 +127,23 @@ class Accountant:
         facts = self._facts
         appraisal = Appraisal(portfolios, closes, keeps_holdings)
         to_value = timelines.first <= closes.times[:, None]
-        has_record = facts.closing is not None and facts.accounted_until == closes.ends[0]
-        if facts.closing and has_record:
-            appraisal.values.put((0,), facts.closing)
-            if not (facts.is_closing_outdated or (keeps_holdings and closes.end_days[0])):
-                late = [
-                    self._places[name] for name, time in changed.items() if time <= closes.times[0]
-                ]
-                to_value[0] &= np.isin(np.arange(len(portfolios)), late)
+        record = facts.closing if facts.accounted_until == closes.ends[0] else None
+        recorded = np.flatnonzero(self._has_true_record(changed, int(closes.times[0])))
+        if record and not (keeps_holdings and closes.end_days[0]):
+            to_value[0, recorded] = False
         for group, valuations in valued:
             owners = np.array([self._places[portfolio.name] for portfolio in group])
             are_present = timelines.last[owners] <= closes.times[1:, None]
             appraisal.take_over(owners, valuations, are_present)
             to_value[1:, owners] &= ~are_present
         appraisal.value_books(to_value)
+        if record:
+            appraisal.values.put((0, recorded), record[recorded,])
 
         wanted = np.ones((closes.bar_count, len(portfolios)), bool)
         table = Accounting(portfolios, timelines, closes, appraisal, wanted).table()
-        if facts.closing and has_record:
-            table.flows[0] += np.nan_to_num(appraisal.values.nav[0] - facts.closing.nav)
+        if record:
+            table.flows[0] += np.nan_to_num(appraisal.values.nav[0] - record.nav)
         self._note_gaps(table, closes.grid, self._held_before(table))
 
         results = Results(
@@ -219,6 +217,13 @@ class Accountant:
             )
             facts.fixed_until = int(table.ends[count - 1])
         facts.bars = [table[count:]] if count < len(table) else []
+
+    def _has_true_record(self, changed: Mapping[str, int], closing_time: int) -> Bools:
+        """For which portfolios nothing has changed what was recorded at the last close."""
+        is_true = np.full(len(self._places), not self._facts.is_closing_outdated)
+        for name, time in changed.items():
+            is_true[self._places[name]] &= time > closing_time
+        return is_true
 
     def _held_before(self, table: BarTable) -> Bools | None:
         """Which portfolios have a result for the bar just before this table. None if none can."""

@@ -12,6 +12,7 @@ from monitor.core.books.line_table import LineTable
 from monitor.core.books.portfolio import Portfolio
 from monitor.core.books.records import ClosingHoldings
 from monitor.core.books.valuation import Valuation, Valuations
+from monitor.core.books.weights import LastBetas
 from monitor.core.ledger.held_book import Books, have_same_lines
 from monitor.core.performance.closes import Closes, CloseValues
 from monitor.core.tape.kept_prices import PastPrice
@@ -84,7 +85,8 @@ class Appraisal:
                 (self._portfolios[requests[place].owner], requests[place].books) for place in places
             ]
             table = LineTable([portfolio.lines_of(books, market) for portfolio, books in group])
-            last_betas = [portfolio.last_betas for portfolio, _ in group]
+            # A portfolio's last betas may be from after these closes, so priors stand in.
+            last_betas = [LastBetas()] * len(group)
             valuations = Valuations(table, [books for _, books in group], last_betas, market)
             values.put(
                 (slice(None), np.array(places)), CloseValues.of(valuations, steps, closes, at)

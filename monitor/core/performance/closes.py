@@ -179,8 +179,8 @@ def _lack_a_close(valuations: Valuations, closes: Closes, at: Ints) -> Bools:
     table = valuations.table
     follows_underlying = table.is_option | (table.is_derivative & ~valuations.priced.on_feed[0])
     columns = np.where(follows_underlying, table.beta_columns, table.columns)
-    has_not_ticked = closes.marks.time[at] == closes.marks.time[at - 1]
-    has_not_ticked &= (at > 0)[:, None] & ~closes.market.has_fixed_beta
+    has_not_ticked = closes.marks.time[at] < closes.grid.period_starts(closes.ends[at])[:, None]
+    has_not_ticked &= ~closes.market.has_fixed_beta
     lacks_price = pick(has_not_ticked, columns) & ~table.is_cash & (table.amounts != 0)
     lacks_rate = pick(has_not_ticked, table.rates.columns) & (table.rates.powers != 0)
     return np.asarray(lacks_price | lacks_rate)
