@@ -40,7 +40,9 @@ class PastPrices:
         price = _from_the_tape(market, column, time)
         if price is None:
             price = kept or self._nearest(market, column, time)
-        elif kept and kept.time <= market.marks.time[column] and _is_better(kept, price, market.spec):
+        elif (
+            kept and kept.time <= market.marks.time[column] and _is_better(kept, price, market.spec)
+        ):
             price = kept
         self.found[key] = replace(price, symbol=symbol, wanted=time, used_at=market.times[0])
         return self.found[key]

@@ -18,7 +18,7 @@ from monitor.core.base.units import Bools, Floats, Ints
 from monitor.core.books.days import Doubt
 from monitor.core.books.portfolio import Portfolio, Timelines
 from monitor.core.ledger.held_book import Books
-from monitor.core.performance.appraisal import Appraisal, Request
+from monitor.core.performance.appraisal import Appraisal, OwnedBooks
 from monitor.core.performance.bar_table import BarTable
 from monitor.core.performance.closes import Closes, CloseValues
 from monitor.core.performance.payments import payments_in
@@ -174,8 +174,8 @@ class Accounting:
     ) -> tuple[CloseValues, CloseValues]:
         """Value the old and the new books at one close, and count the difference as stated."""
         owners = np.array([each.owner for each in replacements])
-        old_books = [Request(each.owner, each.old) for each in replacements]
-        new_books = [Request(each.owner, each.new) for each in replacements]
+        old_books = [OwnedBooks(each.owner, each.old) for each in replacements]
+        new_books = [OwnedBooks(each.owner, each.new) for each in replacements]
         old = self._appraisal.value(old_books, close, close + 1)[0]
         new = self._appraisal.value(new_books, close, close + 1)[0]
         is_first = np.array([not each.old for each in replacements])

@@ -18,7 +18,7 @@ from monitor.core.performance.closes import Closes, CloseValues
 from monitor.core.tape.kept_prices import PastPrice
 
 
-class Request(NamedTuple):
+class OwnedBooks(NamedTuple):
     """A portfolio, by its index, and some books that it had."""
 
     owner: int
@@ -52,17 +52,17 @@ class Appraisal:
 
     def value_books(self, wanted: Bools) -> None:
         """Value each of these cells. Books that stay the same over the same closes go together."""
-        by_span: dict[tuple[int, int], list[Request]] = defaultdict(list)
+        by_span: dict[tuple[int, int], list[OwnedBooks]] = defaultdict(list)
         for owner in np.flatnonzero(wanted.any(axis=0)).tolist():
             for first, stop, books in self._spans(owner, np.flatnonzero(wanted[:, owner]).tolist()):
-                by_span[first, stop].append(Request(owner, books))
+                by_span[first, stop].append(OwnedBooks(owner, books))
         for (first, stop), requests in by_span.items():
             owners = np.array([request.owner for request in requests])
             values = self.value(requests, first, stop, are_closing=True)
             self.values.put((slice(first, stop), owners), values)
 
     def value(
-        self, requests: Sequence[Request], first: int, stop: int, are_closing: bool = False
+        self, requests: Sequence[OwnedBooks], first: int, stop: int, are_closing: bool = False
     ) -> CloseValues:
         """Some books at a span of closes. A span with the start in it has no other close.
 
@@ -121,7 +121,7 @@ class Appraisal:
                 spans.append((close, close + 1, books))
         return [span for span in spans if span[2]]
 
-    def _by_estimator(self, requests: Sequence[Request]) -> list[list[int]]:
+    def _by_estimator(self, requests: Sequence[OwnedBooks]) -> list[list[int]]:
         places = defaultdict(list)
         for place, request in enumerate(requests):
             if request.books:
