@@ -2,15 +2,17 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
 from monitor.common.health import FileProblem
-from monitor.core.base.events import Action, Fills, Positions
+from monitor.core.base.events import Action, Book, Fills, Positions
 from monitor.core.base.specs import Spec
 from monitor.core.books.file_notes import FileNote, FillsLeftOut, OldBook
 from monitor.core.engine import Engine
+from monitor.core.engine.handover import Handover
+from monitor.core.ledger.held_book import outline_of
 
 if TYPE_CHECKING:
     from monitor.config import Config
@@ -25,10 +27,20 @@ class Inputs:
     books: Sequence[Positions] = ()
     fills: Sequence[Fills] = ()  # Each has the rows of one fills file, in their order.
     file_problems: Sequence[FileProblem] = ()
+    handover: Handover | None = None  # A new engine starts from these books.
 
     @classmethod
     def of(cls, config: "Config") -> Self:
         return cls(config.spec, config.actions, config.books, config.fills, config.file_problems)
+
+    def outlines(self) -> Iterator[tuple[str, Book]]:
+        """Books that between them name all that is held or traded, each after its portfolio."""
+        if self.handover:
+            yield from self.handover.outlines.items()
+        for positions in self.books:
+            yield positions.portfolio, positions.book
+        for fills in self.fills:
+            yield fills.portfolio, outline_of(fills.fills)
 
 
 def new_engine(inputs: Inputs) -> Engine:
@@ -46,6 +58,8 @@ def configure(engine: Engine, inputs: Inputs) -> list[str]:
     # The actions that were last read stay in force while their file is bad.
     if not any(problem.role == "actions" for problem in inputs.file_problems):
         engine.configure_actions(inputs.actions)
+    if inputs.handover:
+        engine.take_over(inputs.handover)
     mark_file_problems(engine, inputs.file_problems)
     for positions in inputs.books:
         engine.apply(positions)

@@ -6,10 +6,11 @@ from typing import Self
 
 from monitor.builder.checks import require_files, require_symbol
 from monitor.builder.defaults import model_for_report
-from monitor.builder.inputs import Inputs
+from monitor.builder.inputs import Inputs, configure
 from monitor.builder.options import NO_TARGET, ModelOptions, PortfolioOptions
 from monitor.core.base.events import Action, Book, Positions
 from monitor.core.base.specs import ModelSpec, PortfolioSpec, Spec
+from monitor.core.engine import Engine
 from monitor.files import PriceFile
 
 
@@ -21,6 +22,11 @@ class OnePortfolio:
     spec: PortfolioSpec
     model: ModelSpec
     rest: Inputs  # These give the assets, the actions, the books and fills of every part.
+    stored_parts: frozenset[str] = frozenset()  # Those of which a stored engine had a book.
+
+    @property
+    def parts(self) -> Sequence[str]:
+        return self.spec.includes or (self.name,)
 
     @classmethod
     def configured(
@@ -39,6 +45,19 @@ class OnePortfolio:
         spec = PortfolioSpec("report", NO_TARGET)
         return cls(name, spec, model_for_report(files, options), Inputs(Spec()))
 
+    def with_books_in_force(self, stored: Engine) -> Self:
+        """Take the books and the actions that a stored engine would have after a restart.
+
+        That restart is made, so `stored` must be a copy. Do this before adding any other actions.
+        """
+        known = stored.portfolios
+        stored_parts = frozenset(part for part in self.parts if part in known and known[part].book)
+        portfolios = {name: self.rest.spec.portfolios[name] for name in (self.name, *self.parts)}
+        configure(stored, self._restricted_to(replace(self.rest.spec, portfolios=portfolios)))
+        handover = stored.hand_over(self.name)
+        rest = replace(self.rest, actions=handover.actions, books=(), fills=(), handover=handover)
+        return replace(self, rest=rest, stored_parts=stored_parts)
+
     def with_options(self, options: PortfolioOptions) -> Self:
         return replace(self, spec=options.over(self.spec))
 
@@ -54,8 +73,11 @@ class OnePortfolio:
         return replace(self, rest=replace(self.rest, actions=[*self.rest.actions, *actions]))
 
     def inputs(self) -> Inputs:
-        """Raises InputError if a file that the portfolio rests on cannot be read."""
-        require_files(self.rest.file_problems, [self.name, *self.spec.includes])
+        """Raises InputError if a file that the portfolio rests on cannot be read.
+
+        Where a stored book stands in for a part's files, the report has a note instead.
+        """
+        require_files(self.rest.file_problems, set(self.parts) - self.stored_parts)
         portfolios = {self.name: self.spec}
         for name in self.spec.includes:
             part = self.rest.spec.portfolios[name]
@@ -67,6 +89,9 @@ class OnePortfolio:
             snapshot_every=0,
             history_folder=None,
         )
-        books = [positions for positions in self.rest.books if positions.portfolio in portfolios]
-        fills = [fills for fills in self.rest.fills if fills.portfolio in portfolios]
+        return self._restricted_to(spec)
+
+    def _restricted_to(self, spec: Spec) -> Inputs:
+        books = [each for each in self.rest.books if each.portfolio in spec.portfolios]
+        fills = [each for each in self.rest.fills if each.portfolio in spec.portfolios]
         return replace(self.rest, spec=spec, books=books, fills=fills)

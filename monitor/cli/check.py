@@ -3,7 +3,6 @@
 import logging
 import time
 from math import ceil, copysign
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -176,10 +175,7 @@ def _read_history(settings: "Config", line_ends: LineEnds) -> tuple[list["PriceF
 def _stored_engine(settings: "Config", connect: bool) -> "Engine | None":
     """A copy of the stored state, if there is one. PostgreSQL is asked only with `connect`."""
     url = settings.database.url
-    if url.startswith("sqlite"):
-        if not Path(url.removeprefix("sqlite:///")).is_file():
-            return None
-    elif not connect:
+    if settings.database.is_missing_file or not (connect or url.startswith("sqlite")):
         return None
     from sqlalchemy.exc import DBAPIError
 

@@ -93,15 +93,14 @@ def warn_of_bad_files(settings: "Config") -> None:
 
 def stored_line_ends(settings: "Config") -> LineEnds:
     """What the daemon knows of how the files end. It is nothing if its state cannot be read."""
-    url = settings.database.url
-    if url.startswith("sqlite") and not Path(url.removeprefix("sqlite:///")).is_file():
+    if settings.database.is_missing_file:
         return LineEnds()
     from sqlalchemy.exc import DBAPIError
 
     from monitor.store.store import read_state
 
     try:
-        return LineEnds(read_state(url, settings.identity).files_with_line_ends)
+        return LineEnds(read_state(settings.database.url, settings.identity).files_with_line_ends)
     except (DBAPIError, Failure):
         return LineEnds()
 

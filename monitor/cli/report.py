@@ -2,7 +2,7 @@
 
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -21,9 +21,11 @@ from monitor.core.base.symbols import normalise
 from monitor.core.books.what_if import parse_trades
 from monitor.core.estimators.suite import ESTIMATORS
 from monitor.files import PriceFile, ReadOptions, read_actions, read_factors, read_positions
+from monitor.files.line_ends import LineEnds
 
 if TYPE_CHECKING:
     from monitor.config import Config
+    from monitor.store.stored_daemons import StoredDaemon
 
 
 def _option(metavar: str, help: str, default: str | bool = False, **limits: Any) -> Any:
@@ -48,6 +50,10 @@ def report(
         ),
     ] = None,
     portfolio: Annotated[str | None, _option("NAME", "Which of its portfolios.")] = None,
+    no_database: Annotated[
+        bool,
+        typer.Option("--no-database", help="Use its own book, not the one in force in the daemon."),
+    ] = False,
     interval: Annotated[
         str | None, _option("LENGTH", "1m, 1d, 1w, 1mo and so on.", "the files' own")
     ] = None,
@@ -86,7 +92,6 @@ def report(
     settings = None
     if config or portfolio:
         settings = common.load(config or common.DEFAULT_CONFIG)
-        settings = settings.without_half_written_files(common.stored_line_ends(settings))
         options = options.over(settings.read_options)
     elif not (positions and benchmark):
         raise InputError("give --positions FILE and --benchmark SYMBOL, or --config FILE")
@@ -101,9 +106,12 @@ def report(
     )
     portfolio_options = PortfolioOptions(estimator, target, tolerance, currency)
 
+    stored = None
     if settings:
         name = _choose_portfolio(settings, portfolio)
-        chosen = OnePortfolio.configured(Inputs.of(settings), name, price_files, model_options)
+        if not (positions or no_database):
+            stored = _stored_daemon(settings, name)
+        chosen = _configured(settings, name, stored, price_files, model_options)
     else:
         assert positions
         chosen = OnePortfolio.of_files(positions.stem, price_files, model_options)
@@ -119,6 +127,8 @@ def report(
         adjusted=settings.history_adjusted if settings else False,
         trades=trades,
         factors=(str(factors), read_factors(factors, options)) if factors else None,
+        book_from="positions" if positions else _source_of_books(chosen),
+        identity=stored.identity if stored and chosen.stored_parts else None,
     )
     with common.progress("computing") as progress:
         result = document.build(request, progress)
@@ -127,6 +137,39 @@ def report(
     _print(result, format)
     if result["portfolio"]["beta"] is None:
         raise Failure(f"the beta of {chosen.name} is unknown")
+
+
+def _stored_daemon(settings: "Config", name: str) -> "StoredDaemon | None":
+    if settings.database.is_missing_file:
+        return None
+    from monitor.store.stored_daemons import find_daemon
+
+    parts = settings.spec.portfolios[name].includes or (name,)
+    try:
+        return find_daemon(settings.database.url, settings.identity, name, parts)
+    except (Failure, InputError) as error:
+        raise Failure(
+            f"the database has the book in force, and cannot be read: {error}\n"
+            "To do without it, give --positions FILE, or --no-database for the configuration's book"
+        ) from None
+
+
+def _configured(
+    settings: "Config",
+    name: str,
+    stored: "StoredDaemon | None",
+    files: list[PriceFile],
+    options: ModelOptions,
+) -> OnePortfolio:
+    if stored is None:
+        return OnePortfolio.configured(Inputs.of(settings), name, files, options)
+    settings = settings.without_half_written_files(LineEnds(stored.state.files_with_line_ends))
+    chosen = OnePortfolio.configured(Inputs.of(settings), name, files, options)
+    return chosen.with_books_in_force(stored.engine)
+
+
+def _source_of_books(chosen: OnePortfolio) -> Literal["database", "configuration"]:
+    return "database" if chosen.stored_parts else "configuration"
 
 
 def _read_prices(

@@ -64,6 +64,17 @@ class Database:
     retention: int | None = None  # Snapshots are kept this long, or for ever with None.
     thin_after: int | None = None  # From this age on, only each day's last snapshot is kept.
 
+    @property
+    def is_missing_file(self) -> bool:
+        """Whether it is an SQLite file that does not exist. Opening it would make one."""
+        if not self.url.startswith("sqlite"):
+            return False
+        try:
+            Path(self.url.removeprefix("sqlite:///")).stat()
+        except OSError as error:
+            return isinstance(error, FileNotFoundError)
+        return False
+
 
 @dataclass(frozen=True)
 class Http:

@@ -111,8 +111,9 @@ def test_a_file_that_is_cut_while_the_daemon_is_down(daemon, write, command):  #
         daemon.stop()
         write(BOOK.removesuffix("0000\n"), "one.csv")
         prices = write("\n".join(map(json.dumps, Feed(None).ticks(10))), "ticks.jsonl")
-        for arguments in (["check"], ["report", prices, "--portfolio", "one"]):
-            assert "half written" in command(*arguments, "--config", daemon.config, code=2).stderr
+        config = "--config", daemon.config
+        assert "half written" in command("check", *config, code=2).stderr
+        assert "half written" in command("report", prices, "--portfolio", "one", *config).stdout
         assert portfolios(daemon.start())["one"]["beta"] == pytest.approx(beta)
 
 

@@ -235,12 +235,15 @@ def test_a_report_opens_from_disk_and_keeps_text_as_text(page, desk, tmp_path, h
         "trades": {name: -10},
         "interval": "1m",
         "window": 20,
+        "book_from": "database",
+        "identity": name,
     }
     (file := tmp_path / "report.html").write_text(render(document), "utf-8")
     page.on("request", lambda request: requested.append(request.url))
     page.set_viewport_size({"width": 375, "height": 700})
     page.goto(file.as_uri())
     expect(page.locator("h1")).to_have_text(name)
+    expect(page.locator(".overview")).to_contain_text(f"from the database ({name}): the configured")
     expect(page.locator(".line")).to_have_attribute("d", re.compile("L"))
     expect(names(page, "holdings")).to_have_count(20)
     expect(page.locator("path.band")).to_have_count(int(has_band))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from itertools import pairwise
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 import numpy as np
@@ -20,7 +20,8 @@ from monitor.builder.one_portfolio import OnePortfolio
 from monitor.builder.options import NO_TARGET
 from monitor.builder.streams import Progress
 from monitor.common.documents import lacks_betas, portfolio_document, reason_text
-from monitor.core.base.events import Book, Positions
+from monitor.core.base.errors import join_names
+from monitor.core.base.events import Book
 from monitor.core.base.units import HOUR, MINUTE, NEVER, to_datetime
 from monitor.core.books.instruments import candidate_symbols, has_options
 from monitor.core.books.reports import Report
@@ -44,6 +45,8 @@ class Request:
     adjusted: bool
     trades: dict[str, float]
     factors: tuple[str, Factors] | None  # A file's name, and what it holds.
+    book_from: Literal["database", "configuration", "positions"] = "positions"
+    identity: str | None = None  # That of the daemon whose books the database gave.
 
 
 def build(request: Request, progress: Progress) -> dict[str, Any]:
@@ -55,6 +58,7 @@ def build(request: Request, progress: Progress) -> dict[str, Any]:
 
     portfolio = _plain(study.report)
     portfolio["notes"] += _doubts(past.anomalies, model)
+    portfolio["notes"] += _parts_not_stored(request.portfolio)
     history = []
     scenarios = []
     factors = []
@@ -72,6 +76,8 @@ def build(request: Request, progress: Progress) -> dict[str, Any]:
 
     document = {
         "portfolio": portfolio,
+        "book_from": request.book_from,
+        "identity": request.identity,
         "holdings": study.holdings,
         "history": history,
         "factors": factors,
@@ -90,6 +96,7 @@ def _load(request: Request, progress: Progress) -> tuple[Engine, Output]:
     """Load the files as the daemon loads its history. Returns what the past bars put out too."""
     inputs = _with_few_symbols(request)
     engine = new_engine(inputs)
+    engine.skip_performance()
     traded = {request.portfolio.name: Book(request.trades)}
     engine.admit(candidate_symbols(request.portfolio.spec, traded, inputs.spec))
 
@@ -112,7 +119,7 @@ def _with_few_symbols(request: Request) -> Inputs:
     if needs_cross_section(request.portfolio.spec.estimator) or _has_options(request, inputs):
         return inputs
     known = symbols_in(request.files)
-    held = {symbol for positions in inputs.books for symbol in positions.book.holdings}
+    held = {symbol for _, book in inputs.outlines() for symbol in book.holdings}
     lacking = sorted(held - known)[:_MAX_MISSPELLED]
     similar = frozenset(name for symbol in lacking for name in get_close_matches(symbol, known))
     return replace(inputs, spec=replace(inputs.spec, listed=similar))
@@ -120,10 +127,10 @@ def _with_few_symbols(request: Request) -> Inputs:
 
 def _has_options(request: Request, inputs: Inputs) -> bool:
     """The benchmark's realised volatility may be measured in the window of any symbol."""
-    traded = Positions(request.portfolio.name, Book(request.trades))
+    traded = request.portfolio.name, Book(request.trades)
     return any(
-        has_options(request.portfolio.spec, positions.portfolio, positions.book, inputs.spec)
-        for positions in (*inputs.books, traded)
+        has_options(request.portfolio.spec, part, book, inputs.spec)
+        for part, book in (*inputs.outlines(), traded)
     )
 
 
@@ -164,6 +171,14 @@ def _doubts(anomalies: list[Anomaly], model: ModelView) -> list[str]:
             "returns over the night count; give --calendar, such as XNYS, to leave them out"
         )
     return doubts
+
+
+def _parts_not_stored(portfolio: OnePortfolio) -> list[str]:
+    """A note on the parts of a roll-up that the database lacks, if it has the others."""
+    lacking = set(portfolio.parts) - portfolio.stored_parts
+    if not (lacking and portfolio.stored_parts):
+        return []
+    return [f"the database has no book of {join_names(lacking)}, so only the configuration counts"]
 
 
 def _why_unknown(study: Study, model: ModelView, request: Request) -> str:

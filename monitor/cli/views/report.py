@@ -26,6 +26,11 @@ _FACTORS = {
     "standard_error": ("error", ".3f"),
     "observations": ("obs", "d"),
 }
+_BOOK_SOURCES = {
+    "database": "in force, from the database ({})",
+    "configuration": "from the configuration alone, not from a database",
+    "positions": "from --positions",
+}
 
 
 def print_report(document: dict[str, Any]) -> None:
@@ -50,6 +55,7 @@ def _headline(document: dict[str, Any]) -> Iterator[str]:
     before = document["before"]
     if book["beta"] is None:
         yield f"The beta of {book['name']} is unknown: {book['reason']}."
+        yield from _which_book(document)
         return
     if before:
         trades = ", ".join(f"{count:+,g} {name}" for name, count in document["trades"].items())
@@ -68,7 +74,30 @@ def _headline(document: dict[str, Any]) -> Iterator[str]:
         "coverage {:.0%}": book["coverage"],
     }
     yield ", ".join(text.format(value) for text, value in figures.items() if value is not None)
+    yield from _which_book(document)
     yield from (f"Note: {note}." for note in book["notes"])
+
+
+def _which_book(document: dict[str, Any]) -> Iterator[str]:
+    """Trades that are only tried are not among the fills."""
+    origin = (document["before"] or document["portfolio"])["book"]
+    if origin is None:
+        return
+    words = "a published statement" if origin["source"] == "broker" else "the configured statement"
+    if document["book_from"] == "positions":
+        words = "the statement"
+    if origin["is_dated"]:
+        words += f" of {_moment(origin['as_of'])}"
+    elif origin["as_of"]:
+        words += f" with no date, taken as of {_moment(origin['as_of'])}"
+    if origin["fills"]:
+        words += f", and {origin['fills']:,} fill(s) up to {_moment(origin['last_fill'])}"
+    source = _BOOK_SOURCES[document["book_from"]].format(document["identity"])
+    yield f"Book {source}: {words}."
+
+
+def _moment(time: str) -> str:
+    return f"{time[:10]} {time[11:19]} UTC"
 
 
 def _advice(document: dict[str, Any]) -> Iterator[str]:

@@ -25,6 +25,7 @@ from monitor.core.books.reports import Alert, BackfilledReport, HoldingRows, Rep
 from monitor.core.books.views import LazyHoldings, PortfolioView, Study
 from monitor.core.books.what_if import MarketWith, study_trades
 from monitor.core.estimators.suite import needs_cross_section
+from monitor.core.ledger.ledger import LedgerFacts
 from monitor.core.ledger.ledgers import Ledgers, LedgersFacts, Touched
 from monitor.core.model.market import Market, PresentMarket
 from monitor.core.model.past_prices import PastPrices, per_share_held
@@ -174,6 +175,10 @@ class Portfolios:
         facts = {each.name: change.carry_over(each.name, each.facts()) for each in kept}
         self._set_up(facts, self.ledgers.facts())
         return change.notes(firing)
+
+    def replace_ledgers(self, ledgers: Mapping[str, LedgerFacts]) -> None:
+        """The portfolios start again, with these ledgers and no other past."""
+        self._set_up({}, LedgersFacts(dict(ledgers)))
 
     def take_statement(self, positions: Positions, clock: int) -> list[str]:
         """Returns the portfolios that must be evaluated again. `clock` is that of its model."""

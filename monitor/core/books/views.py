@@ -6,7 +6,7 @@ from typing import Any
 
 from monitor.core.base.events import Book
 from monitor.core.base.specs import PortfolioSpec
-from monitor.core.base.units import Floats, Ints
+from monitor.core.base.units import FOREVER, NEVER, Floats, Ints
 from monitor.core.books.drift import Drift
 from monitor.core.books.portfolio import Portfolio
 from monitor.core.books.reports import HoldingRows, Report
@@ -38,6 +38,12 @@ class PortfolioView:
         """A book that names all that its statement holds and the fills since have traded."""
         held = self._portfolio.books.get(self._portfolio.name)
         return held.outline() if held else None
+
+    @property
+    def last_fact_time(self) -> int:
+        """The time of its latest statement or fill. It is NEVER while a part has no book."""
+        time = self._portfolio.parts.last_time
+        return NEVER if time == FOREVER else time
 
     @property
     def drift(self) -> Drift:

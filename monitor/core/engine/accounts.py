@@ -18,7 +18,11 @@ from monitor.core.performance.closes import Closes
 class Accounts:
     """It has no state of its own, and joins a model, its portfolios and its accountant."""
 
-    def __init__(self, model: Model, portfolios: Portfolios, accountant: Accountant) -> None:
+    def __init__(
+        self, model: Model, portfolios: Portfolios, accountant: Accountant, are_kept: bool
+    ) -> None:
+        """Without `are_kept`, no bar is accounted for."""
+        self.are_kept = are_kept
         self._model = model
         self._tape = model.tape
         self._portfolios = portfolios
@@ -58,6 +62,8 @@ class Accounts:
         keeps_holdings: bool,
     ) -> None:
         """These steps of a market are closes, and `start` is the close before them."""
+        if not self.are_kept:
+            return
         name = self._model.name
         if market.time == NEVER:
             start = None
@@ -132,7 +138,9 @@ class Accounts:
 
     @property
     def _can_restate(self) -> bool:
-        return bool(self._tape.stored and self._portfolios.of_model(self._model.name))
+        return self.are_kept and bool(
+            self._tape.stored and self._portfolios.of_model(self._model.name)
+        )
 
     @property
     def _keeps_holdings(self) -> bool:

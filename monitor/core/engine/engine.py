@@ -36,6 +36,7 @@ from monitor.core.books.reports import Alert, Report
 from monitor.core.books.views import PortfolioView, Study
 from monitor.core.engine.accounts import Accounts
 from monitor.core.engine.facts import Facts
+from monitor.core.engine.handover import Handover
 from monitor.core.engine.loading import HistoryLoad
 from monitor.core.engine.output import Output
 from monitor.core.engine.stepping import Batching, Stepper
@@ -74,6 +75,7 @@ class Engine:
         self._accountants = {name: Accountant(each) for name, each in facts.performance.items()}
         self._output = Output()
         self._file_notes: Mapping[str, Sequence[FileNote]] = {}
+        self._has_performance = True
 
     def facts(self) -> Facts:
         """All that must be stored. It shares its arrays with the engine, so use it at once."""
@@ -171,6 +173,18 @@ class Engine:
         books = {part: HeldBook.of_records(*records, cuts) for part, records in parts.items()}
         return self._past_holdings(portfolio, books, time)
 
+    def hand_over(self, portfolio: str) -> Handover:
+        """What another engine needs to value a portfolio's present books."""
+        parts = self._portfolios.ledgers.parts_of(portfolio)
+        ledgers = [ledger.without_the_past() for ledger in parts]
+        model = self._models[self.spec.portfolios[portfolio].model]
+        return Handover(
+            ledgers={ledger.name: ledger.facts() for ledger in ledgers},
+            outlines={ledger.name: ledger.outline() for ledger in ledgers},
+            actions=tuple(self._catalog.actions.values()),
+            past_prices=dict(model.tape.kept.prices),
+        )
+
     def collect(self) -> Output:
         """Hand over everything that has happened since the last call."""
         self._gather_ledger_news()
@@ -258,6 +272,17 @@ class Engine:
             if action != before.get(key):
                 self._declare(action)
 
+    def take_over(self, handover: Handover) -> None:
+        """Start from another engine's books. Its actions are left to `configure_actions`."""
+        self._portfolios.replace_ledgers(handover.ledgers)
+        self.admit(self._portfolios.remembered_symbols(self._catalog.renames))
+        for model in self._models.values():
+            model.tape.kept.keep(handover.past_prices)
+
+    def skip_performance(self) -> None:
+        """Work out no P&L from now on. This is not stored, so it is only for a command's engine."""
+        self._has_performance = False
+
     def admit(self, symbols: Iterable[str]) -> None:
         """Give these symbols columns, whatever the limits."""
         known = len(self.symbols)
@@ -336,7 +361,8 @@ class Engine:
         return Stepper(model, self._portfolios, self._accounts(model), self._output, self._models)
 
     def _accounts(self, model: Model) -> Accounts:
-        return Accounts(model, self._portfolios, self._accountants[model.name])
+        accountant = self._accountants[model.name]
+        return Accounts(model, self._portfolios, accountant, self._has_performance)
 
     def _configure_accountants(self, old: Spec) -> None:
         spec = self.spec

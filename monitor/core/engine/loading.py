@@ -84,8 +84,9 @@ class HistoryLoad:
         setup = model.tape.setup
         estimators = self._portfolios.estimators_of(model.name)
         betas = PastBetas(setup, estimators)
-        first_book = int(self._portfolios.timelines(model.name).first.min(initial=FOREVER))
-        self._closing_betas = ClosingBetas(model.tape, estimators, first_book)
+        if self._accounts.are_kept:
+            first_book = int(self._portfolios.timelines(model.name).first.min(initial=FOREVER))
+            self._closing_betas = ClosingBetas(model.tape, estimators, first_book)
         past = PastResults(setup, self._merge, betas, self._closing_betas, self._news)
         bar_count = self._merge.bars_to_run
         for _ in model.follow_files(self._merge, past, self._news):

@@ -81,6 +81,17 @@ class Ledger:
             reach=self.reach,
         )
 
+    def without_the_past(self) -> "Ledger":
+        """A copy that gives the same present book.
+
+        It keeps the statement before the one in force too. That says which fills the last one is
+        assumed to include, and what its futures cost if its time is still to change.
+        """
+        copy = Ledger(self.name, self._rules, self.facts())
+        if self._statements:
+            copy.forget_before(self._statements[-2:][0].time)
+        return copy
+
     # Reading.
 
     @property

@@ -1,6 +1,7 @@
 // The entry point of the page that `report --html` writes. It draws the document inside that page:
 // `portfolio`, `holdings`, `history`, `factors`, `scenarios`, `band`, `before`, `trades`,
-// `interval` and `window`. With no `band`, the user gave no target, and the hedge is to beta 0.
+// `interval`, `window`, `book_from` and `identity`. With no `band`, the user gave no target, and
+// the hedge is to beta 0.
 
 import { signedBar } from "./charts/bar.js";
 import { Timeline } from "./charts/timeline.js";
@@ -36,6 +37,7 @@ function overview() {
       figures(portfolio, Boolean(band)),
       beta != null &&
         hedgeAdvice(portfolio, `To bring the beta to ${format.beta(band?.target ?? 0)}`),
+      whichBook(),
       notes(portfolio),
     ),
     h(
@@ -44,6 +46,26 @@ function overview() {
       rows.length ? timeline.view({ rows }) : emptyState("No history", "There are too few bars."),
     ),
   );
+}
+
+/** Says which book the report is of. Trades that are only tried are not among its fills. */
+function whichBook() {
+  const origin = (before ?? portfolio).book;
+  if (!origin) return null;
+  const moment = (time) => `${format.date(time)} ${format.clock(time)}`;
+  const sources = {
+    database: `in force, from the database (${report.identity})`,
+    configuration: "from the configuration alone, not from a database",
+    positions: "from a positions file",
+  };
+  let words = origin.source === "broker" ? "a published statement" : "the configured statement";
+  if (report.book_from === "positions") words = "the statement";
+  if (origin.is_dated) words += ` of ${moment(origin.as_of)}`;
+  else if (origin.as_of) words += ` with no date, taken as of ${moment(origin.as_of)}`;
+  if (origin.fills) {
+    words += `, and ${format.count(origin.fills, "fill")} up to ${moment(origin.last_fill)}`;
+  }
+  return h("p.note", `Book ${sources[report.book_from]}: ${words}.`);
 }
 
 const bandSummary = () =>

@@ -7,7 +7,6 @@ traded stays for as long as the bridge runs.
 
 import logging
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 
 from sqlalchemy.exc import DBAPIError
 
@@ -67,11 +66,10 @@ class LiveBooks:
 
     def read_stored(self, config: Config) -> None:
         """Take the books that were sent before the bridge started from the daemon's database."""
-        url = config.database.url
-        if url.startswith("sqlite") and not Path(url.removeprefix("sqlite:///")).is_file():
+        if config.database.is_missing_file:
             return
         try:
-            engine = read_engine(url, config.identity)
+            engine = read_engine(config.database.url, config.identity)
         except (DBAPIError, Failure) as error:
             cause = explain(error) if isinstance(error, DBAPIError) else error
             log.warning("books that were sent earlier and not retained are unknown: %s", cause)

@@ -1,0 +1,72 @@
+"""Finding the stored state that has a portfolio's books. Nothing is changed, made or locked."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import sqlalchemy as sa
+from sqlalchemy.exc import DBAPIError
+
+from monitor.core.base.errors import Failure
+from monitor.core.base.units import NEVER
+from monitor.core.engine import Engine
+from monitor.store.daemon_state import DaemonState
+from monitor.store.database import explain, open_database, revision
+from monitor.store.schema import instances
+from monitor.store.store import read_engine, read_state
+
+
+@dataclass(frozen=True)
+class StoredDaemon:
+    """A copy of what one identity has committed."""
+
+    identity: str
+    engine: Engine
+    state: DaemonState
+
+
+def find_daemon(
+    url: str, client_id: str, portfolio: str, parts: Sequence[str]
+) -> StoredDaemon | None:
+    """The daemon, or the one of its shards, that knows a portfolio best. None if none has run.
+
+    Raises a Failure if the database cannot be read.
+    """
+    try:
+        daemons = _stored_daemons(url, client_id)
+        return max(daemons, key=lambda each: _rank(each.engine, portfolio, parts), default=None)
+    except DBAPIError as error:
+        raise Failure(explain(error)) from None
+
+
+def _stored_daemons(url: str, client_id: str) -> Iterator[StoredDaemon]:
+    for identity in _identities(url):
+        if re.fullmatch(rf"{re.escape(client_id)}(-\d+)?", identity):
+            engine = read_engine(url, identity)
+            if engine:
+                yield StoredDaemon(identity, engine, read_state(url, identity))
+
+
+def _identities(url: str) -> list[str]:
+    database = open_database(url, writer=False)
+    try:
+        with database.connect() as connection:
+            if revision(connection) is None:
+                return []
+            return sorted(connection.scalars(sa.select(instances.c.identity)))
+    finally:
+        database.dispose()
+
+
+def _rank(engine: Engine, portfolio: str, parts: Sequence[str]) -> tuple[bool, int, int]:
+    """After the number of shards has changed, a former owner's state is still stored.
+
+    So of those that evaluate the portfolio, the one with the latest prices ranks highest.
+    """
+    known = engine.portfolios
+    if portfolio in known and known[portfolio].spec.is_evaluated:
+        clock = engine.models[known[portfolio].spec.model].clocks.clock
+        return True, clock, known[portfolio].last_fact_time
+    books = sum(part in known and known[part].book is not None for part in parts)
+    clock = max((model.clocks.clock for model in engine.models.values()), default=NEVER)
+    return False, books, clock
