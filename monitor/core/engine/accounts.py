@@ -39,7 +39,7 @@ class Accounts:
         return self.has_missed_closes or (self._can_restate and bool(self._late_changes()))
 
     def note_changed_prices(self, changed: Mapping[str, int]) -> None:
-        """These symbols' prices or actions are other from these times on."""
+        """These symbols' prices or actions are other, from the bars with these ends on."""
         self._accountant.mark_closing_outdated()
         if not changed:
             return
@@ -47,7 +47,7 @@ class Accounts:
         for portfolio in self._portfolios.of_model(self._model.name):
             touched = changed.keys() & portfolio.remembered_symbols(spec)
             if touched:
-                time = min(changed[symbol] for symbol in touched)
+                time = self._closing_time(min(changed[symbol] for symbol in touched))
                 first_time = portfolio.parts.first_time
                 if first_time < FOREVER:
                     self._portfolios.ledgers.note_changed(portfolio.name, max(time, first_time))
@@ -131,10 +131,9 @@ class Accounts:
             grid = self._model.spec.grid
             [day] = grid.dates(np.array([last_close])).tolist()
             ends = np.array([bar.end for bar in self._model.market().stored_bars] + [last_close])
+            since = self._closing_time(int(ends[grid.dates(ends) >= day].min()))
             for name in names:
-                self._portfolios.ledgers.note_changed(
-                    name, int(ends[grid.dates(ends) >= day].min()) - 1
-                )
+                self._portfolios.ledgers.note_changed(name, since)
 
     @property
     def _can_restate(self) -> bool:
@@ -149,25 +148,26 @@ class Accounts:
     def _with_missed_closes(self, changed: Mapping[str, int]) -> dict[str, int]:
         """Every portfolio needs the missed bars in which it had a book, and at least the last."""
         after_the_accounted = self._accountant.accounted_until + 1
-        before_the_last = self._tape.clocks.last_bar_end - 1
+        last_closing_time = self._closing_time(self._tape.clocks.last_bar_end)
         times = {}
         for portfolio in self._portfolios.of_model(self._model.name):
-            missed = max(after_the_accounted, min(portfolio.parts.first_time, before_the_last))
+            missed = max(after_the_accounted, min(portfolio.parts.first_time, last_closing_time))
             times[portfolio.name] = min(missed, changed.get(portfolio.name, FOREVER))
         return times
 
     def _skip_to(self, end: int) -> None:
         """No bar up to this close has a P&L, so no fact up to it is late."""
         self._accountant.skip_to(end)
-        [time] = self._model.spec.grid.closing_times(np.array([end])).tolist()
-        self._portfolios.ledgers.note_accounted(self._changes_by(time))
+        self._portfolios.ledgers.note_accounted(self._changes_by(self._closing_time(end)))
 
     def _late_changes(self) -> dict[str, int]:
         last_close = self._tape.clocks.last_bar_end
         if last_close == NEVER or not self._portfolios.ledgers.changed_since:
             return {}
-        [time] = self._model.spec.grid.closing_times(np.array([last_close])).tolist()
-        return self._changes_by(time)
+        return self._changes_by(self._closing_time(last_close))
+
+    def _closing_time(self, end: int) -> int:
+        return int(self._model.spec.grid.closing_times(np.array([end]))[0])
 
     def _changes_by(self, time: int) -> dict[str, int]:
         """The model's portfolios whose facts have changed by this time, each with since when."""

@@ -96,7 +96,8 @@ def note_changed_action(
     stored.mark_outdated(symbol, ChangedAction(action.symbol, action.ex_date))
     # Adjusted prices from before a split are for its new shares, so it changes their days too.
     is_adjusted = action.split != 1 and is_scaled
-    stored.note_changed_price(symbol, NEVER if is_adjusted else time + 1)
+    next_end = next((bar.end for bar in stored.bars if bar.end > time), stored.last_end)
+    stored.note_changed_price(symbol, NEVER if is_adjusted else next_end)
 
     base = stored.base
     is_in_base = base.pairs.first_paired_time[column] < time <= base.guard.accepted.time[column]
