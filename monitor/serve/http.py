@@ -389,7 +389,10 @@ def _date(query: Mapping[str, str], name: str) -> date | None:
 
 
 def _date_or_time(query: Mapping[str, str], name: str) -> date | int:
-    """A date alone, or else an instant in the engine's time."""
+    """A date alone, or else an instant in the engine's time.
+
+    Answers show times to the microsecond, so such a time stands for its last nanosecond.
+    """
     with suppress(InputError):
         if day := _date(query, name):
             return day
@@ -397,7 +400,7 @@ def _date_or_time(query: Mapping[str, str], name: str) -> date | int:
     assert moment
     if not 1900 <= moment.year < 2100:
         raise InputError(f"{name} must be a time from 1900 to 2099")
-    return from_datetime(moment)
+    return from_datetime(moment) + 999
 
 
 def _duration(query: Mapping[str, str], name: str) -> timedelta | None:

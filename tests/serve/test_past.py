@@ -169,6 +169,10 @@ def test_a_date_gives_the_last_close_on_or_before_it(desk):
     assert high["beta"] is None
     assert list(high) == list(desk.daemon.api("holdings?portfolio=one")["holdings"][0])
     assert desk.holdings("one", "2099-01-01")["date"] == date_of(LAST_DAY - 1)
+    desk.daemon.publish("positions/two", {"positions": {"HIGH": 3}, "timestamp": date_of(10)})
+    restated = desk.holdings("two", date_of(10))
+    assert quantities(restated) == {("two", "HIGH"): 3}
+    assert quantities(desk.holdings("two", restated["as_of"])) == quantities(restated)
     [weight] = desk.holdings("weights", f"{date_of(7)}&search=HIGH")["holdings"]
     assert (weight["quantity"], weight["weight"]) == (None, 0.5)
 

@@ -72,7 +72,7 @@ def test_status_shows_two_days_the_betas_and_the_doubts_in_80_columns(monkeypatc
     monkeypatch.setenv("COLUMNS", "80")
     monkeypatch.setenv("LINES", "24")
     screen = Screen()
-    text = screen.fit(recent_performance_parts(screen, recent_documents(RECENT))).plain
+    text = screen.fit(recent_performance_parts(screen, recent_documents(RECENT), 0)).plain
     assert text.splitlines()[1:] == [
         "portfolio  day                  P&L        market      residual  flows",
         "a          2025-03-05           +12            +3            +9     +0",

@@ -27,8 +27,10 @@ _BETAS = {
 }
 
 
-def recent_performance_parts(screen: Screen, recent: Sequence[JsonObject]) -> list[ScreenPart]:
-    """Lay out the rows of /api/v1/performance/recent."""
+def recent_performance_parts(
+    screen: Screen, recent: Sequence[JsonObject], least: int
+) -> list[ScreenPart]:
+    """Lay out the rows of /api/v1/performance/recent. `least` is as in `ScreenPart`."""
     days = [
         _marked({"portfolio": each["portfolio"], **day})
         for each in recent
@@ -36,9 +38,9 @@ def recent_performance_parts(screen: Screen, recent: Sequence[JsonObject]) -> li
         if day
     ]
     return [
-        screen.table(days, _DAYS, "days of P&L", least=2),
-        screen.table(list(map(_marked, recent)), _BETAS, "realised betas", least=1),
-        ScreenPart(screen.wrap(_doubts(recent)), "lines of doubts"),
+        screen.table(days, _DAYS, "days of P&L", least=least),
+        screen.table(list(map(_marked, recent)), _BETAS, "realised betas", least=least),
+        ScreenPart(screen.wrap(_doubts(recent)), "lines of doubts", least=least),
     ]
 
 

@@ -61,7 +61,7 @@ def draw_status(found: JsonObject, filters: StatusFilters, everything: bool) -> 
     if shows_portfolios:
         parts.append(_alerts_table(screen, found.get("alerts", [])))
         recent = [each["performance"] for each in portfolios if each["performance"]]
-        parts += recent_performance_parts(screen, recent)
+        parts += recent_performance_parts(screen, recent, least=2 if filters.portfolios else 0)
     least = 3 if filters.symbols or filters.models else 0
     for model, title, betas in output.betas_by_model(found.get("betas", [])):
         parts.append(screen.table(betas, output.BETAS, f"betas of {model}", title, least))
