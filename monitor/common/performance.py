@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from monitor.core.base.units import rfc3339
-from monitor.core.books.days import (
+from monitor.core.books.reports import Report
+from monitor.core.performance.days import (
     Comparison,
     Day,
     DayTable,
@@ -13,7 +14,6 @@ from monitor.core.books.days import (
     Totals,
     latest_tables,
 )
-from monitor.core.books.reports import Report
 
 
 def performance_document(

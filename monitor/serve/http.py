@@ -24,10 +24,10 @@ from monitor.common.tls import server_context
 from monitor.core.base.errors import Failure, InputError
 from monitor.core.base.symbols import normalise
 from monitor.core.base.units import SECOND, Floats, from_datetime, parse_duration, rfc3339
-from monitor.core.books.days import Day
-from monitor.core.books.records import ClosingHoldings
 from monitor.core.books.what_if import parse_trades
 from monitor.core.engine.views import View
+from monitor.core.performance.days import Day
+from monitor.core.performance.records import ClosingHoldings
 from monitor.serve.listing import MAX_ROWS, listing, number, with_fields
 from monitor.serve.metrics import Metrics
 from monitor.serve.past_holdings import HoldingsThen, answer_for_a_date, answer_for_a_time

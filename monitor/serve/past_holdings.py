@@ -6,7 +6,7 @@ from typing import Any
 
 from monitor.core.base.columns import nullable
 from monitor.core.base.units import rfc3339
-from monitor.core.books.records import ClosingHoldings
+from monitor.core.performance.records import ClosingHoldings
 from monitor.serve.listing import ApiRow, listing
 
 _KEYS = (

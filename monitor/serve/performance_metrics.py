@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from monitor.core.base.units import SECOND, Floats
-from monitor.core.books.days import RECENT_DAYS, RecentPerformance
+from monitor.core.performance.days import RECENT_DAYS, RecentPerformance
 from monitor.serve.exposition import header, labels, lines, single
 
 _ABOUT = {

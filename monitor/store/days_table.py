@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from monitor.core.base.columns import nullable
 from monitor.core.base.units import from_datetime, to_datetime
-from monitor.core.books.days import BetaSums, Day, DayTable, Doubt
+from monitor.core.performance.days import BetaSums, Day, DayTable, Doubt
 from monitor.store.database import as_utc
 from monitor.store.inserts import SqlColumns, columns_outside_key, insert_columns, sql_time
 from monitor.store.schema import portfolio_days

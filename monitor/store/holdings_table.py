@@ -12,9 +12,9 @@ from monitor.core.base.columns import nullable
 from monitor.core.base.events import Book
 from monitor.core.base.terms import Terms
 from monitor.core.base.units import to_datetime
-from monitor.core.books.records import ClosingHoldings
 from monitor.core.books.reports import HoldingLabel, HoldingRows
 from monitor.core.ledger.records import StatementRecord
+from monitor.core.performance.records import ClosingHoldings
 from monitor.store.inserts import SqlColumns, insert_columns, sql_time
 from monitor.store.schema import holding_snapshots
 

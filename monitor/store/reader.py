@@ -14,8 +14,8 @@ from sqlalchemy.exc import DBAPIError
 
 from monitor.common.row_filters import RowFilters
 from monitor.core.base.errors import InputError
-from monitor.core.books.days import Day
-from monitor.core.books.records import ClosingHoldings
+from monitor.core.performance.days import Day
+from monitor.core.performance.records import ClosingHoldings
 from monitor.store import days_table, holdings_table, past_books
 from monitor.store.database import as_utc, explain, open_database
 from monitor.store.past_books import PastBook

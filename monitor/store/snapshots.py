@@ -18,12 +18,12 @@ from sqlalchemy.dialects import postgresql, sqlite
 from monitor.common.documents import alert_document, reason_text
 from monitor.core.base.columns import nullable
 from monitor.core.base.units import FOREVER, from_datetime, to_datetime
-from monitor.core.books.days import DayTable, latest_tables
-from monitor.core.books.records import ClosingHoldings
 from monitor.core.books.reports import Alert, BackfilledReport, Report
 from monitor.core.engine.output import Output
 from monitor.core.estimators.table import Betas
 from monitor.core.model.output import Restatement
+from monitor.core.performance.days import DayTable, latest_tables
+from monitor.core.performance.records import ClosingHoldings
 from monitor.core.tape.anomalies import Anomaly
 from monitor.store import (
     bulk_postgresql,

@@ -228,9 +228,8 @@ def assert_same_engines(batched, stepped):
     for each in facts:
         each.models["m"].tape.stored = None
         each.models["m"].base_fit = None
-        each.performance["m"] = replace(
-            each.performance["m"], bars=[], fixed_until=0, fixed_day=None
-        )
+        past = each.performance["m"].bars
+        each.performance["m"].bars = replace(past, tables=[], fixed_until=0, fixed_day=None)
     assert_same(*facts, "facts")
 
 

@@ -5,7 +5,7 @@ from pytest import approx
 from monitor.cli.views.performance import recent_performance_parts
 from monitor.cli.views.screen import Screen
 from monitor.common.performance import performance_document, recent_documents
-from monitor.core.books.days import Doubt, RecentPerformance
+from monitor.core.performance.days import Doubt, RecentPerformance
 from monitor.serve.performance_metrics import performance_families
 from tests.support.records import close_of, day_table
 

@@ -17,9 +17,9 @@ from monitor.config import load_config
 from monitor.core.base.events import Book, Fill
 from monitor.core.base.terms import Terms
 from monitor.core.base.units import DAY, HOUR, NEVER, to_datetime
-from monitor.core.books.days import Doubt, Totals
 from monitor.core.engine.output import Output
 from monitor.core.ledger.records import FillRecord, StatementRecord
+from monitor.core.performance.days import Doubt, Totals
 from monitor.store import retention, snapshots
 from monitor.store.database import open_database
 from monitor.store.reader import TableReader

@@ -6,10 +6,10 @@ import numpy as np
 
 from monitor.core.base.events import Book, Fill
 from monitor.core.base.units import HOUR, from_date, from_datetime
-from monitor.core.books.days import BetaSums, DayTable
-from monitor.core.books.records import ClosingHoldings
 from monitor.core.books.reports import HoldingLabel, HoldingRows
 from monitor.core.ledger.records import FillRecord, StatementRecord
+from monitor.core.performance.days import BetaSums, DayTable
+from monitor.core.performance.records import ClosingHoldings
 
 FIGURES = ("quantity", "multiplier", "price", "rate", "value", "exposure", "weight", "beta")
 # Its realised beta is 1.5, its predicted beta 1.25, and the error of their gap 0.25.

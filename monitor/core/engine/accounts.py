@@ -12,7 +12,8 @@ from monitor.core.model.closes import BetasByBar
 from monitor.core.model.market import Market
 from monitor.core.model.model import Model
 from monitor.core.performance.accountant import Accountant, Results
-from monitor.core.performance.closes import Closes
+from monitor.core.performance.appraisal import Owners
+from monitor.core.performance.closes import Closes, runs_of
 
 
 class Accounts:
@@ -64,7 +65,6 @@ class Accounts:
         """These steps of a market are closes, and `start` is the close before them."""
         if not self.are_kept:
             return
-        name = self._model.name
         if market.time == NEVER:
             start = None
             steps = steps[-1:]
@@ -76,14 +76,8 @@ class Accounts:
             return
         closes = Closes(start, market, steps)
         changed = self._changes_by(int(closes.times[-1]))
-        results = self._accountant.add_bars(
-            self._portfolios.of_model(name),
-            self._portfolios.timelines(name),
-            closes,
-            outcomes.valued,
-            changed,
-            keeps_holdings and self._keeps_holdings,
-        )
+        owners = self._owners(keeps_holdings)
+        results = self._accountant.add_bars(owners, closes, outcomes.valued, changed)
         self._hand_over(results, output)
         stored = self._tape.stored
         done = [each for each, time in changed.items() if time > closes.times[0] or not stored]
@@ -116,10 +110,7 @@ class Accounts:
             since,
             {**betas, last_close: present},
         )
-        timelines = self._portfolios.timelines(name)
-        results = self._accountant.restate(
-            portfolios, timelines, list(markets), changed, self._keeps_holdings
-        )
+        results = self._accountant.restate(self._owners(True), runs_of(markets), changed)
         if self.has_missed_closes:
             self._accountant.skip_to(last_close)
         self._hand_over(results, output)
@@ -141,9 +132,11 @@ class Accounts:
             self._tape.stored and self._portfolios.of_model(self._model.name)
         )
 
-    @property
-    def _keeps_holdings(self) -> bool:
-        return self._tape.setup.universe.spec.snapshot_every is not None
+    def _owners(self, keep_holdings: bool) -> Owners:
+        name = self._model.name
+        has_snapshots = self._tape.setup.universe.spec.snapshot_every is not None
+        portfolios = self._portfolios.of_model(name)
+        return Owners(portfolios, self._portfolios.timelines(name), keep_holdings and has_snapshots)
 
     def _with_missed_closes(self, changed: Mapping[str, int]) -> dict[str, int]:
         """Every portfolio needs the missed bars in which it had a book, and at least the last."""

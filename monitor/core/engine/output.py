@@ -3,11 +3,11 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from monitor.core.books.days import DayTable
-from monitor.core.books.records import ClosingHoldings
 from monitor.core.books.reports import Alert, BackfilledReport, Report
 from monitor.core.ledger.records import FillRecord, StatementRecord
 from monitor.core.model.output import ModelOutput
+from monitor.core.performance.days import DayTable
+from monitor.core.performance.records import ClosingHoldings
 
 
 @dataclass

@@ -10,12 +10,12 @@ import numpy as np
 from monitor.core.base.remarks import Remark
 from monitor.core.base.specs import ModelSpec
 from monitor.core.base.units import NEVER, Floats, Ints
-from monitor.core.books.days import RecentPerformance
 from monitor.core.books.reports import Alert, HoldingRows, Report
 from monitor.core.estimators.table import Betas
 from monitor.core.estimators.window import Rings, Window
 from monitor.core.model.model import Model
 from monitor.core.model.problems import PriceProblems, missing_benchmark
+from monitor.core.performance.days import RecentPerformance
 from monitor.core.tape.clocks import Clocks
 
 

@@ -1,6 +1,5 @@
-"""One portfolio's statements and fills, and its book at any time."""
+"""One portfolio's statements and fills, and the book that they give at any time."""
 
-from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
@@ -8,16 +7,8 @@ from operator import attrgetter
 
 from monitor.core.base.events import Book, Fill, Fills, Positions
 from monitor.core.base.grid import Grid
-from monitor.core.base.terms import UNSTATED, Terms, parse_option
-from monitor.core.base.units import (
-    DAY,
-    FOREVER,
-    MINUTE,
-    NEVER,
-    from_date,
-    stamp_of_day,
-    to_datetime,
-)
+from monitor.core.base.terms import Terms
+from monitor.core.base.units import DAY, FOREVER, NEVER, stamp_of_day, to_datetime
 from monitor.core.ledger.fill_log import FillFacts, FillLog
 from monitor.core.ledger.futures import (
     Basis,
@@ -27,22 +18,18 @@ from monitor.core.ledger.futures import (
     has_same_cash,
 )
 from monitor.core.ledger.held_book import HeldBook
+from monitor.core.ledger.known_terms import KnownTerms
 from monitor.core.ledger.lots import Cuts, Lot
-from monitor.core.ledger.records import LedgerChange, StatementRecord
+from monitor.core.ledger.records import LedgerChange
 from monitor.core.ledger.statement import Statement
-
-_TIME = attrgetter("time")
-_UNTHINNED = 16  # So many of the latest statements always stay, however close together they are.
+from monitor.core.ledger.statement_log import StatementFacts, StatementLog
 
 
 @dataclass(frozen=True)
 class LedgerFacts:
-    statements: tuple[Statement, ...] = ()  # In order of time. The last is in force.
+    statements: StatementFacts = field(default_factory=StatementFacts)
     fills: FillFacts = field(default_factory=FillFacts)
-    configured_book: Book | None = None  # The last book that the configuration gave.
-    # What statements and fills have said of symbols, for later fills that do not say it again.
     known_terms: dict[str, Terms] = field(default_factory=dict)
-    reach: int = NEVER  # The statements before this time have been dropped.
 
 
 @dataclass(frozen=True)
@@ -60,12 +47,10 @@ class LedgerRules:
 class Ledger:
     def __init__(self, name: str, rules: LedgerRules, facts: LedgerFacts) -> None:
         self.name = name
-        self.reach = facts.reach
         self._rules = rules
-        self._statements = [self._on_this_grid(each) for each in facts.statements]
+        self._statements = StatementLog(name, rules.grid, facts.statements)
         self._fills = FillLog(name, facts.fills)
-        self._configured_book = facts.configured_book
-        self._known_terms = dict(facts.known_terms)
+        self._terms = KnownTerms(facts.known_terms)
         # All the rest is derived.
         self._bases: list[dict[str, Basis]] = []  # For the first so many statements.
         self._present: HeldBook | None = None
@@ -74,11 +59,7 @@ class Ledger:
 
     def facts(self) -> LedgerFacts:
         return LedgerFacts(
-            statements=tuple(self._statements),
-            fills=self._fills.facts(),
-            configured_book=self._configured_book,
-            known_terms=dict(self._known_terms),
-            reach=self.reach,
+            self._statements.facts(), self._fills.facts(), dict(self._terms.by_symbol)
         )
 
     def without_the_past(self) -> "Ledger":
@@ -89,21 +70,24 @@ class Ledger:
         """
         copy = Ledger(self.name, self._rules, self.facts())
         if self._statements:
-            copy.forget_before(self._statements[-2:][0].time)
+            copy.forget_before(self._statements[max(len(self._statements) - 2, 0)].time)
         return copy
 
     # Reading.
 
     @property
     def in_force(self) -> Statement | None:
-        return self._statements[-1] if self._statements else None
+        return self._statements.in_force
+
+    @property
+    def reach(self) -> int:
+        """Before this time, its book is no longer known."""
+        return self._statements.reach
 
     @property
     def first_time(self) -> int:
         """From when on it has a book. That is FOREVER until a statement has its time."""
-        if not self._statements or self._statements[0].dating == "waiting":
-            return FOREVER
-        return self._statements[0].time
+        return self._statements.first_time
 
     @property
     def last_time(self) -> int:
@@ -131,7 +115,7 @@ class Ledger:
 
     def book_at(self, time: int, stated_by: int = FOREVER) -> HeldBook | None:
         """The book at a time, leaving out any statement after `stated_by`."""
-        index = bisect_right(self._statements, min(time, stated_by), key=_TIME) - 1
+        index = self._statements.count_until(min(time, stated_by)) - 1
         if index < 0 or self.first_time == FOREVER:
             return None
         if index < len(self._statements) - 1:
@@ -150,15 +134,10 @@ class Ledger:
         fills = self._fills.between(since, time)
         if not fills:
             return held
-        after = held.after(fills, self._rules.cuts)
-        return replace(
-            after, known_terms=self._terms_for(after.statement, after.lots, after.futures)
-        )
+        return self._with_known_terms(held.after(fills, self._rules.cuts))
 
     def statement_times(self, after: int, until: int) -> list[int]:
-        start = bisect_right(self._statements, after, key=_TIME)
-        stop = bisect_right(self._statements, until, key=_TIME)
-        return [statement.time for statement in self._statements[start:stop]]
+        return self._statements.times_between(after, until)
 
     def fills_between(self, after: int, until: int) -> Sequence[Fill]:
         return self._fills.between(after, until)
@@ -167,7 +146,7 @@ class Ledger:
         """A book that names every symbol and currency of its past and present, with its terms."""
         if self._outline is None:
             holdings = dict.fromkeys(self._fills.symbols(), 0.0)
-            terms = dict(self._known_terms)
+            terms = dict(self._terms.by_symbol)
             cash = {}
             for statement in self._statements:
                 holdings.update(dict.fromkeys(statement.futures or (), 0.0))
@@ -177,53 +156,28 @@ class Ledger:
             self._outline = Book(holdings, terms=terms, cash_by_currency=cash)
         return self._outline
 
-    # Taking statements.
+    # Taking facts.
 
     def take_statement(self, positions: Positions, clock: int) -> LedgerChange:
         """`clock` is that of the portfolio's model."""
         change = LedgerChange()
-        current = self.in_force
-        is_edit = current is not None and current.book == self._configured_book
-        if not self._is_news(positions, is_edit):
+        futures_before = self._bases_in_force()
+        self._statements.take(positions, clock, self._fills.last_time, change)
+        if change.since is None and not change.is_present_changed:
             return change
-        statement = Statement.of(positions, self._rules.grid, clock)
-        if positions.configured and not statement.is_dated:
-            statement = self._as_undated_file(statement, is_edit)
-        self._remember_terms(statement.book.terms.items())
-
-        if self._is_outranked(statement):
-            if not positions.configured:
-                words = f"{self.name}: the book in force has a later timestamp"
-                change.refusals.append(("old_positions", words))
-            self._insert_into_the_past(statement, change)
-        else:
-            self._put_in_force(statement, change)
+        self._remember_terms(positions.book.terms.items())
+        self._derive_again_from(NEVER if change.since is None else change.since)
+        # A statement of the past can still change what the present futures cost.
+        change.is_present_changed |= self._bases_in_force() != futures_before
         self._thin_statements(change)
         return change
 
     def date_statement(self, now: int) -> LedgerChange:
-        """Event time has reached `now`, which may settle the time of a statement with no date."""
+        """Event time has reached `now`, which settles the time of a statement with no date."""
         change = LedgerChange()
-        current = self._statements[-1]
-        dated = current.dated_at(now)
-        is_first = len(self._statements) == 1 and current.dating == "waiting"
-        if is_first and dated.dating == "prices":
-            # A replayed book applies from the start, and so comes before every fill.
-            dated = replace(dated, time=min(dated.time, self._fills.earliest_time - 1))
-        if dated is not current:
-            self._withdraw(len(self._statements) - 1, change)
-            self._put_in_force(dated, change)
+        self._statements.date_the_last(now, self._fills.earliest_time, change)
+        self._derive_again_from(NEVER)
         return change
-
-    def note_reconciled(self, symbols: Iterable[str]) -> None:
-        """The stated values of these holdings in force have agreed with the feed's prices."""
-        statement = self._statements[-1]
-        reconciled = tuple(sorted({*statement.reconciled, *symbols}))
-        self._statements[-1] = replace(statement, reconciled=reconciled)
-        if self._present:
-            self._present = replace(self._present, statement=self._statements[-1])
-
-    # Taking fills.
 
     def take_fills(self, event: Fills) -> LedgerChange:
         change = LedgerChange()
@@ -233,22 +187,24 @@ class Ledger:
         if event.from_file and event.received is None:
             # The whole file is given at every start, with the rows that have been netted.
             change.refusals = [each for each in change.refusals if each[0] != "old_fill"]
+
         current = self.in_force
         if current and current.is_timeless and (touched or event.from_file):
-            self._replace(len(self._statements) - 1, replace(current, is_timeless=False))
-            change.touch(current.time)
-            change.is_present_changed = True
-        if not touched:
-            return change
-
-        self._remember_terms((each.fill.symbol, each.fill.terms) for each in change.fills)
-        self._outline = None
-        since = min(fill.time for fill in touched)
-        change.touch(since)
-        change.is_present_changed = True
-        self._traded_since.update(fill.symbol for fill in touched)
-        self._derive_again_from(bisect_left(self._statements, since, key=_TIME))
+            self._statements.put(-1, replace(current, is_timeless=False))
+            self._note_other_book(current.time, change)
+        if touched:
+            self._remember_terms((each.fill.symbol, each.fill.terms) for each in change.fills)
+            self._traded_since.update(fill.symbol for fill in touched)
+            self._note_other_book(min(fill.time for fill in touched), change)
         return change
+
+    def note_reconciled(self, symbols: Iterable[str]) -> None:
+        """The stated values of these holdings in force have agreed with the feed's prices."""
+        current = self._statements[-1]
+        statement = replace(current, reconciled=tuple(sorted({*current.reconciled, *symbols})))
+        self._statements.put(-1, statement)
+        if self._present:
+            self._present = replace(self._present, statement=statement)
 
     def net_again(self) -> None:
         """A split or a rename has changed, so other fills may now add up."""
@@ -258,27 +214,32 @@ class Ledger:
 
     def forget_before(self, time: int) -> bool:
         """Drop all that no book from this time on needs. Returns whether it may have been any."""
-        index = bisect_right(self._statements, time, key=_TIME) - 1
-        if index < 0 or self.first_time == FOREVER or not (index or self.has_fills):
+        count = self._statements.count_until(time) - 1
+        if count < 0 or self.first_time == FOREVER or not (count or self.has_fills):
             return False
-        self._drop_statements_before(index)
-        self._fills.forget_until(self._statements[0].time)
-        self._forget_expired_terms(self._statements[0].time)
+        self._drop_oldest_statements(count)
+        self._fills.forget_until(self.first_time)
+        self._terms.forget_options_expired_by(self.first_time)
         self._outline = None
         self._present = None
         return True
 
-    def net_fills(self, until: int, cuts: Cuts, by_day: bool) -> None:
+    def net_fills(self, until: int, by_day: bool) -> None:
         """Net the fills up to a time, so that they can no longer be corrected.
 
         No lot spans a statement. With `by_day`, none spans a close or a midnight either, so that
         a statement or a split that comes late still finds its place between them.
         """
-        own = [statement.time + 1 for statement in self._statements]
+        times = [statement.time + 1 for statement in self._statements]
         if by_day:
-            own += _day_cuts(self._rules.grid, self._fills.earliest_time, until)
-        self._fills.net_until(until, cache(lambda symbol: sorted([*own, *cuts(symbol)])))
-        self._derive_again_from(0)
+            times += _day_cuts(self._rules.grid, self._fills.earliest_time, until)
+
+        @cache
+        def cuts(symbol: str) -> list[int]:
+            return sorted([*times, *self._rules.cuts(symbol)])
+
+        self._fills.net_until(until, cuts)
+        self._derive_again_from(NEVER)
 
     def settle_futures(self, cost_at_market: CostAtMarket) -> bool:
         """Fix the cost of any future that statements with the same cash have changed very often.
@@ -296,135 +257,30 @@ class Ledger:
         }
         if bases == statement.futures:
             return False
-        self._replace(fixed[-1], replace(statement, futures=bases))
+        self._statements.put(fixed[-1], replace(statement, futures=bases))
+        self._derive_again_from(statement.time)
         return True
-
-    def _is_news(self, positions: Positions, is_edit: bool) -> bool:
-        """A configured book counts again only if it has changed, so a restart undoes nothing."""
-        book = positions.book
-        if positions.configured:
-            before = self._configured_book
-            self._configured_book = book
-            if not is_edit and before and _amounts(before) == _amounts(book):
-                return False
-        current = self.in_force
-        if current is None or book != current.book:
-            return True
-        # The same book without a date says that the fills since have not changed it.
-        is_live_and_undated = not positions.configured and book.as_of is None
-        return is_live_and_undated and self._fills.last_time > current.time
-
-    def _as_undated_file(self, statement: Statement, is_edit: bool) -> Statement:
-        current = self.in_force
-        if current is None or current.dating == "waiting":
-            is_timeless = statement.dating != "arrival" and not self.has_fills
-            return replace(statement, is_timeless=is_timeless)
-        if is_edit and statement.dating != "waiting":
-            return statement.as_edit_of(current)
-        return statement
-
-    def _is_outranked(self, statement: Statement) -> bool:
-        """Whether a later statement stays in force. Only dates from the books themselves compare.
-
-        A positions file always replaces what it said before, even if its date goes back.
-        """
-        if not statement.is_dated:
-            return False
-        later = self._statements[bisect_right(self._statements, statement.time, key=_TIME) :]
-        return any(
-            each.is_dated and not (each.configured and statement.configured) for each in later
-        )
-
-    def _put_in_force(self, statement: Statement, change: LedgerChange) -> None:
-        while self._statements:
-            last = self._statements[-1]
-            if last.time < statement.time and last.dating != "waiting":
-                break
-            self._withdraw(len(self._statements) - 1, change)
-        self._insert(statement, change)
-        change.is_present_changed = True
-
-    def _insert_into_the_past(self, statement: Statement, change: LedgerChange) -> None:
-        if statement.time < self.reach:
-            change.statements.append(self._record_of(statement))
-            return
-        index = bisect_left(self._statements, statement.time, key=_TIME)
-        if self._statements[index].time == statement.time:
-            if self._statements[index].book == statement.book:
-                return
-            self._withdraw(index, change)
-        before = self.present()
-        self._insert(statement, change)
-        change.is_present_changed = self.present() != before
-
-    def _insert(self, statement: Statement, change: LedgerChange) -> None:
-        index = bisect_right(self._statements, statement.time, key=_TIME)
-        self._statements.insert(index, statement)
-        self._derive_again_from(index)
-        self._outline = None
-        if statement.dating != "waiting":
-            change.touch(statement.time)
-            change.statements.append(self._record_of(statement))
-
-    def _withdraw(self, index: int, change: LedgerChange) -> None:
-        statement = self._statements.pop(index)
-        self._derive_again_from(index)
-        if statement.dating != "waiting":
-            change.touch(statement.time)
-            change.statements.append(StatementRecord(self.name, statement.time, book=None))
-
-    def _replace(self, index: int, statement: Statement) -> None:
-        self._statements[index] = statement
-        self._derive_again_from(index)
 
     def _thin_statements(self, change: LedgerChange) -> None:
         """Of many statements in one bar, only the last decides that bar's P&L."""
-        index = len(self._statements) - _UNTHINNED - 1
-        if index < 1:
-            return
-        time = self._statements[index].time
-        next_time = self._statements[index + 1].time
-        if all(grid.are_in_one_bar(time, next_time) for grid in self._rules.valued_on):
+        index = self._statements.crowded(self._rules.valued_on)
+        if index is not None:
             self._fix_futures(index + 1)
-            del self._statements[index]
+            self._statements.drop(index, change)
             del self._bases[index]
-            if time // MINUTE == next_time // MINUTE:
-                change.statements.append(StatementRecord(self.name, time, book=None))
+        self._drop_oldest_statements(self._statements.count_beyond(self._rules.max_holdings))
 
-        sizes = [len(each.book.holdings) + 1 for each in self._statements[:-_UNTHINNED]]
-        excess = sum(sizes) - self._rules.max_holdings
-        count = 0
-        while excess > 0:
-            excess -= sizes[count]
-            count += 1
-        self._drop_statements_before(count)
-
-    def _drop_statements_before(self, index: int) -> None:
-        if index:
-            self._fix_futures(index)
-            del self._statements[:index]
-            del self._bases[:index]
-            self.reach = self._statements[0].time
+    def _drop_oldest_statements(self, count: int) -> None:
+        if count:
+            self._fix_futures(count)
+            self._statements.drop_oldest(count)
+            del self._bases[:count]
 
     def _fix_futures(self, index: int) -> None:
         """Store what a statement's futures cost, because the one before it is about to go."""
-        self._statements[index] = replace(self._statements[index], futures=self._bases_of(index))
-        if index == len(self._statements) - 1:
-            self._present = None
+        self._statements.put(index, replace(self._statements[index], futures=self._bases_of(index)))
 
-    def _derive_again_from(self, index: int) -> None:
-        """This statement has changed, or the fills before it have."""
-        del self._bases[index:]
-        touches_the_last = index < len(self._statements)
-        if touches_the_last or (self._present and self._present.statement is not self.in_force):
-            self._present = None
-
-    def _on_this_grid(self, statement: Statement) -> Statement:
-        """Another calendar gives a day another close."""
-        book = statement.book
-        if book.as_of is None or not book.is_dated_by_day:
-            return statement
-        return replace(statement, time=self._rules.grid.close_of_day(book.as_of))
+    # The steps of taking a fact.
 
     def _at_its_time(self, fill: Fill) -> Fill:
         if fill.is_dated_by_day:
@@ -441,31 +297,23 @@ class Ledger:
         return True
 
     def _remember_terms(self, stated: Iterable[tuple[str, Terms | None]]) -> None:
-        for symbol, terms in stated:
-            if terms is None:
-                continue
-            lasting = replace(terms, price=None, value=None, delta=None, volatility=None)
-            implied = parse_option(symbol) or UNSTATED
-            if lasting.over(implied) != implied:
-                before = self._known_terms.get(symbol, UNSTATED)
-                self._known_terms[symbol] = lasting.over(before)
-                if self._known_terms[symbol].type != before.type:
-                    self._derive_again_from(0)
+        if self._terms.remember(stated):
+            self._derive_again_from(NEVER)
 
-    def _forget_expired_terms(self, time: int) -> None:
-        for symbol, terms in list(self._known_terms.items()):
-            expiry = terms.over(parse_option(symbol) or UNSTATED).expiry
-            if terms.type != "future" and expiry and from_date(expiry) + DAY < time:
-                del self._known_terms[symbol]
+    def _note_other_book(self, since: int, change: LedgerChange) -> None:
+        change.touch(since)
+        change.is_present_changed = True
+        self._derive_again_from(since)
 
-    def _record_of(self, statement: Statement) -> StatementRecord:
-        return StatementRecord(
-            portfolio=self.name,
-            time=statement.time,
-            book=statement.book,
-            configured=statement.configured,
-            unchanged_since=statement.unchanged_since,
-        )
+    # Deriving books.
+
+    def _derive_again_from(self, time: int) -> None:
+        """Forget what was derived for the statements from this time on."""
+        count = self._statements.count_until(time - 1)
+        del self._bases[count:]
+        self._outline = None
+        if count < len(self._statements):
+            self._present = None
 
     def _lots(self, index: int, until: int) -> tuple[Lot, ...]:
         return self._fills.lots(self._statements[index].time, until, self._rules.cuts)
@@ -480,24 +328,19 @@ class Ledger:
 
     def _book(self, index: int, lots: tuple[Lot, ...]) -> HeldBook:
         statement = self._statements[index]
-        futures = self._bases_of(index)
-        return HeldBook(
+        held = HeldBook(
             statement=statement,
             lots=lots,
-            futures=futures,
-            known_terms=self._terms_for(statement, lots, futures),
+            futures=self._bases_of(index),
             assumed_fills=self._assumed_fills(index),
             lacks_fills=not self._fills.can_part_at(statement.time),
         )
+        return self._with_known_terms(held)
 
-    def _terms_for(
-        self, statement: Statement, lots: Iterable[Lot], futures: Iterable[str]
-    ) -> dict[str, Terms]:
-        symbols = {*futures, *(lot.symbol for lot in lots)} - statement.book.holdings.keys()
-        return {
-            symbol: self._known_terms[symbol]
-            for symbol in sorted(symbols & self._known_terms.keys())
-        }
+    def _with_known_terms(self, held: HeldBook) -> HeldBook:
+        symbols = {*held.futures, *(lot.symbol for lot in held.lots)}
+        terms = self._terms.of(symbols - held.statement.book.holdings.keys())
+        return replace(held, known_terms=terms) if terms else held
 
     def _assumed_fills(self, index: int) -> int:
         """The fills that a statement includes only if its time is what it is taken to be."""
@@ -510,6 +353,9 @@ class Ledger:
             return 0
         return len(self._fills.between(after, statement.time))
 
+    def _bases_in_force(self) -> dict[str, Basis]:
+        return self._bases_of(len(self._statements) - 1) if self._statements else {}
+
     def _bases_of(self, index: int) -> dict[str, Basis]:
         while len(self._bases) <= index:
             self._bases.append(self._derive_bases(len(self._bases)))
@@ -519,8 +365,7 @@ class Ledger:
         """Those of the statements before it must have been derived."""
         statement = self._statements[index]
         book = statement.book
-        stated = {symbol for symbol, terms in self._known_terms.items() if terms.type == "future"}
-        futures = self._rules.futures | stated
+        futures = self._rules.futures | self._terms.futures
         if statement.futures is not None:  # The settings may have made others futures since.
             return bases_as_stated(book, statement.time, futures) | statement.futures
         older = self._statements[index - 1] if index else None
@@ -536,8 +381,3 @@ def _day_cuts(grid: Grid, first: int, last: int) -> list[int]:
     days = [to_datetime(time).date() for time in range(first - DAY, last + 2 * DAY, DAY)]
     closes = [grid.close_of_day(stamp_of_day(day)) + 1 for day in days]
     return [*closes, *grid.day_starts(days).tolist()]
-
-
-def _amounts(book: Book) -> object:
-    cash = book.cash + sum(book.cash_by_currency.values())
-    return book.holdings, book.weighted, cash, book.as_of

@@ -152,9 +152,9 @@ class Ledgers:
         if not ledger.has_fills or not (spec.thin_after or spec.retention):
             return False
         if spec.thin_after:
-            ledger.net_fills(min(until, now - spec.thin_after), self.cuts, by_day=True)
+            ledger.net_fills(min(until, now - spec.thin_after), by_day=True)
         if spec.retention:
-            ledger.net_fills(min(until, now - spec.retention), self.cuts, by_day=False)
+            ledger.net_fills(min(until, now - spec.retention), by_day=False)
         return True
 
     def _follow(self, name: str, change: LedgerChange) -> Touched:

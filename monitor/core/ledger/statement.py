@@ -39,8 +39,7 @@ class Statement:
         book = positions.book
         received = positions.received
         if book.as_of is not None:
-            time = grid.close_of_day(book.as_of) if book.is_dated_by_day else book.as_of
-            return cls(book, time, "book", received, positions.configured)
+            return cls(book, book.as_of, "book", received, positions.configured).on(grid)
         waiting = cls(book, received or NEVER, "waiting", received, positions.configured)
         return waiting if clock == NEVER else waiting.dated_at(clock)
 
@@ -53,6 +52,12 @@ class Statement:
     def may_be_dated_again(self) -> bool:
         """Whether `dated_at` can still change it."""
         return self.dating == "waiting" or (self.dating == "prices" and self.received is not None)
+
+    def on(self, grid: Grid) -> "Statement":
+        """Another calendar gives its day another close."""
+        if self.book.as_of is None or not self.book.is_dated_by_day:
+            return self
+        return replace(self, time=grid.close_of_day(self.book.as_of))
 
     def dated_at(self, now: int) -> "Statement":
         """The statement once event time has reached `now`. It must have no date of its own."""

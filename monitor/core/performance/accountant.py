@@ -5,38 +5,32 @@ corrected fact makes the bars that it touches be accounted for again, from the s
 the predicted betas are facts, and stay as they were.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from monitor.core.base.grid import Grid
-from monitor.core.base.units import FOREVER, NEVER, Bools, Floats, Ints
-from monitor.core.books.days import RECENT_DAYS, DayTable, Doubt, RecentPerformance
-from monitor.core.books.portfolio import Portfolio, Timelines
-from monitor.core.books.records import ClosingHoldings
+from monitor.core.base.units import FOREVER, NEVER, Bools, Ints
+from monitor.core.books.portfolio import Portfolio
 from monitor.core.books.valuation import Valuations
-from monitor.core.model.market import Market
 from monitor.core.performance.accounting import Accounting
-from monitor.core.performance.appraisal import Appraisal
-from monitor.core.performance.bar_table import BarTable, day_of_portfolios, take_places
-from monitor.core.performance.closes import Closes, CloseValues
+from monitor.core.performance.appraisal import Appraisal, Owners
+from monitor.core.performance.bar_table import BarTable, take_places
+from monitor.core.performance.close_values import CloseValues
+from monitor.core.performance.closes import Closes
+from monitor.core.performance.days import DayTable, RecentPerformance
+from monitor.core.performance.past_bars import PastBars
+from monitor.core.performance.records import ClosingHoldings
 from monitor.core.tape.kept_prices import PastPrice
-
-_LOOSE_TABLES = 64  # So many small tables of bars gather before they are joined.
 
 
 @dataclass
 class PerformanceFacts:
-    portfolios: tuple[str, ...] = ()  # Every array has a place for each.
+    bars: PastBars = field(default_factory=PastBars)
     accounted_until: int = NEVER  # The last close.
     closing: CloseValues | None = None  # The books at that close.
     is_closing_outdated: bool = False  # The settings or the betas have changed since.
-    bars: list[BarTable] = field(default_factory=list)  # Oldest first.
-    # The bars up to this close can no longer change. `fixed_day` has those of its own day.
-    fixed_until: int = NEVER
-    fixed_day: DayTable | None = None
-    days: list[DayTable] = field(default_factory=list)  # The recent ones, oldest first.
 
 
 @dataclass
@@ -53,273 +47,158 @@ class Results:
 
 
 class Accountant:
+    """Every method takes the model's portfolios in the order that `configure` was given."""
+
     def __init__(self, facts: PerformanceFacts) -> None:
-        self._facts = facts
-        self._places = {name: place for place, name in enumerate(facts.portfolios)}
+        self.accounted_until = facts.accounted_until
+        self._bars = facts.bars
+        self._closing = facts.closing
+        self._is_closing_outdated = facts.is_closing_outdated
+        self._places = {name: place for place, name in enumerate(facts.bars.portfolios)}
 
     def facts(self) -> PerformanceFacts:
-        return self._facts
-
-    @property
-    def accounted_until(self) -> int:
-        return self._facts.accounted_until
+        return PerformanceFacts(
+            self._bars, self.accounted_until, self._closing, self._is_closing_outdated
+        )
 
     @property
     def fixed_until(self) -> int:
-        return self._facts.fixed_until
+        """The bars up to this close can no longer change."""
+        return self._bars.fixed_until
 
     def recent(self) -> RecentPerformance | None:
-        days = self._facts.days
-        return RecentPerformance(tuple(days)) if days and self._facts.portfolios else None
+        days = self._bars.days
+        return RecentPerformance(tuple(days)) if days and self._places else None
 
     # Changing the settings.
 
     def configure(self, portfolios: Sequence[str]) -> list[str]:
         """Keep the results of these portfolios. Returns those that are new here."""
-        facts = self._facts
-        names = tuple(portfolios)
-        new = [name for name in names if name not in self._places]
-        if names != facts.portfolios:
-            places = np.array([self._places.get(name, -1) for name in names], np.int64)
-            facts.portfolios = names
-            facts.bars = [table.of_portfolios(places) for table in facts.bars]
-            facts.days = [day_of_portfolios(day, names, places) for day in facts.days]
-            if facts.fixed_day:
-                facts.fixed_day = day_of_portfolios(facts.fixed_day, names, places)
-            if facts.closing:
-                columns = (take_places(values, places) for values in vars(facts.closing).values())
-                facts.closing = CloseValues(*columns)
-            self._places = {name: place for place, name in enumerate(names)}
+        new = [name for name in portfolios if name not in self._places]
+        if tuple(portfolios) != self._bars.portfolios:
+            places = np.array([self._places.get(name, -1) for name in portfolios], np.int64)
+            self._bars.keep_portfolios(portfolios, places)
+            if self._closing:
+                self._closing = self._closing.map(lambda values: take_places(values, places))
+            self._places = {name: place for place, name in enumerate(portfolios)}
         return new
 
     def start_again(self) -> None:
-        """The model has other bars or another benchmark, so only the day's sums go on."""
-        facts = self._facts
-        facts.bars = []
-        facts.days = facts.days[-1:]
-        facts.fixed_day = facts.days[-1] if facts.days else None
-        facts.fixed_until = facts.accounted_until
-        facts.closing = None
+        """The model has other bars or another benchmark, so no earlier bar can be restated."""
+        self._bars.start_again(self.accounted_until)
+        self._closing = None
 
     def mark_closing_outdated(self) -> None:
-        self._facts.is_closing_outdated = True
+        self._is_closing_outdated = True
 
     # Accounting.
 
     def skip_to(self, end: int) -> None:
-        """The bars up to this close have no P&L, for want of a portfolio or an earlier close."""
-        self._facts.accounted_until = end
-        self._facts.closing = None
+        """The bars up to this close have no P&L, for want of an earlier close."""
+        self.accounted_until = end
+        self._closing = None
 
     def add_bars(
         self,
-        portfolios: Sequence[Portfolio],
-        timelines: Timelines,
+        owners: Owners,
         closes: Closes,
         valued: Sequence[tuple[Sequence[Portfolio], Valuations]],
         changed: Mapping[str, int],
-        keeps_holdings: bool,
     ) -> Results:
         """Account for new bars. `valued` has the present books at every step of their market.
 
         `changed` has the portfolios whose facts have changed, each with the earliest time.
         """
-        facts = self._facts
-        appraisal = Appraisal(portfolios, closes, keeps_holdings)
+        timelines = owners.timelines
+        appraisal = Appraisal(owners, closes)
         to_value = timelines.first <= closes.times[:, None]
-        record = facts.closing if facts.accounted_until == closes.ends[0] else None
-        recorded = np.flatnonzero(self._has_true_record(changed, int(closes.times[0])))
-        if record and not (keeps_holdings and closes.end_days[0]):
-            to_value[0, recorded] = False
         for group, valuations in valued:
-            owners = np.array([self._places[portfolio.name] for portfolio in group])
-            are_present = timelines.last[owners] <= closes.times[1:, None]
-            appraisal.take_over(owners, valuations, are_present)
-            to_value[1:, owners] &= ~are_present
+            places = np.array([self._places[portfolio.name] for portfolio in group])
+            are_present = timelines.last[places] <= closes.times[1:, None]
+            appraisal.take_over(places, valuations, are_present)
+            to_value[1:, places] &= ~are_present
+
+        record = self._closing if self.accounted_until == closes.ends[0] else None
+        recorded = self._with_true_records(changed, int(closes.times[0]))
+        if record and not appraisal.keeps_holdings_at_the_start:
+            to_value[0, recorded] = False
         appraisal.value_books(to_value)
         if record:
             appraisal.values.put((0, recorded), record[recorded,])
 
-        wanted = np.ones((closes.bar_count, len(portfolios)), bool)
-        table = Accounting(portfolios, timelines, closes, appraisal, wanted).table()
-        if record:
+        every_bar = np.ones((closes.bar_count, len(self._places)), bool)
+        table = Accounting(owners, closes, appraisal, every_bar).table()
+        if record:  # New settings or adjusted prices may have changed the NAV at the start.
             table.flows[0] += np.nan_to_num(appraisal.values.nav[0] - record.nav)
-        self._note_gaps(table, closes.grid, self._held_before(table))
-
-        results = Results(
-            self._add_days(table, closes.grid, facts.days[-1] if facts.days else None)
-        )
-        results.days = [day for day in results.days if day.bars.any()]
+        results = Results(self._bars.append(table, closes.grid))
         results.add(appraisal)
-        facts.bars.append(table)
-        facts.accounted_until = int(closes.ends[-1])
-        facts.closing = CloseValues(*(each[-1].copy() for each in vars(appraisal.values).values()))
-        facts.is_closing_outdated = False
+        self.accounted_until = int(closes.ends[-1])
+        self._closing = appraisal.values[-1].map(np.copy)
+        self._is_closing_outdated = False
         return results
 
     def restate(
-        self,
-        portfolios: Sequence[Portfolio],
-        timelines: Timelines,
-        markets: Sequence[Market],
-        changed: Mapping[str, int],
-        keeps_holdings: bool,
+        self, owners: Owners, runs: Iterable[Closes], changed: Mapping[str, int]
     ) -> Results:
         """Account again for each changed portfolio's bars from its time on.
 
-        `markets` have the stored closes, from the last one before the earliest of those times.
+        `runs` have the stored closes, from the last one before the earliest of those times.
         """
-        facts = self._facts
-        since = np.full(len(portfolios), FOREVER)
-        reach = np.full(len(portfolios), facts.fixed_until - 1)
+        since = np.full(len(self._places), FOREVER)
+        reach = np.full(len(self._places), FOREVER)
         for name, time in changed.items():
             place = self._places[name]
             since[place] = time
-            reach[place] = max(reach[place], portfolios[place].parts.reach)
+            reach[place] = owners.portfolios[place].parts.reach
 
         results = Results()
         tables = []
         masks = []
         start_navs = []
-        appraisal = None
-        for closes in runs_of(markets):
+        for closes in runs:
             wanted = (closes.times[1:, None] >= since) & (closes.times[:-1, None] >= reach)
-            needed = np.vstack([wanted, wanted[-1]]) | np.vstack([wanted[0], wanted])
-            has_book = timelines.first <= closes.times[:, None]
-            appraisal = Appraisal(portfolios, closes, keeps_holdings)
-            appraisal.value_books(needed & has_book)
-            appraisal.note_no_books(needed & ~has_book)
-            tables.append(Accounting(portfolios, timelines, closes, appraisal, wanted).table())
+            wanted &= closes.ends[:-1, None] >= self.fixed_until
+            appraisal = _appraise_bars(owners, closes, wanted)
+            tables.append(Accounting(owners, closes, appraisal, wanted).table())
             masks.append(wanted)
             start_navs.append(appraisal.values.nav[:-1])
             results.add(appraisal)
-        if appraisal is None:
-            self.skip_to(markets[-1].times[-1] if markets else facts.accounted_until)
-            return results
-
-        grid = markets[0].spec.grid
-        wanted = np.vstack(masks)
-        results.days = self._put_bars(BarTable.joined(tables), wanted, np.vstack(start_navs), grid)
-        self._put_closing(appraisal.values[-1], wanted[-1], markets[-1].times[-1])
+        if tables:
+            table = BarTable.joined(tables)
+            wanted = np.vstack(masks)
+            results.days = self._bars.restate(table, wanted, np.vstack(start_navs), closes.grid)
+            self._put_closing(appraisal.values[-1], wanted[-1], int(table.ends[-1]))
         return results
 
     def forget_bars(self, until: int, grid: Grid) -> None:
         """The prices up to this time are no longer stored, so those bars cannot change."""
-        facts = self._facts
-        if len(facts.bars) < _LOOSE_TABLES and until < FOREVER:
-            return
-        table = BarTable.joined(facts.bars)
-        count = int(np.searchsorted(table.ends, until, side="right"))
-        if count:
-            last_day = grid.dates(table.ends[:count]) == grid.dates(table.ends[count - 1 : count])
-            [facts.fixed_day] = table[:count][last_day].days(
-                grid, facts.portfolios, facts.fixed_day
-            )
-            facts.fixed_until = int(table.ends[count - 1])
-        facts.bars = [table[count:]] if count < len(table) else []
+        self._bars.fix_until(until, grid)
 
-    def _has_true_record(self, changed: Mapping[str, int], closing_time: int) -> Bools:
-        """For which portfolios nothing has changed what was recorded at the last close."""
-        is_true = np.full(len(self._places), not self._facts.is_closing_outdated)
+    def _with_true_records(self, changed: Mapping[str, int], closing_time: int) -> Ints:
+        """The portfolios for which nothing has changed what was recorded at the last close."""
+        is_true = np.full(len(self._places), not self._is_closing_outdated)
         for name, time in changed.items():
             is_true[self._places[name]] &= time > closing_time
-        return is_true
-
-    def _held_before(self, table: BarTable) -> Bools | None:
-        """Which portfolios have a result for the bar just before this table. None if none can."""
-        facts = self._facts
-        for earlier in reversed(facts.bars):
-            rows = np.flatnonzero(earlier.ends == table.starts[0])
-            if len(rows):
-                return np.asarray(earlier.held[rows[0]])
-        day = facts.fixed_day
-        if day and day.as_of == table.starts[0]:
-            return np.asarray(day.bars > 0)
-        return None
-
-    def _note_gaps(self, table: BarTable, grid: Grid, held_before: Bools | None) -> None:
-        """Add the doubts that depend on the predictions, or on the bars before."""
-        first = np.zeros(table.held.shape[1], bool) if held_before is None else held_before
-        begins = table.held & ~np.vstack([first, table.held[:-1]])
-        is_within_a_day = grid.dates(table.starts) == grid.dates(table.ends)
-        lacks_beta = table.held & np.isnan(table.beta + table.benchmark_returns[:, None])
-        table.doubts[:] &= ~int(Doubt.PART_OF_DAY | Doubt.NO_BETA)
-        table.doubts[:] |= (begins & is_within_a_day[:, None]) * Doubt.PART_OF_DAY
-        table.doubts[:] |= lacks_beta * Doubt.NO_BETA
-
-    def _add_days(self, table: BarTable, grid: Grid, before: DayTable | None) -> list[DayTable]:
-        """The days of these bars take the place of those from their first on."""
-        facts = self._facts
-        days = table.days(grid, facts.portfolios, before)
-        earlier = [day for day in facts.days if day.date < days[0].date]
-        facts.days = [*earlier, *days][-RECENT_DAYS:]
-        return days
-
-    def _put_bars(
-        self, new: BarTable, wanted: Bools, start_navs: Floats, grid: Grid
-    ) -> list[DayTable]:
-        """Put the wanted cells in place of the old ones. Returns the days that this changes."""
-        facts = self._facts
-        is_open = new.starts >= facts.fixed_until
-        new = new[is_open]
-        wanted = wanted[is_open]
-        if not len(new):
-            return []
-        old = BarTable.joined(facts.bars or [new[:0]])
-        same_end = _rows_of(old.ends, new.ends)
-        same_start = _rows_of(old.starts, new.starts)
-        predicted = new.with_cells(old, same_start, np.ones(wanted.shape, bool))
-        stays = new.held & ~np.isnan(predicted.beta)
-        new.beta[stays] = predicted.beta[stays]
-        new.dollar_beta[stays] = predicted.dollar_beta[stays]
-
-        # The NAV may be another at the first close that is valued again, as after an adjustment.
-        old_start_navs = take_places(old.nav.T, _rows_of(old.ends, new.starts)).T
-        is_first = wanted & ~np.vstack([np.zeros_like(wanted[0]), wanted[:-1]])
-        new.flows[is_first] += np.nan_to_num(start_navs[is_open] - old_start_navs)[is_first]
-        new = new.with_cells(old, same_end, ~wanted)
-        self._note_gaps(new, grid, self._held_before(new))
-
-        table = BarTable.joined([old[old.ends <= new.starts[0]], new])
-        facts.bars = [table]
-        from_its_day = table[grid.dates(table.ends) >= grid.dates(new.ends[:1])]
-        days = self._add_days(from_its_day, grid, facts.fixed_day)
-        dates = grid.dates(new.ends)
-        changed_days = []
-        for day in days:
-            in_day = dates == grid.dates(np.array([day.as_of]))
-            places = np.flatnonzero(wanted[in_day].any(axis=0))
-            names = tuple(facts.portfolios[place] for place in places.tolist())
-            changed_days.append(day_of_portfolios(day, names, places))
-        return [day for day in changed_days if day.portfolios]
+        return np.flatnonzero(is_true)
 
     def _put_closing(self, values: CloseValues, wanted: Bools, end: int) -> None:
-        facts = self._facts
-        if facts.closing is None or end != facts.accounted_until:
-            facts.closing = CloseValues.blank(wanted.shape)
-            facts.is_closing_outdated |= not wanted.all()
+        if self._closing is None or end != self.accounted_until:
+            self._closing = CloseValues.blank(wanted.shape)
+            self._is_closing_outdated |= not wanted.all()
+        elif not wanted.any():
+            self._is_closing_outdated = True
         places = np.flatnonzero(wanted)
-        facts.closing.put((places,), values[places,])
-        facts.accounted_until = end
+        self._closing.put((places,), values[places,])
+        self.accounted_until = end
 
 
-def runs_of(markets: Sequence[Market]) -> list[Closes]:
-    """The bars of markets whose steps are all closes. The very first close is only a start."""
-    runs = []
-    start = None
-    for market in markets:
-        steps = np.arange(len(market.times))
-        if start is None:
-            start = market.at(0)
-            steps = steps[1:]
-        if len(steps):
-            runs.append(Closes(start, market, steps))
-            start = market.at(int(steps[-1]))
-    return runs
-
-
-def _rows_of(known: Ints, wanted: Ints) -> Ints:
-    """Where each wanted time is among the known ones, which are in order, or else -1."""
-    rows = np.searchsorted(known, wanted)
-    is_found = np.append(known, NEVER)[rows] == wanted
-    return np.where(is_found, rows, -1)
+def _appraise_bars(owners: Owners, closes: Closes, wanted: Bools) -> Appraisal:
+    """The books at both closes of each wanted bar."""
+    needed = np.zeros((len(wanted) + 1, wanted.shape[1]), bool)
+    needed[:-1] |= wanted
+    needed[1:] |= wanted
+    has_book = owners.timelines.first <= closes.times[:, None]
+    appraisal = Appraisal(owners, closes)
+    appraisal.value_books(needed & has_book)
+    appraisal.note_no_books(needed & ~has_book)
+    return appraisal

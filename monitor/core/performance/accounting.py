@@ -9,18 +9,17 @@ the bar. One from within the bar is compared at its end, and the old book earns 
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from monitor.core.base.units import Bools, Floats, Ints
-from monitor.core.books.days import Doubt
-from monitor.core.books.portfolio import Portfolio, Timelines
 from monitor.core.ledger.held_book import Books
-from monitor.core.performance.appraisal import Appraisal, OwnedBooks
+from monitor.core.performance.appraisal import Appraisal, OwnedBooks, Owners
 from monitor.core.performance.bar_table import BarTable
-from monitor.core.performance.closes import Closes, CloseValues
+from monitor.core.performance.close_values import CloseValues
+from monitor.core.performance.closes import Closes
+from monitor.core.performance.days import Doubt
 from monitor.core.performance.payments import payments_in
 
 
@@ -35,15 +34,9 @@ class _Replacement(NamedTuple):
 class Accounting:
     """Its arrays have the axes (bar, portfolio). The `wanted` bars' closes must be appraised."""
 
-    def __init__(
-        self,
-        portfolios: Sequence[Portfolio],
-        timelines: Timelines,
-        closes: Closes,
-        appraisal: Appraisal,
-        wanted: Bools,
-    ) -> None:
-        self._portfolios = portfolios
+    def __init__(self, owners: Owners, closes: Closes, appraisal: Appraisal, wanted: Bools) -> None:
+        timelines = owners.timelines
+        self._portfolios = owners.portfolios
         self._timelines = timelines
         self._closes = closes
         self._appraisal = appraisal
@@ -52,7 +45,7 @@ class Accounting:
         self._had_book = timelines.first <= closes.times[:-1, None]
         self._held = self._had_book & wanted
         # The book that earns each bar, at the bar's start.
-        self._opening = CloseValues(*(each[:-1].copy() for each in vars(values).values()))
+        self._opening = values.map(lambda each: each[:-1].copy())
         self._opening.worth[~self._had_book] = 0.0
         self._opening.nav[~self._had_book] = 0.0
         self._start_worth = self._opening.worth.copy()

@@ -9,12 +9,13 @@ import numpy as np
 
 from monitor.core.base.units import EPOCH_DATE, Bools, Ints
 from monitor.core.books.line_table import LineTable
-from monitor.core.books.portfolio import Portfolio
-from monitor.core.books.records import ClosingHoldings
+from monitor.core.books.portfolio import Portfolio, Timelines
 from monitor.core.books.valuation import Valuation, Valuations
 from monitor.core.books.weights import LastBetas
 from monitor.core.ledger.held_book import Books, have_same_lines
-from monitor.core.performance.closes import Closes, CloseValues
+from monitor.core.performance.close_values import CloseValues
+from monitor.core.performance.closes import Closes
+from monitor.core.performance.records import ClosingHoldings
 from monitor.core.tape.kept_prices import PastPrice
 
 
@@ -25,18 +26,29 @@ class OwnedBooks(NamedTuple):
     books: Books
 
 
+class Owners(NamedTuple):
+    """A model's portfolios, and when their books change."""
+
+    portfolios: Sequence[Portfolio]
+    timelines: Timelines
+    keep_holdings: bool  # Whether each day's closing holdings are wanted.
+
+
 class Appraisal:
     """`values` has the axes (close, portfolio), and is filled in as far as it is asked for."""
 
-    def __init__(
-        self, portfolios: Sequence[Portfolio], closes: Closes, keeps_holdings: bool
-    ) -> None:
-        self.values = CloseValues.blank((closes.bar_count + 1, len(portfolios)))
+    def __init__(self, owners: Owners, closes: Closes) -> None:
+        self.values = CloseValues.blank((closes.bar_count + 1, len(owners.portfolios)))
         self.holdings: list[ClosingHoldings] = []  # Those at the closes that end a day.
         self.past_prices: dict[str, PastPrice] = {}  # All that the valuations have looked up.
-        self._portfolios = portfolios
+        self._portfolios = owners.portfolios
         self._closes = closes
-        self._keeps_holdings = keeps_holdings
+        self._keeps_holdings = owners.keep_holdings
+
+    @property
+    def keeps_holdings_at_the_start(self) -> bool:
+        """Whether the start has turned out to end its day, so that its books must be valued."""
+        return self._keeps_holdings and bool(self._closes.end_days[0])
 
     def take_over(self, owners: Ints, valuations: Valuations, wanted: Bools) -> None:
         """Use valuations of the whole market, for the cells that are `wanted` of these owners."""

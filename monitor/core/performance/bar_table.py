@@ -10,7 +10,7 @@ import numpy as np
 
 from monitor.core.base.grid import Grid, run_starts
 from monitor.core.base.units import EPOCH_DATE, Bools, Floats, Ints
-from monitor.core.books.days import DayTable
+from monitor.core.performance.days import DayTable
 
 _OF_BARS = ("starts", "ends", "benchmark_returns", "are_observations")
 

@@ -1,16 +1,12 @@
-"""A run of a model's closes, and what books are worth at them."""
+"""A run of a model's closes: their times, and how prices moved from each to the next."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
 
-from monitor.core.base.columns import Prices, pick
+from monitor.core.base.columns import Prices
 from monitor.core.base.units import DAY, Bools, Floats, Ints
-from monitor.core.books.days import Doubt
-from monitor.core.books.remarks import GapCause
-from monitor.core.books.valuation import Valuations
 from monitor.core.model.market import Market
 from monitor.core.tape.actions import Crossing
 
@@ -97,90 +93,14 @@ class Closes:
         return growth
 
 
-@dataclass
-class CloseValues:
-    """The arrays have a column for each of some books, and may have a row for each close."""
-
-    nav: Floats
-    worth: Floats  # The NAV, or 1 for a book of weights that has none.
-    beta: Floats
-    # What the bar up to the close has gained that is not in the NAV: weights are always rebalanced.
-    paid_out: Floats
-    doubts: Ints
-
-    @classmethod
-    def blank(cls, shape: Sequence[int]) -> "CloseValues":
-        return cls(
-            nav=np.full(shape, np.nan),
-            worth=np.full(shape, np.nan),
-            beta=np.full(shape, np.nan),
-            paid_out=np.zeros(shape),
-            doubts=np.zeros(shape, np.int64),
-        )
-
-    @classmethod
-    def of(cls, valuations: Valuations, steps: Ints, closes: Closes, at: Ints) -> "CloseValues":
-        """Some steps of valuations, which are at these of the closes."""
-        table = valuations.table
-        nav = valuations.nav[steps]
-        units = np.where(table.is_weighted, np.nan_to_num(table.stated_navs, nan=1.0), 1.0)
-        worth = np.where(table.is_weighted & valuations.is_priced[steps], units, nav)
-        paid_out = units * _paid_out(valuations, steps, closes, at)
-        doubts = _doubts(valuations, steps, closes, at)
-        return cls(nav, worth, valuations.beta[steps], paid_out, doubts)
-
-    def __getitem__(self, cells: int | tuple[int | Ints | slice, ...]) -> "CloseValues":
-        return CloseValues(*(values[cells] for values in vars(self).values()))
-
-    def put(self, cells: tuple[int | Ints | slice, ...], other: "CloseValues") -> None:
-        for name, values in vars(self).items():
-            values[cells] = getattr(other, name)
-
-
-def _paid_out(valuations: Valuations, steps: Ints, closes: Closes, at: Ints) -> Floats:
-    """The gains of the lines whose value does not follow their price."""
-    table = valuations.table
-    priced = valuations.priced
-    never_gains = priced.never_gains[steps]
-    if not (table.is_weight.any() or never_gains.any()):
-        return np.zeros((len(steps), len(table.portfolios)))
-    growth = np.nan_to_num(closes.growth[at], nan=1.0)
-    rate_growth = pick(growth, table.rates.columns) ** table.rates.powers
-    # A roll-up's NAV already moves with the currency of an included book of weights.
-    unit_growth = pick(growth, table.stated_rates.columns) ** table.stated_rates.powers
-    weight_returns = pick(growth, table.columns) * rate_growth / unit_growth - 1
-    gains = np.where(table.is_weight, priced.values[steps] * weight_returns, 0.0)
-
-    follows_underlying = table.is_option | ~priced.on_feed[0]
-    own_growth = pick(growth, np.where(follows_underlying, table.beta_columns, table.columns))
-    gains += np.where(never_gains, priced.exposures[steps] * (1 - 1 / own_growth), 0.0)
-    return table.by_portfolio.sum(gains)
-
-
-def _doubts(valuations: Valuations, steps: Ints, closes: Closes, at: Ints) -> Ints:
-    table = valuations.table
-    by_portfolio = table.by_portfolio
-    doubts = np.zeros((len(steps), len(table.portfolios)), np.int64)
-    if not closes.grid.is_intraday:
-        doubts |= by_portfolio.any(_lack_a_close(valuations, closes, at)) * Doubt.NO_USABLE_PRICE
-    if not valuations.has_notes[steps].any():
-        return doubts
-    for cause, lines in valuations.coverage.gaps.items():
-        if cause != GapCause.NO_BETA and lines.any():
-            is_split = cause == GapCause.SUSPECTED_SPLIT
-            doubt = Doubt.SUSPECTED_SPLIT if is_split else Doubt.NO_USABLE_PRICE
-            doubts |= by_portfolio.any(lines[steps]) * doubt
-    doubts |= by_portfolio.any(valuations.priced.uses_realised[steps]) * Doubt.REALISED_VOLATILITY
-    return doubts
-
-
-def _lack_a_close(valuations: Valuations, closes: Closes, at: Ints) -> Bools:
-    """Which lines have no price in a bar of a day or more, however long a price stays fresh."""
-    table = valuations.table
-    follows_underlying = table.is_option | (table.is_derivative & ~valuations.priced.on_feed[0])
-    columns = np.where(follows_underlying, table.beta_columns, table.columns)
-    has_not_ticked = closes.marks.time[at] < closes.grid.period_starts(closes.ends[at])[:, None]
-    has_not_ticked &= ~closes.market.has_fixed_beta
-    lacks_price = pick(has_not_ticked, columns) & ~table.is_cash & (table.amounts != 0)
-    lacks_rate = pick(has_not_ticked, table.rates.columns) & (table.rates.powers != 0)
-    return np.asarray(lacks_price | lacks_rate)
+def runs_of(markets: Iterable[Market]) -> Iterator[Closes]:
+    """The bars of markets whose steps are all closes. The very first close is only a start."""
+    start = None
+    for market in markets:
+        steps = np.arange(len(market.times))
+        if start is None:
+            start = market.at(0)
+            steps = steps[1:]
+        if len(steps):
+            yield Closes(start, market, steps)
+            start = market.at(int(steps[-1]))

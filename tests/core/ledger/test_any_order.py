@@ -6,6 +6,7 @@ Set BETA_MONITOR_SEEDS to run more stories, such as 300, or 100:200 for a range 
 import os
 from dataclasses import replace
 from datetime import date
+from itertools import pairwise
 from math import log, sqrt
 from statistics import NormalDist
 
@@ -51,9 +52,10 @@ def bars_of(interval, calendar):
         else:
             cuts = [13.5, 20] if interval == "1d" else [13.5, 14, 16, 18, 20]
             times = [midnight + int(hours * HOUR) for hours in cuts]
+            # The bell belongs to the last bar, and any other end to the next one.
             spans = [
-                (a, b - SECOND, b - (b < times[-1])) for a, b in zip(times, times[1:], strict=False)
-            ]  # noqa: RUF007
+                (start, end - SECOND, end - (end < times[-1])) for start, end in pairwise(times)
+            ]
         rows += [(day.date(), *span) for span in spans]
     return pd.DataFrame(rows, columns=["date", "opens", "ticks", "closes"])
 

@@ -38,14 +38,16 @@ def _no_days_yet(name: str, model: Stored, portfolios: Stored) -> Stored:
         each for each, spec in portfolios.items() if spec["model"] == name and spec["is_evaluated"]
     ]
     return {
-        "portfolios": own,
         "accounted_until": model["last_bar_end"],
         "closing": None,
         "is_closing_outdated": False,
-        "bars": [],
-        "fixed_until": model["last_bar_end"],
-        "fixed_day": None,
-        "days": [],
+        "bars": {
+            "portfolios": own,
+            "tables": [],
+            "fixed_until": model["last_bar_end"],
+            "fixed_day": None,
+            "days": [],
+        },
     }
 
 

@@ -87,7 +87,11 @@ def _ledger(statements: list[Stored], configured_book: Stored | None) -> Stored:
         if terms["type"] or terms["multiplier"] or terms["currency"]
     }
     return {
-        "statements": statements,
+        "statements": {
+            "statements": statements,
+            "configured_book": _book(configured_book, configured=True) if configured_book else None,
+            "reach": _NEVER,
+        },
         "fills": {
             "fills": [],
             "replaced": {},
@@ -96,9 +100,7 @@ def _ledger(statements: list[Stored], configured_book: Stored | None) -> Stored:
             "netted_until": _NEVER,
             "forgotten_until": _NEVER,
         },
-        "configured_book": _book(configured_book, configured=True) if configured_book else None,
         "known_terms": known_terms,
-        "reach": _NEVER,
     }
 
 

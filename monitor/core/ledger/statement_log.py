@@ -1,0 +1,203 @@
+"""One portfolio's statements in order of time. The last is in force.
+
+Statements that give their own times may come in any order, and of two with the same time the later
+arrival counts. Any other statement is in force from its arrival. A positions file always replaces
+what it said before, even if its date goes back.
+"""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from operator import attrgetter
+
+from monitor.core.base.events import Book, Positions
+from monitor.core.base.grid import Grid
+from monitor.core.base.units import FOREVER, MINUTE, NEVER
+from monitor.core.ledger.records import LedgerChange, StatementRecord
+from monitor.core.ledger.statement import Statement
+
+_TIME = attrgetter("time")
+_UNTHINNED = 16  # So many of the latest statements always stay, however close together they are.
+
+
+@dataclass(frozen=True)
+class StatementFacts:
+    statements: tuple[Statement, ...] = ()
+    configured_book: Book | None = None  # The last book that the configuration gave.
+    reach: int = NEVER  # The statements before this time have been dropped.
+
+
+class StatementLog:
+    def __init__(self, portfolio: str, grid: Grid, facts: StatementFacts) -> None:
+        """`grid` says when a day closes."""
+        self.reach = facts.reach
+        self._portfolio = portfolio
+        self._grid = grid
+        self._all = [statement.on(grid) for statement in facts.statements]
+        self._configured_book = facts.configured_book
+
+    def facts(self) -> StatementFacts:
+        return StatementFacts(tuple(self._all), self._configured_book, self.reach)
+
+    # Reading.
+
+    def __len__(self) -> int:
+        return len(self._all)
+
+    def __iter__(self) -> Iterator[Statement]:
+        return iter(self._all)
+
+    def __getitem__(self, index: int) -> Statement:
+        return self._all[index]
+
+    @property
+    def in_force(self) -> Statement | None:
+        return self._all[-1] if self._all else None
+
+    @property
+    def first_time(self) -> int:
+        """It is FOREVER until a statement has its time."""
+        if not self._all or self._all[0].dating == "waiting":
+            return FOREVER
+        return self._all[0].time
+
+    def count_until(self, time: int) -> int:
+        return bisect_right(self._all, time, key=_TIME)
+
+    def times_between(self, after: int, until: int) -> list[int]:
+        return [each.time for each in self._all[self.count_until(after) : self.count_until(until)]]
+
+    def crowded(self, grids: Sequence[Grid]) -> int | None:
+        """The index of a past statement that the next one replaced within a bar of every grid."""
+        index = len(self._all) - _UNTHINNED - 1
+        if index < 1:
+            return None
+        times = self._all[index].time, self._all[index + 1].time
+        return index if all(grid.are_in_one_bar(*times) for grid in grids) else None
+
+    def count_beyond(self, max_holdings: int) -> int:
+        """How many of the oldest must go, for the past ones to have at most so many holdings."""
+        past = self._all[:-_UNTHINNED]
+        room = max_holdings
+        for kept, statement in enumerate(reversed(past)):
+            room -= len(statement.book.holdings) + 1
+            if room < 0:
+                return len(past) - kept
+        return 0
+
+    # Changing.
+
+    def take(self, positions: Positions, clock: int, last_fill: int, change: LedgerChange) -> None:
+        """`clock` is that of the portfolio's model, and `last_fill` the time of its last fill."""
+        current = self.in_force
+        is_edit = current is not None and current.book == self._configured_book
+        is_news = self._is_news(positions, is_edit, last_fill)
+        if positions.configured:
+            self._configured_book = positions.book
+        if not is_news:
+            return
+
+        statement = Statement.of(positions, self._grid, clock)
+        if positions.configured and not statement.is_dated:
+            statement = self._as_undated_file(statement, is_edit, has_fills=last_fill > NEVER)
+        if not self._is_outranked(statement):
+            self._put_in_force(statement, change)
+            return
+        if not positions.configured:
+            words = f"{self._portfolio}: the book in force has a later timestamp"
+            change.refusals.append(("old_positions", words))
+        self._insert_into_the_past(statement, change)
+
+    def date_the_last(self, now: int, first_fill: int, change: LedgerChange) -> None:
+        """Event time has reached `now`, which settles the time of the statement in force."""
+        current = self._all[-1]
+        dated = current.dated_at(now)
+        if len(self._all) == 1 and current.dating == "waiting" and dated.dating == "prices":
+            # A replayed book applies from the start, and so comes before every fill.
+            dated = replace(dated, time=min(dated.time, first_fill - 1))
+        self._withdraw(len(self._all) - 1, change)
+        self._put_in_force(dated, change)
+
+    def put(self, index: int, statement: Statement) -> None:
+        """Replace a statement by one with the same book and time."""
+        self._all[index] = statement
+
+    def drop(self, index: int, change: LedgerChange) -> None:
+        """Drop a `crowded` statement. Its record stays, unless it lasted under a minute."""
+        time = self._all.pop(index).time
+        if time // MINUTE == self._all[index].time // MINUTE:
+            change.statements.append(StatementRecord(self._portfolio, time, book=None))
+
+    def drop_oldest(self, count: int) -> None:
+        del self._all[:count]
+        self.reach = self._all[0].time
+
+    def _is_news(self, positions: Positions, is_edit: bool, last_fill: int) -> bool:
+        """A configured book counts again only if it has changed, so a restart undoes nothing."""
+        book = positions.book
+        before = self._configured_book
+        if positions.configured and not is_edit and before and _amounts(before) == _amounts(book):
+            return False
+        current = self.in_force
+        if current is None or book != current.book:
+            return True
+        # The same book without a date says that the fills since have left it as it was.
+        return not positions.configured and book.as_of is None and last_fill > current.time
+
+    def _as_undated_file(self, statement: Statement, is_edit: bool, has_fills: bool) -> Statement:
+        current = self.in_force
+        if current is None or current.dating == "waiting":
+            return replace(statement, is_timeless=statement.dating != "arrival" and not has_fills)
+        if is_edit and statement.dating != "waiting":
+            return statement.as_edit_of(current)
+        return statement
+
+    def _is_outranked(self, statement: Statement) -> bool:
+        """Whether a later statement stays in force."""
+        later = self._all[self.count_until(statement.time) :]
+        if statement.configured:
+            later = [each for each in later if not each.configured]
+        return statement.is_dated and any(each.is_dated for each in later)
+
+    def _put_in_force(self, statement: Statement, change: LedgerChange) -> None:
+        while (last := self.in_force) and (last.time >= statement.time or last.dating == "waiting"):
+            self._withdraw(len(self._all) - 1, change)
+        self._insert(statement, change)
+        change.is_present_changed = True
+
+    def _insert_into_the_past(self, statement: Statement, change: LedgerChange) -> None:
+        if statement.time < self.reach:
+            change.statements.append(self._record_of(statement))
+            return
+        index = bisect_left(self._all, statement.time, key=_TIME)
+        if self._all[index].time == statement.time:
+            if self._all[index].book == statement.book:
+                return
+            self._withdraw(index, change)
+        self._insert(statement, change)
+
+    def _insert(self, statement: Statement, change: LedgerChange) -> None:
+        self._all.insert(self.count_until(statement.time), statement)
+        if statement.dating != "waiting":
+            change.touch(statement.time)
+            change.statements.append(self._record_of(statement))
+
+    def _withdraw(self, index: int, change: LedgerChange) -> None:
+        statement = self._all.pop(index)
+        if statement.dating != "waiting":
+            change.touch(statement.time)
+            change.statements.append(StatementRecord(self._portfolio, statement.time, book=None))
+
+    def _record_of(self, statement: Statement) -> StatementRecord:
+        return StatementRecord(
+            portfolio=self._portfolio,
+            time=statement.time,
+            book=statement.book,
+            configured=statement.configured,
+            unchanged_since=statement.unchanged_since,
+        )
+
+
+def _amounts(book: Book) -> object:
+    cash = book.cash + sum(book.cash_by_currency.values())
+    return book.holdings, book.weighted, cash, book.as_of

@@ -1,0 +1,139 @@
+"""The results of one model's bars that can still be restated, and the sums of its recent days."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from monitor.core.base.grid import Grid
+from monitor.core.base.units import FOREVER, NEVER, Bools, Floats, Ints
+from monitor.core.performance.bar_table import BarTable, day_of_portfolios, take_places
+from monitor.core.performance.days import RECENT_DAYS, DayTable, Doubt
+
+_LOOSE_TABLES = 64  # So many small tables gather before they are joined.
+
+
+@dataclass
+class PastBars:
+    portfolios: tuple[str, ...] = ()  # Every array has a place for each.
+    tables: list[BarTable] = field(default_factory=list)  # Oldest first.
+    # The bars up to this close can no longer change. `fixed_day` has those of its own day.
+    fixed_until: int = NEVER
+    fixed_day: DayTable | None = None
+    days: list[DayTable] = field(default_factory=list)  # The recent ones, oldest first.
+
+    def keep_portfolios(self, names: Sequence[str], places: Ints) -> None:
+        """Keep the portfolios at these places. One with a place of -1 is new."""
+        self.portfolios = tuple(names)
+        self.tables = [table.of_portfolios(places) for table in self.tables]
+        self.days = [day_of_portfolios(day, self.portfolios, places) for day in self.days]
+        if self.fixed_day:
+            self.fixed_day = day_of_portfolios(self.fixed_day, self.portfolios, places)
+
+    def start_again(self, last_close: int) -> None:
+        """Only the last day's sums go on."""
+        self.tables = []
+        self.days = self.days[-1:]
+        self.fixed_day = self.days[-1] if self.days else None
+        self.fixed_until = last_close
+
+    def append(self, table: BarTable, grid: Grid) -> list[DayTable]:
+        """Add new bars, and return their days so far."""
+        self._note_gaps(table, grid)
+        self.tables.append(table)
+        days = self._put_days(table, grid, before=self.days[-1] if self.days else None)
+        return [day for day in days if day.bars.any()]
+
+    def restate(
+        self, new: BarTable, wanted: Bools, start_navs: Floats, grid: Grid
+    ) -> list[DayTable]:
+        """Put the `wanted` cells of the latest bars in place of the old ones.
+
+        `start_navs` are the NAVs at which those bars now start. Returns the days that have changed.
+        """
+        is_open = new.starts >= self.fixed_until
+        if not is_open.any():
+            return []
+        new = new[is_open]
+        wanted = wanted[is_open]
+        old = BarTable.joined(self.tables or [new[:0]])
+        _keep_predictions(new, old)
+        _count_other_starts_as_flows(new, old, wanted, start_navs[is_open])
+        new = new.with_cells(old, _rows_of(old.ends, new.ends), ~wanted)
+        self._note_gaps(new, grid)
+
+        table = BarTable.joined([old[old.ends <= new.starts[0]], new])
+        self.tables = [table]
+        new_dates = grid.dates(new.ends)
+        from_their_day = table[grid.dates(table.ends) >= new_dates[0]]
+        days = self._put_days(from_their_day, grid, before=self.fixed_day)
+        changed = [
+            day.only(wanted[new_dates == date].any(axis=0))
+            for day, date in zip(days, np.unique(new_dates), strict=True)
+        ]
+        return [day for day in changed if day.portfolios]
+
+    def fix_until(self, time: int, grid: Grid) -> None:
+        """The prices up to this time are no longer stored, so only their days' sums are needed."""
+        if len(self.tables) < _LOOSE_TABLES and time < FOREVER:
+            return
+        table = BarTable.joined(self.tables)
+        fixed = table[table.ends <= time]
+        if len(fixed):
+            dates = grid.dates(fixed.ends)
+            [self.fixed_day] = fixed[dates == dates[-1]].days(grid, self.portfolios, self.fixed_day)
+            self.fixed_until = int(fixed.ends[-1])
+        self.tables = [table[len(fixed) :]] if len(fixed) < len(table) else []
+
+    def _put_days(self, table: BarTable, grid: Grid, before: DayTable | None) -> list[DayTable]:
+        """The days of these bars take the place of those from their first on."""
+        days = table.days(grid, self.portfolios, before)
+        earlier = [day for day in self.days if day.date < days[0].date]
+        self.days = [*earlier, *days][-RECENT_DAYS:]
+        return days
+
+    def _note_gaps(self, table: BarTable, grid: Grid) -> None:
+        """Set the doubts that depend on the predictions, or on the bars before."""
+        held_before = np.vstack([self._held_until(int(table.starts[0])), table.held[:-1]])
+        is_within_a_day = grid.dates(table.starts) == grid.dates(table.ends)
+        begins_within_a_day = table.held & ~held_before & is_within_a_day[:, None]
+        lacks_beta = table.held & np.isnan(table.beta + table.benchmark_returns[:, None])
+        table.doubts[:] &= ~int(Doubt.PART_OF_DAY | Doubt.NO_BETA)
+        table.doubts[:] |= begins_within_a_day * Doubt.PART_OF_DAY
+        table.doubts[:] |= lacks_beta * Doubt.NO_BETA
+
+    def _held_until(self, close: int) -> Bools:
+        """Which portfolios have a result for the bar that ends at this close."""
+        for table in reversed(self.tables):
+            rows = np.flatnonzero(table.ends == close)
+            if len(rows):
+                return np.asarray(table.held[rows[0]])
+        if self.fixed_day and self.fixed_day.as_of == close:
+            return np.asarray(self.fixed_day.bars > 0)
+        return np.zeros(len(self.portfolios), bool)
+
+
+def _keep_predictions(new: BarTable, old: BarTable) -> None:
+    """A beta that was predicted at a close stays that of the bar which starts there."""
+    rows = _rows_of(old.starts, new.starts)
+    betas = take_places(old.beta.T, rows).T
+    stays = new.held & ~np.isnan(betas)
+    np.copyto(new.beta, betas, where=stays)
+    np.copyto(new.dollar_beta, take_places(old.dollar_beta.T, rows).T, where=stays)
+
+
+def _count_other_starts_as_flows(new: BarTable, old: BarTable, wanted: Bools, navs: Floats) -> None:
+    """The first restated bar may start from another NAV than the last ended with.
+
+    That is so once prices have been adjusted for a dividend.
+    """
+    old_navs = take_places(old.nav.T, _rows_of(old.ends, new.starts)).T
+    is_first = wanted & ~np.vstack([np.zeros_like(wanted[0]), wanted[:-1]])
+    new.flows[is_first] += np.nan_to_num(navs - old_navs)[is_first]
+
+
+def _rows_of(known: Ints, wanted: Ints) -> Ints:
+    """Where each wanted time is among the known ones, which are in order, or else -1."""
+    rows = np.searchsorted(known, wanted)
+    is_found = np.append(known, NEVER)[rows] == wanted
+    return np.where(is_found, rows, -1)
