@@ -265,3 +265,19 @@ def test_replay_and_backfill_give_the_same_days(tmp_path, database, write, comma
     assert stored.keys() == replayed.keys()
     assert [day["date"] for day in stored["days"]] == [day["date"] for day in replayed["days"]]
     assert stored["pnl"] == approx(replayed["pnl"])
+
+
+def test_a_stored_fill_has_the_terms_that_only_an_earlier_statement_gave(tmp_path):
+    with InProcessDaemon(tmp_path, CONFIG, clock=ManualClock(time_of(0))) as daemon:
+        desk = Desk(daemon)
+        desk.go_to(5)
+        future = {"quantity": 1, "type": "future", "multiplier": 50}
+        desk.state("one", positions={"LOW": future}, cash=1000)
+        desk.go_to(6)
+        desk.state("one", positions={"HIGH": 1}, cash=2000)
+        desk.go_to(8)
+        desk.trade("one", "a", "LOW", 1, 100)
+        desk.go_to(10)
+        desk.state("one", positions={"HIGH": 1}, cash=3000)
+        desk.go_to(75)
+        assert quantities(desk.holdings("one", time_of(9)))["one", "cash"] == 2000

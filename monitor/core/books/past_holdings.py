@@ -5,10 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from monitor.core.base.errors import InputError
 from monitor.core.base.specs import PortfolioSpec
 from monitor.core.books.lines import Lines
-from monitor.core.books.remarks import FillsForgotten
 from monitor.core.ledger.held_book import Books
 from monitor.core.model.market import Market
 
@@ -23,8 +21,6 @@ class PastHoldings:
 def past_holdings(spec: PortfolioSpec, books: Books, market: Market, time: int) -> PastHoldings:
     """Quantities are in the shares of that time."""
     lines = Lines(spec, books, market)
-    if isinstance(lines.problem, FillsForgotten):
-        raise InputError(lines.problem.describe())
     times = np.full(len(lines.all), time)
     shares = market.actions.shares(lines.columns, lines.dates, times).tolist()
     rows = []

@@ -41,7 +41,7 @@ from monitor.core.engine.loading import HistoryLoad
 from monitor.core.engine.output import Output
 from monitor.core.engine.stepping import Batching, Stepper
 from monitor.core.engine.views import ModelView, View
-from monitor.core.ledger.held_book import Books, HeldBook, outline_of
+from monitor.core.ledger.held_book import Books, outline_of
 from monitor.core.ledger.records import StatementRecord
 from monitor.core.model.feeding import Observer
 from monitor.core.model.market import PresentMarket
@@ -160,17 +160,18 @@ class Engine:
         self._file_notes = notes
 
     def holdings_at(self, portfolio: str, time: int) -> PastHoldings | None:
-        """What a portfolio held at a time, if its ledgers have a book that goes back so far."""
+        """What a portfolio held at a time, if its ledgers still have all that this needs."""
         parts = self._portfolios.ledgers.parts_of(portfolio)
-        books = parts.at(time)
-        return self._past_holdings(portfolio, books, time) if books else None
+        if not all(ledger.is_exact_at(time) for ledger in parts):
+            return None
+        return self._past_holdings(portfolio, parts.at(time), time)
 
     def holdings_from(
         self, portfolio: str, parts: Mapping[str, tuple[StatementRecord, Sequence[Fill]]], time: int
     ) -> PastHoldings:
         """What a portfolio held at a time, given each part's statement and its fills since."""
-        cuts = self._portfolios.ledgers.cuts
-        books = {part: HeldBook.of_records(*records, cuts) for part, records in parts.items()}
+        ledgers = self._portfolios.ledgers
+        books = {part: ledgers[part].book_of(*records) for part, records in parts.items()}
         return self._past_holdings(portfolio, books, time)
 
     def hand_over(self, portfolio: str) -> Handover:

@@ -76,7 +76,9 @@ class HistoryLoad:
         if changed:
             self._accounts.note_changed_prices(changed)
         days = Output()
-        self._accounts.restate(days, self._closing_betas.by_bar)
+        # Days that wait for a commit are stored after these, and must not replace newer ones.
+        are_waiting = bool(self._news.days or self._news.closing_holdings)
+        self._accounts.restate(self._news if are_waiting else days, self._closing_betas.by_bar)
         return days
 
     def _rebuild(self) -> Iterator[Output]:

@@ -2,13 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from operator import attrgetter
 
 from monitor.core.base.events import Book, Fill
 from monitor.core.base.terms import UNSTATED, Terms
 from monitor.core.ledger.futures import Basis
 from monitor.core.ledger.lots import Cuts, Lot, net_fills, net_lots
-from monitor.core.ledger.records import StatementRecord
 from monitor.core.ledger.statement import Statement
 
 
@@ -22,20 +20,6 @@ class HeldBook:
     # How many earlier fills it is only assumed to include, because its own time is in doubt.
     assumed_fills: int = 0
     lacks_fills: bool = False  # The ledger no longer has all the fills after the statement.
-
-    @classmethod
-    def of_records(cls, record: StatementRecord, fills: Iterable[Fill], cuts: Cuts) -> "HeldBook":
-        """The book of a stored statement, and of the stored fills after it."""
-        assert record.book
-        statement = Statement(
-            book=record.book,
-            time=record.time,
-            dating="book",
-            configured=record.configured,
-            unchanged_since=record.unchanged_since,
-        )
-        trades = sorted((fill for fill in fills if fill.quantity), key=attrgetter("time", "id"))
-        return cls(statement).after(trades, cuts)
 
     def after(self, fills: Iterable[Fill], cuts: Cuts, shows_prices: bool = True) -> "HeldBook":
         """The book after some later fills, which must be in order of time.

@@ -20,7 +20,7 @@ from monitor.core.ledger.futures import (
 from monitor.core.ledger.held_book import HeldBook
 from monitor.core.ledger.known_terms import KnownTerms
 from monitor.core.ledger.lots import Cuts, Lot
-from monitor.core.ledger.records import LedgerChange
+from monitor.core.ledger.records import LedgerChange, StatementRecord
 from monitor.core.ledger.statement import Statement
 from monitor.core.ledger.statement_log import StatementFacts, StatementLog
 
@@ -126,6 +126,26 @@ class Ledger:
             return present
         traded_later = {lot.symbol for lot in present.lots if lot.last > time}
         return self._book(index, self._with_other_lots(present.lots, traded_later, time))
+
+    def is_exact_at(self, time: int) -> bool:
+        """Whether it still has every fact that `book_at` needs for a time within a bar."""
+        held = self.book_at(time)
+        if held is None or held.lacks_fills:
+            return False
+        return time >= self._statements.thinned_until and self._fills.can_part_at(time)
+
+    def book_of(self, record: StatementRecord, fills: Iterable[Fill]) -> HeldBook:
+        """The book of a statement and some later fills that were stored, and may be gone here."""
+        assert record.book
+        statement = Statement(
+            book=record.book,
+            time=record.time,
+            dating="book",
+            configured=record.configured,
+            unchanged_since=record.unchanged_since,
+        )
+        trades = sorted((fill for fill in fills if fill.quantity), key=attrgetter("time", "id"))
+        return self._with_known_terms(HeldBook(statement).after(trades, self._rules.cuts))
 
     def moved_on(self, held: HeldBook | None, since: int, time: int) -> HeldBook | None:
         """`book_at` a time, given the book at an earlier one. This is quicker with many fills."""

@@ -25,19 +25,23 @@ class StatementFacts:
     statements: tuple[Statement, ...] = ()
     configured_book: Book | None = None  # The last book that the configuration gave.
     reach: int = NEVER  # The statements before this time have been dropped.
+    thinned_until: int = NEVER  # So have some of those before this time.
 
 
 class StatementLog:
     def __init__(self, portfolio: str, grid: Grid, facts: StatementFacts) -> None:
         """`grid` says when a day closes."""
         self.reach = facts.reach
+        self.thinned_until = facts.thinned_until
         self._portfolio = portfolio
         self._grid = grid
         self._all = [statement.on(grid) for statement in facts.statements]
         self._configured_book = facts.configured_book
 
     def facts(self) -> StatementFacts:
-        return StatementFacts(tuple(self._all), self._configured_book, self.reach)
+        return StatementFacts(
+            tuple(self._all), self._configured_book, self.reach, self.thinned_until
+        )
 
     # Reading.
 
@@ -125,6 +129,7 @@ class StatementLog:
     def drop(self, index: int, change: LedgerChange) -> None:
         """Drop a `crowded` statement. Its record stays, unless it lasted under a minute."""
         time = self._all.pop(index).time
+        self.thinned_until = max(self.thinned_until, self._all[index].time)
         if time // MINUTE == self._all[index].time // MINUTE:
             change.statements.append(StatementRecord(self._portfolio, time, book=None))
 

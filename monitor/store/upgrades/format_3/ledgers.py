@@ -91,6 +91,7 @@ def _ledger(statements: list[Stored], configured_book: Stored | None) -> Stored:
             "statements": statements,
             "configured_book": _book(configured_book, configured=True) if configured_book else None,
             "reach": _NEVER,
+            "thinned_until": _NEVER,
         },
         "fills": {
             "fills": [],

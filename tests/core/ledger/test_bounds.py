@@ -1,0 +1,95 @@
+"""A ledger stays bounded, and what it forgets changes no present figure."""
+
+import pytest
+from pytest import approx
+
+from monitor.core.base.units import DAY
+from monitor.core.books.remarks import FillsForgotten
+from monitor.core.ledger import ledgers
+from tests.core.ledger.trader import Trader, fill, time_of
+
+
+def trade_daily(trader, until):
+    """Four fills a day, in a stock and in a future."""
+    for day in range(trader.day, until):
+        pairs = [(symbol, hour) for symbol in ("A", "ES") for hour in (10, 14)]
+        fills = [
+            fill(
+                f"{day} {s} {hour}",
+                s,
+                1 if s == "A" else hour - 12,
+                50 if s == "A" else 1000 + hour,
+                day,
+                hour,
+            )
+            for s, hour in pairs
+        ]
+        trader.trade(*fills).go_to(day + 1)
+    return trader
+
+
+@pytest.fixture(scope="module")
+def unbounded():
+    return trade_daily(Trader().state({"A": 100}, day=2), until=40)
+
+
+def test_without_either_setting_every_fill_since_the_statement_stays(unbounded):
+    assert len(unbounded.ledger.fills.fills) == 4 * 36
+
+
+@pytest.mark.parametrize(("setting", "lots"), [("thin_after", 2 * 23), ("retention", 2)])
+def test_old_fills_are_netted_and_the_book_stays_the_same(unbounded, setting, lots):
+    trader = trade_daily(Trader(**{setting: 3 * DAY}).state({"A": 100}, day=2), until=40)
+    assert len(trader.ledger.fills.netted) == lots
+    assert len(trader.ledger.fills.fills) == 4 * 13  # Those of the stored bars.
+    assert trader.quantities == unbounded.quantities
+    assert trader.days == unbounded.days
+    assert trader.engine.holdings_at("p", time_of(10, 12)) is None
+
+    # A netted fill cannot be told from a new one, so it must not count again.
+    trader.trade(fill("4 A 10", "A", 1, 50, 4, 10))
+    assert (trader.quantities, trader.output.refused) == (unbounded.quantities, {"old_fill": 1})
+
+
+def test_a_late_statement_or_split_finds_its_place_between_days_that_are_netted():
+    trader = trade_daily(Trader(thin_after=3 * DAY).state({"A": 100}, day=2), until=40)
+    assert trader.declare("A", 10, split=2).quantities["A"] == 2 * (100 + 2 * 6) + 2 * 30
+    assert trader.state({"A": 7}, day=19, hour=10, is_dated_by_day=True).quantities["A"] == 47
+    assert isinstance(trader.state({"A": 7}, day=21, hour=12).report.reason, FillsForgotten)
+
+
+def test_a_later_statement_lets_the_earlier_facts_go():
+    trader = (
+        trade_daily(Trader().state({"A": 100}, day=2), until=8).state({"A": 5}, day=8).go_to(30)
+    )
+    assert (len(trader.ledger.statements.statements), trader.ledger.fills.fills) == (1, [])
+    before = trader.quantities
+    assert trader.trade(fill("4 A 10", "A", 1, 50, 4, 10)).quantities == before
+    assert trader.output.fill_outcomes == {"superseded": 1}
+
+
+def test_very_many_statements_with_the_same_cash_lose_no_gain_of_a_future():
+    trader = Trader().state({"ES": 1}, day=3)
+    gain = 0
+    for day in range(4, 30):
+        trader.go_to(day + 1, ES=1000.0 + day)
+        gain += 50 * (1 if day > 4 else -6)
+        for minute in range(8):  # They end with the one contract that they began with.
+            trader.state({"ES": 2 - minute % 2}, day, hour=21 + minute / 60)
+    trader.go_to(31, ES=1029.0)
+    statements = trader.ledger.statements.statements
+    assert len(statements) < 16 + 16
+    assert max(len(each.futures["ES"].at_market) for each in statements[-17:] if each.futures) < 100
+    assert trader.report.nav == approx(10_000 + gain)
+    assert trader.engine.holdings_at("p", time_of(25, 21.01)) is None
+
+
+def test_past_statements_have_a_limit_on_their_holdings(monkeypatch):
+    monkeypatch.setattr(ledgers, "_PAST_HOLDINGS", 6)
+    trader = Trader(window=40)
+    for day in range(3, 30):
+        trader.go_to(day + 1).state({"A": day}, day)
+    assert len(trader.ledger.statements.statements) == 16 + 3
+    before = dict(trader.days)
+    trader.declare("A", 6, dividend=1).declare("A", 20, dividend=1)
+    assert {day for day in before if trader.days[day] != before[day]} == {20}
