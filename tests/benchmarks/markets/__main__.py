@@ -2,9 +2,15 @@
 
 import sys
 
-from tests.benchmarks.markets import alerts, coverage, forecasts, prints
+from tests.benchmarks.markets import alerts, coverage, forecasts, hedges, prints
 
-PARTS = {"prints": prints, "alerts": alerts, "coverage": coverage, "forecasts": forecasts}
+PARTS = {
+    "prints": prints,
+    "alerts": alerts,
+    "coverage": coverage,
+    "forecasts": forecasts,
+    "hedges": hedges,
+}
 
 for name in sys.argv[1:] or PARTS:
     print(f"\n## {name}", flush=True)
