@@ -102,7 +102,8 @@ def stored_closes(
 def _at_one_close(
     tape: Tape, end: int, marks: Prices, state: PriceState, estimates: GivenEstimates
 ) -> Market:
-    quotes = replace(Screener(tape.setup, state, Clocks()).quotes(open_bar=None), marks=marks)
+    present = Screener(tape.setup, state, Clocks()).quotes(open_bar=None)
+    quotes = replace(present, marks=marks, lagging=state.lagging(marks))
     return ClosesMarket(tape, estimates, Moment([end], quotes, state.split_suspects.copy(), NEVER))
 
 
@@ -124,6 +125,7 @@ def _widened(quotes: Quotes, rows: Ints, columns: Ints, width: int) -> Quotes:
     wide.frozen[:, columns] = quotes.frozen[rows]
     wide.perhaps_frozen[:, columns] = quotes.perhaps_frozen[rows]
     wide.held_back[:, columns] = quotes.held_back[rows]
+    wide.lagging[:, columns] = quotes.lagging[rows]
     return wide
 
 

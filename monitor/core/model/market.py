@@ -57,6 +57,7 @@ class Market:
         self.frozen = moment.quotes.frozen
         self.perhaps_frozen = moment.quotes.perhaps_frozen
         self.held_back = moment.quotes.held_back
+        self.lagging = moment.quotes.lagging
         self.split_suspects = moment.split_suspects
         self.time = int(self.marks.time[..., self.benchmark].flat[0])  # Of the benchmark's mark.
         self._tape = tape

@@ -71,7 +71,8 @@ class Accounting:
         beta = np.where(self._held, opening.beta, np.nan)
         beta[closes.benchmark_is_frozen] = np.nan
         is_comparable = self._held & (opening.worth > 0)
-        is_comparable &= (self._doubts & Doubt.SUSPECTED_SPLIT) == 0
+        # A held price moves its return into a later bar, beside another return of the benchmark.
+        is_comparable &= (self._doubts & (Doubt.SUSPECTED_SPLIT | Doubt.HELD_PRICE)) == 0
         returns = np.divide(
             gain, opening.worth, out=np.full(gain.shape, np.nan), where=is_comparable
         )
@@ -92,7 +93,10 @@ class Accounting:
 
     def _all_doubts(self, gain: Floats) -> Ints:
         closes = self._closes
-        doubts = self._doubts | np.isnan(gain) * Doubt.NO_NAV
+        # A price that is held within a day changes no day's sums, and so needs no note.
+        at_the_bell = self._appraisal.values.doubts[1:] * closes.are_at_the_bell[1:, None]
+        doubts = (self._doubts & ~int(Doubt.HELD_PRICE)) | (at_the_bell & Doubt.HELD_PRICE)
+        doubts |= np.isnan(gain) * Doubt.NO_NAV
         doubts |= closes.benchmark_is_frozen[:, None] * Doubt.NO_USABLE_PRICE
         doubts |= closes.span_several_days[:, None] * Doubt.SEVERAL_DAYS
         return np.asarray(doubts)

@@ -84,6 +84,11 @@ def _doubts(valuations: Valuations, steps: Ints, closes: Closes, at: Ints) -> In
     doubts = np.zeros((len(steps), len(table.portfolios)), np.int64)
     if not closes.grid.is_intraday:
         doubts |= by_portfolio.any(_lack_a_close(valuations, closes, at)) * Doubt.NO_USABLE_PRICE
+    lagging = closes.lagging[at]
+    if lagging.any():
+        is_held = by_portfolio.any(_lines_priced_by(valuations, lagging))
+        is_held |= lagging[:, closes.market.benchmark, None]
+        doubts |= is_held * Doubt.HELD_PRICE
     if not valuations.has_notes[steps].any():
         return doubts
     for cause, lines in valuations.coverage.gaps.items():
@@ -97,11 +102,16 @@ def _doubts(valuations: Valuations, steps: Ints, closes: Closes, at: Ints) -> In
 
 def _lack_a_close(valuations: Valuations, closes: Closes, at: Ints) -> Bools:
     """Which lines have no price in a bar of a day or more, however long a price stays fresh."""
+    has_not_ticked = closes.marks.time[at] < closes.grid.period_starts(closes.ends[at])[:, None]
+    has_not_ticked &= ~closes.market.has_fixed_beta
+    return _lines_priced_by(valuations, has_not_ticked)
+
+
+def _lines_priced_by(valuations: Valuations, symbols: Bools) -> Bools:
+    """Which lines take their price or their rate from these symbols, with a row for each close."""
     table = valuations.table
     follows_underlying = table.is_option | (table.is_derivative & ~valuations.priced.on_feed[0])
     columns = np.where(follows_underlying, table.beta_columns, table.columns)
-    has_not_ticked = closes.marks.time[at] < closes.grid.period_starts(closes.ends[at])[:, None]
-    has_not_ticked &= ~closes.market.has_fixed_beta
-    lacks_price = pick(has_not_ticked, columns) & ~table.is_cash & (table.amounts != 0)
-    lacks_rate = pick(has_not_ticked, table.rates.columns) & (table.rates.powers != 0)
-    return np.asarray(lacks_price | lacks_rate)
+    by_price = pick(symbols, columns) & ~table.is_cash & (table.amounts != 0)
+    by_rate = pick(symbols, table.rates.columns) & (table.rates.powers != 0)
+    return np.asarray(by_price | by_rate)

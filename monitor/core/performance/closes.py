@@ -39,12 +39,17 @@ class Closes:
         return int(np.searchsorted(self.times, time)) - 1
 
     @cached_property
+    def are_at_the_bell(self) -> Bools:
+        """Which closes are at the very end of their day."""
+        return np.asarray(self.ends >= self.grid.day_ends(self.ends - 1))
+
+    @cached_property
     def end_days(self) -> Bools:
         """Which closes are known to be the last of their day.
 
         The start counts only if that was not known when it closed.
         """
-        at_the_bell = self.ends >= self.grid.day_ends(self.ends - 1)
+        at_the_bell = self.are_at_the_bell
         is_last = at_the_bell | np.append(self.dates[:-1] < self.dates[1:], False)
         is_last[0] &= ~at_the_bell[0]
         return np.asarray(is_last)
@@ -59,6 +64,11 @@ class Closes:
     def benchmark_is_frozen(self) -> Bools:
         """For each bar."""
         return np.asarray(np.atleast_2d(self.market.frozen)[self.steps, self.market.benchmark])
+
+    @cached_property
+    def lagging(self) -> Bools:
+        """For each close, which marks leave out a move that the guard is waiting to judge."""
+        return np.vstack([self.start.lagging, np.atleast_2d(self.market.lagging)[self.steps]])
 
     @property
     def are_observations(self) -> Bools:

@@ -39,6 +39,7 @@ class Doubt(IntFlag):
     STATEMENT_IN_BAR = auto()
     SEVERAL_DAYS = auto()
     PART_OF_DAY = auto()
+    HELD_PRICE = auto()
 
     def describe(self) -> list[str]:
         """The words for a person, for each doubt that is set."""
@@ -55,6 +56,7 @@ _DOUBT_WORDS = {
     Doubt.STATEMENT_IN_BAR: "a statement from within a bar counts only from that bar's close",
     Doubt.SEVERAL_DAYS: "it includes earlier days on which the benchmark had no price",
     Doubt.PART_OF_DAY: "the P&L is known for only part of the day",
+    Doubt.HELD_PRICE: "a doubtful price was held back at the close, so its move counts later",
 }
 
 

@@ -56,6 +56,11 @@ class PriceState(Columns):
         """Which symbols have a newer price than their mark, in the guard or in the open bar."""
         return np.asarray(np.maximum(open_bar_times, self.guard.held.time) > self.marks.time)
 
+    def lagging(self, marks: Prices) -> Bools:
+        """Which of these marks leave out a move that the guard is waiting to judge."""
+        held = self.guard.held
+        return np.asarray(held.known & (held.price != marks.price))
+
     def mark(self, prices: Prices, accepted: Bools) -> None:
         """Value these symbols at these prices from now on."""
         self.marks.take(prices, accepted)

@@ -46,6 +46,7 @@ class Quotes:
     frozen: Bools  # Which prices are distrusted, because they have stopped changing.
     perhaps_frozen: Bools
     held_back: Bools  # Which symbols have a newer price, which the guard is holding back.
+    lagging: Bools  # Which marks leave out a spike or a jump of a complete bar.
 
     @classmethod
     def blank(cls, steps: int, width: int) -> Self:
@@ -55,11 +56,16 @@ class Quotes:
             frozen=np.zeros(shape, bool),
             perhaps_frozen=np.zeros(shape, bool),
             held_back=np.zeros(shape, bool),
+            lagging=np.zeros(shape, bool),
         )
 
     def __getitem__(self, steps: slice | int) -> "Quotes":
         return Quotes(
-            self.marks[steps], self.frozen[steps], self.perhaps_frozen[steps], self.held_back[steps]
+            marks=self.marks[steps],
+            frozen=self.frozen[steps],
+            perhaps_frozen=self.perhaps_frozen[steps],
+            held_back=self.held_back[steps],
+            lagging=self.lagging[steps],
         )
 
     def put(self, steps: slice | int, other: "Quotes") -> None:
@@ -68,6 +74,7 @@ class Quotes:
         self.frozen[steps] = other.frozen
         self.perhaps_frozen[steps] = other.perhaps_frozen
         self.held_back[steps] = other.held_back
+        self.lagging[steps] = other.lagging
 
 
 @dataclass
@@ -98,6 +105,7 @@ class Screener:
             frozen=repeats.frozen & is_guarded,
             perhaps_frozen=repeats.suspicious & is_guarded,
             held_back=self.prices.held_back(open_bar.time if open_bar else NEVER),
+            lagging=self.prices.lagging(self.prices.marks),
         )
 
     def take(self, step: Step) -> ScreenedStep:
@@ -170,7 +178,7 @@ class Screener:
             marks = run.marks()
             frozen, perhaps_frozen = run.frozen()
             held_back = self.prices.guard.held.time > marks.time
-            quotes = Quotes(marks, frozen, perhaps_frozen, held_back)
+            quotes = Quotes(marks, frozen, perhaps_frozen, held_back, self.prices.lagging(marks))
             screened.quotes.put(slice(start, start + run.length), quotes)
         for bar in run.bars():
             anomalies = []
