@@ -12,7 +12,7 @@ from monitor.core.base.units import NEVER
 from monitor.core.books.currencies import price_factor
 from monitor.core.ledger.futures import Basis
 from monitor.core.ledger.held_book import HeldBook
-from monitor.core.ledger.lots import Lot
+from monitor.core.ledger.lots import PRICE_MEMORY, Lot
 from monitor.core.model.market import Market
 
 _DUST = 1e-12  # What rounding leaves of a closed position is under this share of its trading.
@@ -41,8 +41,8 @@ class Trading(NamedTuple):
     cost: float  # Without the multiplier, and in the unit in which the feed quotes.
     last_time: int
     priced_at: int  # The time of `last_price`.
-    last_price: float  # These three are 0 if no fill shows what the market's price was.
-    lowest_price: float
+    last_price: float  # It is 0 if no fill shows what the market's price was.
+    lowest_price: float  # These two are of the recent fills, and 0 if there are none.
     highest_price: float
 
 
@@ -100,7 +100,8 @@ def trading_of(
     scales = [(factor or 0.0) * each for factor, each in zip(factors, shares, strict=True)]
     scaled = list(zip(lots, scales, strict=True))
     last_lot, last_scale = max(reversed(scaled), key=lambda pair: pair[0].priced_at)
-    lowest_prices = [lot.lowest_price * scale for lot, scale in scaled]
+    recent = [(lot, scale) for lot, scale in scaled if lot.priced_at > market.time - PRICE_MEMORY]
+    lowest_prices = [lot.lowest_price * scale for lot, scale in recent]
     return Trading(
         date=date,
         amount=0.0 if abs(amount) <= _DUST * volume else amount,
@@ -109,7 +110,7 @@ def trading_of(
         priced_at=last_lot.priced_at,
         last_price=last_lot.last_price * last_scale,
         lowest_price=min(filter(None, lowest_prices), default=0.0),
-        highest_price=max(lot.highest_price * scale for lot, scale in scaled),
+        highest_price=max((lot.highest_price * scale for lot, scale in recent), default=0.0),
     )
 
 

@@ -38,7 +38,7 @@ from monitor.core.model.market import Market
 
 # A timeless statement is as of this time, so its past prices are always the latest ones.
 AFTER_EVERY_PRICE = FOREVER - DAY
-_MAX_FILL_RATIO = 50  # No price moves so far, but one in pence is twice as far from one in pounds.
+_MAX_FILL_RATIO = 50  # Few prices move so far in a year, and pence for pounds is twice as far.
 
 
 class Line(NamedTuple):

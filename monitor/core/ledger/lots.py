@@ -9,10 +9,13 @@ from operator import attrgetter
 
 from monitor.core.base.events import Fill
 from monitor.core.base.terms import Terms
-from monitor.core.base.units import NEVER
+from monitor.core.base.units import DAY, NEVER
 
 # For a symbol, the times in order that no lot may span, such as those of its splits.
 Cuts = Callable[[str], Sequence[int]]
+
+# A lot's lowest and highest prices are those of about this long, so that no real move is in them.
+PRICE_MEMORY = 365 * DAY
 
 _GroupKey = tuple[str, Terms | None, int]
 
@@ -61,7 +64,7 @@ def net_lots(lots: Iterable[Lot], cuts: Cuts) -> tuple[Lot, ...]:
 
 def _lot_of(fills: list[Fill]) -> Lot:
     priced = [fill for fill in fills if fill.price]
-    prices = [fill.price for fill in priced]
+    prices = [fill.price for fill in priced if fill.time > priced[-1].time - PRICE_MEMORY]
     return Lot(
         symbol=fills[0].symbol,
         terms=fills[0].terms,
@@ -83,6 +86,13 @@ def _merged(lots: list[Lot]) -> Lot:
     if len(lots) == 1:
         return lots[0]
     last_priced = max(reversed(lots), key=attrgetter("priced_at"))
+    # A lot that began long ago may have prices of that time, and only its last one is recent.
+    since = last_priced.priced_at - PRICE_MEMORY
+    prices = [lot.last_price for lot in lots if lot.priced_at > since]
+    prices += [
+        each for lot in lots if lot.first > since for each in (lot.lowest_price, lot.highest_price)
+    ]
+    prices += [last_priced.lowest_price, last_priced.highest_price]
     return Lot(
         symbol=lots[0].symbol,
         terms=lots[0].terms,
@@ -95,6 +105,6 @@ def _merged(lots: list[Lot]) -> Lot:
         fees=fsum(lot.fees for lot in lots),
         priced_at=last_priced.priced_at,
         last_price=last_priced.last_price,
-        lowest_price=min((lot.lowest_price for lot in lots if lot.lowest_price), default=0.0),
-        highest_price=max(lot.highest_price for lot in lots),
+        lowest_price=min(filter(None, prices), default=0.0),
+        highest_price=max(prices),
     )

@@ -94,6 +94,12 @@ def test_a_price_in_the_wrong_unit_makes_the_beta_unknown_until_it_is_corrected(
     assert trader.trade(replace(sale, price=50.0)).report.nav == 15_000
 
 
+def test_a_price_that_has_really_grown_a_hundredfold_over_years_is_no_wrong_unit():
+    trader = Trader().state({}, day=-4000).trade(fill("1", "A", 10, 0.5, day=-3000))
+    assert trader.report.reason is None
+    assert trader.trade(BUY).report.reason is None
+
+
 def test_an_option_without_quotes_takes_its_volatility_from_its_last_fill(trader):
     put = "SPY240315P00100000"
     trader.trade(fill("1", put, 2, 3.5, day=3, hour=21))
