@@ -1,6 +1,7 @@
 """The `status` command, which shows a running daemon on one screen, with what is wrong first."""
 
 import json
+import signal
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -128,13 +129,26 @@ def _require(kind: str, wanted: Iterable[str], names: Iterable[str]) -> None:
 
 
 def _readings(read: Callable[[], JsonObject], pause: float) -> Iterator[JsonObject]:
-    """Read for ever. A failure takes the place of the results, so that old ones never linger."""
-    while True:
+    """Read until Ctrl-C. A failure takes the place of the results, so that old ones never linger."""
+    interrupted = _note_ctrl_c()
+    while not interrupted:
         try:
             yield read()
         except Failure as error:
             yield {"error": str(error)}
         time.sleep(pause)
+
+
+def _note_ctrl_c() -> list[int]:
+    """Ctrl-C also adds to this list, since Python drops its exception inside a finalizer."""
+    signals = []
+
+    def interrupt(number: int, _: object) -> None:
+        signals.append(number)
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, interrupt)
+    return signals
 
 
 def _watch(

@@ -3,7 +3,6 @@
 import json
 import signal
 import subprocess
-from functools import partial
 
 import pytest
 
@@ -136,10 +135,7 @@ def test_the_configuration_gives_the_address_the_certificate_and_the_token(
 def test_watch_outlasts_the_daemon_and_ends_at_ctrl_c(tmp_path, broker):
     daemon = ForkedDaemon(tmp_path, broker, CONFIG)
     arguments = "status", "-c", daemon.config, "--watch", "--every", "100ms", "--format", "json"
-    # A shell starts a background job with SIGINT ignored, and its children would inherit that.
-    hear_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
-    command = [COMMAND, *arguments]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, preexec_fn=hear_ctrl_c) as watch:
+    with subprocess.Popen([COMMAND, *arguments], stdout=subprocess.PIPE) as watch:
         try:
             assert "error" in json.loads(watch.stdout.readline())
             with daemon:

@@ -23,7 +23,7 @@ from monitor.core.books.breakdown import Breakdown
 from monitor.core.engine import Engine
 from monitor.core.engine.output import Output
 from monitor.core.estimators.suite import ESTIMATORS
-from monitor.core.model import rebuild
+from monitor.core.model import closes, rebuild
 from monitor.core.model.feeding import Batch
 from monitor.core.tape.file_bars import PriceStream
 from monitor.core.tape.quiet import QuietRun
@@ -247,7 +247,16 @@ def steps_in_batches():
         counts["estimators"] += len(steps)
         start_batch(batch, fit, steps, *others)
 
+    def uncounted_closes(*arguments):
+        """Days of P&L are always restated from many stored prices at once."""
+        before = counts.copy()
+        markets = list(closes.stored_closes(*arguments))
+        counts.clear()
+        counts.update(before)
+        return markets
+
     with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("monitor.core.model.model.stored_closes", uncounted_closes)
         patch.setattr(QuietRun, "commit", counted_commit)
         patch.setattr(Batch, "__init__", counted_start)
         yield counts
@@ -269,8 +278,7 @@ def test_ticks_in_batches_give_what_single_steps_give(scene, seed):
     with steps_in_batches() as counts:
         for part in parts:
             stepped.apply(part)
-        assert not counts["estimators"]
-        counts.clear()  # Days of P&L are always restated from many stored prices at once.
+        assert not counts
         for part in parts:
             batched.apply_in_batches(part)
     assert_ran_in_batches(counts, bar_count(scene, ticks))
@@ -299,7 +307,7 @@ def test_files_load_in_batches_as_they_do_bar_by_bar(scene, seed):
     with steps_in_batches() as counts, pytest.MonkeyPatch.context() as patch:
         patch.setattr(rebuild, "batch_size", lambda *_: 0)
         stepped, stepped_rows = load()
-    assert not counts["estimators"]
+    assert not counts
     assert_same(batched_rows, stepped_rows, "rows")
     assert_same(batched.facts().models, stepped.facts().models, "models")
     assert_same_engines(batched, stepped)

@@ -1,6 +1,8 @@
 """Fits text and tables on one screen, and says how much it leaves out."""
 
+import os
 import shutil
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -31,14 +33,14 @@ class ScreenPart:
 
 
 class Screen:
-    """Lays text out for the terminal's present size, which is 80 by 24 if there is none."""
+    """Lays text out for the terminal's present size. A pipe is 80 wide, and gets every line."""
 
     def __init__(self, unlimited: bool = False) -> None:
+        self._width, height = shutil.get_terminal_size()
         if unlimited:
             self._width = UNLIMITED_WIDTH
+        if unlimited or not (sys.stdout.isatty() or "LINES" in os.environ):
             height = 10**9
-        else:
-            self._width, height = shutil.get_terminal_size()
         self._height = height - 1  # The shell's prompt needs a line.
 
     def wrap(self, paragraphs: Iterable[str], style: str = "") -> list["Text"]:

@@ -60,11 +60,12 @@ def draw_status(found: JsonObject, filters: StatusFilters, everything: bool) -> 
         parts.append(_holdings_table(screen, found["holdings"], portfolios[0]["name"]))
     if shows_portfolios:
         parts.append(_alerts_table(screen, found.get("alerts", [])))
-        recent = [each["performance"] for each in portfolios if each["performance"]]
-        parts += recent_performance_parts(screen, recent, least=2 if filters.portfolios else 0)
     least = 3 if filters.symbols or filters.models else 0
     for model, title, betas in output.betas_by_model(found.get("betas", [])):
         parts.append(screen.table(betas, output.BETAS, f"betas of {model}", title, least))
+    if shows_portfolios:
+        recent = [each["performance"] for each in portfolios if each["performance"]]
+        parts += recent_performance_parts(screen, recent, least=2 if filters.portfolios else 0)
     parts.append(ScreenPart(screen.wrap([_counts(health)])))
     return screen.fit(parts)
 

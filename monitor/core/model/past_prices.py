@@ -64,7 +64,9 @@ class PastPrices:
         symbol = market.universe.names[column]
         names = {symbol, *market.universe.renames.linked_to([symbol])}
         known = [each for each in market.kept.prices.values() if each.symbol in names]
-        earliest = next(_ticks_in(market.stored_bars, column), _mark(market, column))
+        mark = _mark(market, column)
+        # In a batch, the oldest stored bar may still be in the market's future.
+        earliest = min(mark, next(_ticks_in(market.stored_bars, column), mark))
         known.append(_as_stored(market, column, time, earliest, is_exact=False))
         nearest = min(known, key=lambda each: abs(each.time - time))
         is_exact = nearest.time <= time + MINUTE and _are_near(market.spec, nearest.time, time)
