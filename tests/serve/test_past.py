@@ -280,4 +280,4 @@ def test_a_stored_fill_has_the_terms_that_only_an_earlier_statement_gave(tmp_pat
         desk.go_to(10)
         desk.state("one", positions={"HIGH": 1}, cash=3000)
         desk.go_to(75)
-        assert quantities(desk.holdings("one", time_of(9)))["one", "cash"] == 2000
+        assert quantities(desk.holdings("one", time_of(9)))["one", "USD cash"] == 2000
