@@ -39,6 +39,10 @@ class Accounts:
     def needs_restatement(self) -> bool:
         return self.has_missed_closes or (self._can_restate and bool(self._late_changes()))
 
+    def forget_closing_values(self) -> None:
+        """The next bar values the books at its start anew, and counts no difference as a flow."""
+        self._accountant.skip_to(self._accountant.accounted_until)
+
     def note_changed_prices(self, changed: Mapping[str, int]) -> None:
         """These symbols' prices or actions are other, from the bars with these ends on."""
         self._accountant.mark_closing_outdated()

@@ -314,7 +314,10 @@ class Engine:
 
     def expect_adjusted(self, model: str, stream: PriceStream) -> None:
         """Say that these ticks, which are still to come, are adjusted for splits and dividends."""
-        expect_adjusted(self._models[model].tape, stream, self._locate)
+        own = self._models[model]
+        expect_adjusted(own.tape, stream, self._locate)
+        # A history on the same scale was valued without the splits that its prices include.
+        self._accounts(own).forget_closing_values()
 
     def apply_in_batches(self, ticks: Ticks, beta_rows: bool = True) -> None:
         """Like `apply`, but much faster for many bars, and equal to it within 1e-9.
