@@ -19,6 +19,7 @@ DAYS = pd.bdate_range("2023-07-05", "2023-09-01", name="date")  # New York had n
 LAST = len(DAYS) - 1
 STOCKS = ["A", "B", "C", "D", "E"]
 MIN_OBSERVATIONS = 6
+FILL_COLUMNS = ["timestamp", "id", "symbol", "quantity", "price", "fee"]
 
 FEATURES = {
     "calendar",
@@ -43,6 +44,20 @@ FEATURES = {
     "implied volatility",
     "roll-up",
     "too few observations",
+    "fill of a stock",
+    "fill of the future",
+    "fill of the option",
+    "volatility from a fill",
+    "fill in a roll-up",
+    "fill before a raw split",
+    "fill before an adjusted split",
+    "fill after a split",
+    "fill under the old name",
+    "fill under the new name",
+    "fill before the book",
+    "corrected fill",
+    "cancelled fill",
+    "fill over the broker",
 }
 
 
@@ -73,6 +88,10 @@ class Security:
     def shares_since(self, row):
         return np.prod([ratio for day, ratio in self.splits.items() if day > row])
 
+    def name_on(self, row, symbol):
+        old_name, renamed = self.old_name or (symbol, 0)
+        return old_name if row < renamed else symbol
+
 
 @dataclass
 class Figures:
@@ -80,6 +99,16 @@ class Figures:
 
     nav: float
     exposures: list[tuple[str, float]] = field(default_factory=list)
+
+
+@dataclass
+class Trade:
+    """The messages of one fill's id, in order."""
+
+    portfolio: str
+    row: int
+    messages: list[dict]
+    is_live: bool  # The daemon gets it over the broker, and every command from a file.
 
 
 class Scenario:
@@ -100,6 +129,8 @@ class Scenario:
         self.assets = {}
         self.figures = {}  # What the oracle says of each portfolio.
         self.live_from = len(DAYS)  # The daemon gets the rows from this one on as ticks.
+        self.live_fills_from = len(DAYS)  # No earlier fill comes over the broker.
+        self.trades = []
         for step in STEPS:
             step(self)
 
@@ -117,6 +148,28 @@ class Scenario:
         estimator = "rolling" if self.chance(0.75) else self.pick(ESTIMATORS)
         self.portfolios[name] = {"target": 1, "estimator": estimator, **table}
         self.figures[name] = figures
+
+    def add_trade(self, portfolio, row, fill):
+        """The true fill may follow a wrong one with its id, or a trade that is then cancelled."""
+        fill = {"id": f"t{len(self.trades)}", **fill}
+        wrong = fill | {"quantity": 3 * fill["quantity"], "price": 1.02 * fill["price"]}
+        is_live = row >= self.live_fills_from and self.chance(0.75)
+        if is_live:
+            self.features.add("fill over the broker")
+        messages = [fill]
+        if self.chance(0.25):
+            messages = [wrong, fill, wrong]  # A repeat of the original does not undo a correction.
+            self.features.add("corrected fill")
+        self.trades.append(Trade(portfolio, row, messages, is_live))
+        if self.chance(0.25):
+            mistake = wrong | {"id": f"t{len(self.trades)}"}
+            cancel = {"id": mistake["id"], "quantity": 0}
+            self.trades.append(Trade(portfolio, row, [mistake, cancel], is_live))
+            self.features.add("cancelled fill")
+
+    def row_with_a_price(self, symbol, after):
+        rows = np.flatnonzero(~np.isnan(self.securities[symbol].index))
+        return int(self.pick(rows[rows > after]))
 
     def recent_row(self):
         """A day that is still among the stored bars at the end."""
@@ -142,6 +195,16 @@ class Scenario:
             return None
         return np.dot(betas, [exposure for _, exposure in figures.exposures]) / figures.nav
 
+    def last_live_dividend(self, name):
+        """The last ex-date among the ticks of a holding with an adjusted file. It may be empty."""
+        dates = [""]
+        for symbol, _ in self.figures[name].exposures:
+            security = self.securities[symbol]
+            for row in security.yields:
+                if security.layout != "raw" and row >= self.live_from:
+                    dates.append(str(DAYS[row].date()))
+        return max(dates)
+
     # The inputs of the commands.
 
     def write_prices(self, folder, rows=slice(None), raw=False, adjusted_on=LAST):
@@ -158,10 +221,10 @@ class Scenario:
                 own.to_csv(folder / f"{name}.csv")
         return folder
 
-    def live_ticks(self):
+    def live_ticks(self, first, stop=None):
         ticks = []
         for symbol, security in self.securities.items():
-            closes = pd.Series(security.closes(), DAYS)[self.live_from :].dropna()
+            closes = pd.Series(security.closes(), DAYS)[first:stop].dropna()
             for name, own in _by_name(symbol, security, closes):
                 for day, price in own.items():
                     stamp = f"{day:%Y-%m-%d}T00:00:00Z"
@@ -183,14 +246,31 @@ class Scenario:
         pd.DataFrame(rows).to_csv(file, index=False)
         return file if rows else None
 
-    def config(self, actions, history=None):
+    def messages_of(self, portfolio, is_live):
+        trades = [trade for trade in self.trades if trade.portfolio == portfolio]
+        return [each for trade in trades if trade.is_live == is_live for each in trade.messages]
+
+    def write_fills(self, folder, with_live):
+        """A file for each portfolio that trades."""
+        folder.mkdir()
+        for name in {trade.portfolio for trade in self.trades}:
+            rows = self.messages_of(name, is_live=False)
+            if with_live:
+                rows += self.messages_of(name, is_live=True)
+            pd.DataFrame(rows, columns=FILL_COLUMNS).to_csv(folder / f"{name}.csv", index=False)
+        return folder
+
+    def config(self, actions, fills, history=None):
+        portfolios = dict(self.portfolios)
+        for file in fills.iterdir():
+            portfolios[file.stem] = portfolios[file.stem] | {"fills_file": str(file)}
         settings = {
             "actions": str(actions) if actions else None,
             "history": [str(history)] if history else None,
             "files": {"adjusted": self.all_adjusted},
             "models": {"daily": self.model},
             "assets": self.assets,
-            "portfolios": self.portfolios,
+            "portfolios": portfolios,
         }
         return "".join(f"{key} = {_toml(value)}\n" for key, value in settings.items() if value)
 
@@ -267,6 +347,7 @@ def layouts(scenario):
     else:
         # After adjusted prices with no raw close, the return to the first tick would be left out.
         scenario.live_from = int(scenario.rng.integers(5, LAST))
+        scenario.live_fills_from = (scenario.live_from + LAST) // 2
         scenario.features.add("live ticks")
     for security in scenario.securities.values():
         security.layout = scenario.pick(choices)
@@ -287,9 +368,8 @@ def holdings_at(scenario, row, symbols):
     cash = figures.nav
     for symbol in symbols:
         security = scenario.securities[symbol]
-        old_name, renamed = security.old_name or (symbol, 0)
         quantity = int(scenario.rng.integers(20, 200)) * scenario.pick([1, 1, 1, -1])
-        positions[old_name if row < renamed else symbol] = quantity
+        positions[security.name_on(row, symbol)] = quantity
         value = quantity * security.shares_since(row) * security.closes()[LAST]
         figures.nav += value
         figures.exposures.append((symbol, value))
@@ -299,9 +379,51 @@ def holdings_at(scenario, row, symbols):
     return {"positions": positions, "cash": cash, "as_of": scenario.close_time(row)}, figures
 
 
+def random_fill(scenario, symbol, row, quantity):
+    """Its price is near that day's raw close. Its time is the date, the bell or within the day."""
+    security = scenario.securities[symbol]
+    return {
+        "timestamp": f"{DAYS[row].date()}{scenario.pick(['', 'T20:00:00Z', 'T15:30:00Z'])}",
+        "symbol": security.name_on(row, symbol),
+        "quantity": quantity,
+        "price": security.closes()[row] * scenario.rng.uniform(0.99, 1.01),
+        "fee": scenario.pick([0, 1.5]),
+    }
+
+
+def trade_stocks(scenario, portfolio, figures, stated_in, symbols):
+    """Add a fill of each symbol after the statement, and what that changes in the figures."""
+    for symbol in symbols:
+        security = scenario.securities[symbol]
+        row = scenario.row_with_a_price(symbol, after=stated_in)
+        quantity = int(scenario.rng.integers(5, 100)) * scenario.pick([1, -1])
+        fill = random_fill(scenario, symbol, row, quantity)
+        scenario.add_trade(portfolio, row, fill)
+        value = quantity * security.shares_since(row) * security.closes()[LAST]
+        figures.nav += value - quantity * fill["price"] - fill["fee"]
+        figures.exposures.append((symbol, value))
+
+        scenario.features.add("fill of a stock")
+        if security.shares_since(row) != 1:
+            kind = "a raw" if security.layout == "raw" else "an adjusted"
+            scenario.features.add(f"fill before {kind} split")
+        if security.shares_since(row) != security.shares_since(stated_in):
+            scenario.features.add("fill after a split")
+        if security.old_name:
+            age = "new" if fill["symbol"] == symbol else "old"
+            scenario.features.add(f"fill under the {age} name")
+
+
 def stock_book(scenario):
-    table, figures = holdings_at(scenario, int(scenario.rng.integers(LAST)), STOCKS)
+    row = int(scenario.rng.integers(LAST))
+    table, figures = holdings_at(scenario, row, STOCKS)
     table["as_of"] = table["as_of"].date()
+    if scenario.chance(0.8):
+        trade_stocks(scenario, "stocks", figures, row, ["SPY", *STOCKS, "E"])
+        if not np.isnan(scenario.securities["A"].index[row]):
+            # The statement is true at that day's close, and so already includes this fill.
+            scenario.add_trade("stocks", row, random_fill(scenario, "A", row, 10))
+            scenario.features.add("fill before the book")
     scenario.add_portfolio("stocks", figures, **table)
 
 
@@ -325,7 +447,18 @@ def future(scenario):
     if scenario.chance(0.5):
         scenario.assets["ES"]["underlying"] = "SPY"
     figures.nav -= 150 * (closes[LAST] - closes[row])
-    figures.exposures.append((scenario.assets["ES"].get("underlying", "ES"), -150 * closes[LAST]))
+    contracts = -3
+    if scenario.chance(0.7):
+        trade_stocks(scenario, "futures", figures, row, ["B", "C"])
+        for quantity in (scenario.pick([-1, 1]), scenario.pick([2, 4])):
+            traded_in = scenario.row_with_a_price("ES", after=row)
+            fill = random_fill(scenario, "ES", traded_in, quantity)
+            scenario.add_trade("futures", traded_in, fill)
+            figures.nav += 50 * quantity * (closes[LAST] - fill["price"]) - fill["fee"]
+            contracts += quantity
+        scenario.features.add("fill of the future")
+    exposure = 50 * contracts * closes[LAST]
+    figures.exposures.append((scenario.assets["ES"].get("underlying", "ES"), exposure))
     scenario.add_portfolio("futures", figures, **table)
     scenario.features.add("future")
 
@@ -352,10 +485,28 @@ def option(scenario):
         terms["volatility"] = volatility
     scenario.assets["OPTION"] = terms
 
+    contracts = 5
+    if row < LAST and scenario.chance(0.7):
+        quantity = scenario.pick([-2, 3])
+        traded_in = scenario.row_with_a_price(underlying, after=row)
+        shares = security.shares_since(row) / security.shares_since(traded_in)
+        spot = security.closes()[traded_in] * shares
+        traded_at = scenario.rng.uniform(0.4, 0.6)  # This is the volatility in the fill's price.
+        price, _ = _black_scholes(scenario, terms, traded_in, spot, traded_at)
+        stamp = str(DAYS[traded_in].date())
+        fill = {"timestamp": stamp, "symbol": "OPTION", "quantity": quantity, "price": price}
+        scenario.add_trade("options", traded_in, fill)
+        figures.nav -= 100 * quantity * price
+        contracts += quantity
+        scenario.features.add("fill of the option")
+        if "volatility" not in terms:
+            volatility = traded_at
+            scenario.features.add("volatility from a fill")
+
     spot = security.closes()[LAST] * security.shares_since(row)
     price, delta = _black_scholes(scenario, terms, LAST, spot, volatility)
-    figures.nav += 500 * price
-    figures.exposures.append((underlying, 500 * delta * spot))
+    figures.nav += 100 * contracts * price
+    figures.exposures.append((underlying, 100 * contracts * delta * spot))
     scenario.add_portfolio("options", figures, **table)
     scenario.features.add("option")
 
@@ -382,6 +533,8 @@ def roll_up(scenario):
         figures = Figures(sum(part.nav for part in parts), exposures)
         scenario.add_portfolio("all", figures, includes=list(scenario.figures))
         scenario.features.add("roll-up")
+        if scenario.trades:
+            scenario.features.add("fill in a roll-up")
 
 
 def new_listing(scenario):

@@ -6,33 +6,42 @@ Set BETA_MONITOR_SEEDS to run more scenarios, such as 300, or 100:200 for a rang
 import json
 import os
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import isclose
 
 import pytest
 
 from monitor.core.base.units import DAY
 from monitor.core.estimators.suite import ESTIMATORS
-from tests.builder.scenario import FEATURES, Scenario
+from tests.builder.scenario import DAYS, FEATURES, LAST, Scenario
+from tests.support.feeds import publish
 from tests.support.in_process import InProcessDaemon
 
 SEEDS = range(*map(int, os.environ.get("BETA_MONITOR_SEEDS", "12").split(":")))
 SYMBOL_FIGURES = ("observations", *ESTIMATORS, "standard_error")
 BOOK_FIGURES = ("nav", "beta", "standard_error", "up", "down", "coverage", "dollar_beta")
+DAY_FIGURES = ("nav", "pnl", "market", "flows")
 
 
 @dataclass
 class Results:
-    """Each figure by its symbol or portfolio, and its name."""
+    """Each figure by its symbol or portfolio, its date if it has one, and its name."""
 
     symbols: dict[tuple[str, str], float | None]
     books: dict[tuple[str, str], float | None]
+    days: dict[tuple[str, str, str], float | None] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, betas, portfolios):
+    def of(cls, betas, portfolios, performance=()):
         return cls(
             {(row["symbol"], name): row[name] for row in betas for name in SYMBOL_FIGURES},
             {(row["name"], name): row[name] for row in portfolios for name in BOOK_FIGURES},
+            {
+                (each["portfolio"], day["date"], name): day[name]
+                for each in performance
+                for day in each["days"]
+                for name in DAY_FIGURES
+            },
         )
 
 
@@ -48,19 +57,30 @@ class Commands:
         self._past = scenario.write_prices(
             folder / "past", slice(scenario.live_from), adjusted_on=scenario.live_from - 1
         )
+        self._fills = scenario.write_fills(folder / "fills", with_live=True)
         self._config = folder / "config.toml"
-        self._config.write_text(scenario.config(self._actions, self._prices))
+        self._config.write_text(scenario.config(self._actions, self._fills, self._prices))
 
     def daemon(self):
-        config = self._scenario.config(self._actions, self._past)
+        """No fill is late, since a late one leaves the betas that were predicted without it."""
+        scenario = self._scenario
+        fills = scenario.write_fills(self._folder / "some_fills", with_live=False)
+        config = 'broker.fills_topic = "fills"\n' + scenario.config(
+            self._actions, fills, self._past
+        )
         with InProcessDaemon(self._folder, config) as daemon:
-            if ticks := self._scenario.live_ticks():
-                daemon.publish("ticks/all", ticks)
+            if scenario.live_from <= LAST:
+                early_ticks = scenario.live_ticks(scenario.live_from, scenario.live_fills_from)
+                publish(daemon.broker, "ticks/all", early_ticks)
+                for name in scenario.portfolios:
+                    if messages := scenario.messages_of(name, is_live=True):
+                        publish(daemon.broker, f"fills/{name}", *messages)
+                daemon.publish("ticks/all", scenario.live_ticks(scenario.live_fills_from))
                 daemon.let_pass(2 * DAY)  # The silence closes the last day.
             return _of_daemon(daemon)
 
     def backfill(self):
-        daemon = InProcessDaemon(self._folder, self._scenario.config(self._actions))
+        daemon = InProcessDaemon(self._folder, self._scenario.config(self._actions, self._fills))
         switch_interval = sys.getswitchinterval()  # The command changes it for the whole process.
         self._command("backfill", self._prices, "--config", daemon.config)
         sys.setswitchinterval(switch_interval)
@@ -74,7 +94,7 @@ class Commands:
         """The later days are raw if the daemon gets them as ticks, and else like the earlier."""
         scenario = self._scenario
         later = self._folder / "later"
-        if scenario.live_ticks():
+        if scenario.live_from <= LAST:
             history = self._past
             scenario.write_prices(later, slice(scenario.live_from, None), raw=True)
         else:
@@ -84,7 +104,7 @@ class Commands:
             stop = scenario.pick([start, None])
             history = scenario.write_prices(self._folder / "earlier", slice(stop))
         config = self._folder / "with_history.toml"
-        config.write_text(scenario.config(self._actions, history))
+        config.write_text(scenario.config(self._actions, self._fills, history))
         return self._replay(later, "--config", config)
 
     def report(self):
@@ -97,14 +117,19 @@ class Commands:
 
     def _replay(self, *arguments):
         document = self._json("replay", *arguments)
-        return Results.of(document["betas"], document["portfolios"])
+        return Results.of(document["betas"], document["portfolios"], document["performance"])
 
     def _json(self, *arguments, code=0):
         return json.loads(self._command(*arguments, "--format", "json", code=code).stdout)
 
 
 def _of_daemon(daemon):
-    return Results.of(daemon.betas(), daemon.api("portfolios")["portfolios"])
+    portfolios = daemon.api("portfolios")["portfolios"]
+    performance = [
+        daemon.api(f"performance?portfolio={each['name']}&from={DAYS[0].date()}")
+        for each in portfolios
+    ]
+    return Results.of(daemon.betas(), portfolios, performance)
 
 
 def differences(found, expected):
@@ -132,6 +157,32 @@ def by_the_oracle(scenario):
     return Results({(symbol, "rolling"): scenario.beta(symbol) for symbol in stocks}, books)
 
 
+def shared_days(scenario, daemon, other):
+    """The daemon's figures for the days that another command has too, and must agree on.
+
+    The daemon's days reach back only as far as its stored bars, and those of `replay` to the start
+    of its files. Two kinds of day rightly differ, and are left out:
+
+    - A book without a date starts with the first live price, which is another in each command. Its
+      first day may lack a beta, or the book itself. A roll-up's first day follows its last book's.
+    - Adjusted closes are lower by the later dividends. Up to a dividend that the daemon met among
+      raw ticks, a command that read adjusted files has valued that holding at other prices.
+    """
+    shared = daemon.days.keys() & other.days.keys()
+    expected = {}
+    for name in scenario.portfolios:
+        dates = sorted({day for portfolio, day, _ in shared if portfolio == name})
+        if name in ("weights", "all") and "weights" in scenario.portfolios:
+            dates = dates[1:]
+        differs_until = scenario.last_live_dividend(name)
+        for day in dates:
+            if day > differs_until:
+                expected |= {
+                    (name, day, each): daemon.days[name, day, each] for each in DAY_FIGURES
+                }
+    return expected
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_every_command_gives_the_same_right_figures(seed, tmp_path, command):
     scenario = Scenario(seed)
@@ -142,11 +193,16 @@ def test_every_command_gives_the_same_right_figures(seed, tmp_path, command):
     assert not differences(results.symbols, oracle.symbols)
     assert not differences(results.books, oracle.books)
 
+    compared_days = 0
     for way in (commands.backfill, commands.replay, commands.replay_after_history):
         other = way()
         assert other.symbols.keys() == results.symbols.keys(), way.__name__
         assert not differences(other.symbols, results.symbols), way.__name__
         assert not differences(other.books, results.books), way.__name__
+        expected = shared_days(scenario, results, other)
+        assert not differences(other.days, expected), way.__name__
+        compared_days += len(expected)
+    assert compared_days
     assert not differences(commands.report().books, results.books)
 
 
