@@ -28,6 +28,12 @@ BAR = pd.Timedelta(minutes=5)
 TOLERANCE = 1e-9
 BETAS = ["realised_beta", "predicted_beta", "standard_error"]
 AMOUNTS = ["nav", "pnl", "market", "flows"]
+# The starts of the first and the last bar of each part of the session, in New York.
+TIMES_OF_DAY = {
+    "until 11:00": ("09:30", "10:55"),
+    "11:00 to 15:00": ("11:00", "14:55"),
+    "from 15:00": ("15:00", "15:55"),
+}
 
 MODEL = f"""
 [models.main]
@@ -207,6 +213,7 @@ def summary(comparisons):
     return {
         "comparisons": len(gaps),
         "within two errors": f"{agree.sum()} ({agree.mean():.1%})",
+        "negative gaps": (gaps < 0).sum(),
         "mean gap": gaps.mean(),
         "sd of the gap": gaps.std(),
         "median error": comparisons.standard_error.median(),
@@ -230,6 +237,8 @@ def main():
     fills = sum(len(book.fills) for book in books)
     days = len(performances[0]["days"])
     print(f"{BOOKS} books, {len(market.prices):,} bars, {days} days of P&L, {fills:,} fills")
+    kept = pd.DataFrame(guarded).observations.sum() / pd.DataFrame(performances).observations.sum()
+    print(f"the default guards leave out {1 - kept:.1%} of the bars")
     print(f"replay took {seconds:.1f} s, and {guarded_seconds:.1f} s with the default guards")
     differences = largest_differences(performances, all_bars)
     print("largest differences from pandas:")
@@ -244,7 +253,19 @@ def main():
         "each week": summary(comparisons_by("W", all_bars)),
         "never hedged": summary_of_books(unhedged),
     }
-    print(pd.DataFrame(table).to_string(float_format="{:.3f}".format))
+    for name, (first, last) in TIMES_OF_DAY.items():
+        table[name] = summary_of_books(between(bars, first, last) for bars in all_bars)
+    nights = [bars.assign(is_observation=~bars.is_observation) for bars in all_bars]
+    table["nights alone"] = summary_of_books(nights)
+    print(pd.DataFrame(table).T.to_string(float_format="{:.3f}".format))
+    days = [days_of(bars) for bars in all_bars]
+    volatilities = [(each.pnl / each.nav.shift()).std() * np.sqrt(252) for each in days]
+    print(f"the median hedged book's yearly volatility: {np.median(volatilities):.1%}")
+    print(f"the stocks' mean beta: {market.betas.drop(columns='SPY').mean().mean():.2f}")
+
+
+def between(bars, first, last):
+    return bars.tz_convert("America/New_York").between_time(first, last)
 
 
 def without_hedge(market, book):

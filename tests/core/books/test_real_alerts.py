@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from monitor.core.base.events import Book, Positions
-from tests.benchmarks.markets import alerts, bars, coverage, forecasts, prints
+from tests.benchmarks.markets import alerts, bars, coverage, forecasts, hedges, prints
 
 
 def sessions(minutes, count):
@@ -42,6 +42,17 @@ def test_a_books_90_percent_interval_holds_as_often(data):
     books = bars.random_books(prices.shape[1] - 1, 10, np.random.default_rng(0))[:10]
     scores = coverage.differences(prices, method, books, ["ewma"])["ewma"]
     assert (abs(scores) <= 1.645).mean() == pytest.approx(0.9, abs=0.03)
+
+
+def test_books_hedged_with_fills_have_the_betas_and_the_days_of_pandas(data, tmp_path):
+    market = hedges.Market(sessions=20)
+    books = [hedges.random_book(market, seed) for seed in range(6)]
+    assert all(len(book.fills) >= 2 for book in books)
+    performances, _ = hedges.replay(market, books, tmp_path)
+
+    by_pandas = [hedges.bars_by_pandas(market, book) for book in books]
+    differences = hedges.largest_differences(performances, by_pandas)
+    assert (differences <= hedges.TOLERANCE).all(), differences
 
 
 def test_forecast_beats_rolling_for_stocks_and_for_books(data):
