@@ -36,6 +36,15 @@ class Accounts:
         return has_closed_since and self._can_restate
 
     @property
+    def may_lose_changed_bars(self) -> bool:
+        """Whether the next close may drop a stored bar that a late fact still needs."""
+        stored = self._tape.stored
+        if not (stored and stored.bars and self._portfolios.ledgers.changed_since):
+            return False
+        at_risk = stored.bars[: stored.spare_bars(self._model.spec.method.window) + 1]
+        return bool(self._changes_by(self._closing_time(at_risk[-1].end)))
+
+    @property
     def needs_restatement(self) -> bool:
         return self.has_missed_closes or (self._can_restate and bool(self._late_changes()))
 

@@ -144,8 +144,8 @@ class Stepper:
             first = stop
 
     def _last_close(self, restates: bool) -> Market | None:
-        """Late facts may wait for a `Restate` event, but only until the day is over."""
-        if restates or self._accounts.has_missed_closes:
+        """Late facts may wait for a `Restate` event, until the day is over or their bars go."""
+        if restates or self._accounts.has_missed_closes or self._accounts.may_lose_changed_bars:
             self._accounts.restate(self._output, betas={})
         return self._model.last_close(self._estimators)
 

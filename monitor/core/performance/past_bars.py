@@ -58,7 +58,7 @@ class PastBars:
         wanted = wanted[is_open]
         old = BarTable.joined(self.tables or [new[:0]])
         _keep_predictions(new, old)
-        _count_other_starts_as_flows(new, old, wanted, start_navs[is_open])
+        _count_other_starts_as_flows(new, wanted, start_navs[is_open] - self._navs_before(new, old))
         new = new.with_cells(old, _rows_of(old.ends, new.ends), ~wanted)
         self._note_gaps(new, grid)
 
@@ -84,6 +84,13 @@ class PastBars:
             [self.fixed_day] = fixed[dates == dates[-1]].days(grid, self.portfolios, self.fixed_day)
             self.fixed_until = int(fixed.ends[-1])
         self.tables = [table[len(fixed) :]] if len(fixed) < len(table) else []
+
+    def _navs_before(self, new: BarTable, old: BarTable) -> Floats:
+        """The NAVs that were recorded at the closes from which the new bars start."""
+        navs: Floats = take_places(old.nav.T, _rows_of(old.ends, new.starts)).T
+        if self.fixed_day:
+            navs[new.starts == self.fixed_day.as_of] = self.fixed_day.nav
+        return navs
 
     def _put_days(self, table: BarTable, grid: Grid, before: DayTable | None) -> list[DayTable]:
         """The days of these bars take the place of those from their first on."""
@@ -122,14 +129,13 @@ def _keep_predictions(new: BarTable, old: BarTable) -> None:
     np.copyto(new.dollar_beta, take_places(old.dollar_beta.T, rows).T, where=stays)
 
 
-def _count_other_starts_as_flows(new: BarTable, old: BarTable, wanted: Bools, navs: Floats) -> None:
+def _count_other_starts_as_flows(new: BarTable, wanted: Bools, differences: Floats) -> None:
     """The first restated bar may start from another NAV than the last ended with.
 
-    That is so once prices have been adjusted for a dividend.
+    That is so once prices have been adjusted for a dividend, or a fill is older than the bars.
     """
-    old_navs = take_places(old.nav.T, _rows_of(old.ends, new.starts)).T
     is_first = wanted & ~np.vstack([np.zeros_like(wanted[0]), wanted[:-1]])
-    new.flows[is_first] += np.nan_to_num(navs - old_navs)[is_first]
+    new.flows[is_first] += np.nan_to_num(differences)[is_first]
 
 
 def _rows_of(known: Ints, wanted: Ints) -> Ints:
