@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _CONFIG = """
 broker.listen = "127.0.0.1:{mqtt}"
+broker.fills_topic = "{fills_topic}"
 http = {{ listen = "127.0.0.1:{http}", title = "Demo: a simulated market" }}
 
 [models.simulated]
@@ -63,6 +64,8 @@ def demo(
     else:
         seconds = 30
     if broker:
+        setting = f'broker.fills_topic = "{simulator.FILLS_TOPIC}"'
+        print(f"The trades are sent as fills, so a daemon needs {setting}.", flush=True)
         market = simulator.Simulator(lambda text: print(text, flush=True), lambda: None)
         run_loop(first_of(_feed(market, parse_broker_urls([broker])), _wait(seconds)))
         return
@@ -70,6 +73,7 @@ def demo(
 
     text = _CONFIG.format(
         mqtt=_free_port(1883),
+        fills_topic=simulator.FILLS_TOPIC,
         http=_free_port(9763),
         benchmark=simulator.BENCHMARK,
         interval=format_duration(simulator.BAR),

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from itertools import count
 
@@ -23,13 +24,16 @@ BETAS = {
 FUTURE = "SIM-FUTURE"
 MULTIPLIER = 5
 PORTFOLIO = "growth"
+FILLS_TOPIC = "fills"
 BAR = SECOND // 4
 WINDOW = 240
 
 _NAV = 1_000_000.0
-# These weights give the portfolio a beta of 1, and the drifted ones take it above its band.
+# These weights give the portfolio a beta of 1.
 _ON_TARGET = {"SIM-SOFTWARE": 0.3, "SIM-BANK": 0.25, "SIM-HEALTH": 0.25, "SIM-POWER": 0.2}
-_DRIFTED = _ON_TARGET | {"SIM-CHIPS": 0.2, "SIM-POWER": 0.0}
+# Selling the first of these to buy the second takes it above its band.
+_SOLD = "SIM-POWER"
+_BOUGHT = "SIM-CHIPS"
 # The trader repeats a cycle, and acts at these seconds within it.
 _CYCLE = 36
 _DRIFT_AT = 4
@@ -39,7 +43,7 @@ _VOLATILITY = 0.16 * (BAR / (252 * DAY)) ** 0.5  # the benchmark's volatility ov
 
 
 class Simulator:
-    """Produces the simulated market's ticks and the trader's books, as MQTT messages.
+    """Produces the simulated market's ticks, one statement and the fills, as MQTT messages.
 
     `narrate` is given a sentence about each trade. `suggest_hedge` returns the number of futures
     contracts that a monitor suggests trading, or None if there is no monitor to ask.
@@ -54,11 +58,16 @@ class Simulator:
         self._symbols = [*BETAS, FUTURE, BENCHMARK]
         self._betas = np.array([*BETAS.values(), 1.0, 1.0])
         self._prices = np.array([180.0, 410.0, 48.0, 95.0, 150.0, 72.0, 230.0, 5900.0, 590.0])
+        self._opening_shares = {
+            symbol: round(weight * _NAV / self._price_of(symbol))
+            for symbol, weight in _ON_TARGET.items()
+        }
+        self._traded: dict[str, int] = defaultdict(int)  # The net quantities of all the fills.
 
     def messages(self, stop: threading.Event) -> Iterator[tuple[str, bytes]]:
         """Yield (topic, payload) pairs: a window of history at once, then bars in real time."""
         start = time.time_ns() // BAR * BAR
-        yield self._book_message(_ON_TARGET)
+        yield self._statement_message()
         history = [tick for bar in range(-WINDOW - 4, 0) for tick in self._ticks(start + bar * BAR)]
         yield "ticks/simulated", msgspec.json.encode(history)
         for bar in count():
@@ -79,31 +88,46 @@ class Simulator:
         ]
 
     def _trades(self, second: float) -> Iterator[tuple[str, bytes]]:
-        """Yield the trader's new book, if there is a trade at this second of the cycle."""
+        """Yield the trader's fills, if there is a trade at this second of the cycle."""
         if second == _DRIFT_AT:
-            self._narrate("The trader sells SIM-POWER and buys SIM-CHIPS.")
-            yield self._book_message(_DRIFTED)
+            sold = self._opening_shares[_SOLD]
+            bought = round(sold * self._price_of(_SOLD) / self._price_of(_BOUGHT))
+            self._narrate(f"The trader sells {sold:,} {_SOLD} and buys {bought:,} {_BOUGHT}.")
+            yield self._fills_message({_SOLD: -sold, _BOUGHT: bought})
         elif second == _HEDGE_AT:
-            contract = self._prices[-2] * MULTIPLIER
-            true_beta = sum(weight * BETAS[symbol] for symbol, weight in _DRIFTED.items())
-            contracts = round(self._suggest_hedge() or (1 - true_beta) * _NAV / contract)
+            true_drift = _ON_TARGET[_SOLD] * (BETAS[_BOUGHT] - BETAS[_SOLD])
+            contract = self._price_of(FUTURE) * MULTIPLIER
+            contracts = round(self._suggest_hedge() or -true_drift * _NAV / contract)
             self._narrate(f"The trader hedges: {contracts:+,} contracts of {FUTURE}.")
-            yield self._book_message(_DRIFTED, contracts)
+            yield self._fills_message({FUTURE: contracts})
         elif second == _UNWIND_AT:
             self._narrate("The trader unwinds both trades.")
-            yield self._book_message(_ON_TARGET)
+            yield self._fills_message({symbol: -net for symbol, net in self._traded.items()})
 
-    def _book_message(self, weights: dict[str, float], contracts: int = 0) -> tuple[str, bytes]:
-        """Return the message for a book of whole shares with these weights at current prices."""
-        prices = dict(zip(self._symbols, self._prices.tolist(), strict=True))
-        shares = {
-            symbol: round(weight * _NAV / prices[symbol])
-            for symbol, weight in weights.items()
-            if weight
-        }
-        invested = sum(quantity * prices[symbol] for symbol, quantity in shares.items())
-        positions: dict[str, object] = dict(shares)
-        if contracts:
-            positions[FUTURE] = {"quantity": contracts, "type": "future", "multiplier": MULTIPLIER}
-        book = {"positions": positions, "cash": round(_NAV - invested, 2)}
+    def _statement_message(self) -> tuple[str, bytes]:
+        """Return the message for the book that the trader starts with."""
+        shares = self._opening_shares
+        invested = sum(quantity * self._price_of(symbol) for symbol, quantity in shares.items())
+        book = {"positions": shares, "cash": round(_NAV - invested, 2)}
         return f"positions/{PORTFOLIO}", msgspec.json.encode(book)
+
+    def _fills_message(self, trades: dict[str, int]) -> tuple[str, bytes]:
+        """Make these trades at current prices, and return the message with their fills."""
+        now = time.time_ns()
+        fills = []
+        for symbol, quantity in trades.items():
+            self._traded[symbol] += quantity
+            fill = {
+                "id": f"{symbol}-{now}",  # No earlier run of the demo has used it.
+                "symbol": symbol,
+                "quantity": quantity,
+                "price": round(self._price_of(symbol), 6),
+                "timestamp": now,
+            }
+            if symbol == FUTURE:
+                fill |= {"type": "future", "multiplier": MULTIPLIER}
+            fills.append(fill)
+        return f"{FILLS_TOPIC}/{PORTFOLIO}", msgspec.json.encode(fills)
+
+    def _price_of(self, symbol: str) -> float:
+        return float(self._prices[self._symbols.index(symbol)])

@@ -12,8 +12,8 @@ from urllib.request import urlopen
 import pytest
 from pytest import approx
 
-from tests.support import COMMAND, ROOT, free_port, wait_until
-from tests.support.feeds import Feed
+from tests.support import COMMAND, ROOT, free_port, program, wait_until
+from tests.support.feeds import START, Feed
 from tests.support.in_process import eventually
 from tests.support.servers import Process
 from tests.vendors.bridge.vendor_server import KEY, SECRET, VendorServer
@@ -27,8 +27,10 @@ class Reader:
     def __init__(self, stack, command):
         self.stack, self.command, self.port = stack, command, free_port()
         self.env = os.environ | {"PATH": f"{Path(COMMAND).parent}:{os.environ['PATH']}"}
+        self.outputs = []  # Those of the commands that a shell has run.
 
-    def follow(self, guide, replacements):
+    def follow(self, guide, replacements, before=None):
+        """`before` has functions to call, each by some text of the command that it precedes."""
         text = (ROOT / "docs/guides" / guide).read_text()
         for old, new in {":9763": f":{self.port}", **replacements}.items():
             assert old in text
@@ -37,6 +39,9 @@ class Reader:
             if kind != "sh":
                 Path(re.findall(rf"`([\w-]+\.{kind})`", prose)[-1]).write_text(block)
             for line in block.splitlines() if kind == "sh" else ():
+                for part, function in (before or {}).items():
+                    if part in line:
+                        function()
                 self.run(line)
 
     def run(self, line):
@@ -51,6 +56,7 @@ class Reader:
         else:
             done = subprocess.run(line, shell=True, env=self.env, capture_output=True, text=True)
             assert done.returncode == 0, done.stderr
+            self.outputs.append(done.stdout)
 
     def api(self, route):
         with urlopen(f"http://127.0.0.1:{self.port}/api/v1/{route}") as response:
@@ -89,11 +95,26 @@ async def test_live_feed(reader, broker):
 
 
 def test_desk(reader, broker):
-    reader.follow("desk.md", {":1883": f":{broker.port}"})
+    program("curl")
     feed = Feed(broker, {"KO": 0.5, "NVDA": 2.0, "ES": 1.0})
-    feed.prices["ES"] = 1000.0
-    feed.bars(135)
-    firm = wait_until(lambda: (found := reader.portfolio())["state"] == "firing" and found)
-    contracts = -2 + round(firm["hedge_contracts"])
-    feed.book("growth", positions={"NVDA": 9000, "ES": contracts}, cash=50_000)
-    wait_until(lambda: reader.portfolio()["state"] == "ok")
+    feed.prices["ES"] = 5900.0
+
+    def drift():
+        feed.bars(135)
+        firm = wait_until(lambda: (found := reader.portfolio())["state"] == "firing" and found)
+        assert round(firm["hedge_contracts"]) == -2
+
+    def end_the_day():
+        wait_until(lambda: reader.portfolio()["state"] == "ok")
+        feed.bars(225)
+        feed.time = START + 24 * 3600
+        sent = feed.bars(3)
+        wait_until(lambda: reader.api("status")["ticks"] == sent)
+
+    local = {":1883": f":{broker.port}", "$(date -u +%FT%TZ)": "2025-03-03T17:14:30Z"}
+    reader.follow("desk.md", local, before={'"id": "h1"': drift, "export DAY": end_the_day})
+    day, since, before_the_hedge, at_the_close = map(json.loads, reader.outputs[-4:])
+    assert day["market"] == approx(day["pnl"], rel=0.2)
+    assert since["realised_beta"] == approx(since["predicted_beta"], abs=0.01)
+    assert "ES" not in [row["symbol"] for row in before_the_hedge["holdings"]]
+    assert {row["symbol"]: row["quantity"] for row in at_the_close["holdings"]}["ES"] == -2
