@@ -4,8 +4,9 @@ python -m tests.benchmarks.chaos [SEED]
 
 The publisher sends as fast as it can, and each fault strikes between two of its messages, at a
 seeded random place. Each morning, late dividends are declared and corrected, which restates the
-betas, and some kills are aimed at those. The two runs must end with the same answers and rows, bit
-for bit.
+betas, and some kills are aimed at those. Fills come all day, with repeats, corrections, cancels and
+late ones. The two runs must end with the same answers and rows, bit for bit. Only the days' figures
+may differ, by 1e-9.
 """
 
 import json
@@ -24,6 +25,7 @@ from monitor.common.settings import parse_broker_urls
 from monitor.files import ReadOptions, merge, read_prices
 from monitor.sources.mqtt.sender import Sender
 from monitor.sources.playback import messages
+from tests.benchmarks.trader import with_fills
 from tests.faults.results import await_clock, results
 from tests.support import DATA, wait_until
 from tests.support.daemon import Daemon
@@ -37,6 +39,8 @@ END = 1_388_534_400  # 2014: a tick of the benchmark then closes every bar
 
 # The lateness outlasts any pause of the publisher, so that wall time decides nothing.
 CONFIG = """
+broker.fills_topic = "fills"
+
 [models.intraday]
 benchmark = "SPY"
 window = 60
@@ -59,6 +63,19 @@ positions = { AIG = 3000, BAC = 5000, IBM = 400 }
 model = "slow"
 target = 1.0
 positions = { AIG = 3000, IBM = 400 }
+
+[portfolios.traded]
+model = "intraday"
+target = 0.8
+for = "2m"
+positions = { BAC = 9000, IBM = 600 }
+cash = 50_000
+as_of = 2013-10-04
+
+[portfolios.firm]
+model = "slow"
+target = 1.0
+includes = ["core", "traded"]
 """
 
 
@@ -145,7 +162,12 @@ class Run:
 
 
 def recorded(files):
-    """The files' ticks as messages. Each later day begins with eight actions among them."""
+    """The files' ticks as messages, with actions and fills among them."""
+    return with_fills(_with_actions(files))
+
+
+def _with_actions(files):
+    """Each later day begins with eight actions."""
     ticks = merge(read_prices([str(files)], ReadOptions()))
     days = groupby(messages(ticks, "ticks/batch", BATCH), key=_date_of)
     yield from next(days)[1]
@@ -173,17 +195,25 @@ def main(seed=1):
     unbroken, _ = play(stream, {})
     broken, run = play(stream, FAULTS, seed, RESTATEMENT_KILLS)
 
-    print(f"{len(stream):,} messages, seed {seed}, faults {FAULTS}")
+    fills = sum(topic.startswith("fills/") for topic, _ in stream)
+    print(f"{len(stream):,} messages, {fills:,} of them fills, seed {seed}, faults {FAULTS}")
     print(f"{run.caught_busy} of {FAULTS['kill']} kills left messages unacknowledged")
     print(f"{RESTATEMENT_KILLS - run.restatement_kills} more kills were aimed at restatements")
     for how, times in run.takeovers.items():
         print(f"takeover after {how}: median {median(times):.1f} s, longest {max(times):.1f} s")
     for name, rows in unbroken.items():
-        wanted, found = Counter(map(repr, rows)), Counter(map(repr, broken[name]))
-        lost, extra = (wanted - found).total(), (found - wanted).total()
-        verdict = "identical" if rows == broken[name] else "DIFFERENT, if only in order"
-        print(f"{name:20} {len(rows):6,} rows, {lost} lost, {extra} extra: {verdict}")
+        print(f"{name:20} {len(rows):6,} rows: {_verdict(rows, broken[name])}")
     return broken != unbroken
+
+
+def _verdict(wanted, found):
+    wanted_texts = Counter(map(repr, wanted))
+    found_texts = Counter(map(repr, found))
+    if wanted == found:
+        return "identical" if wanted_texts == found_texts else "equal within 1e-9"
+    lost = (wanted_texts - found_texts).total()
+    extra = (found_texts - wanted_texts).total()
+    return f"DIFFERENT, with {lost} lost and {extra} extra, or in another order"
 
 
 if __name__ == "__main__":

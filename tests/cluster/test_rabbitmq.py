@@ -7,6 +7,7 @@ import json
 import signal
 
 from tests.faults.proxy import Proxy
+from tests.faults.story import CONFIG as STORY
 from tests.faults.story import Story
 from tests.support import wait_until
 from tests.support.feeds import CONFIG, START, Feed, publish
@@ -15,7 +16,7 @@ from tests.support.rabbitmq import rabbitmq_server
 
 
 def test_a_least_privilege_account(tmp_path, broker):
-    with ForkedDaemon(tmp_path, broker, CONFIG) as daemon:
+    with ForkedDaemon(tmp_path, broker, STORY) as daemon:
         unbroken = Story(broker, dated=True).ending(daemon)
     with rabbitmq_server(tmp_path) as rabbitmq:
         kills_change_nothing(tmp_path, rabbitmq, unbroken)
@@ -27,7 +28,7 @@ def kills_change_nothing(folder, rabbitmq, unbroken):
     story = Story(rabbitmq, dated=True)
     with (
         Proxy(rabbitmq.port) as proxy,
-        ForkedDaemon(folder, rabbitmq.url(port=proxy.port), CONFIG) as daemon,
+        ForkedDaemon(folder, rabbitmq.url(port=proxy.port), STORY) as daemon,
     ):
         story.tell(5).heard_by(daemon)
         proxy.cut(down=False)  # What follows is committed, and its acknowledgements are lost.

@@ -1,8 +1,7 @@
 import pytest
 
-from tests.faults.story import Story
+from tests.faults.story import CONFIG, TRADED, Story
 from tests.support.daemon import Daemon
-from tests.support.feeds import CONFIG
 from tests.support.servers import Mosquitto
 
 
@@ -18,4 +17,7 @@ def unbroken(tmp_path_factory):
     with Mosquitto(folder) as broker, Daemon(folder, broker, CONFIG) as daemon:
         ending = Story(broker).ending(daemon)
     assert [alert["state"] for alert in ending["alerts"]] == ["firing", "resolved"] * 5
+    stocks = [row for row in ending["holdings"] if row["type"] == "stock"]
+    held = {row["symbol"]: row["quantity"] for row in stocks if row["portfolio"] == "traded"}
+    assert (held, len(ending["fills"]), len(ending["portfolio_days"])) == (TRADED, 20, 2)
     return ending

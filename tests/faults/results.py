@@ -1,6 +1,7 @@
 """What two runs are compared by."""
 
 from datetime import UTC, datetime
+from math import isclose
 
 import sqlalchemy as sa
 
@@ -8,10 +9,25 @@ from monitor.store.schema import (
     alert_events,
     anomalies,
     beta_snapshots,
+    fills,
+    portfolio_days,
     portfolio_snapshots,
     restatements,
 )
+from monitor.store.store import read_engine
 from tests.support import wait_until
+
+
+class Near(float):
+    """A figure of P&L. Its last digits depend on when a late fill was accounted for."""
+
+    __hash__ = None
+
+    def __eq__(self, other):
+        return isinstance(other, float) and isclose(self, other, rel_tol=1e-9, abs_tol=1e-9)
+
+    def __ne__(self, other):
+        return not self == other
 
 
 def await_clock(daemon, seconds):
@@ -24,10 +40,37 @@ def await_clock(daemon, seconds):
     wait_until(lambda: reached() and daemon.metric("messages_unacknowledged") == 0, 120)
 
 
+def await_days(daemon):
+    """Wait until the days that late fills have touched are worked out again, and committed."""
+    url = daemon.database.replace("postgresql:", "postgresql+psycopg:")
+    for row in daemon.sql("SELECT identity FROM instances"):
+        wait_until(lambda row=row: not read_engine(url, row["identity"]).needs_restatement)
+
+
+def holdings(daemon, portfolio):
+    return daemon.api(f"holdings?portfolio={portfolio}")["holdings"]
+
+
+def ledger_tables(daemon):
+    """The rows of `fills` and `portfolio_days`, alike for either kind of database."""
+    engine = _open(daemon)
+    with engine.connect() as connection:
+        all_fills = connection.execute(fills.select().order_by(*fills.primary_key))
+        found = {"fills": [tuple(map(_plain, row)) for row in all_fills]}
+        days = connection.execute(portfolio_days.select().order_by(*portfolio_days.primary_key))
+        found["portfolio_days"] = [tuple(map(_roughly, row)) for row in days]
+    engine.dispose()
+    return found
+
+
 def results(daemon):
     """The API's answers and the users' tables, alike for either kind of database."""
+    await_days(daemon)
     found = daemon.api("betas") | daemon.api("portfolios") | daemon.api("alerts")
-    engine = sa.create_engine(daemon.database.replace("postgresql:", "postgresql+psycopg:"))
+    names = [portfolio["name"] for portfolio in found["portfolios"]]
+    found["holdings"] = [row for name in names for row in holdings(daemon, name)]
+    found |= ledger_tables(daemon)
+    engine = _open(daemon)
     with engine.connect() as connection:
         for table in (beta_snapshots, portfolio_snapshots, alert_events):
             columns = [c for c in table.c if c.name != "number"]  # a rollback skips numbers
@@ -42,6 +85,14 @@ def results(daemon):
             found[table.name] = [tuple(map(_plain, row)) for row in rows]
     engine.dispose()
     return found
+
+
+def _open(daemon):
+    return sa.create_engine(daemon.database.replace("postgresql:", "postgresql+psycopg:"))
+
+
+def _roughly(value):
+    return Near(value) if isinstance(value, float) else _plain(value)
 
 
 def _plain(value):

@@ -8,8 +8,9 @@ import pytest
 from monitor.core.base.units import SECOND
 from tests.faults.proxy import Proxy
 from tests.faults.results import await_clock
-from tests.support import wait_until
-from tests.support.feeds import CONFIG, START, Feed, connected, publish
+from tests.faults.story import CONFIG
+from tests.support import feeds, wait_until
+from tests.support.feeds import START, Feed, connected, publish
 from tests.support.forked import ForkedDaemon
 from tests.support.in_process import InProcessDaemon
 from tests.support.servers import Mosquitto
@@ -135,7 +136,7 @@ def test_junk_floods_and_a_feed_that_dies(tmp_path, webhook):
         limits.symbols = 50
         limits.series = 300
         notify.desk.webhook = "{webhook.url}"
-    """ + CONFIG.replace("window", 'stale_after = "2s"\nwindow')
+    """ + feeds.CONFIG.replace("window", 'stale_after = "2s"\nwindow')
     with InProcessDaemon(tmp_path, config) as daemon:
         feed = Feed(daemon.broker)
         daemon.publish("ticks/SPY", b'{"price": 10', b"\xff\xfe", b"", tick("SPY", 100, START))

@@ -9,8 +9,9 @@ from contextlib import closing, contextmanager
 import psutil
 
 from tests.faults.proxy import Proxy, hang_up
+from tests.faults.story import CONFIG
 from tests.support import wait_until
-from tests.support.feeds import CONFIG, publish
+from tests.support.feeds import publish
 from tests.support.forked import ForkedDaemon
 from tests.support.servers import Postgres
 
@@ -25,11 +26,11 @@ patch("monitor.daemon.leader._DISK_POLL_SECONDS", 0.1)
 
 
 def holds_back(daemon, story, cause):
-    """Ten bars and a book arrive while the database fails."""
+    """Ten bars, a book and some fills arrive while the database fails."""
     before = daemon.metric("messages_total"), daemon.betas()
     story.tell(10)
     wait_until(lambda: daemon.metric("store_failing") and cause in daemon.get("/api/v1/status")[1])
-    wait_until(lambda: daemon.metric("messages_unacknowledged") == 11)
+    wait_until(lambda: daemon.metric("messages_unacknowledged") == 12)
     assert daemon.get("/-/ready") == (503, "not ready: the database fails\n")
     assert daemon.get("/-/healthy")[0] == 200
     assert (daemon.metric("messages_total"), daemon.betas()) == before

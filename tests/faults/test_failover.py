@@ -11,9 +11,10 @@ from monitor.core.engine import Engine
 from monitor.store.codec import dump_engine
 from monitor.store.store import Commit, Store
 from tests.faults.proxy import Proxy
+from tests.faults.story import CONFIG
 from tests.support import wait_until
 from tests.support.daemon import query
-from tests.support.feeds import CONFIG, listening
+from tests.support.feeds import listening
 from tests.support.forked import ForkedDaemon, forked_cli
 
 OTHER_SESSIONS = """

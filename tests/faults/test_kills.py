@@ -11,8 +11,8 @@ from tests.benchmarks import chaos
 from tests.core.history.past import CONFIG as DAILY
 from tests.core.history.past import random_prices, with_split
 from tests.faults.proxy import Proxy
+from tests.faults.story import CONFIG
 from tests.support import wait_until
-from tests.support.feeds import CONFIG
 from tests.support.forked import ForkedDaemon
 
 PUBACK = b"\x40\x02"  # Each acknowledgement starts with its type and its length.
@@ -73,13 +73,14 @@ def test_between_a_commit_and_its_acknowledgements(tmp_path, broker, story, unbr
 
         daemon.stop(signal.SIGKILL)
         daemon.start()
-        wait_until(lambda: daemon.metric("messages_total") == 30 + 3)  # The bars and books again.
+        # The bars, the books and the fills all come again.
+        wait_until(lambda: daemon.metric("messages_total") == 30 + 3 + 3)
         assert (daemon.portfolio(), daemon.alerts()) == before
         assert daemon.metric("portfolio_drift_alert") == 1
         assert story.ending(daemon) == unbroken
 
 
-def test_real_ticks_and_restatements_through_a_little_chaos(data):
+def test_real_ticks_fills_and_restatements_through_a_little_chaos(data):
     stream = list(islice(chaos.recorded(data / "ticks/2013-10-0[78].csv.gz"), 30_000))
     morning = [topic for topic, _ in stream].index("actions")
     stream = stream[morning - 3000 : morning + 3000]
@@ -87,6 +88,7 @@ def test_real_ticks_and_restatements_through_a_little_chaos(data):
     faults = {"kill": 2, "restart_broker": 1, "restart_database": 1}
     broken, run = chaos.play(stream, faults, restatement_kills=2, daemon_class=ForkedDaemon)
     assert len(unbroken["alert_events"]) > 2
+    assert len(unbroken["fills"]) > 20
     assert (len(unbroken["restatements"]) > 8, run.restatement_kills) == (True, 0)
     assert broken == unbroken
 

@@ -6,8 +6,9 @@ import time
 import pytest
 
 from tests.faults.results import await_clock
+from tests.faults.story import CONFIG
 from tests.support import wait_until
-from tests.support.feeds import CONFIG, Feed, listening
+from tests.support.feeds import Feed, listening
 from tests.support.forked import ForkedDaemon
 
 STEPPED_CLOCK = """

@@ -16,7 +16,7 @@ PASSWORD = "secret"
 # What each account may read and write, as patterns of routing keys. Anonymous clients are `feed`.
 _TOPICS = {
     "feed": (".*", ".*"),
-    "monitor": (r"^(ticks\..*|positions\.core|actions)$", r"^beta-monitor\."),
+    "monitor": (r"^(ticks\..*|positions\.(core|traded)|fills\..*|actions)$", r"^beta-monitor\."),
 }
 
 _CONFIG = """
