@@ -36,8 +36,9 @@ chaos soak accuracy markets: .venv/dev
 	$(BIN)/python -m tests.benchmarks.$@
 
 # For example: make bench ONLY="roll-up latency --repeats 5"
+# To compare with another commit than the last release: make bench AGAINST=7a6fbd1
 bench: .venv/bench
-	$(BIN)/python -m tests.benchmarks $(ONLY)
+	BETA_MONITOR_BENCH_AGAINST=$(AGAINST) $(BIN)/python -m tests.benchmarks $(ONLY)
 
 dashboards: .venv/dev
 	$(BIN)/python deploy/grafana/generate.py

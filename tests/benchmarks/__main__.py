@@ -1,6 +1,7 @@
 """`make bench`: measure this code beside the last release, and name what has become worse.
 
 A ratio is this code's cost over the release's, so one above 1 is worse, for a rate too.
+BETA_MONITOR_BENCH_AGAINST names a commit to take the release's place.
 """
 
 import argparse
@@ -25,11 +26,15 @@ DEFAULT_MEASURES = {
     "throughput": "throughput:on_sqlite",
     "postgresql": "throughput:on_postgresql",
     "latency": "latency:to_metrics",
+    "fills": "fills:until_shown",
+    "fills-start": "fills:starting",
     "page": "page:in_chromium",
     "disk": "disk:of_a_year",
 }
-# These run only by name. The first two take ten times the load, and the rest run other programs.
+# These run only by name. The first repeats one row of `bars`, the next two take ten times the load,
+# and the rest run other programs.
 FURTHER_MEASURES = {
+    "books-bar": "engine:bar_with_books",
     "engine-growth": "engine:growth",
     "file-growth": "files.commands:growth",
     "subscribers": "throughput:beside_subscribers",
@@ -49,6 +54,7 @@ def main():
 
     print(HEADER)
     worse = []
+    missed = []
     durations = []
     for name in arguments.names or DEFAULT_MEASURES:
         started = time.monotonic()
@@ -58,6 +64,8 @@ def main():
                 print(figure.row(), flush=True)
                 if figure.is_worse:
                     worse.append(f"- {name}: {figure.measure} ({figure.ratio:.2f})")
+                if figure.misses_target:
+                    missed.append(f"- {name}: {figure.measure} ({figure.note})")
         durations.append(f"{name} {time.monotonic() - started:.0f} s")
 
     print(f"\nMeasuring took: {', '.join(durations)}.\n")
@@ -65,6 +73,8 @@ def main():
         print(f"Over {TOLERANCE:.0%} worse than {COMMIT}:", *worse, sep="\n")
     else:
         print(f"Nothing is over {TOLERANCE:.0%} worse than {COMMIT}.")
+    if missed:
+        print("These miss their targets:", *missed, sep="\n")
 
 
 def _parse_arguments():

@@ -4,6 +4,8 @@ A bar's work is the ticks, the guards, every estimator, the snapshots, the portf
 The memory is the process's peak, less that of the same process when idle.
 """
 
+from statistics import median
+
 from pytest import approx
 
 from tests.benchmarks import workers
@@ -23,6 +25,16 @@ def bars(_, repeats=9):
     ):
         with workers.start("bars", timed_bars=TIMED_BARS, **BOOKS, **changes) as engines:
             yield from _bar(f"1,000 books of 50, {label}", _run_bars(engines))
+
+
+def bar_with_books(_, repeats=5):
+    """One row of `bars`, from several processes in turn."""
+    seconds = []
+    for _ in range(repeats):
+        with workers.start("bars", timed_bars=TIMED_BARS, **BOOKS) as engines:
+            seconds.append(_run_bars(engines)["seconds"])
+    medians = map(median, zip(*seconds, strict=True))
+    yield Figure("5,000 symbols, 1,000 books of 50: a bar", "ms", *scaled(medians, 1e3))
 
 
 def growth(_, repeats=1):

@@ -20,6 +20,7 @@ class Figure:
     ours: float
     released: float | None = None
     note: str = ""
+    misses_target: bool = False  # For a figure that has a target of its own, which its note gives.
 
     @property
     def ratio(self):
@@ -40,6 +41,8 @@ class Figure:
             ratio = f"{self.ratio:.2f}"
         if self.is_worse:
             ratio = f"**{ratio}, worse**"
+        if self.misses_target:
+            ratio = "**misses its target**"
         cells = [self.measure, f"{rounded(self.ours)} {self.unit}", released, ratio, self.note]
         return f"| {' | '.join(cells)} |"
 

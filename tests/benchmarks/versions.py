@@ -1,4 +1,4 @@
-"""The two versions that are compared: the working tree and the last release.
+"""The two versions that are compared: the working tree and the last release, or any commit.
 
 Both run on the same libraries, and each measurement starts a process of its own.
 """
@@ -16,7 +16,9 @@ from tempfile import TemporaryDirectory
 
 from tests.support import ROOT
 
-COMMIT = "094e40b"
+LAST_RELEASE = "094e40b"
+# Any other commit can take the release's place.
+COMMIT = os.environ.get("BETA_MONITOR_BENCH_AGAINST") or LAST_RELEASE
 
 
 class Version(Enum):
