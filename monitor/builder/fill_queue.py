@@ -11,6 +11,7 @@ import numpy as np
 from monitor.core.base.events import Fill, Fills, Ticks
 from monitor.core.base.units import FOREVER
 from monitor.core.engine import Engine
+from monitor.core.ledger.fill_log import at_its_time, versions_by_id
 
 
 class _Due(NamedTuple):
@@ -69,11 +70,7 @@ class FillQueue:
     def _due_in(self, fills: Fills) -> Iterator[_Due]:
         spec = self._engine.spec
         grid = spec.models[spec.portfolios[fills.portfolio].model].grid
-        by_id: dict[str, list[Fill]] = {}
-        for fill in fills.fills:
-            by_id.setdefault(fill.id, []).append(fill)
-        for rows in by_id.values():
-            last = list(dict.fromkeys(rows))[-1]
-            time = grid.close_of_day(last.time) if last.is_dated_by_day else last.time
+        for versions in versions_by_id(fills.fills):
+            last = at_its_time(versions[-1], grid)
             if last.quantity:
-                yield _Due(time, fills.portfolio, tuple(rows))
+                yield _Due(last.time, fills.portfolio, tuple(versions))

@@ -12,7 +12,7 @@ from monitor.core.base.specs import Spec
 from monitor.core.books.file_notes import FileNote, FillsLeftOut, OldBook
 from monitor.core.engine import Engine
 from monitor.core.engine.handover import Handover
-from monitor.core.ledger.held_book import outline_of
+from monitor.core.ledger.outlines import outline_of_fills
 
 if TYPE_CHECKING:
     from monitor.config import Config
@@ -40,7 +40,7 @@ class Inputs:
         for positions in self.books:
             yield positions.portfolio, positions.book
         for fills in self.fills:
-            yield fills.portfolio, outline_of(fills.fills)
+            yield fills.portfolio, outline_of_fills(fills.fills)
 
 
 def new_engine(inputs: Inputs) -> Engine:

@@ -83,10 +83,10 @@ def fetch(
 
 def _configured_books(settings: "Config") -> list[Book]:
     """The books, and what the fills files trade. A bad file does not stop the others."""
-    from monitor.core.ledger.held_book import outline_of
+    from monitor.core.ledger.outlines import outline_of_fills
 
     common.warn_of_bad_files(settings)
-    traded = [outline_of(each.fills) for each in settings.fills]
+    traded = [outline_of_fills(each.fills) for each in settings.fills]
     return [*(each.book for each in settings.books), *traded]
 
 

@@ -129,7 +129,7 @@ def _require(kind: str, wanted: Iterable[str], names: Iterable[str]) -> None:
 
 
 def _readings(read: Callable[[], JsonObject], pause: float) -> Iterator[JsonObject]:
-    """Read until Ctrl-C. A failure takes the place of the results, so that old ones never linger."""
+    """Read until Ctrl-C. A failure takes the place of the results, so that none linger."""
     interrupted = _note_ctrl_c()
     while not interrupted:
         try:

@@ -23,7 +23,7 @@ from monitor.core.books.breakdown import Breakdown
 from monitor.core.engine import Engine
 from monitor.core.engine.output import Output
 from monitor.core.estimators.suite import ESTIMATORS
-from monitor.core.model import closes, rebuild
+from monitor.core.model import past_markets, rebuild
 from monitor.core.model.feeding import Batch
 from monitor.core.tape.file_bars import PriceStream
 from monitor.core.tape.quiet import QuietRun
@@ -250,7 +250,7 @@ def steps_in_batches():
     def uncounted_closes(*arguments):
         """Days of P&L are always restated from many stored prices at once."""
         before = counts.copy()
-        markets = list(closes.stored_closes(*arguments))
+        markets = list(past_markets.stored_closes(*arguments))
         counts.clear()
         counts.update(before)
         return markets

@@ -127,7 +127,12 @@ class Fills:
     fills: tuple[Fill, ...]
     # Then for each id that is here, these are all of its rows in the portfolio's fills file.
     from_file: bool = False
-    received: int | None = None  # The wall time of arrival.
+    received: int | None = None  # The wall time of arrival, unless the configuration gives them.
+
+    @property
+    def configured(self) -> bool:
+        """The configuration gives all the rows of its files again at every start."""
+        return self.received is None
 
 
 @dataclass(frozen=True, slots=True)

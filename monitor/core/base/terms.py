@@ -70,6 +70,10 @@ class Terms:
         """The multiplier, or its default."""
         return self.multiplier or (100.0 if self.type == "option" else 1.0)
 
+    def lasting(self) -> "Terms":
+        """These terms without the ones that are true of one moment only."""
+        return replace(self, price=None, value=None, delta=None, volatility=None)
+
     def over(self, other: "Terms") -> "Terms":
         """These terms, with what they leave unstated taken from the other."""
         stated = {name: value for name, value in vars(self).items() if value is not None}

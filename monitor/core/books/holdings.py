@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import fsum
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +43,7 @@ class Trading(NamedTuple):
     last_time: int
     priced_at: int  # The time of `last_price`.
     last_price: float  # It is 0 if no fill shows what the market's price was.
-    lowest_price: float  # These two are of the recent fills, and 0 if there are none.
+    lowest_price: float  # These two are of the fills in the year before that.
     highest_price: float
 
 
@@ -76,12 +77,11 @@ def holdings_of(held: HeldBook, present_name: PresentName) -> list[Holding]:
         if not book.weighted:
             holding = holdings.get(symbol) or holding_for(symbol, statement.time)
             holding.bases.append(basis)
-            _add_terms(holding, held.known_terms.get(symbol))
-    for lot in sorted(held.lots, key=lambda lot: lot.first):
-        holding = holding_for(lot.symbol, lot.first)
-        holding.lots.append(lot)
-        _add_terms(holding, lot.terms)
-        _add_terms(holding, held.known_terms.get(lot.symbol))
+    for lot in sorted(held.lots, key=attrgetter("first")):
+        holding_for(lot.symbol, lot.first).lots.append(lot)
+    for holding in found:
+        if holding.lots or holding.bases:
+            holding.stated = _terms_of(holding, held)
     return found
 
 
@@ -100,7 +100,9 @@ def trading_of(
     scales = [(factor or 0.0) * each for factor, each in zip(factors, shares, strict=True)]
     scaled = list(zip(lots, scales, strict=True))
     last_lot, last_scale = max(reversed(scaled), key=lambda pair: pair[0].priced_at)
-    recent = [(lot, scale) for lot, scale in scaled if lot.priced_at > market.time - PRICE_MEMORY]
+    recent = [
+        (lot, scale) for lot, scale in scaled if lot.priced_at > last_lot.priced_at - PRICE_MEMORY
+    ]
     lowest_prices = [lot.lowest_price * scale for lot, scale in recent]
     return Trading(
         date=date,
@@ -114,9 +116,16 @@ def trading_of(
     )
 
 
-def _add_terms(holding: Holding, terms: Terms | None) -> None:
-    if terms:
-        holding.stated = holding.stated.over(terms)
+def _terms_of(holding: Holding, held: HeldBook) -> Terms:
+    """A statement's terms go over its fills', but a fill's delta or volatility is the newer."""
+    terms = held.known_terms.get(holding.symbol, UNSTATED)
+    for lot in sorted(holding.lots, key=attrgetter("last")):
+        if lot.terms:
+            terms = lot.terms.over(terms)
+    if terms is UNSTATED:
+        return holding.stated
+    newer = Terms(delta=terms.delta, volatility=terms.volatility)
+    return newer.over(holding.stated.over(terms))
 
 
 def _date_of(holding: Holding, held: HeldBook, column: int, market: Market) -> int:

@@ -8,8 +8,6 @@ from dataclasses import replace
 from math import fsum, isnan
 from typing import Literal, NamedTuple
 
-import numpy as np
-
 from monitor.core.base.events import Book
 from monitor.core.base.remarks import Remark
 from monitor.core.base.specs import UNDECLARED, PortfolioSpec, Spec
@@ -24,9 +22,9 @@ from monitor.core.books.currencies import (
     only_currency,
     rate_symbols,
 )
+from monitor.core.books.fill_prices import Traded
 from monitor.core.books.holdings import Holding, Trading, holdings_of, trading_of
 from monitor.core.books.remarks import (
-    FillMismatch,
     FillsForgotten,
     FillsNeedNav,
     FutureNeedsMultiplier,
@@ -38,7 +36,6 @@ from monitor.core.model.market import Market
 
 # A timeless statement is as of this time, so its past prices are always the latest ones.
 AFTER_EVERY_PRICE = FOREVER - DAY
-_MAX_FILL_RATIO = 50  # Few prices move so far in a year, and pence for pounds is twice as far.
 
 
 class Line(NamedTuple):
@@ -83,6 +80,7 @@ class Resolver:
         self.problem: Remark | None = None  # Why the lines so far cannot be valued.
         # Each symbol on whose having a price the lines depend, with the answer.
         self.had_price: dict[str, bool] = {}
+        self.traded: list[Traded] = []
 
     def lines(self) -> Iterator[Line]:
         for part in self._books:
@@ -148,21 +146,12 @@ class Resolver:
             cash.add(currency or line.terms.currency, -(cost + lot.fees))
         held = self._books[line.part]
         trading = trading_of(holding, held, line.column, line.currency, self._market)
-        if line.terms.type != "option":
-            self._check_prices(line, trading)
+        if line.terms.type != "option" and trading.last_price:
+            self.traded.append(Traded(line.symbol, line.column, trading))
         terms = line.terms
         if terms.value is not None and line.amount:
             terms = replace(terms, value=terms.value * trading.amount / line.amount)
         return line._replace(amount=trading.amount, terms=terms, trading=trading)
-
-    def _check_prices(self, line: Line, trading: Trading) -> None:
-        if not (trading.lowest_price and self._has_price(self._universe.names[line.column])):
-            return
-        [price] = self._market.prices(np.array([line.column]), np.array([trading.date])).tolist()
-        if trading.highest_price > price * _MAX_FILL_RATIO:
-            self.problem = FillMismatch(line.symbol, trading.highest_price, price)
-        elif trading.lowest_price < price / _MAX_FILL_RATIO:
-            self.problem = FillMismatch(line.symbol, trading.lowest_price, price)
 
     def _cash_line(self, currency: str | None, part: str, amount: float) -> Line:
         rate = self._rate(currency, part)
@@ -297,8 +286,10 @@ def candidate_symbols(portfolio: PortfolioSpec, books: Mapping[str, Book], spec:
             stated = book.terms.get(symbol, UNSTATED)
             terms = terms_of(symbol, stated, part, portfolio, spec)
             wanted.update(spellings(symbol))
-            if terms.underlying:
-                wanted.update(spellings(terms.underlying))
+            # One fill may call an option's symbol a stock, and another leave it an option.
+            for each in (terms, stated, parse_option(symbol)):
+                if each and each.underlying:
+                    wanted.update(spellings(each.underlying))
             currencies.add(terms.currency)
             currencies.add(stated.currency)
     for currency in currencies:

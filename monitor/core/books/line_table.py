@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.core.base.units import Ints
+from monitor.core.books.fill_prices import FillPrices
 from monitor.core.books.lines import Lines, Rates
 from monitor.core.books.segments import Item, Segments
 from monitor.core.model.market import Market
@@ -43,6 +44,8 @@ class LineTable:
         self.stated_navs = np.array([each.spec.nav for each in portfolios], float)
         self.min_coverage = np.array([each.spec.min_coverage for each in portfolios])
 
+        traded = [(index, each) for index, lines in enumerate(portfolios) for each in lines.traded]
+        self.fill_prices = FillPrices(traded)
         self.has_notes = np.array([bool(each.notes) for each in portfolios])
         self.latest_dates = self._joined(lambda each: each.latest_dates)
         self._dates = self._joined(lambda each: each.dates)

@@ -19,7 +19,7 @@ from monitor.core.base.units import NEVER, Bools, Floats, Ints, to_datetime
 from monitor.core.base.universe import Universe
 from monitor.core.books.currencies import Rate
 from monitor.core.books.instruments import Line, Resolver
-from monitor.core.books.remarks import FillsAssumed, NoRate
+from monitor.core.books.remarks import FillsAssumed, NoRate, OlderFileLeftOut
 from monitor.core.books.reports import BookOrigin, HoldingLabel
 from monitor.core.ledger.held_book import Books, have_same_lines
 from monitor.core.model.market import Market
@@ -82,6 +82,7 @@ class Lines:
         if spec.future and spec.future.symbol:
             self.future = resolver.instrument(spec.future.symbol)
         self.had_price = resolver.had_price
+        self.traded = resolver.traded
 
         self.columns = np.array([line.column for line in lines], np.int64)
         self.beta_columns = np.array([line.beta_column for line in lines], np.int64)
@@ -111,11 +112,7 @@ class Lines:
             elif statement.dating == "prices":
                 self.is_dated_by_prices[index] = line.symbol not in statement.unchanged_since
         self.has_fills = any(held.lots for held in books.values())
-        self.notes: list[Remark] = [
-            FillsAssumed(part, held.assumed_fills, held.statement.time)
-            for part, held in books.items()
-            if held.assumed_fills
-        ]
+        self.notes = _notes_on(books)
 
         # A symbol has several lines if several of a roll-up's parts hold it.
         self.symbols = sorted({line.symbol for line in lines})
@@ -193,6 +190,16 @@ class LineCache:
         if now is before and market.priced_symbols == self._priced_symbols:
             return True
         return all(market.has_price(name) == had for name, had in lines.had_price.items())
+
+
+def _notes_on(books: Books) -> list[Remark]:
+    notes: list[Remark] = []
+    for part, held in books.items():
+        if held.assumed_fills:
+            notes.append(FillsAssumed(part, held.assumed_fills, held.statement.time))
+        if held.older_file is not None:
+            notes.append(OlderFileLeftOut(part, held.older_file, held.statement.time))
+    return notes
 
 
 def _date_of(line: Line, books: Books) -> int:

@@ -40,8 +40,8 @@ class PricedLines:
         self.reconciled: list[tuple[str, str]] = []
         # By a step and a portfolio's index, what its futures and options assume.
         self.notes: dict[tuple[int, int], list[Remark]] = {}
-        # By a step and a portfolio's index, the first holding whose two values disagree.
-        self.mismatches: dict[tuple[int, int], ValueMismatch] = {}
+        # By a step and a portfolio's index, a holding whose book disagrees with the feed.
+        self.mismatches: dict[tuple[int, int], Remark] = {**table.fill_prices.mismatches(market)}
 
         has_fixed_beta = market.has_fixed_beta[table.beta_columns]
         stated_rates = table.stated_rates.latest(market)

@@ -6,7 +6,7 @@ from urllib.parse import quote
 
 from monitor.core.base.errors import join_names
 from monitor.core.base.remarks import Remark
-from monitor.core.base.units import MINUTE, rfc3339
+from monitor.core.base.units import MINUTE, rfc3339, to_datetime
 from monitor.core.books.currencies import major
 
 # Notes on a beta that is known.
@@ -103,6 +103,21 @@ class FillsAssumed(Remark):
         return (
             f"the book of {self.part} gives no time, so it is taken to include {self.fills:,} "
             f"fill(s) up to {_to_the_minute(self.time)}; give it one"
+        )
+
+
+@dataclass(frozen=True)
+class OlderFileLeftOut(Remark):
+    part: str
+    file_time: int
+    time: int  # That of the book in force.
+    kind: str = "older_file_left_out"
+
+    def describe(self) -> str:
+        return (
+            f"the file of {self.part} is dated {to_datetime(self.file_time).date()}, "
+            f"before several of its earlier books, so that of {_to_the_minute(self.time)} stays; "
+            "check its date"
         )
 
 

@@ -34,14 +34,15 @@ from monitor.core.books.portfolios import Announced, BookFacts, Portfolios
 from monitor.core.books.reconfiguration import changed_assets
 from monitor.core.books.reports import Alert, Report
 from monitor.core.books.views import PortfolioView, Study
-from monitor.core.engine.accounts import Accounts
 from monitor.core.engine.facts import Facts
 from monitor.core.engine.handover import Handover
 from monitor.core.engine.loading import HistoryLoad
 from monitor.core.engine.output import Output
+from monitor.core.engine.pnl_updates import PnlUpdates
 from monitor.core.engine.stepping import Batching, Stepper
 from monitor.core.engine.views import ModelView, View
-from monitor.core.ledger.held_book import Books, outline_of
+from monitor.core.ledger.held_book import Books
+from monitor.core.ledger.outlines import outline_of_fills
 from monitor.core.ledger.records import StatementRecord
 from monitor.core.model.feeding import Observer
 from monitor.core.model.market import PresentMarket
@@ -124,7 +125,9 @@ class Engine:
     @property
     def needs_restatement(self) -> bool:
         models = self._models.values()
-        return any(model.is_outdated or self._accounts(model).needs_restatement for model in models)
+        return any(
+            model.is_outdated or self._pnl_updates(model).needs_restatement for model in models
+        )
 
     @property
     def needs_large_restatement(self) -> bool:
@@ -307,9 +310,9 @@ class Engine:
         """Read history into a model that stores its prices. Call `add_symbols` on it first."""
         own = self._models[model]
         files = FileBars(streams, own.tape, self._locate, now)
-        accounts = self._accounts(own)
+        pnl_updates = self._pnl_updates(own)
         return HistoryLoad(
-            own, self._portfolios, accounts, files, self._locate, self._horizon, self._output
+            own, self._portfolios, pnl_updates, files, self._locate, self._horizon, self._output
         )
 
     def expect_adjusted(self, model: str, stream: PriceStream) -> None:
@@ -317,7 +320,7 @@ class Engine:
         own = self._models[model]
         expect_adjusted(own.tape, stream, self._locate)
         # A history on the same scale was valued without the splits that its prices include.
-        self._accounts(own).forget_closing_values()
+        self._pnl_updates(own).forget_closing_values()
 
     def apply_in_batches(self, ticks: Ticks, beta_rows: bool = True) -> None:
         """Like `apply`, but much faster for many bars, and equal to it within 1e-9.
@@ -338,7 +341,7 @@ class Engine:
         """Rebuild the symbols and the days whose past has changed, but evaluate no portfolio."""
         for model in self._models.values():
             self._stepper(model).restate()
-            self._accounts(model).restate(self._output, betas={})
+            self._pnl_updates(model).restate(self._output, betas={})
 
     def evaluate_changed(self, not_before: int = NEVER) -> None:
         """Evaluate the portfolios whose book or settings are newer than their report."""
@@ -362,11 +365,13 @@ class Engine:
         return with_file_notes(report, self._file_notes, self.portfolios)
 
     def _stepper(self, model: Model) -> Stepper:
-        return Stepper(model, self._portfolios, self._accounts(model), self._output, self._models)
+        return Stepper(
+            model, self._portfolios, self._pnl_updates(model), self._output, self._models
+        )
 
-    def _accounts(self, model: Model) -> Accounts:
+    def _pnl_updates(self, model: Model) -> PnlUpdates:
         accountant = self._accountants[model.name]
-        return Accounts(model, self._portfolios, accountant, self._has_performance)
+        return PnlUpdates(model, self._portfolios, accountant, self._has_performance)
 
     def _configure_accountants(self, old: Spec) -> None:
         spec = self.spec
@@ -381,8 +386,8 @@ class Engine:
                 accountant.start_again()
             new = accountant.configure([each.name for each in self._portfolios.of_model(name)])
             if spec != old:
-                self._accounts(model).note_new_portfolios(new)
-                self._accounts(model).note_changed_prices(restated)
+                self._pnl_updates(model).note_new_portfolios(new)
+                self._pnl_updates(model).note_changed_prices(restated)
 
     def _gather_ledger_news(self) -> None:
         news = self._portfolios.ledgers.take_news()
@@ -487,14 +492,14 @@ class Engine:
 
     def _add_fills(self, event: Fills) -> None:
         name = event.portfolio
-        traded = outline_of(event.fills)
+        traded = outline_of_fills(event.fills)
         if problem := self._why_no_ledger(name, () if event.from_file else traded.holdings):
             self._output.refuse("bad_fill", problem, len(event.fills))
             return
         changed = self._portfolios.take_fills(event)
         self._admit_for(name, traded)
-        if event.received is not None:
-            self._evaluate(changed, received=event.received)
+        if not event.configured:
+            self._evaluate(changed, received=event.received or 0)
 
     def _why_no_ledger(self, name: str, symbols: Iterable[str]) -> str | None:
         """Why a statement or some fills with these symbols cannot be taken."""

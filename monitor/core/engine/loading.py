@@ -6,8 +6,8 @@ from dataclasses import replace
 from monitor.core.base.events import Ticks
 from monitor.core.base.units import FOREVER, NEVER, Ints
 from monitor.core.books.portfolios import Portfolios
-from monitor.core.engine.accounts import Accounts
 from monitor.core.engine.output import Output
+from monitor.core.engine.pnl_updates import PnlUpdates
 from monitor.core.engine.stepping import Stepper
 from monitor.core.model.model import Model
 from monitor.core.model.output import ModelOutput
@@ -24,7 +24,7 @@ class HistoryLoad:
         self,
         model: Model,
         portfolios: Portfolios,
-        accounts: Accounts,
+        pnl_updates: PnlUpdates,
         files: FileBars,
         locate: Callable[[Ticks], Ints],
         horizon: int,
@@ -32,7 +32,7 @@ class HistoryLoad:
     ) -> None:
         self._model = model
         self._portfolios = portfolios
-        self._accounts = accounts
+        self._pnl_updates = pnl_updates
         self._files = files
         self._closing_betas = ClosingBetas(model.tape, frozenset(), FOREVER)
         self._merge = FileMerge(model.tape, files, model.window_use)
@@ -53,7 +53,7 @@ class HistoryLoad:
             yield from self._rebuild()
         # Prices for bars that cannot close yet are treated as the feed's would be.
         stepper = Stepper(
-            self._model, self._portfolios, self._accounts, self._news, {}, evaluates=False
+            self._model, self._portfolios, self._pnl_updates, self._news, {}, evaluates=False
         )
         for each in self._merge.open_ticks:
             ticks = replace(each.ticks, received=None)
@@ -74,11 +74,11 @@ class HistoryLoad:
                 changed |= dict.fromkeys(found, NEVER)
                 self._portfolios.mark_outdated(self._model.name)
         if changed:
-            self._accounts.note_changed_prices(changed)
+            self._pnl_updates.note_changed_prices(changed)
         days = Output()
         # Days that wait for a commit are stored after these, and must not replace newer ones.
         are_waiting = bool(self._news.days or self._news.closing_holdings)
-        self._accounts.restate(self._news if are_waiting else days, self._closing_betas.by_bar)
+        self._pnl_updates.restate(self._news if are_waiting else days, self._closing_betas.by_bar)
         return days
 
     def _rebuild(self) -> Iterator[Output]:
@@ -86,7 +86,7 @@ class HistoryLoad:
         setup = model.tape.setup
         estimators = self._portfolios.estimators_of(model.name)
         betas = PastBetas(setup, estimators)
-        if self._accounts.are_kept:
+        if self._pnl_updates.are_kept:
             first_book = int(self._portfolios.timelines(model.name).first.min(initial=FOREVER))
             self._closing_betas = ClosingBetas(model.tape, estimators, first_book)
         past = PastResults(setup, self._merge, betas, self._closing_betas, self._news)
@@ -96,7 +96,7 @@ class HistoryLoad:
             if past.has_many_rows:
                 yield _as_output(past.take_rows())
         self._portfolios.mark_outdated(model.name)
-        self._accounts.note_changed_prices({})
+        self._pnl_updates.note_changed_prices({})
         rest = _as_output(past.take_rows())
         rest.backfilled = self._portfolios.at_todays_weights(model.market(), betas)
         yield rest

@@ -9,8 +9,8 @@ from monitor.core.base.events import Ticks
 from monitor.core.base.units import FOREVER, NEVER, Ints
 from monitor.core.books.evaluator import Outcomes
 from monitor.core.books.portfolios import Portfolios
-from monitor.core.engine.accounts import Accounts
 from monitor.core.engine.output import Output
+from monitor.core.engine.pnl_updates import PnlUpdates
 from monitor.core.model.feeding import NO_COLUMNS, batch_size
 from monitor.core.model.market import Market
 from monitor.core.model.model import Model
@@ -35,7 +35,7 @@ class Stepper:
         self,
         model: Model,
         portfolios: Portfolios,
-        accounts: Accounts,
+        pnl_updates: PnlUpdates,
         output: Output,
         others: Mapping[str, Model],
         evaluates: bool = True,
@@ -43,7 +43,7 @@ class Stepper:
         """`others` has every model, since a roll-up on another one may need a ledger's past."""
         self._model = model
         self._portfolios = portfolios
-        self._accounts = accounts
+        self._pnl_updates = pnl_updates
         self._output = output
         self._others = others
         self._estimators = portfolios.estimators_of(model.name) if evaluates else frozenset()
@@ -100,7 +100,7 @@ class Stepper:
             self._model.restate(self._output)
             self._portfolios.mark_outdated(self._model.name)
             assert self._model.tape.stored
-            self._accounts.note_changed_prices(self._model.tape.stored.take_changed_prices())
+            self._pnl_updates.note_changed_prices(self._model.tape.stored.take_changed_prices())
 
     def _take(self, step: Step) -> None:
         tape = self._model.tape
@@ -116,14 +116,15 @@ class Stepper:
         start = self._last_close(starts_a_day) if is_accounted else None
 
         self._model.take(step, self._output)
-        if not self._estimators:
-            return
-        market = self._model.market(step)
-        outcomes = self._evaluate(market)
-        if is_accounted:
-            self._accounts.add_bars(start, market, _ONLY_STEP, outcomes, self._output, True)
-            if starts_a_day and not market.problem:
-                self._forget_the_past(market)
+        if self._estimators:
+            market = self._model.market(step)
+            outcomes = self._evaluate(market)
+            if is_accounted:
+                self._pnl_updates.add_bars(
+                    start, market, _ONLY_STEP, outcomes, self._output, keeps_holdings=True
+                )
+        if starts_a_day and self._others:
+            self._forget_the_past()
 
     def _take_many(self, steps: Steps, followed: Ints, beta_rows: bool) -> None:
         self._last_outcomes.finish()
@@ -139,14 +140,18 @@ class Stepper:
             own = closes[(first <= closes) & (closes < stop)] - first
             if len(own):
                 # Only commands take many steps at once, and those store no holdings.
-                self._accounts.add_bars(start, market, own, outcomes, self._output, False)
+                self._pnl_updates.add_bars(start, market, own, outcomes, self._output, False)
                 start = None if market.time == NEVER else market.at(int(own[-1]))
             first = stop
 
     def _last_close(self, restates: bool) -> Market | None:
         """Late facts may wait for a `Restate` event, until the day is over or their bars go."""
-        if restates or self._accounts.has_missed_closes or self._accounts.may_lose_changed_bars:
-            self._accounts.restate(self._output, betas={})
+        if (
+            restates
+            or self._pnl_updates.has_missed_closes
+            or self._pnl_updates.may_lose_changed_bars
+        ):
+            self._pnl_updates.restate(self._output, betas={})
         return self._model.last_close(self._estimators)
 
     def _evaluate(self, market: Market) -> Outcomes:
@@ -156,12 +161,12 @@ class Stepper:
         self._last_outcomes = outcomes
         return outcomes
 
-    def _forget_the_past(self, market: Market) -> None:
+    def _forget_the_past(self) -> None:
         """Drop the facts and the kept prices that none of the stored bars needs."""
-        unstored_until = {
-            name: model.tape.stored.base_end if model.tape.stored else NEVER
-            for name, model in self._others.items()
-        }
+        market = self._model.market()
+        if market.problem:  # No valuation has shown which prices are still in use.
+            return
+        unstored_until = {name: model.tape.unstored_until for name, model in self._others.items()}
         self._portfolios.forget_the_past(market, unstored_until)
         market.kept.forget_unused_since(unstored_until[market.name])
 

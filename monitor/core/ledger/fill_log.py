@@ -11,6 +11,8 @@ from dataclasses import dataclass, field, replace
 from operator import attrgetter
 
 from monitor.core.base.events import Fill
+from monitor.core.base.grid import Grid
+from monitor.core.base.terms import Terms
 from monitor.core.base.units import FOREVER, NEVER, rfc3339
 from monitor.core.ledger.lots import Cuts, Lot, net_fills, net_lots
 from monitor.core.ledger.records import FillRecord, LedgerChange
@@ -32,10 +34,14 @@ class FillFacts:
 
 
 class FillLog:
-    def __init__(self, portfolio: str, facts: FillFacts) -> None:
+    def __init__(self, portfolio: str, grid: Grid, facts: FillFacts) -> None:
+        """`grid` says when a day closes, which another calendar may have changed."""
         self._portfolio = portfolio
-        self._by_id = {fill.id: fill for fill in facts.fills}
-        self._replaced = dict(facts.replaced)
+        self._by_id = {fill.id: at_its_time(fill, grid) for fill in facts.fills}
+        self._replaced = {
+            name: [at_its_time(fill, grid) for fill in versions]
+            for name, versions in facts.replaced.items()
+        }
         self._corrected_by_file = set(facts.corrected_by_file)
         self._netted = facts.netted
         self._netted_until = facts.netted_until
@@ -64,8 +70,20 @@ class FillLog:
     def last_time(self) -> int:
         return self._in_order[-1].time if self._in_order else self._netted_until
 
-    def symbols(self) -> set[str]:
-        return {fill.symbol for fill in self._in_order} | {lot.symbol for lot in self._netted}
+    @property
+    def is_empty(self) -> bool:
+        return not (self._by_id or self._netted)
+
+    def stated_terms(self) -> Iterable[tuple[str, Terms | None]]:
+        """Each symbol that has been traded, once with each of the terms that were given for it."""
+        trades: list[Lot | Fill] = [*self._netted, *self._in_order]
+        return dict.fromkeys((each.symbol, each.terms) for each in trades)
+
+    def terms(self, until: int) -> list[tuple[int, str, Terms]]:
+        """The time, the symbol and the terms of each trade up to a time that gives any."""
+        lots = [(lot.last, lot.symbol, lot.terms) for lot in self._netted if lot.last <= until]
+        fills = [(fill.time, fill.symbol, fill.terms) for fill in self.between(NEVER, until)]
+        return [(time, symbol, terms) for time, symbol, terms in lots + fills if terms]
 
     def between(self, after: int, until: int) -> list[Fill]:
         """The fills in a span that are still known one by one, in order of time."""
@@ -98,8 +116,8 @@ class FillLog:
         """Take in some fills. Returns the versions that have begun or ceased to count."""
         swaps = []
         if from_file:
-            for rows in _by_id(fills):
-                swaps += self._take_rows(rows, change)
+            for versions in versions_by_id(fills):
+                swaps += self._take_from_file(versions, change)
         else:
             for fill in fills:
                 swaps += self._take_one(fill, change)
@@ -121,17 +139,18 @@ class FillLog:
         self._netted = (*net_lots([*older, *net_fills(fills, cuts)], cuts), *newer)
         self._netted_until = max(self._netted_until, latest)
 
-    def _take_rows(self, rows: list[Fill], change: LedgerChange) -> list[tuple[Fill | None, Fill]]:
-        """Take all the rows of one id in a file."""
-        versions = list(dict.fromkeys(rows))
-        last = versions[-1]
+    def _take_from_file(
+        self, versions: list[Fill], change: LedgerChange
+    ) -> list[tuple[Fill | None, Fill]]:
+        """Take all the versions that a file has of one id. The last is what the file means."""
+        *earlier, last = versions
         swaps = []
-        for fill in versions:
+        for fill in earlier:
             swaps += self._take_one(fill, change, from_file=True)
-        if last.id in self._corrected_by_file and self._by_id[last.id] != last:
-            change.outcomes["repeated"] -= 1
-            swaps.append(self._put(last, change, from_file=True))
-        return swaps
+        is_edited_again = last.id in self._corrected_by_file and self._by_id[last.id] != last
+        if is_edited_again:
+            return [*swaps, self._put(last, change, from_file=True)]
+        return swaps + self._take_one(last, change, from_file=True)
 
     def _take_one(
         self, fill: Fill, change: LedgerChange, from_file: bool = False
@@ -148,17 +167,18 @@ class FillLog:
     def _admits(self, fill: Fill, change: LedgerChange, from_file: bool) -> bool:
         """Whether a fill with an unknown id is new. If it is not, `change` says why."""
         place = f"{self._portfolio}: fill {fill.id!r}"
-        if fill.time == NEVER:
+        may_cancel_a_netted_fill = not fill.quantity and bool(self._netted)
+        if fill.time == NEVER and not may_cancel_a_netted_fill:
             if not from_file:
                 change.refusals.append(
                     ("bad_fill", f"{place} is not known, so cannot be cancelled")
                 )
             return from_file
-        if fill.time <= self._forgotten_until:
+        if NEVER < fill.time <= self._forgotten_until:
             change.outcomes["superseded"] += 1
             change.fills.append(FillRecord(self._portfolio, fill, 0, is_superseded=True))
             return False
-        if fill.time <= self._netted_until:
+        if fill.time <= self._netted_until or may_cancel_a_netted_fill:
             cause = f"the fills up to {rfc3339(self._netted_until)} are netted: send a statement"
             change.refusals.append(("old_fill", f"{place} is too old, because {cause}"))
             return False
@@ -215,8 +235,16 @@ class FillLog:
         return sorted((fill for fill in self._by_id.values() if fill.quantity), key=_ORDER)
 
 
-def _by_id(rows: Iterable[Fill]) -> Iterable[list[Fill]]:
+def versions_by_id(rows: Iterable[Fill]) -> list[list[Fill]]:
+    """For each id in a file, its different rows in the order in which each first appears."""
     groups = defaultdict(list)
     for fill in rows:
         groups[fill.id].append(fill)
-    return groups.values()
+    return [list(dict.fromkeys(group)) for group in groups.values()]
+
+
+def at_its_time(fill: Fill, grid: Grid) -> Fill:
+    """A fill that gives only a date counts at that day's close."""
+    if fill.is_dated_by_day:
+        return replace(fill, time=grid.close_of_day(fill.time))
+    return fill

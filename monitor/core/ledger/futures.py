@@ -99,7 +99,9 @@ def bases_carried_over(
         if book.terms.get(symbol, UNSTATED).price and book.holdings.get(symbol):
             bases[symbol] = Basis.as_stated(book, symbol, time)
             continue
-        expected = fsum([older.holdings.get(symbol, 0.0), *traded.get(symbol, ())])
+        # An older statement that did not call it a future has given it no cost to carry over.
+        carried = older.holdings.get(symbol, 0.0) if symbol in older_bases else 0.0
+        expected = fsum([carried, *traded.get(symbol, ())])
         change = book.holdings.get(symbol, 0.0) - expected
         bases[symbol] = bases.get(symbol, Basis()).plus_at_market(time, change)
     return dict(sorted(bases.items()))

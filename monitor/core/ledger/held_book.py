@@ -1,12 +1,13 @@
 """A book at one time: a statement, and the fills since. It is a value, and never changes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 from monitor.core.base.events import Book, Fill
-from monitor.core.base.terms import UNSTATED, Terms
+from monitor.core.base.terms import Terms
 from monitor.core.ledger.futures import Basis
 from monitor.core.ledger.lots import Cuts, Lot, net_fills, net_lots
+from monitor.core.ledger.outlines import outline_of
 from monitor.core.ledger.statement import Statement
 
 
@@ -19,6 +20,8 @@ class HeldBook:
     known_terms: dict[str, Terms] = field(default_factory=dict)
     # How many earlier fills it is only assumed to include, because its own time is in doubt.
     assumed_fills: int = 0
+    # The time of a newer positions file that is left out, because it is dated before this one.
+    older_file: int | None = None
     lacks_fills: bool = False  # The ledger no longer has all the fills after the statement.
 
     def after(self, fills: Iterable[Fill], cuts: Cuts, shows_prices: bool = True) -> "HeldBook":
@@ -36,14 +39,16 @@ class HeldBook:
         book = self.statement.book
         if not (self.lots or self.futures):
             return book
-        holdings = dict.fromkeys([*self.futures, *(lot.symbol for lot in self.lots)], 0.0)
-        terms = dict(book.terms)
-        for lot in reversed(self.lots):
-            if lot.terms:
-                terms[lot.symbol] = terms.get(lot.symbol, UNSTATED).over(lot.terms)
-        for symbol, known in self.known_terms.items():
-            terms[symbol] = terms.get(symbol, UNSTATED).over(known)
-        return replace(book, holdings=holdings | book.holdings, terms=terms)
+        outline = outline_of(self.stated_terms(), book.cash_by_currency)
+        return replace(outline, rates=book.rates)
+
+    def stated_terms(self) -> Iterator[tuple[str, Terms | None]]:
+        """Each of its symbols, with what is said of it. A later entry goes over an earlier one."""
+        book = self.statement.book
+        yield from ((symbol, self.known_terms.get(symbol)) for symbol in self.futures)
+        yield from self.known_terms.items()
+        yield from ((lot.symbol, lot.terms) for lot in self.lots)
+        yield from ((symbol, book.terms.get(symbol)) for symbol in book.holdings)
 
     def has_same_lines(self, other: "HeldBook") -> bool:
         """Whether it is the very same book, whatever has been reconciled since."""
@@ -62,15 +67,3 @@ def have_same_lines(some: Books, others: Books) -> bool:
     if some.keys() != others.keys():
         return False
     return all(held.has_same_lines(others[part]) for part, held in some.items())
-
-
-def outline_of(fills: Iterable[Fill]) -> Book:
-    """A book that names the symbols of some fills, with their terms."""
-    holdings = {}
-    terms: dict[str, Terms] = {}
-    for fill in fills:
-        if fill.quantity:
-            holdings[fill.symbol] = 0.0
-            if fill.terms:
-                terms[fill.symbol] = fill.terms.over(terms.get(fill.symbol, UNSTATED))
-    return Book(holdings, terms=terms)

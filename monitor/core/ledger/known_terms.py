@@ -1,44 +1,65 @@
-"""What statements and fills have said of symbols, for later fills that do not say it again."""
+"""What earlier statements and fills have said of symbols, for fills that do not say it again.
 
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+Without it, a future that one statement has closed would be bought again as a stock.
+"""
+
+from collections.abc import Mapping
+from operator import itemgetter
 
 from monitor.core.base.terms import UNSTATED, Terms, parse_option
 from monitor.core.base.units import DAY, from_date
+from monitor.core.ledger.fill_log import FillLog
+from monitor.core.ledger.statement_log import StatementLog
 
 
 class KnownTerms:
-    """Without it, a future that one statement has closed would be bought again as a stock."""
+    """Only the terms of facts that have been dropped are stored. All others are looked up."""
 
-    def __init__(self, terms: Mapping[str, Terms]) -> None:
-        self.by_symbol = dict(terms)
-        self.futures = self._futures()
+    def __init__(
+        self, dropped: Mapping[str, Terms], statements: StatementLog, fills: FillLog
+    ) -> None:
+        self.dropped = dict(dropped)
+        self._statements = statements
+        self._fills = fills
+        self._last_lookup: tuple[int, dict[str, Terms]] | None = None
 
-    def of(self, symbols: set[str]) -> dict[str, Terms]:
-        return {
-            symbol: self.by_symbol[symbol] for symbol in sorted(symbols & self.by_symbol.keys())
+    def of(self, symbols: set[str], time: int) -> dict[str, Terms]:
+        """For each of these symbols, the lasting terms of the last fact by then that gave any."""
+        if not symbols:
+            return {}
+        known = self._by(time)
+        return {symbol: known[symbol].lasting() for symbol in sorted(symbols & known.keys())}
+
+    def note_change(self, time: int) -> None:
+        """A fact of this time has come, changed or gone."""
+        if self._last_lookup and time <= self._last_lookup[0]:
+            self._last_lookup = None
+
+    def keep_until(self, time: int) -> None:
+        """Store what the facts up to a time say, because some of them are about to be dropped."""
+        self.dropped = {
+            symbol: terms.lasting()
+            for symbol, terms in self._by(time).items()
+            if _is_worth_keeping(symbol, terms, time)
         }
+        self._last_lookup = None
 
-    def remember(self, stated: Iterable[tuple[str, Terms | None]]) -> bool:
-        """Keep the terms that last and that no symbol shows. Returns whether the futures change."""
-        for symbol, terms in stated:
-            if terms is None:
-                continue
-            lasting = replace(terms, price=None, value=None, delta=None, volatility=None)
-            implied = parse_option(symbol) or UNSTATED
-            if lasting.over(implied) != implied:
-                self.by_symbol[symbol] = lasting.over(self.by_symbol.get(symbol, UNSTATED))
-        before = self.futures
-        self.futures = self._futures()
-        return self.futures != before
+    def _by(self, time: int) -> dict[str, Terms]:
+        if self._last_lookup is None or self._last_lookup[0] != time:
+            stated = [(then, {symbol: terms}) for then, symbol, terms in self._fills.terms(time)]
+            stated += [
+                (each.time, each.book.terms) for each in self._statements if each.time <= time
+            ]
+            known = dict(self.dropped)
+            for _, terms in sorted(stated, key=itemgetter(0)):
+                known.update(terms)
+            self._last_lookup = (time, known)
+        return self._last_lookup[1]
 
-    def forget_options_expired_by(self, time: int) -> None:
-        for symbol, terms in list(self.by_symbol.items()):
-            expiry = terms.over(parse_option(symbol) or UNSTATED).expiry
-            if terms.type != "future" and expiry and from_date(expiry) + DAY < time:
-                del self.by_symbol[symbol]
 
-    def _futures(self) -> frozenset[str]:
-        return frozenset(
-            symbol for symbol, terms in self.by_symbol.items() if terms.type == "future"
-        )
+def _is_worth_keeping(symbol: str, terms: Terms, now: int) -> bool:
+    """Whether they say more than the symbol itself does, of something that can still be traded."""
+    implied = parse_option(symbol) or UNSTATED
+    whole = terms.lasting().over(implied)
+    has_expired = whole.type == "option" and whole.expiry and from_date(whole.expiry) + DAY < now
+    return whole != implied and not has_expired

@@ -9,7 +9,7 @@ from monitor.core.base.events import Book, Fill, Fills, Positions
 from monitor.core.base.grid import Grid
 from monitor.core.base.terms import Terms
 from monitor.core.base.units import DAY, FOREVER, NEVER, stamp_of_day, to_datetime
-from monitor.core.ledger.fill_log import FillFacts, FillLog
+from monitor.core.ledger.fill_log import FillFacts, FillLog, at_its_time
 from monitor.core.ledger.futures import (
     Basis,
     CostAtMarket,
@@ -20,6 +20,7 @@ from monitor.core.ledger.futures import (
 from monitor.core.ledger.held_book import HeldBook
 from monitor.core.ledger.known_terms import KnownTerms
 from monitor.core.ledger.lots import Cuts, Lot
+from monitor.core.ledger.outlines import outline_of
 from monitor.core.ledger.records import LedgerChange, StatementRecord
 from monitor.core.ledger.statement import Statement
 from monitor.core.ledger.statement_log import StatementFacts, StatementLog
@@ -29,7 +30,7 @@ from monitor.core.ledger.statement_log import StatementFacts, StatementLog
 class LedgerFacts:
     statements: StatementFacts = field(default_factory=StatementFacts)
     fills: FillFacts = field(default_factory=FillFacts)
-    known_terms: dict[str, Terms] = field(default_factory=dict)
+    known_terms: dict[str, Terms] = field(default_factory=dict)  # Of facts that were dropped.
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,8 @@ class Ledger:
         self.name = name
         self._rules = rules
         self._statements = StatementLog(name, rules.grid, facts.statements)
-        self._fills = FillLog(name, facts.fills)
-        self._terms = KnownTerms(facts.known_terms)
+        self._fills = FillLog(name, rules.grid, facts.fills)
+        self._terms = KnownTerms(facts.known_terms, self._statements, self._fills)
         # All the rest is derived.
         self._bases: list[dict[str, Basis]] = []  # For the first so many statements.
         self._present: HeldBook | None = None
@@ -58,9 +59,7 @@ class Ledger:
         self._outline: Book | None = None
 
     def facts(self) -> LedgerFacts:
-        return LedgerFacts(
-            self._statements.facts(), self._fills.facts(), dict(self._terms.by_symbol)
-        )
+        return LedgerFacts(self._statements.facts(), self._fills.facts(), dict(self._terms.dropped))
 
     def without_the_past(self) -> "Ledger":
         """A copy that gives the same present book.
@@ -98,7 +97,7 @@ class Ledger:
 
     @property
     def has_fills(self) -> bool:
-        return self._fills.last_time > NEVER
+        return not self._fills.is_empty
 
     def present(self) -> HeldBook | None:
         """The statement in force, with every later fill."""
@@ -165,15 +164,17 @@ class Ledger:
     def outline(self) -> Book:
         """A book that names every symbol and currency of its past and present, with its terms."""
         if self._outline is None:
-            holdings = dict.fromkeys(self._fills.symbols(), 0.0)
-            terms = dict(self._terms.by_symbol)
-            cash = {}
+            symbols: dict[str, None] = {}
+            stated = dict.fromkeys(self._fills.stated_terms())
+            currencies: dict[str, float] = {}
             for statement in self._statements:
-                holdings.update(dict.fromkeys(statement.futures or (), 0.0))
-                holdings.update(statement.book.holdings)
-                terms.update(statement.book.terms)
-                cash.update(statement.book.cash_by_currency)
-            self._outline = Book(holdings, terms=terms, cash_by_currency=cash)
+                book = statement.book
+                symbols.update(dict.fromkeys([*(statement.futures or ()), *book.holdings]))
+                stated.update(dict.fromkeys(book.terms.items()))
+                currencies.update(book.cash_by_currency)
+            symbols.update(dict.fromkeys(symbol for symbol, _ in stated))
+            known = [(symbol, self._terms.dropped.get(symbol)) for symbol in symbols]
+            self._outline = outline_of([*known, *stated], currencies)
         return self._outline
 
     # Taking facts.
@@ -181,14 +182,13 @@ class Ledger:
     def take_statement(self, positions: Positions, clock: int) -> LedgerChange:
         """`clock` is that of the portfolio's model."""
         change = LedgerChange()
-        futures_before = self._bases_in_force()
+        before = self.present()
         self._statements.take(positions, clock, self._fills.last_time, change)
         if change.since is None and not change.is_present_changed:
             return change
-        self._remember_terms(positions.book.terms.items())
         self._derive_again_from(NEVER if change.since is None else change.since)
-        # A statement of the past can still change what the present futures cost.
-        change.is_present_changed |= self._bases_in_force() != futures_before
+        # A statement of the past can still give the present book other costs or terms.
+        change.is_present_changed = change.is_present_changed or self.present() != before
         self._thin_statements(change)
         return change
 
@@ -201,11 +201,10 @@ class Ledger:
 
     def take_fills(self, event: Fills) -> LedgerChange:
         change = LedgerChange()
-        fills = [self._at_its_time(fill) for fill in event.fills]
+        fills = [at_its_time(fill, self._rules.grid) for fill in event.fills]
         fills = [fill for fill in fills if self._admits(fill, change)]
         touched = self._fills.take(fills, event.from_file, change)
-        if event.from_file and event.received is None:
-            # The whole file is given at every start, with the rows that have been netted.
+        if event.configured:  # The file may still have the rows that have been netted.
             change.refusals = [each for each in change.refusals if each[0] != "old_fill"]
 
         current = self.in_force
@@ -213,7 +212,6 @@ class Ledger:
             self._statements.put(-1, replace(current, is_timeless=False))
             self._note_other_book(current.time, change)
         if touched:
-            self._remember_terms((each.fill.symbol, each.fill.terms) for each in change.fills)
             self._traded_since.update(fill.symbol for fill in touched)
             self._note_other_book(min(fill.time for fill in touched), change)
         return change
@@ -237,9 +235,9 @@ class Ledger:
         count = self._statements.count_until(time) - 1
         if count < 0 or self.first_time == FOREVER or not (count or self.has_fills):
             return False
+        self._terms.keep_until(self._statements[count].time)
         self._drop_oldest_statements(count)
         self._fills.forget_until(self.first_time)
-        self._terms.forget_options_expired_by(self.first_time)
         self._outline = None
         self._present = None
         return True
@@ -286,6 +284,11 @@ class Ledger:
         index = self._statements.crowded(self._rules.valued_on)
         if index is not None:
             self._fix_futures(index + 1)
+            if (
+                self._statements[index].book.terms.keys()
+                - self._statements[index + 1].book.terms.keys()
+            ):
+                self._terms.keep_until(self._statements[index].time)
             self._statements.drop(index, change)
             del self._bases[index]
         self._drop_oldest_statements(self._statements.count_beyond(self._rules.max_holdings))
@@ -293,6 +296,7 @@ class Ledger:
     def _drop_oldest_statements(self, count: int) -> None:
         if count:
             self._fix_futures(count)
+            self._terms.keep_until(self._statements[count].time)
             self._statements.drop_oldest(count)
             del self._bases[:count]
 
@@ -302,11 +306,6 @@ class Ledger:
 
     # The steps of taking a fact.
 
-    def _at_its_time(self, fill: Fill) -> Fill:
-        if fill.is_dated_by_day:
-            return replace(fill, time=self._rules.grid.close_of_day(fill.time))
-        return fill
-
     def _admits(self, fill: Fill, change: LedgerChange) -> bool:
         current = self.in_force
         is_on_weights = current is not None and current.book.weighted and fill.time > current.time
@@ -315,10 +314,6 @@ class Ledger:
             change.refusals.append(("bad_fill", words))
             return False
         return True
-
-    def _remember_terms(self, stated: Iterable[tuple[str, Terms | None]]) -> None:
-        if self._terms.remember(stated):
-            self._derive_again_from(NEVER)
 
     def _note_other_book(self, since: int, change: LedgerChange) -> None:
         change.touch(since)
@@ -331,6 +326,7 @@ class Ledger:
         """Forget what was derived for the statements from this time on."""
         count = self._statements.count_until(time - 1)
         del self._bases[count:]
+        self._terms.note_change(time)
         self._outline = None
         if count < len(self._statements):
             self._present = None
@@ -353,13 +349,14 @@ class Ledger:
             lots=lots,
             futures=self._bases_of(index),
             assumed_fills=self._assumed_fills(index),
+            older_file=self._statements.older_file if statement is self.in_force else None,
             lacks_fills=not self._fills.can_part_at(statement.time),
         )
         return self._with_known_terms(held)
 
     def _with_known_terms(self, held: HeldBook) -> HeldBook:
         symbols = {*held.futures, *(lot.symbol for lot in held.lots)}
-        terms = self._terms.of(symbols - held.statement.book.holdings.keys())
+        terms = self._terms.of(symbols - held.statement.book.holdings.keys(), held.statement.time)
         return replace(held, known_terms=terms) if terms else held
 
     def _assumed_fills(self, index: int) -> int:
@@ -373,9 +370,6 @@ class Ledger:
             return 0
         return len(self._fills.between(after, statement.time))
 
-    def _bases_in_force(self) -> dict[str, Basis]:
-        return self._bases_of(len(self._statements) - 1) if self._statements else {}
-
     def _bases_of(self, index: int) -> dict[str, Basis]:
         while len(self._bases) <= index:
             self._bases.append(self._derive_bases(len(self._bases)))
@@ -385,15 +379,23 @@ class Ledger:
         """Those of the statements before it must have been derived."""
         statement = self._statements[index]
         book = statement.book
-        futures = self._rules.futures | self._terms.futures
+        futures = {*self._rules.futures, *_futures_among(book.terms.items())}
         if statement.futures is not None:  # The settings may have made others futures since.
             return bases_as_stated(book, statement.time, futures) | statement.futures
         older = self._statements[index - 1] if index else None
-        if not futures or older is None or older.is_timeless or not has_same_cash(book, older.book):
+        if older is None or older.is_timeless or not has_same_cash(book, older.book):
             return bases_as_stated(book, statement.time, futures)
-        lots = self._fills.lots(older.time, statement.time, self._rules.cuts, set(futures))
-        older_bases = self._bases[index - 1]
-        return bases_carried_over(book, statement.time, futures, older.book, older_bases, lots)
+        replaced = self._book(index - 1, self._lots(index - 1, statement.time))
+        if replaced.lots:
+            futures.update(_futures_among(replaced.stated_terms()))
+        futures.update(replaced.futures)
+        return bases_carried_over(
+            book, statement.time, futures, older.book, replaced.futures, replaced.lots
+        )
+
+
+def _futures_among(stated: Iterable[tuple[str, Terms | None]]) -> set[str]:
+    return {symbol for symbol, terms in stated if terms and terms.type == "future"}
 
 
 def _day_cuts(grid: Grid, first: int, last: int) -> list[int]:

@@ -132,9 +132,9 @@ class Ledgers:
         for name, ledger in self._all.items():
             if self._spec.portfolios[name].model == model:
                 until = min(unstored_until[each] for each in self._models_of(name))
-                if ledger.forget_before(min(until, now - _LEAST_REACH)) | self._net(
-                    ledger, now, until
-                ):
+                has_forgotten = ledger.forget_before(min(until, now - _LEAST_REACH))
+                has_netted = self._net(ledger, now, until)
+                if has_forgotten or has_netted:
                     touched.append(Touched(self._users[name], is_present_changed=False))
         return touched
 

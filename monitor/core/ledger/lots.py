@@ -4,11 +4,12 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from math import fsum
 from operator import attrgetter
 
 from monitor.core.base.events import Fill
-from monitor.core.base.terms import Terms
+from monitor.core.base.terms import UNSTATED, Terms
 from monitor.core.base.units import DAY, NEVER
 
 # For a symbol, the times in order that no lot may span, such as those of its splits.
@@ -17,7 +18,7 @@ Cuts = Callable[[str], Sequence[int]]
 # A lot's lowest and highest prices are those of about this long, so that no real move is in them.
 PRICE_MEMORY = 365 * DAY
 
-_GroupKey = tuple[str, Terms | None, int]
+_GroupKey = tuple[str, Terms, int]
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,7 +26,7 @@ class Lot:
     """Some fills of one symbol. No split or rename lies between them, so their shares add up."""
 
     symbol: str
-    terms: Terms | None
+    terms: Terms | None  # Those of its last fill. The others have the same lasting ones.
     first: int  # The times of its first and last fill.
     last: int
     count: int
@@ -48,7 +49,7 @@ def net_fills(fills: Iterable[Fill], cuts: Cuts) -> list[Lot]:
     groups: dict[_GroupKey, list[Fill]] = defaultdict(list)
     for fill in fills:
         span = bisect_right(cuts(fill.symbol), fill.time)
-        groups[fill.symbol, fill.terms, span].append(fill)
+        groups[fill.symbol, _lasting(fill.terms), span].append(fill)
     return [_lot_of(group) for group in groups.values()]
 
 
@@ -57,9 +58,14 @@ def net_lots(lots: Iterable[Lot], cuts: Cuts) -> tuple[Lot, ...]:
     groups: dict[_GroupKey, list[Lot]] = defaultdict(list)
     for lot in sorted(lots, key=attrgetter("symbol", "last")):
         span = bisect_right(cuts(lot.symbol), lot.last)
-        groups[lot.symbol, lot.terms, span].append(lot)
+        groups[lot.symbol, _lasting(lot.terms), span].append(lot)
     merged = [_merged(group) for group in groups.values()]
     return tuple(sorted(merged, key=attrgetter("symbol", "last")))
+
+
+@lru_cache(maxsize=4096)
+def _lasting(terms: Terms | None) -> Terms:
+    return terms.lasting() if terms else UNSTATED
 
 
 def _lot_of(fills: list[Fill]) -> Lot:
@@ -67,7 +73,7 @@ def _lot_of(fills: list[Fill]) -> Lot:
     prices = [fill.price for fill in priced if fill.time > priced[-1].time - PRICE_MEMORY]
     return Lot(
         symbol=fills[0].symbol,
-        terms=fills[0].terms,
+        terms=fills[-1].terms,
         first=fills[0].time,
         last=fills[-1].time,
         count=len(fills),
@@ -95,7 +101,7 @@ def _merged(lots: list[Lot]) -> Lot:
     prices += [last_priced.lowest_price, last_priced.highest_price]
     return Lot(
         symbol=lots[0].symbol,
-        terms=lots[0].terms,
+        terms=lots[-1].terms,
         first=min(lot.first for lot in lots),
         last=lots[-1].last,
         count=sum(lot.count for lot in lots),

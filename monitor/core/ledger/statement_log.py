@@ -1,8 +1,10 @@
 """One portfolio's statements in order of time. The last is in force.
 
 Statements that give their own times may come in any order, and of two with the same time the later
-arrival counts. Any other statement is in force from its arrival. A positions file always replaces
-what it said before, even if its date goes back.
+arrival counts. One that gives no time is in force from its arrival.
+
+A statement can withdraw the one in force although that is later, if the two times do not compare,
+or if a positions file's date has gone back. It withdraws no other, so a wrong date loses no past.
 """
 
 from bisect import bisect_left, bisect_right
@@ -65,6 +67,15 @@ class StatementLog:
             return FOREVER
         return self._all[0].time
 
+    @property
+    def older_file(self) -> int | None:
+        """The date of the positions file, if one of its earlier books is in force instead."""
+        current = self.in_force
+        book = self._configured_book
+        if current and current.configured and book and book.as_of != current.book.as_of:
+            return book.as_of
+        return None
+
     def count_until(self, time: int) -> int:
         return bisect_right(self._all, time, key=_TIME)
 
@@ -106,11 +117,15 @@ class StatementLog:
             statement = self._as_undated_file(statement, is_edit, has_fills=last_fill > NEVER)
         if not self._is_outranked(statement):
             self._put_in_force(statement, change)
-            return
-        if not positions.configured:
+        elif not positions.configured:
             words = f"{self._portfolio}: the book in force has a later timestamp"
             change.refusals.append(("old_positions", words))
-        self._insert_into_the_past(statement, change)
+            self._insert_into_the_past(statement, change)
+        else:
+            change.is_present_changed = True  # Its report may have to say so.
+            is_correction = bool(self.times_between(statement.time - 1, statement.time))
+            if is_correction or not self._all[-1].configured:
+                self._insert_into_the_past(statement, change)
 
     def date_the_last(self, now: int, first_fill: int, change: LedgerChange) -> None:
         """Event time has reached `now`, which settles the time of the statement in force."""
@@ -144,7 +159,7 @@ class StatementLog:
         if positions.configured and not is_edit and before and _amounts(before) == _amounts(book):
             return False
         current = self.in_force
-        if current is None or book != current.book:
+        if current is None or book != current.book or self.older_file is not None:
             return True
         # The same book without a date says that the fills since have left it as it was.
         return not positions.configured and book.as_of is None and last_fill > current.time
@@ -160,12 +175,17 @@ class StatementLog:
     def _is_outranked(self, statement: Statement) -> bool:
         """Whether a later statement stays in force."""
         later = self._all[self.count_until(statement.time) :]
-        if statement.configured:
-            later = [each for each in later if not each.configured]
-        return statement.is_dated and any(each.is_dated for each in later)
+        if not (statement.is_dated and later):
+            return False
+        is_same_file = later[0].configured and statement.configured
+        return len(later) > 1 or (later[0].is_dated and not is_same_file)
 
     def _put_in_force(self, statement: Statement, change: LedgerChange) -> None:
-        while (last := self.in_force) and (last.time >= statement.time or last.dating == "waiting"):
+        if self._all and self._all[-1].dating == "waiting":
+            self._withdraw(len(self._all) - 1, change)
+        if len(self._all) - self.count_until(statement.time) > 1:  # It gives no time of its own.
+            statement = replace(statement, time=self._all[-1].time + 1)
+        while self._all and self._all[-1].time >= statement.time:
             self._withdraw(len(self._all) - 1, change)
         self._insert(statement, change)
         change.is_present_changed = True

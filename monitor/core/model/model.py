@@ -14,12 +14,12 @@ from monitor.core.base.specs import ModelSpec
 from monitor.core.base.units import NEVER, Ints
 from monitor.core.estimators.table import Betas
 from monitor.core.estimators.window import Window
-from monitor.core.model.closes import BetasByBar, last_close, stored_closes
 from monitor.core.model.estimates import PresentEstimates
 from monitor.core.model.feeding import MIN_BATCH_SIZE, Batch, Observer, feed
 from monitor.core.model.fit import Fit, published_rows
 from monitor.core.model.market import Market, PresentMarket, batch_markets
 from monitor.core.model.output import ModelOutput, Restatement
+from monitor.core.model.past_markets import BetasByBar, last_close, stored_closes
 from monitor.core.model.past_results import PastResults
 from monitor.core.model.rebuild import ClosedBar, Rebuild, Rerun
 from monitor.core.tape.anomalies import Anomaly

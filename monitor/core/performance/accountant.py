@@ -14,13 +14,13 @@ from monitor.core.base.grid import Grid
 from monitor.core.base.units import FOREVER, NEVER, Bools, Ints
 from monitor.core.books.portfolio import Portfolio
 from monitor.core.books.valuation import Valuations
-from monitor.core.performance.accounting import Accounting
 from monitor.core.performance.appraisal import Appraisal, Owners
 from monitor.core.performance.bar_table import BarTable, take_places
 from monitor.core.performance.close_values import CloseValues
 from monitor.core.performance.closes import Closes
 from monitor.core.performance.days import DayTable, RecentPerformance
 from monitor.core.performance.past_bars import PastBars
+from monitor.core.performance.pnl import BarPnl
 from monitor.core.performance.records import ClosingHoldings
 from monitor.core.tape.kept_prices import PastPrice
 
@@ -127,7 +127,7 @@ class Accountant:
             appraisal.values.put((0, recorded), record[recorded,])
 
         every_bar = np.ones((closes.bar_count, len(self._places)), bool)
-        table = Accounting(owners, closes, appraisal, every_bar).table()
+        table = BarPnl(owners, closes, appraisal, every_bar).table()
         if record:  # New settings or adjusted prices may have changed the NAV at the start.
             table.flows[0] += np.nan_to_num(appraisal.values.nav[0] - record.nav)
         results = Results(self._bars.append(table, closes.grid))
@@ -159,7 +159,7 @@ class Accountant:
             wanted = (closes.times[1:, None] >= since) & (closes.times[:-1, None] >= reach)
             wanted &= closes.ends[:-1, None] >= self.fixed_until
             appraisal = _appraise_bars(owners, closes, wanted)
-            tables.append(Accounting(owners, closes, appraisal, wanted).table())
+            tables.append(BarPnl(owners, closes, appraisal, wanted).table())
             masks.append(wanted)
             start_navs.append(appraisal.values.nav[:-1])
             results.add(appraisal)

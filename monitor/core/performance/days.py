@@ -61,7 +61,7 @@ _DOUBT_WORDS = {
 
 
 class BetaSums(NamedTuple):
-    """BetaSums over observations. Each is named after the product that it adds up."""
+    """Sums over observations. Each is named after the product that it adds up."""
 
     observations: float = 0.0
     xx: float = 0.0

@@ -10,7 +10,7 @@ from monitor.core.base.units import FOREVER, NEVER, Bools, Floats, Ints
 from monitor.core.performance.bar_table import BarTable, day_of_portfolios, take_places
 from monitor.core.performance.days import RECENT_DAYS, DayTable, Doubt
 
-_LOOSE_TABLES = 64  # So many small tables gather before they are joined.
+_SPARE = 64  # So many small tables gather before they are joined, or bars before they are dropped.
 
 
 @dataclass
@@ -75,7 +75,8 @@ class PastBars:
 
     def fix_until(self, time: int, grid: Grid) -> None:
         """The prices up to this time are no longer stored, so only their days' sums are needed."""
-        if len(self.tables) < _LOOSE_TABLES and time < FOREVER:
+        unneeded = int(np.searchsorted(self.tables[0].ends, time))
+        if max(len(self.tables), unneeded) < _SPARE and time < FOREVER:
             return
         table = BarTable.joined(self.tables)
         fixed = table[table.ends <= time]

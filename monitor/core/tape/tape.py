@@ -227,6 +227,13 @@ class Tape:
 
     # Reading the present.
 
+    @property
+    def unstored_until(self) -> int:
+        """No stored bar ends by this time. A tape that stores no prices gives NEVER."""
+        if not self.stored:
+            return NEVER
+        return self.stored.base_end if self.stored.bars else FOREVER
+
     def quotes(self) -> Quotes:
         partial_bar = self.open_bars.partial_bar
         return self._screener().quotes(partial_bar.prices if partial_bar else None)

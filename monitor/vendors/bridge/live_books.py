@@ -13,7 +13,7 @@ from sqlalchemy.exc import DBAPIError
 from monitor.config import Config
 from monitor.core.base.errors import Failure
 from monitor.core.base.events import Book, Fill
-from monitor.core.ledger.held_book import outline_of
+from monitor.core.ledger.outlines import outline_of_fills
 from monitor.store.database import explain
 from monitor.store.store import read_engine
 
@@ -54,7 +54,7 @@ class LiveBooks:
 
     def add_fills(self, portfolio: str, fills: Iterable[Fill]) -> bool:
         """Returns whether they trade anything new."""
-        return self._add_traded(portfolio, outline_of(fills))
+        return self._add_traded(portfolio, outline_of_fills(fills))
 
     def add(self, portfolio: str, book: Book, retained: bool) -> None:
         """A retained book may be older than those that are known, so it replaces none."""

@@ -1,11 +1,15 @@
 """A ledger stays bounded, and what it forgets changes no present figure."""
 
+from dataclasses import replace
+
 import pytest
 from pytest import approx
 
-from monitor.core.base.units import DAY
+from monitor.core.base.events import Fill
+from monitor.core.base.units import DAY, NEVER
 from monitor.core.books.remarks import FillsForgotten
 from monitor.core.ledger import ledgers
+from tests.core.harness import model
 from tests.core.ledger.trader import Trader, fill, time_of
 
 
@@ -93,3 +97,34 @@ def test_past_statements_have_a_limit_on_their_holdings(monkeypatch):
     before = dict(trader.days)
     trader.declare("A", 6, dividend=1).declare("A", 20, dividend=1)
     assert {day for day in before if trader.days[day] != before[day]} == {20}
+
+
+def test_a_cancel_that_may_be_of_a_netted_fill_is_refused():
+    trader = trade_daily(Trader(retention=3 * DAY).state({}, day=2), until=20)
+    trader.trade(Fill("4 A 10", "", 0.0, 0.0, NEVER), from_file=True)
+    assert (trader.output.refused, trader.output.fills) == ({"old_fill": 1}, [])
+
+
+def test_fills_that_were_all_cancelled_are_forgotten_too():
+    trader = Trader(retention=3 * DAY).state({}, day=2).trade(fill("1", "A", 0, 50, day=3))
+    assert trader.go_to(30).ledger.fills.fills == []
+
+
+def test_bars_of_pnl_are_dropped_even_if_each_is_restated():
+    trader = Trader()
+    for day in range(3, 110):
+        trader.go_to(day + 1).state({"A": day}, day)
+    assert sum(map(len, trader.engine.facts().performance["m"].bars.tables)) < 13 + 65
+
+
+def test_a_shard_shortens_a_ledger_that_it_only_follows():
+    trader = Trader(portfolio={"is_evaluated": False})
+    spec = trader.engine.spec
+    roll_up = replace(spec.portfolios["p"], model="idle", includes=("p",), is_evaluated=True)
+    models = spec.models | {"idle": model("1d", benchmark="NONE")}
+    trader.engine.configure(
+        replace(spec, models=models, portfolios=spec.portfolios | {"all": roll_up})
+    )
+    for day in range(3, 40):
+        trader.go_to(day + 1).state({"A": day}, day)
+    assert len(trader.ledger.statements.statements) < 16

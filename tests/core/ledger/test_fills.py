@@ -8,8 +8,9 @@ from pytest import approx
 from monitor.core.base.events import Book, Fill, Positions
 from monitor.core.base.specs import Asset
 from monitor.core.base.terms import Terms
-from monitor.core.base.units import NEVER
-from monitor.core.books.remarks import FillMismatch, FillsAssumed, FillsNeedNav
+from monitor.core.base.units import DAY, NEVER
+from monitor.core.books.remarks import FillMismatch, FillsAssumed, FillsNeedNav, OlderFileLeftOut
+from tests.core.harness import model, ticks
 from tests.core.ledger.trader import Trader, fill, time_of
 
 BUY = fill("1", "A", 10, 50, day=3, fee=2.0)
@@ -131,3 +132,74 @@ def test_a_what_if_gives_what_its_fill_then_does(trader):
     trader.trade(fill("1", "ES", -1, 1010, day=3, hour=21), fill("2", "A", 20, 51, day=3, hour=21))
     assert study.holdings == trader.engine.view().holding_records("p")
     assert study.report.nav == study.before.nav
+
+
+@pytest.mark.parametrize("is_cancelled", [False, True])
+def test_a_correction_or_a_cancel_undoes_a_fills_terms(is_cancelled):
+    trader = Trader().state({}, day=2).trade(replace(BUY, terms=Terms(multiplier=100)))
+    if is_cancelled:
+        trader.trade(replace(BUY, quantity=0.0), replace(BUY, id="2"))
+    else:
+        trader.trade(BUY)
+    assert trader.report.nav == 10_008
+
+
+def test_a_fill_has_the_terms_of_the_last_statement_before_it_in_any_order():
+    trader = Trader(assets={}).state({}, day=2, cash=1.0).trade(fill("1", "ES", 1, 1000, day=3))
+    for day, multiplier in ((1, 50), (0, 5)):
+        trader.state({"ES": 1}, day, terms={"ES": Terms("future", multiplier)})
+    assert trader.report.nav == 1 + 50 * 10
+
+
+def test_of_fills_with_other_terms_the_last_counts_and_a_delta_makes_no_lot_of_its_own(trader):
+    option = Terms("option", underlying="NONE", delta=0.1)
+    fills = [fill(str(n), "X", 1, 2, day=3, hour=n, terms=option) for n in range(3)]
+    fills += [
+        fill(str(n), "X", 1, 2, day=3, hour=n, terms=replace(option, underlying="A", delta=n / 10))
+        for n in (4, 5)
+    ]
+    [row] = [row for row in trader.trade(*fills).engine.view().holding_records("p") if row["delta"]]
+    assert (row["beta_from"], row["delta"]) == ("A", 0.5)
+    assert len(trader.engine.facts().books.portfolios["p"].baseline.books["p"].lots) <= 2
+
+
+def test_a_past_book_keeps_the_column_of_an_underlying_that_has_been_replaced():
+    trader = Trader(window=20, forget_after=2 * DAY)
+    for day, underlying in ((3, "NONE"), (5, "A")):
+        terms = {"X": Terms("option", underlying=underlying, price=2.0, delta=0.5)}
+        trader.state({"X": 1}, day, terms=terms).go_to(day + 2)
+    trader.go_to(12).trade(fill("1", "A", 1, 49, day=4))
+    rows = trader.engine.holdings_at("p", time_of(4, 23)).rows
+    assert {"A", "X"} <= {row["symbol"] for row in rows}
+    assert trader.days[4].pnl is None
+
+
+def test_another_calendar_moves_a_fill_of_a_day_with_the_statement_of_that_day():
+    trader = Trader().trade(fill("1", "A", 10, 50, day=2, hour=10, is_dated_by_day=True))
+    spec = trader.state({"A": 10}, day=2, hour=10, is_dated_by_day=True).engine.spec
+    trader.engine.configure(replace(spec, models={"m": model("1d", "XNYS")}))
+    assert trader.apply().engine.holdings_at("p", time_of(3)).rows[0]["quantity"] == 10
+
+
+def test_a_wrong_unit_is_judged_by_the_present_price_with_or_without_a_restart(trader):
+    trader.trade(BUY).engine.view()
+    for day, price, reason in ((4, 0.5, FillMismatch), (5, 50.0, type(None))):
+        trader.engine.apply(ticks(("SPY", time_of(day), 100.0 + day), ("A", time_of(day), price)))
+        trader.engine.close("m")
+        assert isinstance(trader.report.reason, reason)
+
+
+def test_a_file_with_a_wrong_year_loses_no_history_and_says_so():
+    trader = Trader().go_to(10)
+
+    def write(day, quantity):
+        book = Book({"A": quantity}, as_of=time_of(day, 22))
+        return trader.apply(Positions("p", book, configured=True))
+
+    for day in (4, 6, 8):
+        write(day, float(day))
+    before = dict(trader.days)
+    assert write(9 - 365, 9.0).report.has_note(OlderFileLeftOut)
+    assert (trader.quantities["A"], trader.days) == (8, before)
+    assert not write(8, 8.0).report.notes
+    assert (write(9, 9.0).quantities["A"], trader.days[8]) == (9, before[8])

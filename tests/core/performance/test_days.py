@@ -106,7 +106,7 @@ def test_a_file_whose_date_goes_back_replaces_what_it_said_before():
         book = Book({"A": 1.0}, as_of=time_of(day, 22))
         trader.apply(Positions("p", book, configured=True)).go_to(8)
         assert min(trader.days) == 4
-    earlier = Book({"A": 2.0}, as_of=time_of(2, 22))
+    earlier = Book({"A": 2.0}, as_of=time_of(4, 22))
     assert trader.apply(Positions("p", earlier, configured=True)).days[7].pnl == 2
 
 

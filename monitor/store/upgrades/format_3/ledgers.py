@@ -80,12 +80,6 @@ def _labels(portfolio: Stored) -> list[Stored]:
 
 
 def _ledger(statements: list[Stored], configured_book: Stored | None) -> Stored:
-    known_terms = {
-        symbol: terms | dict.fromkeys(("price", "value", "delta", "volatility"))
-        for statement in statements
-        for symbol, terms in statement["book"]["terms"].items()
-        if terms["type"] or terms["multiplier"] or terms["currency"]
-    }
     return {
         "statements": {
             "statements": statements,
@@ -101,7 +95,7 @@ def _ledger(statements: list[Stored], configured_book: Stored | None) -> Stored:
             "netted_until": _NEVER,
             "forgotten_until": _NEVER,
         },
-        "known_terms": known_terms,
+        "known_terms": {},
     }
 
 
@@ -155,6 +149,7 @@ def _held_book(statement: Stored) -> Stored:
         "futures": statement["futures"] or {},
         "known_terms": {},
         "assumed_fills": 0,
+        "older_file": None,
         "lacks_fills": False,
     }
 

@@ -8,15 +8,15 @@ from monitor.core.base.units import FOREVER, NEVER, Ints
 from monitor.core.books.evaluator import Outcomes
 from monitor.core.books.portfolios import Portfolios
 from monitor.core.engine.output import Output
-from monitor.core.model.closes import BetasByBar
 from monitor.core.model.market import Market
 from monitor.core.model.model import Model
+from monitor.core.model.past_markets import BetasByBar
 from monitor.core.performance.accountant import Accountant, Results
 from monitor.core.performance.appraisal import Owners
 from monitor.core.performance.closes import Closes, runs_of
 
 
-class Accounts:
+class PnlUpdates:
     """It has no state of its own, and joins a model, its portfolios and its accountant."""
 
     def __init__(

@@ -31,7 +31,7 @@ class _Replacement(NamedTuple):
     new: Books
 
 
-class Accounting:
+class BarPnl:
     """Its arrays have the axes (bar, portfolio). The `wanted` bars' closes must be appraised."""
 
     def __init__(self, owners: Owners, closes: Closes, appraisal: Appraisal, wanted: Bools) -> None:
