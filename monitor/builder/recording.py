@@ -52,8 +52,9 @@ class Recording:
         self._fills.apply_early(self._start)
         if self._history:
             self._load_history(progress)
-        # Where the adjusted prices are matters only to actions, and beside other prices.
-        if self.inputs.actions or self._history or not all(file.adjusted for file in self.files):
+        # Where the adjusted prices are matters only to actions and books, and beside other prices.
+        has_other_prices = self._history or not all(file.adjusted for file in self.files)
+        if self.inputs.actions or engine.spec.portfolios or has_other_prices:
             self._announce_adjusted_prices()
 
     def ticks(self, progress: Progress) -> Iterator[Ticks]:

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from math import nan
 
 import numpy as np
 
 from monitor.core.base.events import Ticks
 from monitor.core.base.grid import Grid
+from monitor.core.base.raw_ratios import RawRatios, followed_by
 from monitor.core.base.renames import Renames
 from monitor.core.base.units import FOREVER
 from monitor.core.tape.file_bars import PriceStream
@@ -49,7 +51,7 @@ def stream_of(files: Sequence[PriceFile], renames: Renames, before: int = FOREVE
     for file in sorted(files, key=lambda file: file.last):
         written.update(dict.fromkeys(file.symbols, file.written))
         if file.last < before:
-            ends_at_raw_close.update(file.raw_scale)
+            ends_at_raw_close.update(file.raw_ratios)
         else:
             ends_at_raw_close.difference_update(file.symbols)
 
@@ -61,7 +63,9 @@ def stream_of(files: Sequence[PriceFile], renames: Renames, before: int = FOREVE
         return PriceStream(read, written)
     ends_at_raw_close |= renames.linked_to(ends_at_raw_close)  # All its names have one scale.
     unscaled = frozenset(written.keys() - ends_at_raw_close)
-    return PriceStream(read, written, adjusted=True, unscaled=unscaled)
+    return PriceStream(
+        read, written, adjusted=True, unscaled=unscaled, raw_ratios=_raw_ratios(files)
+    )
 
 
 def _is_fine_enough(file: PriceFile, grid: Grid) -> bool:
@@ -73,14 +77,25 @@ def _is_fine_enough(file: PriceFile, grid: Grid) -> bool:
     return file.spacing <= grid.length or file.spacing % grid.length != 0
 
 
+def _raw_ratios(files: Sequence[PriceFile]) -> dict[str, RawRatios]:
+    """Those of each symbol in these adjusted files. Where two overlap, the later one counts."""
+    ratios: dict[str, RawRatios] = {}
+    for file in sorted(files, key=lambda file: file.last):
+        for symbol in file.symbols:
+            own = file.raw_ratios.get(symbol, {file.first: nan})
+            ratios[symbol] = followed_by(ratios.get(symbol, {}), own)
+    return ratios
+
+
 def _raw_scales(files: Sequence[PriceFile], renames: Renames) -> dict[str, float]:
     """For each symbol in these adjusted files, the factor that its latest raw close gives."""
     scales: dict[str, float] = {}
     for file in sorted(files, key=lambda file: file.last):
+        latest_ratios = {} if file.is_scaled else file.raw_scale
         for symbol in file.symbols:
             # Long after every rename, only an alias still stands for another name.
             name = renames.follow(symbol, FOREVER - 1, has_price=lambda _: True)
-            scales[name] = file.raw_scale.get(symbol, scales.get(name, 1.0))
+            scales[name] = latest_ratios.get(symbol, scales.get(name, 1.0))
     for rename in renames:
         if rename.old in scales and rename.new not in scales:
             scales[rename.new] = scales[rename.old]
@@ -92,10 +107,8 @@ def _scaled(file: PriceFile, scales: dict[str, float], renames: Renames) -> Pric
     names = [*file.symbols, *renames.linked_to(file.symbols)]
     codes = {name: code for code, name in enumerate(names)}
     factors = np.array([scales.get(name, 1.0) for name in names])
-    # Scaling the result again, with fewer files beside it, must change nothing.
-    result = replace(file, raw_scale=dict.fromkeys(file.raw_scale, 1.0))
     if (factors == 1).all():
-        return result
+        return replace(file, is_scaled=True)
 
     def read(offset: int, count: int) -> Records:
         records = file.read(offset, count)
@@ -103,4 +116,10 @@ def _scaled(file: PriceFile, scales: dict[str, float], renames: Renames) -> Pric
         records["price"] *= factors.take(present_codes)
         return records
 
-    return replace(result, read=read)
+    raw_ratios = {}
+    for symbol, ratios in file.raw_ratios.items():
+        times = np.array(list(ratios))
+        present_codes = renames.route(np.full(len(times), codes[symbol]), times, codes)
+        scaled = np.array(list(ratios.values())) / factors.take(present_codes)
+        raw_ratios[symbol] = dict(zip(ratios, scaled.tolist(), strict=True))
+    return replace(file, read=read, raw_ratios=raw_ratios, is_scaled=True)

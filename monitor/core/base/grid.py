@@ -244,6 +244,12 @@ class Grid:
             return days * DAY
         return self.calendar.day_starts.take(self.calendar.first_span(days))
 
+    def starts_of_days(self, times: Ints) -> Ints:
+        """When the trading day of each time began at the exchange."""
+        if self.calendar is None:
+            return times // DAY * DAY
+        return self.calendar.day_starts[self.calendar.span(times)]
+
     def bars_between(self, end: int, time: int) -> int:
         """How many whole bars the market was open for between one bar's end and a later tick."""
         if self.interval == EVERY_TIMESTAMP or time - end < min(self.length, DAY // 2):

@@ -50,6 +50,8 @@ class LineTable:
         self.latest_dates = self._joined(lambda each: each.latest_dates)
         self._dates = self._joined(lambda each: each.dates)
         self._is_dated_by_prices = self._joined(lambda each: each.is_dated_by_prices)
+        # A book that has no time of its own follows adjusted prices, dividends and all.
+        self.reinvests = self._is_dated_by_prices & ~self.is_derivative
 
         with_beta = np.flatnonzero(~self.is_cash)
         with_rate = np.flatnonzero((self.rates.powers != 0) & ~self.is_derivative)

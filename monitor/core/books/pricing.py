@@ -46,7 +46,7 @@ class PricedLines:
         has_fixed_beta = market.has_fixed_beta[table.beta_columns]
         stated_rates = table.stated_rates.latest(market)
         self.dates = table.dates(market)
-        self.prices = np.atleast_2d(market.prices(table.columns, self.dates))
+        self.prices = np.atleast_2d(market.prices(table.columns, self.dates, table.reinvests))
         self.rates = table.rates.latest(market)
         self.on_feed = pick(market.marks.known, table.columns)
         self.is_fresh = pick(market.fresh, table.columns) | has_fixed_beta | table.is_cash

@@ -111,9 +111,22 @@ class Market:
         until = self.actions.share_dates(columns, priced_at)
         return self.actions.shares(columns, quantities_as_of, until)
 
-    def prices(self, columns: Ints, quantities_as_of: Ints) -> Floats:
-        """What one share held at `quantities_as_of` is worth now, after any splits."""
+    @cached_property
+    def raw_factors(self) -> Floats:
+        """What makes each mark raw. NaN where it is known to be adjusted, but not by how much."""
+        return self.actions.raw_prices.factors(self.marks.time)
+
+    def prices(
+        self, columns: Ints, quantities_as_of: Ints, reinvest: Bools | bool = False
+    ) -> Floats:
+        """What one share held at `quantities_as_of` is worth now, after any splits.
+
+        Adjusted prices are turned into raw ones, except for the holdings that `reinvest`.
+        """
         prices = self.marks.price.take(columns, -1)
+        if self.actions.raw_prices:
+            factors = self.raw_factors.take(columns, -1)
+            prices *= np.where(np.isnan(factors) | reinvest, 1.0, factors)
         prices *= self.shares(columns, quantities_as_of, self.marks.time.take(columns, -1))
         return np.where(np.isnan(prices), self.universe.fixed_prices[columns], prices)
 

@@ -84,6 +84,11 @@ def _doubts(valuations: Valuations, steps: Ints, closes: Closes, at: Ints) -> In
     doubts = np.zeros((len(steps), len(table.portfolios)), np.int64)
     if not closes.grid.is_intraday:
         doubts |= by_portfolio.any(_lack_a_close(valuations, closes, at)) * Doubt.NO_USABLE_PRICE
+    if raw_prices := closes.market.actions.raw_prices:
+        is_adjusted = _lines_priced_by(
+            valuations, np.isnan(raw_prices.factors(closes.marks.time[at]))
+        )
+        doubts |= by_portfolio.any(is_adjusted & ~table.reinvests) * Doubt.ADJUSTED_PRICES
     lagging = closes.lagging[at]
     if lagging.any():
         is_held = by_portfolio.any(_lines_priced_by(valuations, lagging))

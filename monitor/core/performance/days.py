@@ -52,7 +52,7 @@ _DOUBT_WORDS = {
     Doubt.NO_BETA: "the beta was unknown in some bars, whose P&L is all in the residual",
     Doubt.SUSPECTED_SPLIT: "a holding may have split, which counts as P&L until it is declared",
     Doubt.REALISED_VOLATILITY: "an option was valued at its underlying's realised volatility",
-    Doubt.ADJUSTED_PRICES: "a fill was valued at prices that may be adjusted for later dividends",
+    Doubt.ADJUSTED_PRICES: "the book was valued at prices that may be adjusted for later dividends",
     Doubt.STATEMENT_IN_BAR: "a statement from within a bar counts only from that bar's close",
     Doubt.SEVERAL_DAYS: "it includes earlier days on which the benchmark had no price",
     Doubt.PART_OF_DAY: "the P&L is known for only part of the day",

@@ -5,11 +5,13 @@ from math import isnan
 
 import numpy as np
 
+from monitor.core.base.units import Floats, Ints
 from monitor.core.books.line_table import LineTable
 from monitor.core.books.lines import Lines
 from monitor.core.performance.closes import Closes
 
 _ROUNDING = 1e-12
+_NEARLY = 0.25  # The difference is the dividend times the day's return, plus rounding.
 
 
 class Payments:
@@ -20,8 +22,7 @@ class Payments:
         self.time = time
         self._market = closes.market_at(bar + 1)
         self._columns = columns
-        self._before = closes.marks[bar]
-        self._after = closes.marks[bar + 1]
+        self._start = closes.market_at(bar)
         self._growth = closes.growth[bar + 1]
         universe = self._market.universe
         self.symbols = {universe.names[column] for column in columns}
@@ -34,19 +35,28 @@ class Payments:
             np.isin(lines.columns, self._columns) & ~lines.is_cash & ~lines.is_weight
         )
         columns = lines.columns[places]
-        dates = LineTable([lines]).dates(market)[places]
-        before = self._before.price[columns] * market.shares(
-            columns, dates, self._before.time[columns]
-        )
-        after = self._after.price[columns] * market.shares(
-            columns, dates, self._after.time[columns]
-        )
+        table = LineTable([lines])
+        dates = table.dates(market)[places]
+        before = self._start.prices(columns, dates, table.reinvests[places])
+        after = market.prices(columns, dates, table.reinvests[places])
         growth = self._growth[columns]
         per_share = before * np.nan_to_num(growth, nan=1.0) - after
+        declared = self._declared_dividends(columns, dates)
+        # Vendors' formulas differ, so adjusted prices imply only nearly the dividend.
+        per_share = np.where(np.abs(per_share - declared) < _NEARLY * declared, declared, per_share)
         per_share[np.abs(per_share) <= _ROUNDING * after] = 0.0
         units = (lines.amounts * lines.multipliers * lines.rates.latest(market)[0])[places]
         total = float(units @ per_share)
         return total, not isnan(growth.sum())
+
+    def _declared_dividends(self, columns: Ints, dates: Ints) -> Floats:
+        """Those that adjusted prices include, for one share held at each of these dates."""
+        actions = self._market.actions
+        since = self._start.marks.time[columns]
+        until = self._market.marks.time[columns]
+        spans = zip(columns.tolist(), since.tolist(), until.tolist(), strict=True)
+        dividends = np.array([actions.dividends_of(*span) for span in spans])
+        return np.asarray(dividends * actions.shares(columns, dates, since))
 
 
 def payments_in(closes: Closes) -> list[Payments]:

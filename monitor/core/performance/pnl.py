@@ -220,5 +220,5 @@ class BarPnl:
                     universe.renames.follow(fill.symbol, fill.time, lambda _: True)
                 ]
                 time = int(closes.marks.time[bar + 1, column])
-                if market.actions.adjustment(column, time).until > time:
+                if market.actions.lacks_raw_price(column, time):
                     self._doubts[bar, owner] |= Doubt.ADJUSTED_PRICES

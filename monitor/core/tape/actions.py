@@ -5,11 +5,12 @@ An action can therefore be declared early, twice, or be corrected, with no state
 """
 
 from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from functools import cached_property
-from math import prod
+from math import isnan, prod
 from operator import attrgetter, itemgetter
 from typing import NamedTuple, Self
 
@@ -18,7 +19,9 @@ import numpy as np
 from monitor.core.base.columns import Columns, Prices
 from monitor.core.base.events import Action
 from monitor.core.base.grid import Grid
+from monitor.core.base.raw_ratios import RawRatios, followed_by, overlaid, ratio_at
 from monitor.core.base.units import FOREVER, NEVER, Bools, Floats, Ints
+from monitor.core.tape.raw_prices import AdjustedHistory, RawPrices
 
 # Prices already include a declared split if it is at least this large, and they move by under a
 # third of it.
@@ -35,13 +38,24 @@ class Scale:
     # The times at which the scale changes. A return across one multiplies its later price by the
     # link, and is left out if that is NaN.
     links: dict[int, float] = field(default_factory=dict)
+    raw_ratios: RawRatios = field(default_factory=dict)  # The raw closes over the stored prices.
 
     def adjusted_since(self, time: int) -> int | None:
         """The start of the span whose prices are adjusted for an action at this time, if any."""
         return next((start for start, end in self.adjusted if start < time <= end), None)
 
     def combined_with(self, other: "Scale") -> "Scale":
-        return Scale(merged_spans([*self.adjusted, *other.adjusted]), self.links | other.links)
+        """This is the scale under a symbol's earlier name, and the other that under its later."""
+        spans = merged_spans([*self.adjusted, *other.adjusted])
+        ratios = followed_by(self.raw_ratios, other.raw_ratios)
+        return Scale(spans, self.links | other.links, ratios)
+
+    def with_raw_ratios(self, ratios: RawRatios, grid: Grid, first: int, last: int) -> "Scale":
+        """The scale once a file with these ratios has given the prices between two times."""
+        if first > NEVER and not grid.is_intraday:
+            [first] = grid.starts_of_days(np.array([first])).tolist()
+        from_the_first = {first: ratio_at(ratios, max(first, min(ratios)))} | ratios
+        return replace(self, raw_ratios=overlaid(self.raw_ratios, from_the_first, first, last + 1))
 
 
 _RAW = Scale()
@@ -240,14 +254,38 @@ class CorporateActions:
 
     def crossings(self, times: Ints) -> Iterator[Crossing]:
         """The actions and changes of scale that lie between one row of times and the next."""
-        if not self._entries:
+        if not (self._entries or self.raw_prices):
             return
         earliest = int(times.min(where=times != NEVER, initial=FOREVER))
-        for entry in _within(self._entries, earliest, int(times.max())):
-            own = times[:, entry.column]
-            row = int(np.searchsorted(own, entry.time)) - 1
+        latest = int(times.max())
+        entries = _within(self._entries, earliest, latest)
+        events = [(entry.time, entry.column, entry.dividend > 0) for entry in entries]
+        events += [(*change, True) for change in self.raw_prices.changes(earliest, latest)]
+        for time, column, is_dividend in events:
+            own = times[:, column]
+            row = int(np.searchsorted(own, time)) - 1
             if 0 <= row < len(own) - 1 and own[row] != NEVER:
-                yield Crossing(row, entry.column, entry.time, is_dividend=entry.dividend > 0)
+                yield Crossing(row, column, time, is_dividend)
+
+    @cached_property
+    def raw_prices(self) -> RawPrices:
+        splits = defaultdict(list)
+        for time, column, _ in self._adjusted_splits:
+            splits[column].append((time, prod(self.splits_of(column, time - 1, time))))
+        dividend_times = defaultdict(list)
+        for entry in self._adjusted_dividends:
+            dividend_times[entry.column].append(entry.time)
+        return RawPrices(
+            AdjustedHistory(
+                column, scale.adjusted, scale.raw_ratios, splits[column], dividend_times[column]
+            )
+            for column, scale in self._scales.items()
+        )
+
+    def lacks_raw_price(self, column: int, time: int) -> bool:
+        """Whether the price stored for this time may be adjusted, and its raw one is unknown."""
+        ratios = self._scales.get(column, _RAW).raw_ratios
+        return isnan(ratio_at(ratios, time)) and self.adjustment(column, time).until > time
 
     def shares(self, columns: Ints, since: Ints, until: Ints) -> Floats:
         """How many shares at `until` equal one share at `since`. Either time may be the earlier.

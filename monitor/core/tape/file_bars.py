@@ -1,12 +1,13 @@
 """The prices of history files, sorted into one tape's bars."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from monitor.core.base.columns import Prices
 from monitor.core.base.events import Ticks
+from monitor.core.base.raw_ratios import RawRatios, followed_by
 from monitor.core.base.units import FOREVER, NEVER, Bools, Ints
 from monitor.core.tape.stored import StoredBar, StoredPrices
 from monitor.core.tape.tape import Tape
@@ -26,6 +27,18 @@ class PriceStream:
     adjusted: bool = False  # The prices already include splits and dividends.
     # The symbols whose adjusted prices may not end on the scale of live ones.
     unscaled: frozenset[str] = frozenset()
+    raw_ratios: Mapping[str, RawRatios] = field(default_factory=dict)  # For adjusted prices.
+
+    def raw_ratios_on(self, tape: Tape) -> dict[str, RawRatios]:
+        """By each name under which the prices may count. A ratio changes when its day begins."""
+        grid = tape.spec.grid
+        result: dict[str, RawRatios] = {}
+        for symbol, ratios in sorted(self.raw_ratios.items(), key=lambda item: min(item[1])):
+            times, _ = grid.place(np.array(list(ratios)))
+            placed = dict(zip(grid.starts_of_days(times).tolist(), ratios.values(), strict=True))
+            for name in names_for(symbol, tape):
+                result[name] = followed_by(result.get(name, {}), placed)
+        return result
 
 
 @dataclass(frozen=True)
@@ -53,8 +66,10 @@ class FileBars:
         # The ends of the first and the last bar in which each symbol has an adjusted price.
         self.adjusted_from = np.full(self._width, FOREVER)
         self.adjusted_until = np.full(self._width, NEVER)
+        self.raw_ratios: dict[str, RawRatios] = {}
         for stream in streams:
             self._add(stream)
+            self.raw_ratios |= stream.raw_ratios_on(tape)
         self.bars = dict(sorted(self.bars.items()))
 
     @property

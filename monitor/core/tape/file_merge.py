@@ -5,12 +5,14 @@ used by rebuilding a symbol from nothing, so they are used only where the files 
 symbol's window holds, and add something to it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import nan
 
 import numpy as np
 
 from monitor.core.base.columns import Prices
 from monitor.core.base.events import Ticks
+from monitor.core.base.raw_ratios import without_those_before
 from monitor.core.base.remarks import Remark
 from monitor.core.base.units import FOREVER, NEVER, Bools
 from monitor.core.tape.actions import Scale, is_usual_split
@@ -176,6 +178,7 @@ class FileMerge:
             return
         overlaps = Overlaps(usable, self._stored, self._files)
         scales = dict(self._tape.scales)
+        oldest_needed = self._oldest_needed_time(usable)
         # Raw prices of a symbol of which nothing is stored have nothing to be joined to.
         to_join = self._files.adjusted | overlaps.has_stored_prices
         to_join[self._universe.locate(scales.keys() & self._universe.columns.keys())] = True
@@ -183,13 +186,28 @@ class FileMerge:
             symbol = self._universe.names[column]
             overlap = overlaps.of(column, bool(self.from_nothing[column]))
             before = scales.get(symbol, Scale())
-            scales[symbol] = join(before, overlap)
-            if repr(scales[symbol]) != repr(before):  # Unlike ==, this finds NaN equal to itself.
+            joined = join(before, overlap)
+            if repr(joined) != repr(before):  # Unlike ==, this finds NaN equal to itself.
                 self._stored.mark_outdated(symbol)
+            scales[symbol] = self._with_raw_ratios(joined, symbol, overlap, oldest_needed)
             is_long = len(overlap.new) > _READJUSTED_BARS
             self._readjusted[column] = is_long and overlap.rescaled_by != 1
             self._suspect_hidden_split(column, overlap, overlaps.last_stored_end(column))
         self._tape.set_scales(scales)
+
+    def _oldest_needed_time(self, usable: list[StoredBar]) -> int:
+        """No book is valued at a price from before this time again."""
+        ends = sorted({bar.end for bar in (*self._stored.bars, *usable)})
+        kept = self._stored.max_bars(self._use.size) + 2  # The base has a price from before those.
+        return ends[-kept] if len(ends) >= kept else NEVER
+
+    def _with_raw_ratios(self, scale: Scale, symbol: str, overlap: Overlap, since: int) -> Scale:
+        ratios = {NEVER: 1.0}
+        if overlap.adjusted:
+            ratios = self._files.raw_ratios.get(symbol, {NEVER: nan})
+        grid = self._tape.spec.grid
+        scale = scale.with_raw_ratios(ratios, grid, overlap.first_time, overlap.last_time)
+        return replace(scale, raw_ratios=without_those_before(scale.raw_ratios, since))
 
     def _suspect_hidden_split(self, column: int, overlap: Overlap, last_stored_end: int) -> None:
         """A vendor that adjusts a file for a split hides the jump, but quantities still change."""

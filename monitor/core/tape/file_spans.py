@@ -18,12 +18,14 @@ def expect_adjusted(tape: Tape, stream: PriceStream, locate: Locate) -> None:
     """Give each symbol of an adjusted stream its scale, before any of those ticks arrive."""
     scales = dict(tape.scales)
     unscaled = {name for symbol in stream.unscaled for name in names_for(symbol, tape)}
+    raw_ratios = stream.raw_ratios_on(tape)
     for symbol, (first, last) in _spans(tape, stream, locate).items():
         priced_until = int(tape.prices.marks.time[tape.setup.universe.columns[symbol]])
         scale = _extended(scales.get(symbol, Scale()), first, last, priced_until)
         if symbol in unscaled:
             scale.links[last + 1] = nan
-        scales[symbol] = scale
+        ratios = raw_ratios.get(symbol, {NEVER: nan})
+        scales[symbol] = scale.with_raw_ratios(ratios, tape.spec.grid, first, last)
     tape.set_scales(scales)
 
 
@@ -51,5 +53,5 @@ def _extended(scale: Scale, first: int, last: int, priced_until: int) -> Scale:
     if scale.adjusted and scale.adjusted[-1][1] >= priced_until:
         start, end = scale.adjusted[-1]
         links = {time: link for time, link in scale.links.items() if time <= end}
-        return Scale([*scale.adjusted[:-1], (start, last)], links)
-    return Scale([*scale.adjusted, (first, last)], scale.links | {first: nan})
+        return Scale([*scale.adjusted[:-1], (start, last)], links, scale.raw_ratios)
+    return Scale([*scale.adjusted, (first, last)], scale.links | {first: nan}, scale.raw_ratios)

@@ -132,7 +132,7 @@ def join(scale: Scale, overlap: Overlap) -> Scale:
     elif overlap.unscaled and np.isnan(leaving):
         links[after_last] = nan
     kept = {time: link for time, link in sorted(links.items()) if not abs(link - 1) < 1e-12}
-    return Scale(merged_spans(spans), kept)
+    return Scale(merged_spans(spans), kept, scale.raw_ratios)
 
 
 def _unless_a_correction(link: float, growth: float, bars: int) -> float:

@@ -14,6 +14,7 @@ from monitor.core.base.units import DAY, NEVER, Bools, Floats, Ints
 from monitor.files.paths import symbol_from_file_name
 from monitor.files.prices.french import first_table
 from monitor.files.prices.layout import find_layout
+from monitor.files.prices.raw_closes import RawCloses
 from monitor.files.prices.records import RECORD, Records
 from monitor.files.tables import column_names
 from monitor.files.tables.cells import take, without_repeats
@@ -32,7 +33,7 @@ _CRSP_MISSING_RETURNS = (-44, -55, -66, -77, -88, -99)
 class PriceParser:
     """Parses one file of prices or returns.
 
-    `symbol` is the one that the user gave for the file, if any. `symbols` and `raw_scales` are
+    `symbol` is the one that the user gave for the file, if any. `symbols` and `raw_closes` are
     complete only once `records` has been read to its end.
     """
 
@@ -59,9 +60,7 @@ class PriceParser:
             letter_codes=returns and not is_wide,
         )
         self.symbols: dict[str, int] = {}  # each symbol's code in the records
-        # For each code, this holds the latest time with both a raw and an adjusted close, and the
-        # raw close divided by the adjusted close at that time.
-        self.raw_scales: dict[int, tuple[int, float]] = {}
+        self.raw_closes = RawCloses()
         self._code_by_spelling: dict[str, int] = {}
         self._row_count = 0
         self._value_count = 0
@@ -190,9 +189,7 @@ class PriceParser:
             gaps = _is_price(raw) & ~filled[:, adjusted]
             self._count_warning("skipped rows with a close but no adjusted close", batch, gaps)
             both = _is_price(raw) & valid[:, adjusted]
-            self._update_raw_scales(
-                records.take(adjusted, axis=1).compress(both.ravel()), raw[both]
-            )
+            self.raw_closes.add(records.take(adjusted, axis=1).compress(both.ravel()), raw[both])
         return records.ravel() if valid.all() else records.compress(valid.ravel())
 
     def _is_missing_return(self, returns: Floats) -> Bools:
@@ -224,17 +221,6 @@ class PriceParser:
         if self.layout.symbol_column is None and symbol in self.symbols:
             raise self.table.error(line, column, f"{symbol} has more than one price column")
         return self.symbols.setdefault(symbol, len(self.symbols))
-
-    def _update_raw_scales(self, adjusted: Records, raw: Floats) -> None:
-        latest = np.full(len(self.symbols), NEVER)
-        np.maximum.at(latest, adjusted["symbol"], adjusted["time"])
-        rows = adjusted["time"] == latest[adjusted["symbol"]]
-        codes = adjusted["symbol"][rows].tolist()
-        times = adjusted["time"][rows].tolist()
-        scales = (raw[rows] / adjusted["price"][rows]).tolist()
-        for code, time, scale in zip(codes, times, scales, strict=True):
-            if code not in self.raw_scales or time >= self.raw_scales[code][0]:
-                self.raw_scales[code] = time, scale
 
     def _count_warning(self, warning: str, batch: RowBatch, where: Bools) -> None:
         """Count the rows or cells that `where` marks, and remember the line of the first."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from monitor.core.base.raw_ratios import RawRatios
 from monitor.files.prices.records import Records
 
 
@@ -18,7 +19,14 @@ class PriceFile:
     dated: bool  # the times are dates, each at 00:00 UTC
     spacing: int  # the typical gap between a symbol's distinct times; 0 if no symbol has two
     adjusted: bool  # the prices are adjusted closes
-    raw_scale: dict[str, float]  # the raw close over the adjusted one, on each symbol's latest row
+    raw_ratios: dict[str, RawRatios]  # for each symbol that has raw closes beside adjusted ones
     written: int  # when the file was last written
     # read(offset, count) returns that many records in time order, or as many as are left.
     read: Callable[[int, int], Records] = field(repr=False, compare=False)
+    # The prices have been put on the scale of raw ones, perhaps by another file. That is done once.
+    is_scaled: bool = False
+
+    @property
+    def raw_scale(self) -> dict[str, float]:
+        """The raw close over the adjusted one, on each symbol's latest row."""
+        return {symbol: ratios[max(ratios)] for symbol, ratios in self.raw_ratios.items()}

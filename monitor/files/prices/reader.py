@@ -7,7 +7,7 @@ from statistics import median_low
 import numpy as np
 
 from monitor.core.base.errors import InputError
-from monitor.core.base.units import DAY, HOUR, to_datetime
+from monitor.core.base.units import DAY, HOUR, Ints, to_datetime
 from monitor.files.paths import PricePath, expand_paths
 from monitor.files.prices.consistency import warn_of_mismatches
 from monitor.files.prices.daily_stamps import trading_dates
@@ -70,7 +70,7 @@ def _build_price_file(
         if len(symbols) > 1:
             raise InputError(f"{name}: holds {format_names(symbols)}, so leave out {given}=")
         symbols = [given]
-    raw_scales = {symbols[code]: scale for code, (_, scale) in parser.raw_scales.items()}
+    parsed_symbols = symbols
     present = _sort_by_time(store, start, count, len(symbols), wide=len(parser.columns) > 1)
     for code in sorted(set(range(len(symbols))) - set(present)):
         log.warning("%s: the column of %s is blank", name, symbols[code])
@@ -89,13 +89,24 @@ def _build_price_file(
         return records
 
     spacing = _typical_spacing(read, count)
-    if not dated and spacing >= 23 * HOUR and _date_daily_bars(store, start, count, parser.times):
+    redating = None
+    if not dated and spacing >= 23 * HOUR:
+        redating = _date_daily_bars(store, start, count, parser.times)
+    if redating:
         dated = True
         spacing = _typical_spacing(read, count)
     if dated:
         _warn_of_repeated_dates(name, symbols, read, count)
     if dated and not spacing:
         spacing = DAY
+
+    def as_read(times: Ints) -> Ints:
+        if redating:
+            stamps, dates = redating
+            return dates[np.searchsorted(stamps, times)]
+        return to_dates(times, parser.times.largest_offset) if has_local_midnights else times
+
+    raw_ratios = parser.raw_closes.ratios(as_read)
     return PriceFile(
         name=name,
         symbols=symbols,
@@ -105,21 +116,24 @@ def _build_price_file(
         dated=dated,
         spacing=spacing,
         adjusted=any(price_column.adjusted for price_column in parser.layout.price_columns),
-        raw_scale=raw_scales,
+        raw_ratios={parsed_symbols[code]: ratios for code, ratios in raw_ratios.items()},
         written=price_path.path.stat().st_mtime_ns,
         read=read,
     )
 
 
-def _date_daily_bars(store: RecordStore, start: int, count: int, column: TimeColumn) -> bool:
-    """Replace the stamps of daily or longer bars with dates if need be, and say whether it was."""
+def _date_daily_bars(
+    store: RecordStore, start: int, count: int, column: TimeColumn
+) -> tuple[Ints, Ints] | None:
+    """Replace the stamps of daily or longer bars with dates if need be, and then return both."""
     records = store.read(start, count)
     stamps, index = np.unique(records["time"], return_inverse=True)
     dates = trading_dates(stamps, column)
-    if dates is not None:
-        records["time"] = dates[index]
-        store.write(start, records)
-    return dates is not None
+    if dates is None:
+        return None
+    records["time"] = dates[index]
+    store.write(start, records)
+    return stamps, dates
 
 
 def _sort_by_time(store: RecordStore, start: int, count: int, width: int, wide: bool) -> list[int]:

@@ -185,6 +185,15 @@ def test_the_column_option(write, ticks):
     assert ticks(path, column="ask") == [("2024-01-31", "X", 2)]
 
 
+@pytest.mark.parametrize("stamp", ["", " 00:00:00-05:00", "T05:00:00Z"])
+def test_the_ratio_of_raw_closes_changes_by_more_than_their_rounding(write, stamp):
+    closes = [(8, 20.00, 20.00), (5, 20.37, 19.96), (4, 21.11, 20.69), (3, 19.99, 19.59)]
+    rows = [f"2024-01-0{day}{stamp},{raw},{adjusted}\n" for day, raw, adjusted in closes]
+    path = write("date,close,adj close\n" + "".join(rows))
+    (file,) = read_prices([f"A={path}"])
+    assert file.raw_ratios == {"A": {file.first: 20.37 / 19.96, file.last: 1}}
+
+
 def test_adjusted_closes_give_the_latest_scale(write):
     path = write(
         "date,symbol,close,adj close\n2024-01-31,A,12,6\n2024-01-30,A,12,4\n2024-01-30,B,5,5\n"

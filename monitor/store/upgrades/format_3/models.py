@@ -1,6 +1,7 @@
 """A model's state is split between its tape and its fit."""
 
 from copy import deepcopy
+from math import nan
 
 from monitor.store.upgrades.format_3.estimators import upgrade_estimators
 from monitor.store.upgrades.plain import Stored
@@ -42,12 +43,20 @@ def upgrade_model(model: Stored, kept_prices: Stored) -> Stored:
         "last_snapshot_time": model["last_snapshot_time"],
     }
     if history:
-        tape["scales"] = history["scales"]
+        tape["scales"] = {symbol: _scale(scale) for symbol, scale in history["scales"].items()}
         tape["stored"] = _stored_bars(history, model["spec"]["method"]["window"])
         upgraded["base_fit"] = _fit(history["base"])
         if history["previous"]:
             upgraded["previous"] = _previous_benchmark(history["previous"])
     return upgraded
+
+
+def _scale(scale: Stored) -> Stored:
+    """The raw closes of adjusted prices are unknown until their files are loaded again."""
+    ratios: dict[int, float] = {}
+    for start, end in scale["adjusted"]:
+        ratios |= {start: nan, end + 1: 1.0}
+    return scale | {"raw_ratios": ratios}
 
 
 def _stored_bars(history: Stored, window: int) -> Stored:

@@ -1,0 +1,158 @@
+"""Books are valued at raw prices, whichever way a vendor adjusts the closes beside them.
+
+The closes and actions are real ones of 2020. IBM went ex on 7 August, as did AAPL, which then split
+4-for-1 on 31 August.
+"""
+
+import json
+
+import pandas as pd
+import pytest
+from pytest import approx
+
+from tests.cli.conftest import command  # noqa: F401
+from tests.e2e.test_books_in_time import CONFIG, Desk
+
+START = "2020-08-03"
+END = "2020-09-22"
+CASH = 2_000_000
+HOLDINGS = {"SPY": 100, "AAPL": 1000}
+FILLS = [("2020-08-06", "IBM", 10_000, 126.0), ("2020-08-20", "AAPL", -500, 470.0)]
+BOOK = f"""
+as_of = {START}
+cash = {CASH}
+positions = {{ SPY = 100, AAPL = 1000 }}
+fills_file = "fills.csv"
+"""
+VENDORS = ["fetch", "split closes", "cents"]
+
+
+@pytest.fixture(scope="module")
+def market(data):
+    rows = pd.read_csv(data / "daily/unadjusted.csv.gz")
+    closes = rows.pivot(index="date", columns="symbol", values="close")
+    closes = closes.loc["2020-05-01":END, ["SPY", "IBM", "AAPL"]]
+    actions = pd.read_csv(data / "daily/actions.csv").fillna({"split": 1, "dividend": 0})
+    return closes, actions[actions.symbol.isin(closes) & actions.date.isin(closes.index[1:])]
+
+
+def download(closes, actions, vendor):
+    """One symbol's file. `fetch` discounts by the ex-date's close, and others by the one before."""
+    file = pd.DataFrame({"Close": closes, "Adj Close": closes})
+    for action in actions[actions.date.isin(closes.index)].itertuples():
+        earlier = file.index < action.date
+        factor = 1 - action.dividend / closes[earlier].iloc[-1]
+        if vendor == "fetch":
+            factor = closes[action.date] / (closes[action.date] + action.dividend)
+        file.loc[earlier, "Adj Close"] *= factor / action.split
+        if vendor == "split closes":
+            file.loc[earlier, "Close"] /= action.split
+    if vendor == "no raw closes":
+        return file[["Adj Close"]]
+    return file.round(2) if vendor == "cents" else file
+
+
+def write_files(folder, market, vendor, today=END, fee=1.0):
+    closes, actions = market
+    (folder / "prices").mkdir(exist_ok=True)
+    for symbol, own in closes.loc[:today].items():
+        file = download(own, actions[actions.symbol == symbol], vendor)
+        file.to_csv(folder / "prices" / f"{symbol}.csv")
+    actions.to_csv(folder / "actions.csv", index=False)
+    rows = [
+        f"{day}T15:00:00Z,{symbol},{symbol},{quantity},{price},{fee}\n"
+        for day, symbol, quantity, price in FILLS
+        if day <= today
+    ]
+    (folder / "fills.csv").write_text("timestamp,id,symbol,quantity,price,fee\n" + "".join(rows))
+
+
+def expected_days(market, fee=1.0):
+    closes, actions = market
+    held = pd.Series(HOLDINGS, index=closes.columns, dtype=float).fillna(0)
+    cash = CASH
+    nav = cash + held @ closes.loc[START]
+    days = {}
+    for day, prices in closes.loc[START:].iloc[1:].iterrows():
+        dividends = 0
+        for action in actions[actions.date == day].itertuples():
+            dividends += held[action.symbol] * action.dividend
+            held[action.symbol] *= action.split
+        for _, symbol, quantity, price in (fill for fill in FILLS if fill[0] == day):
+            held[symbol] += quantity
+            cash -= quantity * price + fee
+        before, nav = nav, cash + held @ prices
+        days[day] = {"nav": nav, "pnl": nav - before + dividends, "flows": -dividends}
+    return days
+
+
+def check(days, expected, vendor):
+    # An adjusted close that is rounded to cents gives the raw one only to a few cents.
+    tolerance = 200 if vendor == "cents" else 1e-3
+    assert [day["date"] for day in days] == list(expected)
+    for day in days:
+        figures = {name: day[name] for name in ("nav", "pnl", "flows")}
+        assert figures == approx(expected[day["date"]], abs=tolerance), day["date"]
+        assert not any("adjusted" in note for note in day["notes"])
+
+
+class EveningDesk(Desk):
+    def __init__(self, folder, market, vendor):
+        self.market = market
+        self.vendor = vendor
+        self.fee = 1.0
+        super().__init__(folder, market[0].assign(ES=1), START, BOOK)
+        self.daemon.configure(f'actions = "actions.csv"\n{CONFIG}{BOOK}')
+
+    def download(self):
+        write_files(self.daemon.folder, self.market, self.vendor, self.today, self.fee)
+        for path in self.daemon.folder.glob("**/*.csv"):
+            self._date_by_the_clock(path)
+
+    def days(self):
+        return self.daemon.api("performance?portfolio=core")["days"]
+
+
+@pytest.fixture
+def replay(command, tmp_path, market):  # noqa: F811
+    def run(vendor, book=BOOK):
+        write_files(tmp_path, market, vendor)
+        config = tmp_path / "beta-monitor.toml"
+        config.write_text(f'actions = "actions.csv"\n{CONFIG}{book}')
+        result = command("replay", "--config", config, "--format", "json")
+        return json.loads(result.stdout)["performance"][0]["days"]
+
+    return run
+
+
+@pytest.mark.parametrize("vendor", VENDORS)
+def test_the_daemon_keeps_its_days_over_missed_evenings_and_a_correction(tmp_path, market, vendor):
+    desk = EveningDesk(tmp_path, market, vendor)
+    with desk.daemon:
+        for day in ("2020-08-05", "2020-08-10", "2020-08-28", "2020-09-01", END):
+            desk.go_to(day)
+        check(desk.days(), expected_days(market), vendor)
+
+        desk.fee = 500.0
+        desk.let_a_minute_pass()
+        desk.download()
+        desk.let_a_minute_pass()
+        check(desk.days(), expected_days(market, fee=500.0), vendor)
+
+
+@pytest.mark.parametrize("vendor", VENDORS)
+def test_a_replay_has_the_days_of_raw_prices(replay, market, vendor):
+    check(replay(vendor), expected_days(market), vendor)
+
+
+def test_without_raw_closes_the_days_before_a_dividend_have_a_note(replay):
+    noted = [day["date"] for day in replay("no raw closes") if "adjusted" in str(day["notes"])]
+    assert (noted[0], noted[-1]) == ("2020-08-04", "2020-09-18")  # SPY went ex on the last.
+
+
+def test_a_book_without_a_time_follows_the_adjusted_closes(replay, market):
+    closes, actions = market
+    adjusted = download(closes.IBM, actions[actions.symbol == "IBM"], "fetch")["Adj Close"]
+    days = replay("fetch", "positions = { IBM = 100 }")
+    assert [day["nav"] for day in days] == approx(list(100 * adjusted.tail(len(days))))
+    assert {day["flows"] for day in days} == {0}
