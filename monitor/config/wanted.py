@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable
 
+from monitor.core.base.currencies import major
 from monitor.core.base.events import Book
 from monitor.core.base.specs import Spec
 from monitor.core.base.terms import Terms, parse_option
-from monitor.core.books.currencies import major
 
 _CUSIP_LENGTH = 9  # ISINs and the names of options are longer still, and tickers are shorter.
 

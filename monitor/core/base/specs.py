@@ -1,9 +1,9 @@
 """What the engine is asked to compute. docs/configuration.md explains each field."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from monitor.core.base.grid import Grid
-from monitor.core.base.terms import Terms, spellings
+from monitor.core.base.terms import UNSTATED, Terms, parse_option, spellings
 from monitor.core.base.units import MINUTE, SECOND
 
 CLEAR_SHARE = 0.8  # Unless it is set, `clear_tolerance` is this share of `tolerance`.
@@ -150,3 +150,23 @@ class Spec:
         if every is None:
             return False
         return every == 0 or now // every > before // every
+
+
+def terms_of(
+    symbol: str, stated: Terms, part: PortfolioSpec, whole: PortfolioSpec, spec: Spec
+) -> Terms:
+    """A holding's terms. `part` is the portfolio that holds it, and `whole` the one valued."""
+    asset = spec.asset(symbol)
+    implied = parse_option(symbol) or UNSTATED
+    for future in (whole.future, part.future):
+        # The benchmark's symbol may only be standing in for the contract's price.
+        if future and future.symbol == symbol != spec.models[whole.model].benchmark:
+            implied = Terms("future", future.multiplier)
+    if asset is UNDECLARED and implied is UNSTATED:
+        return stated
+    if asset.beta is not None and asset.price and not asset.terms.type:
+        stated = replace(stated, multiplier=1.0)  # Such a price is that of one whole unit held.
+    declared_type = asset.terms.type or stated.type
+    if declared_type and declared_type != implied.type:
+        implied = UNSTATED
+    return asset.terms.over(stated.over(implied))

@@ -2,8 +2,8 @@
 
 from math import fsum
 
+from monitor.core.base.currencies import major, price_factor
 from monitor.core.base.events import Book
-from monitor.core.books.currencies import major, price_factor
 
 
 class Cash:

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monitor.core.base.currencies import price_factor
 from monitor.core.base.terms import UNSTATED, Terms, common_spelling
 from monitor.core.base.units import NEVER
-from monitor.core.books.currencies import price_factor
 from monitor.core.ledger.futures import Basis
 from monitor.core.ledger.held_book import HeldBook
 from monitor.core.ledger.lots import PRICE_MEMORY, Lot

@@ -8,13 +8,7 @@ from dataclasses import replace
 from math import fsum, isnan
 from typing import Literal, NamedTuple
 
-from monitor.core.base.events import Book
-from monitor.core.base.remarks import Remark
-from monitor.core.base.specs import UNDECLARED, PortfolioSpec, Spec
-from monitor.core.base.terms import UNSTATED, Kind, Terms, parse_option, spellings
-from monitor.core.base.units import DAY, FOREVER
-from monitor.core.books.cash import Cash
-from monitor.core.books.currencies import (
+from monitor.core.base.currencies import (
     NO_CONVERSION,
     Rate,
     find_rate,
@@ -22,6 +16,12 @@ from monitor.core.books.currencies import (
     only_currency,
     rate_symbols,
 )
+from monitor.core.base.events import Book
+from monitor.core.base.remarks import Remark
+from monitor.core.base.specs import PortfolioSpec, Spec, terms_of
+from monitor.core.base.terms import UNSTATED, Kind, Terms, parse_option, spellings
+from monitor.core.base.units import DAY, FOREVER
+from monitor.core.books.cash import Cash
 from monitor.core.books.fill_prices import Traded
 from monitor.core.books.holdings import Holding, Trading, holdings_of, trading_of
 from monitor.core.books.remarks import (
@@ -250,26 +250,6 @@ class Resolver:
 
     def _spec_of(self, part: str) -> PortfolioSpec:
         return self._settings.portfolios.get(part, self._spec)
-
-
-def terms_of(
-    symbol: str, stated: Terms, part: PortfolioSpec, whole: PortfolioSpec, spec: Spec
-) -> Terms:
-    """A holding's terms. `part` is the portfolio that holds it, and `whole` the one valued."""
-    asset = spec.asset(symbol)
-    implied = parse_option(symbol) or UNSTATED
-    for future in (whole.future, part.future):
-        # The benchmark's symbol may only be standing in for the contract's price.
-        if future and future.symbol == symbol != spec.models[whole.model].benchmark:
-            implied = Terms("future", future.multiplier)
-    if asset is UNDECLARED and implied is UNSTATED:
-        return stated
-    if asset.beta is not None and asset.price and not asset.terms.type:
-        stated = replace(stated, multiplier=1.0)  # Such a price is that of one whole unit held.
-    declared_type = asset.terms.type or stated.type
-    if declared_type and declared_type != implied.type:
-        implied = UNSTATED
-    return asset.terms.over(stated.over(implied))
 
 
 def candidate_symbols(portfolio: PortfolioSpec, books: Mapping[str, Book], spec: Spec) -> set[str]:

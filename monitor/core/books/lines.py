@@ -13,11 +13,11 @@ from operator import attrgetter
 import numpy as np
 
 from monitor.core.base.columns import pick
+from monitor.core.base.currencies import Rate
 from monitor.core.base.remarks import Remark
 from monitor.core.base.specs import PortfolioSpec
 from monitor.core.base.units import NEVER, Bools, Floats, Ints, to_datetime
 from monitor.core.base.universe import Universe
-from monitor.core.books.currencies import Rate
 from monitor.core.books.instruments import Line, Resolver
 from monitor.core.books.remarks import FillsAssumed, NoRate, OlderFileLeftOut
 from monitor.core.books.reports import BookOrigin, HoldingLabel

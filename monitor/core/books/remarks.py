@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from enum import StrEnum, auto
 from urllib.parse import quote
 
+from monitor.core.base.currencies import major
 from monitor.core.base.errors import join_names
 from monitor.core.base.remarks import Remark
 from monitor.core.base.units import MINUTE, rfc3339, to_datetime
-from monitor.core.books.currencies import major
 
 # Notes on a beta that is known.
 

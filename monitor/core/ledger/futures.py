@@ -2,8 +2,8 @@
 
 A future costs the price that its statement gives. Without one, a broker's cash is taken to include
 the gain so far, and the future costs the market's price at the statement's time. A statement that
-leaves the cash alone has taken in no gain. Its futures keep their cost, and only a change of
-quantity is bought at its time.
+leaves the cash alone, apart from what fills have moved, has taken in no gain. Its futures keep
+their cost, and only a change of quantity is bought at its time.
 """
 
 from collections.abc import Callable, Collection, Iterable, Mapping
@@ -65,12 +65,6 @@ def declared_futures(spec: Spec) -> frozenset[str]:
     return frozenset(spelling for name in names for spelling in spellings(name))
 
 
-def has_same_cash(book: Book, other: Book) -> bool:
-    if book.weighted or other.weighted:
-        return False
-    return _balances(book) == _balances(other)
-
-
 def bases_as_stated(book: Book, time: int, futures: Collection[str]) -> dict[str, Basis]:
     held = sorted(symbol for symbol in futures if book.holdings.get(symbol))
     return {symbol: Basis.as_stated(book, symbol, time) for symbol in held}
@@ -84,7 +78,7 @@ def bases_carried_over(
     older_bases: Mapping[str, Basis],
     lots_between: Iterable[Lot],
 ) -> dict[str, Basis]:
-    """Those of a statement with the same cash as the one before it.
+    """Those of a statement that has left the cash alone.
 
     A future that is no longer held stays among them, because its gain is not in the cash.
     """
@@ -105,9 +99,3 @@ def bases_carried_over(
         change = book.holdings.get(symbol, 0.0) - expected
         bases[symbol] = bases.get(symbol, Basis()).plus_at_market(time, change)
     return dict(sorted(bases.items()))
-
-
-def _balances(book: Book) -> dict[str | None, float]:
-    balances: dict[str | None, float] = {None: book.cash}
-    balances.update(book.cash_by_currency.items())
-    return {currency: amount for currency, amount in balances.items() if amount}

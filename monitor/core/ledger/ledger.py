@@ -15,13 +15,13 @@ from monitor.core.ledger.futures import (
     CostAtMarket,
     bases_as_stated,
     bases_carried_over,
-    has_same_cash,
 )
 from monitor.core.ledger.held_book import HeldBook
 from monitor.core.ledger.known_terms import KnownTerms
 from monitor.core.ledger.lots import Cuts, Lot
 from monitor.core.ledger.outlines import outline_of
 from monitor.core.ledger.records import LedgerChange, StatementRecord
+from monitor.core.ledger.stated_cash import StatedCash
 from monitor.core.ledger.statement import Statement
 from monitor.core.ledger.statement_log import StatementFacts, StatementLog
 
@@ -41,6 +41,7 @@ class LedgerRules:
     valued_on: tuple[Grid, ...]  # Those of its own model, and of the roll-ups that include it.
     futures: frozenset[str]  # The symbols that the settings make futures.
     cuts: Cuts
+    stated_cash: StatedCash
     max_holdings: int  # Its past statements may have so many holdings in all.
     takes_fills_on_weights: bool  # A book of weights needs a NAV for that.
 
@@ -383,9 +384,11 @@ class Ledger:
         if statement.futures is not None:  # The settings may have made others futures since.
             return bases_as_stated(book, statement.time, futures) | statement.futures
         older = self._statements[index - 1] if index else None
-        if older is None or older.is_timeless or not has_same_cash(book, older.book):
+        if older is None or older.is_timeless:
             return bases_as_stated(book, statement.time, futures)
         replaced = self._book(index - 1, self._lots(index - 1, statement.time))
+        if not self._rules.stated_cash.is_left_alone(book, replaced):
+            return bases_as_stated(book, statement.time, futures)
         if replaced.lots:
             futures.update(_futures_among(replaced.stated_terms()))
         futures.update(replaced.futures)

@@ -13,6 +13,7 @@ from monitor.core.ledger.ledger import Ledger, LedgerFacts, LedgerRules
 from monitor.core.ledger.parts import Parts
 from monitor.core.ledger.records import LedgerChange
 from monitor.core.ledger.share_changes import ShareChanges
+from monitor.core.ledger.stated_cash import StatedCash
 
 _PAST_HOLDINGS = 2**20  # The past statements of all ledgers have at most so many holdings.
 _LEAST_REACH = 7 * DAY  # Trades are corrected for days, even where few bars are stored.
@@ -182,6 +183,7 @@ class Ledgers:
             valued_on=tuple(models[model].grid for model in sorted(self._models_of(name))),
             futures=futures,
             cuts=self.cuts,
+            stated_cash=StatedCash(portfolio, self._spec),
             max_holdings=_PAST_HOLDINGS // len(self._spec.portfolios),
             takes_fills_on_weights=portfolio.nav is not None,
         )

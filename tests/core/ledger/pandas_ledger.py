@@ -150,13 +150,21 @@ class PandasLedger:
         )
         return quantities * self.later_splits(statement["time"])
 
+    def _leaves_the_cash_alone(self, index):
+        statement = self.statements[index]
+        older = self.statements[index - 1]
+        derived = vars(self._after_statement(index - 1, statement["time"]))
+        return any(
+            all(abs(other[cash] - statement[cash]) < 0.01 for cash in ("dollars", "pounds"))
+            for other in (older, derived)
+        )
+
     def _future_costs(self, index):
         statement = self.statements[index]
         quantities = self._stated(statement)
         then = self.prices[self.closes.ticks <= statement["time"]].iloc[-1]
         costs = quantities * then
-        older = self.statements[index - 1] if index else None
-        if older and all(older[cash] == statement[cash] for cash in ("dollars", "pounds")):
+        if index and self._leaves_the_cash_alone(index):
             carried = self._after_statement(index - 1, statement["time"])
             costs = carried.future_costs + (quantities - carried.quantities) * then
         for symbol, price in statement["prices"].items():

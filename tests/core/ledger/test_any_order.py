@@ -146,21 +146,29 @@ class Story:
         times = sorted(
             {first, *(max(self.random_time(), first) for _ in range(self.rng.integers(5)))}
         )
+        fills = pd.DataFrame([self._fill_with_versions(part, f"f{number}") for number in range(14)])
         statements = []
+        ledger = None
         for time in times:
-            statements.append(self._statement(part, time, statements[-1] if statements else None))
-        fills = [self._fill_with_versions(part, f"f{number}") for number in range(14)]
-        return PandasLedger(self.bars, self.prices, statements, pd.DataFrame(fills), self.actions)
+            statements.append(self._statement(part, time, ledger))
+            ledger = PandasLedger(self.bars, self.prices, statements, fills, self.actions)
+        return ledger
 
-    def _statement(self, part, time, older):
+    def _statement(self, part, time, so_far):
+        """Its cash is new, or that of the statement before, or what the fills have left of that."""
         held = self.rng.choice(SYMBOLS, 5, replace=False).tolist()
         quantities = {symbol: self._quantity(symbol) for symbol in held}
         futures = [symbol for symbol in FUTURES if symbol in held and self.rng.random() < 0.3]
         prices = {symbol: self.price_near(symbol, time) for symbol in futures}
         dollars, pounds = self.rng.integers(100_000, 300_000, 2).tolist()
-        if older and self.rng.random() < 0.5:
-            dollars = older["dollars"]
-            pounds = older["pounds"]
+        cash = self.rng.choice(["new", "same", "derived", "derived dollars"]) if so_far else "new"
+        if cash == "same":
+            dollars = so_far.statements[-1]["dollars"]
+            pounds = so_far.statements[-1]["pounds"]
+        if cash in ("derived", "derived dollars"):
+            dollars = round(so_far.position(time).dollars, 2)
+        if cash == "derived":
+            pounds = round(so_far.position(time).pounds, 2)
         terms = {symbol: Terms(price=price) for symbol, price in prices.items()}
         book = Book(quantities, False, float(dollars), time, terms, {"GBP": float(pounds)})
         last_bars = self.bars.groupby("date").tail(1)
