@@ -1,15 +1,15 @@
 """Matching a book's lots to its statement's rows, across spellings, renames and splits."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from math import fsum
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from math import fsum, prod
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from monitor.core.base.currencies import price_factor
-from monitor.core.base.terms import UNSTATED, Terms, common_spelling
+from monitor.core.base.terms import UNSTATED, Terms, common_spelling, parse_option
 from monitor.core.base.units import NEVER
 from monitor.core.ledger.futures import Basis
 from monitor.core.ledger.held_book import HeldBook
@@ -17,9 +17,12 @@ from monitor.core.ledger.lots import PRICE_MEMORY, Lot
 from monitor.core.model.market import Market
 
 _DUST = 1e-12  # What rounding leaves of a closed position is under this share of its trading.
+_STRIKE_ROUNDING = 0.0051  # An adjusted strike is rounded to the cent.
 
 # It gives the present name of what had a name at a time.
 PresentName = Callable[[str, int], str]
+# It gives the column of what had a name at a time.
+ColumnOf = Callable[[str, int], int]
 
 
 @dataclass(slots=True)
@@ -47,7 +50,9 @@ class Trading(NamedTuple):
     highest_price: float
 
 
-def holdings_of(held: HeldBook, present_name: PresentName) -> list[Holding]:
+def holdings_of(
+    held: HeldBook, present_name: PresentName, column_of: ColumnOf, market: Market
+) -> list[Holding]:
     """The statement's rows, and then what only fills have bought. Weights take no fills."""
     statement = held.statement
     book = statement.book
@@ -78,7 +83,11 @@ def holdings_of(held: HeldBook, present_name: PresentName) -> list[Holding]:
             holding = holdings.get(symbol) or holding_for(symbol, statement.time)
             holding.bases.append(basis)
     for lot in sorted(held.lots, key=attrgetter("first")):
-        holding_for(lot.symbol, lot.first).lots.append(lot)
+        if earlier := _option_before_splits(lot, by_security.values(), held, column_of, market):
+            holding, ratio = earlier
+            holding.lots.append(lot.before_split(ratio))
+        else:
+            holding_for(lot.symbol, lot.first).lots.append(lot)
     for holding in found:
         if holding.lots or holding.bases:
             holding.stated = _terms_of(holding, held)
@@ -114,6 +123,37 @@ def trading_of(
         lowest_price=min(filter(None, lowest_prices), default=0.0),
         highest_price=max((lot.highest_price * scale for lot, scale in recent), default=0.0),
     )
+
+
+def _option_before_splits(
+    lot: Lot, holdings: Iterable[Holding], held: HeldBook, column_of: ColumnOf, market: Market
+) -> tuple[Holding, float] | None:
+    """The open option that splits have turned into the lot's, and how many each contract became.
+
+    A whole-number split multiplies the contracts and divides the strike, which changes the symbol.
+    """
+    option = parse_option(lot.symbol)
+    if not (option and option.underlying and option.strike):
+        return None
+    column = column_of(option.underlying, lot.first)
+    if not market.actions.has_splits(column):
+        return None
+    for holding in holdings:
+        older = parse_option(holding.symbol)
+        if not (older and older.strike and replace(older, strike=option.strike) == option):
+            continue
+        is_open = fsum([holding.stated_amount, *(each.quantity for each in holding.lots)]) != 0
+        if not is_open:
+            continue
+        splits = market.actions.splits_of(
+            column, _date_of(holding, held, column, market), lot.first
+        )
+        if not splits or any(split % 1 for split in splits):
+            continue
+        ratio = prod(splits)
+        if abs(older.strike / ratio - option.strike) <= _STRIKE_ROUNDING:
+            return holding, ratio
+    return None
 
 
 def _terms_of(holding: Holding, held: HeldBook) -> Terms:

@@ -110,7 +110,7 @@ class Resolver:
             scale = self._nav_of_weights(part)
             cash.add(None, scale * (1 - sum(book.holdings.values())))
 
-        for holding in holdings_of(held, self._present_name):
+        for holding in holdings_of(held, self._present_name, self._column_at, self._market):
             if not (holding.stated_amount or holding.lots or holding.bases):
                 continue
             line = self._line(holding, part)
@@ -213,7 +213,11 @@ class Resolver:
         time = self._books[part].statement.time
         if holding.lots and not holding.stated_amount:
             time = holding.lots[0].first
-        return self._column(self._present_name(terms.underlying, time))
+        return self._column_at(terms.underlying, time)
+
+    def _column_at(self, symbol: str, time: int) -> int:
+        """The column of what had this name at a time."""
+        return self._column(self._present_name(symbol, time))
 
     def _column(self, symbol: str) -> int:
         """A symbol's column, or that of its only other spelling that has a price."""

@@ -43,6 +43,18 @@ class Lot:
     def without_prices(self) -> "Lot":
         return replace(self, priced_at=NEVER, last_price=0.0, lowest_price=0.0, highest_price=0.0)
 
+    def before_split(self, ratio: float) -> "Lot":
+        """The same trades of an option, in the contracts of before a `ratio`-for-1 split."""
+        return replace(
+            self,
+            terms=replace(self.terms, strike=None) if self.terms else None,
+            quantity=self.quantity / ratio,
+            volume=self.volume / ratio,
+            last_price=self.last_price * ratio,
+            lowest_price=self.lowest_price * ratio,
+            highest_price=self.highest_price * ratio,
+        )
+
 
 def net_fills(fills: Iterable[Fill], cuts: Cuts) -> list[Lot]:
     """The fills must be in order of time."""

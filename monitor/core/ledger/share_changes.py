@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from monitor.core.base.catalog import Catalog
-from monitor.core.base.terms import common_spelling
+from monitor.core.base.terms import common_spelling, parse_option
 
 
 class ShareChanges:
@@ -20,13 +20,19 @@ class ShareChanges:
         self._by_symbol = {}
 
     def times_of(self, symbol: str) -> Sequence[int]:
-        """Those of the symbol under any of its names, and by any model's calendar."""
+        """Those of the symbol under any of its names, and by any model's calendar.
+
+        An option has those of its underlying too, because a split changes what its strike means.
+        """
         if symbol not in self._by_symbol:
             if self._by_name is None:
                 self._by_name = self._gather()
             times: set[int] = set()
             for name in (symbol, *self._catalog.renames.linked_to([symbol])):
                 times.update(self._by_name.get(common_spelling(name), ()))
+            option = parse_option(symbol)
+            if option and option.underlying:
+                times.update(self.times_of(option.underlying))
             self._by_symbol[symbol] = sorted(times)
         return self._by_symbol[symbol]
 
