@@ -11,9 +11,11 @@ from monitor.core.ledger.futures import Basis
 # What gives a statement its time:
 #   book       its own date or timestamp
 #   arrival    the wall time at which it arrived, or at which its file was written
-#   prices     the model's clock at its arrival, because the feed replays the past
-#   waiting    one of the last two, which the first price decides
-Dating = Literal["book", "arrival", "prices", "waiting"]
+#   prices     the model's clock, because the feed replays the past. If the prices of that time are
+#              adjusted for a later split, so are its quantities.
+#   clock      the same for a message that came after some prices. Every later split applies to it.
+#   waiting    `arrival` or `prices`, which the first price decides
+Dating = Literal["book", "arrival", "prices", "clock", "waiting"]
 
 _REPLAY_LAG = 7 * DAY  # A feed that is further behind the wall clock is replaying the past.
 
@@ -41,7 +43,12 @@ class Statement:
         if book.as_of is not None:
             return cls(book, book.as_of, "book", received, positions.configured).on(grid)
         waiting = cls(book, received or NEVER, "waiting", received, positions.configured)
-        return waiting if clock == NEVER else waiting.dated_at(clock)
+        if clock == NEVER:
+            return waiting
+        dated = waiting.dated_at(clock)
+        if dated.dating == "prices" and not positions.configured:
+            return replace(dated, dating="clock")
+        return dated
 
     @property
     def is_dated(self) -> bool:
@@ -51,7 +58,9 @@ class Statement:
     @property
     def may_be_dated_again(self) -> bool:
         """Whether `dated_at` can still change it."""
-        return self.dating == "waiting" or (self.dating == "prices" and self.received is not None)
+        if self.dating in ("prices", "clock"):
+            return self.received is not None
+        return self.dating == "waiting"
 
     def on(self, grid: Grid) -> "Statement":
         """Another calendar gives its day another close."""

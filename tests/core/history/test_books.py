@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from monitor.core.base.events import Action
+from monitor.core.base.events import Action, Book, Positions
+from monitor.core.base.units import DAY
 from monitor.core.books.remarks import AdjustedPastPrice
 from tests.core.history.past import CONFIG, Monitor, random_prices, with_split
 
@@ -134,3 +135,16 @@ def test_a_corrected_price_for_the_time_of_a_quote_changes_the_volatility(tmp_pa
     wrong.loc[PRICES.index[100], "A"] *= 1.03
     monitor = Monitor(tmp_path, config).load(wrong).load(quoted)
     assert volatility(monitor) == approx(right)
+
+
+@pytest.mark.parametrize(("has_prices_first", "quantity"), [(True, 400), (False, 100)])
+def test_an_undated_message_on_an_old_feed_follows_the_splits_that_come_after_it(
+    tmp_path, has_prices_first, quantity
+):
+    monitor = Monitor(tmp_path, COVERED_CALL.partition("as_of")[0])
+    if has_prices_first:
+        monitor.load(PRICES[:105], adjusted=True)
+    received = PRICES.index[-1].value + 30 * DAY
+    monitor.apply(Positions("core", Book({"A": 100.0}), received=received))
+    monitor.apply(SPLIT).load(ADJUSTED_FOR_THE_SPLIT, adjusted=True)
+    assert monitor.engine.view().holding_records("core")[0]["quantity"] == quantity

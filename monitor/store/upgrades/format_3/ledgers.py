@@ -138,7 +138,7 @@ def _dating(holdings: Stored, book: Stored, model: OldModel) -> tuple[str, int]:
     if received is not None and model.now > received - 7 * _DAY:
         return "arrival", received
     if holdings["clock"] is not None:
-        return "prices", holdings["clock"]
+        return ("prices" if holdings["configured"] else "clock"), holdings["clock"]
     return "waiting", received or _NEVER
 
 
