@@ -16,7 +16,7 @@ from aiohttp import web
 from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 
-from monitor.common.documents import alert_document, portfolio_document
+from monitor.common.documents import alert_document, portfolio_document, reason_text
 from monitor.common.performance import performance_document, recent_documents
 from monitor.common.row_filters import RowFilters
 from monitor.common.settings import Http
@@ -181,7 +181,9 @@ class Routes:
             return _json({"error": "no such portfolio"}, 404)
         if "at" in request.query:
             return await self._past_holdings(name, request.query)
-        return _json(listing("holdings", records, request.query))
+        # Without the reason, a book that has not been valued would look like an empty one.
+        report = next(each for each in view.portfolios if each.name == name)
+        return _json(listing("holdings", records, request.query) | {"reason": reason_text(report)})
 
     async def _past_holdings(self, name: str, query: Mapping[str, str]) -> web.Response:
         """With no book from then it answers 404, since an empty list would look like no risk."""

@@ -25,8 +25,8 @@ class Adviser:
         """The portfolio's last report, with what has been learnt about its feed since."""
         report = portfolio.report
         if report is None:
-            heading = portfolio.heading(market.spec.benchmark)
-            report = heading.report(market.problem or NotYetEvaluated())
+            reason = market.problem or NotYetEvaluated()
+            report = portfolio.unvalued_report(market.spec.benchmark, reason)
         if market.stale_feed_reason:
             return report.as_unknown(market.stale_feed_reason)
         if not report.reason or market.problem or not portfolio.books:

@@ -137,15 +137,7 @@ class Lines:
 
     @cached_property
     def origin(self) -> BookOrigin:
-        oldest = min((held.statement for held in self.books.values()), key=attrgetter("time"))
-        lots = [lot for held in self.books.values() for lot in held.lots]
-        return BookOrigin(
-            source="configuration" if oldest.configured else "broker",
-            as_of=None if oldest.time == NEVER else to_datetime(oldest.time),
-            is_dated=oldest.is_dated,
-            fills=sum(lot.count for lot in lots),
-            last_fill=to_datetime(max(lot.last for lot in lots)) if lots else None,
-        )
+        return origin_of(self.books)
 
     def symbols_at(self, where: Bools) -> tuple[str, ...]:
         """The symbols of some of the lines, each once."""
@@ -190,6 +182,19 @@ class LineCache:
         if now is before and market.priced_symbols == self._priced_symbols:
             return True
         return all(market.has_price(name) == had for name, had in lines.had_price.items())
+
+
+def origin_of(books: Books) -> BookOrigin:
+    """There must be some books."""
+    oldest = min((held.statement for held in books.values()), key=attrgetter("time"))
+    lots = [lot for held in books.values() for lot in held.lots]
+    return BookOrigin(
+        source="configuration" if oldest.configured else "broker",
+        as_of=None if oldest.time == NEVER else to_datetime(oldest.time),
+        is_dated=oldest.is_dated,
+        fills=sum(lot.count for lot in lots),
+        last_fill=to_datetime(max(lot.last for lot in lots)) if lots else None,
+    )
 
 
 def _notes_on(books: Books) -> list[Remark]:

@@ -10,7 +10,7 @@ from monitor.core.base.units import NEVER, Ints, to_datetime
 from monitor.core.books.drift import Drift, at_rest
 from monitor.core.books.evaluation import Baseline, Evaluation, Heading
 from monitor.core.books.instruments import CandidateCache, candidate_symbols
-from monitor.core.books.lines import LineCache, Lines
+from monitor.core.books.lines import LineCache, Lines, origin_of
 from monitor.core.books.remarks import NoBook
 from monitor.core.books.reports import Alert, HoldingRows, Report
 from monitor.core.books.valuation import Valuation, rows_of, value_alone
@@ -124,6 +124,13 @@ class Portfolio:
     def heading(self, benchmark: str) -> Heading:
         return Heading(self.name, self.spec, benchmark, self.evaluated_at, self.drift)
 
+    def unvalued_report(self, benchmark: str, reason: Remark | None) -> Report:
+        """A report that has no figures, but says which book is in force."""
+        report = self.heading(benchmark).report(reason)
+        if self.books:
+            report.book = origin_of(self.books)
+        return report
+
     def lines(self, market: Market) -> Lines:
         """This and `value` need books."""
         books = self.books
@@ -227,7 +234,7 @@ class Portfolio:
         if not self.books:
             reason = NoBook(self.parts.missing() if self.spec.includes else ())
             self.valued = None
-        self._report = self.heading(benchmark).report(reason)
+        self._report = self.unvalued_report(benchmark, reason)
 
     def move_baseline(self, valuation: Valuation, beta: float) -> None:
         """Explanations start from the last evaluation at which the portfolio was at rest.

@@ -173,8 +173,9 @@ class Portfolios:
         firing = {name for name, each in self._all.items() if each.drift.state == "firing"}
         kept = [each for each in self._all.values() if each.name in spec.portfolios]
         facts = {each.name: change.carry_over(each.name, each.facts()) for each in kept}
+        traded = self.ledgers.with_fills()
         self._set_up(facts, self.ledgers.facts())
-        return change.notes(firing)
+        return change.notes(firing, traded)
 
     def replace_ledgers(self, ledgers: Mapping[str, LedgerFacts]) -> None:
         """The portfolios start again, with these ledgers and no other past."""

@@ -19,8 +19,11 @@ class Reconfiguration:
             if old.assets.get(symbol, UNDECLARED).prior != new.assets.get(symbol, UNDECLARED).prior
         }
 
-    def notes(self, firing: set[str]) -> list[str]:
-        """Notes on the portfolios that are gone, and on the books that a shard has missed."""
+    def notes(self, firing: set[str], traded: set[str]) -> list[str]:
+        """Notes on the portfolios and fills that are gone, and on books that a shard has missed.
+
+        `traded` are the portfolios whose ledgers had fills.
+        """
         old = self._old.portfolios
         new = self._new.portfolios
         notes = []
@@ -29,6 +32,12 @@ class Reconfiguration:
             if name in firing:
                 note += ", and its alert was still firing"
             notes.append(note)
+        for name in sorted(traded):
+            if name not in new or new[name].includes:
+                notes.append(
+                    f"the fills of {name} are forgotten; if it has its own book again, "
+                    "send a new statement, or the last one and the fills since"
+                )
         for name in sorted(new.keys() - old.keys()):
             if self._old.models and not new[name].is_evaluated:
                 notes.append(

@@ -118,6 +118,7 @@ class Report(Figures):
             since=self.since if is_firing else None,
             reason=reason,
             coverage=0.0,
+            book=self.book,
         )
 
     def as_alert(self, id: str, at: datetime) -> Alert:

@@ -73,6 +73,10 @@ class Ledgers:
         """The portfolios that add up a ledger: its own, and the roll-ups that include it."""
         return self._users[name]
 
+    def with_fills(self) -> set[str]:
+        """The portfolios whose own ledgers have any fills."""
+        return {name for name, ledger in self._all.items() if ledger.has_fills}
+
     def parts_of(self, portfolio: str) -> Parts:
         names = self._spec.portfolios[portfolio].includes or (portfolio,)
         return Parts([self._all[name] for name in names])
