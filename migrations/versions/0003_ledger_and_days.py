@@ -19,6 +19,7 @@ def upgrade() -> None:
         sa.Column("portfolio", sa.Text, primary_key=True),
         sa.Column("date", sa.Date, primary_key=True),
         sa.Column("as_of", TIME, nullable=False),
+        sa.Column("currency", sa.Text),
         *numbers("nav pnl market residual flows"),
         sa.Column("observations", sa.Integer, nullable=False),
         *numbers("xx xr xxb xxee xxxe xxxx"),

@@ -19,11 +19,14 @@ from monitor.core.performance.days import (
 def performance_document(
     portfolio: str, currency: str | None, days: Sequence[Day]
 ) -> dict[str, Any]:
-    """Some days of one portfolio, oldest first, and their totals."""
+    """Some days of one portfolio, oldest first, and their totals.
+
+    `currency` is the portfolio's present one, which is given if no day names its own.
+    """
     totals = Totals.of(days)
     return {
         "portfolio": portfolio,
-        "currency": currency,
+        "currency": totals.currency or currency,
         "pnl": totals.pnl,
         "market": totals.market,
         "residual": totals.residual,
@@ -75,6 +78,7 @@ def _day_document(day: Day) -> dict[str, Any]:
     return {
         "date": day.date.isoformat(),
         "as_of": rfc3339(day.as_of),
+        "currency": day.currency,
         "nav": day.nav,
         "pnl": day.pnl,
         "market": day.market,

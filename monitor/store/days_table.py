@@ -10,6 +10,7 @@ import sqlalchemy as sa
 
 from monitor.core.base.columns import nullable
 from monitor.core.base.units import from_datetime, to_datetime
+from monitor.core.performance.currency_codes import currency_of
 from monitor.core.performance.days import BetaSums, Day, DayTable, Doubt
 from monitor.store.database import as_utc
 from monitor.store.inserts import SqlColumns, columns_outside_key, insert_columns, sql_time
@@ -38,6 +39,7 @@ def read(connection: sa.Connection, portfolio: str, first: date, last: date) -> 
             portfolio=row.portfolio,
             date=row.date,
             as_of=from_datetime(as_utc(row.as_of)),
+            currency=row.currency,
             nav=row.nav,
             pnl=row.pnl,
             market=row.market,
@@ -59,6 +61,7 @@ def _columns(connection: sa.Connection, table: DayTable) -> SqlColumns:
         "portfolio": list(table.portfolios),
         "date": [table.date.isoformat()] * count,
         "as_of": [sql_time(connection, to_datetime(table.as_of))] * count,
+        "currency": list(map(currency_of, table.currency.tolist())),
         "nav": nullable(table.nav),
         "pnl": nullable(table.pnl),
         "market": nullable(table.market),

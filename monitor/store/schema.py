@@ -107,6 +107,7 @@ portfolio_days = Table(
     Column("portfolio", Text, primary_key=True),
     Column("date", Date, primary_key=True),
     Column("as_of", _Time, nullable=False),
+    Column("currency", Text),
     *_numbers("nav pnl market residual flows"),
     # These seven are the fields of `BetaSums`.
     Column("observations", Integer, nullable=False),

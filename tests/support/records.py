@@ -8,6 +8,7 @@ from monitor.core.base.events import Book, Fill
 from monitor.core.base.units import HOUR, from_date, from_datetime
 from monitor.core.books.reports import HoldingLabel, HoldingRows
 from monitor.core.ledger.records import FillRecord, StatementRecord
+from monitor.core.performance.currency_codes import code_of
 from monitor.core.performance.days import BetaSums, DayTable
 from monitor.core.performance.records import ClosingHoldings
 
@@ -34,6 +35,7 @@ def day_table(day, pnls, doubts=0):
         as_of=close_of(day),
         portfolios=list(pnls),
         bars=bars,
+        currency=np.full(count, code_of("USD")),
         nav=1000 + pnl,
         pnl=pnl,
         market=pnl / 4,

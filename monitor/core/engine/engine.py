@@ -386,6 +386,7 @@ class Engine:
                 accountant.start_again()
             new = accountant.configure([each.name for each in self._portfolios.of_model(name)])
             if spec != old:
+                self._pnl_updates(model).note_other_settings(old)
                 self._pnl_updates(model).note_new_portfolios(new)
                 self._pnl_updates(model).note_changed_prices(restated)
 

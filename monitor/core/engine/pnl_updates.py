@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from monitor.core.base.specs import Spec
 from monitor.core.base.units import FOREVER, NEVER, Ints
 from monitor.core.books.evaluator import Outcomes
 from monitor.core.books.portfolios import Portfolios
@@ -139,6 +140,16 @@ class PnlUpdates:
             for name in names:
                 self._portfolios.ledgers.note_changed(name, since)
 
+    def note_other_settings(self, old: Spec) -> None:
+        """A portfolio with another currency or other parts keeps its earlier days as they are."""
+        new = self._tape.setup.universe.spec
+        names = [each.name for each in self._portfolios.of_model(self._model.name)]
+        self._accountant.note_other_settings(
+            name
+            for name in names
+            if name in old.portfolios and _currencies(old, name) != _currencies(new, name)
+        )
+
     @property
     def _can_restate(self) -> bool:
         return self.are_kept and bool(
@@ -188,3 +199,9 @@ class PnlUpdates:
         output.days += results.days
         output.closing_holdings += results.holdings
         self._tape.kept.keep(results.past_prices)
+
+
+def _currencies(spec: Spec, portfolio: str) -> dict[str, str | None]:
+    """The configured currency of a portfolio and of each of its parts, by name."""
+    names = [portfolio, *spec.portfolios[portfolio].includes]
+    return {name: spec.portfolios[name].currency for name in names}

@@ -88,6 +88,10 @@ class Accountant:
         self._bars.start_again(self.accounted_until)
         self._closing = None
 
+    def note_other_settings(self, portfolios: Iterable[str]) -> None:
+        """These have another currency or other parts, so their earlier bars stay as they are."""
+        self._bars.note_other_settings(portfolios, self.accounted_until)
+
     def mark_closing_outdated(self) -> None:
         self._is_closing_outdated = True
 
@@ -129,7 +133,8 @@ class Accountant:
         every_bar = np.ones((closes.bar_count, len(self._places)), bool)
         table = BarPnl(owners, closes, appraisal, every_bar).table()
         if record:  # New settings or adjusted prices may have changed the NAV at the start.
-            table.flows[0] += np.nan_to_num(appraisal.values.nav[0] - record.nav)
+            differences = np.nan_to_num(appraisal.values.nav[0] - record.nav)
+            table.flows[0] += np.where(record.currency == table.currency[0], differences, 0.0)
         results = Results(self._bars.append(table, closes.grid))
         results.add(appraisal)
         self.accounted_until = int(closes.ends[-1])
@@ -151,18 +156,25 @@ class Accountant:
             since[place] = time
             reach[place] = owners.portfolios[place].parts.reach
 
+        settings_changed = self._bars.last_closes_under_other_settings()
+
         results = Results()
         tables = []
         masks = []
         start_navs = []
         for closes in runs:
             wanted = (closes.times[1:, None] >= since) & (closes.times[:-1, None] >= reach)
-            wanted &= closes.ends[:-1, None] >= self.fixed_until
+            wanted &= closes.ends[:-1, None] >= np.maximum(settings_changed, self.fixed_until)
             appraisal = _appraise_bars(owners, closes, wanted)
             tables.append(BarPnl(owners, closes, appraisal, wanted).table())
             masks.append(wanted)
             start_navs.append(appraisal.values.nav[:-1])
             results.add(appraisal)
+        results.holdings = [
+            each
+            for each in results.holdings
+            if each.time > settings_changed[self._places[each.portfolio]]
+        ]
         if tables:
             table = BarTable.joined(tables)
             wanted = np.vstack(masks)

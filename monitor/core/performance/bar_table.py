@@ -10,7 +10,8 @@ import numpy as np
 
 from monitor.core.base.grid import Grid, run_starts
 from monitor.core.base.units import EPOCH_DATE, Bools, Floats, Ints
-from monitor.core.performance.days import DayTable
+from monitor.core.performance.currency_codes import are_other_currencies
+from monitor.core.performance.days import DayTable, Doubt
 
 _OF_BARS = ("starts", "ends", "benchmark_returns", "are_observations")
 
@@ -27,12 +28,14 @@ class BarTable:
     # These have the axes (bar, portfolio).
     held: Bools  # Whether the portfolio had a book in the bar.
     doubts: Ints
+    currency: Ints  # The code of the one that the amounts are in.
     nav: Floats  # At the end.
     pnl: Floats
     flows: Floats
     returns: Floats  # The P&L over the NAV at the start. It is NaN where it must not be compared.
     beta: Floats  # These two were predicted at the start.
     dollar_beta: Floats
+    fingerprint: Floats  # That of the holdings for which they were predicted.
 
     @classmethod
     def joined(cls, tables: Sequence["BarTable"]) -> "BarTable":
@@ -68,10 +71,15 @@ class BarTable:
         market = np.where(
             np.isnan(self.pnl), np.nan, self.dollar_beta * self.benchmark_returns[:, None]
         )
-        amounts = _sums_of_known(np.array([self.pnl, market, self.flows]), firsts)
+        lengths = np.diff(firsts, append=len(self))
+        currencies = self._last_currencies(firsts)
+        is_left_out = are_other_currencies(self.currency, currencies.repeat(lengths, axis=0))
+        counted = np.where(is_left_out, np.nan, [self.pnl, market, self.flows])
+        amounts = _sums_of_known(counted, firsts)
         sums = np.add.reduceat(self._products(), firsts, axis=1)
         counts = np.add.reduceat(self.held, firsts, dtype=np.int64)
-        doubts = np.bitwise_or.reduceat(self.doubts, firsts)
+        bar_doubts = self.doubts | (is_left_out & self.held) * Doubt.OTHER_CURRENCY
+        doubts = np.bitwise_or.reduceat(bar_doubts, firsts)
         days = []
         for index, (first, stop) in enumerate(pairwise([*firsts.tolist(), len(self)])):
             day = DayTable(
@@ -79,6 +87,7 @@ class BarTable:
                 as_of=int(self.ends[stop - 1]),
                 portfolios=portfolios,
                 bars=counts[index],
+                currency=currencies[index],
                 nav=self.nav[stop - 1].copy(),
                 pnl=amounts[0, index],
                 market=amounts[1, index],
@@ -90,6 +99,12 @@ class BarTable:
         if before and before.date == days[0].date:
             days[0] = _continued(before, days[0])
         return days
+
+    def _last_currencies(self, firsts: Ints) -> Ints:
+        """For the days that begin with these bars, the last currency that each one names."""
+        rows = np.where(self.currency != 0, np.arange(len(self))[:, None], 0)
+        last_rows = np.maximum(np.maximum.reduceat(rows, firsts), firsts[:, None])
+        return np.take_along_axis(self.currency, last_rows, axis=0)
 
     def _products(self) -> Floats:
         """The terms of `BetaSums`, with the axes (sum, bar, portfolio)."""
@@ -111,6 +126,7 @@ def day_of_portfolios(day: DayTable, portfolios: Sequence[str], places: Ints) ->
         day,
         portfolios=portfolios,
         bars=take_places(day.bars, places),
+        currency=take_places(day.currency, places),
         nav=take_places(day.nav, places),
         pnl=take_places(day.pnl, places),
         market=take_places(day.market, places),
@@ -134,16 +150,20 @@ def _sums_of_known(amounts: Floats, firsts: Ints) -> Floats:
 
 
 def _continued(before: DayTable, after: DayTable) -> DayTable:
+    is_left_out = are_other_currencies(before.currency, after.currency) & (before.bars > 0)
+
     def total(first: Floats, second: Floats) -> Floats:
+        first = np.where(is_left_out, np.nan, first)
         either = np.where(np.isnan(first), second, first)
         return np.where(np.isnan(first + second), either, first + second)
 
     return replace(
         after,
         bars=before.bars + after.bars,
+        currency=np.where(after.currency != 0, after.currency, before.currency),
         pnl=total(before.pnl, after.pnl),
         market=total(before.market, after.market),
         flows=total(before.flows, after.flows),
         sums=before.sums + after.sums,
-        doubts=before.doubts | after.doubts,
+        doubts=before.doubts | after.doubts | is_left_out * Doubt.OTHER_CURRENCY,
     )

@@ -11,7 +11,9 @@ from monitor.core.base.units import Bools, Floats, Ints
 from monitor.core.books.remarks import GapCause
 from monitor.core.books.valuation import Valuations
 from monitor.core.performance.closes import Closes
+from monitor.core.performance.currency_codes import code_of
 from monitor.core.performance.days import Doubt
+from monitor.core.performance.fingerprints import fingerprints
 
 
 @dataclass
@@ -24,6 +26,8 @@ class CloseValues:
     # What the bar up to the close has gained that is not in the NAV: weights are always rebalanced.
     paid_out: Floats
     doubts: Ints
+    currency: Ints  # The code of the one that the amounts are in.
+    fingerprint: Floats  # That of the holdings.
 
     @classmethod
     def blank(cls, shape: Sequence[int]) -> "CloseValues":
@@ -33,6 +37,8 @@ class CloseValues:
             beta=np.full(shape, np.nan),
             paid_out=np.zeros(shape),
             doubts=np.zeros(shape, np.int64),
+            currency=np.zeros(shape, np.int64),
+            fingerprint=np.full(shape, np.nan),
         )
 
     @classmethod
@@ -44,7 +50,16 @@ class CloseValues:
         worth = np.where(table.is_weighted & valuations.is_priced[steps], units, nav)
         paid_out = units * _paid_out(valuations, steps, closes, at)
         doubts = _doubts(valuations, steps, closes, at)
-        return cls(nav, worth, valuations.beta[steps], paid_out, doubts)
+        codes = np.array([code_of(lines.currency) for lines in table.portfolios], np.int64)
+        return cls(
+            nav=nav,
+            worth=worth,
+            beta=valuations.beta[steps],
+            paid_out=paid_out,
+            doubts=doubts,
+            currency=np.broadcast_to(codes, nav.shape),
+            fingerprint=fingerprints(valuations, closes, at),
+        )
 
     def __getitem__(self, cells: int | tuple[int | Ints | slice, ...]) -> "CloseValues":
         return self.map(lambda values: values[cells])

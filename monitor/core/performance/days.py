@@ -23,6 +23,7 @@ import numpy as np
 
 from monitor.core.base.columns import nullable
 from monitor.core.base.units import Bools, Floats, Ints
+from monitor.core.performance.currency_codes import currency_of
 
 RECENT_DAYS = 63  # The metrics and `status` compare the betas over so many days.
 
@@ -40,6 +41,10 @@ class Doubt(IntFlag):
     SEVERAL_DAYS = auto()
     PART_OF_DAY = auto()
     HELD_PRICE = auto()
+    OTHER_CURRENCY = auto()
+    OLDER_BOOK = auto()
+    OTHER_HOLDINGS = auto()
+    OTHER_SETTINGS = auto()
 
     def describe(self) -> list[str]:
         """The words for a person, for each doubt that is set."""
@@ -57,6 +62,10 @@ _DOUBT_WORDS = {
     Doubt.SEVERAL_DAYS: "it includes earlier days on which the benchmark had no price",
     Doubt.PART_OF_DAY: "the P&L is known for only part of the day",
     Doubt.HELD_PRICE: "a doubtful price was held back at the close, so its move counts later",
+    Doubt.OTHER_CURRENCY: "amounts in an earlier currency are left out",
+    Doubt.OLDER_BOOK: "the book is older than its first bar with P&L, so earlier P&L is left out",
+    Doubt.OTHER_HOLDINGS: "the market's part rests on a beta that was predicted for other holdings",
+    Doubt.OTHER_SETTINGS: "the settings changed, so the bars before are no longer restated",
 }
 
 
@@ -96,11 +105,12 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Day:
-    """One portfolio on one day. Amounts are in its currency, and None if they are unknown."""
+    """One portfolio on one day. Amounts are None if they are unknown."""
 
     portfolio: str
     date: date
     as_of: int  # The day's last close so far.
+    currency: str | None  # That of its amounts.
     nav: float | None  # At that close.
     pnl: float | None
     market: float | None
@@ -112,8 +122,12 @@ class Day:
 
 @dataclass(frozen=True)
 class Totals:
-    """Several days of one portfolio. An amount adds up the days on which it is known."""
+    """Several days of one portfolio. An amount adds up the days on which it is known.
 
+    The amounts are in the last currency that a day names, and leave out the days in another.
+    """
+
+    currency: str | None
     pnl: float | None
     market: float | None
     residual: float | None
@@ -123,15 +137,19 @@ class Totals:
 
     @classmethod
     def of(cls, days: Sequence[Day]) -> Self:
-        pnl = _sum_of_known(day.pnl for day in days)
-        market = _sum_of_known(day.market for day in days)
+        currency = next((day.currency for day in reversed(days) if day.currency), None)
+        counted = [day for day in days if day.currency in (currency, None)]
+        pnl = _sum_of_known(day.pnl for day in counted)
+        market = _sum_of_known(day.market for day in counted)
         residual = None if pnl is None or market is None else pnl - market
-        flows = _sum_of_known(day.flows for day in days)
+        flows = _sum_of_known(day.flows for day in counted)
         sums = BetaSums(*map(fsum, zip(*(day.sums for day in days), strict=True)))
         doubts = Doubt(0)
         for day in days:
             doubts |= day.doubts
-        return cls(pnl, market, residual, flows, Comparison.of(sums), doubts)
+        if len(counted) < len(days):
+            doubts |= Doubt.OTHER_CURRENCY
+        return cls(currency, pnl, market, residual, flows, Comparison.of(sums), doubts)
 
 
 @dataclass(frozen=True)
@@ -144,6 +162,7 @@ class DayTable:
     # How many of the day's bars each portfolio had a book in. One that has none has no such day,
     # even if an earlier table gave it one.
     bars: Ints
+    currency: Ints  # The code of the one that the amounts are in.
     nav: Floats  # These four are NaN where they are unknown.
     pnl: Floats
     market: Floats
@@ -164,6 +183,7 @@ class DayTable:
             as_of=self.as_of,
             portfolios=list(compress(self.portfolios, wanted.tolist())),
             bars=self.bars[wanted],
+            currency=self.currency[wanted],
             nav=self.nav[wanted],
             pnl=self.pnl[wanted],
             market=self.market[wanted],
@@ -186,6 +206,7 @@ class DayTable:
                 portfolio=self.portfolios[index],
                 date=self.date,
                 as_of=self.as_of,
+                currency=currency_of(int(self.currency[index])),
                 nav=navs[index],
                 pnl=pnls[index],
                 market=markets[index],

@@ -1,6 +1,6 @@
 """The results of one model's bars that can still be restated, and the sums of its recent days."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,7 +8,9 @@ import numpy as np
 from monitor.core.base.grid import Grid
 from monitor.core.base.units import FOREVER, NEVER, Bools, Floats, Ints
 from monitor.core.performance.bar_table import BarTable, day_of_portfolios, take_places
+from monitor.core.performance.currency_codes import are_other_currencies
 from monitor.core.performance.days import RECENT_DAYS, DayTable, Doubt
+from monitor.core.performance.fingerprints import are_other_holdings
 
 _SPARE = 64  # So many small tables gather before they are joined, or bars before they are dropped.
 
@@ -21,10 +23,15 @@ class PastBars:
     fixed_until: int = NEVER
     fixed_day: DayTable | None = None
     days: list[DayTable] = field(default_factory=list)  # The recent ones, oldest first.
+    # For some portfolios, the last close under other settings. The bars up to it stay as they are.
+    settings_changed: dict[str, int] = field(default_factory=dict)
 
     def keep_portfolios(self, names: Sequence[str], places: Ints) -> None:
         """Keep the portfolios at these places. One with a place of -1 is new."""
         self.portfolios = tuple(names)
+        self.settings_changed = {
+            name: self.settings_changed[name] for name in names if name in self.settings_changed
+        }
         self.tables = [table.of_portfolios(places) for table in self.tables]
         self.days = [day_of_portfolios(day, self.portfolios, places) for day in self.days]
         if self.fixed_day:
@@ -36,6 +43,18 @@ class PastBars:
         self.days = self.days[-1:]
         self.fixed_day = self.days[-1] if self.days else None
         self.fixed_until = last_close
+        self.note_other_settings(self.portfolios, last_close)
+
+    def note_other_settings(self, names: Iterable[str], last_close: int) -> None:
+        """The bars of these portfolios up to this close can no longer be restated."""
+        self.settings_changed |= dict.fromkeys(names, last_close)
+
+    def last_closes_under_other_settings(self) -> Ints:
+        """One for each portfolio. It is NEVER if the settings have not changed."""
+        closes = np.full(len(self.portfolios), NEVER)
+        if self.settings_changed:
+            closes[:] = [self.settings_changed.get(name, NEVER) for name in self.portfolios]
+        return closes
 
     def append(self, table: BarTable, grid: Grid) -> list[DayTable]:
         """Add new bars, and return their days so far."""
@@ -87,11 +106,18 @@ class PastBars:
         self.tables = [table[len(fixed) :]] if len(fixed) < len(table) else []
 
     def _navs_before(self, new: BarTable, old: BarTable) -> Floats:
-        """The NAVs that were recorded at the closes from which the new bars start."""
-        navs: Floats = take_places(old.nav.T, _rows_of(old.ends, new.starts)).T
+        """The NAVs that were recorded at the closes from which the new bars start.
+
+        One in another currency than its bar's is unknown.
+        """
+        rows = _rows_of(old.ends, new.starts)
+        navs = take_places(old.nav.T, rows).T
+        currencies = take_places(old.currency.T, rows).T
         if self.fixed_day:
-            navs[new.starts == self.fixed_day.as_of] = self.fixed_day.nav
-        return navs
+            follows_it = new.starts == self.fixed_day.as_of
+            navs[follows_it] = self.fixed_day.nav
+            currencies[follows_it] = self.fixed_day.currency
+        return np.where(currencies == new.currency, navs, np.nan)
 
     def _put_days(self, table: BarTable, grid: Grid, before: DayTable | None) -> list[DayTable]:
         """The days of these bars take the place of those from their first on."""
@@ -109,6 +135,9 @@ class PastBars:
         table.doubts[:] &= ~int(Doubt.PART_OF_DAY | Doubt.NO_BETA)
         table.doubts[:] |= begins_within_a_day * Doubt.PART_OF_DAY
         table.doubts[:] |= lacks_beta * Doubt.NO_BETA
+        table.doubts[held_before] &= ~int(Doubt.OLDER_BOOK)
+        follows_a_change = table.starts[:, None] == self.last_closes_under_other_settings()
+        table.doubts[table.held & held_before & follows_a_change] |= Doubt.OTHER_SETTINGS
 
     def _held_until(self, close: int) -> Bools:
         """Which portfolios have a result for the bar that ends at this close."""
@@ -122,10 +151,17 @@ class PastBars:
 
 
 def _keep_predictions(new: BarTable, old: BarTable) -> None:
-    """A beta that was predicted at a close stays that of the bar which starts there."""
+    """A beta that was predicted at a close stays that of the bar which starts there.
+
+    The bar gets a note while its holdings are not those for which the beta was predicted.
+    """
     rows = _rows_of(old.starts, new.starts)
     betas = take_places(old.beta.T, rows).T
     stays = new.held & ~np.isnan(betas)
+    stays &= ~are_other_currencies(new.currency, take_places(old.currency.T, rows).T)
+    predicted_for = take_places(old.fingerprint.T, rows).T
+    new.doubts[stays & are_other_holdings(new.fingerprint, predicted_for)] |= Doubt.OTHER_HOLDINGS
+    np.copyto(new.fingerprint, predicted_for, where=stays)
     np.copyto(new.beta, betas, where=stays)
     np.copyto(new.dollar_beta, take_places(old.dollar_beta.T, rows).T, where=stays)
 

@@ -13,12 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.core.base.units import Bools, Floats, Ints
+from monitor.core.base.units import NEVER, Bools, Floats, Ints
 from monitor.core.ledger.held_book import Books
 from monitor.core.performance.appraisal import Appraisal, OwnedBooks, Owners
 from monitor.core.performance.bar_table import BarTable
 from monitor.core.performance.close_values import CloseValues
 from monitor.core.performance.closes import Closes
+from monitor.core.performance.currency_codes import are_other_currencies
 from monitor.core.performance.days import Doubt
 from monitor.core.performance.payments import payments_in
 
@@ -61,6 +62,7 @@ class BarPnl:
         self._add_statements()
         self._add_payments()
         self._note_adjusted_fills()
+        self._note_older_books()
         values = self._appraisal.values
         nav = values.nav[1:]
         opening = self._opening
@@ -68,6 +70,12 @@ class BarPnl:
         gain = values.worth[1:] - self._start_worth - self._stated + self._paid_out
         has_amounts = self._held & ~np.isnan(gain + nav + opening.nav)
         flows = self._stated - self._first_stated - self._paid_out
+        # A statement can change the currency of a portfolio whose settings name none.
+        currency = values.currency[1:]
+        earned_in_another = are_other_currencies(opening.currency, currency)
+        began_in_another = are_other_currencies(values.currency[:-1], currency)
+        has_amounts &= ~earned_in_another
+        doubts = self._all_doubts(gain) | earned_in_another * Doubt.OTHER_CURRENCY
         beta = np.where(self._held, opening.beta, np.nan)
         beta[closes.benchmark_is_frozen] = np.nan
         is_comparable = self._held & (opening.worth > 0)
@@ -82,13 +90,15 @@ class BarPnl:
             benchmark_returns=closes.benchmark_returns,
             are_observations=closes.are_observations,
             held=self._held,
-            doubts=np.where(self._held, self._all_doubts(gain), 0),
+            doubts=np.where(self._held, doubts, 0),
+            currency=np.where(self._wanted, currency, 0),
             nav=np.where(self._wanted, nav, np.nan),
             pnl=np.where(has_amounts, gain, np.nan),
-            flows=np.where(has_amounts, flows, np.nan),
+            flows=np.where(has_amounts & ~began_in_another, flows, np.nan),
             returns=returns,
             beta=beta,
             dollar_beta=beta * opening.nav,
+            fingerprint=opening.fingerprint,
         )
 
     def _all_doubts(self, gain: Floats) -> Ints:
@@ -100,6 +110,18 @@ class BarPnl:
         doubts |= closes.benchmark_is_frozen[:, None] * Doubt.NO_USABLE_PRICE
         doubts |= closes.span_several_days[:, None] * Doubt.SEVERAL_DAYS
         return np.asarray(doubts)
+
+    def _note_older_books(self) -> None:
+        """Mark each bar whose book would have earned the bar before it too.
+
+        `PastBars` takes the mark off again if it has a result for that bar.
+        """
+        closes = self._closes
+        grid = closes.grid
+        starts = closes.ends[:-1]
+        earlier_starts = starts - grid.length if grid.is_intraday else grid.period_starts(starts)
+        first = self._timelines.first
+        self._doubts |= ((first > NEVER) & (first <= earlier_starts[:, None])) * Doubt.OLDER_BOOK
 
     def _add_statements(self) -> None:
         closes = self._closes

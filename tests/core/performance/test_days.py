@@ -164,5 +164,5 @@ def test_a_day_keeps_the_bars_that_are_no_longer_stored_when_it_is_restated():
     late = replace(fill("1", "A", 5, 100, day=0), time=run.time - 3 * MINUTE)
     [day] = trader.trade(late).days.values()
     assert day.pnl == approx(10 * (stock[-1] - stock[4]) + 5 * (stock[-1] - 100))
-    assert (day.sums.observations, day.doubts) == (196, Doubt.PART_OF_DAY)
+    assert (day.sums.observations, day.doubts) == (196, Doubt.PART_OF_DAY | Doubt.OTHER_HOLDINGS)
     assert sum(map(len, trader.engine.facts().performance["m"].bars.tables)) < 100

@@ -47,6 +47,7 @@ def _no_days_yet(name: str, model: Stored, portfolios: Stored) -> Stored:
             "fixed_until": model["last_bar_end"],
             "fixed_day": None,
             "days": [],
+            "settings_changed": {},
         },
     }
 
