@@ -79,10 +79,11 @@ class FillLog:
         trades: list[Lot | Fill] = [*self._netted, *self._in_order]
         return dict.fromkeys((each.symbol, each.terms) for each in trades)
 
-    def terms(self, until: int) -> list[tuple[int, str, Terms]]:
-        """The time, the symbol and the terms of each trade up to a time that gives any."""
-        lots = [(lot.last, lot.symbol, lot.terms) for lot in self._netted if lot.last <= until]
-        fills = [(fill.time, fill.symbol, fill.terms) for fill in self.between(NEVER, until)]
+    def terms(self, after: int, until: int) -> list[tuple[int, str, Terms]]:
+        """The time, the symbol and the terms of each trade in a span that gives any."""
+        netted = [lot for lot in self._netted if after < lot.last <= until]
+        lots = [(lot.last, lot.symbol, lot.terms) for lot in netted]
+        fills = [(fill.time, fill.symbol, fill.terms) for fill in self.between(after, until)]
         return [(time, symbol, terms) for time, symbol, terms in lots + fills if terms]
 
     def between(self, after: int, until: int) -> list[Fill]:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from operator import itemgetter
 
 from monitor.core.base.terms import UNSTATED, Terms, parse_option
-from monitor.core.base.units import DAY, from_date
+from monitor.core.base.units import DAY, NEVER, from_date
 from monitor.core.ledger.fill_log import FillLog
 from monitor.core.ledger.statement_log import StatementLog
 
@@ -45,16 +45,22 @@ class KnownTerms:
         self._last_lookup = None
 
     def _by(self, time: int) -> dict[str, Terms]:
-        if self._last_lookup is None or self._last_lookup[0] != time:
-            stated = [(then, {symbol: terms}) for then, symbol, terms in self._fills.terms(time)]
-            stated += [
-                (each.time, each.book.terms) for each in self._statements if each.time <= time
-            ]
-            known = dict(self.dropped)
-            for _, terms in sorted(stated, key=itemgetter(0)):
-                known.update(terms)
-            self._last_lookup = (time, known)
-        return self._last_lookup[1]
+        """It goes on from the last lookup if it can, because statements are derived in order."""
+        after = NEVER - 1
+        known = self.dropped
+        if self._last_lookup and self._last_lookup[0] <= time:
+            after, known = self._last_lookup
+        if after == time:
+            return known
+        stated = [(then, {symbol: terms}) for then, symbol, terms in self._fills.terms(after, time)]
+        stated += [
+            (each.time, each.book.terms) for each in self._statements if after < each.time <= time
+        ]
+        known = dict(known)
+        for _, terms in sorted(stated, key=itemgetter(0)):
+            known.update(terms)
+        self._last_lookup = (time, known)
+        return known
 
 
 def _is_worth_keeping(symbol: str, terms: Terms, now: int) -> bool:
