@@ -47,24 +47,26 @@ def download(closes, actions, vendor):
         file.loc[earlier, "Adj Close"] *= factor / action.split
         if vendor == "split closes":
             file.loc[earlier, "Close"] /= action.split
+    if vendor == "raw":
+        return file[["Close"]]
     if vendor == "no raw closes":
         return file[["Adj Close"]]
     return file.round(2) if vendor == "cents" else file
 
 
-def write_files(folder, market, vendor, today=END, fee=1.0):
+def write_files(folder, market, vendor, today=END, fee=1.0, rows=1000):
     closes, actions = market
     (folder / "prices").mkdir(exist_ok=True)
     for symbol, own in closes.loc[:today].items():
         file = download(own, actions[actions.symbol == symbol], vendor)
-        file.to_csv(folder / "prices" / f"{symbol}.csv")
+        file.tail(rows).to_csv(folder / "prices" / f"{symbol}.csv")
     actions.to_csv(folder / "actions.csv", index=False)
-    rows = [
+    fills = [
         f"{day}T15:00:00Z,{symbol},{symbol},{quantity},{price},{fee}\n"
         for day, symbol, quantity, price in FILLS
         if day <= today
     ]
-    (folder / "fills.csv").write_text("timestamp,id,symbol,quantity,price,fee\n" + "".join(rows))
+    (folder / "fills.csv").write_text("timestamp,id,symbol,quantity,price,fee\n" + "".join(fills))
 
 
 def expected_days(market, fee=1.0):
@@ -101,13 +103,19 @@ class EveningDesk(Desk):
         self.market = market
         self.vendor = vendor
         self.fee = 1.0
+        self.rows = 1000
         super().__init__(folder, market[0].assign(ES=1), START, BOOK)
         self.daemon.configure(f'actions = "actions.csv"\n{CONFIG}{BOOK}')
 
     def download(self):
-        write_files(self.daemon.folder, self.market, self.vendor, self.today, self.fee)
+        write_files(self.daemon.folder, self.market, self.vendor, self.today, self.fee, self.rows)
         for path in self.daemon.folder.glob("**/*.csv"):
             self._date_by_the_clock(path)
+
+    def download_again(self):
+        self.let_a_minute_pass()
+        self.download()
+        self.let_a_minute_pass()
 
     def days(self):
         return self.daemon.api("performance?portfolio=core")["days"]
@@ -115,8 +123,10 @@ class EveningDesk(Desk):
 
 @pytest.fixture
 def replay(command, tmp_path, market):  # noqa: F811
-    def run(vendor, book=BOOK):
+    def run(vendor, book=BOOK, market=market, declared=True):
         write_files(tmp_path, market, vendor)
+        if not declared:
+            market[1].head(1).to_csv(tmp_path / "actions.csv", index=False)
         config = tmp_path / "beta-monitor.toml"
         config.write_text(f'actions = "actions.csv"\n{CONFIG}{book}')
         result = command("replay", "--config", config, "--format", "json")
@@ -134,10 +144,63 @@ def test_the_daemon_keeps_its_days_over_missed_evenings_and_a_correction(tmp_pat
         check(desk.days(), expected_days(market), vendor)
 
         desk.fee = 500.0
-        desk.let_a_minute_pass()
-        desk.download()
-        desk.let_a_minute_pass()
+        desk.download_again()
         check(desk.days(), expected_days(market, fee=500.0), vendor)
+
+
+@pytest.mark.parametrize("vendor", ["fetch", "split closes"])
+def test_files_may_go_back_less_far_than_the_stored_bars(tmp_path, market, vendor):
+    desk = EveningDesk(tmp_path, market, vendor)
+    with desk.daemon:
+        desk.rows = 12
+        for day in ("2020-08-10", "2020-08-19", "2020-08-28", "2020-09-01", "2020-09-11", END):
+            desk.go_to(day)
+        desk.fee = 500.0
+        desk.download_again()
+        check(desk.days(), expected_days(market, fee=500.0), vendor)
+
+
+def test_raw_closes_that_come_later_restate_the_days(tmp_path, market):
+    desk = EveningDesk(tmp_path, market, "no raw closes")
+    with desk.daemon:
+        desk.go_to(END)
+        desk.vendor = "fetch"
+        desk.download_again()
+        check(desk.days(), expected_days(market), "fetch")
+
+
+def test_futures_and_options_start_from_raw_prices_too(replay):
+    book = f"""as_of = {START}\ncash = {CASH}\npositions = {{ ES = 2, CALL = 100 }}
+[assets.CALL]
+type = "option"
+underlying = "IBM"
+right = "call"
+strike = 125
+expiry = 2021-01-15
+volatility = 0.3
+"""
+    expected = {day["date"]: day["nav"] for day in replay("raw", book)}
+    assert {day["date"]: day["nav"] for day in replay("fetch", book)} == approx(expected)
+
+
+@pytest.mark.parametrize("vendor", ["fetch", "split closes"])
+@pytest.mark.parametrize("day", ["2020-08-04", "2020-08-07"])
+def test_a_small_split_is_told_from_a_dividend_near_it(replay, market, vendor, day):
+    closes, actions = (each.copy() for each in market)
+    closes.loc[day:, "AAPL"] /= 1.02
+    own = (actions.symbol == "AAPL") & (actions.date == day)
+    actions.loc[own, "split"] = 1.02
+    if not own.any():
+        split = pd.DataFrame([{"date": day, "symbol": "AAPL", "split": 1.02, "dividend": 0}])
+        actions = pd.concat([actions, split]).sort_values("date")
+    days = replay(vendor, market=(closes, actions))
+    expected = expected_days((closes, actions))
+    assert [day["nav"] for day in days] == approx([day["nav"] for day in expected.values()])
+
+
+def test_a_split_that_only_the_raw_closes_show_has_a_note(replay):
+    days = replay("fetch", declared=False)
+    assert [day["date"] for day in days if "split" in str(day["notes"])] == ["2020-08-31"]
 
 
 @pytest.mark.parametrize("vendor", VENDORS)

@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from math import isnan
 
-from monitor.core.base.units import FOREVER
+import numpy as np
+
+from monitor.core.base.units import FOREVER, Floats, Ints
 
 # The ratio from each time on, in order of time. It is 1 before the first, and NaN where a file has
 # no raw closes.
@@ -13,6 +15,11 @@ RawRatios = dict[int, float]
 def ratio_at(ratios: Mapping[int, float], time: int) -> float:
     latest = max((start for start in ratios if start <= time), default=None)
     return 1.0 if latest is None else ratios[latest]
+
+
+def ratios_at(ratios: RawRatios, times: Ints) -> Floats:
+    values = np.array([1.0, *ratios.values()])
+    return values[np.searchsorted(np.array(list(ratios), np.int64), times, side="right")]
 
 
 def overlaid(old: RawRatios, new: RawRatios, start: int, stop: int = FOREVER) -> RawRatios:

@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from math import isnan, nan
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -76,8 +77,8 @@ class PastPrices:
 def per_share_held(past: PastPrice, market: Market, column: int, quantity_as_of: int) -> float:
     """What one share held at `quantity_as_of` was worth at a past price.
 
-    An adjusted price is lower than today's by the dividends in between. Adding back the declared
-    ones is nearly exact.
+    A price with no known raw close is lower than today's by the dividends in between. Adding back
+    the declared ones is nearly exact.
     """
     columns = np.array([column, column])
     since = np.full(2, quantity_as_of)
@@ -104,19 +105,27 @@ def take_from_files(tape: Tape, files: FileBars) -> set[str]:
         tick = _last_tick(bars, column, kept.wanted)
         if tick is None:
             continue
-        adjusted_until = tick.time
-        if files.adjusted_from[column] <= tick.bar_end < files.adjusted_until[column]:
-            adjusted_until = int(files.adjusted_until[column]) - 1
+        price, adjusted_until = _as_raw_as_known(tick, column, tape, files)
         reference = _last_tick(bars, setup.benchmark, kept.wanted)
         goes_on = bars[-1].end > kept.wanted  # Otherwise the files end before that time.
         is_exact = goes_on and _is_exact(setup.spec, tick, reference, kept.wanted)
         is_nearer = abs(tick.time - kept.wanted) < abs(kept.time - kept.wanted)
         found = replace(
-            kept, time=tick.time, price=tick.price, adjusted_until=adjusted_until, is_exact=is_exact
+            kept, time=tick.time, price=price, adjusted_until=adjusted_until, is_exact=is_exact
         )
         if (is_exact or is_nearer) and tape.kept.replace_from_files(purpose, found):
             changed.add(kept.symbol)
     return changed
+
+
+def _as_raw_as_known(tick: _Tick, column: int, tape: Tape, files: FileBars) -> tuple[float, int]:
+    """A price from files, and the time up to which it includes the actions."""
+    if not files.adjusted_from[column] <= tick.bar_end < files.adjusted_until[column]:
+        return tick.price, tick.time
+    until = int(files.adjusted_until[column]) - 1
+    ratios = files.raw_ratios.get(tape.setup.universe.names[column], {NEVER: nan})
+    ratio = tape.setup.actions.raw_ratio_in_file(column, ratios, tick.time, until)
+    return (tick.price, until) if isnan(ratio) else (tick.price * ratio, tick.time)
 
 
 def _from_the_tape(market: Market, column: int, time: int) -> PastPrice | None:
@@ -164,8 +173,10 @@ def _are_near(spec: ModelSpec, earlier: int, later: int) -> bool:
 
 
 def _as_stored(market: Market, column: int, time: int, tick: _Tick, is_exact: bool) -> PastPrice:
-    until, divisor = market.actions.adjustment(column, tick.time)
     symbol = market.universe.names[column]
+    if raw := market.actions.raw_price(column, tick.time, tick.price):
+        return PastPrice(symbol, time, tick.time, raw, tick.time, is_exact, NEVER)
+    until, divisor = market.actions.adjustment(column, tick.time)
     return PastPrice(symbol, time, tick.time, tick.price / divisor, until, is_exact, NEVER)
 
 

@@ -9,6 +9,8 @@ from monitor.core.base.units import Floats, Ints
 from monitor.core.books.line_table import LineTable
 from monitor.core.books.lines import Lines
 from monitor.core.performance.closes import Closes
+from monitor.core.performance.days import Doubt
+from monitor.core.tape.actions import is_usual_split
 
 _ROUNDING = 1e-12
 _NEARLY = 0.25  # The difference is the dividend times the day's return, plus rounding.
@@ -28,8 +30,8 @@ class Payments:
         self.symbols = {universe.names[column] for column in columns}
         self.symbols |= universe.renames.linked_to(self.symbols)
 
-    def to(self, lines: Lines) -> tuple[float, bool]:
-        """What a book gains, and whether its prices on either side were known to compare."""
+    def to(self, lines: Lines) -> tuple[float, Doubt]:
+        """What a book gains, and what that leaves in doubt."""
         market = self._market
         places = np.flatnonzero(
             np.isin(lines.columns, self._columns) & ~lines.is_cash & ~lines.is_weight
@@ -47,7 +49,14 @@ class Payments:
         per_share[np.abs(per_share) <= _ROUNDING * after] = 0.0
         units = (lines.amounts * lines.multipliers * lines.rates.latest(market)[0])[places]
         total = float(units @ per_share)
-        return total, not isnan(growth.sum())
+        doubts = Doubt(0)
+        if isnan(growth.sum()):
+            doubts |= Doubt.NO_USABLE_PRICE
+        # A file's raw closes may jump at a split that has not been declared.
+        jumps = (before * growth / after)[(declared == 0) & (per_share != 0)]
+        if market.actions.has_adjusted_prices and any(map(is_usual_split, jumps[~np.isnan(jumps)])):
+            doubts |= Doubt.SUSPECTED_SPLIT
+        return total, doubts
 
     def _declared_dividends(self, columns: Ints, dates: Ints) -> Floats:
         """Those that adjusted prices include, for one share held at each of these dates."""

@@ -213,10 +213,9 @@ class BarPnl:
                     continue
                 if books := self._books_paid(bar, owner, payments.time):
                     lines = portfolio.lines_of(books, self._closes.market_at(bar + 1))
-                    amount, is_known = payments.to(lines)
+                    amount, doubts = payments.to(lines)
                     self._paid_out[bar, owner] += amount
-                    if not is_known:
-                        self._doubts[bar, owner] |= Doubt.NO_USABLE_PRICE
+                    self._doubts[bar, owner] |= doubts
 
     def _books_paid(self, bar: int, owner: int, ex_time: int) -> Books:
         """A price may go ex only with its next tick, bars after the day began."""

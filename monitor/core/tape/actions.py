@@ -21,7 +21,7 @@ from monitor.core.base.events import Action
 from monitor.core.base.grid import Grid
 from monitor.core.base.raw_ratios import RawRatios, followed_by, overlaid, ratio_at
 from monitor.core.base.units import FOREVER, NEVER, Bools, Floats, Ints
-from monitor.core.tape.raw_prices import AdjustedHistory, RawPrices
+from monitor.core.tape.raw_prices import AdjustedHistory, RawPrices, raw_closes_show
 
 # Prices already include a declared split if it is at least this large, and they move by under a
 # third of it.
@@ -141,6 +141,7 @@ class CorporateActions:
         grid: Grid,
         scales: Mapping[str, Scale],
     ) -> None:
+        self._grid = grid
         self._splits: list[_Entry] = []  # These apply to quantities.
         self._entries: list[_Entry] = []  # These apply to returns.
         self._adjusted_dividends: list[_Entry] = []  # Adjusted prices include these.
@@ -275,12 +276,36 @@ class CorporateActions:
         dividend_times = defaultdict(list)
         for entry in self._adjusted_dividends:
             dividend_times[entry.column].append(entry.time)
-        return RawPrices(
-            AdjustedHistory(
-                column, scale.adjusted, scale.raw_ratios, splits[column], dividend_times[column]
+        histories = []
+        for column, scale in self._scales.items():
+            days = self._grid.starts_of_days(np.array(list(scale.links), np.int64)).tolist()
+            history = AdjustedHistory(
+                column=column,
+                spans=scale.adjusted,
+                ratios=scale.raw_ratios,
+                links=dict(zip(days, scale.links.values(), strict=True)),
+                splits=splits[column],
+                dividend_times=dividend_times[column],
             )
-            for column, scale in self._scales.items()
-        )
+            histories.append(history)
+        return RawPrices(histories)
+
+    def raw_price(self, column: int, time: int, stored: float) -> float | None:
+        """The raw price behind one that is stored for this time, if that is known."""
+        if self.lacks_raw_price(column, time):
+            return None
+        [share_date] = self.share_dates(np.array([column]), np.array([time])).tolist()
+        shares = prod(self.splits_of(column, time, share_date))
+        factor = self.raw_prices.factor(column, time)
+        return stored * shares * (1.0 if isnan(factor) else factor)
+
+    def raw_ratio_in_file(self, column: int, ratios: RawRatios, time: int, until: int) -> float:
+        """The raw price over the adjusted one, in a file that ends at `until`. NaN if unknown."""
+        ratio = ratio_at(ratios, time)
+        for entry in _within(self._splits, time, until):
+            if entry.column == column and not raw_closes_show(entry.split, entry.time, ratios):
+                ratio *= entry.split
+        return ratio
 
     def lacks_raw_price(self, column: int, time: int) -> bool:
         """Whether the price stored for this time may be adjusted, and its raw one is unknown."""

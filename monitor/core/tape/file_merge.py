@@ -12,7 +12,7 @@ import numpy as np
 
 from monitor.core.base.columns import Prices
 from monitor.core.base.events import Ticks
-from monitor.core.base.raw_ratios import without_those_before
+from monitor.core.base.raw_ratios import ratios_at, without_those_before
 from monitor.core.base.remarks import Remark
 from monitor.core.base.units import FOREVER, NEVER, Bools
 from monitor.core.tape.actions import Scale, is_usual_split
@@ -190,6 +190,7 @@ class FileMerge:
             if repr(joined) != repr(before):  # Unlike ==, this finds NaN equal to itself.
                 self._stored.mark_outdated(symbol)
             scales[symbol] = self._with_raw_ratios(joined, symbol, overlap, oldest_needed)
+            self._note_other_raw_closes(column, overlap, before, scales[symbol])
             is_long = len(overlap.new) > _READJUSTED_BARS
             self._readjusted[column] = is_long and overlap.rescaled_by != 1
             self._suspect_hidden_split(column, overlap, overlaps.last_stored_end(column))
@@ -208,6 +209,17 @@ class FileMerge:
         grid = self._tape.spec.grid
         scale = scale.with_raw_ratios(ratios, grid, overlap.first_time, overlap.last_time)
         return replace(scale, raw_ratios=without_those_before(scale.raw_ratios, since))
+
+    def _note_other_raw_closes(self, column: int, overlap: Overlap, old: Scale, new: Scale) -> None:
+        """A file may correct or add raw closes, and leave its adjusted ones as they were."""
+        if old.raw_ratios == new.raw_ratios:
+            return
+        times = np.minimum(overlap.ends - 1, overlap.last_time)
+        old_closes = overlap.old * ratios_at(old.raw_ratios, times)
+        new_closes = overlap.new * ratios_at(new.raw_ratios, times)
+        is_other = ~np.isclose(old_closes, new_closes, rtol=1e-6, atol=0) & ~np.isnan(new_closes)
+        first = overlap.ends.min(where=is_other, initial=FOREVER)
+        self._changed_since[column] = min(self._changed_since[column], first)
 
     def _suspect_hidden_split(self, column: int, overlap: Overlap, last_stored_end: int) -> None:
         """A vendor that adjusts a file for a split hides the jump, but quantities still change."""

@@ -11,7 +11,7 @@ from math import nan
 
 import numpy as np
 
-from monitor.core.base.units import NEVER, Floats
+from monitor.core.base.units import NEVER, Floats, Ints
 from monitor.core.tape.actions import Scale, merged_spans
 from monitor.core.tape.file_bars import FileBars
 from monitor.core.tape.stored import StoredBar, StoredBars
@@ -27,6 +27,7 @@ class Overlap:
 
     first_time: int
     last_time: int
+    ends: Ints  # Those of the bars.
     new: Floats
     old: Floats  # NaN where nothing is stored.
     adjusted: bool
@@ -91,6 +92,7 @@ class Overlaps:
         return Overlap(
             first_time=NEVER if from_nothing else first.time_of(column),
             last_time=last.time_of(column),
+            ends=self._ends[rows],
             new=self._new[rows, column],
             old=self._old[rows, column],
             adjusted=adjusted,

@@ -1,21 +1,21 @@
 """Turning adjusted prices back into the raw ones at which books are valued.
 
-A fill's price is raw, and so is a broker's NAV. An adjusted price is lower by the later dividends.
-Only those are undone here. The price stays that of the shares after any later split, because
-`CorporateActions.share_dates` converts the quantities to those.
+A fill's price is raw, and so is a broker's NAV. A file's ratio of its two closes gives the raw one.
+It is then divided by the later declared splits, because `CorporateActions.share_dates` converts
+quantities to the shares after those. Some vendors have already divided their raw closes so.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from math import isnan, log, nan, prod
 from typing import NamedTuple
 
 import numpy as np
 
-from monitor.core.base.raw_ratios import RawRatios
+from monitor.core.base.raw_ratios import RawRatios, ratio_at
 from monitor.core.base.units import DAY, FOREVER, Floats, Ints
 
-_LARGE_STEP = log(1.2)  # Unless a dividend is declared, a step of this size is a split.
 _NEXT_ROW = 7 * DAY  # A file's first row after an action comes within this time.
+_ROUNDING = 0.005  # Rounded closes may make a step smaller by this share.
 
 
 class AdjustedHistory(NamedTuple):
@@ -24,6 +24,7 @@ class AdjustedHistory(NamedTuple):
     column: int
     spans: Sequence[tuple[int, int]]
     ratios: RawRatios
+    links: Mapping[int, float]  # As in its scale, but each at the start of its day.
     splits: Sequence[tuple[int, float]]  # The declared ones that its prices include.
     dividend_times: Sequence[int]  # Likewise.
 
@@ -64,6 +65,11 @@ class RawPrices:
         factors[steps, self._columns[near[places]]] = self._factors[near[places]]
         return factors.reshape(times.shape)
 
+    def factor(self, column: int, time: int) -> float:
+        """That of one price."""
+        own = (self._columns == column) & (self._starts <= time) & (time < self._stops)
+        return float(self._factors[own].prod())
+
     def changes(self, since: int, until: int) -> Iterator[tuple[int, int]]:
         """The time and the column of each change of a known factor in this span."""
         for times in (self._starts, self._stops):
@@ -71,36 +77,53 @@ class RawPrices:
             yield from zip(times[within].tolist(), self._columns[within].tolist(), strict=True)
 
 
+def raw_closes_show(split: float, time: int, ratios: RawRatios) -> bool:
+    """Whether the raw closes jump at a split, and so have not been divided by it."""
+    next_change = min((start for start in ratios if start >= time), default=FOREVER)
+    if next_change - _NEXT_ROW >= time:
+        return False
+    return _includes(ratio_at(ratios, time - 1) / ratios[next_change], split)
+
+
+def _includes(step: float, split: float) -> bool:
+    """Whether a step is that of a split, perhaps with dividends, which only make it larger."""
+    return abs(log(step / split)) < abs(log(step)) and step > split * (1 - _ROUNDING)
+
+
 def _pieces(history: AdjustedHistory) -> Iterator[_Piece]:
-    """The latest first. Those with a factor of 1 are left out."""
+    """Those with a factor of 1 are left out."""
     last_dividend = max(history.dividend_times, default=None)
-    later_splits = 1.0  # Those that the raw closes show, and the adjusted ones do not.
-    later_ratio = 1.0
-    stop = FOREVER
-    for start, ratio in reversed(history.ratios.items()):
-        if any(first < stop <= last for first, last in history.spans):
-            later_splits *= _split_in(ratio / later_ratio, stop, history)
-        else:
-            later_splits = 1.0
-        factor = ratio / later_splits
-        if isnan(factor):
-            if last_dividend is not None and start < last_dividend:
-                yield _Piece(history.column, start, min(stop, last_dividend), nan)
-        elif abs(factor - 1) > 1e-9:
+    divisions = _divisions(history)
+    starts = sorted({*history.ratios, *(time for span, _ in divisions for time in span)})
+    ratio = 1.0
+    for start, stop in zip(starts, [*starts[1:], FOREVER], strict=False):
+        ratio = history.ratios.get(start, ratio)
+        divisor = prod(split for (first, end), split in divisions if first <= start < end)
+        factor = (1.0 if isnan(ratio) else ratio) / divisor
+        if abs(factor - 1) > 1e-9:
             yield _Piece(history.column, start, stop, factor)
-        later_ratio = ratio
-        stop = start
+        elif isnan(ratio) and last_dividend is not None and start < last_dividend:
+            yield _Piece(history.column, start, min(stop, last_dividend), nan)
 
 
-def _split_in(step: float, time: int, history: AdjustedHistory) -> float:
-    """The part of a step of the ratio that comes from a split.
+def _divisions(history: AdjustedHistory) -> list[tuple[tuple[int, int], float]]:
+    """Each split, with the span of the raw closes that have not been divided by it."""
+    divisions = []
+    for time, split in history.splits:
+        first = next(start for start, end in history.spans if start < time <= end)
+        end = time
+        if not raw_closes_show(split, time, history.ratios):
+            end = _end_of_older_files(history, split, first, time)
+        if end > first:
+            divisions.append(((first, end), split))
+    return divisions
 
-    Some vendors adjust even the raw closes for splits, and their ratio then has no such step.
-    """
-    if isnan(step):
-        return 1.0
-    declared = prod(split for when, split in history.splits if time - _NEXT_ROW < when <= time)
-    if abs(log(step / declared)) < abs(log(step)):
-        return declared
-    has_dividend = any(time - _NEXT_ROW < when <= time for when in history.dividend_times)
-    return step if abs(log(step)) >= _LARGE_STEP and not has_dividend else 1.0
+
+def _end_of_older_files(history: AdjustedHistory, split: float, first: int, time: int) -> int:
+    """Where files from before a split meet later ones that did not go back as far, or `first`."""
+    for start, link in history.links.items():
+        if first < start <= time:
+            step = ratio_at(history.ratios, start - 1) / ratio_at(history.ratios, start)
+            if _includes(link if isnan(step) else link * step, split):
+                return start
+    return first

@@ -8,7 +8,7 @@ from monitor.core.base.raw_ratios import RawRatios
 from monitor.core.base.units import Floats, Ints
 from monitor.files.prices.records import Records
 
-_ROUNDING_UNITS = (0.01, 0.0001)  # Vendors round to cents, to four places, or hardly at all.
+_ROUNDING_UNITS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 _SINGLE_PRECISION = 2e-6  # Some vendors' closes have only about seven digits.
 
 _RUN = np.dtype([("symbol", np.int64), ("time", np.int64), ("ratio", float), ("price", float)])
@@ -58,12 +58,22 @@ def _in_order(rows: Records) -> Records:
 
 
 def _run_starts(rows: Records, unit: float) -> Ints:
-    """The rows whose ratio differs from the one before by more than rounding to `unit` explains."""
-    tolerance = _SINGLE_PRECISION + unit / rows["price"][1:] + unit / rows["price"][:-1]
-    starts = np.ones(len(rows), bool)
-    starts[1:] = np.abs(np.diff(np.log(rows["ratio"]))) > tolerance
-    starts[1:] |= np.diff(rows["symbol"]) != 0
-    return np.flatnonzero(starts)
+    """Within a run, each ratio is the last one, but for the rounding of closes to `unit`."""
+    levels = np.log(rows["ratio"])
+    noise = _SINGLE_PRECISION / 2 + unit / rows["price"]
+    is_start = np.ones(len(rows), bool)
+    is_start[1:] = np.abs(np.diff(levels)) > noise[1:] + noise[:-1]
+    is_start[1:] |= np.diff(rows["symbol"]) != 0
+    # Dividends that are each within the rounding add up, so a run is cut after its last misfit.
+    while True:
+        starts = np.flatnonzero(is_start)
+        runs = np.cumsum(is_start) - 1
+        lasts = _run_ends(starts, len(rows))[runs]
+        misfits = np.flatnonzero(np.abs(levels - levels[lasts]) > noise + noise[lasts])
+        if not len(misfits):
+            return starts
+        is_last_of_its_run = np.append(np.diff(runs[misfits]) > 0, True)
+        is_start[misfits[is_last_of_its_run] + 1] = True
 
 
 def _run_ends(starts: Ints, count: int) -> Ints:
