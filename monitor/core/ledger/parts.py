@@ -54,6 +54,14 @@ class Parts:
         """The books at a time, leaving out any statement after `stated_by`."""
         return self._if_complete([ledger.book_at(time, stated_by) for ledger in self._ledgers])
 
+    def at_or_as_stated(self, time: int, stated_by: int) -> Books:
+        """Each part's book at a time, or at its own statement if one follows by `stated_by`."""
+        books = []
+        for ledger in self._ledgers:
+            own_time = max([time, *ledger.statement_times(time, stated_by)])
+            books.append(ledger.book_at(own_time, stated_by))
+        return self._if_complete(books)
+
     def moved_on(self, books: Books, since: int, time: int) -> Books:
         """`at` a time, given the books at an earlier one."""
         moved = [each.moved_on(books.get(each.name), since, time) for each in self._ledgers]

@@ -224,7 +224,7 @@ class BarPnl:
         opened_at = self._opened_at.get((bar, owner), start)
         if ex_time <= start and opened_at == start:
             return parts.at(ex_time - 1) or parts.at(start)
-        return parts.at(max(ex_time - 1, opened_at), stated_by=opened_at)
+        return parts.at_or_as_stated(ex_time - 1, stated_by=opened_at)
 
     def _note_adjusted_fills(self) -> None:
         """A fill's price is raw, and an adjusted close is lower by the later dividends."""

@@ -253,7 +253,8 @@ def quantities_in(rows):
     return table.groupby("symbol").quantity.sum().reindex(SYMBOLS, fill_value=0.0).to_dict()
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+# In story 21, one part of the roll-up has a statement before the open of an ex-date.
+@pytest.mark.parametrize("seed", sorted({*SEEDS, 21}))
 def test_the_book_and_every_day_equal_those_of_a_ledger_in_pandas(seed):
     story = Story(seed)
     engine, days, closing_holdings = run(story)
