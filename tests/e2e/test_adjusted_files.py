@@ -39,11 +39,12 @@ def market(data):
 def download(closes, actions, vendor):
     """One symbol's file. `fetch` discounts by the ex-date's close, and others by the one before."""
     file = pd.DataFrame({"Close": closes, "Adj Close": closes})
-    for action in actions[actions.date.isin(closes.index)].itertuples():
+    for action in actions[actions.date <= closes.index[-1]].itertuples():
         earlier = file.index < action.date
         factor = 1 - action.dividend / closes[earlier].iloc[-1]
         if vendor == "fetch":
-            factor = closes[action.date] / (closes[action.date] + action.dividend)
+            ex_close = closes[~earlier].iloc[0]
+            factor = ex_close / (ex_close + action.dividend)
         file.loc[earlier, "Adj Close"] *= factor / action.split
         if vendor == "split closes":
             file.loc[earlier, "Close"] /= action.split
@@ -196,6 +197,25 @@ def test_a_small_split_is_told_from_a_dividend_near_it(replay, market, vendor, d
     days = replay(vendor, market=(closes, actions))
     expected = expected_days((closes, actions))
     assert [day["nav"] for day in days] == approx([day["nav"] for day in expected.values()])
+
+
+@pytest.mark.parametrize("declared_on", ["2020-08-28", "2020-09-01"])
+def test_a_split_that_is_declared_a_day_off_still_counts_once(tmp_path, market, declared_on):
+    desk = EveningDesk(tmp_path, market, "fetch")
+    with desk.daemon:
+        desk.go_to(END)
+        actions = desk.daemon.folder / "actions.csv"
+        actions.write_text(actions.read_text().replace("2020-08-31", declared_on))
+        desk.let_a_minute_pass()
+        desk.let_a_minute_pass()
+        check(desk.days(), expected_days(market), "fetch")
+
+
+def test_a_split_counts_once_after_a_long_halt(replay, market):
+    closes, actions = market
+    halted = closes.drop(closes.loc["2020-08-31":"2020-09-10"].index)
+    days = replay("fetch", market=(halted, actions))
+    assert days[0]["nav"] == approx(expected_days(market)[days[0]["date"]]["nav"])
 
 
 def test_a_split_that_only_the_raw_closes_show_has_a_note(replay):

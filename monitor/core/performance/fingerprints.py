@@ -9,6 +9,7 @@ from zlib import crc32
 
 import numpy as np
 
+from monitor.core.base.terms import common_spelling
 from monitor.core.base.units import Bools, Floats, Ints
 from monitor.core.books.instruments import Line
 from monitor.core.books.lines import Lines
@@ -42,7 +43,7 @@ def _factors(lines: Lines) -> Floats:
 
 def _factor(line: Line, own_currency: str | None) -> float:
     """It is between 1 and 2, and the same in every process."""
-    name = line.symbol
+    name = common_spelling(line.symbol)
     if line.currency != own_currency:
         name += f" in {line.currency}"
     return 1 + crc32(name.encode(errors="replace")) / 2**32

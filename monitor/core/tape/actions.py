@@ -21,7 +21,7 @@ from monitor.core.base.events import Action
 from monitor.core.base.grid import Grid
 from monitor.core.base.raw_ratios import RawRatios, followed_by, overlaid, ratio_at
 from monitor.core.base.units import FOREVER, NEVER, Bools, Floats, Ints
-from monitor.core.tape.raw_prices import AdjustedHistory, RawPrices, raw_closes_show
+from monitor.core.tape.raw_prices import AdjustedHistory, RawPrices, jump_of_raw_closes
 
 # Prices already include a declared split if it is at least this large, and they move by under a
 # third of it.
@@ -303,7 +303,7 @@ class CorporateActions:
         """The raw price over the adjusted one, in a file that ends at `until`. NaN if unknown."""
         ratio = ratio_at(ratios, time)
         for entry in _within(self._splits, time, until):
-            if entry.column == column and not raw_closes_show(entry.split, entry.time, ratios):
+            if entry.column == column and not jump_of_raw_closes(entry.split, entry.time, ratios):
                 ratio *= entry.split
         return ratio
 

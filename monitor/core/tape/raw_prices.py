@@ -77,17 +77,30 @@ class RawPrices:
             yield from zip(times[within].tolist(), self._columns[within].tolist(), strict=True)
 
 
-def raw_closes_show(split: float, time: int, ratios: RawRatios) -> bool:
-    """Whether the raw closes jump at a split, and so have not been divided by it."""
-    next_change = min((start for start in ratios if start >= time), default=FOREVER)
-    if next_change - _NEXT_ROW >= time:
-        return False
-    return _includes(ratio_at(ratios, time - 1) / ratios[next_change], split)
+def jump_of_raw_closes(split: float, time: int, ratios: RawRatios) -> int | None:
+    """When the raw closes jump at a split. None if the vendor has divided them by it.
+
+    A large split cannot be mistaken for a dividend, so its date need not be exact.
+    """
+    candidates = [start for start in ratios if start >= time][:1]
+    if _is_large(split):
+        candidates += [start for start in ratios if time - _NEXT_ROW < start < time + _NEXT_ROW]
+    else:
+        candidates = [start for start in candidates if start < time + _NEXT_ROW]
+    for start in candidates:
+        if _includes(ratio_at(ratios, start - 1) / ratios[start], split):
+            return start
+    return None
+
+
+def _is_large(split: float) -> bool:
+    return abs(log(split)) >= log(1.2)
 
 
 def _includes(step: float, split: float) -> bool:
     """Whether a step is that of a split, perhaps with dividends, which only make it larger."""
-    return abs(log(step / split)) < abs(log(step)) and step > split * (1 - _ROUNDING)
+    is_nearer_than_none = abs(log(step / split)) < abs(log(step))
+    return is_nearer_than_none and (_is_large(split) or step > split * (1 - _ROUNDING))
 
 
 def _pieces(history: AdjustedHistory) -> Iterator[_Piece]:
@@ -111,8 +124,8 @@ def _divisions(history: AdjustedHistory) -> list[tuple[tuple[int, int], float]]:
     divisions = []
     for time, split in history.splits:
         first = next(start for start, end in history.spans if start < time <= end)
-        end = time
-        if not raw_closes_show(split, time, history.ratios):
+        end = jump_of_raw_closes(split, time, history.ratios)
+        if end is None:
             end = _end_of_older_files(history, split, first, time)
         if end > first:
             divisions.append(((first, end), split))

@@ -107,6 +107,12 @@ def test_facts_that_leave_the_holdings_alone_mark_no_day():
     assert days_noting(trader, "other holdings") == []
 
 
+def test_another_spelling_of_a_holding_marks_no_day():
+    prices = {"BRK.B": 50.0}
+    trader = Trader(0).go_to(4, **prices).state({"BRK.B": 100}, day=3).go_to(9, **prices)
+    assert not days_noting(trader.state({"BRK-B": 100}, day=5), "other holdings")
+
+
 def test_a_corrected_multiplier_marks_the_days():
     trader = Trader().state({"ES": 2}, day=3).go_to(6)
     reload(trader, assets={"ES": Asset(terms=Terms("future", 5, underlying="SPY"))})
