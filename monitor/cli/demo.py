@@ -6,6 +6,7 @@ import signal
 import socket
 import sys
 import threading
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Annotated
@@ -64,9 +65,8 @@ def demo(
     else:
         seconds = 30
     if broker:
-        setting = f'broker.fills_topic = "{simulator.FILLS_TOPIC}"'
-        print(f"The trades are sent as fills, so a daemon needs {setting}.", flush=True)
-        market = simulator.Simulator(lambda text: print(text, flush=True), lambda: None)
+        narrate = partial(print, flush=True)
+        market = simulator.Simulator(narrate, lambda: None, restates=True)
         run_loop(first_of(_feed(market, parse_broker_urls([broker])), _wait(seconds)))
         return
     from monitor.config import load_config

@@ -43,15 +43,20 @@ _VOLATILITY = 0.16 * (BAR / (252 * DAY)) ** 0.5  # the benchmark's volatility ov
 
 
 class Simulator:
-    """Produces the simulated market's ticks, one statement and the fills, as MQTT messages.
+    """Produces the simulated market's ticks, statements and fills, as MQTT messages.
 
     `narrate` is given a sentence about each trade. `suggest_hedge` returns the number of futures
-    contracts that a monitor suggests trading, or None if there is no monitor to ask.
+    contracts that a monitor suggests trading, or None if there is no monitor to ask. With
+    `restates`, a statement follows each trade, for a daemon that takes no fills.
     """
 
     def __init__(
-        self, narrate: Callable[[str], None], suggest_hedge: Callable[[], float | None]
+        self,
+        narrate: Callable[[str], None],
+        suggest_hedge: Callable[[], float | None],
+        restates: bool = False,
     ) -> None:
+        self._restates = restates
         self._narrate = narrate
         self._suggest_hedge = suggest_hedge
         self._random = np.random.default_rng(7)
@@ -63,6 +68,8 @@ class Simulator:
             for symbol, weight in _ON_TARGET.items()
         }
         self._traded: dict[str, int] = defaultdict(int)  # The net quantities of all the fills.
+        shares = self._opening_shares
+        self._cash = _NAV - sum(shares[symbol] * self._price_of(symbol) for symbol in shares)
 
     def messages(self, stop: threading.Event) -> Iterator[tuple[str, bytes]]:
         """Yield (topic, payload) pairs: a window of history at once, then bars in real time."""
@@ -93,41 +100,55 @@ class Simulator:
             sold = self._opening_shares[_SOLD]
             bought = round(sold * self._price_of(_SOLD) / self._price_of(_BOUGHT))
             self._narrate(f"The trader sells {sold:,} {_SOLD} and buys {bought:,} {_BOUGHT}.")
-            yield self._fills_message({_SOLD: -sold, _BOUGHT: bought})
+            yield from self._trade({_SOLD: -sold, _BOUGHT: bought})
         elif second == _HEDGE_AT:
             true_drift = _ON_TARGET[_SOLD] * (BETAS[_BOUGHT] - BETAS[_SOLD])
             contract = self._price_of(FUTURE) * MULTIPLIER
             contracts = round(self._suggest_hedge() or -true_drift * _NAV / contract)
             self._narrate(f"The trader hedges: {contracts:+,} contracts of {FUTURE}.")
-            yield self._fills_message({FUTURE: contracts})
+            yield from self._trade({FUTURE: contracts})
         elif second == _UNWIND_AT:
             self._narrate("The trader unwinds both trades.")
-            yield self._fills_message({symbol: -net for symbol, net in self._traded.items()})
+            yield from self._trade({symbol: -net for symbol, net in self._traded.items()})
 
-    def _statement_message(self) -> tuple[str, bytes]:
-        """Return the message for the book that the trader starts with."""
-        shares = self._opening_shares
-        invested = sum(quantity * self._price_of(symbol) for symbol, quantity in shares.items())
-        book = {"positions": shares, "cash": round(_NAV - invested, 2)}
+    def _trade(self, trades: dict[str, int]) -> Iterator[tuple[str, bytes]]:
+        now = time.time_ns()
+        yield self._fills_message(trades, now)
+        if self._restates:
+            yield self._statement_message(now)
+
+    def _statement_message(self, timestamp: int | None = None) -> tuple[str, bytes]:
+        """Return the message for the trader's present book."""
+        positions: dict[str, object] = {}
+        for symbol in self._symbols:
+            if quantity := self._opening_shares.get(symbol, 0) + self._traded.get(symbol, 0):
+                positions[symbol] = {"quantity": quantity, **_terms_of(symbol)}
+        book = {"positions": positions, "cash": round(self._cash, 2)}
+        if timestamp:
+            book["timestamp"] = timestamp
         return f"positions/{PORTFOLIO}", msgspec.json.encode(book)
 
-    def _fills_message(self, trades: dict[str, int]) -> tuple[str, bytes]:
+    def _fills_message(self, trades: dict[str, int], now: int) -> tuple[str, bytes]:
         """Make these trades at current prices, and return the message with their fills."""
-        now = time.time_ns()
         fills = []
         for symbol, quantity in trades.items():
             self._traded[symbol] += quantity
+            price = round(self._price_of(symbol), 6)
+            if symbol != FUTURE:
+                self._cash -= quantity * price
             fill = {
                 "id": f"{symbol}-{now}",  # No earlier run of the demo has used it.
                 "symbol": symbol,
                 "quantity": quantity,
-                "price": round(self._price_of(symbol), 6),
+                "price": price,
                 "timestamp": now,
             }
-            if symbol == FUTURE:
-                fill |= {"type": "future", "multiplier": MULTIPLIER}
-            fills.append(fill)
+            fills.append(fill | _terms_of(symbol))
         return f"{FILLS_TOPIC}/{PORTFOLIO}", msgspec.json.encode(fills)
 
     def _price_of(self, symbol: str) -> float:
         return float(self._prices[self._symbols.index(symbol)])
+
+
+def _terms_of(symbol: str) -> dict[str, object]:
+    return {"type": "future", "multiplier": MULTIPLIER} if symbol == FUTURE else {}

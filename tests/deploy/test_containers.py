@@ -7,6 +7,7 @@ import subprocess
 import tomllib
 from collections import Counter
 
+import pytest
 import yaml
 
 from tests.deploy.stack import DEPLOY
@@ -76,10 +77,11 @@ def test_compose_services_call_one_another_by_their_names_and_ports():
     }
 
 
-def test_the_simulator_makes_the_compose_portfolio_drift(tmp_path, broker):
+@pytest.mark.parametrize("fills", ["", 'broker.fills_topic = "fills"\n'], ids=["books", "fills"])
+def test_the_simulator_makes_the_compose_portfolio_drift(tmp_path, broker, fills):
     text = (DEPLOY / "compose/beta-monitor.toml").read_text()
     *arguments, _ = SERVICES["simulator"]["command"]
-    with ForkedDaemon(tmp_path, broker, text[text.index("[models.") :]) as daemon:
+    with ForkedDaemon(tmp_path, broker, fills + text[text.index("[models.") :]) as daemon:
         simulator = subprocess.Popen([COMMAND, *arguments, broker.url])
         try:
             alert, *_ = wait_until(daemon.alerts)
