@@ -22,10 +22,8 @@ from monitor.core.base.grid import Grid
 from monitor.core.base.raw_ratios import RawRatios, followed_by, overlaid, ratio_at
 from monitor.core.base.units import FOREVER, NEVER, Bools, Floats, Ints
 from monitor.core.tape.raw_prices import AdjustedHistory, RawPrices, jump_of_raw_closes
+from monitor.core.tape.split_sizes import MIN_VISIBLE_SPLIT, is_as_large_as_a_split
 
-# Prices already include a declared split if it is at least this large, and they move by under a
-# third of it.
-_MIN_VISIBLE_SPLIT = np.log(1.2)
 _SPLIT_TOLERANCE = 0.08  # The stock also has its own move on the day of a split.
 
 
@@ -359,7 +357,7 @@ class CorporateActions:
         """
         splits = self.splits_of(column, since, until)
         is_declared = any(abs(np.log(link / split)) < abs(np.log(link)) for split in splits)
-        return is_declared or bool(abs(np.log(link)) >= _MIN_VISIBLE_SPLIT)
+        return is_declared or is_as_large_as_a_split(link)
 
     def share_dates(self, columns: Ints, times: Ints) -> Ints:
         """For a price at each of these times, a time whose shares it is the price of.
@@ -409,9 +407,10 @@ class CorporateActions:
 
 
 def _is_included(before: Prices, after: Prices, shares: Floats, link: Floats) -> Bools:
+    """Prices already include a visible split if they move by under a third of it."""
     split = np.abs(np.log(shares))
     move = np.abs(np.log(after.price * link / before.price))
-    return np.asarray((split >= _MIN_VISIBLE_SPLIT) & (3 * move < split))
+    return np.asarray((split >= MIN_VISIBLE_SPLIT) & (3 * move < split))
 
 
 def is_usual_split(ratio: float) -> bool:

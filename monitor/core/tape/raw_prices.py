@@ -13,6 +13,7 @@ import numpy as np
 
 from monitor.core.base.raw_ratios import RawRatios, ratio_at
 from monitor.core.base.units import DAY, FOREVER, Floats, Ints
+from monitor.core.tape.split_sizes import is_as_large_as_a_split
 
 _NEXT_ROW = 7 * DAY  # A file's first row after an action comes within this time.
 _ROUNDING = 0.005  # Rounded closes may make a step smaller by this share.
@@ -83,7 +84,7 @@ def jump_of_raw_closes(split: float, time: int, ratios: RawRatios) -> int | None
     A large split cannot be mistaken for a dividend, so its date need not be exact.
     """
     candidates = [start for start in ratios if start >= time][:1]
-    if _is_large(split):
+    if is_as_large_as_a_split(split):
         candidates += [start for start in ratios if time - _NEXT_ROW < start < time + _NEXT_ROW]
     else:
         candidates = [start for start in candidates if start < time + _NEXT_ROW]
@@ -93,14 +94,10 @@ def jump_of_raw_closes(split: float, time: int, ratios: RawRatios) -> int | None
     return None
 
 
-def _is_large(split: float) -> bool:
-    return abs(log(split)) >= log(1.2)
-
-
 def _includes(step: float, split: float) -> bool:
     """Whether a step is that of a split, perhaps with dividends, which only make it larger."""
     is_nearer_than_none = abs(log(step / split)) < abs(log(step))
-    return is_nearer_than_none and (_is_large(split) or step > split * (1 - _ROUNDING))
+    return is_nearer_than_none and (is_as_large_as_a_split(split) or step > split * (1 - _ROUNDING))
 
 
 def _pieces(history: AdjustedHistory) -> Iterator[_Piece]:
