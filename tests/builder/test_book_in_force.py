@@ -13,11 +13,11 @@ from pytest import approx
 from monitor.core.performance.accountant import Accountant
 from tests.store.releases import folders
 from tests.store.releases.desk_story import DeskStory
-from tests.support import free_port
 from tests.support.daemon import query
 from tests.support.feeds import START, Feed
 from tests.support.forked import ForkedDaemon
 from tests.support.in_process import InProcessDaemon
+from tests.support.ports import free_port
 
 CONFIG = """
 broker.fills_topic = "fills"

@@ -6,9 +6,10 @@ import subprocess
 
 import pytest
 
-from tests.support import COMMAND, free_port, program, wait_until
+from tests.support import COMMAND, program, wait_until
 from tests.support.feeds import CONFIG, Feed
 from tests.support.forked import ForkedDaemon
+from tests.support.ports import free_port
 from tests.support.servers import Mosquitto
 
 SYMBOLS = [f"S{n:04}" for n in range(2000)]

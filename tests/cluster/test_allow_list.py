@@ -7,8 +7,9 @@ import pytest
 from monitor.common.clock import Clock
 from monitor.common.settings import parse_broker_urls
 from monitor.sources.mqtt.subscriber import Subscriber
-from tests.support import free_port, program
+from tests.support import program
 from tests.support.in_process import eventually, running
+from tests.support.ports import free_port
 from tests.support.servers import Process
 
 CONFIG = """

@@ -7,7 +7,8 @@ from urllib.error import HTTPError
 from urllib.parse import urlencode
 from urllib.request import urlopen
 
-from tests.support import ROOT, free_port, program
+from tests.support import ROOT, program
+from tests.support.ports import free_port
 from tests.support.servers import Process
 
 DEPLOY = ROOT / "deploy"

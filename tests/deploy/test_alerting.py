@@ -10,9 +10,10 @@ import yaml
 
 from tests.deploy.grafana import DASHBOARDS, read_panels, run_queries
 from tests.deploy.stack import DEPLOY, Alertmanager, Prometheus
-from tests.support import ROOT, free_port, program, wait_until
+from tests.support import ROOT, program, wait_until
 from tests.support.feeds import Feed, publish
 from tests.support.forked import ForkedDaemon
+from tests.support.ports import free_port
 
 CONFIG = """
 [models.main]

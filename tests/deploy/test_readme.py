@@ -8,8 +8,9 @@ from urllib.request import urlopen
 import numpy as np
 import pytest
 
-from tests.support import COMMAND, ROOT, cli, free_port, wait_until
+from tests.support import COMMAND, ROOT, cli, wait_until
 from tests.support.forked import forked_cli
+from tests.support.ports import claimed_demo_ports, free_port
 from tests.support.servers import Process
 
 README = (ROOT / "README.md").read_text()
@@ -20,7 +21,8 @@ def arguments(command):
 
 
 def test_the_demo_runs():
-    assert cli("demo", "--duration", "2s").stdout
+    with claimed_demo_ports():
+        assert cli("demo", "--duration", "2s").stdout
 
 
 def test_a_report_from_an_export_and_price_files(tmp_path):

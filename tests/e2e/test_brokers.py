@@ -2,9 +2,10 @@
 
 import pytest
 
-from tests.support import free_port, wait_until
+from tests.support import wait_until
 from tests.support.feeds import CONFIG, Feed, publish
 from tests.support.forked import ForkedDaemon, forked_cli
+from tests.support.ports import free_port
 from tests.support.servers import Mosquitto
 
 

@@ -12,6 +12,7 @@ import pytest
 
 from tests.core.history.past import random_prices
 from tests.support import ROOT
+from tests.support.ports import DEMO_PORTS, claimed_demo_ports
 
 
 @pytest.fixture(scope="module")
@@ -37,8 +38,8 @@ def run(site, home, *arguments):
 
 
 def test_the_wheel_runs_the_demo_on_other_ports_and_leaves_nothing(site, tmp_path):
-    with ExitStack() as stack:
-        for port in (1883, 9763):
+    with claimed_demo_ports(), ExitStack() as stack:
+        for port in DEMO_PORTS:
             with suppress(OSError):
                 stack.enter_context(socket.create_server(("127.0.0.1", port)))
         done = run(site, tmp_path, "demo", "--duration", "17s")

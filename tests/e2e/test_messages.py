@@ -5,11 +5,12 @@ import json
 import pytest
 
 from monitor.core.base.units import SECOND
-from tests.support import free_port, wait_until
+from tests.support import wait_until
 from tests.support.daemon import Daemon
 from tests.support.feeds import CONFIG, START, Feed, listening
 from tests.support.forked import forked_cli
 from tests.support.in_process import InProcessDaemon
+from tests.support.ports import free_port
 
 
 def test_bad_ticks_are_counted_and_cost_no_good_one(tmp_path):

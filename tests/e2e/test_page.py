@@ -13,6 +13,7 @@ from tests.support import COMMAND, program, wait_until
 from tests.support.feeds import CONFIG, Feed
 from tests.support.forked import ForkedDaemon
 from tests.support.in_process import InProcessDaemon
+from tests.support.ports import claimed_demo_ports
 from tests.support.servers import Process
 
 MARKUP = "<IMG SRC=X>"  # symbols are upper-cased
@@ -70,11 +71,13 @@ def desk(browser, tmp_path_factory):
 @contextmanager
 def demo(folder):
     """The URL of a running demo."""
-    process = Process(folder, "demo", [COMMAND, "demo", "--duration", "5m"], port=None).spawn()
-    try:
-        yield wait_until(lambda: re.search(r"http://\S+/", process.log))[0]
-    finally:
-        process.stop()
+    process = Process(folder, "demo", [COMMAND, "demo", "--duration", "5m"], port=None)
+    with claimed_demo_ports():
+        process.spawn()
+        try:
+            yield wait_until(lambda: re.search(r"http://\S+/", process.log))[0]
+        finally:
+            process.stop()
 
 
 def names(page, table):

@@ -5,7 +5,7 @@ import threading
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from tests.support import free_port
+from tests.support.ports import free_port
 
 
 @dataclass

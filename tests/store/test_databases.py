@@ -16,8 +16,9 @@ from monitor.store.database import open_database
 from monitor.store.schema import beta_snapshots
 from monitor.store.store import Store
 from monitor.store.worker import DatabaseWorker
-from tests.support import ROOT, free_port, program
+from tests.support import ROOT, program
 from tests.support.daemon import query
+from tests.support.ports import free_port
 
 
 def for_psycopg(url):

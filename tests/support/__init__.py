@@ -2,13 +2,10 @@
 
 import inspect
 import os
-import secrets
 import shutil
-import socket
 import subprocess
 import sys
 import time
-from contextlib import suppress
 from http.client import HTTPException
 from pathlib import Path
 
@@ -36,14 +33,6 @@ def wait_until(condition, timeout=60, what=None, longest_pause=0.2):
         if waited > timeout:
             raise TimeoutError(f"{what or inspect.getsource(condition).strip()}: got {result!r}")
         time.sleep(min(0.01 + waited / 10, longest_pause))
-
-
-def free_port():
-    """Outside the ephemeral range, so that it stays free while its server restarts."""
-    while True:
-        port = 10_000 + secrets.randbelow(22_000)
-        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
-            return port
 
 
 def program(name, *folders):

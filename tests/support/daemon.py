@@ -9,7 +9,8 @@ from urllib.request import Request, urlopen
 import sqlalchemy as sa
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.support import COMMAND, free_port, wait_until
+from tests.support import COMMAND, wait_until
+from tests.support.ports import free_port
 from tests.support.servers import Process
 
 

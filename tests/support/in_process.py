@@ -14,11 +14,12 @@ from monitor.config import load_config
 from monitor.core.engine.views import View
 from monitor.daemon.process import Daemon
 from monitor.sources.source import SourceContext
-from tests.support import free_port, wait_until
+from tests.support import wait_until
 from tests.support.daemon import DaemonClient
 from tests.support.feeds import publish
 from tests.support.manual_clock import ManualClock
 from tests.support.memory_source import MemoryBroker, MemorySource
+from tests.support.ports import free_port
 
 
 class InProcessDaemon(DaemonClient):

@@ -6,7 +6,8 @@ from contextlib import ExitStack, contextmanager
 
 from paho.mqtt.client import CallbackAPIVersion, Client
 
-from tests.support import ROOT, free_port, program, wait_until
+from tests.support import ROOT, program, wait_until
+from tests.support.ports import free_port
 from tests.support.servers import Process
 
 

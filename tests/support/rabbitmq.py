@@ -8,7 +8,8 @@ import signal
 import subprocess
 from contextlib import ExitStack, contextmanager, suppress
 
-from tests.support import free_port, program
+from tests.support import program
+from tests.support.ports import free_port
 from tests.support.servers import Process
 
 PASSWORD = "secret"

@@ -15,7 +15,8 @@ from pathlib import Path
 
 import psycopg
 
-from tests.support import ROOT, free_port, program, wait_until
+from tests.support import ROOT, program, wait_until
+from tests.support.ports import free_port
 
 
 class Process:

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 from aiohttp import web
 
-from tests.support import free_port
+from tests.support.ports import free_port
 
 KEY, SECRET = "k3y/Id+0123456789", "s3cret9876543210"
 

@@ -12,9 +12,10 @@ from urllib.request import urlopen
 import pytest
 from pytest import approx
 
-from tests.support import COMMAND, ROOT, free_port, program, wait_until
+from tests.support import COMMAND, ROOT, program, wait_until
 from tests.support.feeds import START, Feed
 from tests.support.in_process import eventually
+from tests.support.ports import free_port
 from tests.support.servers import Process
 from tests.vendors.bridge.vendor_server import KEY, SECRET, VendorServer
 
