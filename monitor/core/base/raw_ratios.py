@@ -1,15 +1,20 @@
 """A symbol's raw closes over its adjusted ones. The ratio changes only at an action."""
 
 from collections.abc import Mapping
-from math import isnan
+from math import isnan, nan
 
 import numpy as np
 
-from monitor.core.base.units import FOREVER, Floats, Ints
+from monitor.core.base.units import FOREVER, NEVER, Floats, Ints
 
 # The ratio from each time on, in order of time. It is 1 before the first, and NaN where a file has
 # no raw closes.
 RawRatios = dict[int, float]
+
+
+def ratios_of(symbol: str, known: Mapping[str, RawRatios]) -> RawRatios:
+    """Those of a symbol in adjusted files. They are unknown if the files have no raw closes."""
+    return known.get(symbol, {NEVER: nan})
 
 
 def ratio_at(ratios: Mapping[int, float], time: int) -> float:

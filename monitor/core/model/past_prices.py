@@ -3,12 +3,13 @@
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from math import isnan, nan
+from math import isnan
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
+from monitor.core.base.raw_ratios import ratios_of
 from monitor.core.base.specs import ModelSpec
 from monitor.core.base.units import DAY, FOREVER, MINUTE, NEVER
 from monitor.core.model.market import Market
@@ -123,7 +124,7 @@ def _as_raw_as_known(tick: _Tick, column: int, tape: Tape, files: FileBars) -> t
     if not files.adjusted_from[column] <= tick.bar_end < files.adjusted_until[column]:
         return tick.price, tick.time
     until = int(files.adjusted_until[column]) - 1
-    ratios = files.raw_ratios.get(tape.setup.universe.names[column], {NEVER: nan})
+    ratios = ratios_of(tape.setup.universe.names[column], files.raw_ratios)
     ratio = tape.setup.actions.raw_ratio_in_file(column, ratios, tick.time, until)
     return (tick.price, until) if isnan(ratio) else (tick.price * ratio, tick.time)
 

@@ -22,7 +22,11 @@ from monitor.core.base.grid import Grid
 from monitor.core.base.raw_ratios import RawRatios, followed_by, overlaid, ratio_at
 from monitor.core.base.units import FOREVER, NEVER, Bools, Floats, Ints
 from monitor.core.tape.raw_prices import AdjustedHistory, RawPrices, jump_of_raw_closes
-from monitor.core.tape.split_sizes import MIN_VISIBLE_SPLIT, is_as_large_as_a_split
+from monitor.core.tape.split_sizes import (
+    MIN_VISIBLE_SPLIT,
+    is_as_large_as_a_split,
+    is_nearer_to_split,
+)
 
 _SPLIT_TOLERANCE = 0.08  # The stock also has its own move on the day of a split.
 
@@ -356,7 +360,7 @@ class CorporateActions:
         A large one does even if the split has not been declared yet.
         """
         splits = self.splits_of(column, since, until)
-        is_declared = any(abs(np.log(link / split)) < abs(np.log(link)) for split in splits)
+        is_declared = any(is_nearer_to_split(link, split) for split in splits)
         return is_declared or is_as_large_as_a_split(link)
 
     def share_dates(self, columns: Ints, times: Ints) -> Ints:

@@ -6,13 +6,12 @@ symbol's window holds, and add something to it.
 """
 
 from dataclasses import dataclass, replace
-from math import nan
 
 import numpy as np
 
 from monitor.core.base.columns import Prices
 from monitor.core.base.events import Ticks
-from monitor.core.base.raw_ratios import ratios_at, without_those_before
+from monitor.core.base.raw_ratios import ratios_at, ratios_of, without_those_before
 from monitor.core.base.remarks import Remark
 from monitor.core.base.units import FOREVER, NEVER, Bools
 from monitor.core.tape.actions import Scale, is_usual_split
@@ -205,7 +204,7 @@ class FileMerge:
     def _with_raw_ratios(self, scale: Scale, symbol: str, overlap: Overlap, since: int) -> Scale:
         ratios = {NEVER: 1.0}
         if overlap.adjusted:
-            ratios = self._files.raw_ratios.get(symbol, {NEVER: nan})
+            ratios = ratios_of(symbol, self._files.raw_ratios)
         grid = self._tape.spec.grid
         scale = scale.with_raw_ratios(ratios, grid, overlap.first_time, overlap.last_time)
         return replace(scale, raw_ratios=without_those_before(scale.raw_ratios, since))

@@ -4,10 +4,12 @@ The rules are those of loading the same files at once. No action applies to a re
 adjusted prices, and a return into or out of them counts only if the two scales are known to agree.
 """
 
+from dataclasses import replace
 from math import nan
 
 import numpy as np
 
+from monitor.core.base.raw_ratios import ratios_of
 from monitor.core.base.units import FOREVER, NEVER
 from monitor.core.tape.actions import Scale
 from monitor.core.tape.file_bars import Locate, PriceStream, names_for
@@ -24,7 +26,7 @@ def expect_adjusted(tape: Tape, stream: PriceStream, locate: Locate) -> None:
         scale = _extended(scales.get(symbol, Scale()), first, last, priced_until)
         if symbol in unscaled:
             scale.links[last + 1] = nan
-        ratios = raw_ratios.get(symbol, {NEVER: nan})
+        ratios = ratios_of(symbol, raw_ratios)
         scales[symbol] = scale.with_raw_ratios(ratios, tape.spec.grid, first, last)
     tape.set_scales(scales)
 
@@ -53,5 +55,6 @@ def _extended(scale: Scale, first: int, last: int, priced_until: int) -> Scale:
     if scale.adjusted and scale.adjusted[-1][1] >= priced_until:
         start, end = scale.adjusted[-1]
         links = {time: link for time, link in scale.links.items() if time <= end}
-        return Scale([*scale.adjusted[:-1], (start, last)], links, scale.raw_ratios)
-    return Scale([*scale.adjusted, (first, last)], scale.links | {first: nan}, scale.raw_ratios)
+        return replace(scale, adjusted=[*scale.adjusted[:-1], (start, last)], links=links)
+    links = scale.links | {first: nan}
+    return replace(scale, adjusted=[*scale.adjusted, (first, last)], links=links)

@@ -6,7 +6,7 @@ bar at such an edge, their ratio links the two scales. Where they do not, the re
 edge is left out.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import nan
 
 import numpy as np
@@ -134,7 +134,7 @@ def join(scale: Scale, overlap: Overlap) -> Scale:
     elif overlap.unscaled and np.isnan(leaving):
         links[after_last] = nan
     kept = {time: link for time, link in sorted(links.items()) if not abs(link - 1) < 1e-12}
-    return Scale(merged_spans(spans), kept, scale.raw_ratios)
+    return replace(scale, adjusted=merged_spans(spans), links=kept)
 
 
 def _unless_a_correction(link: float, growth: float, bars: int) -> float:

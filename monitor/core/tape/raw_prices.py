@@ -6,14 +6,14 @@ quantities to the shares after those. Some vendors have already divided their ra
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from math import isnan, log, nan, prod
+from math import isnan, nan, prod
 from typing import NamedTuple
 
 import numpy as np
 
 from monitor.core.base.raw_ratios import RawRatios, ratio_at
 from monitor.core.base.units import DAY, FOREVER, Floats, Ints
-from monitor.core.tape.split_sizes import is_as_large_as_a_split
+from monitor.core.tape.split_sizes import is_as_large_as_a_split, is_nearer_to_split
 
 _NEXT_ROW = 7 * DAY  # A file's first row after an action comes within this time.
 _ROUNDING = 0.005  # Rounded closes may make a step smaller by this share.
@@ -96,8 +96,9 @@ def jump_of_raw_closes(split: float, time: int, ratios: RawRatios) -> int | None
 
 def _includes(step: float, split: float) -> bool:
     """Whether a step is that of a split, perhaps with dividends, which only make it larger."""
-    is_nearer_than_none = abs(log(step / split)) < abs(log(step))
-    return is_nearer_than_none and (is_as_large_as_a_split(split) or step > split * (1 - _ROUNDING))
+    if not is_nearer_to_split(step, split):
+        return False
+    return is_as_large_as_a_split(split) or step > split * (1 - _ROUNDING)
 
 
 def _pieces(history: AdjustedHistory) -> Iterator[_Piece]:
