@@ -25,6 +25,9 @@ from monitor.files.tables.time_column import IN_CLOCK_CHANGE, TimeColumn
 
 log = logging.getLogger(__name__)
 
+_LACKS_RAW_CLOSE = (
+    "rows with an adjusted close but no close, which give a book a wrong value on an ex-date"
+)
 # Research databases write these numbers in place of a missing return.
 _MISSING_RETURNS = (-99.99, -999)
 _CRSP_MISSING_RETURNS = (-44, -55, -66, -77, -88, -99)
@@ -188,6 +191,8 @@ class PriceParser:
             adjusted = list(self._raw_columns)
             gaps = _is_price(raw) & ~filled[:, adjusted]
             self._count_warning("skipped rows with a close but no adjusted close", batch, gaps)
+            lacks_raw = ~_is_price(raw) & valid[:, adjusted]
+            self._count_warning(_LACKS_RAW_CLOSE, batch, lacks_raw)
             both = _is_price(raw) & valid[:, adjusted]
             self.raw_closes.add(records.take(adjusted, axis=1).compress(both.ravel()), raw[both])
         return records.ravel() if valid.all() else records.compress(valid.ravel())

@@ -263,6 +263,7 @@ def test_errors(content, message, write, ticks):
         ("date,A,B\n2024-01-31,,1\n", "the column of A is blank"),
         ("date,A,note\n2024-01-30,1,x\n2024-01-31,1,y\n", "column 'note': holds no prices"),
         ("date,close,adj close\n2024-01-30,1,1\n2024-01-31,1,\n", "close but no adjusted close"),
+        ("date,close,adj close\n2024-01-30,1,1\n2024-01-31,,1\n", "adjusted close but no close"),
         ("date,ГАЗ\n2024-01-31,1\n".encode("cp1251"), "--encoding"),
     ],
 )
