@@ -4,6 +4,7 @@ They are resolved once, and again when the settings, a book, a split or the colu
 a symbol on which they depend first has a price.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,7 +20,13 @@ from monitor.core.base.specs import PortfolioSpec
 from monitor.core.base.units import NEVER, Bools, Floats, Ints, to_datetime
 from monitor.core.base.universe import Universe
 from monitor.core.books.instruments import Line, Resolver
-from monitor.core.books.remarks import FillsAssumed, NoRate, OlderFileLeftOut
+from monitor.core.books.remarks import (
+    FillsAssumed,
+    GainInDoubt,
+    NoRate,
+    OlderFileLeftOut,
+    OptionsUnmatched,
+)
 from monitor.core.books.reports import BookOrigin, HoldingLabel
 from monitor.core.ledger.held_book import Books, have_same_lines
 from monitor.core.model.market import Market
@@ -113,6 +120,8 @@ class Lines:
                 self.is_dated_by_prices[index] = line.symbol not in statement.unchanged_since
         self.has_fills = any(held.lots for held in books.values())
         self.notes = _notes_on(books)
+        if unmatched := _unmatched_options(lines, books, market):
+            self.notes.append(OptionsUnmatched(unmatched))
 
         # A symbol has several lines if several of a roll-up's parts hold it.
         self.symbols = sorted({line.symbol for line in lines})
@@ -204,7 +213,26 @@ def _notes_on(books: Books) -> list[Remark]:
             notes.append(FillsAssumed(part, held.assumed_fills, held.statement.time))
         if held.older_file is not None:
             notes.append(OlderFileLeftOut(part, held.older_file, held.statement.time))
+        if futures := tuple(symbol for symbol, basis in held.futures.items() if basis.is_in_doubt):
+            notes.append(GainInDoubt(part, futures))
     return notes
+
+
+def _unmatched_options(lines: Sequence[Line], books: Books, market: Market) -> tuple[str, ...]:
+    """Those from before a split of no whole number, if the book has traded its options since."""
+    options = [line for line in lines if line.kind == "option"]
+    last_fills: dict[tuple[str, int], int] = defaultdict(lambda: NEVER)
+    for line in options:
+        if line.trading:
+            underlying = (line.part, line.beta_column)
+            last_fills[underlying] = max(last_fills[underlying], line.trading.last_time)
+    unmatched = set()
+    for line in options:
+        last_fill = last_fills[line.part, line.beta_column]
+        splits = market.actions.splits_of(line.beta_column, _date_of(line, books), last_fill)
+        if any(split % 1 for split in splits):
+            unmatched.add(line.symbol)
+    return tuple(sorted(unmatched))
 
 
 def _date_of(line: Line, books: Books) -> int:

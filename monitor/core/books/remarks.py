@@ -122,6 +122,35 @@ class OlderFileLeftOut(Remark):
 
 
 @dataclass(frozen=True)
+class GainInDoubt(Remark):
+    """A late fill or statement belongs among statements that have been dropped."""
+
+    part: str
+    futures: tuple[str, ...]
+    kind: str = "gain_in_doubt"
+
+    def describe(self) -> str:
+        return (
+            f"the gain of {join_names(self.futures)} in {self.part} leaves out a fill or a "
+            "statement that came too late: send a statement that gives each future's price"
+        )
+
+
+@dataclass(frozen=True)
+class OptionsUnmatched(Remark):
+    """Only a whole-number split says what contract an option has become."""
+
+    options: tuple[str, ...]
+    kind: str = "options_unmatched"
+
+    def describe(self) -> str:
+        return (
+            f"a split has changed the terms of {join_names(self.options)}, and later fills may be "
+            "of the old contracts or of new ones: send a statement"
+        )
+
+
+@dataclass(frozen=True)
 class RepeatingPrices(Remark):
     kind: str = "repeating_prices"
 

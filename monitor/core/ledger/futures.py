@@ -7,7 +7,7 @@ their cost, and only a change of quantity is bought at its time.
 """
 
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import fsum
 
 from monitor.core.base.events import Book
@@ -28,6 +28,7 @@ class Basis:
     known_cost: float = 0.0
     # Each time, and the quantity that costs the market's price then.
     at_market: tuple[tuple[int, float], ...] = ()
+    is_in_doubt: bool = False  # It was fixed before the arrival of a fact that may change it.
 
     @classmethod
     def as_stated(cls, book: Book, symbol: str, time: int) -> "Basis":
@@ -41,7 +42,7 @@ class Basis:
     def plus_at_market(self, time: int, quantity: float) -> "Basis":
         if not quantity:
             return self
-        return Basis(self.known_cost, (*self.at_market, (time, quantity)))
+        return replace(self, at_market=(*self.at_market, (time, quantity)))
 
     def settled(self, cost_at_market: Callable[[int, float], float | None]) -> "Basis":
         """The same cost as one number, if it has very many parts and they all have a price."""
@@ -49,10 +50,12 @@ class Basis:
             return self
         costs = [cost_at_market(time, quantity) for time, quantity in self.at_market]
         known = [cost for cost in costs if cost is not None]
-        return Basis(fsum([self.known_cost, *known])) if len(known) == len(costs) else self
+        if len(known) < len(costs):
+            return self
+        return replace(self, known_cost=fsum([self.known_cost, *known]), at_market=())
 
     def plus_cost(self, cost: float) -> "Basis":
-        return Basis(self.known_cost + cost, self.at_market)
+        return replace(self, known_cost=self.known_cost + cost)
 
 
 def declared_futures(spec: Spec) -> frozenset[str]:

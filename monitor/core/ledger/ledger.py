@@ -187,7 +187,12 @@ class Ledger:
         self._statements.take(positions, clock, self._fills.last_time, change)
         if change.since is None and not change.is_present_changed:
             return change
-        self._derive_again_from(NEVER if change.since is None else change.since)
+        if change.since is None:
+            self._derive_again_from(NEVER)
+        else:
+            if not self._statements.may_have_dropped(change.since, self._rules.valued_on):
+                self._doubt_fixed_futures(change.since)
+            self._derive_again_from(change.since)
         # A statement of the past can still give the present book other costs or terms.
         change.is_present_changed = change.is_present_changed or self.present() != before
         self._thin_statements(change)
@@ -214,7 +219,9 @@ class Ledger:
             self._note_other_book(current.time, change)
         if touched:
             self._traded_since.update(fill.symbol for fill in touched)
-            self._note_other_book(min(fill.time for fill in touched), change)
+            since = min(fill.time for fill in touched)
+            self._doubt_fixed_futures(since)
+            self._note_other_book(since, change)
         return change
 
     def note_reconciled(self, symbols: Iterable[str]) -> None:
@@ -315,6 +322,18 @@ class Ledger:
             change.refusals.append(("bad_fill", words))
             return False
         return True
+
+    def _doubt_fixed_futures(self, since: int) -> None:
+        """A fact of this time has changed, and the later costs that are stored cannot follow it."""
+        first_affected = max(self._statements.count_until(since - 1), 1)
+        for index in range(first_affected, len(self._statements)):
+            statement = self._statements[index]
+            if statement.futures:
+                bases = {
+                    symbol: replace(basis, is_in_doubt=True)
+                    for symbol, basis in statement.futures.items()
+                }
+                self._statements.put(index, replace(statement, futures=bases))
 
     def _note_other_book(self, since: int, change: LedgerChange) -> None:
         change.touch(since)

@@ -87,8 +87,11 @@ class StatementLog:
         index = len(self._all) - _UNTHINNED - 1
         if index < 1:
             return None
-        times = self._all[index].time, self._all[index + 1].time
-        return index if all(grid.are_in_one_bar(*times) for grid in grids) else None
+        return index if self._is_replaced_within_a_bar(self._all[index].time, grids) else None
+
+    def may_have_dropped(self, time: int, grids: Sequence[Grid]) -> bool:
+        """Whether a statement of this time may be a repeat of a `crowded` one."""
+        return time < self.thinned_until and self._is_replaced_within_a_bar(time, grids)
 
     def count_beyond(self, max_holdings: int) -> int:
         """How many of the oldest must go, for the past ones to have at most so many holdings."""
@@ -151,6 +154,12 @@ class StatementLog:
     def drop_oldest(self, count: int) -> None:
         del self._all[:count]
         self.reach = self._all[0].time
+
+    def _is_replaced_within_a_bar(self, time: int, grids: Sequence[Grid]) -> bool:
+        following = self.count_until(time)
+        if following == len(self._all):
+            return False
+        return all(grid.are_in_one_bar(time, self._all[following].time) for grid in grids)
 
     def _is_news(self, positions: Positions, is_edit: bool, last_fill: int) -> bool:
         """A configured book counts again only if it has changed, so a restart undoes nothing."""

@@ -4,6 +4,7 @@ import pytest
 from pytest import approx
 
 from monitor.core.base.terms import Terms
+from monitor.core.books.remarks import OptionsUnmatched
 from tests.core.ledger.trader import Trader, fill
 
 OLD = "A240621P00050000"
@@ -45,3 +46,15 @@ def test_a_strike_means_another_contract_on_each_side_of_the_split():
 def test_an_option_that_was_closed_before_the_split_takes_no_fills():
     trader = after_a_split({OLD: 10}, fill("1", OLD, -10, 4, day=4))
     assert trader.trade(fill("2", NEW, 4, 1, day=7)).quantities[NEW] == 4
+
+
+@pytest.mark.parametrize("split", [1.5, 0.5])
+@pytest.mark.parametrize("symbol", [OLD, "A240621P00033330"])
+def test_a_fill_after_another_kind_of_split_has_a_note_until_a_statement(split, symbol):
+    terms = {OLD: Terms(price=4.0)}
+    trader = Trader(window=20).state({OLD: 10}, day=3, terms=terms).go_to(6)
+    trader.trade(fill("1", OLD, 2, 4, day=4)).declare("A", 6, split=split).go_to(9, A=50 / split)
+    note = OptionsUnmatched((OLD,))
+    assert note not in trader.report.notes
+    assert note in trader.trade(fill("2", symbol, -5, 3, day=7)).report.notes
+    assert note not in trader.state({OLD: 7}, day=8).report.notes

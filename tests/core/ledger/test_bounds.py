@@ -6,8 +6,9 @@ import pytest
 from pytest import approx
 
 from monitor.core.base.events import Fill
+from monitor.core.base.terms import Terms
 from monitor.core.base.units import DAY, NEVER
-from monitor.core.books.remarks import FillsForgotten
+from monitor.core.books.remarks import FillsForgotten, GainInDoubt
 from monitor.core.ledger import ledgers
 from tests.core.harness import model
 from tests.core.ledger.trader import Trader, fill, time_of
@@ -86,6 +87,26 @@ def test_very_many_statements_with_the_same_cash_lose_no_gain_of_a_future():
     assert max(len(each.futures["ES"].at_market) for each in statements[-17:] if each.futures) < 100
     assert trader.report.nav == approx(10_000 + gain)
     assert trader.engine.holdings_at("p", time_of(25, 21.01)) is None
+
+
+@pytest.mark.parametrize("late", ["fill", "statement"])
+def test_a_late_fact_among_dropped_statements_puts_the_gain_of_a_future_in_doubt(late):
+    trader = Trader().state({"ES": 1}, day=3).go_to(5)
+    for minute in range(1, 21):
+        trader.state({"ES": 1 + minute}, day=5, hour=10 + minute / 60)
+    note = GainInDoubt("p", ("ES",))
+    assert note not in trader.trade(fill("1", "ES", 1, 990, day=5, hour=10.3)).report.notes
+    repeated = trader.state({"ES": 2}, day=5, hour=10 + 1 / 60)
+    assert note not in repeated.report.notes
+
+    if late == "fill":
+        trader.trade(fill("2", "ES", 1, 990, day=5, hour=10))
+    else:
+        trader.state({"ES": 1}, day=4, cash=9_000.0)
+    assert note in trader.report.notes
+    assert note in trader.state({"ES": 2}, day=5, hour=11).go_to(30).report.notes
+    trader.state({"ES": 2}, day=29, terms={"ES": Terms(price=1000.0)})
+    assert note not in trader.report.notes
 
 
 def test_past_statements_have_a_limit_on_their_holdings(monkeypatch):

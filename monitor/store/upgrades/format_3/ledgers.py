@@ -110,7 +110,11 @@ def _statement(holdings: Stored, model: OldModel, labels: dict[str, Stored]) -> 
     is_timeless = holdings["configured"] and dating in ("waiting", "prices")
     # An edit of the file had left these futures' gains counting from an earlier book.
     futures = {
-        symbol: {"known_cost": 0.0, "at_market": [(then, book["holdings"][symbol])]}
+        symbol: {
+            "known_cost": 0.0,
+            "at_market": [(then, book["holdings"][symbol])],
+            "is_in_doubt": False,
+        }
         for symbol, (then, _) in holdings["prices_then"].items()
         if symbol in holdings["unchanged_since"]
         and labels.get(symbol, {}).get("type") == "future"
