@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from math import nan
 
 import numpy as np
 
 from monitor.core.base.events import Ticks
 from monitor.core.base.grid import Grid
-from monitor.core.base.raw_ratios import RawRatios, followed_by
+from monitor.core.base.raw_ratios import UNKNOWN, RawRatios, followed_by
 from monitor.core.base.renames import Renames
 from monitor.core.base.units import FOREVER
 from monitor.core.tape.file_bars import PriceStream
@@ -82,7 +81,7 @@ def _raw_ratios(files: Sequence[PriceFile]) -> dict[str, RawRatios]:
     ratios: dict[str, RawRatios] = {}
     for file in sorted(files, key=lambda file: file.last):
         for symbol in file.symbols:
-            own = file.raw_ratios.get(symbol, {file.first: nan})
+            own = file.raw_ratios.get(symbol, {file.first: UNKNOWN})
             ratios[symbol] = followed_by(ratios.get(symbol, {}), own)
     return ratios
 
@@ -120,6 +119,8 @@ def _scaled(file: PriceFile, scales: dict[str, float], renames: Renames) -> Pric
     for symbol, ratios in file.raw_ratios.items():
         times = np.array(list(ratios))
         present_codes = renames.route(np.full(len(times), codes[symbol]), times, codes)
-        scaled = np.array(list(ratios.values())) / factors.take(present_codes)
-        raw_ratios[symbol] = dict(zip(ratios, scaled.tolist(), strict=True))
+        raw_ratios[symbol] = {
+            time: ratio._replace(value=ratio.value / float(factors[code]))
+            for (time, ratio), code in zip(ratios.items(), present_codes, strict=True)
+        }
     return replace(file, read=read, raw_ratios=raw_ratios, is_scaled=True)

@@ -55,13 +55,14 @@ def download(closes, actions, vendor):
     return file.round(2) if vendor == "cents" else file
 
 
-def write_files(folder, market, vendor, today=END, fee=1.0, rows=1000):
+def write_files(folder, market, vendor, today=END, fee=1.0, rows=1000, declared=None):
+    """`declared` replaces the true actions in the actions file."""
     closes, actions = market
     (folder / "prices").mkdir(exist_ok=True)
     for symbol, own in closes.loc[:today].items():
         file = download(own, actions[actions.symbol == symbol], vendor)
         file.tail(rows).to_csv(folder / "prices" / f"{symbol}.csv")
-    actions.to_csv(folder / "actions.csv", index=False)
+    (actions if declared is None else declared).to_csv(folder / "actions.csv", index=False)
     fills = [
         f"{day}T15:00:00Z,{symbol},{symbol},{quantity},{price},{fee}\n"
         for day, symbol, quantity, price in FILLS
@@ -100,16 +101,25 @@ def check(days, expected, vendor):
 
 
 class EveningDesk(Desk):
-    def __init__(self, folder, market, vendor):
+    def __init__(self, folder, market, vendor, book=BOOK):
         self.market = market
         self.vendor = vendor
         self.fee = 1.0
         self.rows = 1000
-        super().__init__(folder, market[0].assign(ES=1), START, BOOK)
-        self.daemon.configure(f'actions = "actions.csv"\n{CONFIG}{BOOK}')
+        self.declared = None
+        super().__init__(folder, market[0].assign(ES=1), START, book)
+        self.daemon.configure(f'actions = "actions.csv"\n{CONFIG}{book}')
 
     def download(self):
-        write_files(self.daemon.folder, self.market, self.vendor, self.today, self.fee, self.rows)
+        write_files(
+            self.daemon.folder,
+            self.market,
+            self.vendor,
+            self.today,
+            self.fee,
+            self.rows,
+            self.declared,
+        )
         for path in self.daemon.folder.glob("**/*.csv"):
             self._date_by_the_clock(path)
 
@@ -124,10 +134,8 @@ class EveningDesk(Desk):
 
 @pytest.fixture
 def replay(command, tmp_path, market):  # noqa: F811
-    def run(vendor, book=BOOK, market=market, declared=True):
-        write_files(tmp_path, market, vendor)
-        if not declared:
-            market[1].head(1).to_csv(tmp_path / "actions.csv", index=False)
+    def run(vendor, book=BOOK, market=market, declared=None):
+        write_files(tmp_path, market, vendor, declared=declared)
         config = tmp_path / "beta-monitor.toml"
         config.write_text(f'actions = "actions.csv"\n{CONFIG}{book}')
         result = command("replay", "--config", config, "--format", "json")
@@ -184,19 +192,130 @@ volatility = 0.3
     assert {day["date"]: day["nav"] for day in replay("fetch", book)} == approx(expected)
 
 
-@pytest.mark.parametrize("vendor", ["fetch", "split closes"])
-@pytest.mark.parametrize("day", ["2020-08-04", "2020-08-07"])
-def test_a_small_split_is_told_from_a_dividend_near_it(replay, market, vendor, day):
+def with_action(market, day, split=1.0, dividend_yield=0.0):
+    """The market with one more action of IBM's, which replaces any other of that day."""
     closes, actions = (each.copy() for each in market)
-    closes.loc[day:, "AAPL"] /= 1.02
-    own = (actions.symbol == "AAPL") & (actions.date == day)
-    actions.loc[own, "split"] = 1.02
-    if not own.any():
-        split = pd.DataFrame([{"date": day, "symbol": "AAPL", "split": 1.02, "dividend": 0}])
-        actions = pd.concat([actions, split]).sort_values("date")
-    days = replay(vendor, market=(closes, actions))
-    expected = expected_days((closes, actions))
-    assert [day["nav"] for day in days] == approx([day["nav"] for day in expected.values()])
+    dividend = round(dividend_yield * closes.IBM[closes.index < day].iloc[-1], 2)
+    closes.loc[day:, "IBM"] *= (1 - dividend_yield) / split
+    added = pd.DataFrame([{"date": day, "symbol": "IBM", "split": split, "dividend": dividend}])
+    actions = pd.concat([actions, added]).drop_duplicates(["date", "symbol"], keep="last")
+    return closes, actions.sort_values("date")
+
+
+def navs(days):
+    return [day["nav"] for day in days]
+
+
+@pytest.mark.parametrize("vendor", ["fetch", "split closes", "raw"])
+@pytest.mark.parametrize(
+    ("day", "split", "dividend_yield"),
+    [
+        ("2020-08-04", 1.02, 0),  # This is three days before a real dividend.
+        ("2020-08-07", 1.02, 0.013),
+        ("2020-08-25", 1.03, 0.04),
+        ("2020-08-25", 0.95, 0.03),
+        ("2020-08-25", 0.9, 0.1),
+        ("2020-08-25", 15 / 19, 0.21),
+    ],
+)
+def test_a_split_is_told_from_a_dividend_beside_it(
+    replay, market, vendor, day, split, dividend_yield
+):
+    changed = with_action(market, day, split, dividend_yield)
+    days = replay(vendor, market=changed)
+    check(days, expected_days(changed), vendor)
+    assert not any(day["notes"] for day in days[1:])
+
+
+def test_a_split_beside_a_dividend_is_told_in_closes_that_a_later_split_has_divided(replay, market):
+    changed = with_action(with_action(market, "2020-08-12", 0.9, 0.1), "2020-09-15", 4)
+    days = replay("split closes", market=changed)
+    assert navs(days) == approx(navs(expected_days(changed).values()))
+
+
+@pytest.mark.parametrize("is_declared", [True, False])
+def test_a_large_dividend_weeks_after_a_split_is_not_taken_for_it(replay, market, is_declared):
+    with_split = with_action(market, "2020-08-12", split=1.25)
+    changed = with_action(with_split, "2020-09-15", dividend_yield=0.12)
+    declared = changed[1] if is_declared else with_split[1]
+    days = replay("split closes", market=changed, declared=declared)
+    assert navs(days) == approx(navs(expected_days(changed).values()))
+
+
+def redated(market, *days):
+    """The actions, with AAPL's split on these days instead of its own."""
+    actions = market[1]
+    is_split = actions.split != 1
+    return pd.concat([actions[~is_split], *(actions[is_split].assign(date=day) for day in days)])
+
+
+@pytest.mark.parametrize(
+    ("declared_on", "has_note"),
+    [("2020-08-20", True), ("2020-08-21", False), ("2020-09-09", False)],
+)
+def test_a_misdated_split_has_a_note_if_a_fill_lies_between_its_dates(
+    replay, market, declared_on, has_note
+):
+    days = replay("fetch", declared=redated(market, declared_on))
+    assert ("split" in str(days[-1]["notes"])) == has_note
+    assert (navs(days) != approx(navs(expected_days(market).values()))) == has_note
+
+
+@pytest.mark.parametrize(
+    ("declared_on", "stated_on", "words"),
+    [
+        (["2020-09-01"], "2020-08-31", "for 2020-09-01, but its closes jump on 2020-08-31"),
+        (["2020-08-28"], "2020-08-28", "for 2020-08-28, but its closes jump on 2020-08-31"),
+        (["2020-08-31", "2020-09-01"], START, "for both 2020-08-31 and 2020-09-01"),
+    ],
+)
+def test_the_daemon_names_a_doubtful_split_until_it_is_corrected(
+    tmp_path, market, declared_on, stated_on, words
+):
+    desk = EveningDesk(tmp_path, market, "fetch", BOOK.replace(START, stated_on))
+    with desk.daemon:
+        desk.go_to(END)
+        desk.declared = redated(market, *declared_on)
+        desk.download_again()
+        assert words in str(desk.daemon.portfolio()["notes"])
+        assert "split" in str(desk.days()[-1]["notes"])
+
+        desk.declared = None
+        desk.download_again()
+        assert "split" not in str([desk.daemon.portfolio()["notes"], desk.days()])
+
+
+@pytest.mark.parametrize(
+    ("vendor", "declared_on"), [("fetch", "2020-08-28"), ("split closes", "2020-09-01")]
+)
+def test_later_files_restate_the_days_around_a_misdated_split(
+    tmp_path, market, vendor, declared_on
+):
+    desk = EveningDesk(tmp_path, market, vendor)
+    desk.declared = redated(market, declared_on)
+    with desk.daemon:
+        for day in ("2020-08-27", "2020-08-28", "2020-08-31", "2020-09-01", END):
+            desk.go_to(day)
+        check(desk.days(), expected_days(market), vendor)
+
+
+def test_a_file_may_be_adjusted_before_it_has_the_day_of_the_split(tmp_path, market):
+    desk = EveningDesk(tmp_path, market, "split closes")
+    with desk.daemon:
+        desk.go_to("2020-08-28")
+        closes, actions = market
+        file = download(closes.AAPL[:"2020-08-31"], actions[actions.symbol == "AAPL"], desk.vendor)
+        desk.let_a_minute_pass()
+        path = desk.daemon.folder / "prices/AAPL.csv"
+        file.iloc[:-1].to_csv(path)
+        desk._date_by_the_clock(path)
+        desk.let_a_minute_pass()
+        assert desk.daemon.portfolio()["beta"] is None
+
+        desk.go_to("2020-08-31")
+        assert desk.daemon.portfolio()["beta"] is not None
+        desk.go_to(END)
+        check(desk.days(), expected_days(market), desk.vendor)
 
 
 @pytest.mark.parametrize("declared_on", ["2020-08-28", "2020-09-01"])
@@ -204,10 +323,8 @@ def test_a_split_that_is_declared_a_day_off_still_counts_once(tmp_path, market, 
     desk = EveningDesk(tmp_path, market, "fetch")
     with desk.daemon:
         desk.go_to(END)
-        actions = desk.daemon.folder / "actions.csv"
-        actions.write_text(actions.read_text().replace("2020-08-31", declared_on))
-        desk.let_a_minute_pass()
-        desk.let_a_minute_pass()
+        desk.declared = redated(market, declared_on)
+        desk.download_again()
         check(desk.days(), expected_days(market), "fetch")
 
 
@@ -218,8 +335,8 @@ def test_a_split_counts_once_after_a_long_halt(replay, market):
     assert days[0]["nav"] == approx(expected_days(market)[days[0]["date"]]["nav"])
 
 
-def test_a_split_that_only_the_raw_closes_show_has_a_note(replay):
-    days = replay("fetch", declared=False)
+def test_a_split_that_only_the_raw_closes_show_has_a_note(replay, market):
+    days = replay("fetch", declared=market[1].head(1))
     assert [day["date"] for day in days if "split" in str(day["notes"])] == ["2020-08-31"]
 
 

@@ -29,6 +29,8 @@ def describe(kind, place):
         hints = get_type_hints(kind)
         for field in fields(kind):
             yield from describe(hints[field.name], f"{place}.{field.name}")
+    elif hasattr(kind, "_fields"):  # A named tuple is stored without its names.
+        yield from describe(tuple[*get_type_hints(kind).values()], place)
     elif origin in (Union, UnionType):
         for choice in arguments:
             yield from describe(choice, place)

@@ -2,13 +2,21 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
 from functools import cached_property, wraps
 
 import numpy as np
 
 from monitor.core.base.errors import InputError
-from monitor.core.base.units import DAY, NEVER, Bools, Ints, format_duration, parse_duration
+from monitor.core.base.units import (
+    DAY,
+    EPOCH_DATE,
+    NEVER,
+    Bools,
+    Ints,
+    format_duration,
+    parse_duration,
+)
 
 DATED = {"1d": DAY, "1w": 7 * DAY, "1mo": 31 * DAY}  # The longest that each can be.
 EVERY_TIMESTAMP = 1  # Bars of one nanosecond give each distinct timestamp its own bar.
@@ -239,10 +247,17 @@ class Grid:
 
     def day_starts(self, dates: Iterable[date]) -> Ints:
         """When each date begins at the exchange. A date without a session takes the next one's."""
-        days = np.fromiter(map(date.toordinal, dates), np.int64) - date(1970, 1, 1).toordinal()
+        days = np.fromiter(map(date.toordinal, dates), np.int64) - EPOCH_DATE.toordinal()
         if self.calendar is None:
             return days * DAY
         return self.calendar.day_starts.take(self.calendar.first_span(days))
+
+    def date_starting_at(self, time: int) -> date:
+        """The date for which `day_starts` gives this time."""
+        day = time // DAY
+        if self.calendar is not None:
+            day = int(self.calendar.days[np.searchsorted(self.calendar.day_starts, time)])
+        return EPOCH_DATE + timedelta(day)
 
     def starts_of_days(self, times: Ints) -> Ints:
         """When the trading day of each time began at the exchange."""

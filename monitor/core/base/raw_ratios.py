@@ -2,28 +2,42 @@
 
 from collections.abc import Mapping
 from math import isnan, nan
+from typing import NamedTuple
 
 import numpy as np
 
 from monitor.core.base.units import FOREVER, NEVER, Floats, Ints
 
-# The ratio from each time on, in order of time. It is 1 before the first, and NaN where a file has
-# no raw closes.
-RawRatios = dict[int, float]
+
+class RawRatio(NamedTuple):
+    value: float
+    close: float = nan  # The last raw close that had it. It says how large a dividend was.
+
+
+RAW = RawRatio(1.0)
+UNKNOWN = RawRatio(nan)  # That of a file with no raw closes.
+
+# The ratio from each time on, in order of time. It is RAW before the first.
+RawRatios = dict[int, RawRatio]
 
 
 def ratios_of(symbol: str, known: Mapping[str, RawRatios]) -> RawRatios:
     """Those of a symbol in adjusted files. They are unknown if the files have no raw closes."""
-    return known.get(symbol, {NEVER: nan})
+    return known.get(symbol, {NEVER: UNKNOWN})
 
 
-def ratio_at(ratios: Mapping[int, float], time: int) -> float:
+def ratio_at(ratios: RawRatios, time: int) -> RawRatio:
     latest = max((start for start in ratios if start <= time), default=None)
-    return 1.0 if latest is None else ratios[latest]
+    return RAW if latest is None else ratios[latest]
+
+
+def step_at(ratios: RawRatios, time: int) -> float:
+    """The ratio just before a time, over that from then on."""
+    return ratio_at(ratios, time - 1).value / ratio_at(ratios, time).value
 
 
 def ratios_at(ratios: RawRatios, times: Ints) -> Floats:
-    values = np.array([1.0, *ratios.values()])
+    values = np.array([1.0, *(ratio.value for ratio in ratios.values())])
     return values[np.searchsorted(np.array(list(ratios), np.int64), times, side="right")]
 
 
@@ -50,10 +64,12 @@ def without_those_before(ratios: RawRatios, time: int) -> RawRatios:
 
 
 def _only_changes(ratios: RawRatios) -> RawRatios:
-    changes = {}
+    changes: RawRatios = {}
     last = 1.0
     for time, ratio in sorted(ratios.items()):
-        if ratio != last and not (isnan(ratio) and isnan(last)):
+        if ratio.value != last and not (isnan(ratio.value) and isnan(last)):
             changes[time] = ratio
-        last = ratio
+        elif changes and not isnan(ratio.close):
+            changes[max(changes)] = ratio
+        last = ratio.value
     return changes

@@ -20,7 +20,7 @@ from monitor.core.base.events import Book
 from monitor.core.base.remarks import Remark
 from monitor.core.base.specs import PortfolioSpec, Spec, terms_of
 from monitor.core.base.terms import UNSTATED, Kind, Terms, parse_option, spellings
-from monitor.core.base.units import DAY, FOREVER
+from monitor.core.base.units import DAY, FOREVER, NEVER
 from monitor.core.books.cash import Cash
 from monitor.core.books.fill_prices import Traded
 from monitor.core.books.holdings import Holding, Trading, holdings_of, trading_of
@@ -30,6 +30,7 @@ from monitor.core.books.remarks import (
     FutureNeedsMultiplier,
     WeightsNeedNav,
 )
+from monitor.core.books.split_notes import Dated, split_notes
 from monitor.core.ledger.futures import Basis
 from monitor.core.ledger.held_book import Books, HeldBook, have_same_lines
 from monitor.core.model.market import Market
@@ -81,6 +82,7 @@ class Resolver:
         # Each symbol on whose having a price the lines depend, with the answer.
         self.had_price: dict[str, bool] = {}
         self.traded: list[Traded] = []
+        self.split_notes: list[Remark] = []
 
     def lines(self) -> Iterator[Line]:
         for part in self._books:
@@ -110,6 +112,7 @@ class Resolver:
             scale = self._nav_of_weights(part)
             cash.add(None, scale * (1 - sum(book.holdings.values())))
 
+        with_splits = []
         for holding in holdings_of(held, self._present_name, self._column_at, self._market):
             if not (holding.stated_amount or holding.lots or holding.bases):
                 continue
@@ -126,6 +129,10 @@ class Resolver:
                     # A derivative's value moves with its rate, which a line of cash stands for.
                     cash.add(line.terms.currency, 0.0)
                 yield line
+            column = line.beta_column if line.kind == "option" else line.column
+            if self._market.actions.has_splits(column):
+                with_splits.append(_dated(line, holding, held, column))
+        self.split_notes += split_notes(with_splits, self._market)
 
         for currency, amount in cash.balances():
             line = self._cash_line(currency, part, amount)
@@ -319,6 +326,14 @@ def _basis_of(line: Line, holding: Holding, held: HeldBook) -> Basis:
     traded_cost = line.trading.cost if line.trading else 0.0
     known_cost = fsum([traded_cost, *(basis.known_cost for basis in bases)])
     return Basis(known_cost, tuple(entry for basis in bases for entry in basis.at_market))
+
+
+def _dated(line: Line, holding: Holding, held: HeldBook, column: int) -> Dated:
+    times = [time for lot in holding.lots for time in (lot.first, lot.last)]
+    last_fill = max(times, default=NEVER)
+    if holding.stated_amount or not times:
+        times.append(held.statement.date_of(holding.symbol))
+    return Dated(line.symbol, line.kind == "option", line.amount != 0, column, times, last_fill)
 
 
 def _as_weight(line: Line, amount: float, unit: Rate) -> Line:

@@ -4,7 +4,6 @@ They are resolved once, and again when the settings, a book, a split or the colu
 a symbol on which they depend first has a price.
 """
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,13 +19,7 @@ from monitor.core.base.specs import PortfolioSpec
 from monitor.core.base.units import NEVER, Bools, Floats, Ints, to_datetime
 from monitor.core.base.universe import Universe
 from monitor.core.books.instruments import Line, Resolver
-from monitor.core.books.remarks import (
-    FillsAssumed,
-    GainInDoubt,
-    NoRate,
-    OlderFileLeftOut,
-    OptionsUnmatched,
-)
+from monitor.core.books.remarks import FillsAssumed, GainInDoubt, NoRate, OlderFileLeftOut
 from monitor.core.books.reports import BookOrigin, HoldingLabel
 from monitor.core.ledger.held_book import Books, have_same_lines
 from monitor.core.model.market import Market
@@ -119,9 +112,8 @@ class Lines:
             elif statement.dating == "prices":
                 self.is_dated_by_prices[index] = line.symbol not in statement.unchanged_since
         self.has_fills = any(held.lots for held in books.values())
-        self.notes = _notes_on(books)
-        if unmatched := _unmatched_options(lines, books, market):
-            self.notes.append(OptionsUnmatched(unmatched))
+        self.has_split_notes = bool(resolver.split_notes)
+        self.notes = [*_notes_on(books), *dict.fromkeys(resolver.split_notes)]
 
         # A symbol has several lines if several of a roll-up's parts hold it.
         self.symbols = sorted({line.symbol for line in lines})
@@ -188,6 +180,8 @@ class LineCache:
             return False
         if lines.has_fills and not market.actions.has_splits_of(lines.actions):
             return False
+        if market.actions.doubtful_splits != lines.actions.doubtful_splits:
+            return False
         if now is before and market.priced_symbols == self._priced_symbols:
             return True
         return all(market.has_price(name) == had for name, had in lines.had_price.items())
@@ -216,23 +210,6 @@ def _notes_on(books: Books) -> list[Remark]:
         if futures := tuple(symbol for symbol, basis in held.futures.items() if basis.is_in_doubt):
             notes.append(GainInDoubt(part, futures))
     return notes
-
-
-def _unmatched_options(lines: Sequence[Line], books: Books, market: Market) -> tuple[str, ...]:
-    """Those from before a split of no whole number, if the book has traded its options since."""
-    options = [line for line in lines if line.kind == "option"]
-    last_fills: dict[tuple[str, int], int] = defaultdict(lambda: NEVER)
-    for line in options:
-        if line.trading:
-            underlying = (line.part, line.beta_column)
-            last_fills[underlying] = max(last_fills[underlying], line.trading.last_time)
-    unmatched = set()
-    for line in options:
-        last_fill = last_fills[line.part, line.beta_column]
-        splits = market.actions.splits_of(line.beta_column, _date_of(line, books), last_fill)
-        if any(split % 1 for split in splits):
-            unmatched.add(line.symbol)
-    return tuple(sorted(unmatched))
 
 
 def _date_of(line: Line, books: Books) -> int:

@@ -137,20 +137,6 @@ class GainInDoubt(Remark):
 
 
 @dataclass(frozen=True)
-class OptionsUnmatched(Remark):
-    """Only a whole-number split says what contract an option has become."""
-
-    options: tuple[str, ...]
-    kind: str = "options_unmatched"
-
-    def describe(self) -> str:
-        return (
-            f"a split has changed the terms of {join_names(self.options)}, and later fills may be "
-            "of the old contracts or of new ones: send a statement"
-        )
-
-
-@dataclass(frozen=True)
 class RepeatingPrices(Remark):
     kind: str = "repeating_prices"
 

@@ -20,8 +20,9 @@ from monitor.core.base.columns import Columns, Prices
 from monitor.core.base.events import Action
 from monitor.core.base.grid import Grid
 from monitor.core.base.raw_ratios import RawRatios, followed_by, overlaid, ratio_at
-from monitor.core.base.units import FOREVER, NEVER, Bools, Floats, Ints
-from monitor.core.tape.raw_prices import AdjustedHistory, RawPrices, jump_of_raw_closes
+from monitor.core.base.units import DAY, FOREVER, NEVER, Bools, Floats, Ints
+from monitor.core.tape.raw_jumps import NEARBY, FileActions, jump_of_raw_closes
+from monitor.core.tape.raw_prices import AdjustedHistory, RawPrices
 from monitor.core.tape.split_sizes import (
     MIN_VISIBLE_SPLIT,
     is_as_large_as_a_split,
@@ -119,6 +120,14 @@ class Crossing(NamedTuple):
     is_dividend: bool
 
 
+class DoubtfulSplit(NamedTuple):
+    """A declared split for which there is a second date."""
+
+    declared: int
+    other: int
+    is_repeat: bool  # It is declared for the other date too. Otherwise the raw closes jump then.
+
+
 class _Denial(NamedTuple):
     """A split of 1, by which the user says that a day's move was real."""
 
@@ -182,7 +191,7 @@ class CorporateActions:
         if not (between := self._between(before.time, after.time, column)):
             return after.price / before.price
         shares, cash, link = between
-        shares[_is_included(before, after, shares, link)] = 1
+        shares[_is_included(before, after, shares, cash, link)] = 1
         return (after.price * link * shares + cash) / before.price
 
     def log_moves(self, before: Prices, after: Prices) -> Floats:
@@ -193,8 +202,7 @@ class CorporateActions:
         """Where a declared split lies between two prices that do not show it, and so is ignored."""
         if not (between := self._between(before.time, after.time)):
             return np.zeros(len(after.time), dtype=bool)
-        shares, _, link = between
-        return _is_included(before, after, shares, link)
+        return _is_included(before, after, *between)
 
     def declared_real(self, before: Prices, after: Prices) -> Bools:
         """Where the user has declared, by a split of 1 for that date, that a move was real."""
@@ -224,6 +232,9 @@ class CorporateActions:
     def declared(self, column: int, since: int, until: int) -> bool:
         """Whether a split has been declared or denied for this symbol and span."""
         if self.splits_of(column, since, until):
+            return True
+        # A vendor may have adjusted a file on the morning of a split, before it had that day's row.
+        if any(since < time < until + NEARBY for time in self.raw_jumps.get(column, ())):
             return True
         return any(
             denial.column == column and since < denial.end and denial.start <= until
@@ -272,12 +283,6 @@ class CorporateActions:
 
     @cached_property
     def raw_prices(self) -> RawPrices:
-        splits = defaultdict(list)
-        for time, column, _ in self._adjusted_splits:
-            splits[column].append((time, prod(self.splits_of(column, time - 1, time))))
-        dividend_times = defaultdict(list)
-        for entry in self._adjusted_dividends:
-            dividend_times[entry.column].append(entry.time)
         histories = []
         for column, scale in self._scales.items():
             days = self._grid.starts_of_days(np.array(list(scale.links), np.int64)).tolist()
@@ -286,11 +291,48 @@ class CorporateActions:
                 spans=scale.adjusted,
                 ratios=scale.raw_ratios,
                 links=dict(zip(days, scale.links.values(), strict=True)),
-                splits=splits[column],
-                dividend_times=dividend_times[column],
+                actions=self._adjusted_actions[column],
+                jumps=self.raw_jumps.get(column, {}),
             )
             histories.append(history)
         return RawPrices(histories)
+
+    @cached_property
+    def raw_jumps(self) -> dict[int, dict[int, int | None]]:
+        """By column and time, when the raw closes jump at each split that prices include."""
+        jumps: dict[int, dict[int, int | None]] = {}
+        for time, column, _ in self._adjusted_splits:
+            ratios = self._scales[column].raw_ratios
+            jump = jump_of_raw_closes(time, self._adjusted_actions[column], ratios)
+            jumps.setdefault(column, {})[time] = jump
+        return jumps
+
+    @cached_property
+    def _adjusted_actions(self) -> dict[int, FileActions]:
+        """By column, those that its prices include."""
+        actions = {column: FileActions({}, {}) for column in self._scales}
+        for time, column, _ in self._adjusted_splits:
+            actions[column].splits[time] = prod(self.splits_of(column, time - 1, time))
+        for entry in self._adjusted_dividends:
+            actions[entry.column].dividends[entry.time] = entry.dividend
+        return actions
+
+    @cached_property
+    def doubtful_splits(self) -> dict[int, list[DoubtfulSplit]]:
+        """By column. Rows of over a day cannot say on which day a split was."""
+        doubts = defaultdict(list)
+        if self._grid.length <= DAY:
+            for column, jumps in self.raw_jumps.items():
+                for time, jump in jumps.items():
+                    if jump is not None and jump != time:
+                        doubts[column].append(DoubtfulSplit(time, jump, is_repeat=False))
+        last_splits: dict[int, _Entry] = {}
+        for entry in self._splits:
+            last = last_splits.get(entry.column)
+            if last and last.split == entry.split and entry.time < last.time + NEARBY:
+                doubts[entry.column].append(DoubtfulSplit(last.time, entry.time, is_repeat=True))
+            last_splits[entry.column] = entry
+        return dict(doubts)
 
     def raw_price(self, column: int, time: int, stored: float) -> float | None:
         """The raw price behind one that is stored for this time, if that is known."""
@@ -303,16 +345,21 @@ class CorporateActions:
 
     def raw_ratio_in_file(self, column: int, ratios: RawRatios, time: int, until: int) -> float:
         """The raw price over the adjusted one, in a file that ends at `until`. NaN if unknown."""
-        ratio = ratio_at(ratios, time)
-        for entry in _within(self._splits, time, until):
-            if entry.column == column and not jump_of_raw_closes(entry.split, entry.time, ratios):
-                ratio *= entry.split
+        splits = [entry for entry in _within(self._splits, time, until) if entry.column == column]
+        actions = FileActions(
+            splits={entry.time: entry.split for entry in splits},
+            dividends={entry.time: entry.dividend for entry in splits},
+        )
+        ratio = ratio_at(ratios, time).value
+        for then, split in actions.splits.items():
+            if jump_of_raw_closes(then, actions, ratios) is None:
+                ratio *= split
         return ratio
 
     def lacks_raw_price(self, column: int, time: int) -> bool:
         """Whether the price stored for this time may be adjusted, and its raw one is unknown."""
         ratios = self._scales.get(column, _RAW).raw_ratios
-        return isnan(ratio_at(ratios, time)) and self.adjustment(column, time).until > time
+        return isnan(ratio_at(ratios, time).value) and self.adjustment(column, time).until > time
 
     def shares(self, columns: Ints, since: Ints, until: Ints) -> Floats:
         """How many shares at `until` equal one share at `since`. Either time may be the earlier.
@@ -410,10 +457,12 @@ class CorporateActions:
         return shares, cash, links
 
 
-def _is_included(before: Prices, after: Prices, shares: Floats, link: Floats) -> Bools:
-    """Prices already include a visible split if they move by under a third of it."""
+def _is_included(
+    before: Prices, after: Prices, shares: Floats, cash: Floats, link: Floats
+) -> Bools:
+    """Prices already include a visible split if they return under a third of it without it."""
     split = np.abs(np.log(shares))
-    move = np.abs(np.log(after.price * link / before.price))
+    move = np.abs(np.log((after.price * link + cash) / before.price))
     return np.asarray((split >= MIN_VISIBLE_SPLIT) & (3 * move < split))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from monitor.core.base.columns import Prices
 from monitor.core.base.events import Ticks
-from monitor.core.base.raw_ratios import ratios_at, ratios_of, without_those_before
+from monitor.core.base.raw_ratios import RAW, ratios_at, ratios_of, without_those_before
 from monitor.core.base.remarks import Remark
 from monitor.core.base.units import FOREVER, NEVER, Bools
 from monitor.core.tape.actions import Scale, is_usual_split
@@ -25,6 +25,7 @@ from monitor.core.tape.causes import (
 from monitor.core.tape.file_bars import FileBars, OpenTicks
 from monitor.core.tape.joins import Overlap, Overlaps, join
 from monitor.core.tape.price_state import PriceState
+from monitor.core.tape.raw_jumps import NEARBY
 from monitor.core.tape.stored import StoredBar, WindowUse
 from monitor.core.tape.tape import Tape
 
@@ -193,7 +194,9 @@ class FileMerge:
             is_long = len(overlap.new) > _READJUSTED_BARS
             self._readjusted[column] = is_long and overlap.rescaled_by != 1
             self._suspect_hidden_split(column, overlap, overlaps.last_stored_end(column))
+        jumps_before = self._tape.setup.actions.raw_jumps
         self._tape.set_scales(scales)
+        self._note_other_splits(jumps_before)
 
     def _oldest_needed_time(self, usable: list[StoredBar]) -> int:
         """No book is valued at a price from before this time again."""
@@ -202,7 +205,7 @@ class FileMerge:
         return ends[-kept] if len(ends) >= kept else NEVER
 
     def _with_raw_ratios(self, scale: Scale, symbol: str, overlap: Overlap, since: int) -> Scale:
-        ratios = {NEVER: 1.0}
+        ratios = {NEVER: RAW}
         if overlap.adjusted:
             ratios = ratios_of(symbol, self._files.raw_ratios)
         grid = self._tape.spec.grid
@@ -220,16 +223,26 @@ class FileMerge:
         first = overlap.ends.min(where=is_other, initial=FOREVER)
         self._changed_since[column] = min(self._changed_since[column], first)
 
+    def _note_other_splits(self, jumps_before: dict[int, dict[int, int | None]]) -> None:
+        """A file that first shows how it treats a split changes the raw prices of earlier days."""
+        for column, jumps in self._tape.setup.actions.raw_jumps.items():
+            if jumps != jumps_before.get(column):
+                self._changed_since[column] = NEVER
+
     def _suspect_hidden_split(self, column: int, overlap: Overlap, last_stored_end: int) -> None:
         """A vendor that adjusts a file for a split hides the jump, but quantities still change."""
         ratio = overlap.rescaled_by
         start = last_stored_end - 1
         end = overlap.last_time
-        if not (is_usual_split(ratio) and end >= last_stored_end):
+        if not is_usual_split(ratio):
+            return
+        actions = self._tape.setup.actions
+        # A file without a new row may have been adjusted on the morning of a declared split.
+        if end < last_stored_end and not actions.splits_of(column, start, end + NEARBY):
             return
         for state in (self._tape.prices, self._stored.base):
             state.split_suspects.put(column, start, end, ratio)
-        if not self._tape.setup.actions.declared(column, start, end):
+        if not actions.declared(column, start, end):
             symbol = self._universe.names[column]
             detail = f"has had its past prices divided by {ratio:.4g}"
             price = float(overlap.new[-1])

@@ -11,12 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.core.base.raw_ratios import RawRatios, ratio_at
-from monitor.core.base.units import DAY, FOREVER, Floats, Ints
-from monitor.core.tape.split_sizes import is_as_large_as_a_split, is_nearer_to_split
-
-_NEXT_ROW = 7 * DAY  # A file's first row after an action comes within this time.
-_ROUNDING = 0.005  # Rounded closes may make a step smaller by this share.
+from monitor.core.base.raw_ratios import RawRatios, ratios_at, step_at
+from monitor.core.base.units import FOREVER, Floats, Ints
+from monitor.core.tape.raw_jumps import FileActions, shows_split
 
 
 class AdjustedHistory(NamedTuple):
@@ -26,8 +23,8 @@ class AdjustedHistory(NamedTuple):
     spans: Sequence[tuple[int, int]]
     ratios: RawRatios
     links: Mapping[int, float]  # As in its scale, but each at the start of its day.
-    splits: Sequence[tuple[int, float]]  # The declared ones that its prices include.
-    dividend_times: Sequence[int]  # Likewise.
+    actions: FileActions
+    jumps: Mapping[int, int | None]  # For each of those splits, when the raw closes jump, if ever.
 
 
 class _Piece(NamedTuple):
@@ -78,37 +75,13 @@ class RawPrices:
             yield from zip(times[within].tolist(), self._columns[within].tolist(), strict=True)
 
 
-def jump_of_raw_closes(split: float, time: int, ratios: RawRatios) -> int | None:
-    """When the raw closes jump at a split. None if the vendor has divided them by it.
-
-    A large split cannot be mistaken for a dividend, so its date need not be exact.
-    """
-    candidates = [start for start in ratios if start >= time][:1]
-    if is_as_large_as_a_split(split):
-        candidates += [start for start in ratios if time - _NEXT_ROW < start < time + _NEXT_ROW]
-    else:
-        candidates = [start for start in candidates if start < time + _NEXT_ROW]
-    for start in candidates:
-        if _includes(ratio_at(ratios, start - 1) / ratios[start], split):
-            return start
-    return None
-
-
-def _includes(step: float, split: float) -> bool:
-    """Whether a step is that of a split, perhaps with dividends, which only make it larger."""
-    if not is_nearer_to_split(step, split):
-        return False
-    return is_as_large_as_a_split(split) or step > split * (1 - _ROUNDING)
-
-
 def _pieces(history: AdjustedHistory) -> Iterator[_Piece]:
     """Those with a factor of 1 are left out."""
-    last_dividend = max(history.dividend_times, default=None)
+    last_dividend = max(history.actions.dividends, default=None)
     divisions = _divisions(history)
     starts = sorted({*history.ratios, *(time for span, _ in divisions for time in span)})
-    ratio = 1.0
-    for start, stop in zip(starts, [*starts[1:], FOREVER], strict=False):
-        ratio = history.ratios.get(start, ratio)
+    values = ratios_at(history.ratios, np.array(starts, np.int64)).tolist()
+    for start, stop, ratio in zip(starts, [*starts[1:], FOREVER], values, strict=False):
         divisor = prod(split for (first, end), split in divisions if first <= start < end)
         factor = (1.0 if isnan(ratio) else ratio) / divisor
         if abs(factor - 1) > 1e-9:
@@ -120,9 +93,9 @@ def _pieces(history: AdjustedHistory) -> Iterator[_Piece]:
 def _divisions(history: AdjustedHistory) -> list[tuple[tuple[int, int], float]]:
     """Each split, with the span of the raw closes that have not been divided by it."""
     divisions = []
-    for time, split in history.splits:
+    for time, split in history.actions.splits.items():
         first = next(start for start, end in history.spans if start < time <= end)
-        end = jump_of_raw_closes(split, time, history.ratios)
+        end = history.jumps[time]
         if end is None:
             end = _end_of_older_files(history, split, first, time)
         if end > first:
@@ -134,7 +107,7 @@ def _end_of_older_files(history: AdjustedHistory, split: float, first: int, time
     """Where files from before a split meet later ones that did not go back as far, or `first`."""
     for start, link in history.links.items():
         if first < start <= time:
-            step = ratio_at(history.ratios, start - 1) / ratio_at(history.ratios, start)
-            if _includes(link if isnan(step) else link * step, split):
+            step = step_at(history.ratios, start)
+            if shows_split(link if isnan(step) else link * step, split):
                 return start
     return first

@@ -29,4 +29,4 @@ class PriceFile:
     @property
     def raw_scale(self) -> dict[str, float]:
         """The raw close over the adjusted one, on each symbol's latest row."""
-        return {symbol: ratios[max(ratios)] for symbol, ratios in self.raw_ratios.items()}
+        return {symbol: ratios[max(ratios)].value for symbol, ratios in self.raw_ratios.items()}

@@ -4,14 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from monitor.core.base.raw_ratios import RawRatios
+from monitor.core.base.raw_ratios import RawRatio, RawRatios
 from monitor.core.base.units import Floats, Ints
 from monitor.files.prices.records import Records
 
 _ROUNDING_UNITS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 _SINGLE_PRECISION = 2e-6  # Some vendors' closes have only about seven digits.
 
-_RUN = np.dtype([("symbol", np.int64), ("time", np.int64), ("ratio", float), ("price", float)])
+_RUN = np.dtype(
+    [("symbol", np.int64), ("time", np.int64), ("ratio", float), ("raw", float), ("price", float)]
+)
 
 
 class RawCloses:
@@ -28,6 +30,7 @@ class RawCloses:
         rows["symbol"] = adjusted["symbol"]
         rows["time"] = adjusted["time"]
         rows["ratio"] = raw / adjusted["price"]
+        rows["raw"] = raw
         rows["price"] = np.minimum(raw, adjusted["price"])
         rows = _in_order(rows)
         starts = _run_starts(rows, unit=0.0)
@@ -41,7 +44,8 @@ class RawCloses:
         starts = _run_starts(rows, max(self._units, default=0.0))
         codes = rows["symbol"][starts].tolist()
         times = as_read(rows["time"][starts]).tolist()
-        ratios = rows["ratio"][_run_ends(starts, len(rows))].tolist()
+        lasts = rows[_run_ends(starts, len(rows))]
+        ratios = map(RawRatio, lasts["ratio"].tolist(), lasts["raw"].tolist())
         result: dict[int, RawRatios] = {}
         for code, time, ratio in zip(codes, times, ratios, strict=True):
             result.setdefault(code, {})[time] = ratio

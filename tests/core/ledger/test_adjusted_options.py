@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from monitor.core.base.terms import Terms
-from monitor.core.books.remarks import OptionsUnmatched
+from monitor.core.books.split_notes import OptionsUnmatched
 from tests.core.ledger.trader import Trader, fill
 
 OLD = "A240621P00050000"

@@ -191,14 +191,14 @@ def test_the_ratio_of_raw_closes_changes_by_more_than_their_rounding(write, stam
     rows = [f"2024-01-0{day}{stamp},{raw},{adjusted}\n" for day, raw, adjusted in closes]
     path = write("date,close,adj close\n" + "".join(rows))
     (file,) = read_prices([f"A={path}"])
-    assert file.raw_ratios == {"A": {file.first: 20.37 / 19.96, file.last: 1}}
+    assert file.raw_ratios == {"A": {file.first: (20.37 / 19.96, 20.37), file.last: (1, 20)}}
 
 
 def test_dividends_within_the_rounding_do_not_add_up(write):
     rows = [f"2024-01-{day:02},10.00,{9.70 + day / 100:.2f}\n" for day in range(1, 31)]
     path = write("date,close,adj close\n" + "".join(rows))
     (file,) = read_prices([f"A={path}"])
-    assert 9.71 * file.raw_ratios["A"][file.first] == pytest.approx(10, abs=0.03)
+    assert 9.71 * file.raw_ratios["A"][file.first].value == pytest.approx(10, abs=0.03)
 
 
 def test_adjusted_closes_give_the_latest_scale(write):

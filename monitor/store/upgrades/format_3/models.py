@@ -53,9 +53,9 @@ def upgrade_model(model: Stored, kept_prices: Stored) -> Stored:
 
 def _scale(scale: Stored) -> Stored:
     """The raw closes of adjusted prices are unknown until their files are loaded again."""
-    ratios: dict[int, float] = {}
+    ratios: dict[int, tuple[float, float]] = {}
     for start, end in scale["adjusted"]:
-        ratios |= {start: nan, end + 1: 1.0}
+        ratios |= {start: (nan, nan), end + 1: (1.0, nan)}
     return scale | {"raw_ratios": ratios}
 
 
