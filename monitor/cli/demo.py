@@ -71,10 +71,14 @@ def demo(
         return
     from monitor.config import load_config
 
+    # Both are held at once, so that they cannot be the same port.
+    with _listener(1883) as mqtt, _listener(9763) as http:
+        mqtt_port = mqtt.getsockname()[1]
+        http_port = http.getsockname()[1]
     text = _CONFIG.format(
-        mqtt=_free_port(1883),
+        mqtt=mqtt_port,
         fills_topic=simulator.FILLS_TOPIC,
-        http=_free_port(9763),
+        http=http_port,
         benchmark=simulator.BENCHMARK,
         interval=format_duration(simulator.BAR),
         window=simulator.WINDOW,
@@ -132,11 +136,9 @@ async def _wait(seconds: float | None) -> None:
     await wait_for(asyncio.Event(), seconds)
 
 
-def _free_port(usual: int) -> int:
-    """The usual port if it is free, or else any."""
+def _listener(usual_port: int) -> socket.socket:
+    """On the usual port if it is free, or else on any."""
     try:
-        listener = socket.create_server(("127.0.0.1", usual))
+        return socket.create_server(("127.0.0.1", usual_port))
     except OSError:
-        listener = socket.create_server(("127.0.0.1", 0))
-    with listener:
-        return int(listener.getsockname()[1])
+        return socket.create_server(("127.0.0.1", 0))

@@ -7,6 +7,7 @@ share. The system releases a process's locks when it ends.
 
 import fcntl
 import os
+import random
 import socket
 import tempfile
 from contextlib import contextmanager, suppress
@@ -16,8 +17,10 @@ from pathlib import Path
 DEMO_PORTS = (1883, 9763)
 
 # Browsers refuse port 10,080 and some below it, and outgoing connections take those from 32,768.
-# A process is never refused its own lock, so it goes through these only once.
-_untried = iter(range(11_000, 32_000))
+_PORTS = range(11_000, 32_000)
+# A process is never refused its own lock, so it goes through the ports only once. The order is
+# random, because another user's tests, or a server left by a killed run, share no locks with it.
+_untried = iter(random.SystemRandom().sample(_PORTS, len(_PORTS)))
 
 
 def free_port():

@@ -33,9 +33,12 @@ class Reader:
     def follow(self, guide, replacements, before=None):
         """`before` has functions to call, each by some text of the command that it precedes."""
         text = (ROOT / "docs/guides" / guide).read_text()
-        for old, new in {":9763": f":{self.port}", **replacements}.items():
-            assert old in text
-            text = text.replace(old, new)
+        replacements = {":9763": f":{self.port}", **replacements}
+        assert all(old in text for old in replacements)
+        # In one pass, since a new port may begin with the digits of an old one.
+        text = re.sub(
+            "|".join(map(re.escape, replacements)), lambda old: replacements[old[0]], text
+        )
         for prose, kind, block in re.findall(r"(.*?)```(\w+)\n(.*?)```", text, re.DOTALL):
             if kind != "sh":
                 Path(re.findall(rf"`([\w-]+\.{kind})`", prose)[-1]).write_text(block)
