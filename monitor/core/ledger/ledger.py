@@ -1,6 +1,6 @@
 """One portfolio's statements and fills, and the book that they give at any time."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from operator import attrgetter
@@ -21,7 +21,7 @@ from monitor.core.ledger.known_terms import KnownTerms
 from monitor.core.ledger.lots import Cuts, Lot
 from monitor.core.ledger.outlines import outline_of
 from monitor.core.ledger.records import LedgerChange, StatementRecord
-from monitor.core.ledger.stated_cash import StatedCash
+from monitor.core.ledger.stated_cash import StatedCash, has_same_cash
 from monitor.core.ledger.statement import Statement
 from monitor.core.ledger.statement_log import StatementFacts, StatementLog
 
@@ -191,7 +191,7 @@ class Ledger:
             self._derive_again_from(NEVER)
         else:
             if not self._statements.may_have_dropped(change.since, self._rules.valued_on):
-                self._doubt_fixed_futures(change.since)
+                self._doubt_costs_after(change.since)
             self._derive_again_from(change.since)
         # A statement of the past can still give the present book other costs or terms.
         change.is_present_changed = change.is_present_changed or self.present() != before
@@ -219,9 +219,8 @@ class Ledger:
             self._note_other_book(current.time, change)
         if touched:
             self._traded_since.update(fill.symbol for fill in touched)
-            since = min(fill.time for fill in touched)
-            self._doubt_fixed_futures(since)
-            self._note_other_book(since, change)
+            self._doubt_costs_with(touched)
+            self._note_other_book(min(fill.time for fill in touched), change)
         return change
 
     def note_reconciled(self, symbols: Iterable[str]) -> None:
@@ -323,17 +322,32 @@ class Ledger:
             return False
         return True
 
-    def _doubt_fixed_futures(self, since: int) -> None:
-        """A fact of this time has changed, and the later costs that are stored cannot follow it."""
-        first_affected = max(self._statements.count_until(since - 1), 1)
-        for index in range(first_affected, len(self._statements)):
+    def _doubt_costs_after(self, time: int) -> None:
+        """A statement of this time has come or gone, and later stored costs cannot follow it."""
+        for index in range(self._statements.count_until(time), len(self._statements)):
+            self._doubt_costs(index, self._statements[index].futures or ())
+
+    def _doubt_costs_with(self, fills: Sequence[Fill]) -> None:
+        """These fills have changed, and the costs that were stored without them cannot follow."""
+        if self.reach == NEVER:  # Nothing counts from before the very first statement.
+            fills = [fill for fill in fills if fill.time > self.first_time]
+        since = min((fill.time for fill in fills), default=FOREVER)
+        traded = {fill.symbol for fill in fills}
+        for index in range(self._statements.count_until(since - 1), len(self._statements)):
             statement = self._statements[index]
-            if statement.futures:
-                bases = {
-                    symbol: replace(basis, is_in_doubt=True)
-                    for symbol, basis in statement.futures.items()
-                }
-                self._statements.put(index, replace(statement, futures=bases))
+            if not statement.futures:
+                continue
+            # If the cash has moved, any fill may decide whether that took in the gains.
+            if index and not has_same_cash(statement.book, self._statements[index - 1].book):
+                self._doubt_costs(index, statement.futures)
+            else:
+                self._doubt_costs(index, traded & statement.carried_futures())
+
+    def _doubt_costs(self, index: int, symbols: Collection[str]) -> None:
+        statement = self._statements[index]
+        if statement.futures and symbols:
+            doubted = {each: replace(statement.futures[each], is_in_doubt=True) for each in symbols}
+            self._statements.put(index, replace(statement, futures=statement.futures | doubted))
 
     def _note_other_book(self, since: int, change: LedgerChange) -> None:
         change.touch(since)

@@ -25,7 +25,7 @@ class StatedCash:
         older = replaced.statement.book
         if book.weighted or older.weighted:
             return False
-        if dict(_balances(book)) == dict(_balances(older)):
+        if has_same_cash(book, older):
             return True
         if not replaced.lots:
             return False
@@ -70,6 +70,10 @@ class StatedCash:
             benchmark = self._spec.asset(self._spec.models[portfolio.model].benchmark)
             return terms.over(Terms(currency=benchmark.terms.currency))
         return terms
+
+
+def has_same_cash(book: Book, other: Book) -> bool:
+    return dict(_balances(book)) == dict(_balances(other))
 
 
 def _balances(book: Book) -> _Amounts:

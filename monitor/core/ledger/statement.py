@@ -80,6 +80,14 @@ class Statement:
         """The time at which one holding's quantity was true."""
         return self.unchanged_since.get(symbol, self.time)
 
+    def carried_futures(self) -> set[str]:
+        """Those whose stored cost rests on earlier facts."""
+        return {
+            symbol
+            for symbol, basis in (self.futures or {}).items()
+            if basis != Basis.as_stated(self.book, symbol, self.time)
+        }
+
     def as_edit_of(self, older: "Statement") -> "Statement":
         """An edit of one row says nothing new about the others, which may predate a split."""
         unchanged_since = {

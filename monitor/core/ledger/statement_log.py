@@ -15,7 +15,9 @@ from operator import attrgetter
 from monitor.core.base.events import Book, Positions
 from monitor.core.base.grid import Grid
 from monitor.core.base.units import FOREVER, MINUTE, NEVER
+from monitor.core.ledger.futures import bases_carried_over
 from monitor.core.ledger.records import LedgerChange, StatementRecord
+from monitor.core.ledger.stated_cash import has_same_cash
 from monitor.core.ledger.statement import Statement
 
 _TIME = attrgetter("time")
@@ -118,6 +120,7 @@ class StatementLog:
         statement = Statement.of(positions, self._grid, clock)
         if positions.configured and not statement.is_dated:
             statement = self._as_undated_file(statement, is_edit, has_fills=last_fill > NEVER)
+        statement = self._with_stored_costs(statement)
         if not self._is_outranked(statement):
             self._put_in_force(statement, change)
         elif not positions.configured:
@@ -180,6 +183,18 @@ class StatementLog:
         if is_edit and statement.dating != "waiting":
             return statement.as_edit_of(current)
         return statement
+
+    def _with_stored_costs(self, statement: Statement) -> Statement:
+        """A correction that leaves the cash alone keeps what dropped statements said of futures."""
+        count = self.count_until(statement.time)
+        older = self._all[count - 1] if count else None
+        if not (older and older.time == statement.time and older.futures):
+            return statement
+        book = statement.book
+        if book.weighted or not has_same_cash(book, older.book):
+            return statement
+        bases = bases_carried_over(book, older.time, older.futures, older.book, older.futures, ())
+        return replace(statement, futures=bases)
 
     def _is_outranked(self, statement: Statement) -> bool:
         """Whether a later statement stays in force."""

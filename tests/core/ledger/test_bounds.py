@@ -109,6 +109,38 @@ def test_a_late_fact_among_dropped_statements_puts_the_gain_of_a_future_in_doubt
     assert note not in trader.report.notes
 
 
+def test_a_late_fill_that_cannot_change_a_gain_puts_none_in_doubt():
+    trader = Trader().state({"ES": 1}, day=3).go_to(5)
+    for minute in range(1, 21):
+        trader.state({"ES": 1 + minute}, day=5, hour=10 + minute / 60)
+    trader.trade(fill("stock", "A", 1, 50, day=5, hour=10), fill("early", "ES", 1, 990, day=1))
+    assert trader.report.notes == ()
+
+
+def with_a_carried_gain():
+    """Only the second statement is still kept, and it has left the cash alone."""
+    trader = Trader().state({"ES": 1}, day=3).go_to(5).state({"ES": 2}, day=5).go_to(30)
+    assert len(trader.ledger.statements.statements) == 1
+    return trader
+
+
+def test_a_late_fill_before_the_oldest_statement_puts_a_carried_gain_in_doubt():
+    trader = with_a_carried_gain().trade(fill("1", "ES", 1, 900, day=4))
+    assert trader.report.notes == (GainInDoubt("p", ("ES",)),)
+
+
+@pytest.mark.parametrize("contracts", [2, 3])
+def test_a_correction_keeps_the_gain_that_came_from_dropped_statements(contracts):
+    def stated_twice(holdings):
+        trader = Trader().state({"ES": 1}, day=2).go_to(5).state(holdings, day=5)
+        return trader.go_to(30, ES=1100.0)
+
+    corrected = {"ES": contracts, "A": 1}
+    late = stated_twice({"ES": 2}).state(corrected, day=5)
+    on_time = stated_twice(corrected)
+    assert late.report.nav == approx(on_time.report.nav)
+
+
 def test_past_statements_have_a_limit_on_their_holdings(monkeypatch):
     monkeypatch.setattr(ledgers, "_PAST_HOLDINGS", 6)
     trader = Trader(window=40)
