@@ -30,7 +30,7 @@ from monitor.core.books.remarks import (
     FutureNeedsMultiplier,
     WeightsNeedNav,
 )
-from monitor.core.books.split_notes import Dated, split_notes
+from monitor.core.books.split_notes import HoldingTimes, SplitNote, split_notes
 from monitor.core.ledger.futures import Basis
 from monitor.core.ledger.held_book import Books, HeldBook, have_same_lines
 from monitor.core.model.market import Market
@@ -82,7 +82,7 @@ class Resolver:
         # Each symbol on whose having a price the lines depend, with the answer.
         self.had_price: dict[str, bool] = {}
         self.traded: list[Traded] = []
-        self.split_notes: list[Remark] = []
+        self.split_notes: list[SplitNote] = []
 
     def lines(self) -> Iterator[Line]:
         for part in self._books:
@@ -131,7 +131,7 @@ class Resolver:
                 yield line
             column = line.beta_column if line.kind == "option" else line.column
             if self._market.actions.has_splits(column):
-                with_splits.append(_dated(line, holding, held, column))
+                with_splits.append(_times_of(line, holding, held, column))
         self.split_notes += split_notes(with_splits, self._market)
 
         for currency, amount in cash.balances():
@@ -328,12 +328,19 @@ def _basis_of(line: Line, holding: Holding, held: HeldBook) -> Basis:
     return Basis(known_cost, tuple(entry for basis in bases for entry in basis.at_market))
 
 
-def _dated(line: Line, holding: Holding, held: HeldBook, column: int) -> Dated:
+def _times_of(line: Line, holding: Holding, held: HeldBook, column: int) -> HoldingTimes:
     times = [time for lot in holding.lots for time in (lot.first, lot.last)]
     last_fill = max(times, default=NEVER)
     if holding.stated_amount or not times:
         times.append(held.statement.date_of(holding.symbol))
-    return Dated(line.symbol, line.kind == "option", line.amount != 0, column, times, last_fill)
+    return HoldingTimes(
+        symbol=line.symbol,
+        is_option=line.kind == "option",
+        is_open=line.amount != 0,
+        column=column,
+        times=times,
+        last_fill=last_fill,
+    )
 
 
 def _as_weight(line: Line, amount: float, unit: Rate) -> Line:

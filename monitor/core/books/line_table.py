@@ -47,7 +47,7 @@ class LineTable:
         traded = [(index, each) for index, lines in enumerate(portfolios) for each in lines.traded]
         self.fill_prices = FillPrices(traded)
         self.has_notes = np.array([bool(each.notes) for each in portfolios])
-        self.has_split_notes = np.array([each.has_split_notes for each in portfolios])
+        self.split_doubt_since = np.array([each.split_doubt_since for each in portfolios], np.int64)
         self.latest_dates = self._joined(lambda each: each.latest_dates)
         self._dates = self._joined(lambda each: each.dates)
         self._is_dated_by_prices = self._joined(lambda each: each.is_dated_by_prices)

@@ -16,7 +16,7 @@ from monitor.core.base.columns import pick
 from monitor.core.base.currencies import Rate
 from monitor.core.base.remarks import Remark
 from monitor.core.base.specs import PortfolioSpec
-from monitor.core.base.units import NEVER, Bools, Floats, Ints, to_datetime
+from monitor.core.base.units import FOREVER, NEVER, Bools, Floats, Ints, to_datetime
 from monitor.core.base.universe import Universe
 from monitor.core.books.instruments import Line, Resolver
 from monitor.core.books.remarks import FillsAssumed, GainInDoubt, NoRate, OlderFileLeftOut
@@ -112,8 +112,9 @@ class Lines:
             elif statement.dating == "prices":
                 self.is_dated_by_prices[index] = line.symbol not in statement.unchanged_since
         self.has_fills = any(held.lots for held in books.values())
-        self.has_split_notes = bool(resolver.split_notes)
-        self.notes = [*_notes_on(books), *dict.fromkeys(resolver.split_notes)]
+        split_notes = resolver.split_notes
+        self.split_doubt_since = min((note.since for note in split_notes), default=FOREVER)
+        self.notes = [*_notes_on(books), *dict.fromkeys(note.remark for note in split_notes)]
 
         # A symbol has several lines if several of a roll-up's parts hold it.
         self.symbols = sorted({line.symbol for line in lines})

@@ -54,7 +54,12 @@ class OptionsUnmatched(Remark):
         )
 
 
-class Dated(NamedTuple):
+class SplitNote(NamedTuple):
+    remark: Remark
+    since: int  # The book's figures are right until this time.
+
+
+class HoldingTimes(NamedTuple):
     """When one holding's quantities were true."""
 
     symbol: str
@@ -65,28 +70,29 @@ class Dated(NamedTuple):
     last_fill: int
 
 
-def split_notes(holdings: Sequence[Dated], market: Market) -> list[Remark]:
+def split_notes(holdings: Sequence[HoldingTimes], market: Market) -> list[SplitNote]:
     """Those of one book."""
     notes = [note for holding in holdings for note in _on_dates(holding, market)]
     if options := _unmatched_options(holdings, market):
-        notes.append(OptionsUnmatched(options))
+        notes.append(SplitNote(OptionsUnmatched(options), NEVER))
     return notes
 
 
-def _on_dates(holding: Dated, market: Market) -> Iterator[Remark]:
+def _on_dates(holding: HoldingTimes, market: Market) -> Iterator[SplitNote]:
     grid = market.spec.grid
     symbol = market.universe.names[holding.column]
     for split in market.actions.doubtful_splits.get(holding.column, ()):
         first, last = sorted([split.declared, split.other])
         declared = grid.date_starting_at(split.declared)
         other = grid.date_starting_at(split.other)
-        if split.is_repeat and min(holding.times) < last:
-            yield SplitRepeated(symbol, declared, other)
+        if split.is_repeat:
+            if min(holding.times) < last:
+                yield SplitNote(SplitRepeated(symbol, declared, other), last)
         elif any(first <= time < last for time in holding.times):
-            yield SplitMisdated(symbol, declared, other)
+            yield SplitNote(SplitMisdated(symbol, declared, other), first)
 
 
-def _unmatched_options(holdings: Sequence[Dated], market: Market) -> tuple[str, ...]:
+def _unmatched_options(holdings: Sequence[HoldingTimes], market: Market) -> tuple[str, ...]:
     """Those from before a split of no whole number, if the book has traded its options since."""
     options = [holding for holding in holdings if holding.is_option]
     last_fills: dict[int, int] = defaultdict(lambda: NEVER)

@@ -111,7 +111,7 @@ def _doubts(valuations: Valuations, steps: Ints, closes: Closes, at: Ints) -> In
         doubts |= is_held * Doubt.HELD_PRICE
     if not valuations.has_notes[steps].any():
         return doubts
-    doubts |= table.has_split_notes * Doubt.DOUBTFUL_SPLIT
+    doubts |= (closes.times[at, None] >= table.split_doubt_since) * Doubt.DOUBTFUL_SPLIT
     for cause, lines in valuations.coverage.gaps.items():
         if cause != GapCause.NO_BETA and lines.any():
             is_split = cause == GapCause.SUSPECTED_SPLIT

@@ -30,6 +30,7 @@ from monitor.core.tape.split_sizes import (
 )
 
 _SPLIT_TOLERANCE = 0.08  # The stock also has its own move on the day of a split.
+_REPEAT_WITHIN = 7 * DAY  # A split that is declared again so soon is probably the same one.
 
 
 @dataclass(frozen=True)
@@ -155,7 +156,8 @@ class CorporateActions:
         self._grid = grid
         self._splits: list[_Entry] = []  # These apply to quantities.
         self._entries: list[_Entry] = []  # These apply to returns.
-        self._adjusted_dividends: list[_Entry] = []  # Adjusted prices include these.
+        self._declared: list[_Entry] = []
+        self._adjusted: list[_Entry] = []  # Adjusted prices include these.
         self._denials: list[_Denial] = []
         self._adjusted_splits: list[_AdjustedSplit] = []
         self._scales = {
@@ -168,10 +170,11 @@ class CorporateActions:
             entry = _Entry(time, columns[action.symbol], action.split, action.dividend)
             scale = scales.get(action.symbol)
             adjusted_since = scale.adjusted_since(time) if scale else None
+            self._declared.append(entry)
             if adjusted_since is None:
                 self._entries.append(entry)
-            elif action.dividend:
-                self._adjusted_dividends.append(entry)
+            else:
+                self._adjusted.append(entry)
             if action.split != 1:
                 self._splits.append(entry)
                 if adjusted_since is not None:
@@ -234,7 +237,8 @@ class CorporateActions:
         if self.splits_of(column, since, until):
             return True
         # A vendor may have adjusted a file on the morning of a split, before it had that day's row.
-        if any(since < time < until + NEARBY for time in self.raw_jumps.get(column, ())):
+        adjusted_for = self._adjusted_actions.get(column)
+        if adjusted_for and any(since < time < until + NEARBY for time in adjusted_for.splits):
             return True
         return any(
             denial.column == column and since < denial.end and denial.start <= until
@@ -261,8 +265,8 @@ class CorporateActions:
     def dividends_of(self, column: int, since: int, until: int) -> float:
         """What one share at `since` is paid by `until`, of the dividends that prices include."""
         total = 0.0
-        for entry in _within(self._adjusted_dividends, since, until):
-            if entry.column == column:
+        for entry in _within(self._adjusted, since, until):
+            if entry.column == column and entry.dividend:
                 total += entry.dividend * prod(self.splits_of(column, since, entry.time - 1))
         return total
 
@@ -311,10 +315,8 @@ class CorporateActions:
     def _adjusted_actions(self) -> dict[int, FileActions]:
         """By column, those that its prices include."""
         actions = {column: FileActions({}, {}) for column in self._scales}
-        for time, column, _ in self._adjusted_splits:
-            actions[column].splits[time] = prod(self.splits_of(column, time - 1, time))
-        for entry in self._adjusted_dividends:
-            actions[entry.column].dividends[entry.time] = entry.dividend
+        for entry in self._adjusted:
+            actions[entry.column].add(entry.time, entry.split, entry.dividend)
         return actions
 
     @cached_property
@@ -329,7 +331,7 @@ class CorporateActions:
         last_splits: dict[int, _Entry] = {}
         for entry in self._splits:
             last = last_splits.get(entry.column)
-            if last and last.split == entry.split and entry.time < last.time + NEARBY:
+            if last and last.split == entry.split and entry.time < last.time + _REPEAT_WITHIN:
                 doubts[entry.column].append(DoubtfulSplit(last.time, entry.time, is_repeat=True))
             last_splits[entry.column] = entry
         return dict(doubts)
@@ -345,11 +347,10 @@ class CorporateActions:
 
     def raw_ratio_in_file(self, column: int, ratios: RawRatios, time: int, until: int) -> float:
         """The raw price over the adjusted one, in a file that ends at `until`. NaN if unknown."""
-        splits = [entry for entry in _within(self._splits, time, until) if entry.column == column]
-        actions = FileActions(
-            splits={entry.time: entry.split for entry in splits},
-            dividends={entry.time: entry.dividend for entry in splits},
-        )
+        actions = FileActions({}, {})
+        for entry in _within(self._declared, time, until):
+            if entry.column == column:
+                actions.add(entry.time, entry.split, entry.dividend)
         ratio = ratio_at(ratios, time).value
         for then, split in actions.splits.items():
             if jump_of_raw_closes(then, actions, ratios) is None:

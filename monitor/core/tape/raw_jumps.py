@@ -24,6 +24,13 @@ class FileActions(NamedTuple):
     splits: dict[int, float]
     dividends: dict[int, float]
 
+    def add(self, time: int, split: float, dividend: float) -> None:
+        """Several dates can fall on one session."""
+        if split != 1:
+            self.splits[time] = self.splits.get(time, 1.0) * split
+        if dividend:
+            self.dividends[time] = self.dividends.get(time, 0.0) + dividend
+
 
 def jump_of_raw_closes(time: int, actions: FileActions, ratios: RawRatios) -> int | None:
     """When the raw closes jump at the split of this time. None if they have been divided by it."""

@@ -113,6 +113,13 @@ def test_another_spelling_of_a_holding_marks_no_day():
     assert not days_noting(trader.state({"BRK-B": 100}, day=5), "other holdings")
 
 
+def test_a_repeated_split_marks_the_days_from_its_second_date_until_it_is_withdrawn():
+    trader = Trader(window=20).state({"A": 10}, day=3)
+    trader.declare("A", 8, split=2).declare("A", 9, split=2).go_to(8).go_to(12, A=25.0)
+    assert days_noting(trader, "wrong quantity") == [9, 10, 11]
+    assert days_noting(trader.declare("A", 9, split=1), "wrong quantity") == []
+
+
 def test_a_corrected_multiplier_marks_the_days():
     trader = Trader().state({"ES": 2}, day=3).go_to(6)
     reload(trader, assets={"ES": Asset(terms=Terms("future", 5, underlying="SPY"))})
