@@ -233,10 +233,40 @@ def test_a_split_beside_a_dividend_is_told_in_closes_that_a_later_split_has_divi
     assert navs(days) == approx(navs(expected_days(changed).values()))
 
 
+@pytest.mark.parametrize(("split", "dividend_yield"), [(0.02, 0.02), (0.2, 0.18)])
+def test_a_dividend_just_after_a_reverse_split_is_in_the_new_shares(
+    replay, market, split, dividend_yield
+):
+    changed = with_action(with_action(market, "2020-08-25", split), "2020-08-27", 1, dividend_yield)
+    check(replay("split closes", market=changed), expected_days(changed), "split closes")
+
+
+@pytest.mark.parametrize(("split", "dividend_yield"), [(1.1, 0), (1.25, 0.06), (2, 0.2)])
+def test_a_split_counts_once_after_a_long_halt(replay, market, split, dividend_yield):
+    closes, actions = with_action(market, "2020-09-01", split, dividend_yield)
+    halted = closes.drop(closes.loc["2020-09-01":"2020-09-14"].index)
+    days = replay("fetch", market=(halted, actions))
+    assert days[5]["nav"] == approx(expected_days(market)[days[5]["date"]]["nav"])
+
+
+def test_a_split_is_not_misdated_because_its_row_is_missing(replay, market):
+    closes, actions = with_action(market, "2020-08-06", 2)  # A fill of IBM is of that day.
+    days = replay("fetch", market=(closes.drop("2020-08-06"), actions))
+    assert "split" not in str(days)
+
+
+@pytest.mark.parametrize("declared_on", ["2020-08-24", "2020-08-26"])
+def test_a_small_split_may_be_declared_a_day_off(replay, market, declared_on):
+    changed = with_action(market, "2020-08-25", 1.1)
+    days = replay("fetch", market=changed, declared=with_action(market, declared_on, 1.1)[1])
+    assert navs(days) == approx(navs(expected_days(changed).values()))
+
+
+@pytest.mark.parametrize("day", ["2020-08-11", "2020-08-27", "2020-09-15"])
 @pytest.mark.parametrize("is_declared", [True, False])
-def test_a_large_dividend_weeks_after_a_split_is_not_taken_for_it(replay, market, is_declared):
-    with_split = with_action(market, "2020-08-12", split=1.25)
-    changed = with_action(with_split, "2020-09-15", dividend_yield=0.12)
+def test_a_large_dividend_near_a_split_is_not_taken_for_it(replay, market, day, is_declared):
+    with_split = with_action(market, "2020-08-25", split=1.25)
+    changed = with_action(with_split, day, dividend_yield=0.17)
     declared = changed[1] if is_declared else with_split[1]
     days = replay("split closes", market=changed, declared=declared)
     assert navs(days) == approx(navs(expected_days(changed).values()))
@@ -328,11 +358,19 @@ def test_a_split_that_is_declared_a_day_off_still_counts_once(tmp_path, market, 
         check(desk.days(), expected_days(market), "fetch")
 
 
-def test_a_split_counts_once_after_a_long_halt(replay, market):
-    closes, actions = market
-    halted = closes.drop(closes.loc["2020-08-31":"2020-09-10"].index)
-    days = replay("fetch", market=(halted, actions))
-    assert days[0]["nav"] == approx(expected_days(market)[days[0]["date"]]["nav"])
+def test_a_weekly_bar_pays_its_dividend_on_the_shares_of_the_ex_date(command, tmp_path, market):  # noqa: F811
+    closes, actions = with_action(market, "2020-08-04", dividend_yield=0.05)
+    actions = actions[(actions.symbol != "IBM") | (actions.date != "2020-08-07")]
+    write_files(tmp_path, (closes, actions), "fetch")
+    for path in (tmp_path / "prices").iterdir():
+        rows = pd.read_csv(path)
+        rows[pd.to_datetime(rows.date).dt.day_of_week == 4].to_csv(path, index=False)
+    book = 'as_of = 2020-07-31\ncash = 2e6\npositions = { SPY = 1 }\nfills_file = "fills.csv"'
+    config = tmp_path / "beta-monitor.toml"
+    config.write_text(f'actions = "actions.csv"\n{CONFIG.replace("1d", "1w")}{book}')
+    result = json.loads(command("replay", "--config", config, "--format", "json").stdout)
+    week = next(day for day in result["performance"][0]["days"] if day["date"] == "2020-08-07")
+    assert week["flows"] == approx(0, abs=1e-6)  # IBM was bought two days after it went ex.
 
 
 def test_a_split_that_only_the_raw_closes_show_has_a_note(replay, market):

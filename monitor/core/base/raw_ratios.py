@@ -11,7 +11,9 @@ from monitor.core.base.units import FOREVER, NEVER, Floats, Ints
 
 class RawRatio(NamedTuple):
     value: float
-    close: float = nan  # The last raw close that had it. It says how large a dividend was.
+    # The last row that had it, and that row's raw close. They say what the next step holds.
+    last_row: int = NEVER
+    close: float = nan
 
 
 RAW = RawRatio(1.0)
@@ -69,7 +71,7 @@ def _only_changes(ratios: RawRatios) -> RawRatios:
     for time, ratio in sorted(ratios.items()):
         if ratio.value != last and not (isnan(ratio.value) and isnan(last)):
             changes[time] = ratio
-        elif changes and not isnan(ratio.close):
+        elif changes and ratio.last_row != NEVER:
             changes[max(changes)] = ratio
         last = ratio.value
     return changes

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from math import isnan
+from operator import attrgetter
 
 import numpy as np
 
@@ -71,7 +72,7 @@ class Payments:
 def payments_in(closes: Closes) -> list[Payments]:
     """A symbol with several in one bar has them all at the time of its first dividend."""
     times: dict[tuple[int, int], int] = {}
-    for crossing in sorted(closes.crossings, key=lambda each: (not each.is_dividend, each.time)):
+    for crossing in sorted(closes.crossings, key=attrgetter("kind", "time")):
         times.setdefault((crossing.row, crossing.column), crossing.time)
     columns = defaultdict(list)
     for (bar, column), time in sorted(times.items()):

@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
+from enum import IntEnum, auto
 from functools import cached_property
 from math import isnan, prod
 from operator import attrgetter, itemgetter
@@ -21,7 +22,7 @@ from monitor.core.base.events import Action
 from monitor.core.base.grid import Grid
 from monitor.core.base.raw_ratios import RawRatios, followed_by, overlaid, ratio_at
 from monitor.core.base.units import DAY, FOREVER, NEVER, Bools, Floats, Ints
-from monitor.core.tape.raw_jumps import NEARBY, FileActions, jump_of_raw_closes
+from monitor.core.tape.raw_jumps import FileActions, Jump, jump_of_raw_closes
 from monitor.core.tape.raw_prices import AdjustedHistory, RawPrices
 from monitor.core.tape.split_sizes import (
     MIN_VISIBLE_SPLIT,
@@ -30,6 +31,7 @@ from monitor.core.tape.split_sizes import (
 )
 
 _SPLIT_TOLERANCE = 0.08  # The stock also has its own move on the day of a split.
+EARLY_ADJUSTMENT = 7 * DAY  # A file that is adjusted for a split may end so long before it.
 _REPEAT_WITHIN = 7 * DAY  # A split that is declared again so soon is probably the same one.
 
 
@@ -112,13 +114,21 @@ class _Entry(NamedTuple):
     link: float = 1.0
 
 
+class CrossingKind(IntEnum):
+    """The lowest says best when a dividend went ex."""
+
+    DECLARED_DIVIDEND = auto()
+    STEP_OF_RAW_CLOSES = auto()
+    OTHER = auto()
+
+
 class Crossing(NamedTuple):
     """Something lies between a symbol's price in one row and that in the next."""
 
     row: int
     column: int
     time: int
-    is_dividend: bool
+    kind: CrossingKind
 
 
 class DoubtfulSplit(NamedTuple):
@@ -238,7 +248,9 @@ class CorporateActions:
             return True
         # A vendor may have adjusted a file on the morning of a split, before it had that day's row.
         adjusted_for = self._adjusted_actions.get(column)
-        if adjusted_for and any(since < time < until + NEARBY for time in adjusted_for.splits):
+        if adjusted_for and any(
+            since < time < until + EARLY_ADJUSTMENT for time in adjusted_for.splits
+        ):
             return True
         return any(
             denial.column == column and since < denial.end and denial.start <= until
@@ -276,14 +288,24 @@ class CorporateActions:
             return
         earliest = int(times.min(where=times != NEVER, initial=FOREVER))
         latest = int(times.max())
-        entries = _within(self._entries, earliest, latest)
-        events = [(entry.time, entry.column, entry.dividend > 0) for entry in entries]
-        events += [(*change, True) for change in self.raw_prices.changes(earliest, latest)]
-        for time, column, is_dividend in events:
+        for time, column, kind in self._events(earliest, latest):
             own = times[:, column]
             row = int(np.searchsorted(own, time)) - 1
             if 0 <= row < len(own) - 1 and own[row] != NEVER:
-                yield Crossing(row, column, time, is_dividend)
+                yield Crossing(row, column, time, kind)
+
+    def _events(self, since: int, until: int) -> Iterator[tuple[int, int, CrossingKind]]:
+        for entry in _within(self._entries, since, until):
+            kind = CrossingKind.DECLARED_DIVIDEND if entry.dividend else CrossingKind.OTHER
+            yield entry.time, entry.column, kind
+        stepping = set()
+        for time, column in self.raw_prices.changes(since, until):
+            stepping.add(column)
+            yield time, column, CrossingKind.STEP_OF_RAW_CLOSES
+        # A step shows only in the next row, which may be days after its dividend.
+        for entry in _within(self._adjusted, since, until):
+            if entry.dividend and entry.column in stepping:
+                yield entry.time, entry.column, CrossingKind.DECLARED_DIVIDEND
 
     @cached_property
     def raw_prices(self) -> RawPrices:
@@ -302,9 +324,9 @@ class CorporateActions:
         return RawPrices(histories)
 
     @cached_property
-    def raw_jumps(self) -> dict[int, dict[int, int | None]]:
+    def raw_jumps(self) -> dict[int, dict[int, Jump | None]]:
         """By column and time, when the raw closes jump at each split that prices include."""
-        jumps: dict[int, dict[int, int | None]] = {}
+        jumps: dict[int, dict[int, Jump | None]] = {}
         for time, column, _ in self._adjusted_splits:
             ratios = self._scales[column].raw_ratios
             jump = jump_of_raw_closes(time, self._adjusted_actions[column], ratios)
@@ -321,13 +343,12 @@ class CorporateActions:
 
     @cached_property
     def doubtful_splits(self) -> dict[int, list[DoubtfulSplit]]:
-        """By column. Rows of over a day cannot say on which day a split was."""
+        """By column."""
         doubts = defaultdict(list)
-        if self._grid.length <= DAY:
-            for column, jumps in self.raw_jumps.items():
-                for time, jump in jumps.items():
-                    if jump is not None and jump != time:
-                        doubts[column].append(DoubtfulSplit(time, jump, is_repeat=False))
+        for column, jumps in self.raw_jumps.items():
+            for time, jump in jumps.items():
+                if jump and jump.is_misdated:
+                    doubts[column].append(DoubtfulSplit(time, jump.time, is_repeat=False))
         last_splits: dict[int, _Entry] = {}
         for entry in self._splits:
             last = last_splits.get(entry.column)

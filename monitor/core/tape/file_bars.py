@@ -7,6 +7,7 @@ import numpy as np
 
 from monitor.core.base.columns import Prices
 from monitor.core.base.events import Ticks
+from monitor.core.base.grid import Grid
 from monitor.core.base.raw_ratios import RawRatios, followed_by
 from monitor.core.base.units import FOREVER, NEVER, Bools, Ints
 from monitor.core.tape.stored import StoredBar, StoredPrices
@@ -34,11 +35,24 @@ class PriceStream:
         grid = tape.spec.grid
         result: dict[str, RawRatios] = {}
         for symbol, ratios in sorted(self.raw_ratios.items(), key=lambda item: min(item[1])):
-            times, _ = grid.place(np.array(list(ratios)))
-            placed = dict(zip(grid.starts_of_days(times).tolist(), ratios.values(), strict=True))
+            starts = _days_of(list(ratios), grid)
+            lasts = _days_of([ratio.last_row for ratio in ratios.values()], grid)
+            placed = {
+                start: ratio._replace(last_row=last)
+                for start, last, ratio in zip(starts, lasts, ratios.values(), strict=True)
+            }
             for name in names_for(symbol, tape):
                 result[name] = followed_by(result.get(name, {}), placed)
         return result
+
+
+def _days_of(stamps: list[int], grid: Grid) -> list[int]:
+    """When the trading day of each of a file's rows began. NEVER stays as it is."""
+    days = np.array(stamps, np.int64)
+    are_rows = days != NEVER
+    times, _ = grid.place(days[are_rows])
+    days[are_rows] = grid.starts_of_days(times)
+    return list(days.tolist())
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from monitor.core.base.events import Ticks
 from monitor.core.base.raw_ratios import RAW, ratios_at, ratios_of, without_those_before
 from monitor.core.base.remarks import Remark
 from monitor.core.base.units import FOREVER, NEVER, Bools
-from monitor.core.tape.actions import Scale, is_usual_split
+from monitor.core.tape.actions import EARLY_ADJUSTMENT, Scale, is_usual_split
 from monitor.core.tape.anomalies import Anomaly
 from monitor.core.tape.causes import (
     AdjustedFilePrices,
@@ -25,7 +25,7 @@ from monitor.core.tape.causes import (
 from monitor.core.tape.file_bars import FileBars, OpenTicks
 from monitor.core.tape.joins import Overlap, Overlaps, join
 from monitor.core.tape.price_state import PriceState
-from monitor.core.tape.raw_jumps import NEARBY
+from monitor.core.tape.raw_jumps import Jump
 from monitor.core.tape.stored import StoredBar, WindowUse
 from monitor.core.tape.tape import Tape
 
@@ -223,7 +223,7 @@ class FileMerge:
         first = overlap.ends.min(where=is_other, initial=FOREVER)
         self._changed_since[column] = min(self._changed_since[column], first)
 
-    def _note_other_splits(self, jumps_before: dict[int, dict[int, int | None]]) -> None:
+    def _note_other_splits(self, jumps_before: dict[int, dict[int, Jump | None]]) -> None:
         """A file that first shows how it treats a split changes the raw prices of earlier days."""
         for column, jumps in self._tape.setup.actions.raw_jumps.items():
             if jumps != jumps_before.get(column):
@@ -238,7 +238,7 @@ class FileMerge:
             return
         actions = self._tape.setup.actions
         # A file without a new row may have been adjusted on the morning of a declared split.
-        if end < last_stored_end and not actions.splits_of(column, start, end + NEARBY):
+        if end < last_stored_end and not actions.splits_of(column, start, end + EARLY_ADJUSTMENT):
             return
         for state in (self._tape.prices, self._stored.base):
             state.split_suspects.put(column, start, end, ratio)

@@ -1,20 +1,23 @@
 """Whether a file's raw closes jump at a declared split, or its vendor has divided them by it.
 
 The ratio of raw to adjusted closes steps at every dividend. It steps by a split too, unless the
-raw closes have been divided. So each step near the split is compared with both explanations.
+raw closes have been divided. So the step at the split is compared with both explanations. If that
+shows no split, a step nearby that matches it closely means that the declared date is off.
 """
 
+from collections.abc import Iterator
 from math import log, prod
 from typing import NamedTuple
 
-from monitor.core.base.raw_ratios import RawRatios, ratio_at, step_at
-from monitor.core.base.units import DAY
+from monitor.core.base.raw_ratios import RawRatios, ratio_at
+from monitor.core.base.units import DAY, NEVER
 from monitor.core.tape.split_sizes import is_as_large_as_a_split, is_nearer_to_split
 
-NEARBY = 7 * DAY  # A file's first row after an action usually comes within this time.
+# A declared date may be off by so much. A small split is easily confused with a dividend.
 _MAX_MISDATING = 35 * DAY
+_MAX_MISDATING_IF_SMALL = 7 * DAY
+_CLOSE_MATCH = 0.1  # A step on another date may differ from the split by this share of it.
 _ROUNDING = 0.005  # Rounded closes may make a step smaller by this share.
-_FAR_TOLERANCE = 0.25  # A step that is not nearby may differ by this share of the split.
 _MAX_YIELD = 0.99  # A declared dividend may exceed a close that has been divided.
 
 
@@ -32,11 +35,39 @@ class FileActions(NamedTuple):
             self.dividends[time] = self.dividends.get(time, 0.0) + dividend
 
 
-def jump_of_raw_closes(time: int, actions: FileActions, ratios: RawRatios) -> int | None:
-    """When the raw closes jump at the split of this time. None if they have been divided by it."""
-    for start in _candidates(time, actions.splits[time], ratios):
-        if _is_jump(start, time, actions, ratios):
-            return start
+class Jump(NamedTuple):
+    """When raw closes jump at a split."""
+
+    time: int
+    is_misdated: bool  # The declared date does not lie between the two rows.
+
+
+class _Step(NamedTuple):
+    """How the ratio changes between the rows of two days."""
+
+    after: int
+    time: int
+    size: float
+    close: float  # The raw close of the earlier row.
+
+
+def jump_of_raw_closes(time: int, actions: FileActions, ratios: RawRatios) -> Jump | None:
+    """That of the split at this time. None if the raw closes have been divided by it."""
+    split = actions.splits[time]
+    steps = list(_steps(ratios))
+    # A dividend may cancel a reverse split's step, so that the ratio does not change at all.
+    no_step = _Step(time - 1, time, 1.0, ratio_at(ratios, time).close)
+    own = next((step for step in steps if step.after < time <= step.time), no_step)
+    if shows_split(own.size, split, *_steps_of_dividends(own, actions)):
+        return Jump(own.time, is_misdated=False)
+
+    reach = _MAX_MISDATING if is_as_large_as_a_split(split) else _MAX_MISDATING_IF_SMALL
+    nearby = [step for step in steps if step.after - reach < time < step.time + reach]
+    for step in sorted(nearby, key=lambda step: abs(step.time - time)):
+        if_raw, _ = _steps_of_dividends(step, actions)
+        is_match = abs(log(step.size / if_raw / split)) < _CLOSE_MATCH * abs(log(split))
+        if is_match and step is not own:
+            return Jump(step.time, is_misdated=True)
     return None
 
 
@@ -50,39 +81,25 @@ def shows_split(step: float, split: float, if_raw: float = 1.0, if_divided: floa
     return is_as_large_as_a_split(split) or step > split * (1 - _ROUNDING)
 
 
-def _candidates(time: int, split: float, ratios: RawRatios) -> list[int]:
-    """Where the jump may be, the likeliest first. Only a large split needs no exact date."""
-    next_change = min((start for start in ratios if start >= time), default=None)
-    # A dividend may cancel a reverse split's step, so that the ratio does not change at all.
-    likeliest = time if next_change is None or next_change >= time + NEARBY else next_change
-    if not is_as_large_as_a_split(split):
-        return [likeliest]
-    # After a halt, the next row may be at any distance.
-    others = [
-        start for start in ratios if start == next_change or abs(start - time) < _MAX_MISDATING
-    ]
-    return [likeliest, *sorted(others, key=lambda start: abs(start - time))]
+def _steps(ratios: RawRatios) -> Iterator[_Step]:
+    """Those between two rows that have raw closes."""
+    for before, time in zip(ratios.values(), list(ratios)[1:], strict=False):
+        if before.last_row != NEVER:
+            # A later file may have replaced the last rows of the ratio before.
+            after = min(before.last_row, time - 1)
+            yield _Step(after, time, before.value / ratios[time].value, before.close)
 
 
-def _is_jump(start: int, time: int, actions: FileActions, ratios: RawRatios) -> bool:
-    split = actions.splits[time]
-    step = step_at(ratios, start)
-    first, last = sorted([start, time])
-    # The declared dividends in this step lie near it, and on the side of the split's date.
-    since = max(first, start - NEARBY)
-    until = min(last, start + NEARBY)
-    paid = sum(amount for then, amount in actions.dividends.items() if since <= then <= until)
-    close = ratio_at(ratios, start - 1).close
-    divisor = prod(each for then, each in actions.splits.items() if then >= time)
-    if_raw = _step_of_dividend(paid, close)
-    if_divided = _step_of_dividend(paid, close * divisor)
-    is_a_close_match = abs(log(step / if_raw / split)) < _FAR_TOLERANCE * abs(log(split))
-    if last - first >= NEARBY and not is_a_close_match:
-        return False
-    return shows_split(step, split, if_raw, if_divided)
-
-
-def _step_of_dividend(amount: float, close_before: float) -> float:
-    if not (amount and close_before > 0):
-        return 1.0
-    return 1 / (1 - min(amount / close_before, _MAX_YIELD))
+def _steps_of_dividends(step: _Step, actions: FileActions) -> tuple[float, float]:
+    """What the declared dividends add to a step if the closes are raw, and if they are divided."""
+    if_raw = 1.0
+    if_divided = 1.0
+    splits = actions.splits.items()
+    for time, amount in actions.dividends.items():
+        if step.after < time <= step.time and step.close > 0:
+            # A dividend is for one share of its own time, before any split of that day.
+            shares_since = prod(split for then, split in splits if step.after < then < time)
+            shares_later = prod(split for then, split in splits if then >= time)
+            if_raw /= 1 - min(amount * shares_since / step.close, _MAX_YIELD)
+            if_divided /= 1 - min(amount / shares_later / step.close, _MAX_YIELD)
+    return if_raw, if_divided

@@ -13,7 +13,7 @@ import numpy as np
 
 from monitor.core.base.raw_ratios import RawRatios, ratios_at, step_at
 from monitor.core.base.units import FOREVER, Floats, Ints
-from monitor.core.tape.raw_jumps import FileActions, shows_split
+from monitor.core.tape.raw_jumps import FileActions, Jump, shows_split
 
 
 class AdjustedHistory(NamedTuple):
@@ -24,7 +24,7 @@ class AdjustedHistory(NamedTuple):
     ratios: RawRatios
     links: Mapping[int, float]  # As in its scale, but each at the start of its day.
     actions: FileActions
-    jumps: Mapping[int, int | None]  # For each of those splits, when the raw closes jump, if ever.
+    jumps: Mapping[int, Jump | None]  # For each of those splits, when the raw closes jump, if ever.
 
 
 class _Piece(NamedTuple):
@@ -95,9 +95,8 @@ def _divisions(history: AdjustedHistory) -> list[tuple[tuple[int, int], float]]:
     divisions = []
     for time, split in history.actions.splits.items():
         first = next(start for start, end in history.spans if start < time <= end)
-        end = history.jumps[time]
-        if end is None:
-            end = _end_of_older_files(history, split, first, time)
+        jump = history.jumps[time]
+        end = jump.time if jump else _end_of_older_files(history, split, first, time)
         if end > first:
             divisions.append(((first, end), split))
     return divisions

@@ -45,7 +45,8 @@ class RawCloses:
         codes = rows["symbol"][starts].tolist()
         times = as_read(rows["time"][starts]).tolist()
         lasts = rows[_run_ends(starts, len(rows))]
-        ratios = map(RawRatio, lasts["ratio"].tolist(), lasts["raw"].tolist())
+        last_rows = as_read(lasts["time"]).tolist()
+        ratios = map(RawRatio, lasts["ratio"].tolist(), last_rows, lasts["raw"].tolist())
         result: dict[int, RawRatios] = {}
         for code, time, ratio in zip(codes, times, ratios, strict=True):
             result.setdefault(code, {})[time] = ratio

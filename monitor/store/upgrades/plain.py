@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 Stored = dict[str, Any]
+NEVER = -(2**62)  # The stored time of what has not happened.
 
 
 def at(stored: Any, path: str) -> Iterator[Stored]:

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from monitor.core.base.errors import InputError
+from monitor.core.base.units import DAY
 from monitor.files import ReadOptions, read_prices
 
 WIDE = "date,A,B\n2024-01-30,10.5,20\n2024-01-31,11.5,21\n"
@@ -191,7 +192,8 @@ def test_the_ratio_of_raw_closes_changes_by_more_than_their_rounding(write, stam
     rows = [f"2024-01-0{day}{stamp},{raw},{adjusted}\n" for day, raw, adjusted in closes]
     path = write("date,close,adj close\n" + "".join(rows))
     (file,) = read_prices([f"A={path}"])
-    assert file.raw_ratios == {"A": {file.first: (20.37 / 19.96, 20.37), file.last: (1, 20)}}
+    earlier = (20.37 / 19.96, file.first + 2 * DAY, 20.37)
+    assert file.raw_ratios == {"A": {file.first: earlier, file.last: (1, file.last, 20)}}
 
 
 def test_dividends_within_the_rounding_do_not_add_up(write):

@@ -8,9 +8,8 @@ from math import isnan
 
 import numpy as np
 
-from monitor.store.upgrades.plain import Stored, at, to_array
+from monitor.store.upgrades.plain import NEVER, Stored, at, to_array
 
-_NEVER = -(2**62)
 _FOREVER = 2**62
 _DAY = 86_400 * 10**9
 _STAMP_OF_DAY = _DAY * 10 // 24  # Format 2 stored a date alone as this time of that day.
@@ -84,16 +83,16 @@ def _ledger(statements: list[Stored], configured_book: Stored | None) -> Stored:
         "statements": {
             "statements": statements,
             "configured_book": _book(configured_book, configured=True) if configured_book else None,
-            "reach": _NEVER,
-            "thinned_until": _NEVER,
+            "reach": NEVER,
+            "thinned_until": NEVER,
         },
         "fills": {
             "fills": [],
             "replaced": {},
             "corrected_by_file": [],
             "netted": [],
-            "netted_until": _NEVER,
-            "forgotten_until": _NEVER,
+            "netted_until": NEVER,
+            "forgotten_until": NEVER,
         },
         "known_terms": {},
     }
@@ -143,7 +142,7 @@ def _dating(holdings: Stored, book: Stored, model: OldModel) -> tuple[str, int]:
         return "arrival", received
     if holdings["clock"] is not None:
         return ("prices" if holdings["configured"] else "clock"), holdings["clock"]
-    return "waiting", received or _NEVER
+    return "waiting", received or NEVER
 
 
 def _held_book(statement: Stored) -> Stored:

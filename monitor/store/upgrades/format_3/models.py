@@ -4,7 +4,7 @@ from copy import deepcopy
 from math import nan
 
 from monitor.store.upgrades.format_3.estimators import upgrade_estimators
-from monitor.store.upgrades.plain import Stored
+from monitor.store.upgrades.plain import NEVER, Stored
 
 _BARS_CLOCKS = ("clock", "session_clock", "closed_until")
 _MODEL_CLOCKS = (
@@ -53,9 +53,9 @@ def upgrade_model(model: Stored, kept_prices: Stored) -> Stored:
 
 def _scale(scale: Stored) -> Stored:
     """The raw closes of adjusted prices are unknown until their files are loaded again."""
-    ratios: dict[int, tuple[float, float]] = {}
+    ratios: dict[int, tuple[float, int, float]] = {}
     for start, end in scale["adjusted"]:
-        ratios |= {start: (nan, nan), end + 1: (1.0, nan)}
+        ratios |= {start: (nan, NEVER, nan), end + 1: (1.0, NEVER, nan)}
     return scale | {"raw_ratios": ratios}
 
 
