@@ -249,6 +249,30 @@ def test_a_split_counts_once_after_a_long_halt(replay, market, split, dividend_y
     assert days[5]["nav"] == approx(expected_days(market)[days[5]["date"]]["nav"])
 
 
+def test_a_declared_dividend_in_divided_closes_is_not_taken_for_a_misdated_split(replay, market):
+    changed = with_action(market, "2020-08-12", split=0.8)
+    changed = with_action(changed, "2020-08-14", dividend_yield=0.161)
+    changed = with_action(changed, "2020-09-15", split=2)
+    check(replay("split closes", market=changed), expected_days(changed), "split closes")
+
+
+def test_two_splits_may_lie_between_two_rows(replay, market):
+    closes, actions = with_action(with_action(market, "2020-09-01", 0.1), "2020-09-02", 5)
+    days = replay("fetch", market=(closes.drop("2020-09-01"), actions))
+    assert days[5]["nav"] == approx(expected_days(market)[days[5]["date"]]["nav"])
+
+
+def test_the_first_closes_may_equal_their_adjusted_ones(replay, market):
+    closes, actions = market
+    without_dividends = (closes, actions[actions.symbol != "IBM"])
+    changed = with_action(without_dividends, "2020-08-25", 0.9, 0.1)
+    changed[0].loc[:"2020-08-24", "IBM"] = 125.0  # A dividend of 12.50 cancels the split exactly.
+    changed[1].loc[changed[1].symbol == "IBM", "dividend"] = 12.5
+    assert navs(replay("cents", market=changed)) == approx(
+        navs(expected_days(changed).values()), abs=200
+    )
+
+
 def test_a_split_is_not_misdated_because_its_row_is_missing(replay, market):
     closes, actions = with_action(market, "2020-08-06", 2)  # A fill of IBM is of that day.
     days = replay("fetch", market=(closes.drop("2020-08-06"), actions))

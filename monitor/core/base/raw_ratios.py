@@ -66,12 +66,13 @@ def without_those_before(ratios: RawRatios, time: int) -> RawRatios:
 
 
 def _only_changes(ratios: RawRatios) -> RawRatios:
+    """Equal ratios in a row become one, with the last row of them all."""
     changes: RawRatios = {}
-    last = 1.0
+    last = RAW.value
     for time, ratio in sorted(ratios.items()):
         if ratio.value != last and not (isnan(ratio.value) and isnan(last)):
             changes[time] = ratio
-        elif changes and ratio.last_row != NEVER:
-            changes[max(changes)] = ratio
+        elif ratio.last_row != NEVER:
+            changes[next(reversed(changes), time)] = ratio
         last = ratio.value
     return changes

@@ -58,15 +58,16 @@ def jump_of_raw_closes(time: int, actions: FileActions, ratios: RawRatios) -> Ju
     # A dividend may cancel a reverse split's step, so that the ratio does not change at all.
     no_step = _Step(time - 1, time, 1.0, ratio_at(ratios, time).close)
     own = next((step for step in steps if step.after < time <= step.time), no_step)
-    if shows_split(own.size, split, *_steps_of_dividends(own, actions)):
+    together = prod(each for then, each in actions.splits.items() if own.after < then <= own.time)
+    if shows_split(own.size, together, *_steps_of_dividends(own, actions)):
         return Jump(own.time, is_misdated=False)
 
     reach = _MAX_MISDATING if is_as_large_as_a_split(split) else _MAX_MISDATING_IF_SMALL
     nearby = [step for step in steps if step.after - reach < time < step.time + reach]
     for step in sorted(nearby, key=lambda step: abs(step.time - time)):
-        if_raw, _ = _steps_of_dividends(step, actions)
+        if_raw, if_divided = _steps_of_dividends(step, actions)
         is_match = abs(log(step.size / if_raw / split)) < _CLOSE_MATCH * abs(log(split))
-        if is_match and step is not own:
+        if is_match and shows_split(step.size, split, if_raw, if_divided):
             return Jump(step.time, is_misdated=True)
     return None
 
