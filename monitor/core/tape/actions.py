@@ -5,7 +5,6 @@ An action can therefore be declared early, twice, or be corrected, with no state
 """
 
 from bisect import bisect_right
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
@@ -22,7 +21,8 @@ from monitor.core.base.events import Action
 from monitor.core.base.grid import Grid
 from monitor.core.base.raw_ratios import RawRatios, followed_by, overlaid, ratio_at
 from monitor.core.base.units import DAY, FOREVER, NEVER, Bools, Floats, Ints
-from monitor.core.tape.raw_jumps import FileActions, Jump, jump_of_raw_closes
+from monitor.core.tape.doubtful_splits import DoubtfulSplit, find_doubtful_splits
+from monitor.core.tape.raw_jumps import FileActions, Jumps, jump_of_raw_closes
 from monitor.core.tape.raw_prices import AdjustedHistory, RawPrices
 from monitor.core.tape.split_sizes import (
     MIN_VISIBLE_SPLIT,
@@ -32,7 +32,6 @@ from monitor.core.tape.split_sizes import (
 
 _SPLIT_TOLERANCE = 0.08  # The stock also has its own move on the day of a split.
 EARLY_ADJUSTMENT = 7 * DAY  # A file that is adjusted for a split may end so long before it.
-_REPEAT_WITHIN = 7 * DAY  # A split that is declared again so soon is probably the same one.
 
 
 @dataclass(frozen=True)
@@ -129,14 +128,6 @@ class Crossing(NamedTuple):
     column: int
     time: int
     kind: CrossingKind
-
-
-class DoubtfulSplit(NamedTuple):
-    """A declared split for which there is a second date."""
-
-    declared: int
-    other: int
-    is_repeat: bool  # It is declared for the other date too. Otherwise the raw closes jump then.
 
 
 class _Denial(NamedTuple):
@@ -247,10 +238,8 @@ class CorporateActions:
         if self.splits_of(column, since, until):
             return True
         # A vendor may have adjusted a file on the morning of a split, before it had that day's row.
-        adjusted_for = self._adjusted_actions.get(column)
-        if adjusted_for and any(
-            since < time < until + EARLY_ADJUSTMENT for time in adjusted_for.splits
-        ):
+        included = self._adjusted_actions[column].splits if column in self._scales else {}
+        if any(since < time < until + EARLY_ADJUSTMENT for time in included):
             return True
         return any(
             denial.column == column and since < denial.end and denial.start <= until
@@ -324,9 +313,9 @@ class CorporateActions:
         return RawPrices(histories)
 
     @cached_property
-    def raw_jumps(self) -> dict[int, dict[int, Jump | None]]:
-        """By column and time, when the raw closes jump at each split that prices include."""
-        jumps: dict[int, dict[int, Jump | None]] = {}
+    def raw_jumps(self) -> dict[int, Jumps]:
+        """By column, when the raw closes jump at each split that prices include."""
+        jumps: dict[int, Jumps] = {}
         for time, column, _ in self._adjusted_splits:
             ratios = self._scales[column].raw_ratios
             jump = jump_of_raw_closes(time, self._adjusted_actions[column], ratios)
@@ -344,18 +333,8 @@ class CorporateActions:
     @cached_property
     def doubtful_splits(self) -> dict[int, list[DoubtfulSplit]]:
         """By column."""
-        doubts = defaultdict(list)
-        for column, jumps in self.raw_jumps.items():
-            for time, jump in jumps.items():
-                if jump and jump.is_misdated:
-                    doubts[column].append(DoubtfulSplit(time, jump.time, is_repeat=False))
-        last_splits: dict[int, _Entry] = {}
-        for entry in self._splits:
-            last = last_splits.get(entry.column)
-            if last and last.split == entry.split and entry.time < last.time + _REPEAT_WITHIN:
-                doubts[entry.column].append(DoubtfulSplit(last.time, entry.time, is_repeat=True))
-            last_splits[entry.column] = entry
-        return dict(doubts)
+        splits = [(entry.time, entry.column, entry.split) for entry in self._splits]
+        return find_doubtful_splits(splits, self.raw_jumps)
 
     def raw_price(self, column: int, time: int, stored: float) -> float | None:
         """The raw price behind one that is stored for this time, if that is known."""
@@ -482,7 +461,7 @@ class CorporateActions:
 def _is_included(
     before: Prices, after: Prices, shares: Floats, cash: Floats, link: Floats
 ) -> Bools:
-    """Prices already include a visible split if they return under a third of it without it."""
+    """Prices include a visible split if, with dividends, they move by under a third of it."""
     split = np.abs(np.log(shares))
     move = np.abs(np.log((after.price * link + cash) / before.price))
     return np.asarray((split >= MIN_VISIBLE_SPLIT) & (3 * move < split))

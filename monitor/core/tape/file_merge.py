@@ -25,7 +25,7 @@ from monitor.core.tape.causes import (
 from monitor.core.tape.file_bars import FileBars, OpenTicks
 from monitor.core.tape.joins import Overlap, Overlaps, join
 from monitor.core.tape.price_state import PriceState
-from monitor.core.tape.raw_jumps import Jump
+from monitor.core.tape.raw_jumps import Jumps
 from monitor.core.tape.stored import StoredBar, WindowUse
 from monitor.core.tape.tape import Tape
 
@@ -223,7 +223,7 @@ class FileMerge:
         first = overlap.ends.min(where=is_other, initial=FOREVER)
         self._changed_since[column] = min(self._changed_since[column], first)
 
-    def _note_other_splits(self, jumps_before: dict[int, dict[int, Jump | None]]) -> None:
+    def _note_other_splits(self, jumps_before: dict[int, Jumps]) -> None:
         """A file that first shows how it treats a split changes the raw prices of earlier days."""
         for column, jumps in self._tape.setup.actions.raw_jumps.items():
             if jumps != jumps_before.get(column):

@@ -42,6 +42,10 @@ class Jump(NamedTuple):
     is_misdated: bool  # The declared date does not lie between the two rows.
 
 
+# For the time of each of a symbol's splits. It is None if the raw closes do not jump.
+Jumps = dict[int, Jump | None]
+
+
 class _Step(NamedTuple):
     """How the ratio changes between the rows of two days."""
 

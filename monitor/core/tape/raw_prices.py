@@ -13,7 +13,7 @@ import numpy as np
 
 from monitor.core.base.raw_ratios import RawRatios, ratios_at, step_at
 from monitor.core.base.units import FOREVER, Floats, Ints
-from monitor.core.tape.raw_jumps import FileActions, Jump, shows_split
+from monitor.core.tape.raw_jumps import FileActions, Jumps, shows_split
 
 
 class AdjustedHistory(NamedTuple):
@@ -24,7 +24,7 @@ class AdjustedHistory(NamedTuple):
     ratios: RawRatios
     links: Mapping[int, float]  # As in its scale, but each at the start of its day.
     actions: FileActions
-    jumps: Mapping[int, Jump | None]  # For each of those splits, when the raw closes jump, if ever.
+    jumps: Jumps
 
 
 class _Piece(NamedTuple):
