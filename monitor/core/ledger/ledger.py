@@ -21,7 +21,7 @@ from monitor.core.ledger.known_terms import KnownTerms
 from monitor.core.ledger.lots import Cuts, Lot
 from monitor.core.ledger.outlines import outline_of
 from monitor.core.ledger.records import LedgerChange, StatementRecord
-from monitor.core.ledger.stated_cash import StatedCash, has_same_cash
+from monitor.core.ledger.stated_cash import StatedCash
 from monitor.core.ledger.statement import Statement
 from monitor.core.ledger.statement_log import StatementFacts, StatementLog
 
@@ -337,8 +337,7 @@ class Ledger:
             statement = self._statements[index]
             if not statement.futures:
                 continue
-            # If the cash has moved, any fill may decide whether that took in the gains.
-            if index and not has_same_cash(statement.book, self._statements[index - 1].book):
+            if index:  # Any fill may decide whether a dropped statement left the cash alone.
                 self._doubt_costs(index, statement.futures)
             else:
                 self._doubt_costs(index, traded & statement.carried_futures())

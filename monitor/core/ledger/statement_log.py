@@ -191,9 +191,10 @@ class StatementLog:
         if not (older and older.time == statement.time and older.futures):
             return statement
         book = statement.book
-        if book.weighted or not has_same_cash(book, older.book):
+        carried = {symbol: older.futures[symbol] for symbol in older.carried_futures()}
+        if book.weighted or not (carried and has_same_cash(book, older.book)):
             return statement
-        bases = bases_carried_over(book, older.time, older.futures, older.book, older.futures, ())
+        bases = bases_carried_over(book, older.time, carried, older.book, carried, ())
         return replace(statement, futures=bases)
 
     def _is_outranked(self, statement: Statement) -> bool:

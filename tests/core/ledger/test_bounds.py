@@ -109,12 +109,14 @@ def test_a_late_fact_among_dropped_statements_puts_the_gain_of_a_future_in_doubt
     assert note not in trader.report.notes
 
 
-def test_a_late_fill_that_cannot_change_a_gain_puts_none_in_doubt():
+def test_a_late_fill_puts_no_gain_in_doubt_if_it_is_before_every_statement():
     trader = Trader().state({"ES": 1}, day=3).go_to(5)
     for minute in range(1, 21):
         trader.state({"ES": 1 + minute}, day=5, hour=10 + minute / 60)
-    trader.trade(fill("stock", "A", 1, 50, day=5, hour=10), fill("early", "ES", 1, 990, day=1))
-    assert trader.report.notes == ()
+    assert trader.trade(fill("early", "ES", 1, 990, day=1)).report.notes == ()
+    # A stock's fill may explain the cash of a dropped statement.
+    stock = fill("stock", "A", 1, 50, day=5, hour=10)
+    assert trader.trade(stock).report.notes == (GainInDoubt("p", ("ES",)),)
 
 
 def with_a_carried_gain():
@@ -139,6 +141,12 @@ def test_a_correction_keeps_the_gain_that_came_from_dropped_statements(contracts
     late = stated_twice({"ES": 2}).state(corrected, day=5)
     on_time = stated_twice(corrected)
     assert late.report.nav == approx(on_time.report.nav)
+
+
+def test_a_correction_keeps_no_price_of_the_statement_that_it_replaces():
+    trader = Trader().state({"ES": 1}, day=2, cash=5_000.0).go_to(5)
+    trader.state({"ES": 2}, day=5, terms={"ES": Terms(price=900.0)}).go_to(30)
+    assert trader.state({}, day=5).report.nav == 10_000
 
 
 def test_past_statements_have_a_limit_on_their_holdings(monkeypatch):
