@@ -169,6 +169,17 @@ def test_files_may_go_back_less_far_than_the_stored_bars(tmp_path, market, vendo
         check(desk.days(), expected_days(market, fee=500.0), vendor)
 
 
+@pytest.mark.parametrize(("first", "second"), [(2, 2), (4, 10)])
+def test_short_files_may_cross_two_splits(tmp_path, market, first, second):
+    changed = with_action(with_action(market, "2020-08-12", first), "2020-09-15", second)
+    desk = EveningDesk(tmp_path, changed, "split closes")
+    with desk.daemon:
+        desk.rows = 12
+        for day in ("2020-08-11", "2020-08-13", "2020-08-24", "2020-09-01", "2020-09-11", END):
+            desk.go_to(day)
+        check(desk.days(), expected_days(changed), "split closes")
+
+
 def test_raw_closes_that_come_later_restate_the_days(tmp_path, market):
     desk = EveningDesk(tmp_path, market, "no raw closes")
     with desk.daemon:
@@ -340,15 +351,22 @@ def test_the_daemon_names_a_doubtful_split_until_it_is_corrected(
 
 
 @pytest.mark.parametrize(
-    ("vendor", "declared_on"), [("fetch", "2020-08-28"), ("split closes", "2020-09-01")]
+    ("vendor", "declared_on", "rows"),
+    [
+        ("fetch", "2020-08-28", 1000),
+        ("split closes", "2020-09-01", 1000),
+        ("split closes", "2020-08-28", 12),
+    ],
 )
 def test_later_files_restate_the_days_around_a_misdated_split(
-    tmp_path, market, vendor, declared_on
+    tmp_path, market, vendor, declared_on, rows
 ):
     desk = EveningDesk(tmp_path, market, vendor)
     desk.declared = redated(market, declared_on)
     with desk.daemon:
-        for day in ("2020-08-27", "2020-08-28", "2020-08-31", "2020-09-01", END):
+        desk.go_to("2020-08-27")
+        desk.rows = rows
+        for day in ("2020-08-28", "2020-08-31", "2020-09-01", "2020-09-11", END):
             desk.go_to(day)
         check(desk.days(), expected_days(market), vendor)
 

@@ -307,13 +307,13 @@ class CorporateActions:
                 ratios=scale.raw_ratios,
                 links=dict(zip(days, scale.links.values(), strict=True)),
                 actions=self._adjusted_actions[column],
-                jumps=self.raw_jumps.get(column, {}),
+                jumps=self._raw_jumps.get(column, {}),
             )
             histories.append(history)
         return RawPrices(histories)
 
     @cached_property
-    def raw_jumps(self) -> dict[int, Jumps]:
+    def _raw_jumps(self) -> dict[int, Jumps]:
         """By column, when the raw closes jump at each split that prices include."""
         jumps: dict[int, Jumps] = {}
         for time, column, _ in self._adjusted_splits:
@@ -334,7 +334,7 @@ class CorporateActions:
     def doubtful_splits(self) -> dict[int, list[DoubtfulSplit]]:
         """By column."""
         splits = [(entry.time, entry.column, entry.split) for entry in self._splits]
-        return find_doubtful_splits(splits, self.raw_jumps)
+        return find_doubtful_splits(splits, self._raw_jumps)
 
     def raw_price(self, column: int, time: int, stored: float) -> float | None:
         """The raw price behind one that is stored for this time, if that is known."""

@@ -25,7 +25,7 @@ from monitor.core.tape.causes import (
 from monitor.core.tape.file_bars import FileBars, OpenTicks
 from monitor.core.tape.joins import Overlap, Overlaps, join
 from monitor.core.tape.price_state import PriceState
-from monitor.core.tape.raw_jumps import Jumps
+from monitor.core.tape.raw_prices import RawPrices
 from monitor.core.tape.stored import StoredBar, WindowUse
 from monitor.core.tape.tape import Tape
 
@@ -194,9 +194,9 @@ class FileMerge:
             is_long = len(overlap.new) > _READJUSTED_BARS
             self._readjusted[column] = is_long and overlap.rescaled_by != 1
             self._suspect_hidden_split(column, overlap, overlaps.last_stored_end(column))
-        jumps_before = self._tape.setup.actions.raw_jumps
+        raw_prices = self._tape.setup.actions.raw_prices
         self._tape.set_scales(scales)
-        self._note_other_splits(jumps_before)
+        self._note_other_splits(raw_prices)
 
     def _oldest_needed_time(self, usable: list[StoredBar]) -> int:
         """No book is valued at a price from before this time again."""
@@ -223,10 +223,10 @@ class FileMerge:
         first = overlap.ends.min(where=is_other, initial=FOREVER)
         self._changed_since[column] = min(self._changed_since[column], first)
 
-    def _note_other_splits(self, jumps_before: dict[int, Jumps]) -> None:
+    def _note_other_splits(self, before: RawPrices) -> None:
         """A file that first shows how it treats a split changes the raw prices of earlier days."""
-        for column, jumps in self._tape.setup.actions.raw_jumps.items():
-            if jumps != jumps_before.get(column):
+        for column, divisions in self._tape.setup.actions.raw_prices.divisions.items():
+            if divisions != before.divisions.get(column):
                 self._changed_since[column] = NEVER
 
     def _suspect_hidden_split(self, column: int, overlap: Overlap, last_stored_end: int) -> None:

@@ -27,6 +27,14 @@ class AdjustedHistory(NamedTuple):
     jumps: Jumps
 
 
+class Division(NamedTuple):
+    """The span, perhaps empty, in which raw closes have yet to be divided by a later split."""
+
+    start: int
+    stop: int
+    split: float
+
+
 class _Piece(NamedTuple):
     column: int
     start: int
@@ -38,7 +46,13 @@ class RawPrices:
     """The factors that make the stored prices of all symbols raw."""
 
     def __init__(self, histories: Iterable[AdjustedHistory]) -> None:
-        pieces = [piece for history in histories for piece in _pieces(history)]
+        pieces: list[_Piece] = []
+        self.divisions: dict[int, list[Division]] = {}  # By column, one for each split.
+        for history in histories:
+            divisions = _divisions(history)
+            pieces += _pieces(history, divisions)
+            if divisions:
+                self.divisions[history.column] = divisions
         self._columns = np.array([piece.column for piece in pieces], np.int64)
         self._starts = np.array([piece.start for piece in pieces], np.int64)
         self._stops = np.array([piece.stop for piece in pieces], np.int64)
@@ -75,14 +89,14 @@ class RawPrices:
             yield from zip(times[within].tolist(), self._columns[within].tolist(), strict=True)
 
 
-def _pieces(history: AdjustedHistory) -> Iterator[_Piece]:
+def _pieces(history: AdjustedHistory, divisions: Sequence[Division]) -> Iterator[_Piece]:
     """Those with a factor of 1 are left out."""
     last_dividend = max(history.actions.dividends, default=None)
-    divisions = _divisions(history)
-    starts = sorted({*history.ratios, *(time for span, _ in divisions for time in span)})
+    edges = [time for each in divisions for time in (each.start, each.stop)]
+    starts = sorted({*history.ratios, *edges})
     values = ratios_at(history.ratios, np.array(starts, np.int64)).tolist()
     for start, stop, ratio in zip(starts, [*starts[1:], FOREVER], values, strict=False):
-        divisor = prod(split for (first, end), split in divisions if first <= start < end)
+        divisor = prod(each.split for each in divisions if each.start <= start < each.stop)
         factor = (1.0 if isnan(ratio) else ratio) / divisor
         if abs(factor - 1) > 1e-9:
             yield _Piece(history.column, start, stop, factor)
@@ -90,23 +104,29 @@ def _pieces(history: AdjustedHistory) -> Iterator[_Piece]:
             yield _Piece(history.column, start, min(stop, last_dividend), nan)
 
 
-def _divisions(history: AdjustedHistory) -> list[tuple[tuple[int, int], float]]:
-    """Each split, with the span of the raw closes that have not been divided by it."""
+def _divisions(history: AdjustedHistory) -> list[Division]:
+    if not history.actions.splits:
+        return []
+    seams = _seams(history)
     divisions = []
-    for time, split in history.actions.splits.items():
+    for time, split in sorted(history.actions.splits.items(), reverse=True):
         first = next(start for start, end in history.spans if start < time <= end)
-        jump = history.jumps[time]
-        end = jump.time if jump else _end_of_older_files(history, split, first, time)
-        if end > first:
-            divisions.append(((first, end), split))
+        if jump := history.jumps[time]:
+            divisions.append(Division(first, jump.time, split))
+            continue
+        # Files from before the split may meet later ones that did not go back as far.
+        matches = [start for start, size in seams.items() if shows_split(size, split)]
+        seam = max((start for start in matches if first < start <= time), default=first)
+        if seam > first:
+            seams[seam] /= split  # What is left of it may be an earlier split's.
+        divisions.append(Division(first, seam, split))
     return divisions
 
 
-def _end_of_older_files(history: AdjustedHistory, split: float, first: int, time: int) -> int:
-    """Where files from before a split meet later ones that did not go back as far, or `first`."""
+def _seams(history: AdjustedHistory) -> dict[int, float]:
+    """Where two files meet, the older one's raw closes over the newer one's."""
+    seams = {}
     for start, link in history.links.items():
-        if first < start <= time:
-            step = step_at(history.ratios, start)
-            if shows_split(link if isnan(step) else link * step, split):
-                return start
-    return first
+        step = step_at(history.ratios, start)
+        seams[start] = link if isnan(step) else link * step
+    return seams
