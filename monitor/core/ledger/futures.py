@@ -93,7 +93,7 @@ def bases_carried_over(
             traded.setdefault(lot.symbol, []).append(lot.quantity)
 
     for symbol in {*bases, *bases_as_stated(book, time, futures)}:
-        if book.terms.get(symbol, UNSTATED).price and book.holdings.get(symbol):
+        if _has_price(book, symbol):
             bases[symbol] = Basis.as_stated(book, symbol, time)
             continue
         # An older statement that did not call it a future has given it no cost to carry over.
@@ -102,3 +102,30 @@ def bases_carried_over(
         change = book.holdings.get(symbol, 0.0) - expected
         bases[symbol] = bases.get(symbol, Basis()).plus_at_market(time, change)
     return dict(sorted(bases.items()))
+
+
+def bases_after_correction(
+    book: Book, time: int, original: Book, stored: Mapping[str, Basis], keeps_cash: bool
+) -> dict[str, Basis]:
+    """Those of a statement that corrects the original, once the one before them has been dropped.
+
+    The stored costs still hold with the same cash, unless they came from the original's prices.
+    Otherwise only the dropped statement could say whether a gain carries over, so it is in doubt.
+    """
+    if book.weighted:
+        return {}
+    kept = {}
+    if keeps_cash:
+        kept = {symbol: stored[symbol] for symbol in stored if not _has_price(original, symbol)}
+    bases = bases_carried_over(
+        book, time, futures=stored.keys(), older=original, older_bases=kept, lots_between=()
+    )
+    for symbol in stored:
+        if symbol not in kept and not _has_price(book, symbol):
+            bases[symbol] = replace(bases.get(symbol, Basis()), is_in_doubt=True)
+    return dict(sorted(bases.items()))
+
+
+def _has_price(book: Book, symbol: str) -> bool:
+    """Whether a statement holds a future and gives its price."""
+    return bool(book.holdings.get(symbol) and book.terms.get(symbol, UNSTATED).price)

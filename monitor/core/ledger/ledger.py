@@ -337,9 +337,11 @@ class Ledger:
             statement = self._statements[index]
             if not statement.futures:
                 continue
-            if index:  # Any fill may decide whether a dropped statement left the cash alone.
+            if index > 0:
+                # Statements before it were thinned. Any fill may explain the cash of one of those.
                 self._doubt_costs(index, statement.futures)
             else:
+                # Before the oldest, only a fill of a future with a carried cost is taken to matter.
                 self._doubt_costs(index, traded & statement.carried_futures())
 
     def _doubt_costs(self, index: int, symbols: Collection[str]) -> None:

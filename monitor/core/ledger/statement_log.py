@@ -15,7 +15,7 @@ from operator import attrgetter
 from monitor.core.base.events import Book, Positions
 from monitor.core.base.grid import Grid
 from monitor.core.base.units import FOREVER, MINUTE, NEVER
-from monitor.core.ledger.futures import bases_carried_over
+from monitor.core.ledger.futures import bases_after_correction
 from monitor.core.ledger.records import LedgerChange, StatementRecord
 from monitor.core.ledger.stated_cash import has_same_cash
 from monitor.core.ledger.statement import Statement
@@ -185,16 +185,15 @@ class StatementLog:
         return statement
 
     def _with_stored_costs(self, statement: Statement) -> Statement:
-        """A correction that leaves the cash alone keeps what dropped statements said of futures."""
+        """A correction cannot derive its futures' costs from a statement that has been dropped."""
         count = self.count_until(statement.time)
         older = self._all[count - 1] if count else None
-        if not (older and older.time == statement.time and older.futures):
+        if older is None or older.time != statement.time or older.futures is None:
             return statement
         book = statement.book
-        carried = {symbol: older.futures[symbol] for symbol in older.carried_futures()}
-        if book.weighted or not (carried and has_same_cash(book, older.book)):
-            return statement
-        bases = bases_carried_over(book, older.time, carried, older.book, carried, ())
+        bases = bases_after_correction(
+            book, older.time, older.book, older.futures, keeps_cash=has_same_cash(book, older.book)
+        )
         return replace(statement, futures=bases)
 
     def _is_outranked(self, statement: Statement) -> bool:

@@ -149,6 +149,39 @@ def test_a_correction_keeps_no_price_of_the_statement_that_it_replaces():
     assert trader.state({}, day=5).report.nav == 10_000
 
 
+@pytest.mark.parametrize("holdings", [{"ES": 1}, {"A": 1}])
+def test_a_correction_after_a_dropped_statement_carries_nothing_from_the_one_before(holdings):
+    trader = Trader().state({"ES": 1}, day=3, terms={"ES": Terms(price=900.0)}).go_to(6)
+    trader.state({"ES": 1}, day=5, hour=10, cash=9_000.0).state(holdings, day=5, hour=11)
+    for minute in range(15):
+        trader.state(holdings | {"A": 2 + minute}, day=5, hour=12 + minute / 60)
+    assert len(trader.ledger.statements.statements) == 17
+    nav = trader.report.nav
+    assert trader.state(holdings | {"A": 3}, day=5, hour=11).report.nav == nav
+
+
+PRICED = {"terms": {"ES": Terms(price=950.0)}}
+
+
+@pytest.mark.parametrize(
+    ("original", "holdings", "correction", "is_in_doubt"),
+    [
+        (PRICED, {"ES": 1}, {}, True),
+        (PRICED, {}, {}, True),
+        ({"cash": 1_000.0}, {"ES": 1}, {}, True),
+        ({"cash": 1_000.0}, {"ES": 1}, PRICED, False),
+        (PRICED, {"ES": 2}, PRICED, False),
+        ({}, {"ES": 2}, {}, False),
+    ],
+)
+def test_a_correction_that_needs_a_dropped_statement_puts_the_gain_in_doubt(
+    original, holdings, correction, is_in_doubt
+):
+    trader = Trader().state({"ES": 1}, day=2).go_to(6).state({"ES": 1}, day=5, **original)
+    trader.go_to(30).state(holdings, day=5, **correction)
+    assert (GainInDoubt("p", ("ES",)) in trader.report.notes) == is_in_doubt
+
+
 def test_past_statements_have_a_limit_on_their_holdings(monkeypatch):
     monkeypatch.setattr(ledgers, "_PAST_HOLDINGS", 6)
     trader = Trader(window=40)
