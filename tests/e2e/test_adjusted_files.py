@@ -180,6 +180,17 @@ def test_short_files_may_cross_two_splits(tmp_path, market, first, second):
         check(desk.days(), expected_days(changed), "split closes")
 
 
+@pytest.mark.parametrize(("first", "second"), [(0.5, 1.5), (0.1, 2), (2, 0.1), (0.1, 1.05)])
+def test_two_splits_may_fall_between_two_short_files(tmp_path, market, first, second):
+    changed = with_action(with_action(market, "2020-08-24", first), "2020-08-27", second)
+    desk = EveningDesk(tmp_path, changed, "split closes")
+    with desk.daemon:
+        desk.rows = 12
+        for day in ("2020-08-11", "2020-08-20", "2020-08-28", "2020-09-08", "2020-09-15", END):
+            desk.go_to(day)
+        check(desk.days(), expected_days(changed), "split closes")
+
+
 def test_raw_closes_that_come_later_restate_the_days(tmp_path, market):
     desk = EveningDesk(tmp_path, market, "no raw closes")
     with desk.daemon:

@@ -6,7 +6,8 @@ quantities to the shares after those. Some vendors have already divided their ra
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from math import isnan, nan, prod
+from itertools import combinations
+from math import inf, isnan, log, nan, prod
 from typing import NamedTuple
 
 import numpy as np
@@ -105,28 +106,43 @@ def _pieces(history: AdjustedHistory, divisions: Sequence[Division]) -> Iterator
 
 
 def _divisions(history: AdjustedHistory) -> list[Division]:
-    if not history.actions.splits:
-        return []
-    seams = _seams(history)
-    divisions = []
-    for time, split in sorted(history.actions.splits.items(), reverse=True):
-        first = next(start for start, end in history.spans if start < time <= end)
-        if jump := history.jumps[time]:
-            divisions.append(Division(first, jump.time, split))
-            continue
-        # Files from before the split may meet later ones that did not go back as far.
-        matches = [start for start, size in seams.items() if shows_split(size, split)]
-        seam = max((start for start in matches if first < start <= time), default=first)
-        if seam > first:
-            seams[seam] /= split  # What is left of it may be an earlier split's.
-        divisions.append(Division(first, seam, split))
-    return divisions
+    """One for each split, the latest first."""
+    splits = history.actions.splits
+    times = sorted(splits, reverse=True)
+    starts = {
+        time: next(start for start, end in history.spans if start < time <= end) for time in times
+    }
+    stops = {time: jump.time for time in times if (jump := history.jumps[time])}
+    # Files from before a split may be linked to later ones that did not go back as far. The latest
+    # link is matched first, because a split is in the first file that was downloaded after it.
+    for link_time, step in sorted(_steps_at_links(history).items(), reverse=True):
+        later = {
+            time: splits[time]
+            for time in times
+            if time not in stops and starts[time] < link_time <= time
+        }
+        stops.update(dict.fromkeys(_splits_in_step(step, later), link_time))
+    return [Division(starts[time], stops.get(time, starts[time]), splits[time]) for time in times]
 
 
-def _seams(history: AdjustedHistory) -> dict[int, float]:
+def _steps_at_links(history: AdjustedHistory) -> dict[int, float]:
     """Where two files meet, the older one's raw closes over the newer one's."""
-    seams = {}
+    steps = {}
     for start, link in history.links.items():
         step = step_at(history.ratios, start)
-        seams[start] = link if isnan(step) else link * step
-    return seams
+        steps[start] = link if isnan(step) else link * step
+    return steps
+
+
+def _splits_in_step(step: float, splits: Mapping[int, float]) -> list[int]:
+    """The times of the consecutive splits that best explain a step. A tie goes to the first."""
+    times = list(splits)
+    best: list[int] = []
+    least_error = inf
+    for first, stop in combinations(range(len(times) + 1), 2):
+        together = prod(splits[time] for time in times[first:stop])
+        error = abs(log(step / together))
+        if error < least_error and shows_split(step, together):
+            best = times[first:stop]
+            least_error = error
+    return best
