@@ -191,6 +191,18 @@ def test_two_splits_may_fall_between_two_short_files(tmp_path, market, first, se
         check(desk.days(), expected_days(changed), "split closes")
 
 
+def test_a_dividend_between_short_files_is_not_taken_for_an_earlier_split(tmp_path, market):
+    changed = with_action(market, "2020-09-01", 1.05)
+    changed = with_action(with_action(changed, "2020-09-08", 1, 0.03), "2020-09-10", 2)
+    desk = EveningDesk(tmp_path, changed, "no raw closes")
+    with desk.daemon:
+        desk.rows = 12
+        for day in ("2020-08-11", "2020-08-20", "2020-08-28", "2020-09-02", "2020-09-11", END):
+            desk.go_to(day)
+        navs = {day["date"]: day["nav"] for day in desk.days()}
+    assert navs["2020-08-18"] == approx(expected_days(changed)["2020-08-18"]["nav"])
+
+
 def test_raw_closes_that_come_later_restate_the_days(tmp_path, market):
     desk = EveningDesk(tmp_path, market, "no raw closes")
     with desk.daemon:

@@ -5,7 +5,7 @@ raw closes have been divided. So the step at the split is compared with both exp
 shows no split, a step nearby that matches it closely means that the declared date is off.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from math import log, prod
 from typing import NamedTuple
 
@@ -83,7 +83,18 @@ def shows_split(step: float, split: float, if_raw: float = 1.0, if_divided: floa
     """
     if not is_nearer_to_split(step / if_divided, split * if_raw / if_divided):
         return False
-    return is_as_large_as_a_split(split) or step > split * (1 - _ROUNDING)
+    return is_as_large_as_a_split(split) or _has_room_for(step, split)
+
+
+def shows_splits(step: float, splits: Sequence[float]) -> bool:
+    """Whether a step includes all of these. A dividend beside a large one is no small one."""
+    together = prod(splits)
+    are_large = all(map(is_as_large_as_a_split, splits))
+    return shows_split(step, together) and (are_large or _has_room_for(step, together))
+
+
+def _has_room_for(step: float, split: float) -> bool:
+    return step > split * (1 - _ROUNDING)
 
 
 def _steps(ratios: RawRatios) -> Iterator[_Step]:

@@ -14,7 +14,7 @@ import numpy as np
 
 from monitor.core.base.raw_ratios import RawRatios, ratios_at, step_at
 from monitor.core.base.units import FOREVER, Floats, Ints
-from monitor.core.tape.raw_jumps import FileActions, Jumps, shows_split
+from monitor.core.tape.raw_jumps import FileActions, Jumps, shows_splits
 
 
 class AdjustedHistory(NamedTuple):
@@ -135,14 +135,14 @@ def _steps_at_links(history: AdjustedHistory) -> dict[int, float]:
 
 
 def _splits_in_step(step: float, splits: Mapping[int, float]) -> list[int]:
-    """The times of the consecutive splits that best explain a step. A tie goes to the first."""
-    times = list(splits)
+    """The times of the consecutive splits that best explain a step. A tie goes to the latest."""
+    times = sorted(splits, reverse=True)
     best: list[int] = []
     least_error = inf
     for first, stop in combinations(range(len(times) + 1), 2):
-        together = prod(splits[time] for time in times[first:stop])
-        error = abs(log(step / together))
-        if error < least_error and shows_split(step, together):
+        ratios = [splits[time] for time in times[first:stop]]
+        error = abs(log(step / prod(ratios)))
+        if error < least_error and shows_splits(step, ratios):
             best = times[first:stop]
             least_error = error
     return best
