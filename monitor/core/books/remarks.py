@@ -132,7 +132,7 @@ class GainInDoubt(Remark):
     def describe(self) -> str:
         return (
             f"the gain of {join_names(self.futures)} in {self.part} may leave out a fill or a "
-            "statement that came too late: send a statement whose cash includes that gain"
+            "statement that came too late: send a new statement whose cash includes that gain"
         )
 
 

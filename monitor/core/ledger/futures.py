@@ -114,14 +114,17 @@ def bases_after_correction(
     """
     if book.weighted:
         return {}
-    kept = {}
-    if keeps_cash:
-        kept = {symbol: stored[symbol] for symbol in stored if not _has_price(original, symbol)}
+    still_true = [symbol for symbol in stored if keeps_cash and not _has_price(original, symbol)]
+    carried = {
+        symbol: stored[symbol]
+        for symbol in still_true
+        if stored[symbol] != Basis.as_stated(original, symbol, time)
+    }
     bases = bases_carried_over(
-        book, time, futures=stored.keys(), older=original, older_bases=kept, lots_between=()
+        book, time, futures=stored.keys(), older=original, older_bases=carried, lots_between=()
     )
     for symbol in stored:
-        if symbol not in kept and not _has_price(book, symbol):
+        if symbol not in still_true and not _has_price(book, symbol):
             bases[symbol] = replace(bases.get(symbol, Basis()), is_in_doubt=True)
     return dict(sorted(bases.items()))
 

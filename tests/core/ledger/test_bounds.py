@@ -160,6 +160,11 @@ def test_a_correction_after_a_dropped_statement_carries_nothing_from_the_one_bef
     assert trader.state(holdings | {"A": 3}, day=5, hour=11).report.nav == nav
 
 
+def test_a_correction_leaves_no_line_for_a_future_that_it_takes_out_and_that_gained_nothing():
+    trader = Trader().state({"A": 1}, day=2).go_to(6).state({"A": 1, "ES": 1}, day=5).go_to(30)
+    assert "ES" not in trader.state({"A": 1}, day=5).quantities
+
+
 PRICED = {"terms": {"ES": Terms(price=950.0)}}
 
 
