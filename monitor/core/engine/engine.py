@@ -312,7 +312,14 @@ class Engine:
         files = FileBars(streams, own.tape, self._locate, now)
         pnl_updates = self._pnl_updates(own)
         return HistoryLoad(
-            own, self._portfolios, pnl_updates, files, self._locate, self._horizon, self._output
+            own,
+            self._portfolios,
+            pnl_updates,
+            files,
+            self._locate,
+            self._horizon,
+            self._output,
+            self._models,
         )
 
     def expect_adjusted(self, model: str, stream: PriceStream) -> None:

@@ -1,10 +1,10 @@
 """Loading history files into one model. No portfolio is evaluated, so nothing alerts."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
 from monitor.core.base.events import Ticks
-from monitor.core.base.units import FOREVER, NEVER, Ints
+from monitor.core.base.units import DAY, FOREVER, NEVER, Ints
 from monitor.core.books.portfolios import Portfolios
 from monitor.core.engine.output import Output
 from monitor.core.engine.pnl_updates import PnlUpdates
@@ -29,6 +29,7 @@ class HistoryLoad:
         locate: Callable[[Ticks], Ints],
         horizon: int,
         news: Output,
+        others: Mapping[str, Model],
     ) -> None:
         self._model = model
         self._portfolios = portfolios
@@ -39,6 +40,7 @@ class HistoryLoad:
         self._locate = locate
         self._horizon = horizon
         self._news = news
+        self._stepper = Stepper(model, portfolios, pnl_updates, news, others, evaluates=False)
         self.progress = 0.0  # The share of the rebuilding that is done.
 
     @property
@@ -52,14 +54,24 @@ class HistoryLoad:
         if self._model.is_outdated:
             yield from self._rebuild()
         # Prices for bars that cannot close yet are treated as the feed's would be.
-        stepper = Stepper(
-            self._model, self._portfolios, self._pnl_updates, self._news, {}, evaluates=False
-        )
         for each in self._merge.open_ticks:
             ticks = replace(each.ticks, received=None)
-            stepper.add(ticks, self._locate(ticks), self._horizon, known_at=each.known_at)
-        stepper.restate()
-        yield self._account()
+            self._stepper.add(ticks, self._locate(ticks), self._horizon, known_at=each.known_at)
+        self._stepper.restate()
+        days = self._account()
+        self._forget_the_past()
+        yield days
+
+    def _forget_the_past(self) -> None:
+        """Do as a tick does when it starts a day, because files may be the only feed.
+
+        Ages count from the last close before the files. After a long stop, the fills of the days
+        between may still be waiting at the broker.
+        """
+        before = self._merge.newest_before
+        if before > NEVER and self._model.tape.clocks.last_bar_end // DAY > before // DAY:
+            self._pnl_updates.forget_unstored_bars()
+            self._stepper.forget_the_past(now=before)
 
     def _account(self) -> Output:
         """The days of the new and the corrected bars, with the past prices that the files have."""

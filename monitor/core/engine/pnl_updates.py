@@ -96,7 +96,12 @@ class PnlUpdates:
         stored = self._tape.stored
         done = [each for each, time in changed.items() if time > closes.times[0] or not stored]
         self._portfolios.ledgers.note_accounted(done)
-        self._accountant.forget_bars(stored.base_end if stored else FOREVER, closes.grid)
+        self.forget_unstored_bars()
+
+    def forget_unstored_bars(self) -> None:
+        """Only the days' sums are needed of the bars whose prices are no longer stored."""
+        stored = self._tape.stored
+        self._accountant.forget_bars(stored.base_end if stored else FOREVER, self._model.spec.grid)
 
     def restate(self, output: Output, betas: BetasByBar) -> None:
         """Account for the stored bars that are missing or touched. `betas` are those of files."""

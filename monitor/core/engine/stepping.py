@@ -46,6 +46,7 @@ class Stepper:
         self._pnl_updates = pnl_updates
         self._output = output
         self._others = others
+        self._evaluates = evaluates
         self._estimators = portfolios.estimators_of(model.name) if evaluates else frozenset()
         self._last_outcomes = Outcomes()
         self.has_looked_for_dead_symbols = False
@@ -102,6 +103,15 @@ class Stepper:
             assert self._model.tape.stored
             self._pnl_updates.note_changed_prices(self._model.tape.stored.take_changed_prices())
 
+    def forget_the_past(self, now: int) -> None:
+        """Drop the facts and the kept prices that no stored bar needs. Ages count from `now`."""
+        market = self._model.market()
+        if market.problem:  # No valuation has shown which prices are still in use.
+            return
+        unstored_until = {name: model.tape.unstored_until for name, model in self._others.items()}
+        self._portfolios.forget_the_past(market, now, unstored_until)
+        market.kept.forget_unused_since(unstored_until[market.name])
+
     def _take(self, step: Step) -> None:
         tape = self._model.tape
         benchmark = tape.setup.benchmark
@@ -123,8 +133,8 @@ class Stepper:
                 self._pnl_updates.add_bars(
                     start, market, _ONLY_STEP, outcomes, self._output, keeps_holdings=True
                 )
-        if starts_a_day and self._others:
-            self._forget_the_past()
+        if starts_a_day and self._evaluates:
+            self.forget_the_past(self._model.market().time)
 
     def _take_many(self, steps: Steps, followed: Ints, beta_rows: bool) -> None:
         self._last_outcomes.finish()
@@ -160,15 +170,6 @@ class Stepper:
         self._output.alerts += outcomes.alerts
         self._last_outcomes = outcomes
         return outcomes
-
-    def _forget_the_past(self) -> None:
-        """Drop the facts and the kept prices that none of the stored bars needs."""
-        market = self._model.market()
-        if market.problem:  # No valuation has shown which prices are still in use.
-            return
-        unstored_until = {name: model.tape.unstored_until for name, model in self._others.items()}
-        self._portfolios.forget_the_past(market, unstored_until)
-        market.kept.forget_unused_since(unstored_until[market.name])
 
     def _forget_dead_symbols(self, step: Step) -> None:
         """This acts at a bar's close, so that results do not depend on how ticks were grouped."""

@@ -94,6 +94,8 @@ class PastBars:
 
     def fix_until(self, time: int, grid: Grid) -> None:
         """The prices up to this time are no longer stored, so only their days' sums are needed."""
+        if not self.tables:
+            return
         unneeded = int(np.searchsorted(self.tables[0].ends, time))
         if max(len(self.tables), unneeded) < _SPARE and time < FOREVER:
             return

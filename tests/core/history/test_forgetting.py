@@ -1,0 +1,70 @@
+"""A model whose only feed is files keeps no more of the past than one that gets ticks."""
+
+import pandas as pd
+import pytest
+from pytest import approx
+
+from monitor.core.base.events import Book, Fill, Fills, Positions
+from tests.core.history.past import Monitor, random_prices
+
+PRICES = random_prices(days=200)
+BELLS = PRICES.index + pd.Timedelta(hours=21)
+CASH = 100_000.0
+CONFIG = """
+database.retention = "7d"
+assets.B = { type = "future", multiplier = 50, underlying = "SPY" }
+portfolios.core.target = 1
+
+[models.daily]
+benchmark = "SPY"
+interval = "1d"
+window = 10
+min_observations = 5
+stale_after = "4d"
+"""
+
+
+def statement(row, contracts):
+    book = Book({"B": contracts}, cash=CASH, as_of=BELLS[row].value + 1)
+    return Positions("core", book)
+
+
+def purchases(rows):
+    """One share of A at each of these closes."""
+    prices = PRICES.A.tolist()
+    fills = [Fill(str(row), "A", 1.0, prices[row], BELLS[row].value) for row in rows]
+    return Fills("core", tuple(fills), from_file=False, received=0)
+
+
+def navs():
+    """There is one contract from row 20, another from row 22, and a purchase on each later day."""
+    gains = 50 * (2 * PRICES.B - PRICES.B.iloc[20] - PRICES.B.iloc[22])
+    paid = PRICES.A.iloc[25:]
+    return CASH + gains + paid * range(1, len(paid) + 1) - paid.cumsum()
+
+
+@pytest.fixture
+def monitor(tmp_path):
+    return Monitor(tmp_path, CONFIG).load(PRICES[:25]).apply(statement(20, 1.0), statement(22, 2.0))
+
+
+def test_its_ledger_and_its_bars_stay_bounded_and_its_figures_stay_right(monitor):
+    for stop in range(30, 201, 5):
+        monitor.apply(purchases(range(stop - 5, stop))).load(PRICES[:stop])
+        assert monitor.report.nav == approx(navs().iloc[stop - 1])
+        assert monitor.report.notes == ()
+
+    facts = monitor.engine.facts()
+    ledger = facts.books.ledgers.ledgers["core"]
+    assert len(ledger.statements.statements) == 1
+    assert len(ledger.fills.fills) == 20  # Those of the stored bars.
+    bars = facts.performance["daily"].bars
+    assert sum(map(len, bars.tables)) < 100
+    assert [day.pnl[0] for day in bars.days[-20:]] == approx(navs().diff().iloc[-20:].tolist())
+
+
+def test_the_fills_of_a_long_stop_still_count_after_the_files_have_caught_up(monitor):
+    monitor.apply(purchases(range(25, 30))).load(PRICES[:30])
+    monitor.load(PRICES).load(PRICES).apply(purchases(range(30, 200)))
+    assert monitor.output.refused == {}
+    assert monitor.report.nav == approx(navs().iloc[-1])
