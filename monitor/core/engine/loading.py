@@ -63,15 +63,11 @@ class HistoryLoad:
         yield days
 
     def _forget_the_past(self) -> None:
-        """Do as a tick does when it starts a day, because files may be the only feed.
-
-        Ages count from the last close before the files. After a long stop, the fills of the days
-        between may still be waiting at the broker.
-        """
+        """Do as a tick does when it starts a day, because files may be the only feed."""
         before = self._merge.newest_before
         if before > NEVER and self._model.tape.clocks.last_bar_end // DAY > before // DAY:
             self._pnl_updates.forget_unstored_bars()
-            self._stepper.forget_the_past(now=before)
+            self._stepper.forget_the_past()
 
     def _account(self) -> Output:
         """The days of the new and the corrected bars, with the past prices that the files have."""

@@ -1,5 +1,6 @@
 """A model whose only feed is files keeps no more of the past than one that gets ticks."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
@@ -40,7 +41,7 @@ def navs():
     """There is one contract from row 20, another from row 22, and a purchase on each later day."""
     gains = 50 * (2 * PRICES.B - PRICES.B.iloc[20] - PRICES.B.iloc[22])
     paid = PRICES.A.iloc[25:]
-    return CASH + gains + paid * range(1, len(paid) + 1) - paid.cumsum()
+    return CASH + gains + paid * np.arange(1, len(paid) + 1) - paid.cumsum()
 
 
 @pytest.fixture
