@@ -192,9 +192,9 @@ class Portfolios:
     def note_changed_shares(self) -> None:
         self._follow(self.ledgers.note_changed_shares())
 
-    def forget_the_past(self, market: Market, unstored_until: Mapping[str, int]) -> None:
+    def forget_the_past(self, market: Market, now: int, unstored_until: Mapping[str, int]) -> None:
         """Shorten the ledgers of a model's portfolios, as far as every model's bars allow."""
-        self._follow(self.ledgers.forget_the_past(market.name, market.time, unstored_until))
+        self._follow(self.ledgers.forget_the_past(market.name, now, unstored_until))
         self._follow(self.ledgers.settle_futures(market.name, partial(_cost_at_market, market)))
 
     def _follow(self, changes: Iterable[Touched]) -> list[str]:

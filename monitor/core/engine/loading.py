@@ -29,7 +29,7 @@ class HistoryLoad:
         locate: Callable[[Ticks], Ints],
         horizon: int,
         news: Output,
-        others: Mapping[str, Model],
+        models: Mapping[str, Model],
     ) -> None:
         self._model = model
         self._portfolios = portfolios
@@ -40,7 +40,7 @@ class HistoryLoad:
         self._locate = locate
         self._horizon = horizon
         self._news = news
-        self._stepper = Stepper(model, portfolios, pnl_updates, news, others, evaluates=False)
+        self._stepper = Stepper(model, portfolios, pnl_updates, news, models, evaluates=False)
         self.progress = 0.0  # The share of the rebuilding that is done.
 
     @property
@@ -63,11 +63,15 @@ class HistoryLoad:
         yield days
 
     def _forget_the_past(self) -> None:
-        """Do as a tick does when it starts a day, because files may be the only feed."""
+        """Do as a tick does when it starts a day, because files may be the only feed.
+
+        Ages count from the last close before the files. After a long stop, fills and corrections
+        may still be waiting at the broker, and netting would refuse them.
+        """
         before = self._merge.newest_before
         if before > NEVER and self._model.tape.clocks.last_bar_end // DAY > before // DAY:
             self._pnl_updates.forget_unstored_bars()
-            self._stepper.forget_the_past()
+            self._stepper.forget_the_past(now=before)
 
     def _account(self) -> Output:
         """The days of the new and the corrected bars, with the past prices that the files have."""

@@ -37,15 +37,15 @@ class Stepper:
         portfolios: Portfolios,
         pnl_updates: PnlUpdates,
         output: Output,
-        others: Mapping[str, Model],
+        models: Mapping[str, Model],
         evaluates: bool = True,
     ) -> None:
-        """`others` has every model, since a roll-up on another one may need a ledger's past."""
+        """All `models` are given, since a roll-up on another one may need a ledger's past."""
         self._model = model
         self._portfolios = portfolios
         self._pnl_updates = pnl_updates
         self._output = output
-        self._others = others
+        self._models = models
         self._evaluates = evaluates
         self._estimators = portfolios.estimators_of(model.name) if evaluates else frozenset()
         self._last_outcomes = Outcomes()
@@ -103,13 +103,13 @@ class Stepper:
             assert self._model.tape.stored
             self._pnl_updates.note_changed_prices(self._model.tape.stored.take_changed_prices())
 
-    def forget_the_past(self) -> None:
-        """Drop the facts and the kept prices that none of the stored bars needs."""
+    def forget_the_past(self, now: int) -> None:
+        """Drop the facts and the kept prices that no stored bar needs. Ages count from `now`."""
         market = self._model.market()
         if market.problem:  # No valuation has shown which prices are still in use.
             return
-        unstored_until = {name: model.tape.unstored_until for name, model in self._others.items()}
-        self._portfolios.forget_the_past(market, unstored_until)
+        unstored_until = {name: model.tape.unstored_until for name, model in self._models.items()}
+        self._portfolios.forget_the_past(market, now, unstored_until)
         market.kept.forget_unused_since(unstored_until[market.name])
 
     def _take(self, step: Step) -> None:
@@ -134,7 +134,7 @@ class Stepper:
                     start, market, _ONLY_STEP, outcomes, self._output, keeps_holdings=True
                 )
         if starts_a_day and self._evaluates:
-            self.forget_the_past()
+            self.forget_the_past(self._model.market().time)
 
     def _take_many(self, steps: Steps, followed: Ints, beta_rows: bool) -> None:
         self._last_outcomes.finish()

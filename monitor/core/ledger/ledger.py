@@ -240,6 +240,8 @@ class Ledger:
     def forget_before(self, time: int) -> bool:
         """Drop all that no book from this time on needs. Returns whether it may have been any."""
         count = self._statements.count_until(time) - 1
+        if count > 0 and self._statements[count].may_be_dated_again:
+            count -= 1  # The one before is the book until that later time.
         if count < 0 or self.first_time == FOREVER or not (count or self.has_fills):
             return False
         self._terms.keep_until(self._statements[count].time)

@@ -1,11 +1,14 @@
 """A model whose only feed is files keeps no more of the past than one that gets ticks."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
 
 from monitor.core.base.events import Book, Fill, Fills, Positions
+from monitor.core.base.units import HOUR
 from tests.core.history.past import Monitor, random_prices
 
 PRICES = random_prices(days=200)
@@ -69,3 +72,36 @@ def test_the_fills_of_a_long_stop_still_count_after_the_files_have_caught_up(mon
     monitor.load(PRICES).load(PRICES).apply(purchases(range(30, 200)))
     assert monitor.output.refused == {}
     assert monitor.report.nav == approx(navs().iloc[-1])
+
+
+@pytest.mark.parametrize("quantity", [1000.0, 0.0])
+def test_a_correction_that_waited_at_the_broker_counts_after_the_files_too(monitor, quantity):
+    monitor.apply(purchases(range(25, 30))).load(PRICES[:30]).load(PRICES)
+    last = purchases([29])
+    monitor.apply(replace(last, fills=(replace(last.fills[0], quantity=quantity),)))
+    assert monitor.output.refused == {}
+    gains_per_share = PRICES.A.iloc[-1] - PRICES.A
+    never_bought = gains_per_share.iloc[30:].sum()
+    corrected = (quantity - 1) * gains_per_share.iloc[29]
+    assert monitor.report.nav == approx(navs().iloc[-1] - never_bought + corrected)
+
+
+@pytest.mark.parametrize("feed", ["one load", "two loads", "ticks"])
+def test_a_file_without_a_date_that_was_edited_in_a_long_stop_counts_from_then(tmp_path, feed):
+    def file_read_after(row, book):
+        return Positions("core", book, configured=True, received=BELLS[row].value + HOUR)
+
+    monitor = Monitor(tmp_path, CONFIG).load(PRICES[:25])
+    monitor.apply(file_read_after(24, Book({"B": 1.0}, cash=CASH))).load(PRICES[:30])
+    monitor.engine.apply(file_read_after(69, Book({"B": 2.0}, cash=2 * CASH)))
+    if feed == "ticks":
+        monitor.live(PRICES[30:71])
+    elif feed == "two loads":
+        monitor.load(PRICES[:60]).load(PRICES[:71])
+    else:
+        monitor.load(PRICES[:71])
+
+    gains_per_contract = 50 * PRICES.B.diff()
+    assert monitor.report.nav == approx(2 * CASH + 2 * gains_per_contract.iloc[70])
+    days = monitor.engine.facts().performance["daily"].bars.days
+    assert [day.pnl[0] for day in days[-10:-1]] == approx(gains_per_contract.iloc[61:70].tolist())
