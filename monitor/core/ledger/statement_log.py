@@ -117,6 +117,9 @@ class StatementLog:
         if not is_news:
             return
 
+        if current and current.dating == "arrival":
+            # The feed has been live. If it is far behind now, it is catching up and is no replay.
+            clock = max(clock, positions.received or NEVER)
         statement = Statement.of(positions, self._grid, clock)
         if positions.configured and not statement.is_dated:
             statement = self._as_undated_file(statement, is_edit, has_fills=last_fill > NEVER)

@@ -47,6 +47,10 @@ def navs():
     return CASH + gains + paid * np.arange(1, len(paid) + 1) - paid.cumsum()
 
 
+def file_written_after(row, book):
+    return Positions("core", book, configured=True, received=BELLS[row].value + HOUR)
+
+
 @pytest.fixture
 def monitor(tmp_path):
     return Monitor(tmp_path, CONFIG).load(PRICES[:25]).apply(statement(20, 1.0), statement(22, 2.0))
@@ -87,13 +91,14 @@ def test_a_correction_that_waited_at_the_broker_counts_after_the_files_too(monit
 
 
 @pytest.mark.parametrize("feed", ["one load", "two loads", "ticks"])
-def test_a_file_without_a_date_that_was_edited_in_a_long_stop_counts_from_then(tmp_path, feed):
-    def file_read_after(row, book):
-        return Positions("core", book, configured=True, received=BELLS[row].value + HOUR)
-
+@pytest.mark.parametrize("first_as_of", [None, BELLS[24].value + HOUR])
+def test_a_file_without_a_date_that_was_edited_in_a_long_stop_counts_from_then(
+    tmp_path, feed, first_as_of
+):
     monitor = Monitor(tmp_path, CONFIG).load(PRICES[:25])
-    monitor.apply(file_read_after(24, Book({"B": 1.0}, cash=CASH))).load(PRICES[:30])
-    monitor.engine.apply(file_read_after(69, Book({"B": 2.0}, cash=2 * CASH)))
+    monitor.apply(file_written_after(24, Book({"B": 1.0}, cash=CASH, as_of=first_as_of)))
+    monitor.load(PRICES[:30])
+    monitor.engine.apply(file_written_after(69, Book({"B": 2.0}, cash=2 * CASH)))
     if feed == "ticks":
         monitor.live(PRICES[30:71])
     elif feed == "two loads":
@@ -105,3 +110,20 @@ def test_a_file_without_a_date_that_was_edited_in_a_long_stop_counts_from_then(t
     assert monitor.report.nav == approx(2 * CASH + 2 * gains_per_contract.iloc[70])
     days = monitor.engine.facts().performance["daily"].bars.days
     assert [day.pnl[0] for day in days[-10:-1]] == approx(gains_per_contract.iloc[61:70].tolist())
+
+
+@pytest.mark.parametrize("last_edit", [24, 29], ids=["days before the stop", "on its evening"])
+def test_the_days_of_a_long_stop_have_the_book_that_was_written_before_it(tmp_path, last_edit):
+    monitor = Monitor(tmp_path, CONFIG).load(PRICES[:20])
+    monitor.apply(file_written_after(19, Book({"B": 1.0}, cash=CASH))).load(PRICES[: last_edit + 1])
+    monitor.apply(file_written_after(last_edit, Book({"B": 3.0}, cash=CASH))).load(PRICES[:30])
+    monitor.engine.apply(file_written_after(69, Book({"B": 2.0}, cash=CASH)))
+    monitor.live(PRICES[30:71])
+
+    contracts = pd.Series(1.0, PRICES.index)
+    contracts.iloc[last_edit + 1 :] = 3.0
+    contracts.iloc[70:] = 2.0
+    gains = contracts * 50 * PRICES.B.diff()
+    assert monitor.report.nav == approx(CASH + gains.iloc[20:71].sum())
+    days = monitor.engine.facts().performance["daily"].bars.days
+    assert [day.pnl[0] for day in days[-41:]] == approx(gains.iloc[30:71].tolist())
