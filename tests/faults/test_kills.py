@@ -11,6 +11,7 @@ from tests.benchmarks import chaos
 from tests.core.history.past import CONFIG as DAILY
 from tests.core.history.past import random_prices, with_split
 from tests.faults.proxy import Proxy
+from tests.faults.results import await_days
 from tests.faults.story import CONFIG
 from tests.support import wait_until
 from tests.support.forked import ForkedDaemon
@@ -46,6 +47,7 @@ def test_in_a_migration_a_commit_and_a_checkpoint(tmp_path, broker, postgres, st
 
         daemon.start()
         story.tell(20).heard_by(daemon)
+        await_days(daemon)
         journal = daemon.sql("SELECT * FROM recovery ORDER BY sequence")
         next_entry = """
             INSERT INTO recovery
