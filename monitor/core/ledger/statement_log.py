@@ -117,8 +117,8 @@ class StatementLog:
         if not is_news:
             return
 
-        if current and current.dating == "arrival":
-            # The feed has been live. If it is far behind now, it is catching up and is no replay.
+        if self._follows_a_live_feed(positions):
+            # If the feed is far behind now, it is catching up and is no replay.
             clock = max(clock, positions.received or NEVER)
         statement = Statement.of(positions, self._grid, clock)
         if positions.configured and not statement.is_dated:
@@ -178,6 +178,16 @@ class StatementLog:
             return True
         # The same book without a date says that the fills since have left it as it was.
         return not positions.configured and book.as_of is None and last_fill > current.time
+
+    def _follows_a_live_feed(self, positions: Positions) -> bool:
+        """Whether the feed was up to date when the statement in force arrived.
+
+        A file may be as old as a recording that is replayed, so it counts only for its own edits.
+        """
+        current = self.in_force
+        if current is None or current.dating != "arrival":
+            return False
+        return positions.configured or not current.configured
 
     def _as_undated_file(self, statement: Statement, is_edit: bool, has_fills: bool) -> Statement:
         current = self.in_force

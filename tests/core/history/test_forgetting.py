@@ -127,3 +127,23 @@ def test_the_days_of_a_long_stop_have_the_book_that_was_written_before_it(tmp_pa
     assert monitor.report.nav == approx(CASH + gains.iloc[20:71].sum())
     days = monitor.engine.facts().performance["daily"].bars.days
     assert [day.pnl[0] for day in days[-41:]] == approx(gains.iloc[30:71].tolist())
+
+
+def test_a_message_without_a_date_after_a_long_stop_counts_from_its_arrival(tmp_path):
+    def message_after(row, contracts):
+        return replace(file_written_after(row, Book({"B": contracts}, cash=CASH)), configured=False)
+
+    monitor = Monitor(tmp_path, CONFIG).load(PRICES[:30]).apply(message_after(29, 1.0))
+    monitor.apply(message_after(69, 2.0)).live(PRICES[30:71])
+
+    gains = 50 * PRICES.B.diff()
+    assert monitor.report.nav == approx(CASH + gains.iloc[30:70].sum() + 2 * gains.iloc[70])
+
+
+def test_a_file_that_is_as_old_as_a_recording_does_not_make_its_replay_live(tmp_path):
+    monitor = Monitor(tmp_path, CONFIG).apply(file_written_after(0, Book({"A": 1.0}, cash=CASH)))
+    message = Positions("core", Book({"A": 5.0}, cash=CASH), received=BELLS[199].value)
+    monitor.live(PRICES[:41]).apply(message)
+    monitor.live(PRICES[41:51]).apply(purchases([50])).live(PRICES[51:53])
+
+    assert monitor.report.nav == approx(CASH - PRICES.A.iloc[50] + 6 * PRICES.A.iloc[52])
