@@ -2,7 +2,8 @@
 
 import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,11 +15,14 @@ from monitor.builder.renames import judge_renames
 from monitor.builder.seams import Seams
 from monitor.builder.streams import Progress
 from monitor.core.base.errors import InputError, join_names
+from monitor.core.base.grid import Grid
+from monitor.core.base.specs import ModelSpec
 from monitor.core.base.units import FOREVER
 from monitor.core.engine import Engine
 from monitor.core.engine.output import Output
 from monitor.core.engine.views import ModelView
 from monitor.core.tape.anomalies import Anomaly
+from monitor.core.tape.file_closes import FileCloses
 from monitor.core.tape.file_merge import Tally
 from monitor.files import PriceFile
 
@@ -58,8 +62,7 @@ class HistoryLoader:
                 continue
             warn_of_holidays(files, model.spec.grid)
             warn_of_late_rates(files, model.spec.benchmark)
-            files = Seams(files, engine.universe).joined()
-            files = streams.ending_at_raw_closes(files, engine.renames)
+            files = self._on_one_scale(files)
             prices = streams.in_order_of_precedence(files, engine.renames, self._before)
             self._note_negative_prices(model.name, files)
             load = engine.load(model.name, prices, self._now)
@@ -70,6 +73,26 @@ class HistoryLoader:
                 yield output
             _warn_of_recent(anomalies, model)
             self.tallies[model.name] = load.tally
+
+    def closes(self, model: ModelSpec, columns: Iterable[int]) -> FileCloses:
+        """After `run`, all the closes of some symbols and of the model's benchmark.
+
+        They are daily, unless the model uses a file of weeks or months.
+        """
+        engine = self._engine
+        grid = Grid("1d", model.grid.calendar)
+        own_files = streams.suited_to(model.grid, self._files)
+        if not model.grid.is_intraday and len(streams.suited_to(grid, own_files)) < len(own_files):
+            grid = model.grid
+        spec = replace(model, grid=grid, stale_after=grid.length, stores_prices=True)
+        files = self._on_one_scale(streams.suited_to(grid, self._files))
+        prices = streams.in_order_of_precedence(files, engine.renames, self._before)
+        wanted = np.unique([*columns, engine.universe.columns[model.benchmark]])
+        return engine.closes(spec, prices, wanted, self._now)
+
+    def _on_one_scale(self, files: Sequence[PriceFile]) -> list[PriceFile]:
+        joined = Seams(files, self._engine.universe).joined()
+        return streams.ending_at_raw_closes(joined, self._engine.renames)
 
     def _note_negative_prices(self, model: str, files: Sequence[PriceFile]) -> None:
         for file in files:

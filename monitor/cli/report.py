@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from monitor.analysis.report import document
+from monitor.analysis.report.episode_dates import parse_episode
 from monitor.builder.checks import refuse_the_future
 from monitor.builder.inputs import Inputs
 from monitor.builder.one_portfolio import OnePortfolio
@@ -90,6 +91,14 @@ def report(
     factors: Annotated[
         Path | None, _option("FILE", "Factor returns, such as Fama and French's.")
     ] = None,
+    episode: Annotated[
+        list[str] | None,
+        _option(
+            "FROM:TO",
+            "Hold today's book between two past dates; repeat it for more.",
+            "the benchmark's three deepest falls",
+        ),
+    ] = None,
     html: Annotated[Path | None, _option("FILE", "Also write the report as one page.")] = None,
     currency: Annotated[str | None, _option("CODE", "Convert everything into this.")] = None,
     columns: common.Columns = None,
@@ -107,6 +116,7 @@ def report(
     elif not (positions and benchmark):
         raise InputError("give --positions FILE and --benchmark SYMBOL, or --config FILE")
     trades = parse_trades(trade) if trade else {}
+    episodes = [parse_episode(text) for text in episode or []]
     roles = parse_columns(columns or [])
     price_files, exchange_calendar = _read_prices(files, settings, options, calendar)
     model_options = ModelOptions(
@@ -144,6 +154,7 @@ def report(
         book_from="positions" if positions else _source_of_books(chosen),
         identity=stored.identity if stored and chosen.stored_parts else None,
         hedges_to_zero=settings is None,
+        episodes=episodes,
     )
     with common.progress("computing") as progress:
         result = document.build(request, progress)

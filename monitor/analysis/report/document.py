@@ -10,6 +10,8 @@ from typing import Any, Literal
 import msgspec
 import numpy as np
 
+from monitor.analysis.report.episode_dates import Episode
+from monitor.analysis.report.episodes import past_episodes, revaluation_notes
 from monitor.analysis.report.factors import loadings
 from monitor.analysis.report.past import band_in_the_past, past_betas
 from monitor.analysis.warnings import describe_filled_days, warn_of_doubtful_betas
@@ -50,11 +52,12 @@ class Request:
     book_from: Literal["database", "configuration", "positions"] = "positions"
     identity: str | None = None  # That of the daemon whose books the database gave.
     hedges_to_zero: bool = True  # Whether the lack of a target stands for a target of 0.
+    episodes: Sequence[Episode] = ()  # With none, the benchmark's deepest falls are taken.
 
 
 def build(request: Request, progress: Progress) -> dict[str, Any]:
     """The report, as plain data. With trades, it describes the book after them."""
-    engine, past = _load(request, progress)
+    engine, loader, past = _load(request, progress)
     [model] = engine.models.values()
     study = _study(engine, request)
     market = study.market
@@ -87,6 +90,7 @@ def build(request: Request, progress: Progress) -> dict[str, Any]:
         "history": history,
         "factors": factors,
         "scenarios": scenarios,
+        **_episodes(study, loader, request),
         "band": band,
         "before": _plain(study.before, request) if study.before else None,
         "trades": request.trades,
@@ -97,7 +101,7 @@ def build(request: Request, progress: Progress) -> dict[str, Any]:
     return dict(msgspec.to_builtins(document))
 
 
-def _load(request: Request, progress: Progress) -> tuple[Engine, Output]:
+def _load(request: Request, progress: Progress) -> tuple[Engine, HistoryLoader, Output]:
     """Load the files as the daemon loads its history. Returns what the past bars put out too."""
     inputs = _with_few_symbols(request)
     engine = new_engine(inputs)
@@ -119,7 +123,7 @@ def _load(request: Request, progress: Progress) -> tuple[Engine, Output]:
     past.anomalies += [each for each in rest.anomalies if each.kind == "unknown_scale"]
     warn_of_anomalies(rest)
     warn_of_doubtful_betas(engine, request.files)
-    return engine, past
+    return engine, loader, past
 
 
 def _with_few_symbols(request: Request) -> Inputs:
@@ -167,6 +171,16 @@ def _scenario(study: Study, benchmark_move: float) -> dict[str, float | None]:
     nav = study.report.nav
     change = None if nav is None else share * nav
     return {"benchmark_move": benchmark_move, "change": change, "return": share}
+
+
+def _episodes(study: Study, loader: HistoryLoader, request: Request) -> dict[str, Any]:
+    """The episodes, and the notes that hold for all of them and for the falls."""
+    if study.report.beta is None:
+        notes = ["episodes need a known beta and a positive NAV"] if request.episodes else []
+        return {"episodes": [], "scenario_notes": notes}
+    closes = loader.closes(study.market.spec, study.revaluation.columns)
+    episodes, notes = past_episodes(study, closes, request.episodes)
+    return {"episodes": episodes, "scenario_notes": revaluation_notes(study) + notes}
 
 
 def _doubts(anomalies: list[Anomaly], model: ModelView) -> list[str]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from monitor.cli.views import limits, output
+from monitor.cli.views.report_risk import print_risk, print_used_columns
 from monitor.common.quantities import format_contracts, format_shares
 from monitor.core.base.limits import DRIFT
 
@@ -16,11 +17,6 @@ _HOLDINGS = {
     "weight": ("weight", ".1%"),
     "beta": ("beta", ".3f"),
     "contribution": ("contribution", "+.3f"),
-}
-_SCENARIOS = {
-    "benchmark_move": ("if the benchmark moves", "+.0%"),
-    "return": ("the book moves", "+.1%"),
-    "change": ("or", "+,.0f"),
 }
 _FACTORS = {
     "factor": ("factor", ""),
@@ -51,13 +47,9 @@ def print_report(document: dict[str, Any]) -> None:
         row | {"quantity": None} if row["type"] == "cash" else row
         for row in sorted(document["holdings"], key=lambda row: -abs(row["contribution"] or 0))
     ]
-    for rows, columns in (
-        (holdings, _HOLDINGS),
-        (document["scenarios"], _SCENARIOS),
-        (document["factors"], _FACTORS),
-    ):
-        if used := {k: v for k, v in columns.items() if any(row[k] is not None for row in rows)}:
-            output.print_table(rows, used)
+    print_used_columns(holdings, _HOLDINGS)
+    print_risk(document)
+    print_used_columns(document["factors"], _FACTORS)
     for line in _advice(document):
         print(line)
 

@@ -10,7 +10,7 @@ from monitor.core.base.units import FOREVER, NEVER, Floats, Ints
 from monitor.core.books.portfolio import Portfolio
 from monitor.core.books.reports import HoldingRows, Report
 from monitor.core.books.returns import book_returns
-from monitor.core.books.scenarios import book_return
+from monitor.core.books.scenarios import Revaluation
 from monitor.core.books.valuation import Valuation, rows_of
 from monitor.core.books.weights import Exposures
 from monitor.core.limits.status import Standing
@@ -103,9 +103,13 @@ class Study:
         assert exposures
         return exposures
 
+    @cached_property
+    def revaluation(self) -> Revaluation:
+        return Revaluation(self._valuation, self.market)
+
     def return_if(self, benchmark_move: float) -> float:
         """The change in NAV, as a share of it, if every symbol follows the move at its beta."""
-        return book_return(self._valuation, self.market, benchmark_move)
+        return self.revaluation.book_return(self.revaluation.moves_at_beta(benchmark_move))
 
     def past_returns(self) -> tuple[Ints, Floats]:
         """For each bar of the window, when its return starts and ends, and the book's return."""

@@ -60,6 +60,7 @@ from monitor.core.model.model import Model
 from monitor.core.model.undeclared_jumps import UndeclaredJump, has_jumps, undeclared_jumps
 from monitor.core.performance.accountant import Accountant, PerformanceFacts
 from monitor.core.tape.file_bars import FileBars, PriceStream
+from monitor.core.tape.file_closes import FileCloses, read_closes
 from monitor.core.tape.file_spans import expect_adjusted
 from monitor.core.tape.trades import PreferredKinds, as_corrected
 
@@ -176,6 +177,12 @@ class Engine:
         if study and study.before:
             study.before = self._with_file_notes(study.before)
         return study
+
+    def closes(
+        self, spec: ModelSpec, streams: Sequence[PriceStream], columns: Ints, now: int
+    ) -> FileCloses:
+        """Some symbols' closes in the bars of `spec`, from files that have been loaded already."""
+        return read_closes(spec, self._catalog, streams, self._locate, columns, now)
 
     def note_bad_files(self, notes: Mapping[str, Sequence[FileNote]]) -> None:
         """Say what is wrong with each portfolio's files. It is shown in reports, but not stored."""

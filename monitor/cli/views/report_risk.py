@@ -1,0 +1,54 @@
+"""What a report's book could lose, as text: the falls and the episodes."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from monitor.cli.views import output
+from monitor.core.base.errors import join_names
+
+_MAX_NOTES = 8
+_FALLS = {
+    "benchmark_move": ("if the benchmark moves", "+.0%"),
+    "return": ("the book moves", "+z.1%"),
+    "change": ("or", "+z,.0f"),
+}
+_EPISODES = {
+    "from": ("from", ""),
+    "to": ("to", ""),
+    "benchmark_return": ("benchmark", "+z.1%"),
+    "return": ("book", "+z.1%"),
+    "change": ("or", "+z,.0f"),
+    "return_if_real": ("if all jumps were real", "+z.1%"),
+    "assumed": ("assumed", ""),
+}
+
+
+def print_risk(document: dict[str, Any]) -> None:
+    title = "Falls, the market's part alone: each holding moves only by its beta."
+    print_used_columns(document["scenarios"], _FALLS, title)
+    _print_episodes(document["episodes"])
+    _print_notes("the falls and episodes", document["scenario_notes"])
+
+
+def print_used_columns(
+    rows: Sequence[output.JsonObject], columns: Mapping[str, tuple[str, str]], title: str = ""
+) -> None:
+    """A table without its empty columns, or nothing if it has no rows."""
+    used = {key: columns[key] for key in columns if any(row[key] is not None for row in rows)}
+    if used:
+        output.print_table(rows, used, title)
+
+
+def _print_episodes(episodes: list[dict[str, Any]]) -> None:
+    rows = [each | {"assumed": join_names(each["assumed"], 3) or None} for each in episodes]
+    print_used_columns(rows, _EPISODES, "Episodes: today's exposures, bought and held in the past.")
+    for each in episodes:
+        _print_notes(f"{each['from']} to {each['to']}", each["notes"])
+
+
+def _print_notes(subject: str, notes: list[str]) -> None:
+    lines = [f"- {output.printable(note)}." for note in notes[:_MAX_NOTES]]
+    if len(notes) > _MAX_NOTES:
+        lines.append(f"- {len(notes) - _MAX_NOTES} more, which --format json and --html give.")
+    if lines:
+        print(f"Notes on {subject}:", *lines, sep="\n", end="\n\n")
