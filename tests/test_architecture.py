@@ -16,6 +16,7 @@ CORE_ORDER = [
     "tape",
     "estimators",
     "model",
+    "risk",
     "ledger",
     "limits",
     "books",

@@ -8,9 +8,11 @@ from monitor.builder.checks import require_files, require_symbol
 from monitor.builder.defaults import model_for_report
 from monitor.builder.inputs import Inputs, configure
 from monitor.builder.options import ModelOptions, PortfolioOptions
+from monitor.core.base.errors import InputError
 from monitor.core.base.events import Action, Book, Positions
 from monitor.core.base.specs import ModelSpec, PortfolioSpec, Spec
 from monitor.core.engine import Engine
+from monitor.core.limits.measures import limited_measures
 from monitor.files import PriceFile
 
 
@@ -78,18 +80,33 @@ class OnePortfolio:
         Where a stored book stands in for a part's files, the report has a note instead.
         """
         require_files(self.rest.file_problems, set(self.parts) - self.stored_parts)
+        self._require_limited_factors()
         portfolios = {self.name: self.spec}
         for name in self.spec.includes:
             part = self.rest.spec.portfolios[name]
             portfolios[name] = replace(part, model=self.spec.model, is_evaluated=False)
         spec = replace(
             self.rest.spec,
-            models={self.spec.model: self.model},
+            models=self._models(),
             portfolios=portfolios,
             snapshot_every=0,
             history_folder=None,
         )
         return self._restricted_to(spec)
+
+    def _require_limited_factors(self) -> None:
+        for measure in limited_measures(self.spec):
+            if measure.factor == self.model.benchmark:
+                raise InputError(
+                    f"--benchmark cannot be {measure.factor}: {self.name} limits its loading on it"
+                )
+
+    def _models(self) -> dict[str, ModelSpec]:
+        """Its own model, and the daily one that gives its value at risk."""
+        own = self.spec.model
+        spec = replace(self.rest.spec, models=self.rest.spec.models | {own: self.model})
+        needed = (own, spec.daily_model_for(own) or own)
+        return {name: spec.models[name] for name in needed}
 
     def _restricted_to(self, spec: Spec) -> Inputs:
         books = [each for each in self.rest.books if each.portfolio in spec.portfolios]

@@ -6,7 +6,7 @@ from math import isclose
 from monitor.core.base.errors import InputError
 from monitor.core.base.grid import Calendar, Grid
 from monitor.core.base.limits import CLEAR_SHARE, DRIFT, Band
-from monitor.core.base.specs import ModelSpec, PortfolioSpec
+from monitor.core.base.specs import ModelSpec, PortfolioSpec, parse_factors
 from monitor.core.base.terms import parse_currency
 from monitor.core.base.units import DAY
 from monitor.core.estimators.suite import ESTIMATORS
@@ -21,18 +21,28 @@ class ModelOptions:
     calendar: Calendar | None = None
     window: int | None = None
     drop_bad_prints: bool = False
+    factors: tuple[str, ...] = ()  # These are added to the model's own.
 
     def over(self, model: ModelSpec) -> ModelSpec:
         window = self.window or model.method.window
         min_observations = min(model.method.min_observations, window)
         grid = Grid(self.interval or model.grid.interval, self.calendar or model.grid.calendar)
+        benchmark = self.benchmark or model.benchmark
         return replace(
             model,
-            benchmark=self.benchmark or model.benchmark,
+            benchmark=benchmark,
+            factors=self._factors(model, benchmark),
             grid=grid,
             method=replace(model.method, window=window, min_observations=min_observations),
             keep_every_price=self._keeps_every_price(model, grid),
         )
+
+    def _factors(self, model: ModelSpec, benchmark: str) -> tuple[str, ...]:
+        own = [factor for factor in model.factors if factor != benchmark]
+        try:
+            return parse_factors([*own, *self.factors], benchmark)
+        except InputError as error:
+            raise InputError(f"--factor: {error}") from None
 
     def _keeps_every_price(self, model: ModelSpec, new_grid: Grid) -> bool:
         if self.drop_bad_prints:

@@ -16,6 +16,7 @@ from monitor.builder.streams import Progress
 from monitor.core.base.events import Restate, Ticks
 from monitor.core.base.specs import Spec
 from monitor.core.base.units import FOREVER
+from monitor.core.books.return_readers import ReturnReaders
 from monitor.files import PriceFile, merge
 
 
@@ -87,8 +88,7 @@ class Recording:
             for part in self._fills.between(ticks):
                 engine.apply_in_batches(part, beta_rows, whole_bars)
         self._fills.apply_until(FOREVER)
-        for model in engine.models:
-            engine.close(model)
+        engine.close_all()
         if engine.needs_restatement:
             engine.apply(Restate())
 
@@ -129,12 +129,13 @@ def _decided_at_closes(spec: Spec) -> set[str]:
 
 
 def _spec_for(spec: Spec, files: Sequence[PriceFile], history: Sequence[PriceFile]) -> Spec:
-    """No symbol is forgotten, and prices are stored only where the past can change."""
+    """No symbol is forgotten, and prices are stored only where they are read or can change."""
     has_times = not all(file.dated for file in files)
+    are_read = ReturnReaders(spec).models
     models = {}
     for name, model in spec.models.items():
         # Files are in time order, so only a fund's evening price can follow its bar's close.
         may_be_late = has_times and not model.grid.is_intraday
-        is_needed = may_be_late or bool(history)
+        is_needed = may_be_late or bool(history) or name in are_read
         models[name] = replace(model, stores_prices=model.stores_prices and is_needed)
     return replace(spec, models=models, forget_after=None)

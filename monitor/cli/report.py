@@ -8,7 +8,7 @@ import typer
 
 from monitor.analysis.report import document
 from monitor.analysis.report.episode_dates import parse_episode
-from monitor.builder.checks import refuse_the_future
+from monitor.builder.checks import refuse_the_future, require_symbol
 from monitor.builder.inputs import Inputs
 from monitor.builder.one_portfolio import OnePortfolio
 from monitor.builder.options import ModelOptions, PortfolioOptions
@@ -88,6 +88,10 @@ def report(
         list[str] | None,
         _option("SYMBOL=QUANTITY", "Try a trade, settled in cash; repeat it for more."),
     ] = None,
+    factor: Annotated[
+        list[str] | None,
+        _option("SYMBOL", "Add the loading on a symbol of the files; repeat it for more."),
+    ] = None,
     factors: Annotated[
         Path | None, _option("FILE", "Factor returns, such as Fama and French's.")
     ] = None,
@@ -119,12 +123,15 @@ def report(
     episodes = [parse_episode(text) for text in episode or []]
     roles = parse_columns(columns or [])
     price_files, exchange_calendar = _read_prices(files, settings, options, calendar)
+    for symbol in factor or ():
+        require_symbol(normalise(symbol), price_files, role="factor")
     model_options = ModelOptions(
         benchmark=normalise(benchmark) if benchmark else None,
         interval=parse_interval(interval) if interval else None,
         calendar=exchange_calendar,
         window=window,
         drop_bad_prints=drop_bad_prints,
+        factors=tuple(factor or ()),
     )
     portfolio_options = PortfolioOptions(estimator, target, tolerance, currency)
 

@@ -12,7 +12,7 @@ from monitor.core.base.limits import Override
 from monitor.core.base.terms import Terms
 from monitor.core.books.remarks import GapCause, HistoryWouldHelp, LowCoverage
 from monitor.core.books.reports import Figures, Report
-from monitor.core.limits.measures import MEASURES
+from monitor.core.limits.measures import measure_named
 from monitor.core.limits.status import LimitStatus
 
 
@@ -34,7 +34,7 @@ def limit_document(status: LimitStatus) -> dict[str, Any]:
     breach = status.breach
     seen = breach.acknowledgement if breach else None
     clear_min, clear_max = status.rule.clear_bounds
-    measure = MEASURES[status.rule.measure]
+    measure = measure_named(status.rule.measure)
     return {
         "name": status.name,
         "measure": status.rule.measure,

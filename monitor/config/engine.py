@@ -33,6 +33,8 @@ from monitor.core.base.specs import (
     Method,
     ModelSpec,
     PortfolioSpec,
+    Spec,
+    parse_factors,
 )
 from monitor.core.base.symbols import normalise
 from monitor.core.base.terms import Kind, Right, Terms, parse_currency
@@ -61,8 +63,9 @@ def read_model(table: TomlTable) -> ModelSpec:
     prior = None
     if prior_mean is not None and prior_sd is not None:
         prior = (prior_mean, prior_sd)
+    benchmark = table.require("benchmark", symbol, '"SPY"')
     return ModelSpec(
-        benchmark=table.require("benchmark", symbol, '"SPY"'),
+        benchmark=benchmark,
         grid=Grid(
             table.get("interval", MINUTE, lambda value: parse_interval(str(value))),
             table.get("calendar", None, lambda value: load_calendar(text(value))),
@@ -80,6 +83,7 @@ def read_model(table: TomlTable) -> ModelSpec:
         stale_after=table.get("stale_after", ModelSpec.stale_after, positive_duration),
         spike_guard=table.get("spike_guard", ModelSpec.spike_guard, boolean),
         frozen_guard=table.get("frozen_guard", ModelSpec.frozen_guard, boolean),
+        factors=table.get("factors", (), lambda value: parse_factors(text_list(value), benchmark)),
     )
 
 
@@ -90,7 +94,7 @@ def read_portfolio(table: TomlTable, models: dict[str, ModelSpec]) -> PortfolioS
         model = table.get("model", names[0], one_of(names))
     else:
         model = table.require("model", one_of(names), f'"{names[0]}"')
-    stated = read_limits(table, models[model].grid)
+    stated = read_limits(table, Spec(models), model)
     return PortfolioSpec(
         model=model,
         band=stated.band,

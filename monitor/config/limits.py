@@ -6,12 +6,23 @@ from datetime import date, datetime, timedelta
 from itertools import combinations
 from typing import NamedTuple, cast, get_args
 
-from monitor.config.toml_table import BETA, POSITIVE, TomlTable, duration, number, one_of, text
+from monitor.config.toml_table import (
+    BETA,
+    POSITIVE,
+    TomlTable,
+    duration,
+    number,
+    one_of,
+    symbol,
+    text,
+)
 from monitor.core.base.errors import InputError
 from monitor.core.base.grid import Grid
 from monitor.core.base.limits import CLEAR_SHARE, DRIFT, MAX_SHARE, Band, Limit, Override, Severity
+from monitor.core.base.specs import Spec
 from monitor.core.base.units import FOREVER, NEVER, from_datetime
-from monitor.core.limits.measures import MEASURES
+from monitor.core.limits.measures import FACTOR, MEASURES, Measure, measure_named
+from monitor.core.risk.assessment import why_never_known
 
 _YEARS = range(1900, 2101)
 
@@ -22,8 +33,9 @@ class StatedLimits(NamedTuple):
     overrides: tuple[Override, ...]
 
 
-def read_limits(portfolio: TomlTable, grid: Grid) -> StatedLimits:
-    """Read them from a portfolio's table. The grid of its model says when a date starts."""
+def read_limits(portfolio: TomlTable, spec: Spec, model: str) -> StatedLimits:
+    """Read them from the table of a portfolio on that model. The spec need only have the models."""
+    grid = spec.models[model].grid
     wait = portfolio.get("for", Limit.for_duration, duration)
     confidence = portfolio.get("confidence", None, _parse_confidence)
     band = _read_band(portfolio, wait, confidence)
@@ -44,6 +56,7 @@ def read_limits(portfolio: TomlTable, grid: Grid) -> StatedLimits:
             limits[name] = _read_max_share_table(portfolio, table, limits.get(name))
         else:
             limits[name] = _read_limit(table, wait, confidence)
+            _check_inputs(table, measure_named(limits[name].measure), spec, model)
 
     all_limits = {DRIFT: Limit.of_band(band), **limits} if band else limits
     return StatedLimits(band, limits, _read_overrides(portfolio, all_limits, grid))
@@ -91,7 +104,7 @@ def _read_max_share_table(portfolio: TomlTable, table: TomlTable, limit: Limit |
 
 
 def _read_limit(table: TomlTable, wait: int, confidence: float | None) -> Limit:
-    measure = table.require("measure", one_of(list(MEASURES)), '"beta"')
+    measure = table.require("measure", _parse_measure, '"beta"')
     limit = Limit(
         measure,
         min=table.get("min", None, _bound_of(measure)),
@@ -100,11 +113,26 @@ def _read_limit(table: TomlTable, wait: int, confidence: float | None) -> Limit:
     )
     if limit.min is None and limit.max is None:
         table.fail("max", "a limit needs min, max or both, as in max = 1.5")
-    if MEASURES[measure].has_error:
+    if measure_named(measure).has_error:
         limit = replace(limit, confidence=table.get("confidence", confidence, _parse_confidence))
     elif table.get("confidence", None, _parse_confidence):
         table.fail("confidence", f"does not apply, since {measure} has no standard error")
     return _read_rules(table, limit)
+
+
+def _parse_measure(value: object) -> str:
+    name = text(value)
+    if name.startswith(FACTOR):
+        return FACTOR + symbol(name.removeprefix(FACTOR))
+    return str(one_of([*MEASURES, f"{FACTOR}SYMBOL"])(name))
+
+
+def _check_inputs(table: TomlTable, measure: Measure, spec: Spec, model: str) -> None:
+    """Refuse a limit whose measure these models could never give."""
+    if measure.factor and measure.factor not in spec.models[model].factors:
+        table.fail("measure", f"{measure.factor} must be one of the `factors` of models.{model}")
+    if measure.of_risk and (reason := why_never_known(spec, model, measure.needs_days)):
+        table.fail("measure", f"the {measure.label} would never be known: {reason.describe()}")
 
 
 def _read_rules(table: TomlTable, limit: Limit) -> Limit:
@@ -127,7 +155,7 @@ def _check_bounds(table: TomlTable, limit: Limit) -> None:
         key = "max" if "max" in table.values else "min"
         table.fail(key, f"min must be under max, but they are {limit.min:g} and {limit.max:g}")
     low, high = limit.rest_range
-    least, most = MEASURES[limit.measure].range
+    least, most = measure_named(limit.measure).range
     if least is not None:
         low = max(low, least)
     if most is not None:
@@ -188,7 +216,7 @@ def _with_bounds(table: TomlTable, override: Override, limit: Limit) -> Override
 
 
 def _bound_of(measure: str) -> Callable[[object], float]:
-    least, most = MEASURES[measure].range
+    least, most = measure_named(measure).range
     if least is None:
         return number()
     return number(least) if most is None else number(least, most)

@@ -7,7 +7,7 @@ from monitor.common.quantities import format_contracts, format_shares
 from monitor.core.base.limits import DRIFT, MAX_SHARE, Limit, Override
 from monitor.core.books.explanation import Explanation
 from monitor.core.books.reports import Alert, Figures, Report
-from monitor.core.limits.measures import MEASURES
+from monitor.core.limits.measures import measure_named
 from monitor.core.limits.records import Breach
 from monitor.core.limits.status import LimitStatus
 from monitor.notify.notices import Closure, LimitFacts, Notice, Subject, UnknownFacts, Update
@@ -88,7 +88,7 @@ def _against_bounds(notice: Notice, facts: LimitFacts) -> Words:
     report = facts.report
     status = facts.status
     rule = status.rule
-    measure = MEASURES[rule.measure]
+    measure = measure_named(rule.measure)
     assert status.value is not None
     lines = [_value_and_bounds(report, status)]
     if not firing:
@@ -114,7 +114,7 @@ def _against_bounds(notice: Notice, facts: LimitFacts) -> Words:
 
 def _value_and_bounds(report: Report, status: LimitStatus) -> str:
     rule = status.rule
-    measure = MEASURES[rule.measure]
+    measure = measure_named(rule.measure)
     assert status.value is not None
     value = _amount(report, rule, status.value)
     allowed = _bounds(report, rule)
@@ -135,7 +135,7 @@ def _range(report: Report, rule: Limit, least: float | None, most: float | None)
 
 
 def _amount(report: Report, rule: Limit, value: float) -> str:
-    measure = MEASURES[rule.measure]
+    measure = measure_named(rule.measure)
     if measure.unit == "money" and report.currency:
         return f"{measure.format(value)} {report.currency}"
     return measure.format(value)
@@ -153,7 +153,7 @@ def _one_line(text: str) -> str:
 
 def _unseen(facts: LimitFacts) -> Words:
     status = facts.status
-    label = MEASURES[status.rule.measure].label
+    label = measure_named(status.rule.measure).label
     limit = "its band" if status.name == DRIFT else f"the limit {status.name}"
     return Words(
         f"{facts.report.name}: the {label} was outside {limit} when last seen",
@@ -233,7 +233,7 @@ def unknown_words(facts: UnknownFacts, firing: bool) -> Words:
 def _blind_limits(facts: UnknownFacts) -> Words:
     by_reason: dict[str, list[str]] = {}
     for status in facts.blind:
-        label = MEASURES[status.rule.measure].label
+        label = measure_named(status.rule.measure).label
         named = f"{status.name} ({label}, {status.rule.severity})"
         by_reason.setdefault(_why_unknown(facts.report, status), []).append(named)
     lines = [

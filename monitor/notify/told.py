@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from monitor.core.books.remarks import RepeatingPrices
-from monitor.core.limits.measures import MEASURES
+from monitor.core.limits.measures import measure_named
 from monitor.core.limits.status import LimitStatus
 from monitor.notify.notices import LimitFacts, NoticeFacts, Subject, UnknownFacts, Update
 from monitor.store.daemon_state import Told
@@ -70,7 +70,7 @@ def is_outdated(last: Told, facts: NoticeFacts, is_reminder_due: bool) -> bool:
     assert breach
     if last.fields["breach"] != breach.id or last.fields["severity"] != status.rule.severity:
         return True
-    if facts.report.has_note(RepeatingPrices) and MEASURES[status.rule.measure].needs_betas:
+    if facts.report.has_note(RepeatingPrices) and measure_named(status.rule.measure).needs_betas:
         return False  # Its betas are being pulled towards 0.
     has_other_side = breach.side != last.side and _is_away_from_rest(status)
     if breach.is_acknowledged:

@@ -11,7 +11,7 @@ from operator import is_
 import numpy as np
 
 from monitor.core.books.reports import Report
-from monitor.core.limits.measures import MEASURES
+from monitor.core.limits.measures import measure_named
 from monitor.core.limits.records import Breach
 from monitor.core.limits.status import Standing
 from monitor.serve.exposition import family, header, labels, lines, single
@@ -106,4 +106,4 @@ def _breach_labels(breach: Breach) -> str:
 
 
 def _unit_of(standing: Standing) -> str:
-    return MEASURES[standing.rule.measure].unit
+    return measure_named(standing.rule.measure).unit

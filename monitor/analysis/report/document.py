@@ -23,6 +23,7 @@ from monitor.builder.price_currencies import take_currencies
 from monitor.builder.renames import require_true_renames
 from monitor.builder.streams import Progress
 from monitor.common.documents import lacks_betas, portfolio_document, reason_text
+from monitor.common.risk_documents import risk_document
 from monitor.core.base.errors import join_names
 from monitor.core.base.events import Book
 from monitor.core.base.limits import DRIFT
@@ -58,7 +59,7 @@ class Request:
 def build(request: Request, progress: Progress) -> dict[str, Any]:
     """The report, as plain data. With trades, it describes the book after them."""
     engine, loader, past = _load(request, progress)
-    [model] = engine.models.values()
+    model = engine.models[request.portfolio.spec.model]
     study = _study(engine, request)
     market = study.market
 
@@ -89,6 +90,7 @@ def build(request: Request, progress: Progress) -> dict[str, Any]:
         "holdings": study.holdings,
         "history": history,
         "factors": factors,
+        "risk": risk_document(study.risk),
         "scenarios": scenarios,
         **_episodes(study, loader, request),
         "band": band,
@@ -112,10 +114,11 @@ def _load(request: Request, progress: Progress) -> tuple[Engine, HistoryLoader, 
 
     require_true_renames(engine, request.files)
     loader = HistoryLoader(engine, request.files, request.adjusted, time.time_ns())
+    model = request.portfolio.spec.model
     past = Output()
     for output in loader.run(progress):
-        past.betas += output.betas
-        past.anomalies += output.anomalies
+        past.betas += [each for each in output.betas if each.model == model]
+        past.anomalies += [each for each in output.anomalies if each.model == model]
     loader.require_some_use()
     _take_the_last_prices(engine)
     engine.evaluate_changed()
@@ -201,7 +204,7 @@ def _doubts(anomalies: list[Anomaly], model: ModelView) -> list[str]:
 
 
 def _filled_days(engine: Engine, model: ModelView) -> list[str]:
-    [betas] = engine.view().betas
+    [betas] = (each for each in engine.view().betas if each.model == model.name)
     texts = describe_filled_days(model, betas, engine.symbols)
     return [f"{symbol} {text}" for symbol, text in texts.items()][:_MAX_DOUBTS]
 

@@ -6,6 +6,7 @@ from monitor.core.base.errors import InputError
 from monitor.core.base.grid import Grid
 from monitor.core.base.units import rfc3339
 from monitor.core.books.views import Study
+from monitor.core.risk.regression import Regressors
 from monitor.files import Factors
 
 _RISK_FREE = "RF"
@@ -22,30 +23,29 @@ def loadings(study: Study, file: Factors, name: str) -> list[dict[str, object]]:
             f"{name}: its rows are further apart than bars of {grid.label}; give a longer "
             "--interval, such as 1mo for monthly factors"
         )
-    spans, book = study.past_returns()
+    returns = study.past_returns()
     risk_free = file.returns.get(_RISK_FREE, np.zeros(len(file.times)))
     columns = np.array([risk_free, *(file.returns[each] for each in names)])
     # Each bar gets the compounded rows of the periods that it spans.
-    bounds = np.searchsorted(grid.place(file.times)[1], grid.place(spans)[1], side="right")
+    bounds = np.searchsorted(grid.place(file.times)[1], grid.place(returns.spans)[1], side="right")
     x = np.array([(1 + columns[:, start:stop]).prod(axis=1) - 1 for start, stop in bounds])
-    usable = (bounds[:, 0] < bounds[:, 1]) & ~np.isnan(x).any(axis=1) & ~np.isnan(book)
+    usable = (bounds[:, 0] < bounds[:, 1]) & ~np.isnan(x).any(axis=1) & returns.counted
     if (count := int(usable.sum())) < len(names) + 3:
         raise InputError(
             f"{name}: only {count} of its rows fall on the book's bars; it runs from "
             f"{rfc3339(int(file.times[0]))[:10]} to {rfc3339(int(file.times[-1]))[:10]}"
         )
-    y = (book - x[:, 0])[usable]
-    design = np.column_stack([np.ones(count), x[usable, 1:]])
-    slopes, squares, rank, _ = np.linalg.lstsq(design, y, rcond=None)
-    if rank < design.shape[1]:
+    regressors = Regressors(x[usable, 1:].T)
+    if regressors.rank < len(names):
         raise InputError(f"{name}: one of its factors is constant, or is a sum of others")
-    variances = np.diag(np.linalg.inv(design.T @ design)) * squares[0] / (count - rank)
+    fit = regressors.fit((returns.book - x[:, 0])[usable])
+    errors = regressors.classical_errors(fit)
     return [
         {
             "factor": factor,
             "beta": float(slope),
-            "standard_error": float(variance**0.5),
+            "standard_error": float(error),
             "observations": count,
         }
-        for factor, slope, variance in zip(names, slopes[1:], variances[1:], strict=True)
+        for factor, slope, error in zip(names, fit.slopes, errors, strict=True)
     ]

@@ -3,7 +3,7 @@
 from monitor.core.base.limits import Limit, Override
 from monitor.core.base.specs import PortfolioSpec, Spec
 from monitor.core.base.units import format_duration
-from monitor.core.limits.measures import MEASURES
+from monitor.core.limits.measures import measure_named
 
 
 def print_limits(spec: Spec, name: str, now: int) -> None:
@@ -21,20 +21,21 @@ def print_limits(spec: Spec, name: str, now: int) -> None:
 def warn_of_limits_in_money(portfolio: PortfolioSpec) -> None:
     """Call this for a book of weights that has no NAV."""
     for name, limit in portfolio.all_limits.items():
-        if MEASURES[limit.measure].unit == "money":
+        if measure_named(limit.measure).unit == "money":
             print(f"  warning: the limit {name} stays unknown until these weights have a `nav`")
 
 
 def _describe_limit(limit: Limit) -> str:
     wait = f"after {format_duration(limit.for_duration)}" if limit.for_duration else "at once"
-    words = f"{MEASURES[limit.measure].label} {_describe_bounds(limit)}, {limit.severity} {wait}"
+    label = measure_named(limit.measure).label
+    words = f"{label} {_describe_bounds(limit)}, {limit.severity} {wait}"
     if limit.confidence:
         words += f", with a confidence of {limit.confidence:g}"
     return words
 
 
 def _describe_bounds(limit: Limit) -> str:
-    show = MEASURES[limit.measure].format
+    show = measure_named(limit.measure).format
     if limit.min is not None and limit.max is not None:
         return f"from {show(limit.min)} to {show(limit.max)}"
     if limit.min is not None:

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from monitor.core.base.limits import SEVERITY_RANKS, Limit
-from monitor.core.limits.measures import MEASURES
+from monitor.core.limits.measures import measure_named
 
 Document = Mapping[str, Any]
 
@@ -102,8 +102,10 @@ def format_value(limit: Document, value: float | None) -> str:
     """A daemon of a later release may have a measure that this one lacks."""
     if value is None:
         return "-"
-    measure = MEASURES.get(limit["measure"])
-    return measure.format(value) if measure else f"{value:g}"
+    try:
+        return measure_named(limit["measure"]).format(value)
+    except KeyError:
+        return f"{value:g}"
 
 
 def to_the_second(time: str) -> str:

@@ -38,7 +38,7 @@ class Band:
 class Limit:
     """A measure, its bounds, a wait, a rule for clearing and a severity."""
 
-    measure: str  # A key of `MEASURES`.
+    measure: str  # A name that `measure_named` takes.
     min: float | None = None
     max: float | None = None
     clear_margin: float | None = None  # How far inside the bounds a value must be to clear.

@@ -1,5 +1,6 @@
 """What the engine is asked to compute. docs/configuration.md explains each field."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -13,11 +14,14 @@ from monitor.core.base.contracts import (
     option_terms,
 )
 from monitor.core.base.currencies import major
+from monitor.core.base.errors import InputError
 from monitor.core.base.grid import Grid
 from monitor.core.base.limits import DRIFT, Band, Limit, Override
+from monitor.core.base.symbols import normalise
 from monitor.core.base.terms import UNSTATED, Terms, parse_option, spellings
 from monitor.core.base.units import MINUTE, SECOND
 
+MAX_FACTORS = 30
 _NEAR_A_DOLLAR = 0.02
 
 
@@ -46,6 +50,11 @@ class ModelSpec:
     stores_prices: bool = True  # Whether closed bars are kept, so that they can be corrected.
     stale_after: int = 10 * MINUTE
     bars_per_year: float | None = None  # Set for files whose bars are longer than the grid's.
+    factors: tuple[str, ...] = ()  # The symbols on which its portfolios have loadings.
+
+    @property
+    def is_daily(self) -> bool:
+        return self.grid.interval == "1d"
 
     def annual_bars(self, weekends: bool) -> float:
         """The bars in a year. `weekends` is whether the market trades on Saturdays."""
@@ -66,12 +75,22 @@ class ModelSpec:
 
     @property
     def reports_unusual_moves(self) -> bool:
-        return self.grid.interval == "1d" and self.max_jump > 0
+        return self.is_daily and self.max_jump > 0
 
     @property
     def is_fed_closes(self) -> bool:
         """Whether a whole session without a price is normal, as on a feed of daily closes."""
         return not self.grid.is_intraday and self.stale_after >= self.grid.session_length
+
+
+def parse_factors(names: Sequence[str], benchmark: str) -> tuple[str, ...]:
+    """Each symbol counts once, however often it is named."""
+    factors = tuple(dict.fromkeys(map(normalise, names)))
+    if benchmark in factors:
+        raise InputError(f"{benchmark} is the benchmark, which is always in the regression")
+    if len(factors) > MAX_FACTORS:
+        raise InputError(f"there can be at most {MAX_FACTORS} factors, not {len(factors)}")
+    return factors
 
 
 @dataclass(frozen=True)
@@ -177,6 +196,21 @@ class Spec:
 
     def is_benchmark(self, symbol: str) -> bool:
         return any(model.benchmark == symbol for model in self.models.values())
+
+    def daily_model_for(self, name: str) -> str | None:
+        """The model whose bars give the value at risk of this model's portfolios.
+
+        Among several, one with the same calendar goes first, and then the longest window.
+        """
+        own = self.models[name]
+        if own.is_daily:
+            return name
+        ranked = [
+            (model.grid.calendar != own.grid.calendar, -model.method.window, other)
+            for other, model in self.models.items()
+            if model.is_daily and model.benchmark == own.benchmark
+        ]
+        return min(ranked)[-1] if ranked else None
 
     def declares_future(self, symbol: str) -> bool:
         """Whether the settings call a symbol a future, as an asset or as a portfolio's hedge."""

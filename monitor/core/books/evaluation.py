@@ -126,8 +126,18 @@ class Evaluation:
 
     def _add_notes(self, report: Report) -> None:
         report.notes += tuple(self.valuation.notes())
+        report.notes += self._notes_on_risk(report)
         if self.stands_still:
             report.notes += (RepeatingPrices(),)
+
+    def _notes_on_risk(self, report: Report) -> tuple[Remark, ...]:
+        """What the figures of risk that its limits show leave out or assume."""
+        notes: list[Remark] = []
+        for limit in report.limits:
+            figure = self.valuation.risk_figure(limit.rule.measure)
+            if figure and limit.value is not None:
+                notes += figure.notes
+        return tuple(dict.fromkeys(notes))
 
     def _add_amounts(self, report: Report) -> None:
         """Give the dollar beta in shares of the benchmark, and the hedge if there is a target."""

@@ -421,8 +421,9 @@ class Resolver:
 
 
 def candidate_symbols(portfolio: PortfolioSpec, books: Mapping[str, Book], spec: Spec) -> set[str]:
-    """Every symbol that could give a price, a beta or a rate to these books or to their hedge."""
-    hedges = [spec.models[portfolio.model].benchmark]
+    """Every symbol that could give a price, a beta or a rate to these books or their hedges."""
+    model = spec.models[portfolio.model]
+    hedges = [model.benchmark, *model.factors]
     if portfolio.future and portfolio.future.symbol:
         hedges.append(portfolio.future.symbol)
     wanted = set(hedges)

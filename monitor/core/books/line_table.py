@@ -11,6 +11,7 @@ from monitor.core.books.fill_prices import FillPrices
 from monitor.core.books.lines import Lines, Rates
 from monitor.core.books.segments import Item, Segments
 from monitor.core.books.statement_check import UnsettledBooks
+from monitor.core.limits.measures import limits_risk
 from monitor.core.model.market import Market
 
 
@@ -80,6 +81,11 @@ class LineTable:
             [lines.universe.names[column] for column in self.exposure_columns[span].tolist()]
             for lines, span in zip(self.portfolios, spans, strict=True)
         ]
+
+    @cached_property
+    def with_risk_limits(self) -> list[int]:
+        """The indexes of the portfolios that limit a figure of their past returns."""
+        return [index for index, each in enumerate(self.portfolios) if limits_risk(each.spec)]
 
     def place_of(self, line: int) -> tuple[int, int]:
         """The portfolio that a line belongs to, and its index among that portfolio's lines."""

@@ -91,6 +91,7 @@ class Lines:
         self.future = self.benchmark
         if spec.future and spec.future.symbol:
             self.future = resolver.instrument(spec.future.symbol)
+        self.factors = [resolver.instrument(symbol) for symbol in market.spec.factors]
         self.had_price = resolver.had_price
         self.traded = resolver.traded
 
@@ -146,6 +147,10 @@ class Lines:
     def watched(self) -> Ints:
         """The symbols whose ticks change the portfolio."""
         return np.unique(np.concatenate([self.columns, self.beta_columns, self.rates.columns]))
+
+    @cached_property
+    def factor_columns(self) -> Ints:
+        return np.array([line.column for line in self.factors], np.int64)
 
     @cached_property
     def currencies(self) -> set[str | None]:

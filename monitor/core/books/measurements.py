@@ -5,7 +5,7 @@ from math import isnan
 
 from monitor.core.books.valuation import Valuation, Valuations
 from monitor.core.ledger.held_book import Books
-from monitor.core.limits.measures import MEASURES
+from monitor.core.limits.measures import measure_named
 from monitor.core.model.estimates import ErrorAt
 from monitor.core.model.market import Market
 
@@ -75,10 +75,12 @@ class BookMeasurements:
         return self._values[measure][self._step][self._place.position]
 
     def error(self, measure: str) -> float:
+        if figure := self.valuation.risk_figure(measure):
+            return figure.standard_error or 0.0
         group = self._place.group
         position = self._place.position
-        error = group.error(self._step, position, MEASURES[measure].estimator)
-        if MEASURES[measure].unit == "money":
+        error = group.error(self._step, position, measure_named(measure).estimator)
+        if measure_named(measure).unit == "money":
             error *= group.valuations.money_per_weight.item(self._step, position)
         return 0.0 if isnan(error) else error
 
@@ -86,7 +88,7 @@ class BookMeasurements:
         place = self._place_of(books)
         if place is None:
             return None
-        values = MEASURES[measure].of(place.group.valuations)
+        values = measure_named(measure).of(place.group.valuations)
         value: float = values.item(self._step, place.position)
         return None if isnan(value) else value
 

@@ -1,6 +1,6 @@
 """The owner of all portfolios: their books, their limits and their last reports."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import groupby
@@ -22,6 +22,8 @@ from monitor.core.books.pricing import PricedLines
 from monitor.core.books.reconciliation import Reconciliation
 from monitor.core.books.reconfiguration import Reconfiguration
 from monitor.core.books.reports import Alert, BackfilledReport, BreachEvent, HoldingRows, Report
+from monitor.core.books.return_readers import ReturnReaders
+from monitor.core.books.risks import present_risks
 from monitor.core.books.views import LazyHoldings, PortfolioView, Study
 from monitor.core.books.what_if import MarketWith, study_trades
 from monitor.core.estimators.suite import needs_cross_section
@@ -32,6 +34,7 @@ from monitor.core.limits.records import Breach, LimitChange, LimitRecords
 from monitor.core.model.market import Market, PresentMarket
 from monitor.core.model.past_prices import PastPrices, per_share_held
 from monitor.core.model.past_results import PastBetas
+from monitor.core.risk.figures import Risk
 
 RECENT_ALERTS = 1000
 
@@ -99,6 +102,7 @@ class Portfolios:
             model: frozenset(each.spec.estimator for each in portfolios)
             for model, portfolios in self._by_model.items()
         }
+        self.return_readers = ReturnReaders(spec)
 
     def facts(self) -> BookFacts:
         portfolios = {name: each.facts() for name, each in self._all.items()}
@@ -186,6 +190,11 @@ class Portfolios:
         report = self._adviser.current_report(portfolio, market)
         return Study(portfolio, market, report, before=None)
 
+    def risks(self, names: Collection[str], market: PresentMarket) -> dict[str, Risk]:
+        """The risk of those of these portfolios that are of the market's model."""
+        own = [each for each in self._by_model[market.name] if each.name in names]
+        return present_risks(own, market)
+
     def at_todays_weights(self, market: PresentMarket, past: PastBetas) -> list[BackfilledReport]:
         """The rows of a model's portfolios for bars that files have just added."""
         return [
@@ -257,6 +266,11 @@ class Portfolios:
         self._evaluator.forget_checks()
         for portfolio in self._by_model[model]:
             portfolio.note_changed_past()
+
+    def note_changed_days(self, model: str) -> None:
+        """A model's bars have changed, which outdates the limits on other models that use them."""
+        for name in self.return_readers.borrowers_of(model):
+            self._all[name].mark_outdated()
 
     def mark_unknown(self, model: str) -> None:
         """The model's feed is stale, so a pending limit must start again."""

@@ -6,6 +6,7 @@ from monitor.core.base.specs import UNDECLARED, PortfolioSpec, Spec
 from monitor.core.books.portfolio import PortfolioFacts
 from monitor.core.books.reports import HoldingRows
 from monitor.core.books.weights import LastBetas
+from monitor.core.limits.measures import limits_risk
 from monitor.core.limits.new_settings import NewSettings, OtherWorkings
 from monitor.core.limits.records import LimitRecords
 
@@ -64,6 +65,7 @@ class Reconfiguration:
             betas=self._has_other_betas(before, after),
             method=self._old.models[before.model].method != self._new.models[after.model].method,
             holdings=self._values_otherwise(before, after, facts.rows),
+            risk=_basis_of_risk(self._old, before) != _basis_of_risk(self._new, after),
         )
         facts = replace(facts, limits=change.carry_over(facts.limits, other))
         if other.betas:
@@ -96,6 +98,8 @@ class Reconfiguration:
     def _keeps_report(self, before: PortfolioSpec, after: PortfolioSpec) -> bool:
         if before != after or self._has_changed_parts(after):
             return False
+        if _basis_of_risk(self._old, before) != _basis_of_risk(self._new, after):
+            return False
         has_same_model = self._old.models[before.model] == self._new.models[after.model]
         has_same_rate = self._old.risk_free == self._new.risk_free
         return has_same_model and has_same_rate and self._has_same_symbols
@@ -104,6 +108,15 @@ class Reconfiguration:
         old = self._old.portfolios
         new = self._new.portfolios
         return any(old.get(part) != new[part] for part in roll_up.includes)
+
+
+def _basis_of_risk(spec: Spec, portfolio: PortfolioSpec) -> object:
+    """The settings that the limited figures of risk rest on, besides those of the betas."""
+    if not limits_risk(portfolio):
+        return None
+    daily = spec.daily_model_for(portfolio.model)
+    days = (spec.models[daily].grid, spec.models[daily].method.window) if daily else None
+    return set(spec.models[portfolio.model].factors), days, portfolio.min_coverage
 
 
 def changed_assets(old: Spec, new: Spec) -> set[str]:

@@ -7,7 +7,7 @@ All the portfolios of a table are valued at once, at each step of a market. The 
 one step, and that of a batch has many.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from math import isnan
 from weakref import proxy
@@ -36,8 +36,10 @@ from monitor.core.books.reports import HoldingRows
 from monitor.core.books.segments import Item
 from monitor.core.books.weights import ROUNDING, Exposures, LastBetas, Weighting, betas_at
 from monitor.core.ledger.held_book import Books
-from monitor.core.limits.measures import MEASURES, Measure, MeasureUndefined
-from monitor.core.model.market import Market
+from monitor.core.limits.measures import Measure, MeasureUndefined, measure_named
+from monitor.core.model.market import Market, PresentMarket
+from monitor.core.risk.assessment import BookAtRisk, assess
+from monitor.core.risk.figures import Risk, RiskFigure
 
 
 class Valuations:
@@ -99,6 +101,10 @@ class Valuations:
         self.measured = _Measured(self)
         self.may_be_frozen = self._may_be_frozen(market)
         self._figures_by_step: dict[int, tuple[tuple[str, ...], Floats]] = {}
+        # By a portfolio's index. Limits on risk are judged one step at a time, never in a batch.
+        self.limited_risks: dict[int, Risk] = {}
+        if isinstance(market, PresentMarket) and table.with_risk_limits:
+            self.limited_risks = self.risks(table.with_risk_limits, market)
 
     @cached_property
     def up(self) -> Floats:
@@ -129,6 +135,26 @@ class Valuations:
         parts = np.abs(self.table.sum_by_symbol(self.line_weights * self.line_betas))
         total = by_portfolio.sum(parts)
         return np.divide(by_portfolio.max(parts), total, out=np.zeros_like(total), where=total != 0)
+
+    def raw_risk(self, figure: Callable[[Risk], RiskFigure]) -> Floats:
+        values = np.full(self.nav.shape, np.nan)
+        for index, risk in self.limited_risks.items():
+            value = figure(risk).value
+            if value is not None:
+                values[0, index] = value
+        return values
+
+    def risks(self, indexes: Sequence[int], market: PresentMarket) -> dict[int, Risk]:
+        """The risk of those of these portfolios that have weights, at the market that they had."""
+        books = {}
+        for index in indexes:
+            lines = self.table.portfolios[index]
+            if exposures := Valuation(self, 0, index).exposures():
+                has_options = bool(lines.is_option.any())
+                books[index] = BookAtRisk(
+                    exposures, lines.factor_columns, lines.spec.min_coverage, has_options
+                )
+        return assess(books, market)
 
     @cached_property
     def scaled_exposures(self) -> Floats:
@@ -239,7 +265,7 @@ class _Measured(dict[str, list[list[float | None]]]):
         self._valuations = proxy(valuations)  # A cycle would keep their large arrays in memory.
 
     def __missing__(self, name: str) -> list[list[float | None]]:
-        measure = MEASURES[name]
+        measure = measure_named(name)
         is_known = self._valuations.has_inputs_for(measure)
         values = np.where(is_known, measure.of(self._valuations), np.nan)
         self[name] = [nullable(row) for row in values]
@@ -287,6 +313,12 @@ class Valuation:
     def measured(self, measure: str) -> float | None:
         return self._all.measured[measure][self._step][self._index]
 
+    def risk_figure(self, measure: str) -> RiskFigure | None:
+        """That of a measure of risk which the portfolio limits, if the book has weights."""
+        of_risk = measure_named(measure).of_risk
+        risk = self._all.limited_risks.get(self._index)
+        return of_risk(risk) if of_risk and risk else None
+
     def reason(self, measure: str = "beta") -> Remark:
         """Why a measure is unknown."""
         if self.lines.problem:
@@ -296,10 +328,13 @@ class Valuation:
         for reasons in (self._all.priced.mismatches, self._all.reconciliation.reasons):
             if reason := reasons.get((self._step, self._index)):
                 return reason
-        if MEASURES[measure].needs_nav and not self._holds(self._all.has_weights):
+        if measure_named(measure).needs_nav and not self._holds(self._all.has_weights):
             return NavNotPositive(self._all.nav.item(self._step, self._index))
-        if self._holds(self._all.has_inputs_for(MEASURES[measure])):
-            return MeasureUndefined(MEASURES[measure].otherwise_unknown)
+        if self._holds(self._all.has_inputs_for(measure_named(measure))):
+            figure = self.risk_figure(measure)
+            if figure and figure.reason:
+                return figure.reason
+            return MeasureUndefined(measure_named(measure).otherwise_unknown)
         coverage = self._all.coverage.share.item(self._step, self._index)
         return LowCoverage(coverage, self.lines.spec.min_coverage, tuple(self._gaps()))
 

@@ -6,15 +6,17 @@ from typing import Any
 
 from monitor.core.base.events import Book
 from monitor.core.base.specs import PortfolioSpec
-from monitor.core.base.units import FOREVER, NEVER, Floats, Ints
+from monitor.core.base.units import FOREVER, NEVER
 from monitor.core.books.portfolio import Portfolio
 from monitor.core.books.reports import HoldingRows, Report
-from monitor.core.books.returns import book_returns
+from monitor.core.books.risks import present_risks
 from monitor.core.books.scenarios import Revaluation
 from monitor.core.books.valuation import Valuation, rows_of
 from monitor.core.books.weights import Exposures
 from monitor.core.limits.status import Standing
 from monitor.core.model.market import PresentMarket
+from monitor.core.risk.book_returns import BookReturns, book_returns
+from monitor.core.risk.figures import Risk
 
 
 class PortfolioView:
@@ -97,6 +99,10 @@ class Study:
         return rows.records(self.report) if rows else []
 
     @cached_property
+    def risk(self) -> Risk:
+        return present_risks([self._portfolio], self.market)[self._portfolio.name]
+
+    @cached_property
     def exposures(self) -> Exposures:
         """This and all that follows need a known beta."""
         exposures = self._valuation.exposures()
@@ -111,9 +117,11 @@ class Study:
         """The change in NAV, as a share of it, if every symbol follows the move at its beta."""
         return self.revaluation.book_return(self.revaluation.moves_at_beta(benchmark_move))
 
-    def past_returns(self) -> tuple[Ints, Floats]:
-        """For each bar of the window, when its return starts and ends, and the book's return."""
-        return book_returns(self.exposures, self.market)
+    def past_returns(self) -> BookReturns:
+        """The book's returns at today's weights, over the window."""
+        table = self.market.returns.table(self.exposures.columns)
+        window = self.market.spec.method.window
+        return book_returns(self.exposures, table, window, self.spec.min_coverage)
 
     @cached_property
     def _valuation(self) -> Valuation:

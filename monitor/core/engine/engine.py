@@ -44,6 +44,7 @@ from monitor.core.books.views import PortfolioView, Study
 from monitor.core.engine.facts import Facts
 from monitor.core.engine.handover import Handover
 from monitor.core.engine.loading import HistoryLoad
+from monitor.core.engine.lockstep import lockstep_parts
 from monitor.core.engine.output import Output
 from monitor.core.engine.pnl_updates import PnlUpdates
 from monitor.core.engine.rename_watch import RenameWatch
@@ -59,6 +60,7 @@ from monitor.core.model.market import PresentMarket
 from monitor.core.model.model import Model
 from monitor.core.model.undeclared_jumps import UndeclaredJump, has_jumps, undeclared_jumps
 from monitor.core.performance.accountant import Accountant, PerformanceFacts
+from monitor.core.risk.figures import Risk
 from monitor.core.tape.file_bars import FileBars, PriceStream
 from monitor.core.tape.file_closes import FileCloses, read_closes
 from monitor.core.tape.file_spans import expect_adjusted
@@ -85,6 +87,7 @@ class Engine:
             name: Model(name, spec.models[name], self._catalog, model)
             for name, model in facts.models.items()
         }
+        self._link_models()
         self._portfolios = Portfolios(self._catalog, facts.books)
         self._accountants = {name: Accountant(each) for name, each in facts.performance.items()}
         self._output = Output()
@@ -184,6 +187,13 @@ class Engine:
         """Some symbols' closes in the bars of `spec`, from files that have been loaded already."""
         return read_closes(spec, self._catalog, streams, self._locate, columns, now)
 
+    def risks(self, portfolios: Collection[str]) -> dict[str, Risk]:
+        """The risk of each of these portfolios that is evaluated here. Many are quicker at once."""
+        risks: dict[str, Risk] = {}
+        for market in self._markets().values():
+            risks |= self._portfolios.risks(portfolios, market)
+        return risks
+
     def note_bad_files(self, notes: Mapping[str, Sequence[FileNote]]) -> None:
         """Say what is wrong with each portfolio's files. It is shown in reports, but not stored."""
         self._file_notes = notes
@@ -271,6 +281,7 @@ class Engine:
         self._models = {
             name: self._configured_model(name, model, notes) for name, model in spec.models.items()
         }
+        self._link_models()
 
         renames = self._catalog.renames
         needed = self._portfolios.remembered_symbols()
@@ -375,6 +386,7 @@ class Engine:
         """Say that these ticks, which are still to come, are adjusted for splits and dividends."""
         own = self._models[model]
         self._output.anomalies += expect_adjusted(own.tape, stream, self._locate)
+        own.returns.forget()
         # A history on the same scale was valued without the splits that its prices include.
         self._pnl_updates(own).forget_closing_values()
 
@@ -396,9 +408,16 @@ class Engine:
         stepper.advance(own.tape.close_filled(limit))
         self._free_unused_columns([stepper])
 
+    def close_all(self) -> None:
+        """Close every bar that holds ticks, because no more will come."""
+        for model in self._lenders_first():
+            self.close(model.name)
+
     def restate(self) -> None:
         """Rebuild the symbols and the days whose past has changed, but evaluate no portfolio."""
         for model in self._models.values():
+            if model.is_outdated:
+                self._portfolios.note_changed_days(model.name)
             self._stepper(model).restate()
             self._pnl_updates(model).restate(self._output, betas={})
 
@@ -433,6 +452,16 @@ class Engine:
 
     def _with_file_notes(self, report: Report) -> Report:
         return with_file_notes(report, self._file_notes, self.portfolios)
+
+    def _link_models(self) -> None:
+        for name, model in self._models.items():
+            daily = self.spec.daily_model_for(name)
+            model.use_daily_model(self._models.get(daily) if daily else None)
+
+    def _lenders_first(self) -> list[Model]:
+        """The models, with those first whose days the limits on another one read."""
+        lenders = self._portfolios.return_readers.lenders.values()
+        return sorted(self._models.values(), key=lambda model: model.name not in lenders)
 
     def _stepper(self, model: Model) -> Stepper:
         return Stepper(
@@ -483,9 +512,10 @@ class Engine:
         if needed <= self._catalog.universe.columns.keys():
             return self._models[model].market()
         # Adding a column changes the engine, so that is done to a copy.
+        kept = (model, self.spec.daily_model_for(model))
         facts = replace(
             self.facts(),
-            models={model: self._models[model].facts()},
+            models={name: own.facts() for name, own in self._models.items() if name in kept},
             books=BookFacts(),
             performance={},
         )
@@ -537,10 +567,19 @@ class Engine:
                 columns = columns[taken]
                 ticks = ticks.select(taken)
         output.ticks += len(columns)
-        steppers = [self._stepper(model) for model in self._models.values()]
-        for stepper in steppers:
-            stepper.add(ticks, columns, self._horizon, batching)
+        steppers = [self._stepper(model) for model in self._lenders_first()]
+        for own_ticks, own_columns in self._in_lockstep(ticks, columns):
+            for stepper in steppers:
+                stepper.add(own_ticks, own_columns, self._horizon, batching)
         self._free_unused_columns(steppers)
+
+    def _in_lockstep(self, ticks: Ticks, columns: Ints) -> Iterable[tuple[Ticks, Ints]]:
+        lenders = self._portfolios.return_readers.lenders
+        if not lenders:
+            return [(ticks, columns)]
+        models = [self._models[name].tape.setup for name in {*lenders, *lenders.values()}]
+        parts = lockstep_parts(ticks.times, columns, models)
+        return ((ticks.select(part), columns[part]) for part in parts)
 
     def _add_negative_price(self, price: NegativePrice) -> None:
         """One that is on time waits for its step, as a tick does."""
@@ -554,8 +593,10 @@ class Engine:
         self.restate()  # An evaluation may have given a statement its time.
 
     def _close_after_silence(self, elapsed: Elapsed) -> None:
-        lateness = self.spec.models[elapsed.model].lateness
-        self.close(elapsed.model, min(elapsed.time - lateness, self._horizon))
+        daily = self._portfolios.return_readers.lenders.get(elapsed.model)
+        for name in filter(None, (daily, elapsed.model)):
+            lateness = self.spec.models[name].lateness
+            self.close(name, min(elapsed.time - lateness, self._horizon))
 
     def _mark_stale(self, stale: Stale) -> None:
         self._models[stale.model].tape.mark_stale()
@@ -570,7 +611,7 @@ class Engine:
     def _move_horizon(self, horizon: int) -> None:
         self._horizon = horizon
         steppers = []
-        for model in self._models.values():
+        for model in self._lenders_first():
             stepper = self._stepper(model)
             stepper.advance(model.tape.close_due(horizon))
             steppers.append(stepper)

@@ -108,6 +108,7 @@ class HistoryLoad:
             if past.has_many_rows:
                 yield _as_output(past.take_rows())
         self._portfolios.mark_outdated(model.name)
+        self._portfolios.note_changed_days(model.name)
         self._pnl_updates.note_changed_prices({})
         rest = _as_output(past.take_rows())
         rest.backfilled = self._portfolios.at_todays_weights(model.market(), betas)

@@ -71,8 +71,7 @@ class Stepper:
         beta_rows = False
         followed = NO_COLUMNS
         size = 0
-        # The date of a book that came live moves with event time, which a batch does not follow.
-        if batching and not self._portfolios.has_live_books(model.name):
+        if batching and self._can_take_many():
             beta_rows = batching.beta_rows and universe.spec.snapshot_every is not None
             followed = self._followed(beta_rows)
             size = batch_size(model.spec.method, universe.width, len(followed))
@@ -113,6 +112,12 @@ class Stepper:
         unstored_until = {name: model.tape.unstored_until for name, model in self._models.items()}
         self._portfolios.forget_the_past(market, now, unstored_until)
         market.kept.forget_unused_since(unstored_until[market.name])
+
+    def _can_take_many(self) -> bool:
+        """A batch has no past returns at each step, nor follows the date of a live book."""
+        name = self._model.name
+        portfolios = self._portfolios
+        return not (name in portfolios.return_readers.models or portfolios.has_live_books(name))
 
     def _take(self, step: Step) -> None:
         tape = self._model.tape

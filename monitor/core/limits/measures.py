@@ -1,14 +1,19 @@
-"""What a limit can be set on. A measure is one entry of `MEASURES`.
+"""What a limit can be set on. A measure is one entry of `MEASURES`, or the loading on a factor.
 
-The configuration, the API, the metrics, the notices and the breach log all read this table.
+The configuration, the API, the metrics, the notices and the breach log all ask `measure_named`.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal, Protocol
 
 from monitor.core.base.remarks import Remark
+from monitor.core.base.specs import PortfolioSpec
 from monitor.core.base.units import Floats
+from monitor.core.risk.figures import Risk, RiskFigure
+
+FACTOR = "factor:"  # The name of a loading is this and then the factor's symbol.
 
 
 class ValuedBooks(Protocol):
@@ -35,13 +40,17 @@ class ValuedBooks(Protocol):
     @property
     def raw_largest_share(self) -> Floats: ...
 
+    def raw_risk(self, figure: Callable[[Risk], RiskFigure]) -> Floats: ...
+
 
 @dataclass(frozen=True)
 class Measure:
     """It is known while every holding has a price, and enough of the book has a recent one."""
 
     label: str  # As in "the LABEL is over its limit".
-    of: Callable[[ValuedBooks], Floats]
+    # It is either a figure of the valuation, or one of the book's past returns.
+    of_books: Callable[[ValuedBooks], Floats] | None = None
+    of_risk: Callable[[Risk], RiskFigure] | None = None
     unit: Literal["number", "money", "fraction"] = "number"
     needs_nav: bool = True  # Whether it is unknown unless the NAV is positive.
     # Whether it rests on estimated betas. Enough holdings must then have one.
@@ -50,13 +59,21 @@ class Measure:
     estimator: str | None = None  # Whose error that is, if not that of the portfolio's estimator.
     range: tuple[float | None, float | None] = (None, None)  # The values that it can have.
     otherwise_unknown: str = "it is undefined for this book"  # Why, if all the above holds.
+    needs_days: bool = False  # Whether it rests on a daily model, which may be another one.
+    factor: str | None = None  # The symbol that it is the loading on.
+
+    def of(self, books: ValuedBooks) -> Floats:
+        if self.of_risk:
+            return books.raw_risk(self.of_risk)
+        assert self.of_books
+        return self.of_books(books)
 
     def format(self, value: float) -> str:
         """A value or a bound, for people."""
         if self.unit == "money":
             return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
         if self.unit == "fraction":
-            return f"{value:.1%}"
+            return f"{value:.1%}" if value >= 0.1 else f"{value:.2%}"
         return f"{value:.3f}"
 
 
@@ -87,7 +104,37 @@ MEASURES = {
         unit="fraction",
         range=(0, 1),
     ),
+    "var": Measure(
+        "value at risk",
+        of_risk=lambda risk: risk.var,
+        unit="fraction",
+        range=(0, 1),
+        needs_days=True,
+    ),
 }
+
+
+@cache
+def measure_named(name: str) -> Measure:
+    """Raises KeyError if there is no such measure."""
+    if not name.startswith(FACTOR):
+        return MEASURES[name]
+    factor = name.removeprefix(FACTOR)
+    return Measure(
+        f"loading on {factor}",
+        of_risk=lambda risk: risk.loadings[factor],
+        has_error=True,
+        factor=factor,
+    )
+
+
+def limited_measures(portfolio: PortfolioSpec) -> list[Measure]:
+    return [measure_named(limit.measure) for limit in portfolio.all_limits.values()]
+
+
+def limits_risk(portfolio: PortfolioSpec) -> bool:
+    """Whether each of its evaluations needs its past returns."""
+    return any(measure.of_risk for measure in limited_measures(portfolio))
 
 
 @dataclass(frozen=True)

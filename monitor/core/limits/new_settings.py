@@ -7,7 +7,7 @@ from monitor.core.base.limits import SEVERITY_RANKS, Limit, Override
 from monitor.core.base.specs import PortfolioSpec
 from monitor.core.base.units import NEVER, to_datetime
 from monitor.core.limits.limit_set import LimitSetFacts
-from monitor.core.limits.measures import MEASURES
+from monitor.core.limits.measures import measure_named
 from monitor.core.limits.overrides import override_at, override_change
 from monitor.core.limits.records import ChangeKind, Ending, LimitChange, LimitRecords
 from monitor.core.limits.watch import WatchFacts
@@ -19,6 +19,7 @@ class OtherWorkings(NamedTuple):
     betas: bool = False  # They are other betas altogether, so moves are measured afresh.
     method: bool = False  # The same betas are estimated with other settings.
     holdings: bool = False  # The portfolio has other parts, or values its holdings otherwise.
+    risk: bool = False  # Its past returns are of other bars, or are regressed on other factors.
 
 
 class NewSettings:
@@ -67,8 +68,9 @@ class NewSettings:
     def _carried(
         self, watch: WatchFacts, before: Limit, after: Limit, other: OtherWorkings
     ) -> WatchFacts:
-        needs_betas = MEASURES[after.measure].needs_betas
-        if other.holdings or (other.method and needs_betas):
+        measure = measure_named(after.measure)
+        needs_betas = measure.needs_betas
+        if other.holdings or (other.method and needs_betas) or (other.risk and measure.of_risk):
             watch = replace(watch, last_rule=None)
         if other.betas and needs_betas:
             state = watch.state.without_value(self._time)

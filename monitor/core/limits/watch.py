@@ -11,7 +11,7 @@ from monitor.core.base.limits import Limit, Override
 from monitor.core.base.units import to_datetime
 from monitor.core.ledger.held_book import Books
 from monitor.core.limits.machine import LimitState
-from monitor.core.limits.measures import MEASURES
+from monitor.core.limits.measures import measure_named
 from monitor.core.limits.overrides import override_at, override_changes, with_override
 from monitor.core.limits.records import Breach, Cause, Ending, LimitRecords, cause_of
 from monitor.core.limits.status import Standing
@@ -127,7 +127,7 @@ class LimitWatch:
     def stands_still(self, measured: Measurements) -> bool:
         """Repeats pull a beta towards 0, so its limit stands still while prices may be frozen."""
         has_state = self.standing.state.state != "unknown"
-        return measured.may_be_frozen and has_state and MEASURES[self.measure].needs_betas
+        return measured.may_be_frozen and has_state and measure_named(self.measure).needs_betas
 
     def mark_unknown(self, time: int) -> None:
         """A pending limit must start its wait again, and a firing one goes on."""

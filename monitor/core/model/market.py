@@ -7,7 +7,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from monitor.core.base.columns import Prices
 from monitor.core.base.remarks import Remark
 from monitor.core.base.units import NEVER, Bools, Floats, Ints
 from monitor.core.model.estimates import BatchEstimates, Estimates
@@ -25,6 +24,7 @@ from monitor.core.tape.negative_prices import NegativePrices
 from monitor.core.tape.screening import Quotes
 from monitor.core.tape.steps import Step
 from monitor.core.tape.stored import StoredBar
+from monitor.core.tape.stored_returns import StoredReturns
 from monitor.core.tape.suspects import Suspects
 from monitor.core.tape.tape import Tape
 
@@ -182,7 +182,14 @@ class Market:
 class PresentMarket(Market):
     """The market as the model stands: just after a step, or between two."""
 
-    def __init__(self, tape: Tape, estimates: Estimates, step: Step | None = None) -> None:
+    def __init__(
+        self,
+        tape: Tape,
+        estimates: Estimates,
+        returns: StoredReturns,
+        daily_returns: StoredReturns | None,
+        step: Step | None,
+    ) -> None:
         moment = Moment(
             times=[tape.clocks.last_step_time],
             quotes=tape.quotes(),
@@ -190,6 +197,8 @@ class PresentMarket(Market):
             last_tick_step_time=tape.clocks.last_tick_step_time,
         )
         super().__init__(tape, estimates, moment)
+        self.returns = returns
+        self.daily_returns = daily_returns  # Those of the daily model, which may be this one.
         self._step = step
 
     def ticked(self, columns: Ints) -> Bools:
@@ -230,10 +239,6 @@ class PresentMarket(Market):
             frozen=tuple(sorted(self.universe.names_of(self.frozen))),
             late={names[column]: delay for column, delay in self._tape.late_symbols().items()},
         )
-
-    def stored_prices(self) -> list[Prices]:
-        """The stored bars that have a price of the benchmark, oldest first."""
-        return [bar.prices() for bar in self.stored_bars if bar.known[self.benchmark]]
 
 
 class _BatchMarket(Market):

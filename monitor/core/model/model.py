@@ -29,6 +29,7 @@ from monitor.core.tape.file_merge import FileMerge
 from monitor.core.tape.price_state import PriceState
 from monitor.core.tape.steps import Step, Steps
 from monitor.core.tape.stored import WindowUse
+from monitor.core.tape.stored_returns import StoredReturns
 from monitor.core.tape.tape import Tape, TapeFacts
 
 _LARGE_RESTATEMENT = 256  # So many symbols take too long to rebuild in passing.
@@ -75,6 +76,8 @@ class Model:
         self.name = name
         self.tape = Tape(name, spec, catalog, facts.tape)
         self.observer: Observer | None = None  # Only single steps call it.
+        self.returns = StoredReturns(self.tape)
+        self._daily_returns: StoredReturns | None = None
         self._fit = facts.fit
         self._base_fit = facts.base_fit
         self._previous = facts.previous
@@ -125,7 +128,8 @@ class Model:
 
     def market(self, step: Step | None = None) -> PresentMarket:
         """The present prices and betas. `step` is the one that has just been taken, if any."""
-        return PresentMarket(self.tape, self._present_estimates(), step)
+        estimates = self._present_estimates()
+        return PresentMarket(self.tape, estimates, self.returns, self._daily_returns, step)
 
     def last_close(self, estimators: Collection[str]) -> Market | None:
         """The prices at the last close, with these betas. It stays true when a step is taken."""
@@ -186,6 +190,7 @@ class Model:
         """Take another specification with the same bars. Returns a note on what that costs."""
         old = self.spec
         self.tape.configure(spec)
+        self.returns.forget()
         if self.tape.stored and not self._base_fit:
             self._base_fit = self._fit.without_ring().copy_of(np.arange(len(self._fit.as_of)))
         notes = []
@@ -202,6 +207,10 @@ class Model:
             self._fit.change_half_life(spec.method)
         return notes
 
+    def use_daily_model(self, daily: "Model | None") -> None:
+        """Have its markets give the returns of this model, for the value at risk."""
+        self._daily_returns = daily.returns if daily else None
+
     def add_symbols(self, columns: Ints) -> None:
         """These columns have just been given to new symbols."""
         self._fit.schedule_rebuilds(self.tape.setup.universe, columns)
@@ -209,6 +218,7 @@ class Model:
     def rearrange(self, kept: Selection, count: int, width: int) -> None:
         """Move `count` kept columns to the front of arrays of a new width."""
         self.tape.rearrange(kept, count, width)
+        self.returns.forget()
         self._fit = self._fit.rearranged(kept, count, width)
         if self._base_fit:
             self._base_fit = self._base_fit.rearranged(kept, count, width)
@@ -272,6 +282,7 @@ class Model:
         assert stored and self._base_fit
         if merge.from_nothing.any() or merge.newest_before != self.tape.clocks.last_bar_end:
             self._previous = None
+        self.returns.forget()
         if merge.has_blank_base:
             self._base_fit = Fit.blank(0, stored.width)
         if not self.is_outdated:
@@ -310,6 +321,7 @@ class Model:
         return published_rows(results, observed, self.tape.setup.universe)
 
     def _reset(self, columns: Ints) -> None:
+        self.returns.forget()
         self._fit.reset(columns)
         self._fit.schedule_rebuilds(self.tape.setup.universe, columns)
         if self._base_fit:
@@ -391,6 +403,7 @@ class Model:
 
         universe = self.tape.setup.universe
         causes = stored.take_outdated()
+        self.returns.forget(causes)
         for column, old, new in zip(symbols.tolist(), before, after, strict=True):
             symbol = universe.names[column]
             cause = causes.get(symbol) or causes.get(self.spec.benchmark)

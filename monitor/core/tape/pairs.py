@@ -45,6 +45,8 @@ class Pairs(Columns):
     pending: PricePair  # A bar in which the guard held back one of the two prices.
     first_paired_time: Ints  # When each symbol first had a price beside the benchmark's.
 
+    includes_benchmark = False  # Whether the benchmark is paired with itself. It is not a field.
+
     @classmethod
     def blank(cls, width: int) -> Self:
         return cls(PricePair.blank(width), PricePair.blank(width), np.full(width, NEVER))
@@ -96,7 +98,7 @@ class Pairs(Columns):
         """The observations of the bar that ends at `end`."""
         now = PricePair(bar, bar.broadcast(benchmark))
         both = bar.known & bar.known[benchmark]
-        both[benchmark] = False
+        both[benchmark] &= self.includes_benchmark
         paired = both & verdict.accepted & verdict.accepted[benchmark]
         earliest = grid.earliest_return_start(bar.time[benchmark])
         returns, observed = self._returns_to(now, paired, earliest, benchmark, actions)
@@ -113,7 +115,7 @@ class Pairs(Columns):
         market_times = bars.time[:, benchmark]
         market_prices = bars.price[:, benchmark]
         paired = bars.known
-        paired[:, benchmark] = False
+        paired[:, benchmark] &= self.includes_benchmark
         # Row 0 of each start is the present one, and the other rows follow the bars.
         start_bars = latest_rows(paired)
         own_starts = bars.after(self.start.own).at(start_bars)

@@ -28,6 +28,8 @@ MILLISECOND = 10**6
 _SPARE_PRICES = 2**21
 # For cancels, the latest bars keep their last trades, up to this many symbols and bars.
 _TRADE_PLACES = 2**17
+# The value at risk takes a year of returns, and those before them to start its volatility.
+_DAYS_FOR_RISK = 320
 
 
 @dataclass
@@ -222,7 +224,13 @@ class StoredBars:
             bar.rearrange(kept, count, width)
 
     def _affordable(self, window: int, bars: int) -> int:
-        return max(min(bars, _SPARE_PRICES // max(self.width, 1)), _with_margin(window))
+        most = max(_SPARE_PRICES // max(self.width, 1), _DAYS_FOR_RISK + 1)
+        return max(min(bars, most), _with_margin(window))
+
+
+def days_for_risk(window: int) -> int:
+    """How many returns the value at risk takes. So many are stored for any number of symbols."""
+    return min(2 * window - 1, _DAYS_FOR_RISK)
 
 
 def _with_margin(window: int) -> int:

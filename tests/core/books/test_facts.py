@@ -47,7 +47,7 @@ def test_reading_a_book_in_any_way_leaves_the_stored_state_as_it_was():
     assert engine.view().holding_records("p")
     study = engine.study("p")
     assert study.return_if(-0.1) < 0
-    assert len(study.past_returns()[1])
+    assert len(study.past_returns().book)
     assert engine.study("p", {"ES": -5, "A": -100}).report.beta < study.report.beta
     assert engine.study("p", {"SPY": 10}).holdings
 

@@ -10,7 +10,6 @@ from monitor.common.documents import reason_text
 from monitor.core.base.events import Action, Book, Positions
 from monitor.core.base.terms import Terms
 from monitor.core.books.doubtful_prices import ChangedUnit, JumpAwaited
-from monitor.core.books.returns import book_returns
 from monitor.core.tape.split_sizes import likely_split
 from monitor.files import read_actions
 from monitor.sources.decode.control import decode_actions
@@ -89,7 +88,7 @@ def test_a_books_returns_have_a_real_move_but_no_bad_print(tmp_path):
     prices = with_split(PRICES, "A", ROW, 2.08)
     prices.loc[prices.index[110], "A"] *= 2
     study = Monitor(tmp_path).load(prices, adjusted=True).engine.study("core")
-    _, returns = book_returns(study._valuation.exposures(), study.market)
+    returns = study.past_returns().book
     wanted = prices[["A", "B"]].pct_change().mean(axis=1)
     wanted.iloc[[110, 111]] = float("nan")
     assert returns == approx(wanted.tail(50).to_numpy(), nan_ok=True)

@@ -13,7 +13,7 @@ from monitor.core.limits.measures import MEASURES
 from tests.core.harness import B, Run, model, prices
 from tests.core.limits.desk import ASSETS, Desk
 
-EVERY_MEASURE = {name: Limit(name, max=1e9) for name in MEASURES}
+EVERY_MEASURE = {name: Limit(name, max=1e9) for name in MEASURES if name != "var"}
 
 
 def values(report):

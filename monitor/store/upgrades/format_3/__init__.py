@@ -15,6 +15,7 @@ _BOOKS = ("configured_book", "holdings.book", "parts.*.book", "baseline.books.*.
 def upgrade_checkpoint(engine: Stored) -> None:
     for method in at(engine, "spec.models.*.method"):
         del method["format_1_rules"]
+    add(engine, "spec.models.*", factors=[])
     engine["spec"].update(thin_after=None, retention=None, price_currencies={})
     add(engine, "spec.assets.*.terms", **_NEW_TERMS)
     engine["ticks_before_renames"] = {}

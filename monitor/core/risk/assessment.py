@@ -1,0 +1,238 @@
+"""The figures of risk of some books, at one moment of their model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from math import sqrt
+
+import numpy as np
+
+from monitor.core.base.remarks import Remark
+from monitor.core.base.specs import ModelSpec, Spec
+from monitor.core.base.units import Bools, Ints
+from monitor.core.model.market import PresentMarket
+from monitor.core.risk.book_returns import BookReturns, ExposedBook, book_returns
+from monitor.core.risk.figures import Risk, RiskFigure
+from monitor.core.risk.regression import Regressors
+from monitor.core.risk.remarks import (
+    BarsLeftOut,
+    FactorsAlike,
+    FactorsWithoutPrice,
+    FollowBenchmark,
+    LastDayLeftOut,
+    NeverMoves,
+    NightsLeftOut,
+    NoDailyModel,
+    NoRecentDays,
+    OptionsAtDelta,
+    TooFewBars,
+    WindowTooShort,
+)
+from monitor.core.risk.value_at_risk import MIN_DAYS, value_at_risk
+from monitor.core.tape.stored import days_for_risk
+
+_WINDOW_FOR_VAR = MIN_DAYS // 2 + 1  # A model stores twice its window, and a return needs two bars.
+_BARS_FOR_EACH_SLOPE = 5
+_MAX_INFLATION = 100  # The other regressors then explain 99% of a factor's variance.
+_OLD_AFTER_DAYS = 5
+_LONG_WEEKEND = 3  # Without a calendar, so many days may pass with no bar.
+_MANY_BARS = 0.1  # Within a day, a few bars are always left out, and that needs no note.
+
+_OF_THE_WINDOW = "the volatilities and loadings"
+_OF_DAYS = "the value at risk"
+
+
+@dataclass(frozen=True)
+class BookAtRisk:
+    exposures: ExposedBook
+    factors: Ints  # The column of each of the model's factors.
+    min_coverage: float
+    has_options: bool
+
+
+def assess(books: Mapping[int, BookAtRisk], market: PresentMarket) -> dict[int, Risk]:
+    """The risk of each book, under the same key."""
+    if not books:
+        return {}
+    columns = [each for book in books.values() for each in (book.exposures.columns, book.factors)]
+    assessment = _Assessment(market, np.concatenate(columns))
+    return {key: assessment.of(book) for key, book in books.items()}
+
+
+def why_never_known(spec: Spec, model: str, of_days: bool) -> Remark | None:
+    """What in the settings rules out a model's value at risk, or else its loadings."""
+    own = spec.models[model]
+    if not of_days:
+        needed = _bars_needed(own, len(own.factors) + 1)
+        return WindowTooShort(model, needed) if own.method.window < needed else None
+    daily = spec.daily_model_for(model)
+    if daily is None:
+        return NoDailyModel(own.benchmark)
+    if spec.models[daily].method.window < _WINDOW_FOR_VAR:
+        return WindowTooShort(daily, _WINDOW_FOR_VAR)
+    return None
+
+
+def _bars_needed(model: ModelSpec, slopes: int) -> int:
+    return max(model.method.min_observations, _BARS_FOR_EACH_SLOPE * slopes)
+
+
+class _Assessment:
+    """`columns` has all the symbols that its books and their factors need."""
+
+    def __init__(self, market: PresentMarket, columns: Ints) -> None:
+        self._market = market
+        self._window = market.spec.method.window
+        self._table = market.returns.table(columns)
+        self._daily = market.daily_returns.table(columns) if market.daily_returns else None
+        self._why_no_var = why_never_known(market.universe.spec, market.name, of_days=True)
+        # Most books count the same bars, and so they share their regressors.
+        self._regressors: dict[tuple[bytes, bytes], Regressors] = {}
+
+    def of(self, book: BookAtRisk) -> Risk:
+        returns = book_returns(book.exposures, self._table, self._window, book.min_coverage)
+        volatility, residual_volatility = self._volatilities(book, returns)
+        factors = self._market.spec.factors
+        loadings = self._loadings(book, returns) if factors else []
+        return Risk(
+            volatility=volatility,
+            residual_volatility=residual_volatility,
+            var=self._value_at_risk(book),
+            loadings=dict(zip(factors, loadings, strict=True)),
+            var_model=self._daily.setup.name if self._daily else None,
+        )
+
+    def _volatilities(
+        self, book: BookAtRisk, returns: BookReturns
+    ) -> tuple[RiskFigure, RiskFigure]:
+        if reason := self._too_few_bars(returns, slopes=1):
+            return RiskFigure.unknown(reason), RiskFigure.unknown(reason)
+        counted = returns.counted
+        series = returns.book[counted]
+        regressors = self._regressors_on(np.array([self._market.benchmark]), counted)
+        residual = regressors.residual_deviation(regressors.fit(series))
+        to_annual = sqrt(self._market.returns.bars_per_year)
+        volatility = RiskFigure(
+            value=float(series.std(ddof=1)) * to_annual,
+            observations=len(series),
+            notes=self._notes_on_window(book, returns),
+        )
+        return volatility, replace(volatility, value=residual * to_annual)
+
+    def _loadings(self, book: BookAtRisk, returns: BookReturns) -> list[RiskFigure]:
+        market = self._market
+        factors = market.spec.factors
+        returns = self._where_factors_have_returns(book.factors, returns)
+        reason = self._stale_factors(book.factors) or self._too_few_bars(returns, len(factors) + 1)
+        if reason:
+            return [RiskFigure.unknown(reason)] * len(factors)
+
+        counted = returns.counted
+        regressors = self._regressors_on(np.append(market.benchmark, book.factors), counted)
+        fit = regressors.fit(returns.book[counted])
+        names = (market.spec.benchmark, *factors)
+        notes = self._notes_on_window(book, returns)
+        loadings = []
+        for index in range(1, len(names)):
+            if reason := _why_no_slope(index, names, regressors):
+                loadings.append(RiskFigure.unknown(reason))
+                continue
+            loading = RiskFigure(
+                value=float(fit.slopes[index]),
+                observations=len(fit.residuals),
+                standard_error=float(fit.robust_errors[index]),
+                notes=notes,
+            )
+            loadings.append(loading)
+        return loadings
+
+    def _value_at_risk(self, book: BookAtRisk) -> RiskFigure:
+        if self._why_no_var:
+            return RiskFigure.unknown(self._why_no_var)
+        table = self._daily
+        assert table
+        model = table.setup.name
+        days = days_for_risk(table.setup.spec.method.window)
+        returns = book_returns(book.exposures, table, days, book.min_coverage)
+        # A return over missing days is no one-day return.
+        returns = _without(returns, table.spans_missing_days[-days:], [table.setup.spec.benchmark])
+        counted = returns.counted
+        count = int(counted.sum())
+        if count < MIN_DAYS:
+            return RiskFigure.unknown(TooFewBars(count, MIN_DAYS, model, returns.lacking))
+        grid = table.setup.spec.grid
+        _, [last_end] = grid.place(returns.spans[counted][-1, 1:])
+        days_since = grid.bars_between(int(last_end), self._market.time)
+        if days_since >= _OLD_AFTER_DAYS:
+            return RiskFigure.unknown(NoRecentDays(model, int(last_end), returns.lacking))
+
+        notes = _notes_on(book, returns, _OF_DAYS, names_lacking=True)
+        if not counted[-1] or days_since > (0 if grid.calendar else _LONG_WEEKEND):
+            notes += (LastDayLeftOut(),)
+        return RiskFigure(value_at_risk(returns.book[counted]), observations=count, notes=notes)
+
+    def _where_factors_have_returns(self, factors: Ints, returns: BookReturns) -> BookReturns:
+        is_missing = np.isnan(self._table.of(factors, self._window)) & returns.counted
+        lacking = np.flatnonzero(is_missing.any(axis=1)).tolist()
+        names = [self._market.spec.factors[index] for index in lacking]
+        return _without(returns, np.asarray(is_missing.any(axis=0)), names)
+
+    def _stale_factors(self, factors: Ints) -> Remark | None:
+        market = self._market
+        stale = np.flatnonzero(~market.fresh[factors]).tolist()
+        if not stale:
+            return None
+        return FactorsWithoutPrice(tuple(market.spec.factors[index] for index in stale))
+
+    def _too_few_bars(self, returns: BookReturns, slopes: int) -> Remark | None:
+        needed = _bars_needed(self._market.spec, slopes)
+        if self._window < needed:
+            return WindowTooShort(self._market.name, needed)
+        count = int(returns.counted.sum())
+        if count < needed:
+            return TooFewBars(count, needed, self._market.name, returns.lacking)
+        return None
+
+    def _regressors_on(self, columns: Ints, counted: Bools) -> Regressors:
+        key = (columns.tobytes(), counted.tobytes())
+        if key not in self._regressors:
+            self._regressors[key] = Regressors(self._table.of(columns, self._window)[:, counted])
+        return self._regressors[key]
+
+    def _notes_on_window(self, book: BookAtRisk, returns: BookReturns) -> tuple[Remark, ...]:
+        grid = self._market.spec.grid
+        has_many_gaps = returns.counted.mean() < 1 - _MANY_BARS
+        names_lacking = bool(has_many_gaps) or not grid.is_intraday
+        notes = _notes_on(book, returns, _OF_THE_WINDOW, names_lacking)
+        return (*notes, NightsLeftOut()) if grid.skips_nights else notes
+
+
+def _without(returns: BookReturns, bars: Bools, lacking: list[str]) -> BookReturns:
+    """The same returns with more bars left out, for want of these symbols."""
+    if not bars.any():
+        return returns
+    book = np.where(bars, np.nan, returns.book)
+    return replace(returns, book=book, lacking=tuple(sorted({*returns.lacking, *lacking})))
+
+
+def _why_no_slope(index: int, names: tuple[str, ...], regressors: Regressors) -> Remark | None:
+    if regressors.is_constant[index]:
+        return NeverMoves(names[index])
+    if regressors.inflation[index] <= _MAX_INFLATION:
+        return None
+    is_other = (np.arange(len(names)) != index) & ~regressors.is_constant
+    is_alike = is_other & (regressors.inflation > _MAX_INFLATION / 2)
+    others = np.flatnonzero(is_alike if is_alike.any() else is_other).tolist()
+    return FactorsAlike(names[index], tuple(names[other] for other in others))
+
+
+def _notes_on(
+    book: BookAtRisk, returns: BookReturns, figures: str, names_lacking: bool
+) -> tuple[Remark, ...]:
+    notes: list[Remark] = []
+    if returns.assumed:
+        notes.append(FollowBenchmark(figures, returns.assumed))
+    if returns.lacking and names_lacking:
+        notes.append(BarsLeftOut(figures, returns.lacking))
+    if book.has_options:
+        notes.append(OptionsAtDelta())
+    return tuple(notes)
