@@ -33,7 +33,7 @@ from monitor.core.tape.stored import days_for_risk
 _WINDOW_FOR_VAR = MIN_DAYS // 2 + 1  # A model stores twice its window, and a return needs two bars.
 _BARS_FOR_EACH_SLOPE = 5
 _MAX_INFLATION = 100  # The other regressors then explain 99% of a factor's variance.
-_OLD_AFTER_DAYS = 5
+_RECENT_BARS = 5
 _LONG_WEEKEND = 3  # Without a calendar, so many days may pass with no bar.
 _MANY_BARS = 0.1  # Within a day, a few bars are always left out, and that needs no note.
 
@@ -162,7 +162,7 @@ class _Assessment:
         grid = table.setup.spec.grid
         _, [last_end] = grid.place(returns.spans[counted][-1, 1:])
         days_since = grid.bars_between(int(last_end), self._market.time)
-        if days_since >= _OLD_AFTER_DAYS:
+        if days_since >= _RECENT_BARS:
             return RiskFigure.unknown(NoRecentDays(model, int(last_end), returns.lacking))
 
         notes = _notes_on(book, returns, _OF_DAYS, names_lacking=True)
@@ -177,8 +177,10 @@ class _Assessment:
         return _without(returns, np.asarray(is_missing.any(axis=0)), names)
 
     def _stale_factors(self, factors: Ints) -> Remark | None:
+        """On long bars, a factor may be given only once a bar, and a little late."""
         market = self._market
-        stale = np.flatnonzero(~market.fresh[factors]).tolist()
+        has_recent_return = ~np.isnan(self._table.of(factors, _RECENT_BARS)).all(axis=1)
+        stale = np.flatnonzero(~(market.fresh[factors] | has_recent_return)).tolist()
         if not stale:
             return None
         return FactorsWithoutPrice(tuple(market.spec.factors[index] for index in stale))

@@ -135,6 +135,15 @@ def test_why_a_loading_is_unknown():
     assert reason(frame, window=12, least=5) == remarks.WindowTooShort("m", 15)
 
 
+def test_a_factor_needs_no_newer_price_than_the_last_few_bars():
+    frame = closes(130)
+    frame.iloc[-2:, frame.columns.get_loc("QQQ")] = np.nan
+    risk = Fund(frame, model_spec=daily(stale_after=10 * MINUTE)).risk
+    returns = returns_of(frame)[-100:]
+    assert_is_of(risk, book_of(returns), returns)
+    assert risk.loadings["QQQ"].notes[0].symbols == ("QQQ",)
+
+
 def test_the_value_at_risk_needs_150_days():
     frame = closes(151)
     fund = Fund(frame[:-1])

@@ -10,10 +10,10 @@ from pytest import approx
 
 from monitor.config import load_config
 from monitor.core.base.errors import InputError
-from monitor.core.base.events import Action, Book, Elapsed, Positions, Restate
+from monitor.core.base.events import Book, Elapsed, Positions, Restate
 from monitor.core.base.limits import Limit
 from monitor.core.base.specs import PortfolioSpec, Spec
-from monitor.core.base.units import DAY, HOUR, MINUTE, to_datetime
+from monitor.core.base.units import DAY, HOUR, MINUTE
 from monitor.core.engine import Engine
 from monitor.core.risk import remarks
 from monitor.core.tape.stored_returns import StoredReturns
@@ -166,9 +166,7 @@ def test_a_correction_of_the_days_alone_is_evaluated_at_once():
     engine = two_models()
     engine.apply(ticks_of(LIVE[:5]))
     before = engine.view().portfolios[0].limit("loss").value
-    day = to_datetime(int(FRAME.index[DAYS - 90])).date()
     engine.apply(ticks_of(FRAME[DAYS - 90 : DAYS - 89] * 0.9).select(np.array([2])))
-    engine.apply(Action("A", day, dividend=1))
     engine.apply(Restate())
     after = engine.view().portfolios[0].limit("loss").value
     assert before != after == engine.risks(["p"])["p"].var.value
