@@ -18,12 +18,6 @@ _HOLDINGS = {
     "beta": ("beta", ".3f"),
     "contribution": ("contribution", "+.3f"),
 }
-_FACTORS = {
-    "factor": ("factor", ""),
-    "beta": ("loading", ".3f"),
-    "standard_error": ("error", ".3f"),
-    "observations": ("obs", "d"),
-}
 _LIMITS = {
     "name": ("limit", ""),
     "severity": ("severity", ""),
@@ -49,7 +43,6 @@ def print_report(document: dict[str, Any]) -> None:
     ]
     print_used_columns(holdings, _HOLDINGS)
     print_risk(document)
-    print_used_columns(document["factors"], _FACTORS)
     for line in _advice(document):
         print(line)
 

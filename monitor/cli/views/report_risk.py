@@ -1,5 +1,6 @@
-"""What a report's book could lose, as text: the falls and the episodes."""
+"""What a report's book could lose, as text: its risk, the falls and the episodes."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,6 +8,18 @@ from monitor.cli.views import output
 from monitor.core.base.errors import join_names
 
 _MAX_NOTES = 8
+_RISK = {
+    "figure": ("risk", ""),
+    "share": ("of NAV", ".2%"),
+    "amount": ("or", ",.0f"),
+    "observations": ("obs", "d"),
+}
+_LOADINGS = {
+    "factor": ("factor", ""),
+    "beta": ("loading", "z.3f"),
+    "standard_error": ("error", ".3f"),
+    "observations": ("obs", "d"),
+}
 _FALLS = {
     "benchmark_move": ("if the benchmark moves", "+.0%"),
     "return": ("the book moves", "+z.1%"),
@@ -24,8 +37,11 @@ _EPISODES = {
 
 
 def print_risk(document: dict[str, Any]) -> None:
-    title = "Falls, the market's part alone: each holding moves only by its beta."
-    print_used_columns(document["scenarios"], _FALLS, title)
+    risk = document.get("risk")
+    if risk:
+        _print_figures(risk, document["portfolio"])
+    print_used_columns(document["factors"], _LOADINGS, "Loadings on the file's factors.")
+    print_used_columns(document["scenarios"], _FALLS, _title_of_falls(risk))
     _print_episodes(document["episodes"])
     _print_notes("the falls and episodes", document["scenario_notes"])
 
@@ -39,6 +55,44 @@ def print_used_columns(
         output.print_table(rows, used, title)
 
 
+def _print_figures(risk: dict[str, Any], book: dict[str, Any]) -> None:
+    """An unknown figure keeps its row, and a note gives the reason."""
+    rows = []
+    for figure, share, observations in (
+        ("volatility, a year", risk["volatility"], risk["observations"]),
+        ("residual volatility, a year", risk["residual_volatility"], risk["observations"]),
+        ("value at risk, one day, 99%", risk["var"], risk["var_observations"]),
+    ):
+        amount = None if share is None or book["nav"] is None else share * book["nav"]
+        row = {"figure": figure, "share": share, "amount": amount, "observations": observations}
+        rows.append(row)
+    output.print_table(rows, {k: v for k, v in _RISK.items() if book["nav"] or k != "amount"})
+    if risk["factors"]:
+        title = f"Loadings, in one regression with {output.printable(book['benchmark'])}."
+        output.print_table(risk["factors"], _LOADINGS, title)
+    _print_notes("the risk", _reasons(risk) + risk["notes"], most=None)
+
+
+def _reasons(risk: dict[str, Any]) -> list[str]:
+    """Figures that are unknown for one reason share a line."""
+    reasons = {"the volatilities": risk["reason"], "the value at risk": risk["var_reason"]}
+    reasons |= {f"the loading on {each['factor']}": each["reason"] for each in risk["factors"]}
+    figures_by_reason = defaultdict(list)
+    for figure, reason in reasons.items():
+        if reason:
+            figures_by_reason[reason].append(figure)
+    return [
+        f"{', '.join(figures)}: unknown, because {reason}"
+        for reason, figures in figures_by_reason.items()
+    ]
+
+
+def _title_of_falls(risk: dict[str, Any] | None) -> str:
+    residual = risk["residual_volatility"] if risk else None
+    size = "which is unknown" if residual is None else f"of {residual:.1%} a year"
+    return f"Falls: the market's part alone.\nThey leave out the residual volatility, {size}."
+
+
 def _print_episodes(episodes: list[dict[str, Any]]) -> None:
     rows = [each | {"assumed": join_names(each["assumed"], 3) or None} for each in episodes]
     print_used_columns(rows, _EPISODES, "Episodes: today's exposures, bought and held in the past.")
@@ -46,9 +100,9 @@ def _print_episodes(episodes: list[dict[str, Any]]) -> None:
         _print_notes(f"{each['from']} to {each['to']}", each["notes"])
 
 
-def _print_notes(subject: str, notes: list[str]) -> None:
-    lines = [f"- {output.printable(note)}." for note in notes[:_MAX_NOTES]]
-    if len(notes) > _MAX_NOTES:
-        lines.append(f"- {len(notes) - _MAX_NOTES} more, which --format json and --html give.")
+def _print_notes(subject: str, notes: list[str], most: int | None = _MAX_NOTES) -> None:
+    lines = [f"- {output.printable(note)}." for note in notes[:most]]
+    if len(notes) > len(lines):
+        lines.append(f"- {len(notes) - len(lines)} more, which --format json and --html give.")
     if lines:
         print(f"Notes on {subject}:", *lines, sep="\n", end="\n\n")

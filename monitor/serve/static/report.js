@@ -1,11 +1,11 @@
 // The entry point of the page that `report --html` writes. It draws the document inside that page:
-// `portfolio`, `holdings`, `history`, `factors`, `scenarios`, `band`, `before`, `trades`,
-// `interval`, `window`, `book_from` and `identity`. With no `band`, the user gave no target. The
-// hedge is then to beta 0, unless the portfolio is a configured one, which gets none.
+// `portfolio`, `holdings`, `history`, `risk`, `factors`, `scenarios`, `episodes`, `scenario_notes`,
+// `band`, `before`, `trades`, `interval`, `window`, `book_from` and `identity`. With no `band`, the
+// user gave no target. The hedge is then to beta 0, unless the portfolio is a configured one, which
+// gets none.
 
-import { signedBar } from "./charts/bar.js";
 import { Timeline } from "./charts/timeline.js";
-import { badge, emptyState, simpleTable } from "./shared/components.js";
+import { badge, emptyState } from "./shared/components.js";
 import { h, patch } from "./shared/dom.js";
 import * as format from "./shared/format.js";
 import { Table } from "./shared/table.js";
@@ -13,9 +13,11 @@ import { holdingColumns, holdingKey } from "./views/holding-columns.js";
 import { hasMoreThanBand, limitPositions } from "./views/limits.js";
 import { comparison, figures, hedgeAdvice, mainFigure, notes } from "./views/portfolio-figures.js";
 import { isOutsideBand, isSleeve, SLEEVE_REMARK } from "./views/portfolio-state.js";
+import { episodeTable, fallTable, loadingTable, riskTable } from "./views/report-risk.js";
 
 const report = JSON.parse(document.getElementById("document").textContent);
-const { portfolio, holdings, history, factors, scenarios, band, before, trades } = report;
+const { portfolio, holdings, history, band, before, trades } = report;
+const { risk, factors, scenarios, episodes = [], scenario_notes = [] } = report;
 const timeline = new Timeline({ beta: "Beta" });
 const table = new Table({ noun: "holdings", sortBy: "-contribution", key: holdingKey });
 
@@ -93,36 +95,6 @@ function tradesPanel() {
   );
 }
 
-const scenariosPanel = () =>
-  panel(
-    `If ${portfolio.benchmark} moves`,
-    simpleTable(
-      ["Move", "Return", "Gain or loss"],
-      scenarios.map((each) => [
-        format.percent(each.benchmark_move),
-        format.percent(each.return),
-        format.integer(each.change),
-      ]),
-    ),
-    h("p.note", "Each holding moves by its beta, and options are repriced."),
-  );
-
-function factorsPanel() {
-  const scale = Math.max(1, ...factors.map(({ beta }) => Math.abs(beta)));
-  return panel(
-    "Factor loadings",
-    simpleTable(
-      ["Factor", "", "Loading", "Std. error"],
-      factors.map(({ factor, beta, standard_error }) => [
-        factor,
-        signedBar(beta / scale),
-        format.threeDecimals(beta),
-        format.threeDecimals(standard_error),
-      ]),
-    ),
-  );
-}
-
 function draw() {
   const about = [
     `${portfolio.estimator} beta`,
@@ -138,9 +110,19 @@ function draw() {
     h(
       "div.cards",
       before && tradesPanel(),
-      scenarios.length > 0 && scenariosPanel(),
-      factors.length > 0 && factorsPanel(),
+      risk && panel("Risk", riskTable(risk, portfolio)),
+      scenarios.length > 0 &&
+        panel(`If ${portfolio.benchmark} moves: the market's part`, fallTable(scenarios, risk)),
+      risk?.factors.length > 0 &&
+        panel(`Loadings beside ${portfolio.benchmark}`, loadingTable(risk.factors)),
+      factors.length > 0 && panel("Loadings on the file's factors", loadingTable(factors)),
     ),
+    episodes.length + scenario_notes.length > 0 &&
+      panel(
+        "Episodes",
+        episodes.length > 0 && episodeTable(episodes, portfolio),
+        notes({ notes: scenario_notes }),
+      ),
     holdings.length > 0 && panel("Holdings", table.view(holdingColumns(portfolio.name), holdings)),
     h("footer.note", `Made by beta-monitor · times in ${format.zone}`),
   );
