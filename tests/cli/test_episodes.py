@@ -292,3 +292,11 @@ def test_a_book_that_was_neutral_lost_15_percent_in_the_crash_of_2020(data, comm
     wanted = (growth.loc["2020-02-20":].prod() - 1)[weights.index] @ weights
     assert (episode["return"], episode["assumed"]) == (approx(wanted, abs=1e-9), [])
     assert wanted == approx(-0.15, abs=0.005)
+
+
+def test_the_falls_stand_beside_the_risk_and_an_unknown_figure_has_its_reason(report):
+    risk = report(PRICES, "--factor", "A")["risk"]
+    text = report(PRICES, "--factor", "A", format="table")
+    assert f"the residual volatility, of {risk['residual_volatility']:.1%} a year" in text
+    assert f"{risk['volatility']:.2%}" in text
+    assert f"the value at risk: unknown, because {risk['var_reason']}" in text

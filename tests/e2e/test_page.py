@@ -266,6 +266,23 @@ def test_a_report_opens_from_disk_and_keeps_text_as_text(page, desk, tmp_path, h
         "history": desk.api("history/portfolios?portfolio=wide&fields=as_of,beta")["portfolios"],
         "factors": [{"factor": name, "beta": 0.3, "standard_error": 0.02}],
         "scenarios": [{"benchmark_move": -0.05, "change": None, "return": -0.055}],
+        "risk": {
+            "volatility": 0.2,
+            "residual_volatility": 0.125,
+            "var_reason": "too few days",
+            "factors": [{"factor": name, "beta": None, "reason": "too few bars"}],
+            "notes": [name],
+        },
+        "episodes": [
+            {
+                "from": "2020-02-19",
+                "to": "2020-03-23",
+                "return": -0.15,
+                "assumed": [name],
+                "return_if_real": -0.4,
+                "notes": [name],
+            }
+        ],
         "band": band if has_band else None,
         "before": portfolio,
         "trades": {name: -10},
@@ -284,6 +301,9 @@ def test_a_report_opens_from_disk_and_keeps_text_as_text(page, desk, tmp_path, h
     expect(names(page, "holdings")).to_have_count(20)
     expect(page.locator("path.band")).to_have_count(int(has_band))
     assert ("Drift" in page.inner_text("main")) == has_band
+    for text in ("residual volatility, of 12.5%", "because too few days", "because too few bars"):
+        expect(page.locator(".cards")).to_contain_text(text)
+    expect(page.locator(".episodes")).to_contain_text(f"for {name}. If all jumps were real")
     assert page.evaluate("document.documentElement.scrollWidth") == 375
     assert [url for url in requested if not url.startswith("data:")] == [file.as_uri()]
 

@@ -144,6 +144,7 @@ class SymbolCloses:
                 steps.counted.append(f"{move}, which counts, as it is no usual split; {choices}")
                 return
             note = f"{move}, which may be a split, {_LEFT_OUT}; {choices}"
+            note += ", or give --adjusted if the prices include all splits"
         steps.growth[index] = nan
         steps.left_out.append(note)
 

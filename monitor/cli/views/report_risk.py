@@ -37,7 +37,7 @@ _EPISODES = {
 
 
 def print_risk(document: dict[str, Any]) -> None:
-    risk = document.get("risk")
+    risk = document["risk"]
     if risk:
         _print_figures(risk, document["portfolio"])
     print_used_columns(document["factors"], _LOADINGS, "Loadings on the file's factors.")

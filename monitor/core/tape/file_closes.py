@@ -32,14 +32,14 @@ def read_closes(
     columns: Ints,
     now: int,
 ) -> FileCloses:
-    """Merge the files into a tape of their own, as a load does, but estimate nothing."""
+    """The bars and the scales are made as a load makes them, on a tape that is then dropped."""
     tape = Tape("closes", spec, catalog, TapeFacts.blank(catalog.width))
     tape.configure(spec)
     files = FileBars(streams, tape, locate, now)
     if not files.bars:
         return FileCloses(tape.setup, {column: Prices.blank(0) for column in columns.tolist()})
     nothing = np.zeros(catalog.width, np.int64)
-    FileMerge(tape, files, WindowUse(spec.method.window, nothing, nothing)).run()
+    FileMerge(tape, files, WindowUse(spec.method.window, nothing, nothing)).set_scales_only()
 
     rows = as_steps(list(files.bars.values()), columns).prices
     by_column = {}

@@ -121,6 +121,10 @@ class FileMerge:
             )
         self._gather_open_ticks(waiting)
 
+    def set_scales_only(self) -> None:
+        """In place of `run`, give a blank tape the scales of the files, but not their bars."""
+        self._join_scales(list(self._files.bars.values()))
+
     def _close_up_to_the_files(self) -> tuple[list[StoredBar], list[StoredBar]]:
         """Close the tape's bars up to the benchmark's last in the files.
 
