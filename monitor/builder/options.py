@@ -6,7 +6,7 @@ from math import isclose
 from monitor.core.base.errors import InputError
 from monitor.core.base.grid import Calendar, Grid
 from monitor.core.base.limits import CLEAR_SHARE, DRIFT, Band
-from monitor.core.base.specs import ModelSpec, PortfolioSpec, parse_factors
+from monitor.core.base.specs import Hedge, ModelSpec, PortfolioSpec, parse_factors, parse_using
 from monitor.core.base.terms import parse_currency
 from monitor.core.base.units import DAY
 from monitor.core.estimators.suite import ESTIMATORS
@@ -62,6 +62,7 @@ class PortfolioOptions:
     target: float | None = None
     tolerance: float | None = None
     currency: str | None = None
+    using: tuple[str, ...] = ()  # These replace the portfolio's own.
 
     def over(self, portfolio: PortfolioSpec) -> PortfolioSpec:
         estimator = portfolio.estimator if self.estimator is None else self.estimator
@@ -78,7 +79,14 @@ class PortfolioOptions:
             band=self._band_over(portfolio.band),
             estimator=estimator,
             currency=parse_currency(self.currency) if self.currency else portfolio.currency,
+            hedge=self._hedge_over(portfolio.hedge),
         )
+
+    def _hedge_over(self, hedge: Hedge) -> Hedge:
+        try:
+            return replace(hedge, using=parse_using(self.using) or hedge.using)
+        except InputError as error:
+            raise InputError(f"--using: {error}") from None
 
     def _band_over(self, band: Band | None) -> Band | None:
         if self.target is not None:

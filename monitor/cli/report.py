@@ -88,6 +88,10 @@ def report(
         list[str] | None,
         _option("SYMBOL=QUANTITY", "Try a trade, settled in cash; repeat it for more."),
     ] = None,
+    using: Annotated[
+        list[str] | None,
+        _option("SYMBOL", "Hedge in this symbol of the files; repeat it for a joint hedge."),
+    ] = None,
     factor: Annotated[
         list[str] | None,
         _option("SYMBOL", "Add the loading on a symbol of the files; repeat it for more."),
@@ -125,6 +129,8 @@ def report(
     price_files, exchange_calendar = _read_prices(files, settings, options, calendar)
     for symbol in factor or ():
         require_symbol(normalise(symbol), price_files, role="factor")
+    for symbol in using or ():
+        require_symbol(normalise(symbol), price_files, role="hedge")
     model_options = ModelOptions(
         benchmark=normalise(benchmark) if benchmark else None,
         interval=parse_interval(interval) if interval else None,
@@ -133,7 +139,7 @@ def report(
         drop_bad_prints=drop_bad_prints,
         factors=tuple(factor or ()),
     )
-    portfolio_options = PortfolioOptions(estimator, target, tolerance, currency)
+    portfolio_options = PortfolioOptions(estimator, target, tolerance, currency, tuple(using or ()))
 
     stored = None
     if settings:

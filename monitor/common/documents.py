@@ -14,6 +14,7 @@ from monitor.core.books.remarks import GapCause, HistoryWouldHelp, LowCoverage
 from monitor.core.books.reports import Figures, Report
 from monitor.core.limits.measures import measure_named
 from monitor.core.limits.status import LimitStatus
+from monitor.core.risk.fix import Fix, Trade
 
 
 def portfolio_document(report: Report) -> dict[str, Any]:
@@ -22,9 +23,11 @@ def portfolio_document(report: Report) -> dict[str, Any]:
     values["reason"] = reason_text(report)
     del values["advice"]
     del values["statement_notes"]
+    del values["hedge_legs"]
     values["notes"] = [note.describe() for note in report.notes]
     values["limits"] = [limit_document(each) for each in report.limits]
     values["reconciles"] = report.reconciles
+    values["fix"] = fix_document(report.fix)
     return dict(msgspec.to_builtins(values))
 
 
@@ -54,7 +57,25 @@ def limit_document(status: LimitStatus) -> dict[str, Any]:
         "cause": breach.cause if breach else None,
         "label": measure.label,
         "unit": measure.unit,
+        "fix": fix_document(status.fix),
     }
+
+
+def fix_document(fix: Fix | None) -> dict[str, Any] | None:
+    if fix is None:
+        return None
+    trades = [_trade_document(trade) for trade in fix.trades]
+    return {"trades": trades, "beta": fix.beta, "reaches": fix.reaches}
+
+
+def _trade_document(trade: Trade) -> dict[str, Any]:
+    """A trade that has no quantity, for want of a NAV, gives its weight instead."""
+    quantity = trade.quantity
+    if quantity is None:
+        return {"symbol": trade.symbol, "quantity": None, "amount": None, "weight": trade.weight}
+    if quantity == int(quantity):
+        quantity = int(quantity)
+    return {"symbol": trade.symbol, "quantity": quantity, "amount": trade.amount}
 
 
 def override_document(override: Override) -> dict[str, Any]:

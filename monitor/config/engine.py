@@ -30,11 +30,13 @@ from monitor.core.base.grid import Grid, parse_interval
 from monitor.core.base.specs import (
     Asset,
     Future,
+    Hedge,
     Method,
     ModelSpec,
     PortfolioSpec,
     Spec,
     parse_factors,
+    parse_using,
 )
 from monitor.core.base.symbols import normalise
 from monitor.core.base.terms import Kind, Right, Terms, parse_currency
@@ -104,6 +106,7 @@ def read_portfolio(table: TomlTable, models: dict[str, ModelSpec]) -> PortfolioS
         overrides=stated.overrides,
         nav=table.get("nav", None, POSITIVE),
         future=_read_future(table.table("future")),
+        hedge=_read_hedge(table.table("hedge")),
         currency=table.get("currency", None, _parse_currency),
         includes=tuple(table.get("includes", (), text_list)),
     )
@@ -196,6 +199,10 @@ def _read_future(table: TomlTable) -> Future | None:
     if future.price is None and future.symbol is None:
         table.fail("price", "a future needs a price or a symbol")
     return future
+
+
+def _read_hedge(table: TomlTable) -> Hedge:
+    return Hedge(using=table.get("using", (), lambda value: parse_using(text_list(value))))
 
 
 def _parse_holdings(value: object) -> dict[str, float]:

@@ -21,6 +21,7 @@ def wanted_symbols(spec: Spec, books: Iterable[Book]) -> set[str]:
     symbols = {model.benchmark for model in spec.models.values()} | (spec.listed or set())
     symbols |= {factor for model in spec.models.values() for factor in model.factors}
     symbols |= _hedging_futures(spec)
+    symbols |= {symbol for each in spec.portfolios.values() for symbol in each.hedge.using}
     bases = {major(each.currency) for each in spec.portfolios.values() if each.currency}
     books = list(books)
     named = symbols | spec.aliases.keys() | {symbol for book in books for symbol in book.holdings}

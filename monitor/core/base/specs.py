@@ -103,6 +103,29 @@ class Future:
 
 
 @dataclass(frozen=True)
+class Hedge:
+    """How a portfolio's fix is made."""
+
+    using: tuple[str, ...] = ()  # The only symbols that it trades. By default, the benchmark.
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether it rests on the stored returns."""
+        return len(self.using) > 1
+
+
+def parse_using(names: Sequence[str]) -> tuple[str, ...]:
+    """Each symbol counts once, however often it is named."""
+    using = tuple(dict.fromkeys(map(normalise, names)))
+    if len(using) > MAX_FACTORS:
+        raise InputError(f"a hedge can use at most {MAX_FACTORS} symbols, not {len(using)}")
+    for symbol in using:
+        if parse_option(symbol):
+            raise InputError(f"{symbol} is an option; a hedge uses stocks, funds and futures")
+    return using
+
+
+@dataclass(frozen=True)
 class PortfolioSpec:
     """One [portfolios.NAME] table, without its book."""
 
@@ -114,6 +137,7 @@ class PortfolioSpec:
     overrides: tuple[Override, ...] = ()
     nav: float | None = None  # The net asset value of a book of weights.
     future: Future | None = None
+    hedge: Hedge = Hedge()
     currency: str | None = None
     includes: tuple[str, ...] = ()  # The portfolios whose books it adds up. None includes others.
     # This is False where a shard only follows the book, for a portfolio that includes it.

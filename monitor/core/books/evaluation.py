@@ -7,13 +7,18 @@ from monitor.core.base.remarks import Remark
 from monitor.core.base.specs import PortfolioSpec
 from monitor.core.base.units import NEVER, to_datetime
 from monitor.core.books.breakdown import Breakdown, LazyBreakdown
+from monitor.core.books.factor_fix import factor_fix
+from monitor.core.books.hedge_plan import plan_hedge
 from monitor.core.books.remarks import Gap, RepeatingPrices
 from monitor.core.books.reports import Report
 from monitor.core.books.statement_notes import statement_notes
 from monitor.core.books.valuation import Valuation
 from monitor.core.books.weights import Weighting
 from monitor.core.ledger.held_book import Books
+from monitor.core.limits.measures import measure_named
 from monitor.core.limits.status import LimitStatus, Standing
+from monitor.core.risk.fix import Fix
+from monitor.core.tape.stored_returns import ReturnTable
 
 
 @dataclass(slots=True)
@@ -58,6 +63,7 @@ class Heading:
             as_of=None if self.time == NEVER else to_datetime(self.time),
             reason=reason,
             currency=spec.currency,
+            using=spec.hedge.using,
             notes=notes,
             statement_notes=notes,
             limits=tuple(limits),
@@ -83,6 +89,7 @@ class Evaluation:
     stands_still: bool  # Whether repeating prices have kept a limit from taking its step.
     baseline: Baseline | None
     untraded: Valuation | None  # The baseline's books at the same step, if there have been trades.
+    returns: ReturnTable | None  # The stored returns at that step, if it has a joint hedge.
 
     def report(self) -> Report:
         valuation = self.valuation
@@ -102,6 +109,7 @@ class Evaluation:
             report.currency = valuation.lines.currency
             self._add_notes(report)
             self._add_amounts(report)
+            self._add_fixes(report)
         elif report.gross is not None:  # The reason already names what is not covered.
             report.notes += tuple(each for each in valuation.notes() if not isinstance(each, Gap))
         else:
@@ -153,6 +161,28 @@ class Evaluation:
             report.hedge_shares = report.hedge_notional / units.share
         if units.contract is not None:
             report.hedge_contracts = report.hedge_notional / units.contract
+
+    def _add_fixes(self, report: Report) -> None:
+        if report.beta is None:
+            return
+        plan = plan_hedge(self.valuation, self.returns)
+        report.hedge_legs = plan.legs
+        report.notes += plan.notes
+        if self.valuation.lines.factors:
+            for status in report.limits:
+                self._add_factor_fix(report, status)
+
+    def _add_factor_fix(self, report: Report, status: LimitStatus) -> None:
+        factor = measure_named(status.rule.measure).factor
+        if factor is None or status.value is None:
+            return
+        if status.state != "firing" and status.rule.excess(status.value) <= 0:
+            return
+        fix = factor_fix(self.valuation, factor, status.rule, status.value)
+        if isinstance(fix, Fix):
+            status.fix = fix
+        elif fix not in report.notes:
+            report.notes += (fix,)
 
     def _breakdown(self) -> Breakdown:
         now = self.valuation.weighting()

@@ -8,6 +8,7 @@ import numpy as np
 
 from monitor.core.base.units import Bools
 from monitor.core.books.evaluation import Evaluation
+from monitor.core.books.hedge_plan import returns_for_hedge
 from monitor.core.books.line_table import LineTable
 from monitor.core.books.lines import Lines
 from monitor.core.books.measurements import BookMeasurements, Place, ValuedGroup
@@ -192,7 +193,8 @@ class _Run:
         if is_put_out or is_last:
             error = place.error(step) if is_put_out and has_beta else None
             benchmark = self._market.spec.benchmark
-            evaluation = portfolio.record(benchmark, measured, error, stands_still)
+            returns = returns_for_hedge(measured.valuation, self._market)
+            evaluation = portfolio.record(benchmark, measured, error, stands_still, returns)
             if has_beta and not is_put_out:
                 self.outcomes.unfinished.append((evaluation, place, step))
         if has_beta:

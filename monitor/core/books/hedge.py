@@ -35,19 +35,28 @@ class HedgeUnits(NamedTuple):
 
 def hedge_units(lines: Lines, market: HedgeMarket) -> HedgeUnits:
     benchmark = lines.benchmark
-    # A portfolio in another currency that holds dollars may well have a benchmark in dollars.
-    is_in_dollars = as_dollars(lines.currency or "") == "USD"
-    if not (benchmark.terms.currency or is_in_dollars) and "USD" in lines.currencies:
+    if lacks_currency(benchmark, lines):
         return HedgeUnits(None, None, HedgeNeedsCurrency(benchmark.symbol))
     price = float(market.prices[lines.benchmark_column])
     share = _dollar_beta(benchmark, price, lines, market)
     if lines.spec.future is None:
         return HedgeUnits(share, None)
     hedge = lines.future
-    is_unstated = hedge.kind == "future" and hedge.terms.inverse is None
-    if is_unstated and may_be_inverse(hedge.symbol, hedge.multiplier):
+    if may_be_inverse_line(hedge):
         return HedgeUnits(share, None, FutureMayBeInverse(hedge.symbol))
     return HedgeUnits(share, _contract(lines.spec.future, lines, market))
+
+
+def lacks_currency(line: Line, lines: Lines) -> bool:
+    """A portfolio in another currency that holds dollars may well hedge in dollars too."""
+    if line.terms.currency or "USD" not in lines.currencies:
+        return False
+    return as_dollars(lines.currency or "") != "USD"
+
+
+def may_be_inverse_line(line: Line) -> bool:
+    is_unstated = line.kind == "future" and line.terms.inverse is None
+    return is_unstated and may_be_inverse(line.symbol, line.multiplier)
 
 
 def _contract(future: Future, lines: Lines, market: HedgeMarket) -> float | None:
@@ -61,7 +70,7 @@ def _contract(future: Future, lines: Lines, market: HedgeMarket) -> float | None
     if line.kind == "future" and (is_known or is_on_another_index or line.terms.inverse):
         return _dollar_beta(line, price, lines, market)
     # The contract is then on the benchmark, and in its currency.
-    contract = future.multiplier * price * _rate(lines.benchmark, lines, market)
+    contract = future.multiplier * price * rate_of(lines.benchmark, lines, market)
     return None if isnan(contract) else contract
 
 
@@ -74,13 +83,13 @@ def _dollar_beta(line: Line, price: float, lines: Lines, market: HedgeMarket) ->
         rate_beta = market.betas[lines.universe.columns[line.rate.symbol]]
         beta += line.rate.power * float(rate_beta)
     notional = line.multiplier if line.terms.inverse else line.multiplier * price
-    dollar_beta = notional * _rate(line, lines, market) * beta
+    dollar_beta = notional * rate_of(line, lines, market) * beta
     if isnan(dollar_beta) or dollar_beta == 0:
         return None
     return dollar_beta
 
 
-def _rate(line: Line, lines: Lines, market: HedgeMarket) -> float:
+def rate_of(line: Line, lines: Lines, market: HedgeMarket) -> float:
     rate = line.rate
     if rate.symbol is None:
         return rate.scale

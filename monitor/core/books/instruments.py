@@ -423,7 +423,7 @@ class Resolver:
 def candidate_symbols(portfolio: PortfolioSpec, books: Mapping[str, Book], spec: Spec) -> set[str]:
     """Every symbol that could give a price, a beta or a rate to these books or their hedges."""
     model = spec.models[portfolio.model]
-    hedges = [model.benchmark, *model.factors]
+    hedges = [model.benchmark, *model.factors, *portfolio.hedge.using]
     if portfolio.future and portfolio.future.symbol:
         hedges.append(portfolio.future.symbol)
     wanted = set(hedges)
@@ -440,7 +440,7 @@ def candidate_symbols(portfolio: PortfolioSpec, books: Mapping[str, Book], spec:
             currencies.update(map(spec.currency_of, listings))
             if symbol in STABLECOINS:
                 wanted.update(dollar_prices_of(symbol))
-            if symbol in book.holdings:
+            if symbol in book.holdings or symbol in portfolio.hedge.using:
                 for underlying in underlyings(symbol, terms, spec):
                     wanted.update(spellings(underlying.symbol))
                     wanted.update(listings_of_underlying(underlying.symbol, stated, spec))

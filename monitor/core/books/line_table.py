@@ -87,6 +87,16 @@ class LineTable:
         """The indexes of the portfolios that limit a figure of their past returns."""
         return [index for index, each in enumerate(self.portfolios) if limits_risk(each.spec)]
 
+    @cached_property
+    def tradable_columns(self) -> Ints:
+        """The symbols that the portfolios' fixes may trade."""
+        columns = {
+            line.column
+            for each in self.portfolios
+            for line in (each.benchmark, each.future, *each.factors, *each.using)
+        }
+        return np.array(sorted(columns), np.int64)
+
     def place_of(self, line: int) -> tuple[int, int]:
         """The portfolio that a line belongs to, and its index among that portfolio's lines."""
         owner = int(self.by_portfolio.owners[line])

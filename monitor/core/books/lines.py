@@ -92,6 +92,7 @@ class Lines:
         if spec.future and spec.future.symbol:
             self.future = resolver.instrument(spec.future.symbol)
         self.factors = [resolver.instrument(symbol) for symbol in market.spec.factors]
+        self.using = [resolver.instrument(symbol) for symbol in spec.hedge.using]
         self.had_price = resolver.had_price
         self.traded = resolver.traded
 
@@ -146,7 +147,9 @@ class Lines:
     @cached_property
     def watched(self) -> Ints:
         """The symbols whose ticks change the portfolio."""
-        return np.unique(np.concatenate([self.columns, self.beta_columns, self.rates.columns]))
+        funds = np.array([line.column for line in self.using], np.int64)
+        held = [self.columns, self.beta_columns, self.rates.columns]
+        return np.unique(np.concatenate([*held, funds]))
 
     @cached_property
     def factor_columns(self) -> Ints:

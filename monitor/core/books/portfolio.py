@@ -26,6 +26,7 @@ from monitor.core.limits.records import Breach, LimitRecords
 from monitor.core.limits.watch import OK_AND_AT_REST
 from monitor.core.model.feeding import NO_COLUMNS
 from monitor.core.model.market import Market
+from monitor.core.tape.stored_returns import ReturnTable
 
 
 @dataclass(frozen=True)
@@ -250,6 +251,7 @@ class Portfolio:
         measured: BookMeasurements,
         standard_error: float | None,
         stands_still: bool,
+        returns: ReturnTable | None,
     ) -> Evaluation:
         baseline = self._baseline
         untraded = measured.valuation_of(baseline.books) if baseline else None
@@ -260,6 +262,7 @@ class Portfolio:
             stands_still,
             baseline,
             untraded,
+            returns,
         )
         self.valued = measured.valuation
         return self._report

@@ -12,7 +12,7 @@ from typing import Any, Literal
 import numpy as np
 
 from monitor.core.base.columns import nullable
-from monitor.core.base.limits import DRIFT, MAX_SHARE
+from monitor.core.base.limits import DRIFT, MAX_SHARE, Band
 from monitor.core.base.remarks import Remark
 from monitor.core.base.units import Bools, Floats
 from monitor.core.books.breakdown import NO_BREAKDOWN, Breakdown
@@ -20,6 +20,7 @@ from monitor.core.books.explanation import Contributor, Explanation
 from monitor.core.limits.machine import State
 from monitor.core.limits.records import Breach
 from monitor.core.limits.status import LimitStatus, Standing
+from monitor.core.risk.fix import Fix, Leg, fix_of_beta
 
 
 # A report never changes once it is filled in, but a frozen class is four times as slow to make.
@@ -96,6 +97,16 @@ class Report(Figures):
     gross: float | None = None
     net: float | None = None
     limits: tuple[LimitStatus, ...] = ()  # The drift limit comes first.
+    using: tuple[str, ...] = ()  # If there are any, the fix is the advice, and not the hedge.
+    hedge_legs: tuple[Leg, ...] = ()
+
+    @property
+    def fix(self) -> Fix | None:
+        """The trades that bring the beta to its target. They are worked out at each call."""
+        if self.beta is None or self.target is None or not self.hedge_legs:
+            return None
+        near_enough = Band.clear_tolerance if self.clear_tolerance is None else self.clear_tolerance
+        return fix_of_beta(self.hedge_legs, self.beta, self.target, near_enough, self.nav)
 
     def limit(self, name: str) -> LimitStatus | None:
         return next((each for each in self.limits if each.name == name), None)
@@ -147,6 +158,7 @@ class Report(Figures):
             notes=self.statement_notes,
             statement_notes=self.statement_notes,
             book=self.book,
+            using=self.using,
             limits=tuple(each.as_unknown(reason) for each in self.limits),
         )
 

@@ -14,7 +14,7 @@ class ReturnReaders:
         self.lenders: dict[str, str] = {}  # For each model of a borrower, the daily one.
         self._borrowers = defaultdict[str, list[str]](list)
         for name, portfolio in spec.portfolios.items():
-            if limits_risk(portfolio):
+            if limits_risk(portfolio) or portfolio.hedge.is_joint:
                 self.models.add(portfolio.model)
             daily = spec.daily_model_for(portfolio.model)
             needs_days = any(measure.needs_days for measure in limited_measures(portfolio))

@@ -8,6 +8,7 @@ one step, and that of a batch has many.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from math import isnan
 from weakref import proxy
@@ -34,6 +35,7 @@ from monitor.core.books.remarks import (
 )
 from monitor.core.books.reports import HoldingRows
 from monitor.core.books.segments import Item
+from monitor.core.books.units import SharePrices, Units
 from monitor.core.books.weights import ROUNDING, Exposures, LastBetas, Weighting, betas_at
 from monitor.core.ledger.held_book import Books
 from monitor.core.limits.measures import Measure, MeasureUndefined, measure_named
@@ -64,6 +66,7 @@ class Valuations:
         self._priced_at = np.array(market.marks.time[..., market.benchmark], ndmin=1)
         self._all_fresh = np.atleast_2d(market.fresh)
         self._all_betas = np.atleast_2d(betas)
+        self.share_prices = SharePrices(table.tradable_columns, market)
         self._all_up_betas = market.estimates.betas("up")
         self._all_down_betas = market.estimates.betas("down")
 
@@ -355,6 +358,10 @@ class Valuation:
     def hedge_units(self) -> HedgeUnits:
         return hedge_units(self.lines, self._all.hedge_market(self._step))
 
+    def units(self) -> Units:
+        market = self._all.hedge_market(self._step)
+        return Units(self.lines, market, self._all.share_prices.at(self._step))
+
     def rows(self) -> HoldingRows:
         if self._rows is None:
             span = self._all.table.by_portfolio.slices[self._index]
@@ -385,6 +392,21 @@ class Valuation:
             weights=self._all.exposure_weights[self._step, span],
             betas=self._all.exposure_betas[self._step, span],
         )
+
+    def without(self, columns: Sequence[int]) -> tuple[Exposures, Floats]:
+        """The exposures if these symbols were sold, and their weights. It must have weights."""
+        lines = self.lines
+        table = self._all.table
+        is_sold = (lines.columns == np.array(columns)[:, None]) & ~lines.is_cash
+        held = is_sold @ self._of_lines(self._all.line_weights)
+
+        exposures = self.exposures()
+        assert exposures
+        span = table.exposures_by_portfolio.slices[self._index]
+        rows = table.exposure_lines[span] - table.by_portfolio.starts[self._index]
+        # What a sale brings in stays in its currency, so the exposure to a rate remains.
+        is_gone = is_sold.any(axis=0)[rows] & (exposures.columns == lines.beta_columns[rows])
+        return replace(exposures, weights=np.where(is_gone, 0.0, exposures.weights)), held
 
     def _nav_in_shares(self) -> float | None:
         nav = self.nav

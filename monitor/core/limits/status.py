@@ -8,6 +8,7 @@ from monitor.core.base.remarks import Remark
 from monitor.core.base.units import to_datetime
 from monitor.core.limits.machine import LimitState, State
 from monitor.core.limits.records import Breach
+from monitor.core.risk.fix import Fix
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class LimitStatus:
     standing: Standing
     value: float | None
     reason: Remark | None = None  # Why the value is unknown.
+    fix: Fix | None = None  # A loading has one while it is outside its bounds, or firing.
 
     @property
     def name(self) -> str:

@@ -62,7 +62,7 @@ def why_never_known(spec: Spec, model: str, of_days: bool) -> Remark | None:
     """What in the settings rules out a model's value at risk, or else its loadings."""
     own = spec.models[model]
     if not of_days:
-        needed = _bars_needed(own, len(own.factors) + 1)
+        needed = bars_needed(own, len(own.factors) + 1)
         return WindowTooShort(model, needed) if own.method.window < needed else None
     daily = spec.daily_model_for(model)
     if daily is None:
@@ -72,7 +72,7 @@ def why_never_known(spec: Spec, model: str, of_days: bool) -> Remark | None:
     return None
 
 
-def _bars_needed(model: ModelSpec, slopes: int) -> int:
+def bars_needed(model: ModelSpec, slopes: int) -> int:
     return max(model.method.min_observations, _BARS_FOR_EACH_SLOPE * slopes)
 
 
@@ -186,7 +186,7 @@ class _Assessment:
         return FactorsWithoutPrice(tuple(market.spec.factors[index] for index in stale))
 
     def _too_few_bars(self, returns: BookReturns, slopes: int) -> Remark | None:
-        needed = _bars_needed(self._market.spec, slopes)
+        needed = bars_needed(self._market.spec, slopes)
         if self._window < needed:
             return WindowTooShort(self._market.name, needed)
         count = int(returns.counted.sum())

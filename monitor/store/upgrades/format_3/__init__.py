@@ -16,6 +16,7 @@ def upgrade_checkpoint(engine: Stored) -> None:
     for method in at(engine, "spec.models.*.method"):
         del method["format_1_rules"]
     add(engine, "spec.models.*", factors=[])
+    add(engine, "spec.portfolios.*", hedge={"using": []})
     engine["spec"].update(thin_after=None, retention=None, price_currencies={})
     add(engine, "spec.assets.*.terms", **_NEW_TERMS)
     engine["ticks_before_renames"] = {}

@@ -1,0 +1,62 @@
+"""The trades that bring a loading back within its limit, and leave the beta as it is.
+
+A fund is one of the regressors. So buying it adds exactly its weight to its own loading, and
+nothing to any other. For the same reason, the benchmark changes no loading.
+"""
+
+from math import copysign, isinf
+
+from monitor.core.base.limits import CLEAR_SHARE, Limit
+from monitor.core.base.remarks import Remark
+from monitor.core.books.hedge_remarks import NoFactorFix, Unfit
+from monitor.core.books.valuation import Valuation
+from monitor.core.risk.fix import Fix, Trade, Unit
+
+_LEAST_ROOM = 0.02  # A single bound of 0 has no size to take a share of.
+
+
+def factor_fix(valuation: Valuation, factor: str, limit: Limit, loading: float) -> Fix | Remark:
+    """The fix of a known loading, or why there is none."""
+    beta = valuation.beta
+    assert beta is not None
+    if limit.is_at_rest(loading):  # The breach only waits to clear.
+        return Fix((), beta, reaches=True)
+    lines = valuation.lines
+    line = next(each for each in lines.factors if each.symbol == factor)
+    units = valuation.units()
+    fund = units.of(line) if line.beta_column == line.column else Unfit.FOLLOWS_ANOTHER
+    if isinstance(fund, Unfit):
+        return NoFactorFix(factor, factor, fund)
+    benchmark = units.of(lines.benchmark)
+    if isinstance(benchmark, Unfit):
+        return NoFactorFix(factor, lines.benchmark.symbol, benchmark)
+
+    nav = valuation.nav
+    in_fund = _trade_in_fund(fund, limit, loading, nav)
+    beta_added = in_fund.weight * fund.beta
+    in_benchmark = benchmark.trade(-beta_added / benchmark.beta, nav)
+    return Fix(
+        trades=tuple(trade for trade in (in_fund, in_benchmark) if trade.weight),
+        beta=beta + beta_added + in_benchmark.weight * benchmark.beta,
+        reaches=limit.is_at_rest(loading + in_fund.weight),
+    )
+
+
+def _trade_in_fund(fund: Unit, limit: Limit, loading: float, nav: float | None) -> Trade:
+    """The nearest trade to the aim, or the next larger one if only that clears the breach."""
+    change = _aim(limit, loading) - loading
+    nearest = fund.trade(change, nav)
+    if limit.is_at_rest(loading + nearest.weight):
+        return nearest
+    larger = fund.trade(nearest.weight + copysign(fund.smallest_weight(nav), change), nav)
+    return larger if limit.is_at_rest(loading + larger.weight) else nearest
+
+
+def _aim(limit: Limit, loading: float) -> float:
+    """A value far enough inside the range of rest that the next bar does not undo the fix."""
+    low, high = limit.rest_range
+    edge = high if loading > high else low
+    room = (1 - CLEAR_SHARE) * (high - low) / 2
+    if isinf(room):
+        room = max((1 - CLEAR_SHARE) * abs(edge), _LEAST_ROOM)
+    return edge - room if loading > high else edge + room

@@ -1,0 +1,236 @@
+"""Which symbols a portfolio's fix trades, and in what proportions. risk/fix.py sizes the trades.
+
+Wanted positions are worked out from the book without the funds, and the fix trades the difference.
+So once it has been followed, nothing is left to advise. A symbol that is left out stays as it is.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.core.base.remarks import Remark
+from monitor.core.base.units import Floats
+from monitor.core.books.hedge_remarks import (
+    HedgeTooLarge,
+    LeftOutOfFix,
+    NoJointHedge,
+    TooLittleBeta,
+    Unfit,
+)
+from monitor.core.books.line import Line
+from monitor.core.books.valuation import Valuation
+from monitor.core.model.market import Market, PresentMarket
+from monitor.core.risk.assessment import bars_needed
+from monitor.core.risk.book_returns import book_returns
+from monitor.core.risk.fix import Leg, Unit
+from monitor.core.risk.joint_hedge import (
+    HALF_LIFE_IN_DAYS,
+    bar_weights,
+    have_little_residual,
+    joint_hedge,
+)
+from monitor.core.risk.remarks import BarsLeftOut, FollowBenchmark, TooFewBars
+from monitor.core.tape.stored import days_for_risk
+from monitor.core.tape.stored_returns import ReturnTable
+
+# A hedge may hold so many times the beta that it adds, and so many times the book that it offsets.
+_MAX_LEVERAGE = 5
+_LEAST_SHARE_OF_BARS = 0.5  # By weight. A fund with fewer would cost the others too many.
+_MOST_BARS = 0.9  # A note names the cause if fewer of the bars count.
+_TRADING_DAYS = 252
+_FIGURES = "the fix"
+
+
+class HedgePlan(NamedTuple):
+    legs: tuple[Leg, ...]  # Without any, there is no fix.
+    notes: tuple[Remark, ...] = ()
+
+
+@dataclass(frozen=True)
+class _Fund:
+    line: Line
+    unit: Unit
+
+
+def returns_for_hedge(valuation: Valuation, market: Market) -> ReturnTable | None:
+    """What a joint hedge needs of the model. It must be taken at the evaluation."""
+    lines = valuation.lines
+    if not lines.spec.hedge.is_joint or valuation.beta is None:
+        return None
+    exposures = valuation.exposures()
+    assert exposures and isinstance(market, PresentMarket)
+    funds = [line.beta_column for line in lines.using]
+    return market.returns.table(np.append(exposures.columns, funds))
+
+
+def plan_hedge(valuation: Valuation, returns: ReturnTable | None) -> HedgePlan:
+    """The portfolio's beta must be known. `returns` are those of `returns_for_hedge`."""
+    if valuation.lines.using:
+        return _Planner(valuation).plan(returns)
+    if valuation.nav is None:
+        return HedgePlan(())
+    lines = valuation.lines
+    units = valuation.units()
+    for line in (lines.future, lines.benchmark):
+        unit = units.of(line)
+        if isinstance(unit, Unit) and _can_carry_beta(unit):
+            return HedgePlan(_alone(unit))
+    return HedgePlan(())
+
+
+def _alone(unit: Unit) -> tuple[Leg]:
+    return (Leg(unit, shift=0.0, per_beta=1 / unit.beta),)
+
+
+def _can_carry_beta(unit: Unit) -> bool:
+    return abs(unit.beta) * _MAX_LEVERAGE >= 1
+
+
+class _Planner:
+    """It plans once, for a portfolio that has `using`."""
+
+    def __init__(self, valuation: Valuation) -> None:
+        self._valuation = valuation
+        self._lines = valuation.lines
+        self._left_out = defaultdict[Unfit, list[str]](list)
+
+    def plan(self, returns: ReturnTable | None) -> HedgePlan:
+        funds = self._tradable()
+        if len(funds) > 1:
+            assert returns
+            plan = self._of_several(funds, _Sample(returns))
+        else:
+            plan = self._of_one_at_most(funds)
+        notes = [LeftOutOfFix(tuple(names), cause) for cause, names in self._left_out.items()]
+        return HedgePlan(plan.legs, (*notes, *plan.notes))
+
+    def _tradable(self) -> list[_Fund]:
+        units = self._valuation.units()
+        funds: list[_Fund] = []
+        for line in self._lines.using:
+            unit = units.of(line)
+            if isinstance(unit, Unfit):
+                self._left_out[unit].append(line.symbol)
+            elif any(each.line.column == line.column for each in funds):
+                self._left_out[Unfit.ADDS_NOTHING].append(line.symbol)
+            else:
+                funds.append(_Fund(line, unit))
+        return funds
+
+    def _of_one_at_most(self, funds: list[_Fund]) -> HedgePlan:
+        if not funds:
+            return HedgePlan(())
+        [fund] = funds
+        if _can_carry_beta(fund.unit):
+            return HedgePlan(_alone(fund.unit))
+        return self._too_little_beta(funds)
+
+    def _of_several(self, funds: list[_Fund], sample: "_Sample") -> HedgePlan:
+        with_bars = [each for each in funds if sample.has_enough_of(each)]
+        if not with_bars:  # The model itself has too few.
+            benchmark = self._benchmark_among(funds)
+            return _instead_of_joint(benchmark, sample.too_few(len(sample.weights), funds, ()))
+        funds = self._keep(funds, with_bars, Unfit.FEW_BARS)
+
+        # Of the funds that have little residual, one can carry the beta, and the rest add nothing.
+        plain = sample.with_little_residual(funds)
+        carriers = [each for each in plain if _can_carry_beta(each.unit)]
+        carrier = self._benchmark_among(carriers) or next(iter(carriers), None)
+        useful = [each for each in funds if each is carrier or each not in plain]
+        funds = self._keep(funds, useful, Unfit.ADDS_NOTHING)
+        if len(funds) < 2:
+            return self._of_one_at_most(funds)
+        if not any(_can_carry_beta(each.unit) for each in funds):
+            return self._too_little_beta(funds)
+        return self._joint(funds, carrier, sample)
+
+    def _joint(self, funds: list[_Fund], carrier: _Fund | None, sample: "_Sample") -> HedgePlan:
+        book, held = self._valuation.without([each.line.column for each in funds])
+        past = book_returns(book, sample.table, sample.bars, self._lines.spec.min_coverage)
+        returns = sample.of(funds)
+        counted = past.counted & ~np.isnan(returns).any(axis=0)
+        if counted.sum() < bars_needed(sample.model, len(funds)):
+            reason = sample.too_few(int(counted.sum()), funds, past.lacking)
+            return _instead_of_joint(carrier, reason)
+
+        betas = np.array([each.unit.beta for each in funds])
+        hedge = joint_hedge(
+            past.book[counted],
+            returns[:, counted],
+            past.benchmark[counted],
+            sample.weights[counted],
+            betas,
+        )
+        if _gross(hedge.per_beta) > _MAX_LEVERAGE:
+            return self._too_little_beta(funds)
+        if _gross(hedge.neutral) > _MAX_LEVERAGE * _gross(book.weights):
+            return _instead_of_joint(carrier, HedgeTooLarge(_gross(hedge.neutral)))
+
+        # The shifts replace the present positions with the wanted ones of the same beta.
+        shifts = hedge.neutral + hedge.per_beta * (held @ betas) - held
+        parts = zip(funds, shifts.tolist(), hedge.per_beta.tolist(), strict=True)
+        legs = tuple(Leg(fund.unit, shift, per_beta) for fund, shift, per_beta in parts)
+        notes: list[Remark] = []
+        if past.assumed:
+            notes.append(FollowBenchmark(_FIGURES, past.assumed))
+        if past.lacking and past.counted.mean() < _MOST_BARS:
+            notes.append(BarsLeftOut(_FIGURES, past.lacking))
+        return HedgePlan(legs, tuple(notes))
+
+    def _keep(self, funds: list[_Fund], kept: list[_Fund], otherwise: Unfit) -> list[_Fund]:
+        for fund in funds:
+            if fund not in kept:
+                self._left_out[otherwise].append(fund.line.symbol)
+        return kept
+
+    def _benchmark_among(self, funds: list[_Fund]) -> _Fund | None:
+        column = self._lines.benchmark_column
+        return next((each for each in funds if each.line.column == column), None)
+
+    def _too_little_beta(self, funds: list[_Fund]) -> HedgePlan:
+        symbols = tuple(each.line.symbol for each in funds)
+        return HedgePlan((), (TooLittleBeta(symbols, self._lines.benchmark.symbol),))
+
+
+def _instead_of_joint(carrier: _Fund | None, reason: Remark) -> HedgePlan:
+    if carrier is None:
+        return HedgePlan((), (NoJointHedge(reason, None),))
+    return HedgePlan(_alone(carrier.unit), (NoJointHedge(reason, carrier.line.symbol),))
+
+
+def _gross(weights: Floats) -> float:
+    return float(np.abs(weights).sum())
+
+
+class _Sample:
+    """The stored bars that a joint hedge rests on, and their weights."""
+
+    def __init__(self, table: ReturnTable) -> None:
+        self.table = table
+        self.model = table.setup.spec
+        window = self.model.method.window
+        self.bars = max(window, days_for_risk(window)) if self.model.is_daily else window
+        self._benchmark = table.of_benchmark(self.bars)
+        bars_per_day = self.model.annual_bars(weekends=False) / _TRADING_DAYS
+        self.weights = bar_weights(len(self._benchmark), HALF_LIFE_IN_DAYS * bars_per_day)
+
+    def of(self, funds: list[_Fund]) -> Floats:
+        return self.table.of(np.array([each.line.beta_column for each in funds]), self.bars)
+
+    def has_enough_of(self, fund: _Fund) -> bool:
+        [returns] = self.of([fund])
+        has_return = ~np.isnan(returns)
+        if has_return.sum() < bars_needed(self.model, slopes=1):
+            return False
+        of_benchmark = self.weights @ ~np.isnan(self._benchmark)
+        return bool(self.weights @ has_return >= _LEAST_SHARE_OF_BARS * of_benchmark)
+
+    def with_little_residual(self, funds: list[_Fund]) -> list[_Fund]:
+        have_little = have_little_residual(self.of(funds), self._benchmark, self.weights)
+        return [fund for fund, has_little in zip(funds, have_little, strict=True) if has_little]
+
+    def too_few(self, count: int, funds: list[_Fund], lacking: tuple[str, ...]) -> Remark:
+        needed = bars_needed(self.model, len(funds))
+        return TooFewBars(count, needed, self.table.setup.name, lacking)

@@ -1,0 +1,100 @@
+"""A fix: trades in whole shares or contracts, and the beta after them.
+
+A hedge is linear in the change of beta that is wanted. So a report keeps the hedge's legs, and the
+fix for any target is derived from them when it is read.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import floor, log10
+
+_COIN_STEP = 1e-4  # A coin's last digit is worth at most this share of the NAV.
+_MAX_DECIMALS = 8
+_WEIGHT_DECIMALS = 4  # Without a NAV, a trade is rounded to a basis point.
+
+
+@dataclass(frozen=True)
+class Trade:
+    """A purchase is positive. A book of weights with no `nav` has only the weight."""
+
+    symbol: str
+    quantity: float | None
+    amount: float | None  # In the portfolio's currency. That of a future is its notional.
+    weight: float  # The amount, as a share of the NAV.
+
+
+@dataclass(frozen=True)
+class Fix:
+    trades: tuple[Trade, ...]  # None of them rounds to nothing.
+    beta: float  # The portfolio's, after the trades.
+    reaches: bool  # Whether a breach would clear after them.
+
+
+# It and `Leg` never change. Frozen classes are too slow to make for each book at each bar.
+@dataclass(slots=True)
+class Unit:
+    """One share or contract of a symbol that a portfolio could trade."""
+
+    symbol: str
+    value: float  # Its exposure, in the portfolio's currency.
+    beta: float
+    is_coin: bool = False  # A coin trades in fractions.
+
+    def trade(self, weight: float, nav: float | None) -> Trade:
+        """The nearest trade to this share of the NAV that can be made."""
+        if nav is None:
+            return Trade(self.symbol, None, None, round(weight, _WEIGHT_DECIMALS))
+        quantity = round(weight * nav / self.value, self._decimals(nav))
+        amount = quantity * self.value
+        return Trade(self.symbol, quantity, amount, amount / nav)
+
+    def smallest_weight(self, nav: float | None) -> float:
+        """That of the smallest trade that can be made."""
+        if nav is None:
+            return 10.0**-_WEIGHT_DECIMALS
+        return 10.0 ** -self._decimals(nav) * self.value / nav
+
+    def _decimals(self, nav: float) -> int:
+        if not self.is_coin:
+            return 0
+        decimals = -floor(log10(_COIN_STEP * nav / self.value))
+        return min(max(decimals, 0), _MAX_DECIMALS)
+
+
+@dataclass(slots=True)
+class Leg:
+    """One symbol's part in a hedge. Its trade is a weight of `shift + per_beta * change`.
+
+    The shifts of a hedge's legs leave the beta as it is, and their `per_beta` add 1 to it.
+    """
+
+    unit: Unit
+    shift: float
+    per_beta: float
+
+
+def trades_for(legs: Sequence[Leg], change: float, nav: float | None) -> tuple[list[Trade], float]:
+    """The trades that would change the beta by so much, and the change that they really make.
+
+    The leg that carries most of the beta is sized last, and makes up for the others' rounding.
+    """
+    carrier = max(legs, key=lambda leg: leg.per_beta * leg.unit.beta)
+    trades = {}
+    made = 0.0
+    for leg in sorted(legs, key=lambda leg: leg is carrier):
+        unit = leg.unit
+        weight = leg.shift + leg.per_beta * change
+        if leg is carrier:
+            weight = (change - made) / unit.beta
+        trades[unit.symbol] = unit.trade(weight, nav)
+        made += trades[unit.symbol].weight * unit.beta
+    in_order = [trades[leg.unit.symbol] for leg in legs]
+    return [trade for trade in in_order if trade.weight], made
+
+
+def fix_of_beta(
+    legs: Sequence[Leg], beta: float, target: float, near_enough: float, nav: float | None
+) -> Fix:
+    trades, change = trades_for(legs, target - beta, nav)
+    after = beta + change
+    return Fix(tuple(trades), after, reaches=abs(after - target) <= near_enough)
