@@ -9,7 +9,6 @@ from typing import Any
 
 from monitor.builder.inputs import apply_config, mark_file_problems
 from monitor.common.clock import Clock
-from monitor.common.documents import portfolio_document
 from monitor.common.health import DiskUse, FileProblem
 from monitor.common.settings import Route, Target
 from monitor.common.tasks import first_of
@@ -28,6 +27,7 @@ from monitor.daemon.past_holdings import HoldingsFinder
 from monitor.daemon.pipeline import Pipeline
 from monitor.daemon.reload import ConfigChange, Reloader
 from monitor.daemon.retention import Retention
+from monitor.daemon.risk_reader import RiskReader
 from monitor.daemon.router import MessageRouter
 from monitor.daemon.watchdog import FeedWatchdog
 from monitor.files import PriceFile
@@ -38,6 +38,8 @@ from monitor.notify.outbox import OutboxDispatcher, Send, SendGroup
 from monitor.notify.planner import NoticePlanner
 from monitor.notify.routing import Routing
 from monitor.serve.metrics import Metrics
+from monitor.serve.risk_answers import risk_answer, tried_portfolio
+from monitor.serve.risk_metrics import ScrapedRisks, portfolios_with_risk_metrics
 from monitor.serve.status import Status
 from monitor.sources.source import Source, SourceContext
 from monitor.store.daemon_state import DaemonState
@@ -105,6 +107,7 @@ class Leader:
         )
         self.past_holdings = HoldingsFinder(engine, self._pipeline.wait_for_engine, clock)
         self.acknowledger = Acknowledger(self._pipeline, lambda: reloader.config, clock)
+        self._risks = RiskReader(engine, self._pipeline, self._view)
         self._horizon = HorizonTracker(
             engine, self._pipeline.apply, source, self._is_listening, clock
         )
@@ -156,9 +159,18 @@ class Leader:
         if study is None or study.before is None:
             return None
         return {
-            "before": portfolio_document(study.before),
-            "after": portfolio_document(study.report),
+            "before": tried_portfolio(study.before, self._engine.risks([portfolio])[portfolio]),
+            "after": tried_portfolio(study.report, study.risk),
         }
+
+    async def risk(self, portfolio: str) -> dict[str, Any] | None:
+        """A portfolio's committed risk, or None if there is no such portfolio."""
+        found = await self._risks.of_one(portfolio)
+        return risk_answer(found.report, found.risk) if found else None
+
+    async def scraped_risks(self, max_series: int) -> ScrapedRisks:
+        chosen = portfolios_with_risk_metrics(self._engine.spec, max_series)
+        return ScrapedRisks(chosen, await self._risks.for_a_scrape(chosen))
 
     async def _lead(self, stop: asyncio.Event, on_leading: Callable[[], None]) -> None:
         await self._configure_parts()

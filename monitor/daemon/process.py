@@ -20,6 +20,7 @@ from monitor.daemon.reload import Reloader
 from monitor.serve.http import Routes, serving
 from monitor.serve.metrics import Metrics
 from monitor.serve.past_holdings import HoldingsThen
+from monitor.serve.risk_metrics import ScrapedRisks
 from monitor.serve.status import Role, Status
 from monitor.sources.source import Source
 from monitor.store.daemon_state import DaemonState
@@ -84,6 +85,8 @@ class Daemon:
                 history,
                 self._returns,
                 self._what_if,
+                risk=self._risk,
+                scraped_risks=self._scraped_risks,
                 holdings_at=partial(self._holdings_at, history),
                 acknowledge=partial(self._acknowledge, history),
                 settings=lambda: self._reloader.config.http,
@@ -149,6 +152,15 @@ class Daemon:
 
     async def _what_if(self, portfolio: str, trades: dict[str, float]) -> dict[str, Any] | None:
         return await self._leader.what_if(portfolio, trades) if self._leader else None
+
+    async def _risk(self, portfolio: str) -> dict[str, Any] | None:
+        return await self._leader.risk(portfolio) if self._leader else None
+
+    async def _scraped_risks(self) -> ScrapedRisks:
+        """Until it leads, the engine may be loading history on another thread."""
+        if self._leader is None or self._role != "leader":
+            return ScrapedRisks()
+        return await self._leader.scraped_risks(self._config.limits.series)
 
     async def _acknowledge(
         self, tables: TableReader, breach_id: str, operator: str, note: str | None

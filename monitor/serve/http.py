@@ -36,6 +36,7 @@ from monitor.serve.listing import MAX_ROWS, listing, number, with_fields
 from monitor.serve.metrics import Metrics
 from monitor.serve.past_holdings import HoldingsThen, answer_for_a_date, answer_for_a_time
 from monitor.serve.responses import json_response
+from monitor.serve.risk_metrics import ScrapedRisks
 from monitor.serve.status import Status
 
 log = logging.getLogger(__name__)
@@ -93,9 +94,9 @@ class RowReader(BreachReader, Protocol):
 class Routes:
     """The handlers. `returns` gives a copy of a symbol's window in a model, or None.
 
-    `what_if` gives a portfolio before and after some trades, or None. `holdings_at` gives its
-    holdings at a past time, or None. `acknowledge` takes a breach's id, an operator and a note, and
-    gives the breach once that is committed. `settings` gives the [http] table in force.
+    `what_if` gives a portfolio before and after some trades, `risk` its risk, and `holdings_at` its
+    holdings at a past time, or each None. `acknowledge` takes a breach's id, an operator and a
+    note, and gives the breach once that is committed. `settings` gives the [http] table in force.
     """
 
     def __init__(
@@ -105,6 +106,8 @@ class Routes:
         reader: RowReader,
         returns: Callable[[str, str], Floats | None],
         what_if: Callable[[str, dict[str, float]], Awaitable[dict[str, Any] | None]],
+        risk: Callable[[str], Awaitable[dict[str, Any] | None]],
+        scraped_risks: Callable[[], Awaitable[ScrapedRisks]],
         holdings_at: Callable[[str, int], Awaitable[HoldingsThen | None]],
         acknowledge: Callable[[str, str, str | None], Awaitable[dict[str, Any]]],
         settings: Callable[[], Http],
@@ -114,6 +117,8 @@ class Routes:
         self._reader = reader
         self._returns = returns
         self._what_if = what_if
+        self._risk = risk
+        self._scraped_risks = scraped_risks
         self._holdings_at = holdings_at
         self._acknowledge = acknowledge
         self._settings = settings
@@ -132,6 +137,7 @@ class Routes:
             web.get("/api/v1/holdings", self.holdings),
             web.get("/api/v1/performance", self.performance),
             web.get("/api/v1/performance/recent", self.recent_performance),
+            web.get("/api/v1/risk", self.risk),
             web.get("/api/v1/what-if", self.what_if),
             web.get("/api/v1/alerts", self.alerts),
             web.post("/api/v1/breaches/{id}/acknowledge", self.acknowledge),
@@ -147,7 +153,8 @@ class Routes:
         return web.FileResponse(_STATIC / "index.html")
 
     async def metrics(self, request: web.Request) -> web.StreamResponse:
-        pieces = self._metrics.scrape(self._status(), self._refused_requests)
+        risks = await self._scraped_risks()
+        pieces = self._metrics.scrape(self._status(), risks, self._refused_requests)
         kind = "text/plain; version=0.0.4; charset=utf-8"
         response = web.StreamResponse(headers={"Content-Type": kind})
         response.content_length = sum(map(len, pieces))
@@ -232,6 +239,13 @@ class Routes:
     async def recent_performance(self, _: web.Request) -> web.Response:
         rows = [row for recent in self._view().performance for row in recent_documents(recent)]
         return json_response({"performance": rows})
+
+    async def risk(self, request: web.Request) -> web.Response:
+        self._view()  # Only a leader has books to value.
+        answer = await self._risk(_required(request, "portfolio")["portfolio"])
+        if not answer:
+            return json_response({"error": "no such portfolio"}, 404)
+        return json_response(answer)
 
     async def what_if(self, request: web.Request) -> web.Response:
         self._view()  # Only a leader has books to value.

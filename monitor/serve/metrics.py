@@ -22,6 +22,7 @@ from monitor.serve.health_metrics import health_families, price_problem_families
 from monitor.serve.limit_metrics import LimitMetrics
 from monitor.serve.performance_metrics import performance_families
 from monitor.serve.portfolio_metrics import HoldingMetrics, portfolio_families
+from monitor.serve.risk_metrics import ScrapedRisks, risk_families
 from monitor.serve.status import Status
 
 _SYMBOL = {
@@ -88,7 +89,7 @@ class Metrics:
         if self._scraped_tables and all(map(is_, self._scraped_tables, shown.betas)):
             self._symbol_text(coming.betas)
 
-    def scrape(self, status: Status, refused_requests: int) -> list[bytes]:
+    def scrape(self, status: Status, risks: ScrapedRisks, refused_requests: int) -> list[bytes]:
         """The exposition, in pieces to be sent one after the other."""
         view = status.view
         self._scraped_tables = view.betas
@@ -99,6 +100,7 @@ class Metrics:
         room = max(self._max_series - shown * _SERIES_PER_SYMBOL, 0)
         books = [*view.holdings.values(), *(report.beta is None for report in view.portfolios)]
         rest = [
+            *risk_families(view.portfolios, risks),
             *price_problem_families(view.price_problems),
             *health_families(status, refused_requests),
         ]

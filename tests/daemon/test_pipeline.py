@@ -8,6 +8,7 @@ import pytest
 import sqlalchemy as sa
 
 from monitor.daemon import checkpoints
+from monitor.serve.risk_metrics import ScrapedRisks
 from tests.support.daemon import query
 from tests.support.feeds import CONFIG, Feed
 from tests.support.in_process import eventually, leading_daemon
@@ -59,7 +60,7 @@ async def test_nothing_is_shown_sent_or_acknowledged_before_its_commit(tmp_path,
 
 async def test_betas_that_are_rendered_ahead_are_not_scraped_before_their_commit(tmp_path, broker):
     def observations():
-        text = b"".join(daemon._metrics.scrape(daemon.status(), 0))
+        text = b"".join(daemon._metrics.scrape(daemon.status(), ScrapedRisks(), 0))
         return re.findall(rb"(?m)^betamon_symbol_observations.* (.*)", text)
 
     feed = Feed(broker)

@@ -43,6 +43,7 @@ def test_a_standby_follows_a_killed_leader_and_a_frozen_one(
         story.tell(15).heard_by(first)
         assert (first.metric("leader"), second.metric("leader")) == (1, 0)
         assert second.get("/-/ready")[0] == second.get("/api/v1/portfolios")[0] == 503
+        assert second.get("/api/v1/risk?portfolio=core")[0] == 503
         story.tell(10)
         first.stop(signal.SIGKILL)
 
