@@ -300,3 +300,10 @@ def test_the_falls_stand_beside_the_risk_and_an_unknown_figure_has_its_reason(re
     assert f"the residual volatility, of {risk['residual_volatility']:.1%} a year" in text
     assert f"{risk['volatility']:.2%}" in text
     assert f"the value at risk: unknown, because {risk['var_reason']}" in text
+
+
+def test_a_file_of_weeks_keeps_a_trough_that_the_next_week_undoes(report):
+    weeks = changed("SPY", [END], 0.7).iloc[::5]
+    deepest = report(weeks, "--adjusted")["episodes"][0]
+    assert deepest["to"] == day(END)
+    assert deepest["benchmark_return"] == approx((weeks.SPY / weeks.SPY.cummax()).min() - 1)

@@ -74,13 +74,16 @@ class SymbolCloses:
 
     def is_bad_print(self, row: int) -> bool:
         """Whether a close is a jump that the next one undoes."""
+        spec = self._setup.spec
+        if spec.keep_every_price and spec.grid.interval != "1d":
+            return False  # A week or a month may really be undone by the next.
         if not 0 < row < len(self.days) - 1:
             return False
         into, out_of = self._growth(row - 1, row + 1)
         if not self._are_jumps(into) or self._is_declared_real(row - 1):
             return False
         across = np.abs(np.log(into * out_of))
-        return bool(comes_back(across, np.abs(np.log(out_of)), self._setup.spec.max_jump))
+        return bool(comes_back(across, np.abs(np.log(out_of)), spec.max_jump))
 
     def bad_prints(self) -> list[int]:
         jumps = np.flatnonzero(self._are_jumps(self._growth(0, len(self.days) - 1))) + 1
