@@ -3,7 +3,6 @@
 from dataclasses import replace
 from functools import cache
 
-import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
@@ -18,7 +17,7 @@ from monitor.core.engine import Engine
 from monitor.core.risk import remarks
 from monitor.core.tape.stored_returns import StoredReturns
 from monitor.store.codec import dump_engine, load_engine
-from tests.core.harness import model, spec
+from tests.core.harness import model, spec, ticks
 from tests.core.risk.market import (
     WEIGHTS,
     Fund,
@@ -166,7 +165,8 @@ def test_a_correction_of_the_days_alone_is_evaluated_at_once():
     engine = two_models()
     engine.apply(ticks_of(LIVE[:5]))
     before = engine.view().portfolios[0].limit("loss").value
-    engine.apply(ticks_of(FRAME[DAYS - 90 : DAYS - 89] * 0.9).select(np.array([2])))
+    price = FRAME["A"].iloc[DAYS - 90]
+    engine.apply(ticks(("A", FRAME.index[DAYS - 90] + MINUTE, 0.9 * price)))
     engine.apply(Restate())
     after = engine.view().portfolios[0].limit("loss").value
     assert before != after == engine.risks(["p"])["p"].var.value
