@@ -99,12 +99,18 @@ def _heading(message: NoticeMessage) -> str:
 
 
 def _briefs(ordered: Sequence[NoticeMessage]) -> Iterator[str]:
-    """A heading for each. A portfolio's first also has its hedge, and what its figures assume."""
-    advice = {each.subject.name: each.advice for each in ordered if each.advice}
+    """A heading for each, with its limit's own fix.
+
+    A portfolio's first also has its hedge, and what its figures assume.
+    """
+    drifts = [each for each in ordered if each.subject.kind == "drift"]
+    advice = {each.subject.name: each.advice for each in drifts if each.advice}
     seen = set()
     for message in ordered:
         name = message.subject.name
         lines = [_heading(message)]
+        if message.advice and message.subject.kind != "drift":
+            lines.append(message.advice)
         if name not in seen:
             if name in advice:
                 lines.append(advice[name])

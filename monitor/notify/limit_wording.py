@@ -2,7 +2,8 @@
 
 from typing import NamedTuple, assert_never
 
-from monitor.common.documents import reason_text
+from monitor.common.documents import fix_document, limit_document, reason_text
+from monitor.common.fix_wording import describe_beta_fix, describe_limit_fix
 from monitor.common.quantities import format_contracts, format_shares
 from monitor.core.base.limits import DRIFT, MAX_SHARE, Limit, Override
 from monitor.core.books.explanation import Explanation
@@ -77,7 +78,7 @@ def _standing(notice: Notice, facts: LimitFacts) -> Words:
     if breach and breach.ended_by == "limit_changed":
         return _moved(facts, breach)
     if notice.subject.kind == "drift":
-        return drift_words(report.as_alert(notice.id, notice.at))
+        return drift_words(report.as_alert(notice.id, notice.at), advice_on(notice, facts))
     if notice.subject.kind == "concentration" and facts.status.rule.min is None:
         return _concentration(report, notice.is_firing)
     return _against_bounds(notice, facts)
@@ -109,6 +110,8 @@ def _against_bounds(notice: Notice, facts: LimitFacts) -> Words:
         else:
             peak = _amount(report, rule, breach.peak)
             lines.append(f"It was in breach from {since}, at worst {peak}.")
+    if advice := advice_on(notice, facts):
+        lines.append(advice)
     return Words(title, "\n".join(lines))
 
 
@@ -252,7 +255,8 @@ def _why_unknown(report: Report, status: LimitStatus) -> str:
     return reason_text(report) or "it has not been evaluated yet"
 
 
-def drift_words(alert: Alert) -> Words:
+def drift_words(alert: Alert, advice: str | None = None) -> Words:
+    """Without other advice, a firing alert gives its hedge in the benchmark."""
     if alert.state == "resolved":
         where = "back in its band"
     elif abs(alert.drift or 0) <= (alert.tolerance or 0):
@@ -261,7 +265,7 @@ def drift_words(alert: Alert) -> Words:
         where = "outside its band"
     lines = [_beta_and_band(alert)]
     if alert.state == "firing":
-        lines.append(hedge_advice(alert))
+        lines.append(advice or hedge_advice(alert))
     if alert.explanation and alert.explanation.movers:
         lines.append(_why_it_moved(alert.explanation))
     return Words(f"{alert.portfolio}: beta {alert.beta:.2f} is {where}", "\n".join(lines))
@@ -278,6 +282,18 @@ def _beta_and_band(alert: Alert) -> str:
         f"Beta {alert.beta:.3f} against {alert.benchmark}; "
         f"target {alert.target:g} ± {alert.tolerance:g} ({', '.join(details)})."
     )
+
+
+def advice_on(notice: Notice, facts: LimitFacts) -> str | None:
+    """The trades that would end a breach, if its limit has any."""
+    report = facts.report
+    if not notice.is_firing or facts.status.value is None:
+        return None
+    if notice.subject.kind != "drift":
+        return describe_limit_fix(limit_document(facts.status))
+    if report.using:
+        return describe_beta_fix(fix_document(report.fix), report.using, "To return to target")
+    return hedge_advice(report)
 
 
 def hedge_advice(alert: Figures) -> str:

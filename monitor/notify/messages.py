@@ -10,10 +10,10 @@ from typing import Any
 
 import msgspec
 
-from monitor.common.documents import alert_document
+from monitor.common.documents import alert_document, fix_document
 from monitor.core.base.limits import Severity
 from monitor.core.books.reports import Figures
-from monitor.notify.limit_wording import hedge_advice
+from monitor.notify.limit_wording import advice_on
 from monitor.notify.notices import (
     ClosingFacts,
     LimitFacts,
@@ -29,7 +29,7 @@ from monitor.notify.wording import words_of
 # Every notice about a limit has these, with null for what is not known.
 _LIMIT_FIELDS = (
     "limit", "measure", "value", "min", "max", "severity", "breach", "started", "cause", "ended_by",
-    "update", "advice", "notes",
+    "update", "advice", "notes", "fix",
 )  # fmt: skip
 _ENDED_BY = {"unwatched": "removed", "missed": None}  # Other closures keep their names.
 
@@ -121,8 +121,10 @@ def _limit_details(notice: Notice) -> dict[str, Any]:
         known |= fields_of_limit(facts)
         known["value"] = facts.status.value
         known["ended_by"] = facts.breach.ended_by if facts.breach else None
-        if notice.subject.kind == "drift" and notice.is_firing and facts.status.value is not None:
-            known["advice"] = hedge_advice(facts.report)
+        known["advice"] = advice_on(notice, facts)
+        if notice.is_firing:
+            is_drift = notice.subject.kind == "drift"
+            known["fix"] = fix_document(facts.report.fix if is_drift else facts.status.fix)
     if isinstance(facts, ClosingFacts):
         known |= facts.fields
         known["ended_by"] = _ENDED_BY.get(facts.closure, facts.closure)

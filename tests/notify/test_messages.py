@@ -95,7 +95,8 @@ def test_a_drift_notice_has_its_words_and_then_the_alerts_fields(clock):
         '"id":"ID","portfolio":"my fund","state":"firing","at":"2025-03-03T15:00:00.000001Z",'
         '"limit":"drift","measure":"beta","value":1.25,"min":0.9,"max":1.1,"severity":"critical",'
         '"breach":"B","started":"2025-03-03T15:00:00.000001Z","cause":"active","ended_by":null,'
-        f'"update":null,"advice":"{json.loads(body)["message"].splitlines()[1]}","notes":[]}}'
+        f'"update":null,"advice":"{json.loads(body)["message"].splitlines()[1]}","notes":[],'
+        '"fix":null}'
     )
 
 
@@ -171,4 +172,4 @@ def test_a_removed_portfolio_is_closed_from_what_was_stored(clock):
         '"benchmark":"SPY","target":1.0,"tolerance":0.1,"beta":null,'
     )
     assert '"portfolio":"my fund","limit":"drift",' in body
-    assert body.endswith('"ended_by":"removed","update":null,"advice":null,"notes":[]}')
+    assert body.endswith('"ended_by":"removed","update":null,"advice":null,"notes":[],"fix":null}')

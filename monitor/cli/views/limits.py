@@ -7,6 +7,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from monitor.common.fix_wording import describe_beta_fix, describe_limit_fix
 from monitor.core.base.limits import SEVERITY_RANKS, Limit
 from monitor.core.limits.measures import measure_named
 
@@ -77,7 +78,17 @@ def describe_limit(portfolio: str, limit: Document) -> str:
         sentences.append(_describe_breach(limit))
     if limit["override"]:
         sentences.append(f"It is {describe_override(limit['override'])}")
-    return ". ".join(sentences) + "."
+    words = ". ".join(sentences) + "."
+    advice = describe_limit_fix(limit)
+    return f"{words} {advice}" if advice else words
+
+
+def describe_fix(portfolio: Document) -> str | None:
+    """The advice of a portfolio that has `using`, which takes the place of its hedge."""
+    if not portfolio.get("using") or portfolio["drift"] is None:
+        return None
+    purpose = f"To bring {portfolio['name']} to a beta of {portfolio['target']:g}"
+    return describe_beta_fix(portfolio["fix"], portfolio["using"], purpose)
 
 
 def describe_bounds(limit: Document) -> str:

@@ -136,6 +136,9 @@ def portfolio_table(
 ) -> tuple[list[JsonObject], dict[str, tuple[str, str]]]:
     """The rows and the columns. A row's state is that of the portfolio's worst limit."""
     rows: list[JsonObject] = [{**each, "state": limits.worst_state(each)} for each in portfolios]
+    for row in rows:
+        if row.get("using"):  # Its advice is its fix, which is given in words.
+            row["hedge_notional"] = None
     columns = dict(PORTFOLIOS)
     if all(each["target"] is None for each in portfolios):
         for key in ("target", "drift", "hedge_notional"):
@@ -155,6 +158,8 @@ def print_results(
             for limit in limits.limits_of(portfolio):
                 if limit["name"] != DRIFT and limits.needs_attention(limit):
                     print(printable(limits.describe_limit(portfolio["name"], limit)), end="\n\n")
+            if advice := limits.describe_fix(portfolio):
+                print(printable(advice), end="\n\n")
             if limits.is_sleeve(portfolio):
                 print(f"{limits.describe_sleeve(portfolio)}\n")
             elif portfolio["reason"]:

@@ -61,6 +61,8 @@ def draw_status(found: JsonObject, filters: StatusFilters, everything: bool) -> 
         shows_every_limit = everything or len(set(filters.portfolios)) == 1
         parts.append(_limits_part(screen, portfolios, shows_every_limit))
         parts.append(screen.table(*output.portfolio_table(portfolios), "portfolios"))
+        fixes = filter(None, map(limits.describe_fix, portfolios))
+        parts.append(ScreenPart(screen.wrap(fixes), "lines of advice"))
         parts.append(ScreenPart(screen.wrap(_notes(portfolios)), "lines of notes"))
         parts.append(_exposures_table(screen, portfolios, least=len(filters.portfolios)))
     if found.get("holdings"):

@@ -3,6 +3,7 @@
 import { badge, simpleTable } from "../shared/components.js";
 import { h } from "../shared/dom.js";
 import * as format from "../shared/format.js";
+import { limitFix } from "./fix.js";
 import { isOutside, limitBadge } from "./portfolio-state.js";
 
 const UNIT_FORMATS = { money: format.integer, fraction: format.percent };
@@ -14,11 +15,16 @@ export const hasMoreThanBand = ({ limits = [] }) =>
   limits.some(({ name, override }) => name !== "drift" || override);
 
 /** Shows the daemon's limits, each with its state. */
-export const limitStates = (portfolio, live) =>
-  limitsTable(portfolio, (limit) => limitBadge(limit, live), breachInWords);
+export const limitStates = (portfolio, live) => [
+  limitsTable(portfolio, (limit) => limitBadge(limit, live), breachInWords),
+  live && portfolio.limits.map(limitFix),
+];
 
 /** Shows where each value lies. A report or a trial has no wait, so it has no states. */
-export const limitPositions = (portfolio) => limitsTable(portfolio, positionBadge, () => null);
+export const limitPositions = (portfolio) => [
+  limitsTable(portfolio, positionBadge, () => null),
+  portfolio.limits.map(limitFix),
+];
 
 function limitsTable({ limits }, showState, remarkOn) {
   const row = (limit) => [

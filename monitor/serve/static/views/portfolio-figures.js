@@ -3,6 +3,7 @@
 import { facts, simpleTable } from "../shared/components.js";
 import { h } from "../shared/dom.js";
 import * as format from "../shared/format.js";
+import { fixAdvice } from "./fix.js";
 import { isSleeve } from "./portfolio-state.js";
 
 const inCurrency = (label, { currency }) => (currency ? `${label}, ${currency}` : label);
@@ -34,8 +35,13 @@ export const figures = (portfolio, hasTarget = portfolio.target != null) =>
 export const notes = (portfolio) =>
   (portfolio.notes ?? []).map((note) => h("p.warning", format.sentence(note)));
 
-/** Shows the trade in the benchmark that would put the beta on target. */
+/** Shows the trades that would put the beta on target. If there are none, a note says why. */
 export function hedgeAdvice(portfolio, title) {
+  if (!portfolio.using?.length) return benchmarkHedge(portfolio, title);
+  return portfolio.fix && fixAdvice(portfolio.fix, title);
+}
+
+function benchmarkHedge(portfolio, title) {
   const { drift, benchmark, hedge_notional, hedge_shares, hedge_contracts } = portfolio;
   const amount =
     hedge_notional == null
@@ -66,7 +72,7 @@ export function comparison(before, after, hasTarget = after.target != null) {
     row("Dollar beta", "dollar_beta", format.integer),
     row("Gross", "gross", format.beta),
     row("Net", "net", format.beta),
-    row("Hedge, shares", "hedge_shares", format.shares),
+    !after.using?.length && row("Hedge, shares", "hedge_shares", format.shares),
   ];
   return simpleTable(["", "Before", "After"], rows.filter(Boolean));
 }

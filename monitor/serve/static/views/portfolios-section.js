@@ -10,7 +10,7 @@ import { limitBadge, severityRank, STATE_LABELS, worstLimit } from "./portfolio-
 
 /** The fields that the list needs. The open portfolio's card fetches the others. */
 export const LIST_FIELDS =
-  "name,model,as_of,state,reason,beta,target,drift,standard_error,coverage,currency,nav,dollar_beta,hedge_notional,reconciles,limits";
+  "name,model,as_of,state,reason,beta,target,drift,standard_error,coverage,currency,nav,dollar_beta,hedge_notional,using,reconciles,limits";
 
 const table = new Table({
   noun: "portfolios",
@@ -95,5 +95,10 @@ const columns = (live) => [
   { label: "Coverage", field: "coverage", show: format.percent, extra: true },
   { label: "NAV", field: "nav", show: money, extra: true },
   { label: "Dollar beta", field: "dollar_beta", show: format.integer, extra: true },
-  { label: "Hedge", field: "hedge_notional", show: format.integer, extra: true },
+  { label: "Hedge", field: "hedge_notional", show: hedge, extra: true },
 ];
+
+/** A portfolio that hedges in other symbols has its trades on its card. */
+function hedge(notional, { using }) {
+  return using?.length && notional != null ? "see its fix" : format.integer(notional);
+}
