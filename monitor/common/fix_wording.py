@@ -9,7 +9,7 @@ Document = Mapping[str, Any]
 
 
 def describe_beta_fix(fix: Document | None, using: Sequence[str], purpose: str) -> str:
-    """`purpose` starts the sentence, as "To return to target" does. A note says why a fix is None."""
+    """`purpose` starts the sentence, as in "To return to target"."""
     if fix is None:
         return f"{purpose}, no trade in {join_names(using)} can be advised."
     if not fix["trades"]:
