@@ -5,6 +5,7 @@ from typing import Any
 
 from monitor.cli.views import limits, output
 from monitor.cli.views.report_risk import print_risk, print_used_columns
+from monitor.common.fix_wording import describe_limit_fix
 from monitor.common.quantities import format_contracts, format_shares
 from monitor.core.base.limits import DRIFT
 
@@ -165,7 +166,8 @@ def _advice(document: dict[str, Any]) -> Iterator[str]:
     if book["beta"] is None:
         return
     if book["target"] is not None:
-        yield _hedge(book)
+        yield limits.describe_fix(book) or _hedge(book)
+    yield from filter(None, map(describe_limit_fix, book["limits"]))
     history = document["history"]
     if len(history) < 2:  # No earlier bar has a full window.
         return
