@@ -28,7 +28,7 @@ from monitor.core.tape.corrections import note_changed_action
 from monitor.core.tape.file_merge import FileMerge
 from monitor.core.tape.price_state import PriceState
 from monitor.core.tape.steps import Step, Steps
-from monitor.core.tape.stored import WindowUse
+from monitor.core.tape.stored import WindowUse, days_for_risk
 from monitor.core.tape.stored_returns import StoredReturns
 from monitor.core.tape.tape import Tape, TapeFacts
 
@@ -116,7 +116,9 @@ class Model:
     def window_use(self) -> WindowUse:
         assert self._base_fit
         from_stored_bars = self.window.count - self._base_fit.window.count
-        return WindowUse(self.window.size, self._fit.observations, from_stored_bars)
+        size = self.window.size
+        closes = days_for_risk(size) + 1 if self.spec.is_daily else 0
+        return WindowUse(size, self._fit.observations, from_stored_bars, closes)
 
     def results(self) -> Betas:
         """Every beta and statistic, with a value for each column."""

@@ -101,6 +101,7 @@ class WindowUse:
     size: int
     observations: Ints  # How many each symbol has in its window.
     from_stored_bars: Ints  # How many the stored bars gave each. That may be more.
+    closes: int = 0  # How many prices of the benchmark the value at risk takes.
 
 
 @dataclass
@@ -200,9 +201,11 @@ class StoredBars:
         """Whether no window needs the oldest bar."""
         if not self.spare_bars(use.size):
             return False
+        if len(self.bars) > self.max_bars(use.size):
+            return True
         needed = self.bars[0].known & (use.from_stored_bars <= _with_margin(use.size))
         needed[benchmark] = False
-        return len(self.bars) > self.max_bars(use.size) or not needed.any()
+        return not needed.any() and self._bars_before(use.closes, benchmark) > 0
 
     def surely_unneeded(self, use: WindowUse, benchmark: int) -> int:
         """How many of the oldest bars can go, even if each of their prices was an observation."""
@@ -212,8 +215,10 @@ class StoredBars:
         least = _with_margin(use.size) + 1
         left = use.from_stored_bars.copy()
         left[benchmark] = len(self.bars) + least
+        first_for_risk = self._bars_before(use.closes, benchmark)
         for index, bar in enumerate(spare):
-            if index >= forced and (bar.known & (left <= least)).any():
+            is_needed = index >= first_for_risk or (bar.known & (left <= least)).any()
+            if index >= forced and is_needed:
                 return index
             left -= bar.known
         return len(spare)
@@ -222,6 +227,17 @@ class StoredBars:
         self.base = self.base.rearranged(kept, count, width)
         for bar in self.bars:
             bar.rearrange(kept, count, width)
+
+    def _bars_before(self, closes: int, benchmark: int) -> int:
+        """How many bars are older than the benchmark's last so many prices.
+
+        Other symbols can add bars that the benchmark lacks, as coins do on weekends.
+        """
+        if not closes:
+            return len(self.bars)
+        prices = np.array([bar.stored.price[benchmark] for bar in self.bars])
+        priced = np.flatnonzero(~np.isnan(prices))[-closes:]
+        return int(priced[0]) if len(priced) else len(self.bars)
 
     def _affordable(self, window: int, bars: int) -> int:
         most = max(_SPARE_PRICES // max(self.width, 1), _DAYS_FOR_RISK + 1)
