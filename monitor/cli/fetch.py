@@ -65,7 +65,7 @@ def fetch(
     columns: common.Columns = None,
 ) -> None:
     """Download daily closes, splits and dividends from Yahoo, and update their files."""
-    from monitor.config.merged_books import with_buyers
+    from monitor.config.merged_books import new_names, with_buyers
     from monitor.config.wanted import futures_roots, wanted_listings
     from monitor.vendors.fetch.actions_file import ActionsFile
     from monitor.vendors.fetch.needed_rates import needed_rates
@@ -81,7 +81,8 @@ def fetch(
     book = read_positions_file(positions, options, roles).book if positions else None
     configured = _configured_books(settings) if settings else []
     books = [book] if book else ([] if given else configured)
-    books = with_buyers(books, spec, settings.actions if settings else (), date.today())
+    declared = settings.actions if settings else ()
+    books = with_buyers(books, spec, declared, date.today())
     wanted = _symbols_to_fetch(given, books, spec, with_configured=book is not None or not given)
     listings = wanted_listings(spec, books)
     if not (wanted or listings):
@@ -94,6 +95,7 @@ def fetch(
     update = Update(folder, since, futures_roots(spec))
     with common.progress("fetching") as report:
         update.download(sorted(wanted), report)
+        update.download_new_names(new_names(wanted - given, spec, declared), report)
         update.download_listings(listings, report)
         rates = needed_rates(update.currencies, spec, books, base) - wanted
         update.download(sorted(rates), report)

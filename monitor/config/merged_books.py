@@ -1,4 +1,4 @@
-"""Which symbols `fetch` and `bridge` ask for in place of those that mergers have ended."""
+"""Which symbols `fetch` and `bridge` ask for because of mergers and renames."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import replace
@@ -38,6 +38,13 @@ def with_buyers(
     if buyers:
         books.append(Book(dict.fromkeys(sorted(buyers), 0.0)))
     return [_without(ended, book, spec) for book in books] if ended else books
+
+
+def new_names(symbols: Iterable[str], spec: Spec, actions: Collection[Action]) -> dict[str, str]:
+    """The last name of each of these symbols that is renamed. A vendor may have either, or both."""
+    renames = Renames(spec, actions)
+    names = {symbol: renames.follow(symbol, NEVER, lambda _: True) for symbol in symbols}
+    return {old: new for old, new in names.items() if old != new}
 
 
 def _names_of(symbol: str, book: Book, spec: Spec) -> list[str]:

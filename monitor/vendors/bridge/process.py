@@ -12,7 +12,7 @@ from paho.mqtt.client import MQTTMessage
 from monitor.common.settings import Address, Connection, portfolio_topics
 from monitor.common.tasks import all_of, first_of, wait_for
 from monitor.config import Config
-from monitor.config.merged_books import with_buyers
+from monitor.config.merged_books import new_names, with_buyers
 from monitor.config.wanted import futures_roots, wanted_symbols
 from monitor.core.base.errors import InputError
 from monitor.daemon.reload import Reloader
@@ -143,4 +143,6 @@ class Bridge:
     def _update_symbols(self) -> None:
         config = self._reloader.config
         books = with_buyers(self._live.of(config), config.spec, config.actions, date.today())
-        self._stream.set_symbols(wanted_symbols(config.spec, books), futures_roots(config.spec))
+        symbols = wanted_symbols(config.spec, books)
+        symbols.update(new_names(symbols, config.spec, config.actions).values())
+        self._stream.set_symbols(symbols, futures_roots(config.spec))

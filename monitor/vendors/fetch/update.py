@@ -62,6 +62,17 @@ class Update:
         bare = {ticker for ticker, names in listings.items() if self._unknown.issuperset(names)}
         self.download(sorted(bare - asked), progress)
 
+    def download_new_names(
+        self, new_names: Mapping[str, str], progress: Callable[[int, int], None]
+    ) -> None:
+        """Get renamed symbols under their new names too. It is enough if Yahoo knows either."""
+        asked = self._downloads.keys() | self.failures.keys()
+        self.download(sorted(set(new_names.values()) - asked), progress)
+        for names in new_names.items():
+            if any(name in self._downloads for name in names):
+                for name in self._unknown.intersection(names):
+                    self.failures.pop(name, None)
+
     def save(self, actions: ActionsFile | None) -> None:
         # The actions go first, so that a running daemon never sees a split that is not declared.
         if actions and self._downloads:
