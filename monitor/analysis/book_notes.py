@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from monitor.analysis.risk_prices import needs_past_returns, risk_warnings
 from monitor.builder.history import HistoryLoader
 from monitor.builder.inputs import Inputs, new_engine
 from monitor.core.base.events import Book
@@ -25,11 +26,12 @@ class MeasuredError:
 
 @dataclass(frozen=True)
 class BookFindings:
-    """Both are by portfolio."""
+    """All are by portfolio."""
 
     # The remarks on its statements, and how they differ from the history files.
     notes: dict[str, list[Remark]]
     errors: dict[str, MeasuredError]  # Those that the prices give.
+    warnings: dict[str, list[str]]  # On prices that its figures of risk lack.
 
 
 def study_books(
@@ -40,7 +42,9 @@ def study_books(
     portfolios = inputs.spec.portfolios.items()
     lacks_errors = any(each.band and name not in errors for name, each in portfolios)
     engine = new_engine(_for_the_books_alone(inputs))
-    if history and (lacks_errors or any(_states_prices(each.book) for each in inputs.books)):
+    with_risk = [name for name, _ in portfolios if needs_past_returns(inputs.spec, name)]
+    states_prices = any(_states_prices(each.book) for each in inputs.books)
+    if history and (lacks_errors or with_risk or states_prices):
         engine.skip_performance()
         loader = HistoryLoader(engine, history, adjusted, time.time_ns())
         for _ in loader.run(lambda done, total: None):
@@ -48,7 +52,9 @@ def study_books(
         engine.evaluate_changed()
         errors = _errors_of(engine, "the history files") | errors
     notes = {report.name: list(_on_its_books(report)) for report in engine.view().portfolios}
-    return BookFindings(notes, errors)
+    engines = [engine, stored] if stored else [engine]
+    warnings = {name: list(risk_warnings(engines, name)) for name in with_risk}
+    return BookFindings(notes, errors, warnings)
 
 
 def _for_the_books_alone(inputs: Inputs) -> Inputs:

@@ -124,6 +124,8 @@ def _print_portfolios(
         print_limits(settings.spec, name, time.time_ns())
         if book and book.weighted and portfolio.nav is None:
             warn_of_limits_in_money(portfolio)
+        for lack in findings.warnings.get(name, ()):
+            print(f"  warning: {lack}")
         error = findings.errors.get(name)
         if error:
             print(f"  {_describe_error(error)}")

@@ -139,6 +139,11 @@ class ModelView:
         returns, _ = self._model.window.history(column)
         return returns
 
+    def stored_returns(self, columns: Ints) -> Floats:
+        """These symbols' returns on the stored bars. The axes are (symbol, bar)."""
+        table = self._model.returns.table(columns)
+        return table.of(columns, len(table.spans))
+
     def last_filled_end(self, limit: int) -> int:
         """The end of the last open slice or bar that holds ticks and ends by `limit`, or NEVER."""
         return self._tape.open_bars.last_end(limit)
