@@ -1,8 +1,11 @@
 # Each target sets up what it needs in .venv, from a bare Python 3.11 or later.
 PYTHON ?= python3
 NEWEST_PYTHON ?= python3.13
+# This is pip or uv. uv is much faster, but does not read pip's settings.
+INSTALLER ?= pip
 BIN := .venv/bin
 PANELS := tests/deploy/panels
+INSTALL_OPTIONS = --quiet -c constraints.txt -e '.$(if $(filter product,$(@F)),,[$(@F)])'
 # Many tests wait for servers, so there are more workers than cores. Each takes a whole file at a
 # time, in the order that tests/conftest.py gives, and so sets up that file's fixtures only once.
 WORKERS := -n 4 --dist loadfile --no-loadscope-reorder
@@ -68,5 +71,10 @@ $(PANELS)/node_modules: $(PANELS)/package.json
 
 .venv/product .venv/dev .venv/bench: pyproject.toml constraints.txt
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet -c constraints.txt -e '.$(if $(filter product,$(@F)),,[$(@F)])'
+ifeq ($(INSTALLER),uv)
+	$(BIN)/pip install --quiet -c constraints.txt uv
+	$(BIN)/uv pip install --python $(BIN)/python $(INSTALL_OPTIONS)
+else
+	$(BIN)/pip install $(INSTALL_OPTIONS)
+endif
 	@touch $@
