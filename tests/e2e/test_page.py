@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from monitor.serve.report_page import render
-from tests.support import COMMAND, program, wait_until
+from tests.support import COMMAND, chromium_program, wait_until
 from tests.support.feeds import CONFIG, Feed
 from tests.support.forked import ForkedDaemon
 from tests.support.in_process import InProcessDaemon
@@ -26,7 +26,7 @@ expect.set_options(timeout=60_000)
 
 @pytest.fixture(scope="module")
 def browser():
-    chromium = program("chromium")
+    chromium = chromium_program()
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium, args=QUIET)
 

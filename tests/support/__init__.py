@@ -41,6 +41,11 @@ def program(name, *folders):
     return shutil.which(name, path=os.pathsep.join(places)) or pytest.skip(f"needs {name}")
 
 
+def chromium_program():
+    """The headless shell draws pages as Chromium does, and spends nothing on a browser's window."""
+    return shutil.which("chromium-headless-shell") or program("chromium")
+
+
 def cli(*arguments, code=0, **options):
     """Run the command as a user would, and check its exit code."""
     done = subprocess.run(
