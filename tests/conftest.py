@@ -24,8 +24,24 @@ pytest.register_assert_rewrite("tests.core.history.past")
 
 # Every test in these folders starts servers or whole daemons.
 SERVER_FOLDERS = {"cluster", "deploy", "e2e", "faults"}
-# The longest tests are in these folders. They start first, so that the workers end together.
-FIRST_FOLDERS = ("cluster", "faults", "e2e", "deploy", "store", "daemon", "vendors", "cli", "core")
+# The longest tests are in these folders and files. They start first, so that the workers end
+# together. A file that takes over half a minute belongs here, or one worker may end with it alone.
+FIRST_PATHS = (
+    "cluster/",
+    "faults/",
+    "e2e/",
+    "core/test_batches.py",
+    "core/history/test_any_order.py",
+    "limits/test_stories.py",
+    "builder/test_agreement.py",
+    "cli/test_warnings.py",
+    "deploy/",
+    "store/",
+    "daemon/",
+    "vendors/",
+    "cli/",
+    "core/",
+)
 
 
 def pytest_itemcollected(item):
@@ -40,10 +56,10 @@ def pytest_itemcollected(item):
 
 def pytest_collection_modifyitems(items):
     def rank(item):
-        folder = item.nodeid.removeprefix("tests/").partition("/")[0]
-        if folder in FIRST_FOLDERS:
-            return FIRST_FOLDERS.index(folder)
-        return len(FIRST_FOLDERS)
+        for place, path in enumerate(FIRST_PATHS):
+            if item.nodeid.startswith(f"tests/{path}"):
+                return place
+        return len(FIRST_PATHS)
 
     items.sort(key=rank)
 
