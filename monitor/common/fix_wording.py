@@ -16,6 +16,8 @@ def describe_beta_fix(fix: Document | None, using: Sequence[str], purpose: str) 
         if fix["reaches"]:
             return f"{purpose}, no trade is needed."
         return f"{purpose}, even the smallest trade in {join_names(using)} is too large."
+    if len(fix["trades"]) > 1:
+        purpose += " with the least residual risk"
     shortfall = "" if fix["reaches"] else ", which is as near as whole units come"
     return f"{purpose}, {_trades(fix)}. The beta is then {fix['beta']:z.3f}{shortfall}."
 

@@ -55,9 +55,10 @@ def test_status_and_report_advise_the_same_trades(command, tmp_path):
     report = command("report", tmp_path / "prices.csv", "--config", tmp_path / "own.toml").stdout
     assert [each["symbol"] for each in fund["fix"]["trades"]] == ["SPY", "TLT"]
     for text in (status, report):
-        assert f"To bring fund to a beta of 0, {in_words(fund['fix'])}." in text
+        assert f"a beta of 0 with the least residual risk, {in_words(fund['fix'])}." in text
         assert f"To bring the loading on QQQ back, {in_words(fund['limits'][1]['fix'])}." in text
-        assert f"{abs(fund['hedge_notional']):,.0f}" not in text.split("dollar beta")[0]
+    assert f"{fund['hedge_notional']:+,.0f}" not in status
+    assert "To reach a beta" not in report
 
 
 def test_report_hedges_to_zero_in_the_symbols_that_it_is_given(command, tmp_path):

@@ -135,10 +135,11 @@ def portfolio_table(
     portfolios: Sequence[JsonObject],
 ) -> tuple[list[JsonObject], dict[str, tuple[str, str]]]:
     """The rows and the columns. A row's state is that of the portfolio's worst limit."""
-    rows: list[JsonObject] = [{**each, "state": limits.worst_state(each)} for each in portfolios]
-    for row in rows:
-        if row.get("using"):  # Its advice is its fix, which is given in words.
-            row["hedge_notional"] = None
+    rows: list[JsonObject] = []
+    for each in portfolios:
+        # With `using`, the advice is the fix, which is given in words.
+        hedge = None if each.get("using") else each["hedge_notional"]
+        rows.append({**each, "state": limits.worst_state(each), "hedge_notional": hedge})
     columns = dict(PORTFOLIOS)
     if all(each["target"] is None for each in portfolios):
         for key in ("target", "drift", "hedge_notional"):

@@ -165,9 +165,12 @@ class Evaluation:
     def _add_fixes(self, report: Report) -> None:
         if report.beta is None:
             return
-        plan = plan_hedge(self.valuation, self.returns)
-        report.hedge_legs = plan.legs
-        report.notes += plan.notes
+        if report.using:
+            plan = plan_hedge(self.valuation, self.returns)
+            report.hedge_legs = plan.legs
+            report.notes += plan.notes
+        elif report.nav is not None:
+            report.hedge_legs = self.valuation.default_legs()
         if self.valuation.lines.factors:
             for status in report.limits:
                 self._add_factor_fix(report, status)

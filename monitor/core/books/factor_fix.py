@@ -24,7 +24,10 @@ def factor_fix(valuation: Valuation, factor: str, limit: Limit, loading: float) 
     lines = valuation.lines
     line = next(each for each in lines.factors if each.symbol == factor)
     units = valuation.units()
-    fund = units.of(line) if line.beta_column == line.column else Unfit.FOLLOWS_ANOTHER
+    if line.beta_column != line.column:
+        return NoFactorFix(factor, factor, Unfit.FOLLOWS_ANOTHER)
+    # A factor may come only as closes. Its loading is known, so the last one is recent.
+    fund = units.of(line, needs_fresh_price=False)
     if isinstance(fund, Unfit):
         return NoFactorFix(factor, factor, fund)
     benchmark = units.of(lines.benchmark)

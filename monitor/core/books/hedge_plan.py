@@ -1,4 +1,4 @@
-"""Which symbols a portfolio's fix trades, and in what proportions. risk/fix.py sizes the trades.
+"""Which symbols of `using` a fix trades, and in what proportions. risk/fix.py sizes the trades.
 
 Wanted positions are worked out from the book without the funds, and the fix trades the difference.
 So once it has been followed, nothing is left to advise. A symbol that is left out stays as it is.
@@ -24,7 +24,7 @@ from monitor.core.books.valuation import Valuation
 from monitor.core.model.market import Market, PresentMarket
 from monitor.core.risk.assessment import bars_needed
 from monitor.core.risk.book_returns import book_returns
-from monitor.core.risk.fix import Leg, Unit
+from monitor.core.risk.fix import MAX_LEVERAGE, Leg, Unit
 from monitor.core.risk.joint_hedge import (
     HALF_LIFE_IN_DAYS,
     bar_weights,
@@ -35,8 +35,6 @@ from monitor.core.risk.remarks import BarsLeftOut, FollowBenchmark, TooFewBars
 from monitor.core.tape.stored import days_for_risk
 from monitor.core.tape.stored_returns import ReturnTable
 
-# A hedge may hold so many times the beta that it adds, and so many times the book that it offsets.
-_MAX_LEVERAGE = 5
 _LEAST_SHARE_OF_BARS = 0.5  # By weight. A fund with fewer would cost the others too many.
 _MOST_BARS = 0.9  # A note names the cause if fewer of the bars count.
 _TRADING_DAYS = 252
@@ -66,30 +64,12 @@ def returns_for_hedge(valuation: Valuation, market: Market) -> ReturnTable | Non
 
 
 def plan_hedge(valuation: Valuation, returns: ReturnTable | None) -> HedgePlan:
-    """The portfolio's beta must be known. `returns` are those of `returns_for_hedge`."""
-    if valuation.lines.using:
-        return _Planner(valuation).plan(returns)
-    if valuation.nav is None:
-        return HedgePlan(())
-    lines = valuation.lines
-    units = valuation.units()
-    for line in (lines.future, lines.benchmark):
-        unit = units.of(line)
-        if isinstance(unit, Unit) and _can_carry_beta(unit):
-            return HedgePlan(_alone(unit))
-    return HedgePlan(())
-
-
-def _alone(unit: Unit) -> tuple[Leg]:
-    return (Leg(unit, shift=0.0, per_beta=1 / unit.beta),)
-
-
-def _can_carry_beta(unit: Unit) -> bool:
-    return abs(unit.beta) * _MAX_LEVERAGE >= 1
+    """The portfolio must have `using` and a beta. `returns` are those of `returns_for_hedge`."""
+    return _Planner(valuation).plan(returns)
 
 
 class _Planner:
-    """It plans once, for a portfolio that has `using`."""
+    """It plans once, and keeps the symbols that it has left out so far."""
 
     def __init__(self, valuation: Valuation) -> None:
         self._valuation = valuation
@@ -123,8 +103,8 @@ class _Planner:
         if not funds:
             return HedgePlan(())
         [fund] = funds
-        if _can_carry_beta(fund.unit):
-            return HedgePlan(_alone(fund.unit))
+        if fund.unit.can_carry_beta:
+            return HedgePlan(fund.unit.alone())
         return self._too_little_beta(funds)
 
     def _of_several(self, funds: list[_Fund], sample: "_Sample") -> HedgePlan:
@@ -136,13 +116,13 @@ class _Planner:
 
         # Of the funds that have little residual, one can carry the beta, and the rest add nothing.
         plain = sample.with_little_residual(funds)
-        carriers = [each for each in plain if _can_carry_beta(each.unit)]
+        carriers = [each for each in plain if each.unit.can_carry_beta]
         carrier = self._benchmark_among(carriers) or next(iter(carriers), None)
         useful = [each for each in funds if each is carrier or each not in plain]
         funds = self._keep(funds, useful, Unfit.ADDS_NOTHING)
         if len(funds) < 2:
             return self._of_one_at_most(funds)
-        if not any(_can_carry_beta(each.unit) for each in funds):
+        if not any(each.unit.can_carry_beta for each in funds):
             return self._too_little_beta(funds)
         return self._joint(funds, carrier, sample)
 
@@ -163,9 +143,9 @@ class _Planner:
             sample.weights[counted],
             betas,
         )
-        if _gross(hedge.per_beta) > _MAX_LEVERAGE:
+        if _gross(hedge.per_beta) > MAX_LEVERAGE:
             return self._too_little_beta(funds)
-        if _gross(hedge.neutral) > _MAX_LEVERAGE * _gross(book.weights):
+        if _gross(hedge.neutral) > MAX_LEVERAGE * _gross(book.weights):
             return _instead_of_joint(carrier, HedgeTooLarge(_gross(hedge.neutral)))
 
         # The shifts replace the present positions with the wanted ones of the same beta.
@@ -197,7 +177,7 @@ class _Planner:
 def _instead_of_joint(carrier: _Fund | None, reason: Remark) -> HedgePlan:
     if carrier is None:
         return HedgePlan((), (NoJointHedge(reason, None),))
-    return HedgePlan(_alone(carrier.unit), (NoJointHedge(reason, carrier.line.symbol),))
+    return HedgePlan(carrier.unit.alone(), (NoJointHedge(reason, carrier.line.symbol),))
 
 
 def _gross(weights: Floats) -> float:

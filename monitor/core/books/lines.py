@@ -160,6 +160,12 @@ class Lines:
         return {line.currency for line in self.all}
 
     @cached_property
+    def hedge_terms(self) -> str:
+        """Portfolios that have the same hedge in the same way. A string is quick to look up."""
+        instruments = [line._replace(part="") for line in (self.benchmark, self.future)]
+        return repr([*instruments, self.spec.future, self.currency, "USD" in self.currencies])
+
+    @cached_property
     def labels(self) -> list[HoldingLabel]:
         return [_label(line, self.universe.names) for line in self.all]
 

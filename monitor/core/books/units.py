@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monitor.core.base.columns import pick
 from monitor.core.base.contract_table import STABLECOINS
 from monitor.core.base.units import Ints
 from monitor.core.books.hedge import HedgeMarket, lacks_currency, may_be_inverse_line, rate_of
@@ -17,7 +18,7 @@ from monitor.core.books.hedge_remarks import Unfit
 from monitor.core.books.line import Line
 from monitor.core.books.lines import Lines
 from monitor.core.model.market import Market
-from monitor.core.risk.fix import Unit
+from monitor.core.risk.fix import Leg, Unit
 
 _DOLLARS = "|".join(sorted({"USD", *STABLECOINS}))
 _COIN_PAIR = re.compile(
@@ -30,7 +31,10 @@ _LEAST_PRICE_OF_BARE_COIN = 500
 
 
 class SharePrices:
-    """The raw prices of some symbols at each step of a market. It keeps no part of the model."""
+    """The raw prices of some symbols at each step of a market. It keeps no part of the model.
+
+    A price that a guard doubts is NaN.
+    """
 
     def __init__(self, columns: Ints, market: Market) -> None:
         self._columns = columns
@@ -38,6 +42,8 @@ class SharePrices:
         self._times = np.array(market.marks.time[..., market.benchmark], ndmin=1)
         self._first_times = np.full(len(columns), self._times[0])
         self._prices = np.atleast_2d(market.prices(columns, self._first_times))
+        is_doubted = pick(market.held_back, columns) | pick(market.frozen, columns)
+        self._prices[is_doubted & ~pick(market.fresh, columns)] = nan
         self._by_step: dict[int, dict[int, float]] = {}
 
     def at(self, step: int) -> dict[int, float]:
@@ -57,7 +63,15 @@ class Units(NamedTuple):
     market: HedgeMarket
     prices: dict[int, float]
 
-    def of(self, line: Line) -> Unit | Unfit:
+    def default_legs(self) -> tuple[Leg, ...]:
+        """Without `using`, a fix trades the `future` if it can, and else the benchmark."""
+        for line in (self.lines.future, self.lines.benchmark):
+            unit = self.of(line)
+            if isinstance(unit, Unit) and unit.can_carry_beta:
+                return unit.alone()
+        return ()
+
+    def of(self, line: Line, needs_fresh_price: bool = True) -> Unit | Unfit:
         """The line is one of the portfolio's instruments."""
         lines = self.lines
         if line.kind == "option" or line.is_like_cash:
@@ -66,7 +80,7 @@ class Units(NamedTuple):
             return Unfit.NO_TERMS
         if lacks_currency(line, lines):
             return Unfit.NO_CURRENCY
-        price = self._price(line)
+        price = self._price(line, needs_fresh_price)
         if not price > 0:
             return Unfit.NO_PRICE
         rate = rate_of(line, lines, self.market)
@@ -78,8 +92,8 @@ class Units(NamedTuple):
         size = line.multiplier if line.terms.inverse else line.multiplier * price
         return Unit(line.symbol, size * rate, beta, _is_coin(line, price))
 
-    def _price(self, line: Line) -> float:
-        if self.market.is_fresh[line.column]:
+    def _price(self, line: Line, must_be_fresh: bool) -> float:
+        if self.market.is_fresh[line.column] or not must_be_fresh:
             return self.prices[line.column]
         future = self.lines.spec.future
         if future and future.symbol == line.symbol:

@@ -42,6 +42,7 @@ from monitor.core.limits.measures import Measure, MeasureUndefined, measure_name
 from monitor.core.model.market import Market, PresentMarket
 from monitor.core.risk.assessment import BookAtRisk, assess
 from monitor.core.risk.figures import Risk, RiskFigure
+from monitor.core.risk.fix import Leg
 
 
 class Valuations:
@@ -67,6 +68,7 @@ class Valuations:
         self._all_fresh = np.atleast_2d(market.fresh)
         self._all_betas = np.atleast_2d(betas)
         self.share_prices = SharePrices(table.tradable_columns, market)
+        self.default_legs: dict[tuple[int, str], tuple[Leg, ...]] = {}  # By step and hedge terms.
         self._all_up_betas = market.estimates.betas("up")
         self._all_down_betas = market.estimates.betas("down")
 
@@ -361,6 +363,14 @@ class Valuation:
     def units(self) -> Units:
         market = self._all.hedge_market(self._step)
         return Units(self.lines, market, self._all.share_prices.at(self._step))
+
+    def default_legs(self) -> tuple[Leg, ...]:
+        """Those of a fix without `using`. Most portfolios share them."""
+        key = (self._step, self.lines.hedge_terms)
+        known = self._all.default_legs
+        if key not in known:
+            known[key] = self.units().default_legs()
+        return known[key]
 
     def rows(self) -> HoldingRows:
         if self._rows is None:

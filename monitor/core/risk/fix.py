@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import floor, log10
 
+# A hedge may hold so many times the beta that it adds, and so many times the book that it offsets.
+MAX_LEVERAGE = 5
 _COIN_STEP = 1e-4  # A coin's last digit is worth at most this share of the NAV.
 _MAX_DECIMALS = 8
 _WEIGHT_DECIMALS = 4  # Without a NAV, a trade is rounded to a basis point.
@@ -30,8 +32,7 @@ class Fix:
     reaches: bool  # Whether a breach would clear after them.
 
 
-# It and `Leg` never change. Frozen classes are too slow to make for each book at each bar.
-@dataclass(slots=True)
+@dataclass(frozen=True)
 class Unit:
     """One share or contract of a symbol that a portfolio could trade."""
 
@@ -39,6 +40,14 @@ class Unit:
     value: float  # Its exposure, in the portfolio's currency.
     beta: float
     is_coin: bool = False  # A coin trades in fractions.
+
+    @property
+    def can_carry_beta(self) -> bool:
+        return abs(self.beta) * MAX_LEVERAGE >= 1
+
+    def alone(self) -> "tuple[Leg]":
+        """The hedge that trades nothing else."""
+        return (Leg(self, shift=0.0, per_beta=1 / self.beta),)
 
     def trade(self, weight: float, nav: float | None) -> Trade:
         """The nearest trade to this share of the NAV that can be made."""
@@ -61,7 +70,7 @@ class Unit:
         return min(max(decimals, 0), _MAX_DECIMALS)
 
 
-@dataclass(slots=True)
+@dataclass(frozen=True)
 class Leg:
     """One symbol's part in a hedge. Its trade is a weight of `shift + per_beta * change`.
 

@@ -1,14 +1,17 @@
 """The trades that end a breach of a limit on a loading."""
 
+from dataclasses import replace
+
 import pytest
 from pytest import approx
 
 from monitor.core.base.limits import Limit
 from monitor.core.base.specs import Asset
 from monitor.core.base.terms import Terms
+from monitor.core.base.units import HOUR
 from monitor.core.books.hedge_remarks import NoFactorFix, Unfit
 from monitor.store.codec import dump_engine, load_engine
-from tests.core.risk.desk import FRAME, SHARES, Desk, quantities
+from tests.core.risk.desk import FRAME, MODEL, SHARES, Desk, quantities
 
 LONG = SHARES | {"QQQ": 150_000}
 SHORT = SHARES | {"QQQ": -60_000}
@@ -59,6 +62,13 @@ def test_a_small_book_trades_a_whole_share_if_that_clears_the_breach():
     desk = limited(max=0.99, **small)
     assert quantities(desk.report.limit("growth").fix)["QQQ"] == -1
     assert not limited(min=0.9, max=0.95, **small).report.limit("growth").fix.reaches
+
+
+def test_a_factor_that_comes_only_as_closes_is_sized_at_its_last():
+    limits = {"late": Limit("factor:LATE", min=1)}
+    desk = Desk(model=replace(MODEL, factors=("LATE",), stale_after=HOUR), limits=limits)
+    trade = desk.report.limit("late").fix.trades[0]
+    assert trade.amount == approx(trade.quantity * FRAME["LATE"].iloc[-2])
 
 
 def test_a_fund_that_cannot_be_traded_is_named():

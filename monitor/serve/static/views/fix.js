@@ -8,9 +8,10 @@ const { format: exactly } = new Intl.NumberFormat("en-US", { maximumFractionDigi
 /** A book of weights with no NAV has only the weight of a trade. */
 function tradeInWords({ symbol, quantity, amount, weight }) {
   const verb = (quantity ?? weight) > 0 ? "Buy" : "Sell";
-  if (quantity == null) return `${verb} ${symbol} worth ${format.percent(Math.abs(weight))} of NAV`;
+  if (quantity == null)
+    return [h("b", `${verb} ${symbol}`), ` worth ${format.percent(Math.abs(weight))} of NAV`];
   const worth = format.shares(Math.abs(amount));
-  return `${verb} ${exactly(Math.abs(quantity))} ${symbol}, worth ${worth}`;
+  return [h("b", `${verb} ${exactly(Math.abs(quantity))} ${symbol}`), `, worth ${worth}`];
 }
 
 function outcome({ trades, beta, reaches }) {
@@ -25,7 +26,7 @@ export const fixAdvice = (fix, title) =>
   h(
     "div.hedge",
     h("h4", title),
-    fix.trades.map((trade) => h("div", h("strong", tradeInWords(trade)))),
+    fix.trades.map((trade) => h("div", tradeInWords(trade))),
     h("p", outcome(fix)),
   );
 

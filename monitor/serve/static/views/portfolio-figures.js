@@ -38,7 +38,9 @@ export const notes = (portfolio) =>
 /** Shows the trades that would put the beta on target. If there are none, a note says why. */
 export function hedgeAdvice(portfolio, title) {
   if (!portfolio.using?.length) return benchmarkHedge(portfolio, title);
-  return portfolio.fix && fixAdvice(portfolio.fix, title);
+  const { fix } = portfolio;
+  const isJoint = fix?.trades.length > 1;
+  return fix && fixAdvice(fix, isJoint ? `${title} with the least residual risk` : title);
 }
 
 function benchmarkHedge(portfolio, title) {
