@@ -27,6 +27,7 @@ def build() -> Dashboard:
             (8, _holdings_over_time()),
             (8, _trust()),
             (8, [_exposure()]),
+            (8, _risk()),
         ],
     ).annotation(drifts)
 
@@ -76,7 +77,7 @@ def _limits() -> parts.Panel:
         parts.listing(
             "Limits", "The bounds are those in force. An unknown value is empty.", columns
         )
-        .decimals(3)
+        .decimals(4)
         .override_by_name("State", parts.in_words(_STATES))
         .override_by_name("Severity", parts.in_words(_SEVERITIES))
         .override_by_name("Overridden", parts.in_words(_NO_OR_YES))
@@ -91,6 +92,41 @@ def _exposure() -> parts.Panel:
         {"Gross": _one("gross_exposure_ratio"), "Net": _one("net_exposure_ratio")},
         "percentunit",
     )
+
+
+def _risk() -> list[parts.Panel]:
+    gaps = "A gap is an unknown figure, a history load, or a portfolio that /metrics leaves out."
+    var_limit = f'min(betamon_limit_max{{{_CHOSEN}, measure="var"}})'
+    return [
+        graph(
+            "Volatility",
+            f"A year's, at today's weights. A hedge of the beta leaves the residual. {gaps}",
+            {"Total": _one("volatility_ratio"), "Residual": _one("residual_volatility_ratio")},
+            "percentunit",
+        ).min(0),
+        graph(
+            "Value at risk",
+            f"The one-day loss that 99% of days should stay under, and its lowest limit. {gaps}",
+            {"Value at risk": _one("var_ratio"), "Limit": var_limit},
+            "percentunit",
+        )
+        .min(0)
+        .decimals(2)
+        .override_by_name("Limit", colored("red")),
+        graph(
+            "Loadings",
+            f"On each factor, in one regression with the benchmark. {gaps}",
+            {"{{factor}}": _one("factor_beta", by="factor")},
+        ).decimals(3),
+        parts.listing(
+            "Loadings now",
+            "A loading within two standard errors of 0 may be noise. An unknown one has no row.",
+            {
+                "Loading": _one("factor_beta", by="factor"),
+                "Standard error": _one("factor_standard_error", by="factor"),
+            },
+        ).decimals(3),
+    ]
 
 
 def _overview() -> parts.Panel:

@@ -103,7 +103,8 @@ groups:
               {{- $unit := first . | label "unit" -}}
               {{- $large := printf "abs(betamon_limit_value%[1]s) >= 1000 or abs(betamon_limit_min%[1]s) >= 1000 or abs(betamon_limit_max%[1]s) >= 1000" $of -}}
               {{- if eq $unit "money" }}{{ if query $large }}{{ $format = "%.0f" }}{{ else }}{{ $format = "%.4g" }}{{ end }}{{ end -}}
-              {{- if eq $unit "fraction" }}{{ $format = "%.1f%%" }}{{ $scale = 100 }}{{ end -}}
+              {{- $small := printf "betamon_limit_value%[1]s < 0.1 or betamon_limit_max%[1]s < 0.1" $of -}}
+              {{- if eq $unit "fraction" }}{{ $scale = 100 }}{{ if query $small }}{{ $format = "%.2f%%" }}{{ else }}{{ $format = "%.1f%%" }}{{ end }}{{ end -}}
             {{- end -}}
             {{ $labels.measure }} is {{ with printf "%d * betamon_limit_value%s" $scale $of | query -}}
               {{ first . | value | printf $format }} as of {{ printf "floor(timestamp(betamon_limit_value%s))" $of | query | first | value | humanizeTimestamp }}

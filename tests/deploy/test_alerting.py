@@ -10,6 +10,7 @@ import yaml
 
 from tests.deploy.grafana import DASHBOARDS, read_panels, run_queries
 from tests.deploy.stack import DEPLOY, Alertmanager, Prometheus
+from tests.serve import risky_desk
 from tests.support import ROOT, program, wait_until
 from tests.support.feeds import Feed, publish
 from tests.support.forked import ForkedDaemon
@@ -59,6 +60,13 @@ def with_a_frozen_and_a_late_symbol(ticks):
     return result
 
 
+def with_panels(dashboard, of_risk):
+    """Those of risk need a year of days and factors, and so they have a test of their own."""
+    titles = ("Volatility", "Value at risk", "Loadings", "Loadings now")
+    panels = [each for each in dashboard["panels"] if (each["title"] in titles) == of_risk]
+    return dashboard | {"panels": panels}
+
+
 def by_symbol(series):
     return {each["metric"]["symbol"] for each in series}
 
@@ -82,7 +90,7 @@ def check_what_a_person_reads(found):
     assert float(portfolios["Beta"][0]["text"]) == pytest.approx(1.3, abs=0.05)
     limits = {row["limit"]: row for row in portfolios["Limits"][0]}
     assert (limits["drift"]["State"], limits["drift"]["Severity"]) == ("firing", "critical")
-    assert (limits["drift"]["Max"], limits["drift"]["Acknowledged"]) == ("1.100", "no")
+    assert (limits["drift"]["Max"], limits["drift"]["Acknowledged"]) == ("1.1000", "no")
     assert limits["max_share"]["Severity"] == "warning"
     assert portfolios["Why it moved"][0]["name"] == "trades: raises beta"
     movers = [bar["name"] for bar in portfolios["Who moved it"][:2]]
@@ -148,7 +156,10 @@ def test_one_drift_gives_two_notices_across_a_restart_and_fills_every_panel(
         feed.bars(5)
         wait_until(lambda: prometheus.so_far('betamon_holding_contribution{symbol="cash"}'))
 
-        found = {name: run_queries(board, prometheus) for name, board in DASHBOARDS.items()}
+        found = {
+            name: run_queries(with_panels(board, of_risk=False), prometheus)
+            for name, board in DASHBOARDS.items()
+        }
         symbols = found["symbols"]
         for panel in ("Rolling beta", "Dimson beta", "Dimson minus rolling beta"):
             assert by_symbol(symbols[panel]) == set(symbols["$symbol"]) - {"LATE"} >= set(BETAS)
@@ -168,6 +179,34 @@ def test_one_drift_gives_two_notices_across_a_restart_and_fills_every_panel(
         rules = [rule for group in prometheus.api("rules")["groups"] for rule in group["rules"]]
         assert {rule["health"] for rule in rules} == {"ok"}
     check_what_a_person_reads(found)
+
+
+def test_limits_on_risk_raise_alerts_and_fill_their_panels(tmp_path):
+    config = risky_desk.CONFIG.partition("[portfolios.blind]")[0]
+    config = config.replace('"1h"', '"0s"').replace("max = 0.04", "max = 0.005")
+    port = free_port()
+    nobody = SimpleNamespace(port=port, address=f"127.0.0.1:{port}")
+    board = with_panels(DASHBOARDS["portfolios"], of_risk=True) | {"annotations": {}}
+
+    def descriptions():
+        alerts = prometheus.api("alerts")["alerts"]
+        found = {x["labels"].get("measure"): x["annotations"]["description"] for x in alerts}
+        return found.keys() >= {"var", "factor:QQQ"} and found
+
+    with (
+        risky_desk.risky_desk(tmp_path, config) as daemon,
+        Prometheus(tmp_path, daemon, nobody) as prometheus,
+    ):
+        risk = daemon.api("risk?portfolio=fund")
+        words = wait_until(descriptions)
+        found = run_queries(board, prometheus)
+    [qqq, _] = risk["factors"]
+    assert re.match(f"var is {risk['var']:.2%} as of .*; max 0.50%. Breach", words["var"])
+    assert re.match(f"factor:QQQ is {qqq['beta']:.3f} as of .*; min 1.000", words["factor:QQQ"])
+    shown = read_panels(found["queries"])
+    assert [each["name"] for each in shown["Value at risk"]] == ["Value at risk", "Limit"]
+    row = shown["Loadings now"][0][0]
+    assert (row["factor"], row["Standard error"]) == ("QQQ", f"{qqq['standard_error']:.3f}")
 
 
 def test_the_rules_pass_their_cases():
