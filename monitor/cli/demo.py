@@ -32,6 +32,7 @@ http = {{ listen = "127.0.0.1:{http}", title = "Demo: a simulated market" }}
 benchmark = "{benchmark}"
 interval = "{interval}"
 window = {window}
+factors = ["{factor}"]
 lateness = "0s"
 stale_after = "5s"
 
@@ -82,6 +83,7 @@ def demo(
         benchmark=simulator.BENCHMARK,
         interval=format_duration(simulator.BAR),
         window=simulator.WINDOW,
+        factor=simulator.FACTOR,
         portfolio=simulator.PORTFOLIO,
         future=simulator.FUTURE,
         multiplier=simulator.MULTIPLIER,

@@ -21,6 +21,7 @@ BETAS = {
     "SIM-POWER": 0.4,
     "SIM-GOLD": -0.2,
 }
+FACTOR = "SIM-CHIPS"  # The trader buys it, so its loading shows that trade.
 FUTURE = "SIM-FUTURE"
 MULTIPLIER = 5
 PORTFOLIO = "growth"
