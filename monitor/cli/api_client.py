@@ -43,6 +43,7 @@ class ApiClient:
     token: str | None = field(repr=False)
     tls: ssl.SSLContext | None
     host: str | None = None  # The name to ask under, if it is not the one in the URL.
+    timeout: float = 10  # In seconds.
 
     def get(self, route: str, **query: str) -> Any:
         """Fetch a route, turning any failure into a message for the user."""
@@ -69,7 +70,7 @@ class ApiClient:
                 request.add_unredirected_header("Host", self.host)
             if self.token:
                 request.add_unredirected_header("Authorization", f"Bearer {self.token.strip()}")
-            with urlopen(request, timeout=10, context=self.tls) as response:
+            with urlopen(request, timeout=self.timeout, context=self.tls) as response:
                 return json.load(response)
         except HTTPError as error:
             hint = _why_not_written(error) if body else _READING_HINTS.get(error.code, "")

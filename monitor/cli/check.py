@@ -36,6 +36,7 @@ def check(
     from monitor.builder.inputs import Inputs
     from monitor.builder.late_rates import warn_of_late_rates
     from monitor.cli.views.growth import print_growth
+    from monitor.cli.views.metric_room import print_metric_room
     from monitor.cli.views.targets import print_targets
 
     settings = common.load(config, shard)
@@ -65,6 +66,7 @@ def check(
     if database_problem:
         raise Failure("\n".join([*problems, database_problem]))
     print_growth(settings, history, engine.symbols if engine else [])
+    print_metric_room(settings.spec, settings.limits.series)
     if connect:
         print("database: no problem found")
     for change in changes:

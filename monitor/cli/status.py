@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -30,6 +31,8 @@ from monitor.core.base.units import SECOND, parse_duration
 if TYPE_CHECKING:
     from rich.text import Text
 
+_RISK_SECONDS = 3
+
 
 def _filter_option(meaning: str, metavar: str = "NAME") -> Any:
     return typer.Option(metavar=metavar, help=meaning, rich_help_panel="Filters, each repeatable")
@@ -43,7 +46,8 @@ def status(
         typer.Option("--config", "-c", help="Take the address, TLS and token from this file."),
     ] = None,
     portfolio: Annotated[
-        list[str] | None, _filter_option("Only this portfolio; one alone shows its holdings.")
+        list[str] | None,
+        _filter_option("Only this portfolio; one alone shows its risk and holdings."),
     ] = None,
     symbol: Annotated[list[str] | None, _filter_option("Only this symbol.", "SYMBOL")] = None,
     model: Annotated[list[str] | None, _filter_option("Only this model.")] = None,
@@ -93,6 +97,7 @@ def _read(client: ApiClient, filters: StatusFilters) -> JsonObject:
     found: dict[str, Any] = {"status": health, "portfolios": portfolios, "alerts": alerts}
 
     if len(set(filters.portfolios)) == 1:
+        found["risk"] = _risk(client, filters.portfolios[0])
         holdings = client.rows("holdings", portfolio=filters.portfolios[0])
         holdings.sort(key=lambda h: (h["covered"], -abs(h["contribution"] or h["weight"] or 0)))
         found["holdings"] = _only(holdings, "symbol", filters.symbols)
@@ -114,6 +119,16 @@ def _recent_performance(client: ApiClient) -> dict[str, JsonObject]:
     except NoSuchRoute:
         return {}
     return {row["portfolio"]: row for row in rows}
+
+
+def _risk(client: ApiClient, portfolio: str) -> JsonObject | None:
+    """An earlier release has none. The route waits out a history load, and the rest must not."""
+    try:
+        return dict(replace(client, timeout=_RISK_SECONDS).get("risk", portfolio=portfolio))
+    except NoSuchRoute:
+        return None
+    except Failure:
+        return {"error": "the daemon is busy with history files or with its database"}
 
 
 def _only(rows: list[JsonObject], key: str, wanted: Sequence[str]) -> list[JsonObject]:

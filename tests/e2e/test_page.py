@@ -9,6 +9,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from monitor.serve.report_page import render
+from tests.serve.risky_desk import risky_desk
 from tests.support import COMMAND, chromium_program, wait_until
 from tests.support.feeds import CONFIG, Feed
 from tests.support.forked import ForkedDaemon
@@ -162,9 +163,29 @@ def test_limits_decide_the_order_and_a_portfolio_needs_no_target(page, tmp_path)
             assert not re.search("null|NaN|undefined", card.inner_html())
         page.get_by_label("Trades").fill("SPY=-40000")
         button(page, "Try").click()
-        expect(page.locator("#what-if")).to_contain_text(
-            "outside size: dollar beta \N{MINUS SIGN}4,"
-        )
+        expect(page.locator("#what-if .changes")).to_contain_text("inside\N{MINUS SIGN}4,")
+        expect(page.locator("#what-if .badge")).to_have_text(["inside", "outside"])
+        page.close()
+
+
+def test_a_card_shows_its_own_risk_and_each_limit_before_and_after_a_trade(page, tmp_path):
+    asked = []
+    page.on("request", lambda request: "/risk?" in request.url and asked.append(request.url))
+    with risky_desk(tmp_path) as daemon:
+        risk = daemon.api("risk?portfolio=fund")
+        [qqq, _] = risk["factors"]
+        page.goto(daemon.url)
+        expect(page.locator("#risk")).to_contain_text("Unknown while there is no beta")
+        page.get_by_role("link", name="fund").click()
+        expect(page.locator("#risk")).to_contain_text(f"{risk['var']:.2%}{risk['var_amount']:,.0f}")
+        expect(page.locator("#risk")).to_contain_text(f"{qqq['standard_error']:.3f}")
+        assert not any(url.endswith("plain") for url in asked)
+
+        page.get_by_label("Trades").fill("QQQ=20000")
+        button(page, "Try").click()
+        loss, growth = (page.locator(".changes tr", has_text=name) for name in ("loss", "growth"))
+        expect(loss.locator(".badge")).to_have_text(["inside", "outside"])
+        expect(growth.locator(".badge")).to_have_text(["outside", "inside"])
         page.close()
 
 

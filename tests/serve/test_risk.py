@@ -1,4 +1,4 @@
-"""A running daemon's risk: in the API, in what-if, in the metrics and in `status`."""
+"""A running daemon's risk: in the API, in what-if and in the metrics."""
 
 import sqlite3
 import threading

@@ -1,25 +1,13 @@
 """What a report's book could lose, as text: its risk, the falls and the episodes."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from monitor.cli.views import output
+from monitor.cli.views.risk import LOADINGS, figure_table, loadings_title, reasons_for_unknowns
 from monitor.core.base.errors import join_names
 
 _MAX_NOTES = 8
-_RISK = {
-    "figure": ("risk", ""),
-    "share": ("of NAV", ".2%"),
-    "amount": ("or", ",.0f"),
-    "observations": ("obs", "d"),
-}
-_LOADINGS = {
-    "factor": ("factor", ""),
-    "beta": ("loading", "z.3f"),
-    "standard_error": ("error", ".3f"),
-    "observations": ("obs", "d"),
-}
 _FALLS = {
     "benchmark_move": ("if the benchmark moves", "+.0%"),
     "return": ("the book moves", "+z.1%"),
@@ -40,7 +28,7 @@ def print_risk(document: dict[str, Any]) -> None:
     risk = document["risk"]
     if risk:
         _print_figures(risk, document["portfolio"])
-    print_used_columns(document["factors"], _LOADINGS, "Loadings on the file's factors.")
+    print_used_columns(document["factors"], LOADINGS, "Loadings on the file's factors.")
     print_used_columns(document["scenarios"], _FALLS, _title_of_falls(risk))
     _print_episodes(document["episodes"])
     _print_notes("the falls and episodes", document["scenario_notes"])
@@ -56,35 +44,11 @@ def print_used_columns(
 
 
 def _print_figures(risk: dict[str, Any], book: dict[str, Any]) -> None:
-    """An unknown figure keeps its row, and a note gives the reason."""
-    rows = []
-    for figure, share, observations in (
-        ("volatility, a year", risk["volatility"], risk["observations"]),
-        ("residual volatility, a year", risk["residual_volatility"], risk["observations"]),
-        ("value at risk, one day, 99%", risk["var"], risk["var_observations"]),
-    ):
-        amount = None if share is None or book["nav"] is None else share * book["nav"]
-        row = {"figure": figure, "share": share, "amount": amount, "observations": observations}
-        rows.append(row)
-    output.print_table(rows, {k: v for k, v in _RISK.items() if book["nav"] or k != "amount"})
+    output.print_table(*figure_table(risk, book["nav"]))
     if risk["factors"]:
-        title = f"Loadings, in one regression with {output.printable(book['benchmark'])}."
-        output.print_table(risk["factors"], _LOADINGS, title)
-    _print_notes("the risk", _reasons(risk) + risk["notes"], most=None)
-
-
-def _reasons(risk: dict[str, Any]) -> list[str]:
-    """Figures that are unknown for one reason share a line."""
-    reasons = {"the volatilities": risk["reason"], "the value at risk": risk["var_reason"]}
-    reasons |= {f"the loading on {each['factor']}": each["reason"] for each in risk["factors"]}
-    figures_by_reason = defaultdict(list)
-    for figure, reason in reasons.items():
-        if reason:
-            figures_by_reason[reason].append(figure)
-    return [
-        f"{', '.join(figures)}: unknown, because {reason}"
-        for reason, figures in figures_by_reason.items()
-    ]
+        title = loadings_title(output.printable(book["benchmark"]))
+        output.print_table(risk["factors"], LOADINGS, title)
+    _print_notes("the risk", reasons_for_unknowns(risk) + risk["notes"], most=None)
 
 
 def _title_of_falls(risk: dict[str, Any] | None) -> str:

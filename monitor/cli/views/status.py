@@ -2,13 +2,14 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from monitor.cli.views import limits, output
 from monitor.cli.views.limits import WORST_FIRST, to_the_second
 from monitor.cli.views.output import JsonObject
 from monitor.cli.views.performance import recent_performance_parts
+from monitor.cli.views.risk import LOADINGS, figure_table, loadings_title, reasons_for_unknowns
 from monitor.cli.views.screen import Screen, ScreenPart
 from monitor.core.base.errors import join_names
 from monitor.core.base.limits import DRIFT
@@ -67,6 +68,8 @@ def draw_status(found: JsonObject, filters: StatusFilters, everything: bool) -> 
         parts.append(_exposures_table(screen, portfolios, least=len(filters.portfolios)))
     if found.get("holdings"):
         parts.append(_holdings_table(screen, found["holdings"], portfolios[0]["name"]))
+    if found.get("risk") and portfolios[0]["beta"] is not None:
+        parts.append(_risk_part(screen, found["risk"], portfolios[0]))
     if shows_portfolios:
         parts.append(_alerts_table(screen, found.get("alerts", [])))
     least = 3 if filters.symbols or filters.models else 0
@@ -104,6 +107,17 @@ def _exposures_table(screen: Screen, portfolios: Sequence[JsonObject], least: in
     """A daemon of an earlier release gives no gross and net exposure."""
     rows = [{key: each[key] for key in _EXPOSURES} for each in portfolios if "gross" in each]
     return screen.table(rows, _EXPOSURES, "exposures", least=least)
+
+
+def _risk_part(screen: Screen, risk: JsonObject, portfolio: JsonObject) -> ScreenPart:
+    if "error" in risk:
+        return ScreenPart(screen.wrap([f"The risk is not known now: {risk['error']}."], "yellow"))
+    figures = screen.table(*figure_table(risk, portfolio["nav"]), "risk")
+    loadings = screen.table(risk["factors"], LOADINGS, "", loadings_title(portfolio["benchmark"]))
+    own_notes = [note for note in risk["notes"] if note not in portfolio["notes"]]
+    notes = screen.wrap(f"Note: {note}." for note in (*reasons_for_unknowns(risk), *own_notes))
+    lines = [*figures.lines, *notes, *loadings.first(len(loadings.lines))]
+    return replace(figures, lines=lines)
 
 
 def _holdings_table(screen: Screen, holdings: Sequence[JsonObject], portfolio: str) -> ScreenPart:

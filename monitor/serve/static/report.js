@@ -10,10 +10,11 @@ import { h, patch } from "./shared/dom.js";
 import * as format from "./shared/format.js";
 import { Table } from "./shared/table.js";
 import { holdingColumns, holdingKey } from "./views/holding-columns.js";
-import { hasMoreThanBand, limitPositions } from "./views/limits.js";
+import { hasMoreThanBand, limitChanges, limitPositions } from "./views/limits.js";
 import { comparison, figures, hedgeAdvice, mainFigure, notes } from "./views/portfolio-figures.js";
 import { isOutsideBand, isSleeve, SLEEVE_REMARK } from "./views/portfolio-state.js";
-import { episodeTable, fallTable, loadingTable, riskTable } from "./views/report-risk.js";
+import { episodeTable, fallTable } from "./views/report-risk.js";
+import { loadingTable, riskTable } from "./views/risk-figures.js";
 
 const report = JSON.parse(document.getElementById("document").textContent);
 const { portfolio, holdings, history, band, before, trades } = report;
@@ -92,6 +93,7 @@ function tradesPanel() {
     "The trades",
     h("p", format.sentence(`${Object.entries(trades).map(describe).join(", ")}, settled in cash`)),
     comparison(before, portfolio, Boolean(band)),
+    hasMoreThanBand(portfolio) && limitChanges(before, portfolio),
   );
 }
 

@@ -26,6 +26,10 @@ export const threeDecimals = numberFormatter(3);
 export const signedTwoDecimals = numberFormatter(2, { signDisplay: "exceptZero" });
 export const signedThreeDecimals = numberFormatter(3, { signDisplay: "exceptZero" });
 export const percent = numberFormatter(0, { style: "percent", maximumFractionDigits: 1 });
+const tenthsOfPercent = numberFormatter(1, { style: "percent" });
+const hundredthsOfPercent = numberFormatter(2, { style: "percent" });
+/** Formats a measure such as the value at risk, with two decimals under 10%. */
+export const fraction = (value) => (value >= 0.1 ? tenthsOfPercent : hundredthsOfPercent)(value);
 export const upToSixDecimals = numberFormatter(0, { maximumFractionDigits: 6 });
 const threeDigits = numberFormatter(0, { maximumSignificantDigits: 3 });
 const oneDigit = numberFormatter(0, { maximumSignificantDigits: 1 });

@@ -6,7 +6,7 @@ import * as format from "../shared/format.js";
 import { limitFix } from "./fix.js";
 import { isOutside, limitBadge } from "./portfolio-state.js";
 
-const UNIT_FORMATS = { money: format.integer, fraction: format.percent };
+const UNIT_FORMATS = { money: format.integer, fraction: format.fraction };
 
 const limitValue = ({ unit }, value) => (UNIT_FORMATS[unit] ?? format.threeDecimals)(value);
 
@@ -45,16 +45,35 @@ function limitsTable({ limits }, showState, remarkOn) {
   );
 }
 
-/** Says in a sentence for each limit, other than the band, where its value would be. */
-export const limitVerdicts = ({ limits = [] }) =>
-  limits
-    .filter(({ name }) => name !== "drift")
-    .map((limit) => h("p", positionBadge(limit), ` ${limit.name}: ${reading(limit)}`));
+/** Shows where each limit's value lies before and after some trades, whatever its wait. */
+export function limitChanges(before, after) {
+  const earlier = ({ name }) => before.limits.find((each) => each.name === name);
+  const position = (limit) => [h("div", limitValue(limit, limit.value)), positionBadge(limit)];
+  const row = (limit) => [
+    [limit.name, h("div.note", `${limit.label}, ${bounds(limit)}`)],
+    position(earlier(limit)),
+    position(limit),
+  ];
+  const remark = (limit) =>
+    limit.reason &&
+    h("p.warning", h("strong", limit.name), ` would be unknown: ${limit.reason}`);
+  return h(
+    "div.changes",
+    simpleTable(["Limit", "Before", "After"], after.limits.map(row)),
+    after.limits.map(remark),
+  );
+}
 
-const reading = (limit) =>
-  limit.value == null
-    ? limit.reason
-    : `${limit.label} ${limitValue(limit, limit.value)} (allowed: ${bounds(limit)})`;
+/** Names the open breaches that trades would bring inside the bounds, but not far enough to end. */
+export const lastingBreaches = (after) =>
+  after.limits
+    .filter((limit) => limit.state === "firing" && limit.value != null && !isOutside(limit))
+    .filter(({ value, clear_min: min, clear_max: max }) => isOutside({ value, min, max }))
+    .map((limit) =>
+      h("p.warning", `The breach of ${limit.name} would go on; ${clearing(limit)}.`),
+    );
+
+const clearing = (limit) => `to clear: ${range(limit, limit.clear_min, limit.clear_max)}`;
 
 function positionBadge(limit) {
   if (limit.value == null) return badge("unknown", "unknown");
@@ -78,6 +97,5 @@ function breachInWords(limit) {
   if (!breach) return null;
   const lapsed = acknowledged ? "" : " (lapsed)";
   const answer = operator ? `acknowledged by ${operator}${lapsed}` : "not acknowledged";
-  const clearing = `to clear: ${range(limit, limit.clear_min, limit.clear_max)}`;
-  return `breach ${breach} since ${format.time(since)}, ${cause}, ${answer}; ${clearing}`;
+  return `breach ${breach} since ${format.time(since)}, ${cause}, ${answer}; ${clearing(limit)}`;
 }

@@ -14,6 +14,7 @@ import { hasMoreThanBand, limitStates } from "./limits.js";
 import { figures, hedgeAdvice, mainFigure, notes } from "./portfolio-figures.js";
 import { describeState, isSleeve, limitBadge, worstLimit } from "./portfolio-state.js";
 import { RecentBreaches } from "./recent-breaches.js";
+import { RiskPanel } from "./risk-panel.js";
 import { WhatIf } from "./what-if.js";
 
 /** Draws the named portfolio, and polls its details until it is stopped. */
@@ -23,6 +24,7 @@ export class PortfolioCard {
     this.history = new HistoryPanel("portfolios", { portfolio }, { beta: "Beta" }, interval);
     this.holdings = new RemoteTable("holdings", { portfolio }, options);
     this.breaches = new RecentBreaches(portfolio);
+    this.risk = new RiskPanel(portfolio);
     this.whatIf = new WhatIf(portfolio);
     this.details = new Poll(
       async () => (await get("portfolios", { portfolio })).portfolios[0],
@@ -31,15 +33,15 @@ export class PortfolioCard {
   }
 
   stop() {
-    for (const part of [this.history, this.holdings.poll, this.breaches.poll, this.details])
-      part.stop();
+    const polls = [this.holdings.poll, this.breaches.poll, this.risk.poll, this.details];
+    for (const part of [this.history, ...polls]) part.stop();
   }
 
   /** Draws the card. Its details are fetched again whenever its row in the list has changed. */
   view(row, model, isLive) {
     const summary = JSON.stringify(row);
     if (summary !== (this.summary ?? summary))
-      for (const poll of [this.details, this.holdings.poll]) poll.refresh();
+      for (const poll of [this.details, this.holdings.poll, this.risk.poll]) poll.refresh();
     this.summary = summary;
     const open = JSON.stringify(row.limits.map((each) => [each.breach, each.acknowledged]));
     if (open !== (this.openBreaches ?? open)) this.breaches.poll.refresh();
@@ -70,6 +72,7 @@ export class PortfolioCard {
       ),
       hasMoreThanBand(portfolio) && limitStates(portfolio, live),
       this.breaches.view(),
+      this.risk.view(portfolio),
       explanation &&
         h(
           "div.panels",

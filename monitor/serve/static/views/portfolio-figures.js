@@ -63,8 +63,14 @@ function benchmarkHedge(portfolio, title) {
 
 /** Shows a portfolio before and after some trades. */
 export function comparison(before, after, hasTarget = after.target != null) {
-  const row = (label, field, show) =>
-    (before[field] ?? after[field]) != null && [label, show(before[field]), show(after[field])];
+  const pair = (label, values, show) =>
+    values.some((value) => value != null) && [label, ...values.map(show)];
+  const row = (label, field, show) => pair(label, [before[field], after[field]], show);
+  // In a report, neither side has a `risk`.
+  const riskRow = (label, read, show) =>
+    after.risk && pair(label, [before.risk, after.risk].map(read), show);
+  const loadingRow = ({ factor }, index) =>
+    riskRow(`Loading on ${factor}`, (risk) => risk.factors[index].beta, format.threeDecimals);
   const rows = [
     row("Beta", "beta", format.threeDecimals),
     hasTarget && row("Drift", "drift", format.signedThreeDecimals),
@@ -75,6 +81,10 @@ export function comparison(before, after, hasTarget = after.target != null) {
     row("Gross", "gross", format.beta),
     row("Net", "net", format.beta),
     !after.using?.length && row("Hedge, shares", "hedge_shares", format.shares),
+    riskRow("Volatility", (risk) => risk.volatility, format.fraction),
+    riskRow("Residual volatility", (risk) => risk.residual_volatility, format.fraction),
+    riskRow("Value at risk", (risk) => risk.var, format.fraction),
+    ...(after.risk?.factors ?? []).map(loadingRow),
   ];
   return simpleTable(["", "Before", "After"], rows.filter(Boolean));
 }

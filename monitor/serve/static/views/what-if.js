@@ -3,7 +3,7 @@
 import { get } from "../shared/api.js";
 import { h, redraw } from "../shared/dom.js";
 import * as format from "../shared/format.js";
-import { limitVerdicts } from "./limits.js";
+import { lastingBreaches, limitChanges } from "./limits.js";
 import { comparison, notes } from "./portfolio-figures.js";
 import { isOutsideBand, isSleeve } from "./portfolio-state.js";
 
@@ -32,7 +32,13 @@ export class WhatIf {
         "div.stack",
         { "aria-live": "polite" },
         error && h("p.warning", format.sentence(error)),
-        after && [comparison(before, after), h("p", verdict(after)), limitVerdicts(after), notes(after)],
+        after && [
+          h("p", verdict(after)),
+          after.limits.length > 0 && limitChanges(before, after),
+          lastingBreaches(after),
+          comparison(before, after),
+          notes({ notes: [...new Set([...after.notes, ...after.risk.notes])] }),
+        ],
       ),
     );
   }
