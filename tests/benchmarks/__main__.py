@@ -19,6 +19,7 @@ DEFAULT_MEASURES = {
     "roll-up": "engine:roll_up",
     "bars": "engine:bars",
     "limits": "limits:four_against_one",
+    "risk": "risk:with_and_without",
     "updates": "engine:updates",
     "restatement": "engine:restatement",
     "replay": "files.commands:replay_minutes",

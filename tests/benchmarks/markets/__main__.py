@@ -6,12 +6,14 @@ from functools import partial
 from tests.benchmarks.markets import (
     alerts,
     coverage,
+    factors,
     forecasts,
     hedges,
     jumps,
     prints,
     statements,
     trades,
+    value_at_risk,
 )
 
 PARTS = {
@@ -27,6 +29,9 @@ PARTS = {
     "coverage": coverage.main,
     "forecasts": forecasts.main,
     "hedges": hedges.main,
+    "var-sectors": partial(value_at_risk.main, "sectors"),
+    "var-wide": partial(value_at_risk.main, "wide"),
+    "factors": factors.main,
 }
 
 for name in sys.argv[1:] or PARTS:
