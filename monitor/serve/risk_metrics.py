@@ -9,7 +9,7 @@ from monitor.core.limits.measures import limits_risk
 from monitor.core.risk.figures import Risk, RiskFigure
 from monitor.serve.exposition import family, labels, single
 
-# In a large daemon, so many add about a fifth to the work of a scrape.
+# In a large daemon, so many add about a quarter to the work of a scrape.
 MAX_PORTFOLIOS = 100
 
 # These tables map the name of each metric to how it is read and its help text.
