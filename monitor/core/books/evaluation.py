@@ -8,7 +8,7 @@ from monitor.core.base.specs import PortfolioSpec
 from monitor.core.base.units import NEVER, to_datetime
 from monitor.core.books.breakdown import Breakdown, LazyBreakdown
 from monitor.core.books.factor_fix import factor_fix
-from monitor.core.books.hedge_plan import plan_hedge
+from monitor.core.books.hedge_plan import plan_hedge, why_no_default_fix
 from monitor.core.books.remarks import Gap, RepeatingPrices
 from monitor.core.books.reports import Report
 from monitor.core.books.statement_notes import statement_notes
@@ -171,6 +171,8 @@ class Evaluation:
             report.notes += plan.notes
         elif report.nav is not None:
             report.hedge_legs = self.valuation.default_legs()
+            if not report.hedge_legs and report.hedge_shares is not None:
+                report.notes += why_no_default_fix(self.valuation)
         if self.valuation.lines.factors:
             for status in report.limits:
                 self._add_factor_fix(report, status)

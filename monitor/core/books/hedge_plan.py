@@ -68,6 +68,12 @@ def plan_hedge(valuation: Valuation, returns: ReturnTable | None) -> HedgePlan:
     return _Planner(valuation).plan(returns)
 
 
+def why_no_default_fix(valuation: Valuation) -> tuple[Remark, ...]:
+    benchmark = valuation.lines.benchmark
+    unit = valuation.units().of(benchmark)
+    return (LeftOutOfFix((benchmark.symbol,), unit),) if isinstance(unit, Unfit) else ()
+
+
 class _Planner:
     """It plans once, and keeps the symbols that it has left out so far."""
 

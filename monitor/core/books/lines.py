@@ -163,7 +163,20 @@ class Lines:
     def hedge_terms(self) -> str:
         """Portfolios that have the same hedge in the same way. A string is quick to look up."""
         instruments = [line._replace(part="") for line in (self.benchmark, self.future)]
-        return repr([*instruments, self.spec.future, self.currency, "USD" in self.currencies])
+        currencies = [self.currency, "USD" in self.currencies, self.in_unclear_currency]
+        return repr([*instruments, self.spec.future, *currencies])
+
+    @cached_property
+    def in_unclear_currency(self) -> tuple[str, ...]:
+        """What a roll-up could trade, in a currency that depends on which part would buy it."""
+        if not (self.spec.includes and self.currency in self.currencies):
+            return ()
+        held = {line.column for line in self.all if line.kind != "cash"}
+        return tuple(
+            line.symbol
+            for line in (self.benchmark, self.future, *self.factors, *self.using)
+            if not (line.terms.currency or line.column in held or line.currency == self.currency)
+        )
 
     @cached_property
     def labels(self) -> list[HoldingLabel]:

@@ -78,7 +78,7 @@ class Units(NamedTuple):
             return Unfit.NOT_LINEAR
         if line.kind == "future" and (not line.terms.multiplier or may_be_inverse_line(line)):
             return Unfit.NO_TERMS
-        if lacks_currency(line, lines):
+        if lacks_currency(line, lines) or line.symbol in lines.in_unclear_currency:
             return Unfit.NO_CURRENCY
         price = self._price(line, needs_fresh_price)
         if not price > 0:

@@ -173,6 +173,17 @@ def test_a_roll_up_has_the_fix_of_its_books_together():
     assert desk.engine.study("r", quantities(fix)).report.beta == approx(fix.beta)
 
 
+def test_a_roll_up_of_two_currencies_does_not_guess_that_of_a_fund():
+    desk = Desk()
+    parts = {"p": PortfolioSpec("m", None, currency="EUR"), "q": PortfolioSpec("m", None)}
+    whole = PortfolioSpec("m", Band(TARGET), includes=("p", "q"), currency="USD")
+    desk.engine.configure(replace(desk.engine.spec, portfolios=parts | {"r": whole}))
+    desk.engine.apply(Positions("q", Book({"C": 30_000})))
+    report = desk.engine.study("r").report
+    assert report.fix is None
+    assert report.notes == (LeftOutOfFix(("SPY",), Unfit.NO_CURRENCY),)
+
+
 def test_a_fund_that_cannot_help_is_left_out_and_named():
     desk = Desk(("VOO", "BIL", "ABSENT", "OLD", "NEW", "YOUNG", *FUNDS))
     assert quantities(desk.report.fix) == quantities(Desk(using=FUNDS).report.fix)
