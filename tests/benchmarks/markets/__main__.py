@@ -9,6 +9,7 @@ from tests.benchmarks.markets import (
     factors,
     forecasts,
     hedges,
+    joint_hedges,
     jumps,
     prints,
     statements,
@@ -32,6 +33,7 @@ PARTS = {
     "var-sectors": partial(value_at_risk.main, "sectors"),
     "var-wide": partial(value_at_risk.main, "wide"),
     "factors": factors.main,
+    "joint-hedges": joint_hedges.main,
 }
 
 for name in sys.argv[1:] or PARTS:

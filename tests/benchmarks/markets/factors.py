@@ -41,7 +41,7 @@ def summary(prices, model, book, factors, stops):
         played = stop
         readings.append(engine.risks(["book"])["book"].loadings.values())
 
-    reasons = np.array([[each.reason.kind if each.reason else "" for each in r] for r in readings])
+    reasons = np.array([list(map(kind_of_reason, own)) for own in readings])
     is_alike = reasons == "factors_alike"
     errors = pd.Series([each.standard_error for own in readings for each in own], dtype=float)
     return {
@@ -51,6 +51,10 @@ def summary(prices, model, book, factors, stops):
         "otherwise unknown": f"{((reasons != '') & ~is_alike).mean():.0%}",
         "median error": f"{errors.median():.2f}",
     }
+
+
+def kind_of_reason(loading):
+    return loading.reason.kind if loading.reason else ""
 
 
 def daily_rows():
