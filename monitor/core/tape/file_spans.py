@@ -14,6 +14,7 @@ from monitor.core.base.units import FOREVER, NEVER
 from monitor.core.tape.actions import Scale
 from monitor.core.tape.anomalies import Anomaly, unknown_scales
 from monitor.core.tape.file_bars import Locate, PriceStream, names_for
+from monitor.core.tape.stored import MILLISECOND
 from monitor.core.tape.tape import Tape
 from monitor.core.tape.unadjusted_splits import JumpFinder
 
@@ -27,6 +28,7 @@ def expect_adjusted(tape: Tape, stream: PriceStream, locate: Locate) -> list[Ano
     jumps = JumpFinder(tape.spec.grid)
     anomalies: list[Anomaly] = []
     for symbol, (first, last) in _spans(tape, stream, locate, jumps).items():
+        first -= first % MILLISECOND  # Once stored, that price has its time rounded down like this.
         column = tape.setup.universe.columns[symbol]
         priced_until = int(tape.prices.marks.time[column])
         level = _extended(scales.get(symbol, Scale()), first, last, priced_until)
