@@ -7,18 +7,22 @@ To add a feature, write a function that changes a `Scenario`, put it in `STEPS`,
 from collections import Counter
 from dataclasses import dataclass, field
 from datetime import timedelta
+from functools import cached_property
 from math import log, sqrt
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from exchange_calendars import get_calendar
 
 from monitor.core.estimators.suite import ESTIMATORS
+from tests.core.risk.market import regression, value_at_risk
 from tests.support.toml_text import toml_text
 
 DAYS = pd.bdate_range("2023-07-05", "2023-09-01", name="date")  # New York had no holiday in them.
 LAST = len(DAYS) - 1
+EARLIER_DAYS = 125  # A long story has so many before those, in which only prices move.
 STOCKS = ["A", "B", "C", "D", "E"]
 MIN_OBSERVATIONS = 6
 FILL_COLUMNS = ["timestamp", "id", "symbol", "quantity", "price", "fee"]
@@ -29,6 +33,8 @@ BOUNDS = {
     "gross": (0.2, 0.9),
     "net": (0, 0.7),
     "share": (0.3, 0.9),
+    "loading": (-0.1, 0.3),  # On the first factor.
+    "var": (0, 0.03),
 }
 
 FEATURES = {
@@ -79,6 +85,10 @@ FEATURES = {
     "fill over the broker",
     "foreign currency",
     "sleeve",
+    "two factors",
+    "factor under its old name",
+    "hedge in one fund",
+    "joint hedge",
     "no target",
     "override in force",
     "override that has ended",
@@ -97,6 +107,7 @@ class Security:
     layout: str = "raw"  # The columns of its file.
     later_adjustment: float = 1  # For a dividend after the last row of a file with both closes.
     old_name: tuple[str, int] | None = None  # And the first row under the new one.
+    earlier: pd.Series | None = None  # In a long story, the earlier closes over that of row 0.
 
     def closes(self):
         closes = self.index.copy()
@@ -110,6 +121,15 @@ class Security:
         """The last price up to that row equals its raw close."""
         scales = pd.Series(self.closes() / self.index).ffill()
         return self.index * scales[row]
+
+    def whole_index(self):
+        return self.with_earlier_days(pd.DataFrame({"index": self.index}, DAYS))["index"]
+
+    def with_earlier_days(self, table):
+        if self.earlier is None:
+            return table
+        earlier = np.outer(self.earlier, table.iloc[0])
+        return pd.concat([pd.DataFrame(earlier, self.earlier.index, table.columns), table])
 
     def shares_since(self, row):
         return np.prod([ratio for day, ratio in self.splits.items() if day > row])
@@ -166,6 +186,8 @@ class Scenario:
         self.live_fills_from = len(DAYS)  # No earlier fill comes over the broker.
         self.trades = []
         self.mergers = []  # The rows of the actions file that declare them.
+        self.factors = []  # Under their present names.
+        self.limited_risks = {}  # The measures of risk that have limits, by the limit's name.
         for step in STEPS:
             step(self)
 
@@ -217,11 +239,35 @@ class Scenario:
     # The oracle.
 
     def beta(self, symbol):
-        pair = pd.DataFrame({"x": self.securities["SPY"].index, "y": self.securities[symbol].index})
-        returns = pair.dropna().pct_change().dropna().tail(self.window)
+        pair = self._indexes[["SPY", symbol]].set_axis(["x", "y"], axis=1)
+        returns = pair.dropna().pct_change().dropna().tail(self.model["window"])
         if len(returns) < MIN_OBSERVATIONS:
             return None
         return returns.y.cov(returns.x) / returns.x.var()
+
+    @cached_property
+    def _indexes(self):
+        """Read it only once the steps have made all the securities."""
+        return pd.DataFrame({name: each.whole_index() for name, each in self.securities.items()})
+
+    def _limited_risks(self, figures):
+        """It gives none where gaps are so many or so late that a holding follows the benchmark."""
+        returns = (self._indexes / self._indexes.shift() - 1).iloc[1:]
+        book = 0 * returns["SPY"]
+        for each in figures.exposures:
+            for symbol in filter(None, (each.symbol, each.rate)):
+                if each.amount:
+                    book += each.amount / figures.nav * returns[symbol]
+        window = self.model["window"]
+        if book[-window:].count() < 2 / 3 * window or np.isnan(book.iloc[-1]):
+            return {}
+        fit = regression(book[-window:], returns[-window:], self.factors)
+        has_enough_bars = fit.nobs >= 5 * (1 + len(self.factors))
+        values = {"loading": fit.params[self.factors[0]] if has_enough_bars else np.nan}
+        if "var" in self.limited_risks:
+            days = book[-(2 * window - 1) :]
+            values["var"] = value_at_risk(days) if days.count() >= 150 else np.nan
+        return values
 
     def measures(self, name):
         """None is unknown. Those that need betas are left out unless the estimator is `rolling`."""
@@ -241,6 +287,10 @@ class Scenario:
             values["dollar_beta"] = dollar_betas.total()
             values["beta"] = dollar_betas.total() / nav
             values["share"] = parts.max() / parts.sum()
+            if np.isnan(values["beta"]):
+                values |= dict.fromkeys(self.limited_risks, np.nan)
+            elif self.limited_risks:
+                values |= self._limited_risks(figures)
         return {measure: None if np.isnan(value) else value for measure, value in values.items()}
 
     def last_bound(self, name, limit):
@@ -278,7 +328,8 @@ class Scenario:
         for symbol, security in self.securities.items():
             table = pd.DataFrame({"Close": security.closes()}, DAYS)
             table["Adj Close"] = security.adjusted_closes(adjusted_on)
-            table = table[rows].dropna()
+            table = table[rows] if rows.start else security.with_earlier_days(table[rows])
+            table = table.dropna()
             if table.empty:
                 continue
             table = table[["Close"]] if raw else _in_layout(table, security)
@@ -357,7 +408,9 @@ def _in_layout(table, security):
 
 
 def _by_name(symbol, security, rows):
-    old_name, renamed = security.old_name or (symbol, 0)
+    if not security.old_name:
+        return [(symbol, rows)]
+    old_name, renamed = security.old_name
     is_old = rows.index < DAYS[renamed]
     parts = (old_name, rows[is_old]), (symbol, rows[~is_old])
     return [(name, own) for name, own in parts if len(own)]
@@ -738,11 +791,54 @@ def sleeve(scenario):
         scenario.features.add("sleeve")
 
 
+def risk(scenario):
+    """A limit on risk makes `replay` take single steps, so most stories have none."""
+    draw = scenario.rng.random()
+    if draw < 0.3:
+        return
+    is_long = draw > 0.85
+    scenario.factors = scenario.pick([["C"], ["D"], ["E"], ["E", "B"]])
+    names = scenario.model["factors"] = list(scenario.factors)
+    if names[0] == "E" and scenario.chance(0.5):
+        names[0] = "OLD"
+        scenario.features.add("factor under its old name")
+    if len(names) > 1:
+        scenario.features.add("two factors")
+    # A short window may have too few bars for two factors, and such a limit would be refused.
+    if is_long or (len(names) == 1 and scenario.chance(0.2)):
+        scenario.limited_risks["loading"] = f"factor:{names[0]}"
+    if is_long:
+        _lengthen(scenario)
+        scenario.limited_risks["var"] = "var"
+
+
+def _lengthen(scenario):
+    sessions = get_calendar("XNYS").sessions
+    days = sessions[sessions < DAYS[0]][-EARLIER_DAYS:].rename("date")
+    market_returns = scenario.rng.normal(0, 0.01, len(days))
+    for symbol, security in scenario.securities.items():
+        noise = scenario.rng.normal(0, 0 if symbol == "SPY" else 0.005, len(days))
+        security.earlier = pd.Series(np.cumprod(1 + market_returns + noise)[::-1], days)
+    scenario.model["window"] = 84  # The value at risk then takes every return.
+
+
+def hedges(scenario):
+    choices = [None, ["C"], ["E"]]
+    if scenario.limited_risks:
+        choices += [["SPY", "D"], ["A", "C"]]
+    for table in scenario.portfolios.values():
+        if using := scenario.pick(choices):
+            table["hedge"] = {"using": using}
+            scenario.features.add("joint hedge" if len(using) > 1 else "hedge in one fund")
+
+
 def limits(scenario):
-    """Each limit is named after its measure. With no wait and no margin, its value sets its state.
+    """With no wait and no margin, a limit's value sets its state.
 
     So the commands agree on the states, though each starts to evaluate on another day.
     """
+    measures = {limit: limit for limit in BOUNDS if limit not in ("loading", "var")}
+    measures |= scenario.limited_risks
     for name, table in scenario.portfolios.items():
         table |= {"for": "0s", "limits": {}, "overrides": []}
         if scenario.chance(0.4):
@@ -751,14 +847,14 @@ def limits(scenario):
         else:
             table |= {"tolerance": 0.5, "clear_tolerance": 0.5}
         values = scenario.measures(name)
-        for measure, bounds in BOUNDS.items():
-            high = scenario.rng.uniform(*bounds)
-            table["limits"][measure] = {"measure": measure, "max": high, "clear_margin": 0}
+        for limit, measure in measures.items():
+            high = scenario.rng.uniform(*BOUNDS[limit])
+            table["limits"][limit] = {"measure": measure, "max": high, "clear_margin": 0}
             if scenario.chance(0.3):
-                table["overrides"].append(_override(scenario, measure))
-            if values.get(measure) is not None:
-                is_outside = values[measure] > scenario.last_bound(name, measure)
-                scenario.features.add(f"{measure} {'outside' if is_outside else 'inside'}")
+                table["overrides"].append(_override(scenario, limit))
+            if values.get(limit) is not None:
+                is_outside = values[limit] > scenario.last_bound(name, limit)
+                scenario.features.add(f"{limit} {'outside' if is_outside else 'inside'}")
         table["limits"]["down"] = {"measure": "down", "min": 0.3, "clear_margin": 0}
 
 
@@ -794,5 +890,7 @@ STEPS = [
     export,
     foreign_currency,
     sleeve,
+    risk,
+    hedges,
     limits,
 ]

@@ -48,9 +48,11 @@ class Results:
     limits: dict[tuple[str, str, str], object]
     days: dict[tuple[str, str, str], float | None] = field(default_factory=dict)
     breaches: list[dict] = field(default_factory=list)
+    fixes: dict[tuple, object] = field(default_factory=dict)  # Of portfolios and of their limits.
+    risks: dict[tuple, object] = field(default_factory=dict)  # `replay` gives none.
 
     @classmethod
-    def of(cls, betas, portfolios, performance=(), breaches=()):
+    def of(cls, betas, portfolios, performance=(), breaches=(), risks=None):
         return cls(
             {(row["symbol"], name): row[name] for row in betas for name in SYMBOL_FIGURES},
             {(row["name"], name): row[name] for row in portfolios for name in BOOK_FIGURES},
@@ -69,7 +71,25 @@ class Results:
                 for name in DAY_FIGURES
             },
             list(breaches),
+            dict(_leaves({row["name"]: _fixes_of(row) for row in portfolios})),
+            dict(_leaves(risks or {})),
         )
+
+
+def _fixes_of(portfolio):
+    return {"": portfolio["fix"], **{each["name"]: each["fix"] for each in portfolio["limits"]}}
+
+
+def _leaves(document, path=()):
+    """Each plain value of some JSON, after the keys that lead to it."""
+    if isinstance(document, list):
+        yield (*path, "length"), len(document)
+        document = dict(enumerate(document))
+    if isinstance(document, dict):
+        for key, value in document.items():
+            yield from _leaves(value, (*path, key))
+    else:
+        yield path, document
 
 
 class Commands:
@@ -137,10 +157,13 @@ class Commands:
     def report(self):
         """It gives no table of symbols."""
         portfolios = []
+        risks = {}
         for name in self._scenario.portfolios:
             arguments = "report", "--config", self._config, "--portfolio", name
-            portfolios.append(self._json(*arguments, code=None)["portfolio"])
-        return Results.of([], portfolios)
+            document = self._json(*arguments, code=None)
+            portfolios.append(document["portfolio"])
+            risks[name] = document["risk"]
+        return Results.of([], portfolios, risks=risks)
 
     def _replay(self, *arguments):
         document = self._json("replay", *arguments)
@@ -157,7 +180,8 @@ def _of_daemon(daemon):
         daemon.api(f"performance?portfolio={each['name']}&from={DAYS[0].date()}")
         for each in portfolios
     ]
-    return Results.of(daemon.betas(), portfolios, performance, daemon.api("breaches"))
+    risks = {each["name"]: daemon.api(f"risk?portfolio={each['name']}") for each in portfolios}
+    return Results.of(daemon.betas(), portfolios, performance, daemon.api("breaches"), risks)
 
 
 def differences(found, expected):
@@ -272,6 +296,8 @@ def test_every_command_gives_the_same_right_figures(seed, tmp_path, command):
         assert not differences(other.symbols, results.symbols), way.__name__
         assert not differences(other.books, results.books), way.__name__
         assert not differences(other.limits, results.limits), way.__name__
+        assert not differences(other.fixes, results.fixes), way.__name__
+        assert not differences(results.risks, other.risks), way.__name__
         if way != commands.backfill:  # It evaluates no past day.
             assert_open_breaches_are_firing(other)
         if way == commands.replay_after_history:  # Only this gets the later days as ticks too.
@@ -283,6 +309,8 @@ def test_every_command_gives_the_same_right_figures(seed, tmp_path, command):
     reported = commands.report()
     assert not differences(reported.books, results.books)
     assert not differences(reported.limits, results.limits)
+    assert not differences(reported.fixes, results.fixes)
+    assert not differences(results.risks, reported.risks)
 
 
 def test_the_scenarios_have_every_feature_and_most_books_have_a_beta():
