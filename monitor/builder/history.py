@@ -100,8 +100,15 @@ class HistoryLoader:
                 if price.time < self._before:
                     self._engine.note_negative_price(model, price)
 
-    def require_some_use(self) -> None:
-        if not any(tally.is_usable for tally in self.tallies.values()):
+    def require_some_use(self, model: str | None = None) -> None:
+        """Raise an error unless this model, or else any, could use the files."""
+        users = {name for name, tally in self.tallies.items() if tally.is_usable}
+        if model and users and model not in users:
+            raise InputError(
+                f"model {model} cannot use these files; to use its book on their bars, "
+                "give --interval, such as 1d"
+            )
+        if not users:
             symbols = join_names(symbols_in(self._files), 20)
             raise InputError(f"no model can use these files, which hold {symbols}")
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from monitor.analysis.report.episode_dates import Episode
 from monitor.analysis.report.episodes import past_episodes, revaluation_notes
-from monitor.analysis.report.factors import loadings
+from monitor.analysis.report.factors import loadings, notes_on_loadings
 from monitor.analysis.report.past import band_in_the_past, past_betas
 from monitor.analysis.warnings import describe_filled_days, warn_of_doubtful_betas
 from monitor.builder.checks import describe_seams, symbols_in, warn_of_anomalies
@@ -78,6 +78,7 @@ def build(request: Request, progress: Progress) -> dict[str, Any]:
         if request.factors:
             name, returns = request.factors
             factors = loadings(study, returns, name)
+            portfolio["notes"] += notes_on_loadings(study)
     band = None
     if drift := study.report.limit(DRIFT):
         assert drift.rule.band
@@ -119,7 +120,7 @@ def _load(request: Request, progress: Progress) -> tuple[Engine, HistoryLoader, 
     for output in loader.run(progress):
         past.betas += [each for each in output.betas if each.model == model]
         past.anomalies += [each for each in output.anomalies if each.model == model]
-    loader.require_some_use()
+    loader.require_some_use(model)
     _take_the_last_prices(engine)
     engine.evaluate_changed()
     rest = engine.collect()

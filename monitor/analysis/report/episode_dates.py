@@ -9,11 +9,11 @@ import numpy as np
 
 from monitor.analysis.report.episode_prices import SymbolCloses, date_of
 from monitor.core.base.errors import InputError
+from monitor.core.base.grid import LONG_WEEKEND
 from monitor.core.base.units import EPOCH_DATE, Floats
 
 _DEFAULT_FALLS = 3
 _DATES = re.compile(r"(\d{4}-\d\d-\d\d):(\d{4}-\d\d-\d\d)")
-_LONG_WEEKEND = 4  # A close may be so many days older than the closes are usually apart.
 _ROUNDING = 1e-12
 
 
@@ -54,7 +54,7 @@ class BenchmarkPast:
         self.notes = steps.left_out
         self._levels = np.append(1.0, np.nancumprod(steps.growth))[self._rows]
         spacing = int(np.median(np.diff(self._days)))
-        self.oldest_age = spacing + _LONG_WEEKEND  # In days. An older close is of no use.
+        self.oldest_age = spacing + LONG_WEEKEND  # In days. An older close is of no use.
 
     def deepest_falls(self) -> list[Episode]:
         """Each runs from a record high to the lowest close before that high is regained."""

@@ -7,6 +7,7 @@ from monitor.core.base.grid import Grid
 from monitor.core.base.units import rfc3339
 from monitor.core.books.views import Study
 from monitor.core.risk.regression import Regressors
+from monitor.core.risk.remarks import FollowBenchmark
 from monitor.files import Factors
 
 _RISK_FREE = "RF"
@@ -49,3 +50,8 @@ def loadings(study: Study, file: Factors, name: str) -> list[dict[str, object]]:
         }
         for factor, slope, error in zip(names, fit.slopes, errors, strict=True)
     ]
+
+
+def notes_on_loadings(study: Study) -> list[str]:
+    assumed = study.past_returns().assumed
+    return [FollowBenchmark("the loadings on the file", assumed).describe()] if assumed else []

@@ -20,6 +20,7 @@ from monitor.core.base.units import (
 
 DATED = {"1d": DAY, "1w": 7 * DAY, "1mo": 31 * DAY}  # The longest that each can be.
 EVERY_TIMESTAMP = 1  # Bars of one nanosecond give each distinct timestamp its own bar.
+LONG_WEEKEND = 4  # Without a calendar, closes that are more days apart have missed a session.
 
 
 def parse_interval(text: str) -> int | str:

@@ -23,7 +23,7 @@ from monitor.core.books.line import Line
 from monitor.core.books.valuation import Valuation
 from monitor.core.model.market import Market, PresentMarket
 from monitor.core.risk.assessment import bars_needed
-from monitor.core.risk.book_returns import book_returns
+from monitor.core.risk.book_returns import FOR_FORECASTS, book_returns
 from monitor.core.risk.fix import MAX_LEVERAGE, Leg, Unit
 from monitor.core.risk.joint_hedge import (
     HALF_LIFE_IN_DAYS,
@@ -32,11 +32,9 @@ from monitor.core.risk.joint_hedge import (
     joint_hedge,
 )
 from monitor.core.risk.remarks import BarsLeftOut, FollowBenchmark, TooFewBars
-from monitor.core.tape.stored import days_for_risk
 from monitor.core.tape.stored_returns import ReturnTable
 
 _LEAST_SHARE_OF_BARS = 0.5  # By weight. A fund with fewer would cost the others too many.
-_MOST_BARS = 0.9  # A note names the cause if fewer of the bars count.
 _TRADING_DAYS = 252
 _FIGURES = "the fix"
 
@@ -134,7 +132,8 @@ class _Planner:
 
     def _joint(self, funds: list[_Fund], carrier: _Fund | None, sample: "_Sample") -> HedgePlan:
         book, held = self._valuation.without([each.line.column for each in funds])
-        past = book_returns(book, sample.table, sample.bars, self._lines.spec.min_coverage)
+        min_coverage = self._lines.spec.min_coverage
+        past = book_returns(book, sample.table, sample.bars, min_coverage, FOR_FORECASTS)
         returns = sample.of(funds)
         counted = past.counted & ~np.isnan(returns).any(axis=0)
         if counted.sum() < bars_needed(sample.model, len(funds)):
@@ -150,6 +149,8 @@ class _Planner:
             betas,
         )
         if _gross(hedge.per_beta) > MAX_LEVERAGE:
+            if carrier:
+                return _instead_of_joint(carrier, HedgeTooLarge(_gross(hedge.per_beta)))
             return self._too_little_beta(funds)
         if _gross(hedge.neutral) > MAX_LEVERAGE * _gross(book.weights):
             return _instead_of_joint(carrier, HedgeTooLarge(_gross(hedge.neutral)))
@@ -161,7 +162,7 @@ class _Planner:
         notes: list[Remark] = []
         if past.assumed:
             notes.append(FollowBenchmark(_FIGURES, past.assumed))
-        if past.lacking and past.counted.mean() < _MOST_BARS:
+        if past.lacking and past.has_many_gaps:
             notes.append(BarsLeftOut(_FIGURES, past.lacking))
         return HedgePlan(legs, tuple(notes))
 
@@ -196,8 +197,7 @@ class _Sample:
     def __init__(self, table: ReturnTable) -> None:
         self.table = table
         self.model = table.setup.spec
-        window = self.model.method.window
-        self.bars = max(window, days_for_risk(window)) if self.model.is_daily else window
+        self.bars = len(table.spans)
         self._benchmark = table.of_benchmark(self.bars)
         bars_per_day = self.model.annual_bars(weekends=False) / _TRADING_DAYS
         self.weights = bar_weights(len(self._benchmark), HALF_LIFE_IN_DAYS * bars_per_day)

@@ -170,6 +170,10 @@ class Portfolios:
         """The portfolios whose book, settings or betas are newer than their report."""
         return [each.name for each in self._evaluated if each.is_outdated]
 
+    def outdated_borrowers(self) -> list[str]:
+        """Those of them whose limits read the days of another model."""
+        return [name for name in self.return_readers.borrowers if self._all[name].is_outdated]
+
     def reports(self, markets: Mapping[str, PresentMarket]) -> tuple[Report, ...]:
         return tuple(
             self._adviser.current_report(each, markets[each.spec.model]) for each in self._evaluated
@@ -269,8 +273,9 @@ class Portfolios:
 
     def note_changed_days(self, model: str) -> None:
         """A model's bars have changed, which outdates the limits on other models that use them."""
-        for name in self.return_readers.borrowers_of(model):
-            self._all[name].mark_outdated()
+        for name, daily_model in self.return_readers.borrowers.items():
+            if daily_model == model:
+                self._all[name].mark_outdated()
 
     def mark_unknown(self, model: str) -> None:
         """The model's feed is stale, so a pending limit must start again."""

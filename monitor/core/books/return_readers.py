@@ -1,7 +1,5 @@
 """Which portfolios read a model's stored returns at each of their evaluations."""
 
-from collections import defaultdict
-
 from monitor.core.base.specs import Spec
 from monitor.core.limits.measures import limited_measures, limits_risk
 
@@ -12,7 +10,7 @@ class ReturnReaders:
     def __init__(self, spec: Spec) -> None:
         self.models: set[str] = set()  # These must store their prices, and take single steps.
         self.lenders: dict[str, str] = {}  # For each model of a borrower, the daily one.
-        self._borrowers = defaultdict[str, list[str]](list)
+        self.borrowers: dict[str, str] = {}  # The same, for each borrower.
         for name, portfolio in spec.portfolios.items():
             if limits_risk(portfolio) or portfolio.hedge.is_joint:
                 self.models.add(portfolio.model)
@@ -21,7 +19,4 @@ class ReturnReaders:
             if needs_days and daily and daily != portfolio.model:
                 self.models.add(daily)
                 self.lenders[portfolio.model] = daily
-                self._borrowers[daily].append(name)
-
-    def borrowers_of(self, daily_model: str) -> list[str]:
-        return self._borrowers.get(daily_model, [])
+                self.borrowers[name] = daily

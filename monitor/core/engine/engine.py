@@ -63,7 +63,6 @@ from monitor.core.performance.accountant import Accountant, PerformanceFacts
 from monitor.core.risk.figures import Risk
 from monitor.core.tape.file_bars import FileBars, PriceStream
 from monitor.core.tape.file_closes import FileCloses, read_closes
-from monitor.core.tape.file_spans import expect_adjusted
 from monitor.core.tape.trades import PreferredKinds, as_corrected
 
 MAX_ACTIONS = 200_000
@@ -385,8 +384,7 @@ class Engine:
     def expect_adjusted(self, model: str, stream: PriceStream) -> None:
         """Say that these ticks, which are still to come, are adjusted for splits and dividends."""
         own = self._models[model]
-        self._output.anomalies += expect_adjusted(own.tape, stream, self._locate)
-        own.returns.forget()
+        self._output.anomalies += own.expect_adjusted(stream, self._locate)
         # A history on the same scale was valued without the splits that its prices include.
         self._pnl_updates(own).forget_closing_values()
 
@@ -403,21 +401,15 @@ class Engine:
 
     def close(self, model: str, limit: int = FOREVER) -> None:
         """Close the bars that hold ticks, up to `limit`, without waiting for the benchmark."""
-        own = self._models[model]
-        stepper = self._stepper(own)
-        stepper.advance(own.tape.close_filled(limit))
-        self._free_unused_columns([stepper])
+        self._close({model: limit})
 
     def close_all(self) -> None:
         """Close every bar that holds ticks, because no more will come."""
-        for model in self._lenders_first():
-            self.close(model.name)
+        self._close({model.name: FOREVER for model in self._lenders_first()})
 
     def restate(self) -> None:
         """Rebuild the symbols and the days whose past has changed, but evaluate no portfolio."""
         for model in self._models.values():
-            if model.is_outdated:
-                self._portfolios.note_changed_days(model.name)
             self._stepper(model).restate()
             self._pnl_updates(model).restate(self._output, betas={})
 
@@ -571,6 +563,7 @@ class Engine:
         for own_ticks, own_columns in self._in_lockstep(ticks, columns):
             for stepper in steppers:
                 stepper.add(own_ticks, own_columns, self._horizon, batching)
+            self._evaluate(self._portfolios.outdated_borrowers())
         self._free_unused_columns(steppers)
 
     def _in_lockstep(self, ticks: Ticks, columns: Ints) -> Iterable[tuple[Ticks, Ints]]:
@@ -594,9 +587,19 @@ class Engine:
 
     def _close_after_silence(self, elapsed: Elapsed) -> None:
         daily = self._portfolios.return_readers.lenders.get(elapsed.model)
+        limits = {}
         for name in filter(None, (daily, elapsed.model)):
-            lateness = self.spec.models[name].lateness
-            self.close(name, min(elapsed.time - lateness, self._horizon))
+            limits[name] = min(elapsed.time - self.spec.models[name].lateness, self._horizon)
+        self._close(limits)
+
+    def _close(self, limits: Mapping[str, int]) -> None:
+        """Close each model's bars that hold ticks, up to its limit."""
+        for name, limit in limits.items():
+            model = self._models[name]
+            stepper = self._stepper(model)
+            stepper.advance(model.tape.close_filled(limit))
+            self._free_unused_columns([stepper])
+        self._evaluate(self._portfolios.outdated_borrowers())
 
     def _mark_stale(self, stale: Stale) -> None:
         self._models[stale.model].tape.mark_stale()
@@ -615,6 +618,7 @@ class Engine:
             stepper = self._stepper(model)
             stepper.advance(model.tape.close_due(horizon))
             steppers.append(stepper)
+        self._evaluate(self._portfolios.outdated_borrowers())
         self._free_unused_columns(steppers)
 
     def _correct_trade(self, correction: TradeCorrection) -> None:

@@ -101,6 +101,7 @@ class Stepper:
         if self._model.is_outdated:
             self._model.restate(self._output)
             self._portfolios.mark_outdated(self._model.name)
+            self._portfolios.note_changed_days(self._model.name)
             assert self._model.tape.stored
             self._pnl_updates.note_changed_prices(self._model.tape.stored.take_changed_prices())
 
@@ -133,6 +134,8 @@ class Stepper:
         start = self._last_close(starts_a_day) if is_accounted else None
 
         self._model.take(step, self._output)
+        if step.is_close(benchmark):
+            self._portfolios.note_changed_days(self._model.name)
         if self._estimators:
             market = self._model.market(step)
             outcomes = self._evaluate(market)

@@ -25,7 +25,9 @@ from monitor.core.model.rebuild import ClosedBar, Rebuild, Rerun
 from monitor.core.tape.anomalies import Anomaly
 from monitor.core.tape.causes import LongerWindow
 from monitor.core.tape.corrections import note_changed_action
+from monitor.core.tape.file_bars import Locate, PriceStream
 from monitor.core.tape.file_merge import FileMerge
+from monitor.core.tape.file_spans import expect_adjusted
 from monitor.core.tape.price_state import PriceState
 from monitor.core.tape.steps import Step, Steps
 from monitor.core.tape.stored import WindowUse, days_for_risk
@@ -244,6 +246,11 @@ class Model:
     def is_largely_outdated(self) -> bool:
         outdated = self.tape.stored.outdated if self.tape.stored else {}
         return self.spec.benchmark in outdated or len(outdated) > _LARGE_RESTATEMENT
+
+    def expect_adjusted(self, stream: PriceStream, locate: Locate) -> list[Anomaly]:
+        """Note that these ticks, which are still to come, are adjusted for splits and dividends."""
+        self.returns.forget()
+        return expect_adjusted(self.tape, stream, locate)
 
     def note_changed_action(self, symbol: str, column: int, action: Action) -> list[Anomaly]:
         stored = self.tape.stored

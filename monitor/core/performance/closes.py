@@ -6,12 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from monitor.core.base.columns import Prices
+from monitor.core.base.grid import LONG_WEEKEND
 from monitor.core.base.units import DAY, Bools, Floats, Ints
 from monitor.core.model.market import Market
 from monitor.core.tape.actions import Crossing
 from monitor.core.tape.unit_changes import have_changed_unit
-
-_LONG_WEEKEND = 4  # Without a calendar, closes that are more days apart have missed a session.
 
 
 class Closes:
@@ -93,7 +92,7 @@ class Closes:
         if self.grid.length > DAY:
             return np.zeros(self.bar_count, bool)
         if calendar is None:
-            return np.asarray(np.diff(self.dates) > _LONG_WEEKEND)
+            return np.asarray(np.diff(self.dates) > LONG_WEEKEND)
         next_sessions = calendar.days[calendar.first_span(self.dates[:-1] + 1)]
         return np.asarray(self.dates[1:] > next_sessions)
 

@@ -6,11 +6,18 @@ from math import sqrt
 
 import numpy as np
 
+from monitor.core.base.grid import LONG_WEEKEND
 from monitor.core.base.remarks import Remark
 from monitor.core.base.specs import ModelSpec, Spec
 from monitor.core.base.units import Bools, Ints
 from monitor.core.model.market import PresentMarket
-from monitor.core.risk.book_returns import BookReturns, ExposedBook, book_returns
+from monitor.core.risk.book_returns import (
+    FOR_FORECASTS,
+    FOR_SLOPES,
+    BookReturns,
+    ExposedBook,
+    book_returns,
+)
 from monitor.core.risk.figures import Risk, RiskFigure
 from monitor.core.risk.regression import Regressors
 from monitor.core.risk.remarks import (
@@ -34,8 +41,6 @@ _WINDOW_FOR_VAR = MIN_DAYS // 2 + 1  # A model stores twice its window, and a re
 _BARS_FOR_EACH_SLOPE = 5
 _MAX_INFLATION = 100  # The other regressors then explain 99% of a factor's variance.
 _RECENT_BARS = 5
-_LONG_WEEKEND = 3  # Without a calendar, so many days may pass with no bar.
-_MANY_BARS = 0.1  # Within a day, a few bars are always left out, and that needs no note.
 
 _OF_THE_WINDOW = "the volatilities and loadings"
 _OF_DAYS = "the value at risk"
@@ -89,7 +94,9 @@ class _Assessment:
         self._regressors: dict[tuple[bytes, bytes], Regressors] = {}
 
     def of(self, book: BookAtRisk) -> Risk:
-        returns = book_returns(book.exposures, self._table, self._window, book.min_coverage)
+        returns = book_returns(
+            book.exposures, self._table, self._window, book.min_coverage, FOR_SLOPES
+        )
         volatility, residual_volatility = self._volatilities(book, returns)
         factors = self._market.spec.factors
         loadings = self._loadings(book, returns) if factors else []
@@ -152,7 +159,7 @@ class _Assessment:
         assert table
         model = table.setup.name
         days = days_for_risk(table.setup.spec.method.window)
-        returns = book_returns(book.exposures, table, days, book.min_coverage)
+        returns = book_returns(book.exposures, table, days, book.min_coverage, FOR_FORECASTS)
         # A return over missing days is no one-day return.
         returns = _without(returns, table.spans_missing_days[-days:], [table.setup.spec.benchmark])
         counted = returns.counted
@@ -166,7 +173,8 @@ class _Assessment:
             return RiskFigure.unknown(NoRecentDays(model, int(last_end), returns.lacking))
 
         notes = _notes_on(book, returns, _OF_DAYS, names_lacking=True)
-        if not counted[-1] or days_since > (0 if grid.calendar else _LONG_WEEKEND):
+        has_missed_a_day = days_since > 0 if grid.calendar else days_since >= LONG_WEEKEND
+        if has_missed_a_day or not counted[-1]:
             notes += (LastDayLeftOut(),)
         return RiskFigure(value_at_risk(returns.book[counted]), observations=count, notes=notes)
 
@@ -202,8 +210,8 @@ class _Assessment:
 
     def _notes_on_window(self, book: BookAtRisk, returns: BookReturns) -> tuple[Remark, ...]:
         grid = self._market.spec.grid
-        has_many_gaps = returns.counted.mean() < 1 - _MANY_BARS
-        names_lacking = bool(has_many_gaps) or not grid.is_intraday
+        # Within a day, a few bars are always left out, and that needs no note.
+        names_lacking = returns.has_many_gaps or not grid.is_intraday
         notes = _notes_on(book, returns, _OF_THE_WINDOW, names_lacking)
         return (*notes, NightsLeftOut()) if grid.skips_nights else notes
 

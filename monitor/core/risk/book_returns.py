@@ -3,10 +3,9 @@
 The return of a bar is the sum of each exposure's weight times its symbol's return. So a future
 counts at its notional, an option at its delta, and a currency as one more exposure.
 
-A bar is left out if an exposure has no return in it. That would leave too little of a large book,
-and nothing recent of one whose smallest holding has stopped trading. In those two cases a bar
-counts if it has returns for the book's `min_coverage`, and the rest follows the benchmark at its
-beta. A symbol with hardly any returns follows the benchmark in every bar.
+A bar is left out if an exposure has no return in it. Where that would leave too little, the
+`GapRule` lets a bar count if it has returns for the book's `min_coverage`, and the rest follows the
+benchmark at its beta. A symbol with hardly any returns follows the benchmark in every bar.
 """
 
 from dataclasses import dataclass
@@ -18,7 +17,23 @@ from monitor.core.base.units import Bools, Floats, Ints
 from monitor.core.tape.stored_returns import ReturnTable
 
 _MOST_BARS = 2 / 3
+_MANY_GAPS = 0.1  # This is a share of the bars.
 _ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class GapRule:
+    """When bars count although a small part of the book has no return in them."""
+
+    least_complete: float  # All such bars count if less than this share of the bars is complete.
+    keeps_latest: bool  # Whether those after the last complete bar always count.
+
+
+ONLY_COMPLETE = GapRule(0, keeps_latest=False)
+# A stand-in pulls a loading towards 0, so a regression takes it only to avoid losing most bars.
+FOR_SLOPES = GapRule(1 / 2, keeps_latest=False)
+# The latest bars weigh most in a forecast, so one small holding must not hide them.
+FOR_FORECASTS = GapRule(_MOST_BARS, keeps_latest=True)
 
 
 class ExposedBook(Protocol):
@@ -48,9 +63,13 @@ class BookReturns:
     def counted(self) -> Bools:
         return ~np.isnan(self.book)
 
+    @property
+    def has_many_gaps(self) -> bool:
+        return bool(self.counted.mean() < 1 - _MANY_GAPS)
+
 
 def book_returns(
-    book: ExposedBook, table: ReturnTable, bars: int, min_coverage: float
+    book: ExposedBook, table: ReturnTable, bars: int, min_coverage: float, gaps: GapRule
 ) -> BookReturns:
     """Those of the last so many bars. The table must have the book's symbols."""
     universe = table.setup.universe
@@ -74,7 +93,7 @@ def book_returns(
         is_uncovered = is_missing & ~(follows & has_fixed_beta)[:, None]
         is_complete = has_benchmark & ~is_missing[~follows].any(axis=0)
         is_covered = has_benchmark & _are_covered(is_uncovered, weights, min_coverage)
-        counts = is_covered & _may_count(is_complete, has_benchmark)
+        counts = is_covered & _may_count(is_complete, has_benchmark, gaps)
 
         stand_ins = np.outer(book.betas[is_held], benchmark)
         np.copyto(returns, stand_ins, where=is_missing)
@@ -110,9 +129,10 @@ def _are_covered(is_uncovered: Bools, weights: Floats, min_coverage: float) -> B
     return np.asarray(np.einsum("e,eb->b", gross, is_uncovered) <= allowed)
 
 
-def _may_count(is_complete: Bools, has_benchmark: Bools) -> Bools:
-    """The complete bars and those after the last of them, or all if too few are complete."""
-    if is_complete.sum() < _MOST_BARS * has_benchmark.sum():
+def _may_count(is_complete: Bools, has_benchmark: Bools, gaps: GapRule) -> Bools:
+    if is_complete.sum() < gaps.least_complete * has_benchmark.sum():
         return has_benchmark
+    if not gaps.keeps_latest:
+        return is_complete
     last_complete = np.flatnonzero(is_complete)[-1]
     return np.asarray(is_complete | (np.arange(len(is_complete)) > last_complete))

@@ -14,6 +14,7 @@ from operator import attrgetter
 
 import numpy as np
 
+from monitor.core.base.grid import LONG_WEEKEND
 from monitor.core.base.observations import ObservationRows
 from monitor.core.base.units import DAY, NEVER, Bools, Floats, Ints
 from monitor.core.tape.clocks import Clocks
@@ -25,7 +26,6 @@ from monitor.core.tape.stored import StoredBar, StoredBars, as_steps, days_for_r
 from monitor.core.tape.tape import Tape
 
 _PRICES_AT_ONCE = 2**18
-_LONGEST_WEEKEND = 5 * DAY  # Without a calendar, a longer pause means that days are missing.
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ class ReturnTable:
         _, ends = grid.place(self.spans.ravel())
         before, after = ends.reshape(-1, 2).T
         if grid.calendar is None:
-            return np.asarray(after - before > _LONGEST_WEEKEND)
+            return np.asarray(after - before > LONG_WEEKEND * DAY)
         sessions = np.unique(grid.calendar.days)
         earlier = np.searchsorted(sessions, grid.dates(before))
         later = np.searchsorted(sessions, grid.dates(after))
@@ -215,5 +215,6 @@ class _Screened:
                 if place == len(bars.ends) or bars.ends[place] != end:
                     continue
                 before, after = (bar.prices(self.columns) for bar in bars.pairs[place])
+                # An observation between the same two prices was worked out in the very same way.
                 is_one_bar = returns == setup.actions.growth(before, after) - 1
                 np.copyto(values[:, place], returns, where=observed & (ends == end) & is_one_bar)

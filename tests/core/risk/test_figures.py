@@ -76,8 +76,8 @@ def test_a_bad_print_counts_as_a_gap(bad_symbol):
     assert_is_of(risk, book_of(returns), returns)
 
 
-@pytest.mark.parametrize("missing", [slice(110, None), slice(None, None, 4), slice(None, 115)])
-def test_a_small_holding_that_lacks_many_or_the_latest_returns_follows_its_beta(missing):
+@pytest.mark.parametrize("missing", [slice(70, None), slice(None, None, 3), slice(None, 115)])
+def test_a_small_holding_that_lacks_most_returns_follows_its_beta(missing):
     frame = closes(130)
     frame.iloc[missing, frame.columns.get_loc("D")] = np.nan
     fund = Fund(frame)
@@ -89,6 +89,22 @@ def test_a_small_holding_that_lacks_many_or_the_latest_returns_follows_its_beta(
     assert [(type(note), note.symbols) for note in fund.risk.notes] == [
         (remarks.FollowBenchmark, ("D",))
     ]
+
+
+def test_a_small_holding_that_has_stopped_biases_no_loading_and_hides_no_day():
+    frame = closes(200)
+    frame.iloc[160:, frame.columns.get_loc("D")] = np.nan
+    fund = Fund(frame)
+    returns = returns_of(frame)
+    assert_is_of(fund.risk, book_of(returns)[-100:], returns[-100:])
+    returns["D"] = returns["D"].fillna(fund["D"]["rolling"] * returns["SPY"])
+    assert fund.risk.var.value == approx(value_at_risk(book_of(returns)))
+
+
+def test_a_file_of_factors_gets_only_the_complete_bars():
+    frame = closes(130)
+    frame.iloc[:90, frame.columns.get_loc("D")] = np.nan
+    assert Fund(frame).engine.study("p").past_returns().counted.sum() == 39
 
 
 def test_a_fixed_beta_stands_in_only_for_a_holding_without_returns():

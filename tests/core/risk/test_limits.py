@@ -161,6 +161,19 @@ def test_a_silence_closes_the_day_before_the_last_bar_is_evaluated():
     assert engine.view().portfolios[0].limit("loss").value == approx(value_after(23))
 
 
+@pytest.mark.parametrize("by_a_tick", [False, True])
+def test_a_day_that_closes_after_the_last_bar_is_evaluated_at_once(by_a_tick):
+    engine = two_models(lateness=20 * MINUTE)
+    engine.apply(ticks_of(LIVE[:23]))
+    midnight = int(LIVE.index[23])
+    engine.apply(Elapsed("hourly", midnight + MINUTE))
+    assert engine.view().portfolios[0].limit("loss").value == approx(value_after(0))
+    later = midnight + 21 * MINUTE
+    tick = ticks(("SPY", later, LIVE["SPY"].iloc[22]))
+    engine.apply(tick if by_a_tick else Elapsed("daily", later))
+    assert engine.view().portfolios[0].limit("loss").value == approx(value_after(23))
+
+
 def test_a_correction_of_the_days_alone_is_evaluated_at_once():
     engine = two_models()
     engine.apply(ticks_of(LIVE[:5]))
