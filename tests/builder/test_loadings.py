@@ -165,7 +165,7 @@ class Desk:
             }
             for factor in FACTORS
         ]
-        residual_variance = regression(book[-WINDOW:], returns[-WINDOW:], ()).mse_resid
+        residual_variance = regression(book[-WINDOW:], returns[-WINDOW:], ()).resid.var()
         assert risk["volatility"] == approx(book[-WINDOW:].std() * sqrt(252), abs=1e-9)
         assert risk["residual_volatility"] == approx(sqrt(252 * residual_variance), abs=1e-9)
         assert risk["var"] == approx(value_at_risk(book), abs=1e-9)

@@ -6,44 +6,35 @@ from math import sqrt
 
 import numpy as np
 
-from monitor.core.base.grid import LONG_WEEKEND
 from monitor.core.base.remarks import Remark
 from monitor.core.base.specs import ModelSpec, Spec
-from monitor.core.base.units import Bools, Ints
+from monitor.core.base.units import HOUR, Bools, Ints
 from monitor.core.model.market import PresentMarket
 from monitor.core.risk.book_returns import (
-    FOR_FORECASTS,
     FOR_SLOPES,
     BookReturns,
     ExposedBook,
     book_returns,
 )
+from monitor.core.risk.daily_loss import daily_loss, why_never_a_var
 from monitor.core.risk.figures import Risk, RiskFigure
 from monitor.core.risk.regression import Regressors
 from monitor.core.risk.remarks import (
     BarsLeftOut,
     FactorsAlike,
     FactorsWithoutPrice,
-    FollowBenchmark,
-    LastDayLeftOut,
     NeverMoves,
     NightsLeftOut,
-    NoDailyModel,
-    NoRecentDays,
     OptionsAtDelta,
     TooFewBars,
     WindowTooShort,
+    YearOfBars,
 )
-from monitor.core.risk.value_at_risk import MIN_DAYS, value_at_risk
-from monitor.core.tape.stored import days_for_risk
 
-_WINDOW_FOR_VAR = MIN_DAYS // 2 + 1  # A model stores twice its window, and a return needs two bars.
 _BARS_FOR_EACH_SLOPE = 5
 _MAX_INFLATION = 100  # The other regressors then explain 99% of a factor's variance.
 _RECENT_BARS = 5
-
-_OF_THE_WINDOW = "the volatilities and loadings"
-_OF_DAYS = "the value at risk"
+_NIGHT = 8 * HOUR
 
 
 @dataclass(frozen=True)
@@ -65,16 +56,11 @@ def assess(books: Mapping[int, BookAtRisk], market: PresentMarket) -> dict[int, 
 
 def why_never_known(spec: Spec, model: str, of_days: bool) -> Remark | None:
     """What in the settings rules out a model's value at risk, or else its loadings."""
+    if of_days:
+        return why_never_a_var(spec, model)
     own = spec.models[model]
-    if not of_days:
-        needed = bars_needed(own, len(own.factors) + 1)
-        return WindowTooShort(model, needed) if own.method.window < needed else None
-    daily = spec.daily_model_for(model)
-    if daily is None:
-        return NoDailyModel(own.benchmark)
-    if spec.models[daily].method.window < _WINDOW_FOR_VAR:
-        return WindowTooShort(daily, _WINDOW_FOR_VAR)
-    return None
+    needed = bars_needed(own, len(own.factors) + 1)
+    return WindowTooShort(model, needed) if own.method.window < needed else None
 
 
 def bars_needed(model: ModelSpec, slopes: int) -> int:
@@ -89,7 +75,7 @@ class _Assessment:
         self._window = market.spec.method.window
         self._table = market.returns.table(columns)
         self._daily = market.daily_returns.table(columns) if market.daily_returns else None
-        self._why_no_var = why_never_known(market.universe.spec, market.name, of_days=True)
+        self._why_no_var = why_never_a_var(market.universe.spec, market.name)
         # Most books count the same bars, and so they share their regressors.
         self._regressors: dict[tuple[bytes, bytes], Regressors] = {}
 
@@ -116,19 +102,23 @@ class _Assessment:
         counted = returns.counted
         series = returns.book[counted]
         regressors = self._regressors_on(np.array([self._market.benchmark]), counted)
-        residual = regressors.residual_deviation(regressors.fit(series))
+        residual = float(regressors.fit(series).residuals.std(ddof=1))
         to_annual = sqrt(self._market.returns.bars_per_year)
         volatility = RiskFigure(
             value=float(series.std(ddof=1)) * to_annual,
             observations=len(series),
-            notes=self._notes_on_window(book, returns),
+            notes=self._notes_on_window(book, returns) + self._notes_on_year(returns),
         )
         return volatility, replace(volatility, value=residual * to_annual)
 
     def _loadings(self, book: BookAtRisk, returns: BookReturns) -> list[RiskFigure]:
         market = self._market
         factors = market.spec.factors
-        returns = self._where_factors_have_returns(book.factors, returns)
+        notes = self._notes_on_window(book, returns)
+        gaps, lacking = self._factor_gaps(book.factors, returns)
+        returns = returns.without(gaps, lacking)
+        if lacking and (returns.has_many_gaps or not market.spec.grid.is_intraday):
+            notes += (BarsLeftOut("the loadings", lacking),)
         reason = self._stale_factors(book.factors) or self._too_few_bars(returns, len(factors) + 1)
         if reason:
             return [RiskFigure.unknown(reason)] * len(factors)
@@ -137,7 +127,6 @@ class _Assessment:
         regressors = self._regressors_on(np.append(market.benchmark, book.factors), counted)
         fit = regressors.fit(returns.book[counted])
         names = (market.spec.benchmark, *factors)
-        notes = self._notes_on_window(book, returns)
         loadings = []
         for index in range(1, len(names)):
             if reason := _why_no_slope(index, names, regressors):
@@ -155,34 +144,18 @@ class _Assessment:
     def _value_at_risk(self, book: BookAtRisk) -> RiskFigure:
         if self._why_no_var:
             return RiskFigure.unknown(self._why_no_var)
-        table = self._daily
-        assert table
-        model = table.setup.name
-        days = days_for_risk(table.setup.spec.method.window)
-        returns = book_returns(book.exposures, table, days, book.min_coverage, FOR_FORECASTS)
-        # A return over missing days is no one-day return.
-        returns = _without(returns, table.spans_missing_days[-days:], [table.setup.spec.benchmark])
-        counted = returns.counted
-        count = int(counted.sum())
-        if count < MIN_DAYS:
-            return RiskFigure.unknown(TooFewBars(count, MIN_DAYS, model, returns.lacking))
-        grid = table.setup.spec.grid
-        _, [last_end] = grid.place(returns.spans[counted][-1, 1:])
-        days_since = grid.bars_between(int(last_end), self._market.time)
-        if days_since >= _RECENT_BARS:
-            return RiskFigure.unknown(NoRecentDays(model, int(last_end), returns.lacking))
+        assert self._daily
+        loss = daily_loss(book.exposures, self._daily, book.min_coverage, self._market.time)
+        if book.has_options and loss.value is not None:
+            return replace(loss, notes=(*loss.notes, OptionsAtDelta()))
+        return loss
 
-        notes = _notes_on(book, returns, _OF_DAYS, names_lacking=True)
-        has_missed_a_day = days_since > 0 if grid.calendar else days_since >= LONG_WEEKEND
-        if has_missed_a_day or not counted[-1]:
-            notes += (LastDayLeftOut(),)
-        return RiskFigure(value_at_risk(returns.book[counted]), observations=count, notes=notes)
-
-    def _where_factors_have_returns(self, factors: Ints, returns: BookReturns) -> BookReturns:
+    def _factor_gaps(self, factors: Ints, returns: BookReturns) -> tuple[Bools, tuple[str, ...]]:
+        """Those of the book's bars in which some factors have no return, and their names."""
         is_missing = np.isnan(self._table.of(factors, self._window)) & returns.counted
         lacking = np.flatnonzero(is_missing.any(axis=1)).tolist()
-        names = [self._market.spec.factors[index] for index in lacking]
-        return _without(returns, np.asarray(is_missing.any(axis=0)), names)
+        names = tuple(self._market.spec.factors[index] for index in lacking)
+        return np.asarray(is_missing.any(axis=0)), names
 
     def _stale_factors(self, factors: Ints) -> Remark | None:
         """On long bars, a factor may be given only once a bar, and a little late."""
@@ -211,17 +184,25 @@ class _Assessment:
     def _notes_on_window(self, book: BookAtRisk, returns: BookReturns) -> tuple[Remark, ...]:
         grid = self._market.spec.grid
         # Within a day, a few bars are always left out, and that needs no note.
-        names_lacking = returns.has_many_gaps or not grid.is_intraday
-        notes = _notes_on(book, returns, _OF_THE_WINDOW, names_lacking)
-        return (*notes, NightsLeftOut()) if grid.skips_nights else notes
+        notes = returns.notes("the volatilities and loadings", not grid.is_intraday)
+        if book.has_options:
+            notes += (OptionsAtDelta(),)
+        if grid.skips_nights:
+            notes += (NightsLeftOut(),)
+        return notes
 
-
-def _without(returns: BookReturns, bars: Bools, lacking: list[str]) -> BookReturns:
-    """The same returns with more bars left out, for want of these symbols."""
-    if not bars.any():
-        return returns
-    book = np.where(bars, np.nan, returns.book)
-    return replace(returns, book=book, lacking=tuple(sorted({*returns.lacking, *lacking})))
+    def _notes_on_year(self, returns: BookReturns) -> tuple[Remark, ...]:
+        """Without a calendar, a year has bars for times at which the book may not trade."""
+        spec = self._market.spec
+        bars_per_year = self._market.returns.bars_per_year
+        if spec.grid.calendar:
+            return ()
+        if spec.grid.is_intraday:
+            is_often_closed = bool(np.diff(returns.spans).max() > spec.grid.length + _NIGHT)
+        else:
+            has_weekends = bars_per_year > spec.annual_bars(weekends=False)
+            is_often_closed = has_weekends and returns.has_many_gaps
+        return (YearOfBars(round(bars_per_year)),) if is_often_closed else ()
 
 
 def _why_no_slope(index: int, names: tuple[str, ...], regressors: Regressors) -> Remark | None:
@@ -233,16 +214,3 @@ def _why_no_slope(index: int, names: tuple[str, ...], regressors: Regressors) ->
     is_alike = is_other & (regressors.inflation > _MAX_INFLATION / 2)
     others = np.flatnonzero(is_alike if is_alike.any() else is_other).tolist()
     return FactorsAlike(names[index], tuple(names[other] for other in others))
-
-
-def _notes_on(
-    book: BookAtRisk, returns: BookReturns, figures: str, names_lacking: bool
-) -> tuple[Remark, ...]:
-    notes: list[Remark] = []
-    if returns.assumed:
-        notes.append(FollowBenchmark(figures, returns.assumed))
-    if returns.lacking and names_lacking:
-        notes.append(BarsLeftOut(figures, returns.lacking))
-    if book.has_options:
-        notes.append(OptionsAtDelta())
-    return tuple(notes)

@@ -8,12 +8,15 @@ A bar is left out if an exposure has no return in it. Where that would leave too
 benchmark at its beta. A symbol with hardly any returns follows the benchmark in every bar.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
+from monitor.core.base.remarks import Remark
 from monitor.core.base.units import Bools, Floats, Ints
+from monitor.core.risk.remarks import BarsLeftOut, FollowBenchmark
 from monitor.core.tape.stored_returns import ReturnTable
 
 _MOST_BARS = 2 / 3
@@ -66,6 +69,22 @@ class BookReturns:
     @property
     def has_many_gaps(self) -> bool:
         return bool(self.counted.mean() < 1 - _MANY_GAPS)
+
+    def without(self, bars: Bools, lacking: Iterable[str]) -> "BookReturns":
+        """The same returns with more bars left out, for want of these symbols."""
+        if not bars.any():
+            return self
+        book = np.where(bars, np.nan, self.book)
+        return replace(self, book=book, lacking=tuple(sorted({*self.lacking, *lacking})))
+
+    def notes(self, figures: str, names_every_gap: bool) -> tuple[Remark, ...]:
+        """What is assumed or left out in the figures of this name."""
+        notes: list[Remark] = []
+        if self.assumed:
+            notes.append(FollowBenchmark(figures, self.assumed))
+        if self.lacking and (names_every_gap or self.has_many_gaps):
+            notes.append(BarsLeftOut(figures, self.lacking))
+        return tuple(notes)
 
 
 def book_returns(

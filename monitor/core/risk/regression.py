@@ -54,11 +54,8 @@ class Regressors:
         influences = self._weights * allow_for_leverage(residuals.copy(), self._leverage.copy())
         return LeastSquares(slopes, residuals, np.linalg.norm(influences, axis=1))
 
-    def residual_deviation(self, fit: LeastSquares) -> float:
-        """The standard deviation of the residuals, on the degrees of freedom that are left."""
-        degrees_of_freedom = len(fit.residuals) - self.rank - 1
-        return float(np.sqrt(np.square(fit.residuals).sum() / degrees_of_freedom))
-
     def classical_errors(self, fit: LeastSquares) -> Floats:
         """The standard errors if every bar's residual had the same variance."""
-        return np.asarray(self.residual_deviation(fit) * np.linalg.norm(self._weights, axis=1))
+        degrees_of_freedom = len(fit.residuals) - self.rank - 1
+        deviation = np.sqrt(np.square(fit.residuals).sum() / degrees_of_freedom)
+        return np.asarray(deviation * np.linalg.norm(self._weights, axis=1))

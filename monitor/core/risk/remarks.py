@@ -59,7 +59,34 @@ class NightsLeftOut(Remark):
         return "the volatilities and loadings are of bars within sessions, without the nights"
 
 
+@dataclass(frozen=True)
+class YearOfBars(Remark):
+    bars: int
+    kind: str = "year_of_bars"
+
+    def describe(self) -> str:
+        return (
+            f"with no calendar a year has {self.bars:,} bars, so the volatilities are too high if "
+            "the book's market is often closed; give a calendar, such as XNYS"
+        )
+
+
 # Reasons.
+
+
+@dataclass(frozen=True)
+class JumpLeftOut(Remark):
+    symbol: str
+    move: float
+    time: int
+    kind: str = "jump_left_out"
+
+    def describe(self) -> str:
+        return (
+            f"{self.symbol} moved {self.move:+.1%} on {rfc3339(self.time)[:10]}, which is left out "
+            "as doubtful and would raise it greatly; the next close settles that in adjusted "
+            "prices, and in raw ones a split, or a split of 1, in the actions"
+        )
 
 
 @dataclass(frozen=True)
@@ -73,7 +100,10 @@ class TooFewBars(Remark):
     def describe(self) -> str:
         words = f"it needs {self.needed} bars of returns, and model {self.model} has {self.count}"
         if self.lacking:
-            return f"{words}, for want of prices of {join_names(self.lacking)}"
+            return (
+                f"{words}, for want of prices of {join_names(self.lacking)}; give more history, "
+                "or a young future its `underlying`"
+            )
         return words
 
 
@@ -108,7 +138,10 @@ class NoDailyModel(Remark):
     kind: str = "no_daily_model"
 
     def describe(self) -> str:
-        return f'it needs a model of {self.benchmark} with interval = "1d", and there is none'
+        return (
+            f'it needs a model of {self.benchmark} with interval = "1d", and there is none '
+            "(in `report`, give --interval 1d)"
+        )
 
 
 @dataclass(frozen=True)

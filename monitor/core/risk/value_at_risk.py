@@ -11,7 +11,7 @@ from monitor.core.base.units import Floats
 MIN_DAYS = 150
 _TAIL = 0.01
 _DAYS = 252
-_HALF_LIFE = 11  # In days, of the weights in the variance.
+HALF_LIFE = 11  # In days, of the weights in the variance.
 _FIRST_DAYS = 20  # These only start the variance, because that of fewer days can be near 0.
 
 
@@ -21,7 +21,7 @@ def value_at_risk(returns: Floats) -> float:
     >>> round(value_at_risk(np.tile([0.01, -0.01], 100)), 6)
     0.01
     """
-    weights = 2 ** (np.arange(len(returns)) / _HALF_LIFE)
+    weights = 2 ** (np.arange(len(returns)) / HALF_LIFE)
     volatilities = np.sqrt(np.cumsum(weights * returns**2) / np.cumsum(weights))
     first = max(len(returns) - _DAYS, _FIRST_DAYS)
     expected = volatilities[first - 1 : -1]

@@ -7,8 +7,9 @@ changes. A model whose returns nobody reads does no work for them.
 """
 
 from bisect import bisect_right
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from operator import attrgetter
 
@@ -23,6 +24,7 @@ from monitor.core.tape.price_state import PriceState
 from monitor.core.tape.screening import Screener
 from monitor.core.tape.setup import ModelSetup
 from monitor.core.tape.stored import StoredBar, StoredBars, as_steps, days_for_risk
+from monitor.core.tape.suspects import Span, span_between
 from monitor.core.tape.tape import Tape
 
 _PRICES_AT_ONCE = 2**18
@@ -36,6 +38,9 @@ class ReturnTable:
     spans: Ints  # For each bar, the times of the benchmark's prices before it and in it.
     columns: Ints  # The symbols, in order.
     values: Floats  # The axes are (symbol, bar). NaN where a price is missing or is not trusted.
+    # By column, the last jumps that are left out and may be real: they wait for the next bar, or
+    # for the user to say whether they were splits.
+    doubted_jumps: Mapping[int, Sequence[Span]] = field(default_factory=dict)
 
     def of(self, columns: Ints, bars: int) -> Floats:
         """A copy of some symbols' returns in the last so many bars."""
@@ -110,7 +115,8 @@ class StoredReturns:
             screened = screened.joined(new) if screened else new
         assert screened
         self._screened = screened
-        self._table = ReturnTable(setup, bars.spans, screened.columns, screened.values)
+        jumps = screened.doubted_jumps(setup)
+        self._table = ReturnTable(setup, bars.spans, screened.columns, screened.values, jumps)
         return self._table
 
     def _still_true(self, stored: StoredBars) -> "_Screened | None":
@@ -176,6 +182,19 @@ class _Screened:
             return self
         prices = self.prices.copy_of(kept)
         return replace(self, columns=self.columns[kept], prices=prices, values=self.values[kept])
+
+    def doubted_jumps(self, setup: ModelSetup) -> dict[int, list[Span]]:
+        jumps = defaultdict[int, list[Span]](list)
+        guard = self.prices.guard
+        for place in np.flatnonzero(guard.held.known).tolist():
+            jumps[int(self.columns[place])].append(span_between(guard.accepted, guard.held, place))
+        for suspects in (self.prices.suspects.splits, self.prices.suspects.others):
+            for place in np.flatnonzero(suspects.known).tolist():
+                column = int(self.columns[place])
+                span = suspects.of(place)
+                if not setup.actions.declared(column, span.start, span.end):
+                    jumps[column].append(span)
+        return dict(jumps)
 
     def joined(self, other: "_Screened") -> "_Screened":
         """The symbols of both, which must have been brought up to the same bars."""

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from monitor.core.base.events import Action, Restate
 from monitor.core.base.specs import Asset
-from monitor.core.base.units import DAY, MINUTE
+from monitor.core.base.units import DAY, MINUTE, to_datetime
 from monitor.core.risk import remarks
 from tests.core.harness import at, model
 from tests.core.risk.market import (
@@ -32,7 +33,7 @@ def assert_is_of(risk, book, returns, factors=FACTORS):
         assert loading.observations == fit.nobs
     year = 365**0.5  # These closes come on weekends too.
     assert risk.volatility.value == approx(book.std() * year, rel=1e-11)
-    residual = regression(book, returns, ()).mse_resid ** 0.5
+    residual = regression(book, returns, ()).resid.std()
     assert risk.residual_volatility.value == approx(residual * year, rel=1e-11)
 
 
@@ -62,7 +63,7 @@ def test_a_gap_leaves_out_its_bars_and_is_named():
     returns = returns_of(frame)[-100:]
     assert_is_of(risk, book_of(returns), returns)
     assert risk.volatility.observations == 95
-    assert [note.symbols for note in risk.notes] == [("A", "D"), ("A", "D", "TLT")]
+    assert [note.symbols for note in risk.notes] == [("A", "D"), ("TLT",)]
 
 
 @pytest.mark.parametrize("bad_symbol", ["A", "SPY"])
@@ -184,6 +185,34 @@ def test_a_value_at_risk_without_the_last_days_says_so_and_is_then_unknown():
     assert remarks.LastDayLeftOut() in fund.risk.var.notes
     reason = fund.feed(frame[191:]).risk.var.reason
     assert "end on 2023-07-10, and prices of A are missing" in reason.describe()
+
+
+@pytest.mark.parametrize("days_ago", [0, 1, 30])
+def test_a_crash_that_is_left_out_gives_no_calm_value_at_risk_until_it_is_settled(days_ago):
+    frame = closes(200)
+    frame.iloc[199 - days_ago :, frame.columns.get_loc("A")] *= 0.45
+    fund = Fund(frame)
+    reason = fund.risk.var.reason
+    assert (reason.symbol, reason.move) == ("A", approx(-0.55, abs=0.03))
+    fund.engine.apply(Action("A", to_datetime(reason.time).date(), split=1))
+    fund.engine.apply(Restate())
+    assert fund.risk.var.value == approx(value_at_risk(book_of(returns_of(frame))))
+
+
+def test_a_doubted_jump_of_a_small_holding_or_of_long_ago_is_only_noted():
+    for weight, first in ((0.01, 198), (0.6, 150)):
+        frame = closes(200)
+        frame.iloc[first:, frame.columns.get_loc("D")] *= 0.45
+        assert Fund(frame, WEIGHTS | {"D": weight}).risk.var.notes[0].symbols == ("D",)
+
+
+def test_a_year_of_bars_that_the_book_does_not_trade_in_is_noted():
+    frame = closes(130)
+    frame.loc[np.arange(130) % 7 > 4, list(WEIGHTS)] = np.nan
+    assert remarks.YearOfBars(365) in Fund(frame).risk.notes
+    frame = closes(60, step=MINUTE)
+    frame.index = frame.index + np.where(np.arange(60) < 30, 0, DAY)
+    assert remarks.YearOfBars(252 * 24 * 60) in Fund(frame, model_spec=model(window=50)).risk.notes
 
 
 def test_an_intraday_model_leaves_out_the_nights_and_has_no_value_at_risk():
