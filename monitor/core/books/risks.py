@@ -22,13 +22,11 @@ def present_risks(portfolios: Sequence[Portfolio], market: PresentMarket) -> dic
         table = LineTable([each.lines(market) for each in group])
         books = [each.books for each in group]
         valuations = Valuations(table, books, [each.last_betas for each in group], market)
-        found = valuations.limited_risks
-        others = [index for index in range(len(group)) if index not in found]
-        found = found | valuations.risks(others, market)
+        assessments = valuations.assess(range(len(group)), market)
         for index, portfolio in enumerate(group):
             valuation = Valuation(valuations, 0, index)
             if valuation.beta is None:
                 risks[portfolio.name] = Risk.unknown(valuation.reason(), factors)
             else:
-                risks[portfolio.name] = found[index]
+                risks[portfolio.name] = assessments[index].risk()
     return risks

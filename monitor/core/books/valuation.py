@@ -40,8 +40,8 @@ from monitor.core.books.weights import ROUNDING, Exposures, LastBetas, Weighting
 from monitor.core.ledger.held_book import Books
 from monitor.core.limits.measures import Measure, MeasureUndefined, measure_named
 from monitor.core.model.market import Market, PresentMarket
-from monitor.core.risk.assessment import BookAtRisk, assess
-from monitor.core.risk.figures import Risk, RiskFigure
+from monitor.core.risk.assessment import Assessment, BookAtRisk, assess
+from monitor.core.risk.figures import RiskFigure
 from monitor.core.risk.fix import Leg
 
 
@@ -107,9 +107,9 @@ class Valuations:
         self.may_be_frozen = self._may_be_frozen(market)
         self._figures_by_step: dict[int, tuple[tuple[str, ...], Floats]] = {}
         # By a portfolio's index. Limits on risk are judged one step at a time, never in a batch.
-        self.limited_risks: dict[int, Risk] = {}
+        self.limited_risks: dict[int, Assessment] = {}
         if isinstance(market, PresentMarket) and table.with_risk_limits:
-            self.limited_risks = self.risks(table.with_risk_limits, market)
+            self.limited_risks = self.assess(table.with_risk_limits, market)
 
     @cached_property
     def up(self) -> Floats:
@@ -141,7 +141,7 @@ class Valuations:
         total = by_portfolio.sum(parts)
         return np.divide(by_portfolio.max(parts), total, out=np.zeros_like(total), where=total != 0)
 
-    def raw_risk(self, figure: Callable[[Risk], RiskFigure]) -> Floats:
+    def raw_risk(self, figure: Callable[[Assessment], RiskFigure]) -> Floats:
         values = np.full(self.nav.shape, np.nan)
         for index, risk in self.limited_risks.items():
             value = figure(risk).value
@@ -149,8 +149,8 @@ class Valuations:
                 values[0, index] = value
         return values
 
-    def risks(self, indexes: Sequence[int], market: PresentMarket) -> dict[int, Risk]:
-        """The risk of those of these portfolios that have weights, at the market that they had."""
+    def assess(self, indexes: Sequence[int], market: PresentMarket) -> dict[int, Assessment]:
+        """Assess those of these portfolios that have weights. The market must be their own."""
         books = {}
         for index in indexes:
             lines = self.table.portfolios[index]

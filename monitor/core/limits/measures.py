@@ -11,7 +11,8 @@ from typing import Literal, Protocol
 from monitor.core.base.remarks import Remark
 from monitor.core.base.specs import PortfolioSpec
 from monitor.core.base.units import Floats
-from monitor.core.risk.figures import Risk, RiskFigure
+from monitor.core.risk.assessment import Assessment
+from monitor.core.risk.figures import RiskFigure
 
 FACTOR = "factor:"  # The name of a loading is this and then the factor's symbol.
 
@@ -40,7 +41,7 @@ class ValuedBooks(Protocol):
     @property
     def raw_largest_share(self) -> Floats: ...
 
-    def raw_risk(self, figure: Callable[[Risk], RiskFigure]) -> Floats: ...
+    def raw_risk(self, figure: Callable[[Assessment], RiskFigure]) -> Floats: ...
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Measure:
     label: str  # As in "the LABEL is over its limit".
     # It is either a figure of the valuation, or one of the book's past returns.
     of_books: Callable[[ValuedBooks], Floats] | None = None
-    of_risk: Callable[[Risk], RiskFigure] | None = None
+    of_risk: Callable[[Assessment], RiskFigure] | None = None
     unit: Literal["number", "money", "fraction"] = "number"
     needs_nav: bool = True  # Whether it is unknown unless the NAV is positive.
     # Whether it rests on estimated betas. Enough holdings must then have one.

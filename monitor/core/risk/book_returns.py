@@ -10,6 +10,7 @@ benchmark at its beta. A symbol with hardly any returns follows the benchmark in
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -62,7 +63,7 @@ class BookReturns:
     assumed: tuple[str, ...]  # The symbols that follow the benchmark in some bar that counts.
     lacking: tuple[str, ...]  # The symbols for want of whose returns some bar is left out.
 
-    @property
+    @cached_property
     def counted(self) -> Bools:
         return ~np.isnan(self.book)
 

@@ -49,10 +49,10 @@ def daily_loss(book: ExposedBook, table: ReturnTable, min_coverage: float, now: 
         return RiskFigure.unknown(TooFewBars(count, MIN_DAYS, model, returns.lacking))
 
     grid = spec.grid
-    _, [last_end] = grid.place(returns.spans[counted][-1, 1:])
-    days_since = grid.bars_between(int(last_end), now)
+    last_end = int(table.ends[-days:][counted][-1])
+    days_since = grid.bars_between(last_end, now)
     if days_since >= (_SESSIONS_IN_A_WEEK if grid.calendar else _DAYS_IN_A_WEEK):
-        return RiskFigure.unknown(NoRecentDays(model, int(last_end), returns.lacking))
+        return RiskFigure.unknown(NoRecentDays(model, last_end, returns.lacking))
     value = value_at_risk(returns.book[counted])
     if reason := _jump_beyond(value, book, table):
         return RiskFigure.unknown(reason)
@@ -66,6 +66,8 @@ def daily_loss(book: ExposedBook, table: ReturnTable, min_coverage: float, now: 
 
 def _jump_beyond(value: float, book: ExposedBook, table: ReturnTable) -> Remark | None:
     """A recent jump that is left out, and that would have moved the book by more than the value."""
+    if not table.doubted_jumps:
+        return None
     since = table.spans[-_DAYS_OF_A_JUMP, 0]
     for column in sorted(table.doubted_jumps.keys() & set(book.columns.tolist())):
         weight = float(np.sum(book.weights, where=book.columns == column))

@@ -4,6 +4,8 @@ Each past return is divided by the volatility that was expected the day before. 
 percentile of those, times today's volatility, is the loss that 99% of days should stay under.
 """
 
+from functools import cache
+
 import numpy as np
 
 from monitor.core.base.units import Floats
@@ -21,8 +23,8 @@ def value_at_risk(returns: Floats) -> float:
     >>> round(value_at_risk(np.tile([0.01, -0.01], 100)), 6)
     0.01
     """
-    weights = 2 ** (np.arange(len(returns)) / HALF_LIFE)
-    volatilities = np.sqrt(np.cumsum(weights * returns**2) / np.cumsum(weights))
+    weights, total_weights = _weights(len(returns))
+    volatilities = np.sqrt(np.cumsum(weights * returns**2) / total_weights)
     first = max(len(returns) - _DAYS, _FIRST_DAYS)
     expected = volatilities[first - 1 : -1]
     # Until a book has moved at all, nothing is expected of it.
@@ -30,3 +32,10 @@ def value_at_risk(returns: Floats) -> float:
     ranks = np.arange(1, len(scaled) + 1)
     percentile = np.interp(_TAIL * (len(scaled) + 1), ranks, np.sort(scaled))
     return max(0.0, float(-percentile * volatilities[-1]))
+
+
+@cache
+def _weights(days: int) -> tuple[Floats, Floats]:
+    """Each day's weight in the variance, and their running total."""
+    weights = 2 ** (np.arange(days) / HALF_LIFE)
+    return weights, np.cumsum(weights)

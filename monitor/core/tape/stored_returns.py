@@ -47,15 +47,24 @@ class ReturnTable:
         return self.values[np.searchsorted(self.columns, columns), -bars:]
 
     def of_benchmark(self, bars: int) -> Floats:
-        [returns] = self.of(np.array([self.setup.benchmark]), bars)
-        return np.asarray(returns)
+        return self._of_benchmark[-bars:]
+
+    @cached_property
+    def ends(self) -> Ints:
+        """The end of each bar."""
+        _, ends = self.setup.spec.grid.place(self.spans[:, 1])
+        return ends
+
+    @cached_property
+    def _of_benchmark(self) -> Floats:
+        return np.asarray(self.values[np.searchsorted(self.columns, self.setup.benchmark)])
 
     @cached_property
     def spans_missing_days(self) -> Bools:
         """Which bars of a daily model follow a day that the benchmark has no price for."""
         grid = self.setup.spec.grid
-        _, ends = grid.place(self.spans.ravel())
-        before, after = ends.reshape(-1, 2).T
+        _, before = grid.place(self.spans[:, 0])
+        after = self.ends
         if grid.calendar is None:
             return np.asarray(after - before > LONG_WEEKEND * DAY)
         sessions = np.unique(grid.calendar.days)
