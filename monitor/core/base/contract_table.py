@@ -131,3 +131,9 @@ STABLECOINS = frozenset(
 )
 # These have been stocks' tickers too, so a price under such a name may be a stock's.
 STABLECOINS_LIKE_TICKERS = frozenset({"DAI", "USDP"})
+
+# Funds have these coins' tickers too, but at prices far under this one.
+COINS_LIKE_TICKERS = frozenset({"BTC", "XBT", "ETH"})
+LEAST_PRICE_OF_SUCH_COINS = 500
+# What a coin's price is quoted in, as in BTC-USD or ETHUSDT.
+COIN_QUOTES = STABLECOINS | {"USD", "EUR", "GBP", "JPY", "BTC", "ETH"}

@@ -8,8 +8,11 @@ from typing import NamedTuple
 
 from monitor.core.base.contract_table import (
     BILL_ISSUERS,
+    COIN_QUOTES,
+    COINS_LIKE_TICKERS,
     FUTURES,
     INDEX_OPTIONS,
+    LEAST_PRICE_OF_SUCH_COINS,
     STABLECOINS,
     IndexOption,
     StandardFuture,
@@ -26,6 +29,7 @@ _BILL = re.compile(
     rf"({'|'.join(BILL_ISSUERS)})[0-9A-Z]{{2}}\d|US({'|'.join(BILL_ISSUERS)})\w{{4}}"
 )
 _MONEY_MARKET_FUND = re.compile(r"[A-Z]{3}XX(\*\*)?")
+_COIN_PAIR = re.compile(rf"(\w+:)?[A-Z0-9]{{3,10}}[-/_]?({'|'.join(sorted(COIN_QUOTES))})(\W.*)?")
 _NEAR_PAR = 0.1
 
 MIN_PERCENT_PRICE = 2.0  # A bill's price is in percent from here up, and per dollar below.
@@ -142,6 +146,15 @@ def expiry_of(symbol: str, terms: Terms) -> Expiry | None:
 def names_cash(symbol: str) -> bool:
     """Whether the symbol is a Treasury bill's, a money-market fund's or a dollar stablecoin's."""
     return is_bill(symbol) or symbol in STABLECOINS or bool(_MONEY_MARKET_FUND.fullmatch(symbol))
+
+
+def is_coin(symbol: str, terms: Terms, price: float) -> bool:
+    """Whether its quantity is in coins, as that of a pair or of a linear perpetual is."""
+    if symbol in COINS_LIKE_TICKERS:
+        is_named_so = price > LEAST_PRICE_OF_SUCH_COINS
+    else:
+        is_named_so = bool(_COIN_PAIR.fullmatch(symbol))
+    return is_named_so and terms.units == 1 and not terms.inverse
 
 
 def is_bill(symbol: str) -> bool:

@@ -1,6 +1,6 @@
 """One evaluation of one portfolio, and the report that is derived from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from monitor.core.base.limits import MAX_SHARE
 from monitor.core.base.remarks import Remark
@@ -9,6 +9,7 @@ from monitor.core.base.units import NEVER, to_datetime
 from monitor.core.books.breakdown import Breakdown, LazyBreakdown
 from monitor.core.books.factor_fix import factor_fix
 from monitor.core.books.hedge_plan import plan_hedge, why_no_default_fix
+from monitor.core.books.hedge_units import DefaultHedge
 from monitor.core.books.remarks import Gap, RepeatingPrices
 from monitor.core.books.reports import Report
 from monitor.core.books.statement_notes import statement_notes
@@ -108,8 +109,9 @@ class Evaluation:
         if beta is not None or report.dollar_beta is not None:
             report.currency = valuation.lines.currency
             self._add_notes(report)
-            self._add_amounts(report)
-            self._add_fixes(report)
+            hedge = valuation.hedge_units().default
+            self._add_amounts(report, hedge)
+            self._add_fixes(report, hedge)
         elif report.gross is not None:  # The reason already names what is not covered.
             report.notes += tuple(each for each in valuation.notes() if not isinstance(each, Gap))
         else:
@@ -147,22 +149,22 @@ class Evaluation:
                 notes += figure.notes
         return tuple(dict.fromkeys(notes))
 
-    def _add_amounts(self, report: Report) -> None:
+    def _add_amounts(self, report: Report, hedge: DefaultHedge) -> None:
         """Give the dollar beta in shares of the benchmark, and the hedge if there is a target."""
-        units = self.valuation.hedge_units()
-        if units.note:
-            report.notes += (units.note,)
-        if report.dollar_beta is not None and units.share is not None:
-            report.beta_weighted_delta = report.dollar_beta / units.share
+        if hedge.note:
+            report.notes += (hedge.note,)
+        if report.dollar_beta is not None and hedge.held_share is not None:
+            report.beta_weighted_delta = report.dollar_beta / hedge.held_share
+        report.dollar_beta_per_share = hedge.share
         if report.drift is None or report.nav is None:
             return
         report.hedge_notional = -report.drift * report.nav
-        if units.share is not None:
-            report.hedge_shares = report.hedge_notional / units.share
-        if units.contract is not None:
-            report.hedge_contracts = report.hedge_notional / units.contract
+        if hedge.share is not None:
+            report.hedge_shares = report.hedge_notional / hedge.share
+        if hedge.contract is not None:
+            report.hedge_contracts = report.hedge_notional / hedge.contract
 
-    def _add_fixes(self, report: Report) -> None:
+    def _add_fixes(self, report: Report, hedge: DefaultHedge) -> None:
         if report.beta is None:
             return
         if report.using:
@@ -170,24 +172,25 @@ class Evaluation:
             report.hedge_legs = plan.legs
             report.notes += plan.notes
         elif report.nav is not None:
-            report.hedge_legs = self.valuation.default_legs()
+            report.hedge_legs = hedge.legs
             if not report.hedge_legs and report.hedge_shares is not None:
                 report.notes += why_no_default_fix(self.valuation)
         if self.valuation.lines.factors:
-            for status in report.limits:
-                self._add_factor_fix(report, status)
+            report.limits = tuple(self._with_factor_fix(each, report) for each in report.limits)
 
-    def _add_factor_fix(self, report: Report, status: LimitStatus) -> None:
+    def _with_factor_fix(self, status: LimitStatus, report: Report) -> LimitStatus:
+        """If a loading needs a fix and has none, the report gets a note on why."""
         factor = measure_named(status.rule.measure).factor
         if factor is None or status.value is None:
-            return
+            return status
         if status.state != "firing" and status.rule.excess(status.value) <= 0:
-            return
+            return status
         fix = factor_fix(self.valuation, factor, status.rule, status.value)
         if isinstance(fix, Fix):
-            status.fix = fix
-        elif fix not in report.notes:
+            return replace(status, fix=fix)
+        if fix not in report.notes:
             report.notes += (fix,)
+        return status
 
     def _breakdown(self) -> Breakdown:
         now = self.valuation.weighting()

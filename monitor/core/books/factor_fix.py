@@ -23,7 +23,7 @@ def factor_fix(valuation: Valuation, factor: str, limit: Limit, loading: float) 
         return Fix((), beta, reaches=True)
     lines = valuation.lines
     line = next(each for each in lines.factors if each.symbol == factor)
-    units = valuation.units()
+    units = valuation.hedge_units()
     if line.beta_column != line.column:
         return NoFactorFix(factor, factor, Unfit.FOLLOWS_ANOTHER)
     # A factor may come only as closes. Its loading is known, so the last one is recent.

@@ -13,6 +13,7 @@ import numpy as np
 from monitor.core.base.remarks import Remark
 from monitor.core.base.units import Floats
 from monitor.core.books.hedge_remarks import (
+    BetaTakesTooMuch,
     HedgeTooLarge,
     LeftOutOfFix,
     NoJointHedge,
@@ -68,7 +69,7 @@ def plan_hedge(valuation: Valuation, returns: ReturnTable | None) -> HedgePlan:
 
 def why_no_default_fix(valuation: Valuation) -> tuple[Remark, ...]:
     benchmark = valuation.lines.benchmark
-    unit = valuation.units().of(benchmark)
+    unit = valuation.hedge_units().of(benchmark)
     return (LeftOutOfFix((benchmark.symbol,), unit),) if isinstance(unit, Unfit) else ()
 
 
@@ -91,7 +92,7 @@ class _Planner:
         return HedgePlan(plan.legs, (*notes, *plan.notes))
 
     def _tradable(self) -> list[_Fund]:
-        units = self._valuation.units()
+        units = self._valuation.hedge_units()
         funds: list[_Fund] = []
         for line in self._lines.using:
             unit = units.of(line)
@@ -150,7 +151,7 @@ class _Planner:
         )
         if _gross(hedge.per_beta) > MAX_LEVERAGE:
             if carrier:
-                return _instead_of_joint(carrier, HedgeTooLarge(_gross(hedge.per_beta)))
+                return _instead_of_joint(carrier, BetaTakesTooMuch(_gross(hedge.per_beta)))
             return self._too_little_beta(funds)
         if _gross(hedge.neutral) > MAX_LEVERAGE * _gross(book.weights):
             return _instead_of_joint(carrier, HedgeTooLarge(_gross(hedge.neutral)))

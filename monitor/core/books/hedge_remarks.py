@@ -81,6 +81,15 @@ class HedgeTooLarge(Remark):
 
 
 @dataclass(frozen=True)
+class BetaTakesTooMuch(Remark):
+    gross: float
+    kind: str = "beta_takes_too_much"
+
+    def describe(self) -> str:
+        return f"it would take positions of {self.gross:.1f} times the NAV to move the beta by 1"
+
+
+@dataclass(frozen=True)
 class NoJointHedge(Remark):
     reason: Remark
     instead: str | None  # The symbol that then hedges the beta alone.

@@ -15,6 +15,7 @@ from monitor.core.base.contracts import names_cash
 from monitor.core.base.currencies import (
     NO_CONVERSION,
     Rate,
+    as_dollars,
     dollar_prices_of,
     find_rate,
     major,
@@ -89,21 +90,19 @@ class Resolver:
         self.problem = self.problem or self.checks.mixed_currencies(self.currency)
 
     def instrument(self, symbol: str) -> Line:
-        """One unit of a symbol that the portfolio could trade."""
-        part = next(iter(self._books))
-        stated = UNSTATED
-        for name, held in self._books.items():
-            outline = held.outline()
-            if symbol in outline.holdings:
-                part = name
-                stated = outline.terms.get(symbol, UNSTATED)
-                break
-        else:
-            if symbol == self._market.spec.benchmark:
-                # Its hedge is in units of its price, unless it is declared.
-                stated = Terms("stock")
+        """One unit of a symbol that the portfolio could trade, in a part that holds it if any."""
+        outlines = {part: held.outline() for part, held in self._books.items()}
+        holders = [part for part, book in outlines.items() if symbol in book.holdings]
+        parts = holders or list(outlines)
+        part = min(parts)  # The order of `includes` must not matter.
+        stated = outlines[part].terms.get(symbol, UNSTATED) if holders else UNSTATED
+        if not holders and symbol == self._market.spec.benchmark:
+            stated = Terms("stock")  # Its hedge is in units of its price, unless it is declared.
         present_name = self._present_name(symbol, self._books[part].statement.time)
-        return self._line(self._as_listed(Holding(symbol, present_name, 1.0, stated), part), part)
+        line = self._line(self._as_listed(Holding(symbol, present_name, 1.0, stated), part), part)
+        currencies = [self._part_currencies[each] or self.currency or "" for each in parts]
+        parts_differ = len(set(map(as_dollars, currencies))) > 1
+        return line._replace(lacks_currency=parts_differ and not line.terms.currency)
 
     def _lines_of(self, part: str) -> Iterator[Line]:
         held = self._books[part]

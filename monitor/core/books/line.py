@@ -27,6 +27,7 @@ class Line(NamedTuple):
     is_like_cash: bool = False  # It is a bill or the like, whose beta is taken to be 0.
     is_at_par: bool = False  # Nothing gives such a holding a price, so par stands in.
     lacks_terms: bool = False  # It has no value until they are stated.
+    lacks_currency: bool = False  # A roll-up could trade it, but its parts differ on the currency.
 
     @property
     def multiplier(self) -> float:

@@ -88,13 +88,14 @@ class LineTable:
         return [index for index, each in enumerate(self.portfolios) if limits_risk(each.spec)]
 
     @cached_property
-    def tradable_columns(self) -> Ints:
-        """The symbols that the portfolios' fixes may trade."""
-        columns = {
-            line.column
-            for each in self.portfolios
-            for line in (each.benchmark, each.future, *each.factors, *each.using)
-        }
+    def hedge_columns(self) -> Ints:
+        """The symbols that give a price, a beta or a rate to what the portfolios could trade."""
+        columns: set[int] = set()
+        for each in self.portfolios:
+            for line in (each.benchmark, each.future, *each.factors, *each.using):
+                columns.update((line.column, line.beta_column))
+                if line.rate.symbol:
+                    columns.add(each.universe.columns[line.rate.symbol])
         return np.array(sorted(columns), np.int64)
 
     def place_of(self, line: int) -> tuple[int, int]:

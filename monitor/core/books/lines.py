@@ -10,13 +10,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from math import copysign, isnan, nan
 from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
 from monitor.core.base.columns import pick
-from monitor.core.base.currencies import Rate
+from monitor.core.base.currencies import Rate, as_dollars
 from monitor.core.base.remarks import Remark
-from monitor.core.base.specs import PortfolioSpec
+from monitor.core.base.specs import Future, PortfolioSpec
 from monitor.core.base.units import FOREVER, NEVER, Bools, Floats, Ints, to_datetime
 from monitor.core.base.universe import Universe
 from monitor.core.books.instruments import Resolver
@@ -64,6 +65,16 @@ class Rates:
         rates = np.tile(self.scales, (len(prices), 1))
         rates[:, on_feed] *= prices ** self.powers[on_feed]
         return rates
+
+
+class HedgeTerms(NamedTuple):
+    """All that the units of a portfolio's hedge depend on, besides the market."""
+
+    benchmark: Line
+    future: Line  # It is the benchmark, unless the configured future has a symbol.
+    configured: Future | None
+    is_future_known: bool  # Whether it is held or declared.
+    has_foreign_dollars: bool  # Whether it holds dollars, and is in another currency.
 
 
 class Lines:
@@ -156,26 +167,16 @@ class Lines:
         return np.array([line.column for line in self.factors], np.int64)
 
     @cached_property
-    def currencies(self) -> set[str | None]:
-        return {line.currency for line in self.all}
-
-    @cached_property
-    def hedge_terms(self) -> str:
-        """Portfolios that have the same hedge in the same way. A string is quick to look up."""
-        instruments = [line._replace(part="") for line in (self.benchmark, self.future)]
-        currencies = [self.currency, "USD" in self.currencies, self.in_unclear_currency]
-        return repr([*instruments, self.spec.future, *currencies])
-
-    @cached_property
-    def in_unclear_currency(self) -> tuple[str, ...]:
-        """What a roll-up could trade, in a currency that depends on which part would buy it."""
-        if not (self.spec.includes and self.currency in self.currencies):
-            return ()
-        held = {line.column for line in self.all if line.kind != "cash"}
-        return tuple(
-            line.symbol
-            for line in (self.benchmark, self.future, *self.factors, *self.using)
-            if not (line.terms.currency or line.column in held or line.currency == self.currency)
+    def hedge_terms(self) -> HedgeTerms:
+        symbol = self.future.symbol
+        is_held = any(line.symbol == symbol for line in self.all)
+        holds_dollars = any(line.currency == "USD" for line in self.all)
+        return HedgeTerms(
+            benchmark=self.benchmark._replace(part=""),
+            future=self.future._replace(part=""),
+            configured=self.spec.future,
+            is_future_known=is_held or symbol in self.universe.spec.assets,
+            has_foreign_dollars=holds_dollars and as_dollars(self.currency or "") != "USD",
         )
 
     @cached_property

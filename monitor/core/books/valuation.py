@@ -20,7 +20,7 @@ from monitor.core.base.columns import nullable, pick
 from monitor.core.base.remarks import Remark
 from monitor.core.base.units import Bools, Floats
 from monitor.core.books.coverage import Coverage
-from monitor.core.books.hedge import HedgeMarket, HedgeUnits, hedge_units
+from monitor.core.books.hedge_units import HedgeMarket, HedgeUnits
 from monitor.core.books.line_table import LineTable
 from monitor.core.books.lines import Lines
 from monitor.core.books.pricing import PricedLines
@@ -35,14 +35,12 @@ from monitor.core.books.remarks import (
 )
 from monitor.core.books.reports import HoldingRows
 from monitor.core.books.segments import Item
-from monitor.core.books.units import SharePrices, Units
 from monitor.core.books.weights import ROUNDING, Exposures, LastBetas, Weighting, betas_at
 from monitor.core.ledger.held_book import Books
 from monitor.core.limits.measures import Measure, MeasureUndefined, measure_named
 from monitor.core.model.market import Market, PresentMarket
 from monitor.core.risk.assessment import Assessment, BookAtRisk, assess
 from monitor.core.risk.figures import RiskFigure
-from monitor.core.risk.fix import Leg
 
 
 class Valuations:
@@ -62,13 +60,9 @@ class Valuations:
         self.priced = PricedLines(table, books, market)
         self.reconciliation = Reconciliation(table, self.priced.dates, market)
         self.reconciliation.check_volatilities(table, self.priced, market)
-        self._all_prices = np.array(market.marks.price, ndmin=2)
         self._actions = market.actions
         self._priced_at = np.array(market.marks.time[..., market.benchmark], ndmin=1)
-        self._all_fresh = np.atleast_2d(market.fresh)
-        self._all_betas = np.atleast_2d(betas)
-        self.share_prices = SharePrices(table.tradable_columns, market)
-        self.default_legs: dict[tuple[int, str], tuple[Leg, ...]] = {}  # By step and hedge terms.
+        self.hedge_market = HedgeMarket(table.hedge_columns, market, betas)
         self._all_up_betas = market.estimates.betas("up")
         self._all_down_betas = market.estimates.betas("down")
 
@@ -186,9 +180,6 @@ class Valuations:
             is_covered = self.coverage.priced_share >= self.table.min_coverage - ROUNDING
         is_valued = self.has_weights if measure.needs_nav else self.is_priced
         return np.asarray(is_covered & is_valued)
-
-    def hedge_market(self, step: int) -> HedgeMarket:
-        return HedgeMarket(self._all_prices[step], self._all_fresh[step], self._all_betas[step])
 
     def betas_used(self, index: int) -> LastBetas | None:
         """The betas at which a portfolio's symbols last counted. None if it never had prices."""
@@ -358,19 +349,7 @@ class Valuation:
         return self._all.reconciliation.notes.get((self._step, self._index), [])
 
     def hedge_units(self) -> HedgeUnits:
-        return hedge_units(self.lines, self._all.hedge_market(self._step))
-
-    def units(self) -> Units:
-        market = self._all.hedge_market(self._step)
-        return Units(self.lines, market, self._all.share_prices.at(self._step))
-
-    def default_legs(self) -> tuple[Leg, ...]:
-        """Those of a fix without `using`. Most portfolios share them."""
-        key = (self._step, self.lines.hedge_terms)
-        known = self._all.default_legs
-        if key not in known:
-            known[key] = self.units().default_legs()
-        return known[key]
+        return self._all.hedge_market.units(self.lines.hedge_terms, self._step)
 
     def rows(self) -> HoldingRows:
         if self._rows is None:
@@ -420,7 +399,7 @@ class Valuation:
 
     def _nav_in_shares(self) -> float | None:
         nav = self.nav
-        share = self.hedge_units().share
+        share = self.hedge_units().default.held_share
         if nav is None or share is None:
             return None
         return nav / share

@@ -7,17 +7,20 @@ import pytest
 from pytest import approx
 
 from monitor.common.documents import portfolio_document
+from monitor.core.base.contracts import is_coin
 from monitor.core.base.events import Action, Book, Positions
 from monitor.core.base.specs import Asset, Band, Future, Hedge, PortfolioSpec
 from monitor.core.base.terms import Terms
 from monitor.core.base.units import DAY, HOUR, to_datetime
 from monitor.core.books.hedge_remarks import LeftOutOfFix, NoJointHedge, TooLittleBeta, Unfit
+from monitor.core.books.remarks import HedgeNeedsCurrency
 from monitor.store.codec import dump_engine, load_engine
 from tests.core.harness import model
 from tests.core.risk.desk import FRAME, SHARES, TARGET, Desk, quantities
-from tests.core.risk.market import closes, returns_of, ticks_of
+from tests.core.risk.market import Fund, closes, daily, returns_of, ticks_of
 
 FUNDS = ("SPY", "QQQ", "TLT")
+IN_DOLLARS = Asset(terms=Terms(currency="USD"))
 
 
 def orthogonal(desk, funds, bars, half_life):
@@ -125,11 +128,20 @@ def test_inverse_funds_and_futures_can_be_used(using):
 
 @pytest.mark.parametrize("using", [(), FUNDS])
 def test_a_fund_in_another_currency_is_sized_as_its_fill_would_count(using):
-    assets = {name: Asset(terms=Terms(currency="USD")) for name in (*FUNDS, "A")}
+    assets = dict.fromkeys((*FUNDS, "A"), IN_DOLLARS)
     desk = Desk(using, assets=assets, currency="EUR")
     trade = desk.report.fix.trades[0]
     assert trade.amount == approx(trade.quantity * FRAME[["SPY", "USDEUR=X"]].iloc[-1].prod())
     assert_ends_the_advice(desk)
+
+
+def test_the_hedge_in_a_foreign_benchmark_is_the_fix_and_a_held_share_has_a_delta_of_one():
+    settings = {"assets": {"SPY": IN_DOLLARS}, "currency": "EUR"}
+    desk = Desk(**settings)
+    shares = desk.report.hedge_shares
+    assert desk.engine.study("p", {"SPY": shares}).report.beta == approx(TARGET)
+    assert quantities(desk.report.fix) == {"SPY": round(shares)}
+    assert Desk(shares={"SPY": 70}, **settings).report.beta_weighted_delta == approx(70)
 
 
 def test_a_coin_is_traded_in_fractions():
@@ -138,6 +150,13 @@ def test_a_coin_is_traded_in_fractions():
     assert -1 < trade.quantity < 0
     assert trade.quantity == round(trade.quantity, 5)
     assert_ends_the_advice(desk)
+
+
+def test_a_coin_is_told_from_a_fund_and_from_a_contract():
+    for symbol in ("BTC", "ETHUSDT", "BINANCE:ETHBTC", "BTC/USDT:USDT", "BTC-EUR"):
+        assert is_coin(symbol, Terms(), price=3000)
+    assert not any(is_coin(symbol, Terms(), price=40) for symbol in ("BTC", "GBTC", "USD", "FETH"))
+    assert not is_coin("BTC-USDT-SWAP", Terms("future", 0.01), price=60_000)
 
 
 def test_a_price_from_before_a_split_gives_the_shares_of_today():
@@ -173,15 +192,29 @@ def test_a_roll_up_has_the_fix_of_its_books_together():
     assert desk.engine.study("r", quantities(fix)).report.beta == approx(fix.beta)
 
 
-def test_a_roll_up_of_two_currencies_does_not_guess_that_of_a_fund():
-    desk = Desk()
+def roll_up_of_two_currencies(order, in_euros, in_dollars, assets):
+    desk = Desk(shares=SHARES | in_euros, assets=assets)
     parts = {"p": PortfolioSpec("m", None, currency="EUR"), "q": PortfolioSpec("m", None)}
-    whole = PortfolioSpec("m", Band(TARGET), includes=("p", "q"), currency="USD")
+    whole = PortfolioSpec("m", Band(TARGET), includes=tuple(order), currency="USD")
     desk.engine.configure(replace(desk.engine.spec, portfolios=parts | {"r": whole}))
-    desk.engine.apply(Positions("q", Book({"C": 30_000})))
-    report = desk.engine.study("r").report
-    assert report.fix is None
-    assert report.notes == (LeftOutOfFix(("SPY",), Unfit.NO_CURRENCY),)
+    desk.engine.apply(Positions("q", Book({"C": 30_000} | in_dollars)))
+    return desk.engine
+
+
+@pytest.mark.parametrize("order", ["pq", "qp"])
+@pytest.mark.parametrize("held", [{}, {"SPY": 10}])
+def test_a_roll_up_of_two_currencies_does_not_guess_that_of_the_benchmark(order, held):
+    report = roll_up_of_two_currencies(order, held, held, {}).study("r").report
+    assert (report.fix, report.hedge_shares, report.beta_weighted_delta) == (None, None, None)
+    assert report.notes == (HedgeNeedsCurrency("SPY"),)
+
+
+@pytest.mark.parametrize("order", ["pq", "qp"])
+@pytest.mark.parametrize(("held", "assets"), [({"SPY": 10}, {}), ({}, {"SPY": IN_DOLLARS})])
+def test_a_roll_up_hedges_in_the_currency_that_is_declared_or_held(order, held, assets):
+    engine = roll_up_of_two_currencies(order, {}, held, assets)
+    shares = engine.study("r").report.hedge_shares
+    assert engine.study("r", {"SPY": shares}).report.beta == approx(TARGET)
 
 
 def test_a_fund_that_cannot_help_is_left_out_and_named():
@@ -221,6 +254,20 @@ def test_with_too_few_bars_only_the_beta_is_hedged_if_the_benchmark_may_be_trade
     report = Desk(using=("QQQ", "TLT", "D"), **few).report
     assert report.fix is None
     assert report.has_note(NoJointHedge)
+
+
+def test_a_fund_whose_price_has_gone_flat_leaves_the_beta_to_the_benchmark():
+    frame = closes(200)
+    frame.loc[frame.index[:-45], "A"] = np.nan
+    frame.loc[frame.index[-50:], "TLT"] = frame["TLT"].iloc[-50]
+    settings = {"band": Band(TARGET), "hedge": Hedge(("SPY", "TLT"))}
+    report = Fund(frame, model_spec=daily(frozen_guard=False), **settings).report
+    assert list(quantities(report.fix)) == ["SPY"]
+    assert report.fix.reaches
+    assert [note.describe() for note in report.notes] == [
+        "the fix trades only SPY, for want of a joint hedge: "
+        "it would take positions of 170.3 times the NAV to move the beta by 1"
+    ]
 
 
 def test_a_report_keeps_the_fix_of_its_own_bar():
