@@ -7,8 +7,10 @@ from monitor.common.health import ModelHealth
 from monitor.common.throttle import LogThrottle
 from monitor.core.base.events import Elapsed, Review
 from monitor.core.base.units import DAY, FOREVER, NEVER, SECOND, to_datetime
+from monitor.core.books.views import PortfolioView
 from monitor.core.engine import Engine
 from monitor.core.engine.views import ModelView
+from monitor.core.limits.measures import measure_named
 from monitor.daemon.pipeline import Pipeline
 from monitor.daemon.silence import GRACE, Silence
 from monitor.sources.source import Source
@@ -94,15 +96,7 @@ class FeedWatchdog:
             model = idle.get(portfolio.spec.model)
             if model is None:
                 continue
-            waits = [wait for each in portfolio.limits if (wait := each.state.wait(each.rule))]
-            if not waits:
-                continue
-            # A wait that began in an intraday session goes on with the next one.
-            clocks = model.clocks
-            dated_by_its_book = portfolio.evaluated_at > max(clocks.clock, clocks.last_step_time)
-            if not (model.spec.is_fed_closes or dated_by_its_book):
-                continue
-            for since, length in sorted(waits, key=sum):
+            for since, length in sorted(_waits_while_idle(portfolio, model), key=sum):
                 key = (name, since + length)
                 reviews[key] = reviews.get(key) or self._reviews.get(key, now + length)
                 if now >= reviews[key]:
@@ -161,3 +155,19 @@ class FeedWatchdog:
             lag_seconds=None if lag is None else round(lag / SECOND, 1),
             behind=(lag or 0) > model.spec.stale_after and arrived - stamped < _REPLAY_AGE,
         )
+
+
+def _waits_while_idle(portfolio: PortfolioView, model: ModelView) -> list[tuple[int, int]]:
+    """The start and the length of each wait that passes although no tick is due.
+
+    One that began in an intraday session goes on with the next, unless its measure is of closes.
+    """
+    waits = []
+    for limit in portfolio.limits:
+        if wait := limit.state.wait(limit.rule):
+            clocks = model.clocks
+            dated_by_its_book = portfolio.evaluated_at > max(clocks.clock, clocks.last_step_time)
+            is_of_closes = model.spec.is_fed_closes or measure_named(limit.rule.measure).needs_days
+            if is_of_closes or dated_by_its_book:
+                waits.append(wait)
+    return waits

@@ -17,7 +17,7 @@ import pandas as pd
 from exchange_calendars import get_calendar
 
 from monitor.core.estimators.suite import ESTIMATORS
-from tests.core.risk.market import regression, value_at_risk
+from tests.core.risk.market import book_with_stand_ins, regression, value_at_risk
 from tests.support.toml_text import toml_text
 
 DAYS = pd.bdate_range("2023-07-05", "2023-09-01", name="date")  # New York had no holiday in them.
@@ -251,21 +251,23 @@ class Scenario:
         return pd.DataFrame({name: each.whole_index() for name, each in self.securities.items()})
 
     def _limited_risks(self, figures):
-        """It gives none where gaps are so many or so late that a holding follows the benchmark."""
+        """It gives none where gaps are so many that a loading may have stand-ins."""
         returns = (self._indexes / self._indexes.shift() - 1).iloc[1:]
-        book = 0 * returns["SPY"]
+        weights = Counter(SPY=0.0)
         for each in figures.exposures:
             for symbol in filter(None, (each.symbol, each.rate)):
                 if each.amount:
-                    book += each.amount / figures.nav * returns[symbol]
+                    weights[symbol] += each.amount / figures.nav
+        book = returns[list(weights)] @ pd.Series(weights)
         window = self.model["window"]
-        if book[-window:].count() < 2 / 3 * window or np.isnan(book.iloc[-1]):
+        if book[-window:].count() < 2 / 3 * window:
             return {}
         fit = regression(book[-window:], returns[-window:], self.factors)
         has_enough_bars = fit.nobs >= 5 * (1 + len(self.factors))
         values = {"loading": fit.params[self.factors[0]] if has_enough_bars else np.nan}
         if "var" in self.limited_risks:
-            days = book[-(2 * window - 1) :]
+            betas = {symbol: self.beta(symbol) for symbol in weights}
+            days = book_with_stand_ins(returns[-(2 * window - 1) :], weights, betas)
             values["var"] = value_at_risk(days) if days.count() >= 150 else np.nan
         return values
 

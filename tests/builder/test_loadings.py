@@ -12,7 +12,7 @@ import pandas as pd
 from pytest import approx
 
 from monitor.core.base.units import DAY
-from tests.core.risk.market import regression, value_at_risk
+from tests.core.risk.market import book_with_stand_ins, regression, value_at_risk
 from tests.support.in_process import InProcessDaemon
 from tests.support.toml_text import toml_text
 
@@ -108,14 +108,14 @@ class Desk:
         }
         return toml_text(settings)
 
-    def returns(self):
+    def returns(self, days=slice(None)):
         """A day without the benchmark is no bar."""
         splits = pd.DataFrame(1.0, DAYS, self.closes.columns)
         dividends = 0 * splits
         for action in self.actions:
             splits.loc[action["date"], action["symbol"]] = action.get("split", 1)
             dividends.loc[action["date"], action["symbol"]] = action.get("dividend", 0)
-        closes = self.closes.dropna(subset="SPY")
+        closes = self.closes.loc[days].dropna(subset="SPY")
         return ((closes * splits + dividends) / closes.shift() - 1).loc[closes.index[1:]]
 
     def holdings(self):
@@ -168,7 +168,15 @@ class Desk:
         residual_variance = regression(book[-WINDOW:], returns[-WINDOW:], ()).resid.var()
         assert risk["volatility"] == approx(book[-WINDOW:].std() * sqrt(252), abs=1e-9)
         assert risk["residual_volatility"] == approx(sqrt(252 * residual_variance), abs=1e-9)
-        assert risk["var"] == approx(value_at_risk(book), abs=1e-9)
+        betas = {symbol: self._beta(symbol) for symbol in weights.index}
+        days = book_with_stand_ins(returns, weights, betas)
+        assert risk["var"] == approx(value_at_risk(days), abs=1e-9)
+
+    def _beta(self, symbol):
+        """A return of its own spans any gap, and so does the benchmark's that goes with it."""
+        priced = self.closes[["SPY", symbol]].dropna().index
+        own = self.returns(priced)[-WINDOW:]
+        return own[symbol].cov(own["SPY"]) / own["SPY"].var()
 
     def _shares_since_the_book(self, symbol):
         later = [each for each in self.actions if each["date"] > STATED_ON]

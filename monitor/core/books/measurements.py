@@ -67,8 +67,10 @@ class BookMeasurements:
         self.books = place.books
         self.may_be_frozen = self.valuation.may_be_frozen
 
-    @property
-    def awaits_jump(self) -> bool:
+    def awaits_prices(self, measure: str) -> bool:
+        figure = self.valuation.risk_figure(measure)
+        if figure and figure.awaits_prices:
+            return True
         return (self._step, self._place.position) in self._place.group.valuations.priced.awaits_jump
 
     def value(self, measure: str) -> float | None:

@@ -26,9 +26,8 @@ class Measurements(Protocol):
     books: Books
     may_be_frozen: bool  # Whether too much of the book has prices that keep repeating.
 
-    @property
-    def awaits_jump(self) -> bool:
-        """Whether a holding still counts at its price before a jump, which is not yet judged."""
+    def awaits_prices(self, measure: str) -> bool:
+        """Whether a value leaves out a jump that is not yet judged, or closes that are to come."""
 
     def value(self, measure: str) -> float | None:
         """None is unknown."""
@@ -117,8 +116,9 @@ class LimitWatch:
             self.origin = Origin(value, measured.books, OK_AND_AT_REST)
             return None
         breach = None
-        if standing.breach and measured.awaits_jump and standing.rule.is_at_rest(value):
-            self.mark_unknown(time)  # The price that is held back may keep it outside.
+        would_clear = standing.breach and standing.rule.is_at_rest(value)
+        if would_clear and measured.awaits_prices(self.measure):
+            self.mark_unknown(time)  # Those prices may keep it outside.
         elif not self.stands_still(measured):
             breach = self._take_value(time, value, measured)
         self._move_origin(value, measured.books)

@@ -3,14 +3,14 @@
 The return of a bar is the sum of each exposure's weight times its symbol's return. So a future
 counts at its notional, an option at its delta, and a currency as one more exposure.
 
-A bar is left out if an exposure has no return in it. Where that would leave too little, the
-`GapRule` lets a bar count if it has returns for the book's `min_coverage`, and the rest follows the
-benchmark at its beta. A symbol with hardly any returns follows the benchmark in every bar.
+Where an exposure has no return, it follows the benchmark at its beta. A bar with such a stand-in
+counts only if the rest is most of the book, and only where the `GapRule` wants it.
 """
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from enum import Enum
+from math import inf
 from typing import Protocol
 
 import numpy as np
@@ -25,19 +25,14 @@ _MANY_GAPS = 0.1  # This is a share of the bars.
 _ROUNDING = 1e-12
 
 
-@dataclass(frozen=True)
-class GapRule:
-    """When bars count although a small part of the book has no return in them."""
+class GapRule(Enum):
+    """Bars with gaps count if less than this share of the bars is complete."""
 
-    least_complete: float  # All such bars count if less than this share of the bars is complete.
-    keeps_latest: bool  # Whether those after the last complete bar always count.
-
-
-ONLY_COMPLETE = GapRule(0, keeps_latest=False)
-# A stand-in pulls a loading towards 0, so a regression takes it only to avoid losing most bars.
-FOR_SLOPES = GapRule(1 / 2, keeps_latest=False)
-# The latest bars weigh most in a forecast, so one small holding must not hide them.
-FOR_FORECASTS = GapRule(_MOST_BARS, keeps_latest=True)
+    ONLY_COMPLETE = 0.0
+    # A stand-in pulls a loading towards 0, so a regression takes it only to avoid losing most bars.
+    FOR_SLOPES = 0.5
+    # A few bars can decide a forecast, so one small holding must never hide any.
+    FOR_FORECASTS = inf
 
 
 class ExposedBook(Protocol):
@@ -58,14 +53,11 @@ class BookReturns:
     """Its arrays have a place for each bar, oldest first."""
 
     spans: Ints  # When each return starts and ends.
-    book: Floats  # NaN in a bar that is left out.
+    book: Floats  # With stand-ins, also in the bars that do not count.
     benchmark: Floats
-    assumed: tuple[str, ...]  # The symbols that follow the benchmark in some bar that counts.
-    lacking: tuple[str, ...]  # The symbols for want of whose returns some bar is left out.
-
-    @cached_property
-    def counted(self) -> Bools:
-        return ~np.isnan(self.book)
+    counted: Bools
+    assumed: tuple[str, ...] = ()  # The symbols that have a stand-in in some bar that counts.
+    lacking: tuple[str, ...] = ()  # The symbols for want of whose returns some bar is left out.
 
     @property
     def has_many_gaps(self) -> bool:
@@ -75,8 +67,8 @@ class BookReturns:
         """The same returns with more bars left out, for want of these symbols."""
         if not bars.any():
             return self
-        book = np.where(bars, np.nan, self.book)
-        return replace(self, book=book, lacking=tuple(sorted({*self.lacking, *lacking})))
+        all_lacking = tuple(sorted({*self.lacking, *lacking}))
+        return replace(self, counted=self.counted & ~bars, lacking=all_lacking)
 
     def notes(self, figures: str, names_every_gap: bool) -> tuple[Remark, ...]:
         """What is assumed or left out in the figures of this name."""
@@ -92,51 +84,58 @@ def book_returns(
     book: ExposedBook, table: ReturnTable, bars: int, min_coverage: float, gaps: GapRule
 ) -> BookReturns:
     """Those of the last so many bars. The table must have the book's symbols."""
-    universe = table.setup.universe
     is_held = book.weights != 0
     columns = book.columns[is_held]
     weights = book.weights[is_held]
+    spans = table.spans[-bars:]
     benchmark = table.of_benchmark(bars)
     returns = table.of(columns, bars)
     has_benchmark = ~np.isnan(benchmark)
-    counts = has_benchmark
-    assumed = np.zeros(len(columns), bool)
-    lacking = assumed
+    is_missing = np.isnan(returns)
+    if has_benchmark.all() and not is_missing.any():
+        return BookReturns(spans, _weighted(returns, weights), benchmark, has_benchmark)
 
-    is_missing = np.isnan(returns) & has_benchmark
-    if is_missing.any():
-        has_fixed_beta = ~np.isnan(universe.fixed_betas[columns])
-        least = table.setup.spec.method.min_observations
-        follows = _follow_throughout(is_missing, has_benchmark, has_fixed_beta, least)
-        is_missing[follows] = has_benchmark
-        # The user has said how a symbol with a fixed beta moves, so it needs no returns.
-        is_uncovered = is_missing & ~(follows & has_fixed_beta)[:, None]
-        is_complete = has_benchmark & ~is_missing[~follows].any(axis=0)
-        is_covered = has_benchmark & _are_covered(is_uncovered, weights, min_coverage)
-        counts = is_covered & _may_count(is_complete, has_benchmark, gaps)
+    np.copyto(returns, np.outer(book.betas[is_held], benchmark), where=is_missing)
+    is_missing &= has_benchmark
+    universe = table.setup.universe
+    has_fixed_beta = ~np.isnan(universe.fixed_betas[columns])
+    least = table.setup.spec.method.min_observations
+    is_scarce = _have_few_returns(is_missing, has_benchmark, has_fixed_beta, least)
+    # The user has said how a symbol with a fixed beta moves, so it needs no returns.
+    is_uncovered = is_missing & ~(is_scarce & has_fixed_beta)[:, None]
+    is_covered = has_benchmark & _are_covered(is_uncovered, weights, min_coverage)
+    is_complete = has_benchmark & ~is_missing[~is_scarce].any(axis=0)
+    counted = is_covered
+    if is_complete.sum() >= gaps.value * max(has_benchmark.sum(), 1):
+        counted = is_covered & is_complete
 
-        stand_ins = np.outer(book.betas[is_held], benchmark)
-        np.copyto(returns, stand_ins, where=is_missing)
-        assumed = np.asarray((is_missing & counts).any(axis=1))
-        is_cause = is_uncovered & (~follows[:, None] | ~is_covered)
-        lacking = np.asarray((is_cause & ~counts).any(axis=1))
-
-    lacking_columns = columns[lacking].tolist()
+    is_cause = is_uncovered & (~is_scarce[:, None] | ~is_covered)
+    lacking = columns[(is_cause & ~counted).any(axis=1)]
     if not has_benchmark.all():
-        lacking_columns.append(table.setup.benchmark)
+        lacking = np.append(lacking, table.setup.benchmark)
+    assumed = columns[(is_missing & counted).any(axis=1)]
     return BookReturns(
-        spans=table.spans[-bars:],
-        book=np.where(counts, np.einsum("e,eb->b", weights, returns), np.nan),
+        spans=spans,
+        book=_weighted(returns, weights),
         benchmark=benchmark,
-        assumed=tuple(sorted({universe.names[column] for column in columns[assumed].tolist()})),
-        lacking=tuple(sorted({universe.names[column] for column in lacking_columns})),
+        counted=counted,
+        assumed=tuple(sorted({universe.names[column] for column in assumed.tolist()})),
+        lacking=tuple(sorted({universe.names[column] for column in lacking.tolist()})),
     )
 
 
-def _follow_throughout(
+def _weighted(values: Floats | Bools, weights: Floats) -> Floats:
+    """The sum over the exposures, for each bar."""
+    return np.asarray(np.einsum("e,eb->b", weights, values))
+
+
+def _have_few_returns(
     is_missing: Bools, has_benchmark: Bools, has_fixed_beta: Bools, least: int
 ) -> Bools:
-    """The symbols with too few returns for a beta, and those with a fixed one and many gaps."""
+    """The symbols with too few for a beta, and those with a fixed one and many gaps.
+
+    A bar is complete without them.
+    """
     bars = int(has_benchmark.sum())
     own_returns = bars - is_missing.sum(axis=1)
     needed = np.where(has_fixed_beta, _MOST_BARS * bars, min(least, _MOST_BARS * bars))
@@ -144,15 +143,7 @@ def _follow_throughout(
 
 
 def _are_covered(is_uncovered: Bools, weights: Floats, min_coverage: float) -> Bools:
+    """A hedge adds to the gross exposure and hides nothing, so at most the NAV counts as that."""
     gross = np.abs(weights)
-    allowed = (1 - min_coverage + _ROUNDING) * gross.sum()
-    return np.asarray(np.einsum("e,eb->b", gross, is_uncovered) <= allowed)
-
-
-def _may_count(is_complete: Bools, has_benchmark: Bools, gaps: GapRule) -> Bools:
-    if is_complete.sum() < gaps.least_complete * has_benchmark.sum():
-        return has_benchmark
-    if not gaps.keeps_latest:
-        return is_complete
-    last_complete = np.flatnonzero(is_complete)[-1]
-    return np.asarray(is_complete | (np.arange(len(is_complete)) > last_complete))
+    allowed = (1 - min_coverage + _ROUNDING) * min(float(gross.sum()), 1.0)
+    return _weighted(is_uncovered, gross) <= allowed

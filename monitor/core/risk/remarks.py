@@ -83,9 +83,9 @@ class JumpLeftOut(Remark):
 
     def describe(self) -> str:
         return (
-            f"{self.symbol} moved {self.move:+.1%} on {rfc3339(self.time)[:10]}, which is left out "
-            "as doubtful and would raise it greatly; the next close settles that in adjusted "
-            "prices, and in raw ones a split, or a split of 1, in the actions"
+            f"{self.symbol} moved {self.move:+.1%} on {rfc3339(self.time)[:10]}, a day that is "
+            "left out as doubtful and would raise it greatly; a jump in raw prices must be "
+            "declared in the actions, and adjusted ones need the next close in their file"
         )
 
 
@@ -120,16 +120,14 @@ class WindowTooShort(Remark):
 @dataclass(frozen=True)
 class NoRecentDays(Remark):
     model: str
-    last_end: int  # That of the last bar that counts.
     lacking: tuple[str, ...]
     kind: str = "no_recent_days"
 
     def describe(self) -> str:
-        day = rfc3339(self.last_end - 1)[:10]
-        words = f"the book's daily returns in model {self.model} end on {day}"
-        if self.lacking:
-            return f"{words}, and prices of {join_names(self.lacking)} are missing or doubtful"
-        return words
+        return (
+            f"model {self.model} lacks many of the recent days, for want of prices of "
+            f"{join_names(self.lacking)}; give their history up to today"
+        )
 
 
 @dataclass(frozen=True)

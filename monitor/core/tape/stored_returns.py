@@ -8,16 +8,17 @@ changes. A model whose returns nobody reads does no work for them.
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from operator import attrgetter
+from typing import TypeVar
 
 import numpy as np
 
-from monitor.core.base.grid import LONG_WEEKEND
+from monitor.core.base.grid import LONG_WEEKEND, Grid
 from monitor.core.base.observations import ObservationRows
-from monitor.core.base.units import DAY, NEVER, Bools, Floats, Ints
+from monitor.core.base.units import DAY, NEVER, Floats, Ints
 from monitor.core.tape.clocks import Clocks
 from monitor.core.tape.pairs import Pairs
 from monitor.core.tape.price_state import PriceState
@@ -29,6 +30,8 @@ from monitor.core.tape.tape import Tape
 
 _PRICES_AT_ONCE = 2**18
 
+_Count = TypeVar("_Count", int, Ints)
+
 
 @dataclass(frozen=True, eq=False)
 class ReturnTable:
@@ -38,9 +41,9 @@ class ReturnTable:
     spans: Ints  # For each bar, the times of the benchmark's prices before it and in it.
     columns: Ints  # The symbols, in order.
     values: Floats  # The axes are (symbol, bar). NaN where a price is missing or is not trusted.
-    # By column, the last jumps that are left out and may be real: they wait for the next bar, or
-    # for the user to say whether they were splits.
-    doubted_jumps: Mapping[int, Sequence[Span]] = field(default_factory=dict)
+    # By column, the last moves that are left out and may be real. They wait for the next bar, for
+    # the user to say whether they were splits, or for a file that joins two scales of prices.
+    doubted_moves: Mapping[int, Sequence[Span]] = field(default_factory=dict)
 
     def of(self, columns: Ints, bars: int) -> Floats:
         """A copy of some symbols' returns in the last so many bars."""
@@ -60,17 +63,30 @@ class ReturnTable:
         return np.asarray(self.values[np.searchsorted(self.columns, self.setup.benchmark)])
 
     @cached_property
-    def spans_missing_days(self) -> Bools:
-        """Which bars of a daily model follow a day that the benchmark has no price for."""
+    def sessions(self) -> Ints:
+        """How many trading days each return of a daily model spans."""
+        _, starts = self.setup.spec.grid.place(self.spans[:, 0])
+        return _sessions_between(starts, self.ends, self.setup.spec.grid)
+
+    def sessions_since(self, time: int) -> int:
+        """How many whole trading days have passed between its last bar and this time."""
         grid = self.setup.spec.grid
-        _, before = grid.place(self.spans[:, 0])
-        after = self.ends
-        if grid.calendar is None:
-            return np.asarray(after - before > LONG_WEEKEND * DAY)
-        sessions = np.unique(grid.calendar.days)
-        earlier = np.searchsorted(sessions, grid.dates(before))
-        later = np.searchsorted(sessions, grid.dates(after))
-        return np.asarray(later - earlier > 1)
+        days = grid.bars_between(int(self.ends[-1]), time)
+        if grid.calendar:
+            return days
+        return _weekdays_among(days) if days >= LONG_WEEKEND else 0
+
+
+def _sessions_between(starts: Ints, ends: Ints, grid: Grid) -> Ints:
+    if grid.calendar is None:
+        days = (ends - starts) // DAY
+        return np.where(days > LONG_WEEKEND, _weekdays_among(days), 1)
+    dates = np.unique(grid.calendar.days)
+    return np.searchsorted(dates, grid.dates(ends)) - np.searchsorted(dates, grid.dates(starts))
+
+
+def _weekdays_among(days: _Count) -> _Count:
+    return days * 5 // 7
 
 
 class StoredReturns:
@@ -124,8 +140,8 @@ class StoredReturns:
             screened = screened.joined(new) if screened else new
         assert screened
         self._screened = screened
-        jumps = screened.doubted_jumps(setup)
-        self._table = ReturnTable(setup, bars.spans, screened.columns, screened.values, jumps)
+        moves = screened.doubted_moves(bars) if setup.spec.is_daily else {}
+        self._table = ReturnTable(setup, bars.spans, screened.columns, screened.values, moves)
         return self._table
 
     def _still_true(self, stored: StoredBars) -> "_Screened | None":
@@ -192,18 +208,31 @@ class _Screened:
         prices = self.prices.copy_of(kept)
         return replace(self, columns=self.columns[kept], prices=prices, values=self.values[kept])
 
-    def doubted_jumps(self, setup: ModelSetup) -> dict[int, list[Span]]:
-        jumps = defaultdict[int, list[Span]](list)
+    def doubted_moves(self, bars: _Bars) -> dict[int, list[Span]]:
+        setup = bars.setup
+        moves = defaultdict[int, list[Span]](list)
         guard = self.prices.guard
         for place in np.flatnonzero(guard.held.known).tolist():
-            jumps[int(self.columns[place])].append(span_between(guard.accepted, guard.held, place))
+            moves[int(self.columns[place])].append(span_between(guard.accepted, guard.held, place))
         for suspects in (self.prices.suspects.splits, self.prices.suspects.others):
             for place in np.flatnonzero(suspects.known).tolist():
                 column = int(self.columns[place])
                 span = suspects.of(place)
                 if not setup.actions.declared(column, span.start, span.end):
-                    jumps[column].append(span)
-        return dict(jumps)
+                    moves[column].append(span)
+        for column, span in self._moves_across_seams(bars):
+            moves[column].append(span)
+        return dict(moves)
+
+    def _moves_across_seams(self, bars: _Bars) -> Iterator[tuple[int, Span]]:
+        """Those of the bars whose two prices of the benchmark are on different scales."""
+        benchmark = bars.setup.benchmark
+        of_benchmark = self.values[np.searchsorted(self.columns, benchmark)]
+        for place in np.flatnonzero(np.isnan(of_benchmark)).tolist():
+            before, after = (bar.prices() for bar in bars.pairs[place])
+            if np.isnan(bars.setup.actions.growth(before, after)[benchmark]):
+                for column in self.columns[(before.known & after.known)[self.columns]].tolist():
+                    yield column, span_between(before, after, column)
 
     def joined(self, other: "_Screened") -> "_Screened":
         """The symbols of both, which must have been brought up to the same bars."""

@@ -3,6 +3,7 @@
 from datetime import date
 from fractions import Fraction
 
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -88,7 +89,8 @@ def test_a_books_returns_have_a_real_move_but_no_bad_print(tmp_path):
     prices = with_split(PRICES, "A", ROW, 2.08)
     prices.loc[prices.index[110], "A"] *= 2
     study = Monitor(tmp_path).load(prices, adjusted=True).engine.study("core")
-    returns = study.past_returns().book
+    past = study.past_returns()
+    returns = np.where(past.counted, past.book, np.nan)
     wanted = prices[["A", "B"]].pct_change().mean(axis=1)
     wanted.iloc[[110, 111]] = float("nan")
     assert returns == approx(wanted.tail(50).to_numpy(), nan_ok=True)

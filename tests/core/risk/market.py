@@ -69,3 +69,17 @@ def value_at_risk(book):
     sigma = (book**2).ewm(halflife=11).mean() ** 0.5
     scaled = (book / sigma.shift()).iloc[20:].iloc[-252:]
     return -np.quantile(scaled, 0.01, method="weibull") * sigma.iloc[-1]
+
+
+def book_with_stand_ins(returns, weights, betas):
+    """For the value at risk, a symbol without a return follows SPY.
+
+    A day on which a tenth of the book does so counts only if it is recent and large.
+    """
+    weights = pd.Series(weights)
+    own = returns[weights.index]
+    book = own.apply(lambda column: column.fillna(betas[column.name] * returns["SPY"])) @ weights
+    is_covered = own.isna() @ weights.abs() <= 0.1 * min(weights.abs().sum(), 1)
+    is_large = book.abs() > value_at_risk(book.where(is_covered))
+    is_large.iloc[:-33] = False
+    return book.where(is_covered | is_large)

@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from monitor.core.base.events import Action, Restate
 from monitor.core.base.specs import Asset
-from monitor.core.base.units import DAY, MINUTE, to_datetime
+from monitor.core.base.units import DAY, MINUTE
 from monitor.core.risk import remarks
 from tests.core.harness import at, model
 from tests.core.risk.market import (
@@ -83,8 +82,6 @@ def test_a_small_holding_that_lacks_most_returns_follows_its_beta(missing):
     frame.iloc[missing, frame.columns.get_loc("D")] = np.nan
     fund = Fund(frame)
     returns = returns_of(frame)[-100:]
-    if returns["D"].count() < 30:
-        returns["D"] = np.nan
     returns["D"] = returns["D"].fillna((fund["D"]["rolling"] or 1) * returns["SPY"])
     assert_is_of(fund.risk, book_of(returns), returns)
     assert [(type(note), note.symbols) for note in fund.risk.notes] == [
@@ -170,40 +167,13 @@ def test_the_value_at_risk_needs_150_days():
     assert Fund(frame, model_spec=daily(75)).risk.var.reason == remarks.WindowTooShort("m", 76)
 
 
-def test_a_return_over_missing_days_is_no_days_return():
-    frame = closes(200)
-    frame.iloc[190:] *= 0.85
-    frame = frame.drop(frame.index[180:190])
-    book = book_of(returns_of(frame))
-    assert Fund(frame).risk.var.value == approx(value_at_risk(book.drop(book.index[179])))
-
-
 def test_a_value_at_risk_without_the_last_days_says_so_and_is_then_unknown():
     frame = closes(200)
     frame.iloc[190:, frame.columns.get_loc("A")] = np.nan
     fund = Fund(frame[:191], model_spec=replace(daily(), stale_after=30 * DAY))
     assert remarks.LastDayLeftOut() in fund.risk.var.notes
     reason = fund.feed(frame[191:]).risk.var.reason
-    assert "end on 2023-07-10, and prices of A are missing" in reason.describe()
-
-
-@pytest.mark.parametrize("days_ago", [0, 1, 30])
-def test_a_crash_that_is_left_out_gives_no_calm_value_at_risk_until_it_is_settled(days_ago):
-    frame = closes(200)
-    frame.iloc[199 - days_ago :, frame.columns.get_loc("A")] *= 0.45
-    fund = Fund(frame)
-    reason = fund.risk.var.reason
-    assert (reason.symbol, reason.move) == ("A", approx(-0.55, abs=0.03))
-    fund.engine.apply(Action("A", to_datetime(reason.time).date(), split=1))
-    fund.engine.apply(Restate())
-    assert fund.risk.var.value == approx(value_at_risk(book_of(returns_of(frame))))
-
-
-def test_a_doubted_jump_of_a_small_holding_or_of_long_ago_is_only_noted():
-    for weight, first in ((0.01, 198), (0.6, 150)):
-        frame = closes(200)
-        frame.iloc[first:, frame.columns.get_loc("D")] *= 0.45
-        assert Fund(frame, WEIGHTS | {"D": weight}).risk.var.notes[0].symbols == ("D",)
+    assert "recent days, for want of prices of A" in reason.describe()
 
 
 def test_a_year_of_bars_that_the_book_does_not_trade_in_is_noted():

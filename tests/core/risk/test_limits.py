@@ -202,3 +202,13 @@ def test_a_limit_that_could_never_be_known_is_refused(tmp_path, settings, measur
     file.write_text(f'[models.m]\nbenchmark = "SPY"\n{settings}\n[portfolios.p]\n{limit}\n')
     with pytest.raises(InputError, match=cause):
         load_config(file)
+
+
+def test_a_breach_does_not_clear_on_a_day_that_lacks_a_holdings_close():
+    fund = warm_fund(loss=0.01)
+    fund.feed(FRAME[170:171].drop(columns="A"))
+    fund.hold({"A": 0.1}, weighted=True)
+    status = fund.report.limit("loss")
+    assert status.rule.is_at_rest(status.value)
+    assert status.state == "firing"
+    assert fund.feed(FRAME[171:173]).report.limit("loss").state == "ok"

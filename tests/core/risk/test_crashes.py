@@ -1,0 +1,77 @@
+"""A gap in the prices must not take a crash out of the value at risk."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from monitor.core.base.events import Action, Restate
+from monitor.core.base.units import to_datetime
+from monitor.core.risk import remarks
+from tests.core.risk.market import WEIGHTS, Fund, book_of, closes, returns_of, value_at_risk
+
+
+def with_a_crash(row):
+    frame = closes(200)
+    frame.iloc[row:] *= 0.88
+    return frame
+
+
+def without_price(frame, symbol, rows):
+    frame = frame.copy()
+    frame.iloc[rows, frame.columns.get_loc(symbol)] = np.nan
+    return frame
+
+
+@pytest.mark.parametrize("symbol", ["D", "A"])
+def test_a_holding_without_a_close_on_the_day_of_a_crash_follows_the_benchmark(symbol):
+    frame = with_a_crash(194)
+    var = Fund(without_price(frame, symbol, 194)).risk.var
+    assert var.value == approx(value_at_risk(book_of(returns_of(frame))), rel=0.25)
+    assert remarks.FollowBenchmark("the value at risk", (symbol,)) in var.notes
+
+
+def test_a_crash_in_a_few_missing_days_counts():
+    frame = with_a_crash(194)
+    frame = frame.drop(frame.index[191:195])
+    book = book_of(returns_of(frame))
+    # With no calendar, five days are taken to have three sessions.
+    book.iloc[190] /= 3**0.5
+    days = book.repeat(np.where(np.arange(len(book)) == 190, 3, 1))
+    assert Fund(frame).risk.var.value == approx(value_at_risk(days))
+
+
+def test_after_a_long_hole_the_value_at_risk_waits_for_enough_new_days():
+    frame = closes(230)
+    frame.iloc[205:] *= frame.iloc[179] / frame.iloc[204]
+    frame = frame.drop(frame.index[180:205])
+    fund = Fund(frame[:185])
+    assert "lacks many of the recent days" in fund.risk.var.reason.describe()
+    book = book_of(returns_of(frame))
+    assert fund.feed(frame[185:]).risk.var.value == approx(
+        value_at_risk(book.drop(book.index[179]))
+    )
+
+
+def test_a_new_listing_is_judged_by_its_share_of_the_nav_in_a_hedged_book():
+    frame = without_price(closes(200), "D", slice(None, 175))
+    var = Fund(frame, {"A": 1.0, "SPY": -1.0, "D": 0.14}).risk.var
+    assert var.reason == remarks.TooFewBars(24, 150, "m", ("D",))
+
+
+@pytest.mark.parametrize("days_ago", [0, 1, 30])
+def test_a_crash_that_is_left_out_gives_no_calm_value_at_risk_until_it_is_settled(days_ago):
+    frame = closes(200)
+    frame.iloc[199 - days_ago :, frame.columns.get_loc("A")] *= 0.45
+    fund = Fund(frame)
+    reason = fund.risk.var.reason
+    assert (reason.symbol, reason.move) == ("A", approx(-0.55, abs=0.03))
+    fund.engine.apply(Action("A", to_datetime(reason.time).date(), split=1))
+    fund.engine.apply(Restate())
+    assert fund.risk.var.value == approx(value_at_risk(book_of(returns_of(frame))))
+
+
+def test_a_doubted_jump_of_a_small_holding_or_of_long_ago_is_only_noted():
+    for weight, first in ((0.01, 198), (0.6, 150)):
+        frame = closes(200)
+        frame.iloc[first:, frame.columns.get_loc("D")] *= 0.45
+        assert Fund(frame, WEIGHTS | {"D": weight}).risk.var.notes[0].symbols == ("D",)
