@@ -1,7 +1,7 @@
 """Telling the owner of some files what is doubtful about their prices."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 
 import numpy as np
 
@@ -29,14 +29,17 @@ def describe_restatements(restatements: Sequence[Restatement]) -> Iterator[str]:
         yield f"{len(others):,} more betas are restated: {symbols}"
 
 
-def warn_of_doubtful_betas(engine: Engine, files: Sequence[PriceFile]) -> None:
+def warn_of_doubtful_betas(
+    engine: Engine, files: Sequence[PriceFile], only: Container[str] | None = None
+) -> None:
     """Name the bars that dominate a final beta, and the symbols that follow the benchmark late."""
     names = engine.symbols
-    columns = np.arange(len(names))
+    wanted = {name for name in names if only is None or name in only}
+    columns = np.flatnonzero([name in wanted for name in names])
     for model, table in zip(engine.models.values(), engine.view().betas, strict=True):
         window = model.window
         benchmark = model.spec.benchmark
-        if held := model.held_symbols:
+        if held := [name for name in model.held_symbols if name in wanted]:
             log.warning(
                 "%s: the last price of %s is far from the one before, and does not count yet",
                 model.name,
@@ -56,13 +59,14 @@ def warn_of_doubtful_betas(engine: Engine, files: Sequence[PriceFile]) -> None:
         }
         _warn_of_each(model, lagging, "are out of step with the benchmark")
         filled = describe_filled_days(model, table, names)
+        filled = {symbol: text for symbol, text in filled.items() if symbol in wanted}
         _warn_of_each(model, filled, f"trade on days on which {benchmark} only repeats its price")
         explained = {*lagging, *filled, *(names[bar.column] for bar in dominant)}
         figures = (nullable(table.values[key]) for key in ("rolling", "dimson", "standard_error"))
         hints = {
             symbol: f"needs care: {hint}"
             for symbol, hint in sorted(zip(table.symbols, map(lag_hint, *figures), strict=True))
-            if hint and symbol not in explained
+            if hint and symbol in wanted and symbol not in explained
         }
         _warn_of_each(model, hints, "have a dimson beta that is far from rolling")
 

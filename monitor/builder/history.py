@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -49,8 +49,11 @@ class HistoryLoader:
         self._now = now
         self._before = before
 
-    def run(self, progress: Progress) -> Iterator[Output]:
-        """Yields the rows of past bars, which must be stored ahead of the next checkpoint."""
+    def run(self, progress: Progress, warn_of: Container[str] | None = None) -> Iterator[Output]:
+        """Yields the rows of past bars, which must be stored ahead of the next checkpoint.
+
+        With `warn_of`, only the doubtful prices of those symbols are logged.
+        """
         engine = self._engine
         take_currencies(engine, self._files)
         judge_renames(engine, self._files)
@@ -71,6 +74,8 @@ class HistoryLoader:
                 anomalies += output.anomalies
                 progress(int(100 * (index + load.progress)), 100 * len(engine.models))
                 yield output
+            if warn_of is not None:
+                anomalies = [each for each in anomalies if each.symbol in warn_of]
             _warn_of_recent(anomalies, model)
             self.tallies[model.name] = load.tally
 

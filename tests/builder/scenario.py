@@ -631,6 +631,11 @@ def option(scenario):
 
     spot = security.closes()[LAST] * security.shares_since(row)
     price, delta = _black_scholes(scenario, terms, LAST, spot, volatility)
+    if "calendar" in scenario.model and (terms["expiry"] - DAYS[LAST].date()).days == 1:
+        # It expires on a Saturday, so this Friday's close decides whether it is exercised.
+        sign = 1 if terms["right"] == "call" else -1
+        price = max(sign * (spot - terms["strike"]), 0)
+        delta = sign if price else 0
     figures.nav += 100 * contracts * price
     figures.exposures.append(Exposure(underlying, 100 * contracts * delta * spot, "OPTION"))
     scenario.add_portfolio("options", figures, **table)

@@ -177,6 +177,13 @@ def test_a_holding_without_prices_follows_its_beta(episode, prices):
     assert result["assumed"] == ["A"]
 
 
+def test_a_price_that_always_changes_rarely_is_not_frozen(episode):
+    prices = PRICES.assign(A=PRICES.A.iloc[::3])
+    prices.loc[day(25) : day(END + 3), "A"] = np.nan
+    prices = prices.ffill()
+    assert episode(prices)["assumed"] == []
+
+
 def test_a_holiday_of_one_holding_takes_its_close_before(episode):
     prices = changed("A", [END], np.nan)
     result = episode(prices)
@@ -202,6 +209,40 @@ def test_a_jump_that_is_no_usual_split_counts_with_a_note(episode):
     assert "no usual split" in result["notes"]
 
 
+def test_a_return_that_only_the_beta_leaves_out_says_where_it_counts(report):
+    raw = with_split(PRICES, "A", 155, 1.33)
+    result = report(raw, "--episode", f"{day(150)}:{day(159)}")
+    assert result["portfolio"]["notes"][0].startswith("for the beta and the risk, A went from")
+    assert "counts in the episodes" in result["episodes"][0]["notes"][0]
+
+
+@pytest.mark.parametrize("factor", [1.5, 3])
+def test_a_move_across_missing_weeks_is_no_jump(episode, factor):
+    prices = changed("A", slice(END - 2, None), factor)
+    prices.loc[day(START + 2) : day(END - 3), "A"] = np.nan
+    result = episode(prices)
+    assert (result["return"], result["assumed"]) == (approx(held(prices)), [])
+    assert f"A has no close between {day(START + 1)} and {day(END - 2)}" in result["notes"]
+    assert "a split" in result["notes"]
+    assert "split" not in episode(prices, "--adjusted")["notes"]
+
+
+def test_a_close_beside_missing_weeks_is_a_bad_print_only_if_the_next_day_undoes_it(episode):
+    prices = changed("A", slice(END - 2, None), 3)
+    prices.loc[day(START + 2) : day(END - 3), "A"] = np.nan
+    prices.loc[day(END - 2), "A"] *= 10
+    assert episode(prices)["return"] == approx(held(prices))
+
+    prices = changed("A", [START + 1], 0.5)
+    prices.loc[day(START + 2) : day(END - 3), "A"] = np.nan
+    assert "bad print" not in episode(prices)["notes"]
+
+
+def test_the_deepest_falls_say_which_dates_are_missing(report):
+    result = report(changed("SPY", slice(60, 100), np.nan), "--adjusted")
+    assert f"between {day(59)} and {day(100)}, so a fall" in result["scenario_notes"][0]
+
+
 def test_a_change_of_unit_never_counts(episode):
     result = episode(with_split(PRICES, "A", MIDDLE, 100), "--adjusted")
     assert (result["return"], result["assumed"]) == (approx(with_a_day_at_beta(MIDDLE)), ["A"])
@@ -215,8 +256,7 @@ def test_a_bad_print_on_either_date_is_left_out(episode, row, step):
     assert f"on {day(row)} looks like a bad print" in result["notes"]
 
 
-def test_a_smaller_bad_print_has_a_note_and_one_between_the_dates_does_no_harm(episode):
-    assert "far from those on both sides" in episode(changed("A", [END], 0.8))["notes"]
+def test_a_bad_print_between_the_dates_does_no_harm(episode):
     result = episode(changed("A", [MIDDLE], 10))
     assert (result["return"], result["notes"]) == (approx(held(PRICES)), "")
 

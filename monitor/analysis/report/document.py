@@ -58,14 +58,16 @@ class Request:
 
 def build(request: Request, progress: Progress) -> dict[str, Any]:
     """The report, as plain data. With trades, it describes the book after them."""
-    engine, loader, past = _load(request, progress)
+    engine, own_symbols = _new_engine(request)
+    loader, past = _load(engine, own_symbols, request, progress)
     model = engine.models[request.portfolio.spec.model]
+    risk_before = engine.risks([request.portfolio.name]) if request.trades else {}
     study = _study(engine, request)
     market = study.market
 
     portfolio = _plain(study.report, request)
     portfolio["notes"] += _doubts(past.anomalies, model)
-    portfolio["notes"] += _filled_days(engine, model)
+    portfolio["notes"] += _filled_days(engine, model, own_symbols)
     portfolio["notes"] += _parts_not_stored(request.portfolio)
     history = []
     scenarios = []
@@ -84,6 +86,11 @@ def build(request: Request, progress: Progress) -> dict[str, Any]:
         assert drift.rule.band
         band = band_in_the_past(drift.rule.band, history, model.spec.is_fed_closes)
 
+    before = None
+    if study.before:
+        before = _plain(study.before, request)
+        before["risk"] = risk_document(risk_before[request.portfolio.name])
+
     document = {
         "portfolio": portfolio,
         "book_from": request.book_from,
@@ -95,7 +102,7 @@ def build(request: Request, progress: Progress) -> dict[str, Any]:
         "scenarios": scenarios,
         **_episodes(study, loader, request),
         "band": band,
-        "before": _plain(study.before, request) if study.before else None,
+        "before": before,
         "trades": request.trades,
         "prices_as_of": None if market.time == NEVER else to_datetime(market.time),
         "interval": model.spec.grid.label,
@@ -104,20 +111,26 @@ def build(request: Request, progress: Progress) -> dict[str, Any]:
     return dict(msgspec.to_builtins(document))
 
 
-def _load(request: Request, progress: Progress) -> tuple[Engine, HistoryLoader, Output]:
-    """Load the files as the daemon loads its history. Returns what the past bars put out too."""
+def _new_engine(request: Request) -> tuple[Engine, set[str]]:
+    """Also the symbols that concern the portfolio. The files may add others."""
     inputs = _with_few_symbols(request)
     engine = new_engine(inputs)
     engine.skip_performance()
     take_currencies(engine, request.files)
     traded = {request.portfolio.name: Book(request.trades)}
     engine.admit(candidate_symbols(request.portfolio.spec, traded, engine.spec))
+    return engine, set(engine.symbols)
 
+
+def _load(
+    engine: Engine, own_symbols: set[str], request: Request, progress: Progress
+) -> tuple[HistoryLoader, Output]:
+    """Load the files as the daemon loads its history. Returns what the past bars put out too."""
     require_true_renames(engine, request.files)
     loader = HistoryLoader(engine, request.files, request.adjusted, time.time_ns())
     model = request.portfolio.spec.model
     past = Output()
-    for output in loader.run(progress):
+    for output in loader.run(progress, warn_of=own_symbols):
         past.betas += [each for each in output.betas if each.model == model]
         past.anomalies += [each for each in output.anomalies if each.model == model]
     loader.require_some_use(model)
@@ -125,9 +138,11 @@ def _load(request: Request, progress: Progress) -> tuple[Engine, HistoryLoader, 
     engine.evaluate_changed()
     rest = engine.collect()
     past.anomalies += [each for each in rest.anomalies if each.kind == "unknown_scale"]
+    for output in (past, rest):
+        output.anomalies = [each for each in output.anomalies if each.symbol in own_symbols]
     warn_of_anomalies(rest)
-    warn_of_doubtful_betas(engine, request.files)
-    return engine, loader, past
+    warn_of_doubtful_betas(engine, request.files, only=own_symbols)
+    return loader, past
 
 
 def _with_few_symbols(request: Request) -> Inputs:
@@ -192,7 +207,11 @@ def _doubts(anomalies: list[Anomaly], model: ModelView) -> list[str]:
     ends = model.stored_bar_ends[-model.spec.method.window - 1 :]
     recent = [each for each in anomalies if ends and each.at >= ends[0]]
     of_prices = [each for each in recent if each.kind != "unknown_scale"]
-    doubts = [each.describe_without_model() for each in of_prices[-_MAX_DOUBTS:]]
+    # An episode judges its own prices, and may count a return that is left out here.
+    doubts = [
+        f"for the beta and the risk, {each.describe_without_model()}"
+        for each in of_prices[-_MAX_DOUBTS:]
+    ]
     if seams := describe_seams(recent):
         doubts.append(seams)
     grid = model.spec.grid
@@ -204,10 +223,11 @@ def _doubts(anomalies: list[Anomaly], model: ModelView) -> list[str]:
     return doubts
 
 
-def _filled_days(engine: Engine, model: ModelView) -> list[str]:
+def _filled_days(engine: Engine, model: ModelView, own_symbols: set[str]) -> list[str]:
     [betas] = (each for each in engine.view().betas if each.model == model.name)
     texts = describe_filled_days(model, betas, engine.symbols)
-    return [f"{symbol} {text}" for symbol, text in texts.items()][:_MAX_DOUBTS]
+    notes = [f"{symbol} {text}" for symbol, text in texts.items() if symbol in own_symbols]
+    return notes[:_MAX_DOUBTS]
 
 
 def _parts_not_stored(portfolio: OnePortfolio) -> list[str]:

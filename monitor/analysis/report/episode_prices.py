@@ -5,7 +5,8 @@ The return is the product of the steps from each close to the next. These steps 
 - a jump into or out of a bad print, unless the span has both, which then cancel;
 - a jump in raw prices that may be a split;
 - a jump at either end of the files, where no neighbour can show whether the price is right.
-Any other jump counts, with a note if the prices are raw.
+Any other jump counts, with a note if the prices are raw. A move across a hole, which is many
+days without a close, is no jump.
 """
 
 from dataclasses import dataclass, field
@@ -14,27 +15,22 @@ from math import isnan, nan
 
 import numpy as np
 
-from monitor.core.base.columns import Prices
+from monitor.core.base.columns import FadingMean, Prices
 from monitor.core.base.units import EPOCH_DATE, Bools, Floats, Ints
 from monitor.core.tape.actions import is_usual_split
 from monitor.core.tape.declarations import choices_for
 from monitor.core.tape.file_closes import FileCloses
+from monitor.core.tape.frozen import Repeats
 from monitor.core.tape.guard import comes_back, is_jump
 from monitor.core.tape.suspects import Span
 from monitor.core.tape.unit_changes import have_changed_unit
 
 # From this ratio on, a split with the day's own move can give any jump.
 _LARGE_JUMP = 1.8
-# A price is frozen if so many closes in a row have it, unless the symbol hardly ever changes.
-_FROZEN_CLOSES = 25
-_FEW_CHANGES = 6
-# A close stands out if its moves from the closes on both sides are over this size, and over so many
-# times the mean of the moves before it.
-_LEAST_SPIKE = 0.05
-_SPIKE_MULTIPLE = 8
-_USUAL_MOVES = 30
+# Two closes have a hole between them if they are over this many days further apart than usual.
+_LONGEST_HOLIDAY = 10
 
-_LEFT_OUT = "so that day's return is left out"
+_LEFT_OUT = "so the episodes leave out that return"
 
 
 @dataclass
@@ -57,6 +53,9 @@ class SymbolCloses:
         self._prices = closes.by_column[column]
         self.symbol = closes.setup.universe.names[column]
         self.days = closes.setup.spec.grid.dates(self._prices.time + 1)
+        gaps = np.diff(self.days)
+        usual_gap = np.median(gaps) if len(gaps) else 0
+        self._is_before_hole = gaps > usual_gap + _LONGEST_HOLIDAY
 
     def row_on(self, day: int) -> int:
         """The last close on or before a day. It is -1 if there is none."""
@@ -77,7 +76,7 @@ class SymbolCloses:
         spec = self._setup.spec
         if spec.keep_every_price and spec.grid.interval != "1d":
             return False  # A week or a month may really be undone by the next.
-        if not 0 < row < len(self.days) - 1:
+        if not 0 < row < len(self.days) - 1 or self._is_before_hole[row]:
             return False
         into, out_of = self._growth(row - 1, row + 1)
         if not self._are_jumps(into) or self._is_declared_real(row - 1):
@@ -94,32 +93,39 @@ class SymbolCloses:
         return rows
 
     def is_frozen(self, row: int) -> bool:
+        """The guard's rule, on the whole run of equal closes and on all the other runs."""
         spec = self._setup.spec
-        changes = np.flatnonzero(np.diff(self._prices.price)) + 1
-        if not (spec.max_jump and spec.frozen_guard) or len(changes) < _FEW_CHANGES:
+        if not (spec.max_jump and spec.frozen_guard):
             return False
+        changes = np.flatnonzero(np.diff(self._prices.price)) + 1
         start = changes.max(where=changes <= row, initial=0)
         stop = changes.min(where=changes > row, initial=len(self.days))
-        return bool(stop - start >= _FROZEN_CLOSES)
+        length = np.array([stop - start])
+        other_runs = FadingMean(len(self.days) - length, np.array([float(len(changes))]))
+        return bool(Repeats(self._prices.price[[row]], length - 1, other_runs).frozen[0])
 
-    def stands_out(self, row: int) -> bool:
-        """Whether a close is far above or below those on both sides, alone or with one more."""
-        if not (self._setup.spec.max_jump and 2 < row < len(self.days) - 2):
-            return False
-        moves = np.log(self._growth(max(row - 2 - _USUAL_MOVES, 0), row + 2))
-        least = max(_SPIKE_MULTIPLE * np.abs(moves[:-4]).mean(), _LEAST_SPIKE)
-        into = moves[-4:-2]
-        out_of = moves[-2:]
-        is_above = into.max() > least and out_of.min() < -least
-        is_below = into.min() < -least and out_of.max() > least
-        return bool(is_above or is_below)
+    def holes(self, first: int, last: int) -> list[int]:
+        """The row before each hole between two closes."""
+        return [first + int(each) for each in np.flatnonzero(self._is_before_hole[first:last])]
+
+    def describe_hole(self, row: int) -> str:
+        before, after = map(date_of, self.days[row : row + 2])
+        return f"{self.symbol} has no close between {before} and {after}"
+
+    def describe_hole_in_return(self, row: int) -> str:
+        if self._is_adjusted(row):
+            return self.describe_hole(row)
+        return f"{self.describe_hole(row)}, so a split in that time cannot be seen: declare any"
 
     def describe_close(self, row: int) -> str:
         return f"{self.symbol}'s close of {self._prices.price[row]:g} on {date_of(self.days[row])}"
 
     def _cancels(self, row: int) -> bool:
         """Whether a close is a bad print, and the move across it is an ordinary one."""
-        return self.is_bad_print(row) and not self._are_jumps(self._growth(row - 1, row + 1).prod())
+        if not self.is_bad_print(row):
+            return False
+        across = self._growth(row - 1, row + 1).prod()
+        return bool(self._is_before_hole[row - 1] or not self._are_jumps(across))
 
     def _judge(self, steps: PastSteps, index: int, row: int) -> None:
         """Decide on the step that starts at a row, which is a jump or has no return."""
@@ -134,7 +140,7 @@ class SymbolCloses:
         elif self._has_changed_unit(growth):
             steps.growth_if_real[index] = nan
             note = f"{move}, which is a change of unit, {_LEFT_OUT}"
-        elif self._is_declared_real(row):
+        elif self._is_declared_real(row) or self._is_before_hole[row]:
             return
         elif self._is_adjusted(row):
             if 0 < row < len(self.days) - 2:
@@ -144,7 +150,8 @@ class SymbolCloses:
             start, end = self._prices.time[row : row + 2].tolist()
             choices = choices_for(self.symbol, Span(start, end, 1 / growth), self._setup).describe()
             if not _may_be_split(growth) and 0 < row < len(self.days) - 2:
-                steps.counted.append(f"{move}, which counts, as it is no usual split; {choices}")
+                note = f"{move}, which counts in the episodes, as it is no usual split; {choices}"
+                steps.counted.append(note)
                 return
             note = f"{move}, which may be a split, {_LEFT_OUT}; {choices}"
             note += ", or give --adjusted if the prices include all splits"

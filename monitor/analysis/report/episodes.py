@@ -14,6 +14,8 @@ from monitor.core.base.units import Floats
 from monitor.core.books.views import Study
 from monitor.core.tape.file_closes import FileCloses
 
+_DAYS_OF_A_FALL = 30  # The falls take no time, but a real one takes about this long.
+
 
 def past_episodes(
     study: Study, closes: FileCloses, named: Sequence[Episode]
@@ -36,6 +38,10 @@ def past_episodes(
     if not named:  # A return that is left out may hide a fall.
         shown = {note for each in documents for note in each["notes"]}
         notes += [note for note in benchmark.notes if note not in shown]
+        notes += [
+            f"{of_benchmark.describe_hole(row)}, so a fall in that time cannot be seen"
+            for row in of_benchmark.holes(0, len(of_benchmark.days) - 1)
+        ]
     return documents, notes
 
 
@@ -52,6 +58,11 @@ def revaluation_notes(study: Study) -> list[str]:
         notes.append(
             f"not repriced: {join_names(options)}. An option with a stated delta moves at that "
             "delta, and one with no delta keeps its value, which is far off in a large move"
+        )
+    if options := revaluation.options_expiring_within(_DAYS_OF_A_FALL):
+        notes.append(
+            f"{join_names(options)} would expire within {_DAYS_OF_A_FALL} days, so the falls "
+            "hold only if they come before that"
         )
     if currencies := revaluation.fixed_currencies:
         notes.append(f"the files have no rate for {join_names(currencies)}, so it does not move")
@@ -122,12 +133,9 @@ class _Replay:
         steps = closes.steps(*rows)
         found.left_out += steps.left_out
         found.counted += steps.counted
+        found.counted += map(closes.describe_hole_in_return, closes.holes(*rows))
         if steps.left_out:
             found.assumed.update(self._revaluation.holdings_on(column))
-        for row in rows:
-            if closes.stands_out(row) and not closes.is_bad_print(row):
-                close = closes.describe_close(row)
-                found.counted.append(f"{close} counts, but is far from those on both sides")
         move = self._compounded(column, steps, steps.growth)
         return move, self._compounded(column, steps, steps.growth_if_real)
 
@@ -154,6 +162,12 @@ class _Replay:
         for wanted, day in zip(self._episode, self._days, strict=True):
             if wanted != date_of(day):
                 notes.append(f"{self._benchmark.why_not_on(wanted)}, so {date_of(day)} counts")
+        length = self._days[1] - self._days[0]
+        if options := self._revaluation.options_expiring_within(length):
+            notes.append(
+                f"{join_names(options)} would expire within these {length} days, but counts as if "
+                "no time passed"
+            )
         if found.unpriced:
             notes.append(
                 f"for {join_names(found.unpriced)}, the price on one of the dates is missing, old "

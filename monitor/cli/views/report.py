@@ -65,7 +65,8 @@ def _headline(document: dict[str, Any]) -> Iterator[str]:
     if book["gross"] is not None:
         yield f"gross exposure {book['gross']:.3f}, net exposure {book['net']:z.3f}"
     yield from _which_book(document)
-    yield from (f"Note: {note}." for note in book["notes"])
+    beside_the_risk = document["risk"]["notes"]
+    yield from (f"Note: {note}." for note in book["notes"] if note not in beside_the_risk)
 
 
 def _beta_in_words(book: dict[str, Any]) -> str:

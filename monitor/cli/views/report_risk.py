@@ -7,6 +7,8 @@ from monitor.cli.views import output
 from monitor.cli.views.risk import LOADINGS, figure_table, loadings_title, reasons_for_unknowns
 from monitor.core.base.errors import join_names
 
+_Columns = dict[str, tuple[str, str]]
+
 _MAX_NOTES = 8
 _FALLS = {
     "benchmark_move": ("if the benchmark moves", "+.0%"),
@@ -26,8 +28,9 @@ _EPISODES = {
 
 def print_risk(document: dict[str, Any]) -> None:
     risk = document["risk"]
+    before = document["before"]
     if risk:
-        _print_figures(risk, document["portfolio"])
+        _print_figures(risk, document["portfolio"], before["risk"] if before else None)
     print_used_columns(document["factors"], LOADINGS, "Loadings on the file's factors.")
     print_used_columns(document["scenarios"], _FALLS, _title_of_falls(risk))
     _print_episodes(document["episodes"])
@@ -43,12 +46,32 @@ def print_used_columns(
         output.print_table(rows, used, title)
 
 
-def _print_figures(risk: dict[str, Any], book: dict[str, Any]) -> None:
-    output.print_table(*figure_table(risk, book["nav"]))
+def _print_figures(
+    risk: dict[str, Any], book: dict[str, Any], before: dict[str, Any] | None
+) -> None:
+    figures = figure_table(risk, book["nav"])
+    loadings = risk["factors"], LOADINGS
+    if before:
+        earlier_figures, _ = figure_table(before, None)
+        figures = _with_before(*figures, earlier_figures, "share")
+        loadings = _with_before(*loadings, before["factors"], "beta")
+    output.print_table(*figures)
     if risk["factors"]:
-        title = loadings_title(output.printable(book["benchmark"]))
-        output.print_table(risk["factors"], LOADINGS, title)
+        output.print_table(*loadings, loadings_title(output.printable(book["benchmark"])))
     _print_notes("the risk", reasons_for_unknowns(risk) + risk["notes"], most=None)
+
+
+def _with_before(
+    rows: list[output.JsonObject], columns: _Columns, earlier: list[output.JsonObject], key: str
+) -> tuple[list[output.JsonObject], _Columns]:
+    """A table in which the column `key` is shown both before and after the trades."""
+    wider = {}
+    for name, (title, style) in columns.items():
+        if name == key:
+            wider["before"] = (f"{title} before", style)
+            title = "after"
+        wider[name] = (title, style)
+    return [{**row, "before": old[key]} for row, old in zip(rows, earlier, strict=True)], wider
 
 
 def _title_of_falls(risk: dict[str, Any] | None) -> str:

@@ -37,6 +37,7 @@ MIN_PERCENT_PRICE = 2.0  # A bill's price is in percent from here up, and per do
 
 class Expiry(NamedTuple):
     time: int
+    last_close: int  # The usual closing bell of its last day, or its settlement if that is earlier.
     is_in_cash: bool = False  # Nothing is delivered, so only its payoff is left afterwards.
     is_at_the_open: bool = False
 
@@ -130,7 +131,7 @@ def expiry_of(symbol: str, terms: Terms) -> Expiry | None:
         return None
     listed = index_option(symbol, terms)
     if listed is None:
-        return Expiry(from_date(day) + _OTHER_EXPIRY_TIME)
+        return Expiry(from_date(day) + _OTHER_EXPIRY_TIME, from_datetime(_in_new_york(day, _CLOSE)))
     named = parse_option(symbol)
     if listed.settles_at_the_open and named and named.expiry == day + timedelta(1):
         day += timedelta(1)  # A broker may state the last day of trading instead.
@@ -138,8 +139,8 @@ def expiry_of(symbol: str, terms: Terms) -> Expiry | None:
         _is_third_friday(day) or _OCC_ENDING.search(symbol)
     )
     is_at_the_open = listed.settles_at_the_open and not is_weekly
-    moment = _in_new_york(day, _OPEN if is_at_the_open else _CLOSE)
-    return Expiry(from_datetime(moment), is_in_cash=True, is_at_the_open=is_at_the_open)
+    moment = from_datetime(_in_new_york(day, _OPEN if is_at_the_open else _CLOSE))
+    return Expiry(moment, moment, is_in_cash=True, is_at_the_open=is_at_the_open)
 
 
 @lru_cache(maxsize=4096)

@@ -106,6 +106,16 @@ class SettledInCash(Remark):
 
 
 @dataclass(frozen=True)
+class AtLastClose(Remark):
+    symbol: str
+    outcome: str
+    kind: str = "at_last_close"
+
+    def describe(self) -> str:
+        return f"{self.symbol} has had its last close, so it counts as {self.outcome}"
+
+
+@dataclass(frozen=True)
 class PricedOnSpotVix(Remark):
     options: tuple[str, ...]
     kind: str = "priced_on_spot_vix"

@@ -11,7 +11,7 @@ from monitor.core.base.remarks import Remark
 from monitor.core.base.terms import Terms
 from monitor.core.base.units import DAY, MINUTE, NEVER, Ints
 from monitor.core.books.black_scholes import Option, implied_volatility
-from monitor.core.books.contract_remarks import SettledInCash
+from monitor.core.books.contract_remarks import AtLastClose, SettledInCash
 from monitor.core.books.instruments import AFTER_EVERY_PRICE
 from monitor.core.books.line import Line
 from monitor.core.books.remarks import AdjustedPastPrice, OtherPastPrice
@@ -22,6 +22,8 @@ from monitor.core.tape.kept_prices import PastPrice
 from monitor.core.tape.stored import MILLISECOND
 
 _OPENING = 5 * MINUTE  # An index reflects its stocks' opening prices only once they have traded.
+_CLOSING = 5 * MINUTE  # A session's last price may be stamped this long before the bell.
+_LONGEST_CLOSURE = 14 * DAY
 
 
 class AsStock(NamedTuple):
@@ -119,6 +121,8 @@ class Derivative:
                 return self._settled(expiry)
             priced.is_expired = True
             priced.price = intrinsic_value(terms, spot)
+        elif expiry and is_at_last_close(line, market) and not isnan(spot):
+            return self._at_last_close(priced, spot, expiry)
         elif not isnan(spot):
             if expiry and expiry.is_at_the_open and self._is_on_feed(line.beta_column):
                 # A replay stores no bars, so it must keep this price while it is the latest.
@@ -135,6 +139,25 @@ class Derivative:
         else:
             priced.exposure = self._units * priced.delta * spot
         return self._with_notes(priced)
+
+    def _at_last_close(
+        self, priced: PricedDerivative, spot: float, expiry: Expiry
+    ) -> PricedDerivative:
+        """No later move can change whether it is exercised, so only what it delivers is exposed."""
+        terms = self._line.terms
+        priced.price = intrinsic_value(terms, spot)
+        priced.delta = 0.0
+        if not priced.price:
+            outcome = "worthless"
+        elif expiry.is_in_cash:
+            outcome = "its payoff in cash"
+        else:
+            outcome = "exercised"
+            priced.delta = 1.0 if terms.right == "call" else -1.0
+        priced.value = self._units * priced.price
+        priced.exposure = self._units * priced.delta * spot
+        priced.notes = [AtLastClose(self._line.symbol, outcome)]
+        return priced
 
     def _settled(self, expiry: Expiry) -> PricedDerivative:
         """An index option after its settlement. Its payoff no longer follows the index."""
@@ -297,6 +320,22 @@ def option_at(line: Line, market: Market, time: int) -> Option | None:
     return Option(terms.right == "call", terms.strike, years, rate)
 
 
+def is_at_last_close(line: Line, market: Market) -> bool:
+    """Whether the prices are those of the last session in which a line's option can be traded."""
+    terms = line.terms
+    expiry = expiry_of(line.symbol, terms)
+    if not (expiry and terms.strike and terms.right) or expiry.is_at_the_open:
+        return False
+    if expiry.time - market.time > _LONGEST_CLOSURE:
+        return False
+    last_close = expiry.last_close
+    if calendar := market.spec.grid.calendar:
+        # The last day may close early, or have no session.
+        span = int(np.searchsorted(calendar.days, expiry.time // DAY, side="right")) - 1
+        last_close = min(int(calendar.closes[span]), expiry.time)
+    return last_close <= _closing_time(market) + _CLOSING
+
+
 def intrinsic_value(terms: Terms, spot: float) -> float:
     """It is 0 if the strike or the underlying's price is not known."""
     strike = terms.strike or nan
@@ -308,7 +347,13 @@ def _has_passed(expiry: Expiry, market: Market) -> bool:
     """An option that is settled in cash has ended with the close of its last day."""
     if not expiry.is_in_cash:
         return expiry.time <= market.time
+    # A close is stamped just inside its session.
+    return expiry.time <= _closing_time(market) + MILLISECOND
+
+
+def _closing_time(market: Market) -> int:
+    """The time of the prices. A midnight that stands for a day's close counts as that day's end."""
     grid = market.spec.grid
     if not (grid.is_intraday or grid.calendar) and market.time % DAY == 0:
-        return expiry.time <= market.time + DAY  # That midnight stands for the day's close.
-    return expiry.time <= market.time + MILLISECOND  # A close is stamped just inside its session.
+        return market.time + DAY
+    return market.time

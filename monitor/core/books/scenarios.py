@@ -5,9 +5,10 @@ from math import isnan
 
 import numpy as np
 
+from monitor.core.base.contracts import expiry_of
 from monitor.core.base.currencies import major
-from monitor.core.base.units import Bools, Floats, Ints
-from monitor.core.books.derivatives import option_at
+from monitor.core.base.units import DAY, Bools, Floats, Ints
+from monitor.core.books.derivatives import is_at_last_close, option_at
 from monitor.core.books.line_table import LineTable
 from monitor.core.books.valuation import Valuation
 from monitor.core.model.market import Market
@@ -38,8 +39,11 @@ class Revaluation:
         is_inverted = lines.rates.have_beta & (lines.rates.powers < 0)
         self._inverted_rates = set(lines.rates.columns[is_inverted].tolist())
         self._options = {}
+        # An option that has had its last close moves exactly as what it delivers.
+        self._is_running = lines.is_option.copy()
         for index in np.flatnonzero(lines.is_option).tolist():
             line = lines.all[index]
+            self._is_running[index] = not is_at_last_close(line, market)
             option = option_at(line, market, market.time)
             if option and line.terms.delta is None and not isnan(self._rows["volatility"][index]):
                 self._options[index] = option
@@ -84,9 +88,20 @@ class Revaluation:
     @property
     def options_at_delta(self) -> tuple[str, ...]:
         """The options that cannot be repriced, because their delta is stated or unknown."""
-        is_at_delta = self._lines.is_option & (self._rows["delta"] != 0)
+        is_at_delta = self._is_running & (self._rows["delta"] != 0)
         is_at_delta[list(self._options)] = False
         return self._lines.symbols_at(is_at_delta)
+
+    def options_expiring_within(self, days: int) -> tuple[str, ...]:
+        """The options that still count as such, but would not last for so many days."""
+        is_expiring = self._is_running & (self._rows["delta"] != 0)
+        is_expiring[list(self._options)] = True
+        last_day = self._market.time // DAY + days
+        for index in np.flatnonzero(is_expiring).tolist():
+            line = self._lines.all[index]
+            expiry = expiry_of(line.symbol, line.terms)
+            is_expiring[index] = expiry is not None and expiry.time // DAY < last_day
+        return self._lines.symbols_at(is_expiring)
 
     @property
     def fixed_currencies(self) -> list[str]:

@@ -45,7 +45,7 @@ function overview() {
         target != null &&
         hedgeAdvice(portfolio, `To bring the beta to ${format.beta(band?.target ?? 0)}`),
       whichBook(),
-      notes(portfolio),
+      notes({ notes: portfolio.notes?.filter((note) => !risk?.notes.includes(note)) }),
     ),
     !sleeve &&
       h(
@@ -92,7 +92,7 @@ function tradesPanel() {
   return panel(
     "The trades",
     h("p", format.sentence(`${Object.entries(trades).map(describe).join(", ")}, settled in cash`)),
-    comparison(before, portfolio, Boolean(band)),
+    comparison(before, { ...portfolio, risk: before.risk && risk }, Boolean(band)),
     hasMoreThanBand(portfolio) && limitChanges(before, portfolio),
   );
 }

@@ -66,7 +66,6 @@ export function comparison(before, after, hasTarget = after.target != null) {
   const pair = (label, values, show) =>
     values.some((value) => value != null) && [label, ...values.map(show)];
   const row = (label, field, show) => pair(label, [before[field], after[field]], show);
-  // In a report, neither side has a `risk`.
   const riskRow = (label, read, show) =>
     after.risk && pair(label, [before.risk, after.risk].map(read), show);
   const loadingRow = ({ factor }, index) =>
