@@ -44,6 +44,29 @@ tests:
           - labels: &core_drifts '{alertname="BetaMonitorPortfolioDrift", alertstate="firing", job="beta-monitor", portfolio="core", severity="critical"}'
             value: 3
 
+  - name: a portfolio that hedges in other symbols is pointed to its fix
+    interval: 1m
+    input_series:
+      - {series: 'betamon_portfolio_drift_alert{job="beta-monitor", instance="a", portfolio="core"}', values: 1}
+      - {series: 'betamon_portfolio_beta{job="beta-monitor", instance="a", portfolio="core"}', values: 1.23}
+      - {series: 'betamon_portfolio_info{job="beta-monitor", instance="a", portfolio="core", benchmark="SPY", using="SH, QQQ"}', values: 1}
+      - {series: 'betamon_portfolio_target_beta{job="beta-monitor", instance="a", portfolio="core"}', values: 1}
+      - {series: 'betamon_portfolio_tolerance{job="beta-monitor", instance="a", portfolio="core"}', values: 0.1}
+      - {series: 'betamon_portfolio_hedge_shares{job="beta-monitor", instance="a", portfolio="core"}', values: -460.2}
+      - {series: 'betamon_portfolio_beta_change{job="beta-monitor", instance="a", portfolio="core", cause="trades"}', values: 0.23}
+    alert_rule_test:
+      - alertname: BetaMonitorPortfolioDrift
+        eval_time: 0m
+        exp_alerts:
+          - exp_labels: {job: beta-monitor, portfolio: core, severity: critical}
+            exp_annotations:
+              summary: "core: the beta is outside its band"
+              description: |-
+                Beta 1.230 against SPY; target 1 ± 0.1.
+                To return to target, trade the fix in SH, QQQ that `beta-monitor status` gives.
+                It moved by trades +0.230.
+              runbook: docs/alerts.md#betamonitorportfoliodrift
+
   - name: a book of weights is hedged as a fraction of NAV, whatever its name
     interval: 1m
     input_series:

@@ -144,19 +144,24 @@ groups:
                 As of {{ first . | value | humanizeTimestamp }}, to
               {{- else -}}
                 To
-              {{- end }} return to target, {{ if gt $beta $target }}sell{{ else }}buy{{ end }}
-              {{- with printf $of "hedge_notional" $name | printf "abs(%s)" | query -}}
-                {{- printf " %.0f of %s" (first . | value) $benchmark -}}
+              {{- end }} return to target,
+              {{- with printf $of "info" $name | query | first | label "using" -}}
+                {{- printf " trade the fix in %s that `beta-monitor status` gives" . -}}
               {{- else -}}
-                {{- $drift := printf $of "drift" $name | printf "100 * abs(%s)" | query -}}
-                {{- printf " %s worth %.1f%% of NAV" $benchmark (first $drift | value) -}}
-              {{- end -}}
-              {{- with printf $of "hedge_shares" $name | printf "abs(%s)" | query -}}
-                {{- $shares := first . | value -}}
-                : {{ if ge $shares 100.0 }}{{ printf "%.0f" $shares }}{{ else if ge $shares 0.1 }}{{ printf "%.3f" $shares }}{{ else }}{{ printf "%.6f" $shares }}{{ end }} shares
-              {{- end -}}
-              {{- with printf $of "hedge_contracts" $name | printf "abs(%s)" | query -}}
-                , or {{ first . | value | printf "%.1f" }} futures contracts
+                {{- if gt $beta $target }} sell{{ else }} buy{{ end -}}
+                {{- with printf $of "hedge_notional" $name | printf "abs(%s)" | query -}}
+                  {{- printf " %.0f of %s" (first . | value) $benchmark -}}
+                {{- else -}}
+                  {{- $drift := printf $of "drift" $name | printf "100 * abs(%s)" | query -}}
+                  {{- printf " %s worth %.1f%% of NAV" $benchmark (first $drift | value) -}}
+                {{- end -}}
+                {{- with printf $of "hedge_shares" $name | printf "abs(%s)" | query -}}
+                  {{- $shares := first . | value -}}
+                  : {{ if ge $shares 100.0 }}{{ printf "%.0f" $shares }}{{ else if ge $shares 0.1 }}{{ printf "%.3f" $shares }}{{ else }}{{ printf "%.6f" $shares }}{{ end }} shares
+                {{- end -}}
+                {{- with printf $of "hedge_contracts" $name | printf "abs(%s)" | query -}}
+                  , or {{ first . | value | printf "%.1f" }} futures contracts
+                {{- end -}}
               {{- end -}}
               .
 

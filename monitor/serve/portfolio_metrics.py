@@ -91,7 +91,10 @@ def portfolio_families(reports: Sequence[Report]) -> Iterator[str]:
 
 
 def _method_labels(report: Report) -> str:
-    return labels(model=report.model, benchmark=report.benchmark, estimator=report.estimator)
+    method = {"model": report.model, "benchmark": report.benchmark, "estimator": report.estimator}
+    if report.using:
+        method["using"] = ", ".join(report.using)
+    return labels(**method)
 
 
 def _contribution_families(labelled: Sequence[tuple[str, Report]]) -> Iterator[str]:

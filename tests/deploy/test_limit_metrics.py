@@ -57,6 +57,12 @@ def test_a_breach_keeps_its_id_through_new_settings_and_goes_with_its_limit(tmp_
         assert daemon.metric("portfolio_unwatched") == 0
 
 
+def test_only_a_portfolio_that_hedges_in_other_symbols_has_a_label_for_them(tmp_path):
+    with InProcessDaemon(tmp_path, f'{CONFIG}hedge.using = ["LOW", "SPY"]{SLEEVE}') as daemon:
+        assert daemon.metric("portfolio_info", portfolio="core", using="LOW, SPY") == 1
+        assert daemon.get("/metrics")[1].count("using=") == 1
+
+
 def test_a_sleeves_breach_is_shown_even_past_the_limit_on_series(tmp_path):
     with InProcessDaemon(tmp_path, "limits.series = 15\n" + CONFIG + SLEEVE) as daemon:
         feed = Feed(daemon.broker)
