@@ -1,9 +1,18 @@
-"""How a number of shares, coins or contracts is written for a person, without its sign."""
+"""How bounds, and numbers of shares, coins or contracts without their sign, are written."""
 
+from collections.abc import Callable
 from math import floor, log10
 
 _SMALLEST = 1e-8  # Nothing trades in smaller parts than a bitcoin does.
 _MAX_DECIMALS = 8
+
+
+def format_bounds(least: float | None, most: float | None, show: Callable[[float], str]) -> str:
+    """One of them may be None."""
+    ends = [show(end) for end in (least, most) if end is not None]
+    if least is None:
+        return f"at most {ends[0]}"
+    return f"at least {ends[0]}" if most is None else " to ".join(ends)
 
 
 def format_shares(quantity: float, decimals: int) -> str:

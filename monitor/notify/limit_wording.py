@@ -1,14 +1,15 @@
 """What notices say about limits: their breaches, how those end, and limits that are blind."""
 
+from functools import partial
 from typing import NamedTuple, assert_never
 
 from monitor.common.documents import fix_document, limit_document, reason_text
 from monitor.common.fix_wording import describe_beta_fix, describe_limit_fix
-from monitor.common.quantities import format_contracts, format_shares
+from monitor.common.quantities import format_bounds, format_contracts, format_shares
 from monitor.core.base.limits import DRIFT, MAX_SHARE, Limit, Override
 from monitor.core.books.explanation import Explanation
 from monitor.core.books.reports import Alert, Figures, Report
-from monitor.core.limits.measures import measure_named
+from monitor.core.limits.measures import format_money, measure_named
 from monitor.core.limits.records import Breach
 from monitor.core.limits.status import LimitStatus
 from monitor.notify.notices import Closure, LimitFacts, Notice, Subject, UnknownFacts, Update
@@ -96,7 +97,8 @@ def _against_bounds(notice: Notice, facts: LimitFacts) -> Words:
         where = "back within"
     elif rule.excess(status.value) <= 0:
         where = "not yet clear of"
-        lines.append(f"It clears once it stays at {_range(report, rule, *rule.clear_bounds)}.")
+        clear = _range(report, rule, *rule.clear_bounds)
+        lines.append(f"To clear, it must be {clear}, and stay so.")
     else:
         where = "over" if rule.side(status.value) > 0 else "under"
     value = _amount(report, rule, status.value)
@@ -120,8 +122,13 @@ def _value_and_bounds(report: Report, status: LimitStatus) -> str:
     measure = measure_named(rule.measure)
     assert status.value is not None
     value = _amount(report, rule, status.value)
+    if measure.is_of_nav:
+        value += " of NAV"
+        if report.nav is not None:
+            value += f", or {_money(report, status.value * report.nav)}"
     allowed = _bounds(report, rule)
-    return f"The {measure.label} is {value}; the {rule.severity} limit allows {allowed}."
+    words = f"The {measure.label} is {value}; the {rule.severity} limit allows {allowed}."
+    return f"{words} It is {measure.meaning}." if measure.meaning else words
 
 
 def _bounds(report: Report, rule: Limit) -> str:
@@ -131,17 +138,16 @@ def _bounds(report: Report, rule: Limit) -> str:
 
 
 def _range(report: Report, rule: Limit, least: float | None, most: float | None) -> str:
-    ends = [_amount(report, rule, end) for end in (least, most) if end is not None]
-    if least is None:
-        return f"{ends[0]} or less"
-    return f"{ends[0]} or more" if most is None else " to ".join(ends)
+    return format_bounds(least, most, partial(_amount, report, rule))
 
 
 def _amount(report: Report, rule: Limit, value: float) -> str:
     measure = measure_named(rule.measure)
-    if measure.unit == "money" and report.currency:
-        return f"{measure.format(value)} {report.currency}"
-    return measure.format(value)
+    return _money(report, value) if measure.unit == "money" else measure.format(value)
+
+
+def _money(report: Report, amount: float) -> str:
+    return f"{format_money(amount)} {report.currency}" if report.currency else format_money(amount)
 
 
 def _override(override: Override) -> str:

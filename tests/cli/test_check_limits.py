@@ -85,9 +85,9 @@ def test_limits_and_overrides_are_listed(command, write):
         "check", "-c", write(CONFIG + HARD_LIMIT + overrides + sleeve, "c.toml")
     ).stdout
     assert "limit drift: beta from 0.900 to 1.100, critical at once" in printed
-    assert "limit hard: beta up to 1.500, critical at once" in printed
+    assert "limit hard: beta at most 1.500, critical at once" in printed
     assert "limit size: dollar beta at least -2,000,000, warning after 5m" in printed
-    assert re.findall(r"override of hard, (.*?): up to 2.000 from (\d+)", printed) == [
+    assert re.findall(r"override of hard, (.*?): at most 2.000 from (\d+)", printed) == [
         ("over", "2001"),
         ("in force", "2002"),
         ("coming", "2099"),

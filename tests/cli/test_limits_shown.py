@@ -47,12 +47,12 @@ def test_status_goes_by_the_worst_limit(command, desk, monkeypatch):
     for expected in (
         "2 firing, 1 unknown, 2 ok.",
         "fund, critical limit hard: firing. The gross exposure is 3.000 "
-        "(allowed: up to 2.500; to clear: up to 2.450). "
+        "(allowed: at most 2.500; to clear: at most 2.450). "
         f"Breach {hard['breach']} since {hard['since']}, passive, acknowledged by bob.",
-        "(allowed: up to 1.500; to clear: up to 1.470)",
+        "(allowed: at most 1.500; to clear: at most 1.470)",
         "not acknowledged. It is overridden until the first evaluation after 2099-01-01 "
         r"by risk: [red]<img src=x>\x1b[2J ",
-        "The net exposure is unknown (allowed: down to 0.000): no price for ABSENT",
+        "The net exposure is unknown (allowed: at least 0.000): no price for ABSENT",
         "fund firing 1.000",
         "sleeve ok",
         "fund 3.000 -1.000 1,000,000",
@@ -76,8 +76,8 @@ def test_status_reads_a_daemon_that_gives_no_limits(command, desk):
 def test_a_report_gives_the_limits_after_its_trades(report):
     text = words(report("fund", "--trade", "LOW=10000"))
     assert "hard critical gross exposure 3.000 1.99" in text
-    assert "up to 2.500 inside" in text
-    assert "up to 2.500 OUTSIDE" in words(report("fund"))
+    assert "at most 2.500 inside" in text
+    assert "at most 2.500 OUTSIDE" in words(report("fund"))
 
 
 def test_a_configured_portfolio_without_a_target_gets_no_hedge(report):
@@ -91,7 +91,7 @@ def test_a_configured_portfolio_without_a_target_gets_no_hedge(report):
 
 def test_a_sleeve_has_a_dollar_beta_and_can_try_trades(report, desk):
     assert report("sleeve").startswith("sleeve: dollar beta -")
-    assert "down to -3,000,000 OUTSIDE" in words(report("sleeve", "--trade", "SPY=-40000"))
+    assert "at least -3,000,000 OUTSIDE" in words(report("sleeve", "--trade", "SPY=-40000"))
     assert "is unknown" in report("sleeve", "--target", "0", code=1)
     answer = desk.api("what-if?portfolio=sleeve&trade=SPY=2000")
     assert answer["after"]["dollar_beta"] == pytest.approx(answer["before"]["dollar_beta"] / 2)

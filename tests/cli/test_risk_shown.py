@@ -19,8 +19,8 @@ def test_a_trade_that_breaches_one_limit_and_mends_another_reads_so(command, tmp
     config = risky_desk(tmp_path).config
     options = ["--config", config, "--portfolio", "fund", "--trade", "QQQ=20000"]
     text = command("report", tmp_path / "prices.csv", *options).stdout
-    assert re.search(r"(?m)^loss .* \d\.\d\d% +[\d.]+% +up to 4.00% +OUTSIDE$", text)
-    assert re.search(r"(?m)^growth .* down to 1.000 +inside", text)
+    assert re.search(r"(?m)^loss .* \d\.\d\d% +[\d.]+% +at most 4.00% +OUTSIDE$", text)
+    assert re.search(r"(?m)^growth .* at least 1.000 +inside", text)
 
 
 def test_check_names_the_portfolios_that_get_no_metrics_of_risk(command, tmp_path):

@@ -149,8 +149,8 @@ def test_limits_decide_the_order_and_a_portfolio_needs_no_target(page, tmp_path)
             ["fund", "warned", "blind", "core", "sleeve"]
         )
         expect(page).to_have_title(re.compile("^2 firing"))
-        expect(card.locator(".limits")).to_contain_text("gross exposurefiring3.000up to 2.500")
-        expect(card.locator(".limits")).to_contain_text("by ann; to clear: up to 2.450")
+        expect(card.locator(".limits")).to_contain_text("gross exposurefiring3.000at most 2.500")
+        expect(card.locator(".limits")).to_contain_text("by ann; to clear: at most 2.450")
         expect(card.locator(".breaches")).to_contain_text(f"openpassiveann: {MARKUP}")
 
         for name, words in (

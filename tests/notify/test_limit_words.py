@@ -4,11 +4,12 @@ import json
 
 import pytest
 
-from monitor.core.base.units import HOUR
+from monitor.core.base.units import DAY, HOUR, SECOND
 from monitor.notify.groups import combine
 from monitor.notify.messages import decode
+from tests.core.risk.market import closes, ticks_of
 from tests.notify.test_limit_notices import DESK, HARD, NO_TARGET, OVERRIDE, PAGER, SOFT, Office
-from tests.support.feeds import CONFIG
+from tests.support.feeds import CONFIG, START
 
 BOTH = HARD + 'severity = "critical"\ntarget = 1.0\n'
 BOTH_SOFT = SOFT + 'severity = "warning"\ntarget = 1.0\n'
@@ -73,7 +74,7 @@ def test_a_value_that_is_not_yet_clear_comes_with_the_level_that_clears_it(tmp_p
     office = Office(tmp_path, DESK + HARD, beta=1.3)
     office.reload(beta=1.19)
     [reminder] = office.notices(after=HOUR)
-    assert "It clears once it stays at 0.524 to 1.176." in reminder["message"]
+    assert "To clear, it must be 0.524 to 1.176, and stay so." in reminder["message"]
 
 
 @pytest.mark.parametrize(
@@ -95,7 +96,22 @@ def test_amounts_of_money_have_the_portfolios_currency(tmp_path):
     book = f'{NO_TARGET}{limit}nav = 1e6\ncurrency = "USD"\n'
     [firing] = Office(tmp_path, DESK + book, beta=-1.0).first
     assert "-1,000,000 USD is under" in firing["title"]
-    assert "the critical limit allows -400,000 USD or more." in firing["message"]
+    assert "the critical limit allows at least -400,000 USD." in firing["message"]
+
+
+@pytest.mark.parametrize("nav", ["", "nav = 1e6"])
+def test_a_notice_says_what_the_value_at_risk_is(tmp_path, nav):
+    book = NO_TARGET.replace("window = 20", 'window = 200\ninterval = "1d"').replace("HIGH", "A")
+    limit = f'limits.loss = {{ measure = "var", max = 0.001 }}\ncurrency = "USD"\n{nav}'
+    office = Office(tmp_path, DESK + book + limit)
+    office.engine.apply_in_batches(ticks_of(closes(160, start=START * SECOND + DAY)))
+    [firing] = [each for each in office.notices() if "over the limit" in each["title"]]
+    var = firing["value"]
+    amount = f", or {var * 1e6:,.0f} USD" if nav else ""
+    assert firing["message"].startswith(
+        f"The value at risk is {var:.2%} of NAV{amount}; the critical limit allows at most 0.10%. "
+        "It is the one-day loss that 99% of days should stay under.\n"
+    )
 
 
 def test_a_passive_breach_does_not_deny_trades_under_an_override(tmp_path):

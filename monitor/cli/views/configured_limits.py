@@ -1,5 +1,6 @@
 """How `check` shows a portfolio's limits and overrides."""
 
+from monitor.common.quantities import format_bounds
 from monitor.core.base.limits import Limit, Override
 from monitor.core.base.specs import PortfolioSpec, Spec
 from monitor.core.base.units import format_duration
@@ -35,13 +36,8 @@ def _describe_limit(limit: Limit) -> str:
 
 
 def _describe_bounds(limit: Limit) -> str:
-    show = measure_named(limit.measure).format
-    if limit.min is not None and limit.max is not None:
-        return f"from {show(limit.min)} to {show(limit.max)}"
-    if limit.min is not None:
-        return f"at least {show(limit.min)}"
-    assert limit.max is not None
-    return f"up to {show(limit.max)}"
+    bounds = format_bounds(limit.min, limit.max, measure_named(limit.measure).format)
+    return bounds if None in (limit.min, limit.max) else f"from {bounds}"
 
 
 def _describe_override(override: Override, limit: Limit, now: int) -> str:

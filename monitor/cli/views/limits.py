@@ -5,9 +5,11 @@ These read the API's documents. Those of an earlier release have no `limits`.
 
 import re
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from monitor.common.fix_wording import describe_beta_fix, describe_limit_fix
+from monitor.common.quantities import format_bounds
 from monitor.core.base.limits import SEVERITY_RANKS, Limit
 from monitor.core.limits.measures import measure_named
 
@@ -96,11 +98,7 @@ def describe_bounds(limit: Document) -> str:
 
 
 def _describe_range(limit: Document, least: float | None, most: float | None) -> str:
-    low = format_value(limit, least)
-    high = format_value(limit, most)
-    if least is None:
-        return f"up to {high}"
-    return f"down to {low}" if most is None else f"{low} to {high}"
+    return format_bounds(least, most, partial(format_value, limit))
 
 
 def describe_override(override: Document) -> str:

@@ -62,6 +62,8 @@ class Measure:
     otherwise_unknown: str = "it is undefined for this book"  # Why, if all the above holds.
     needs_days: bool = False  # Whether it rests on a daily model, which may be another one.
     factor: str | None = None  # The symbol that it is the loading on.
+    is_of_nav: bool = False  # Whether it stands for an amount of money, as a share of the NAV.
+    meaning: str | None = None  # As in "it is MEANING", if the label does not say enough.
 
     def of(self, books: ValuedBooks) -> Floats:
         if self.of_risk:
@@ -72,10 +74,14 @@ class Measure:
     def format(self, value: float) -> str:
         """A value or a bound, for people."""
         if self.unit == "money":
-            return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+            return format_money(value)
         if self.unit == "fraction":
             return f"{value:.1%}" if value >= 0.1 else f"{value:.2%}"
         return f"{value:.3f}"
+
+
+def format_money(amount: float) -> str:
+    return f"{amount:,.0f}" if abs(amount) >= 1000 else f"{amount:.4g}"
 
 
 MEASURES = {
@@ -111,6 +117,8 @@ MEASURES = {
         unit="fraction",
         range=(0, 1),
         needs_days=True,
+        is_of_nav=True,
+        meaning="the one-day loss that 99% of days should stay under",
     ),
 }
 

@@ -84,8 +84,8 @@ const bounds = (limit) => range(limit, limit.min, limit.max);
 
 function range(limit, least, most) {
   const [low, high] = [least, most].map((bound) => limitValue(limit, bound));
-  if (least == null) return `up to ${high}`;
-  return most == null ? `down to ${low}` : `${low} to ${high}`;
+  if (least == null) return `at most ${high}`;
+  return most == null ? `at least ${low}` : `${low} to ${high}`;
 }
 
 const overrideInWords = ({ override }) =>
