@@ -47,9 +47,8 @@ def test_after_a_long_hole_the_value_at_risk_waits_for_enough_new_days():
     fund = Fund(frame[:185])
     assert "lacks many of the recent days" in fund.risk.var.reason.describe()
     book = book_of(returns_of(frame))
-    assert fund.feed(frame[185:]).risk.var.value == approx(
-        value_at_risk(book.drop(book.index[179]))
-    )
+    days = book.drop(book.index[179])[-198:]
+    assert fund.feed(frame[185:]).risk.var.value == approx(value_at_risk(days))
 
 
 def test_a_new_listing_is_judged_by_its_share_of_the_nav_in_a_hedged_book():
