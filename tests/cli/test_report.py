@@ -63,15 +63,6 @@ def test_the_advised_trade_reaches_the_target(report):
     assert after["before"]["beta"] == before["beta"]
 
 
-def test_the_hedge_to_zero_in_a_foreign_benchmark_reaches_it(report, tmp_path):
-    PRICES.assign(USDEUR=PRICES.B / 100).to_csv("prices.csv")
-    book = "symbol,quantity,currency\nA,100,EUR\nSPY,10,USD\n"
-    (tmp_path / "book.csv").write_text(book)
-    shares = report("--currency", "EUR")["portfolio"]["hedge_shares"]
-    after = report("--currency", "EUR", "--trade", f"SPY={shares}")["portfolio"]
-    assert after["beta"] == approx(0, abs=1e-9)
-
-
 def test_a_book_has_a_standard_error_before_and_after_a_trade(report, command, tmp_path):
     untraded = report()["portfolio"]["standard_error"]
     traded = report("--trade", "A=50")

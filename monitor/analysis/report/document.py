@@ -257,8 +257,8 @@ def _plain(report: Report, request: Request) -> dict[str, Any]:
         report = replace(report, target=0, drift=report.beta)
         if report.beta is not None and report.dollar_beta is not None:
             report.hedge_notional = -report.dollar_beta
-            if report.dollar_beta_per_share:
-                report.hedge_shares = report.hedge_notional / report.dollar_beta_per_share
+        if report.beta is not None and report.beta_weighted_delta is not None:
+            report.hedge_shares = -report.beta_weighted_delta
     document = portfolio_document(report)
     for limit in document["limits"]:
         limit.update(breach=None, cause=None)

@@ -153,9 +153,8 @@ class Evaluation:
         """Give the dollar beta in shares of the benchmark, and the hedge if there is a target."""
         if hedge.note:
             report.notes += (hedge.note,)
-        if report.dollar_beta is not None and hedge.held_share is not None:
-            report.beta_weighted_delta = report.dollar_beta / hedge.held_share
-        report.dollar_beta_per_share = hedge.share
+        if report.dollar_beta is not None and hedge.share is not None:
+            report.beta_weighted_delta = report.dollar_beta / hedge.share
         if report.drift is None or report.nav is None:
             return
         report.hedge_notional = -report.drift * report.nav

@@ -1,6 +1,7 @@
-"""What one share or contract would add to a portfolio, if it were bought as a fill is.
+"""What one share or contract would add to a portfolio.
 
-A fill is paid for in its own currency. So it adds its symbol's beta, and not that of a rate.
+A fix is traded as fills, which are paid for in their own currency. So each of its units adds its
+symbol's beta, and not that of a rate.
 """
 
 from collections.abc import Mapping
@@ -38,8 +39,8 @@ class Quote(NamedTuple):
 class DefaultHedge(NamedTuple):
     """Each number is a dollar beta, in the portfolio's currency. None is unknown."""
 
-    share: float | None = None  # What buying one share of the benchmark adds.
-    held_share: float | None = None  # This has no cash against it, so its rate's beta counts too.
+    # A share of the benchmark, paid for in the portfolio's currency. So its rate's beta counts too.
+    share: float | None = None
     contract: float | None = None
     legs: tuple[Leg, ...] = ()  # Those of a fix without `using`.
     note: Remark | None = None
@@ -93,12 +94,11 @@ class HedgeUnits:
         if self._lacks_currency(line):
             return DefaultHedge(legs=legs, note=HedgeNeedsCurrency(line.symbol))
         value = self._value(line, self.quotes[line.column].price)
-        share = _known(value * self._beta(line))
-        held_share = _known(value * (self._beta(line) + self._beta_of_rate(line)))
+        share = _known(value * (self._beta(line) + self._beta_of_rate(line)))
         contract = self._contract()
         if isinstance(contract, Remark):
-            return DefaultHedge(share, held_share, None, legs, note=contract)
-        return DefaultHedge(share, held_share, contract, legs)
+            return DefaultHedge(share, None, legs, note=contract)
+        return DefaultHedge(share, contract, legs)
 
     def of(self, line: Line, needs_fresh_price: bool = True) -> Unit | Unfit:
         """One of the portfolio's instruments as a fix would trade it, or why it cannot."""

@@ -90,7 +90,6 @@ class Report(Figures):
     advice: Remark | None = None  # What would make it known.
     currency: str | None = None
     beta_weighted_delta: float | None = None  # The dollar beta, in shares of the benchmark.
-    dollar_beta_per_share: float | None = None  # What buying one share of the benchmark adds.
     notes: tuple[Remark, ...] = ()  # What is outside coverage, or rests on an assumption.
     # Those of the notes that came with its statements. They hold whether or not the beta is known.
     statement_notes: tuple[Remark, ...] = ()

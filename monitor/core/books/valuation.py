@@ -399,7 +399,7 @@ class Valuation:
 
     def _nav_in_shares(self) -> float | None:
         nav = self.nav
-        share = self.hedge_units().default.held_share
+        share = self.hedge_units().default.share
         if nav is None or share is None:
             return None
         return nav / share

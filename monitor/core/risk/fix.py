@@ -12,6 +12,7 @@ from math import floor, log10
 MAX_LEVERAGE = 5
 _COIN_STEP = 1e-4  # A coin's last digit is worth at most this share of the NAV.
 _MAX_DECIMALS = 8
+_ROUNDING_OF_BETA = 0.005  # A smaller miss is not worth a change to the proportions.
 _WEIGHT_DECIMALS = 4  # Without a NAV, a trade is rounded to a basis point.
 
 
@@ -85,20 +86,23 @@ class Leg:
 def trades_for(legs: Sequence[Leg], change: float, nav: float | None) -> tuple[list[Trade], float]:
     """The trades that would change the beta by so much, and the change that they really make.
 
-    The leg that carries most of the beta is sized last, and makes up for the others' rounding.
+    The leg that carries most of the beta is sized last, and makes up for the others' rounding. If
+    its own unit is too large for that, the leg with the smallest unit makes up the rest.
     """
-    carrier = max(legs, key=lambda leg: leg.per_beta * leg.unit.beta)
-    trades = {}
-    made = 0.0
-    for leg in sorted(legs, key=lambda leg: leg is carrier):
-        unit = leg.unit
-        weight = leg.shift + leg.per_beta * change
-        if leg is carrier:
-            weight = (change - made) / unit.beta
-        trades[unit.symbol] = unit.trade(weight, nav)
-        made += trades[unit.symbol].weight * unit.beta
-    in_order = [trades[leg.unit.symbol] for leg in legs]
-    return [trade for trade in in_order if trade.weight], made
+    trades = {leg.unit: leg.unit.trade(leg.shift + leg.per_beta * change, nav) for leg in legs}
+
+    def made() -> float:
+        return sum(trade.weight * unit.beta for unit, trade in trades.items())
+
+    def make_up_with(unit: Unit) -> None:
+        trades[unit] = unit.trade(trades[unit].weight + (change - made()) / unit.beta, nav)
+
+    carrier = max(legs, key=lambda leg: leg.per_beta * leg.unit.beta).unit
+    make_up_with(carrier)
+    if abs(change - made()) > _ROUNDING_OF_BETA:
+        able = [unit for unit in trades if unit.can_carry_beta or unit is carrier]
+        make_up_with(min(able, key=lambda unit: abs(unit.smallest_weight(nav) * unit.beta)))
+    return [trade for trade in trades.values() if trade.weight], made()
 
 
 def fix_of_beta(

@@ -166,8 +166,8 @@ def test_the_advised_hedge_reaches_the_target(desk, symbol):
     desk = desk(config + 'SPY.currency = "USD"', market=MARKET | {"GBPJPY": (187, 0.5)})
     report = desk.hold({"A": 9000}).report
     if symbol == "SPY":
-        cost = report.hedge_shares * desk.prices["SPY"]
-        desk.hold({"A": 9000, "SPY": report.hedge_shares}, cash={"USD": -cost})
+        cost = report.hedge_shares * desk.prices["SPY"] / desk.prices["GBPUSD=X"]
+        desk.hold({"A": 9000, "SPY": report.hedge_shares}, cash=-cost)
     else:
         desk.hold({"A": 9000, symbol: report.hedge_contracts})
     assert (desk.report.beta, desk.report.nav) == approx((1, report.nav))

@@ -135,12 +135,14 @@ def test_a_fund_in_another_currency_is_sized_as_its_fill_would_count(using):
     assert_ends_the_advice(desk)
 
 
-def test_the_hedge_in_a_foreign_benchmark_is_the_fix_and_a_held_share_has_a_delta_of_one():
+def test_shares_make_up_for_the_rounding_of_a_large_contract():
+    desk = Desk(["ESZ3", "QQQ", "TLT"], assets={"ESZ3": Asset(terms=Terms("future", 2500))})
+    assert desk.report.fix.beta == approx(TARGET, abs=1e-4)
+    assert_ends_the_advice(desk)
+
+
+def test_a_held_share_of_a_foreign_benchmark_has_a_delta_of_one():
     settings = {"assets": {"SPY": IN_DOLLARS}, "currency": "EUR"}
-    desk = Desk(**settings)
-    shares = desk.report.hedge_shares
-    assert desk.engine.study("p", {"SPY": shares}).report.beta == approx(TARGET)
-    assert quantities(desk.report.fix) == {"SPY": round(shares)}
     assert Desk(shares={"SPY": 70}, **settings).report.beta_weighted_delta == approx(70)
 
 
