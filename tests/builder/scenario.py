@@ -17,7 +17,7 @@ import pandas as pd
 from exchange_calendars import get_calendar
 
 from monitor.core.estimators.suite import ESTIMATORS
-from tests.core.risk.market import book_with_stand_ins, regression, value_at_risk
+from tests.core.risk.market import book_through_gaps, regression, value_at_risk
 from tests.support.toml_text import toml_text
 
 DAYS = pd.bdate_range("2023-07-05", "2023-09-01", name="date")  # New York had no holiday in them.
@@ -267,7 +267,7 @@ class Scenario:
         values = {"loading": fit.params[self.factors[0]] if has_enough_bars else np.nan}
         if "var" in self.limited_risks:
             betas = {symbol: self.beta(symbol) for symbol in weights}
-            days = book_with_stand_ins(returns[-(2 * window - 1) :], weights, betas)
+            days = book_through_gaps(self._indexes[-2 * window :], weights, betas)
             values["var"] = value_at_risk(days) if days.count() >= 150 else np.nan
         return values
 

@@ -12,7 +12,7 @@ import pandas as pd
 from pytest import approx
 
 from monitor.core.base.units import DAY
-from tests.core.risk.market import book_with_stand_ins, regression, value_at_risk
+from tests.core.risk.market import book_through_gaps, regression, value_at_risk
 from tests.support.in_process import InProcessDaemon
 from tests.support.toml_text import toml_text
 
@@ -118,6 +118,14 @@ class Desk:
         closes = self.closes.loc[days].dropna(subset="SPY")
         return ((closes * splits + dividends) / closes.shift() - 1).loc[closes.index[1:]]
 
+    def levels(self):
+        """Each symbol's total return since its first close."""
+        levels = {}
+        for symbol, closes in self.closes.dropna(subset="SPY").items():
+            priced = closes.dropna().index
+            levels[symbol] = (1 + self.returns(priced)[symbol].reindex(priced).fillna(0)).cumprod()
+        return pd.DataFrame(levels)
+
     def holdings(self):
         """Each one's currency, its value, and the symbol that it follows with its exposure."""
         last = self.closes.iloc[-1]
@@ -169,7 +177,7 @@ class Desk:
         assert risk["volatility"] == approx(book[-WINDOW:].std() * sqrt(252), abs=1e-9)
         assert risk["residual_volatility"] == approx(sqrt(252 * residual_variance), abs=1e-9)
         betas = {symbol: self._beta(symbol) for symbol in weights.index}
-        days = book_with_stand_ins(returns, weights, betas)
+        days = book_through_gaps(self.levels(), weights, betas)
         assert risk["var"] == approx(value_at_risk(days), abs=1e-9)
 
     def _beta(self, symbol):

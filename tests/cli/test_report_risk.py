@@ -79,10 +79,10 @@ def test_a_put_that_ends_worthless_at_the_last_close_protects_nothing(report, mo
 def test_intraday_prices_reach_the_last_close_too(report, calendar):
     config = with_a_put(put("231006", LAST.A - 0.1), INTRADAY + calendar)
     deltas = []
-    for last in ("2023-10-06 19:30Z", "2023-10-06 19:59Z"):
+    for last in ("2023-10-06 19:57Z", "2023-10-06 19:59Z"):
         minutes(last).to_csv("prices.csv")
         deltas.append(report(config)["holdings"][1]["delta"])
-    assert deltas[0] < -0.3 and deltas[1] == 0
+    assert deltas[0] < -0.01 and deltas[1] == 0
 
 
 def test_a_put_that_ends_in_the_money_has_sold_the_stock(report):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.core.base.contracts import Expiry, expiry_of
+from monitor.core.base.grid import LONG_WEEKEND
 from monitor.core.base.remarks import Remark
 from monitor.core.base.terms import Terms
 from monitor.core.base.units import DAY, MINUTE, NEVER, Ints
@@ -22,8 +23,6 @@ from monitor.core.tape.kept_prices import PastPrice
 from monitor.core.tape.stored import MILLISECOND
 
 _OPENING = 5 * MINUTE  # An index reflects its stocks' opening prices only once they have traded.
-_CLOSING = 5 * MINUTE  # A session's last price may be stamped this long before the bell.
-_LONGEST_CLOSURE = 14 * DAY
 
 
 class AsStock(NamedTuple):
@@ -321,19 +320,22 @@ def option_at(line: Line, market: Market, time: int) -> Option | None:
 
 
 def is_at_last_close(line: Line, market: Market) -> bool:
-    """Whether the prices are those of the last session in which a line's option can be traded."""
+    """Whether the last session in which a line's option can be traded is over."""
     terms = line.terms
     expiry = expiry_of(line.symbol, terms)
     if not (expiry and terms.strike and terms.right) or expiry.is_at_the_open:
         return False
-    if expiry.time - market.time > _LONGEST_CLOSURE:
+    closed_until = market.times[0]
+    if expiry.last_close <= min(closed_until, market.time + DAY):
+        return True
+    grid = market.spec.grid
+    if grid.calendar is None or expiry.time - market.time > LONG_WEEKEND * DAY:
         return False
-    last_close = expiry.last_close
-    if calendar := market.spec.grid.calendar:
-        # The last day may close early, or have no session.
-        span = int(np.searchsorted(calendar.days, expiry.time // DAY, side="right")) - 1
-        last_close = min(int(calendar.closes[span]), expiry.time)
-    return last_close <= _closing_time(market) + _CLOSING
+    # The last day may close early, and an expiry on a weekend is decided on its Friday.
+    last_day = np.busday_offset(np.datetime64(expiry.time // DAY, "D"), 0, roll="backward")
+    [bell] = grid.day_ends(np.array([market.time]))
+    [day] = grid.dates(np.array([bell]))
+    return bool(bell <= closed_until and day >= last_day.astype(int))
 
 
 def intrinsic_value(terms: Terms, spot: float) -> float:
@@ -347,13 +349,7 @@ def _has_passed(expiry: Expiry, market: Market) -> bool:
     """An option that is settled in cash has ended with the close of its last day."""
     if not expiry.is_in_cash:
         return expiry.time <= market.time
-    # A close is stamped just inside its session.
-    return expiry.time <= _closing_time(market) + MILLISECOND
-
-
-def _closing_time(market: Market) -> int:
-    """The time of the prices. A midnight that stands for a day's close counts as that day's end."""
     grid = market.spec.grid
     if not (grid.is_intraday or grid.calendar) and market.time % DAY == 0:
-        return market.time + DAY
-    return market.time
+        return expiry.time <= market.time + DAY  # That midnight stands for the day's close.
+    return expiry.time <= market.time + MILLISECOND  # A close is stamped just inside its session.

@@ -19,7 +19,7 @@ from monitor.core.ledger.held_book import Books
 from monitor.core.limits.measures import measure_named
 from monitor.core.limits.status import LimitStatus, Standing
 from monitor.core.risk.fix import Fix
-from monitor.core.tape.stored_returns import ReturnTable
+from monitor.core.tape.return_table import ReturnTable
 
 
 @dataclass(slots=True)

@@ -24,7 +24,7 @@ from monitor.core.books.line import Line
 from monitor.core.books.valuation import Valuation
 from monitor.core.model.market import Market, PresentMarket
 from monitor.core.risk.assessment import bars_needed
-from monitor.core.risk.book_returns import GapRule, book_returns
+from monitor.core.risk.book_returns import returns_for_slopes
 from monitor.core.risk.fix import MAX_LEVERAGE, Leg, Unit
 from monitor.core.risk.joint_hedge import (
     HALF_LIFE_IN_DAYS,
@@ -33,7 +33,7 @@ from monitor.core.risk.joint_hedge import (
     joint_hedge,
 )
 from monitor.core.risk.remarks import BarsLeftOut, FollowBenchmark, TooFewBars
-from monitor.core.tape.stored_returns import ReturnTable
+from monitor.core.tape.return_table import ReturnTable
 
 _LEAST_SHARE_OF_BARS = 0.5  # By weight. A fund with fewer would cost the others too many.
 _TRADING_DAYS = 252
@@ -134,7 +134,7 @@ class _Planner:
     def _joint(self, funds: list[_Fund], carrier: _Fund | None, sample: "_Sample") -> HedgePlan:
         book, held = self._valuation.without([each.line.column for each in funds])
         min_coverage = self._lines.spec.min_coverage
-        past = book_returns(book, sample.table, sample.bars, min_coverage, GapRule.FOR_FORECASTS)
+        past = returns_for_slopes(book, sample.table, sample.bars, min_coverage)
         returns = sample.of(funds)
         counted = past.counted & ~np.isnan(returns).any(axis=0)
         if counted.sum() < bars_needed(sample.model, len(funds)):

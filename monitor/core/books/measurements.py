@@ -67,11 +67,13 @@ class BookMeasurements:
         self.books = place.books
         self.may_be_frozen = self.valuation.may_be_frozen
 
-    def awaits_prices(self, measure: str) -> bool:
-        figure = self.valuation.risk_figure(measure)
-        if figure and figure.awaits_prices:
-            return True
+    @property
+    def awaits_jump(self) -> bool:
         return (self._step, self._place.position) in self._place.group.valuations.priced.awaits_jump
+
+    def awaits_closes(self, measure: str) -> bool:
+        figure = self.valuation.risk_figure(measure)
+        return figure is not None and figure.awaits_closes
 
     def value(self, measure: str) -> float | None:
         return self._values[measure][self._step][self._place.position]

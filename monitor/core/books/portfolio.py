@@ -26,7 +26,7 @@ from monitor.core.limits.records import Breach, LimitRecords
 from monitor.core.limits.watch import OK_AND_AT_REST
 from monitor.core.model.feeding import NO_COLUMNS
 from monitor.core.model.market import Market
-from monitor.core.tape.stored_returns import ReturnTable
+from monitor.core.tape.return_table import ReturnTable
 
 
 @dataclass(frozen=True)

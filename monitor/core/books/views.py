@@ -15,7 +15,7 @@ from monitor.core.books.valuation import Valuation, rows_of
 from monitor.core.books.weights import Exposures
 from monitor.core.limits.status import Standing
 from monitor.core.model.market import PresentMarket
-from monitor.core.risk.book_returns import BookReturns, GapRule, book_returns
+from monitor.core.risk.book_returns import BookReturns, complete_returns
 from monitor.core.risk.figures import Risk
 
 
@@ -121,8 +121,7 @@ class Study:
         """The book's returns at today's weights, in the complete bars of the window."""
         table = self.market.returns.table(self.exposures.columns)
         window = self.market.spec.method.window
-        min_coverage = 0  # The beta is known, so few holdings lack returns throughout.
-        return book_returns(self.exposures, table, window, min_coverage, GapRule.ONLY_COMPLETE)
+        return complete_returns(self.exposures, table, window)
 
     @cached_property
     def _valuation(self) -> Valuation:

@@ -8,7 +8,7 @@ from typing import Protocol
 
 from monitor.core.base.events import Acknowledgement
 from monitor.core.base.limits import Limit, Override
-from monitor.core.base.units import to_datetime
+from monitor.core.base.units import HOUR, to_datetime
 from monitor.core.ledger.held_book import Books
 from monitor.core.limits.machine import LimitState
 from monitor.core.limits.measures import measure_named
@@ -17,6 +17,8 @@ from monitor.core.limits.records import Breach, Cause, Ending, LimitRecords, cau
 from monitor.core.limits.status import Standing
 
 OK_AND_AT_REST = 2  # The highest rank of an origin.
+# Late closes may keep a value outside, but those of a fund can be a day late every day.
+_WAIT_FOR_CLOSES = 12 * HOUR
 _normal_quantile = cache(NormalDist().inv_cdf)
 
 
@@ -26,8 +28,12 @@ class Measurements(Protocol):
     books: Books
     may_be_frozen: bool  # Whether too much of the book has prices that keep repeating.
 
-    def awaits_prices(self, measure: str) -> bool:
-        """Whether a value leaves out a jump that is not yet judged, or closes that are to come."""
+    @property
+    def awaits_jump(self) -> bool:
+        """Whether a holding still counts at its price before a jump, which is not yet judged."""
+
+    def awaits_closes(self, measure: str) -> bool:
+        """Whether a known value lacks closes of the last day, which may still come."""
 
     def value(self, measure: str) -> float | None:
         """None is unknown."""
@@ -116,9 +122,8 @@ class LimitWatch:
             self.origin = Origin(value, measured.books, OK_AND_AT_REST)
             return None
         breach = None
-        would_clear = standing.breach and standing.rule.is_at_rest(value)
-        if would_clear and measured.awaits_prices(self.measure):
-            self.mark_unknown(time)  # Those prices may keep it outside.
+        if standing.breach and measured.awaits_jump and standing.rule.is_at_rest(value):
+            self.mark_unknown(time)  # The price that is held back may keep it outside.
         elif not self.stands_still(measured):
             breach = self._take_value(time, value, measured)
         self._move_origin(value, measured.books)
@@ -157,7 +162,10 @@ class LimitWatch:
         standing = self.standing
         was_firing = standing.state.state == "firing"
         margin = 0.0 if was_firing else self._margin(value, measured)
-        state = standing.state.step(standing.rule, time, value, margin)
+        rule = standing.rule
+        if was_firing and measured.awaits_closes(self.measure):
+            rule = replace(rule, clear_for=max(rule.clear_for, _WAIT_FOR_CLOSES))
+        state = standing.state.step(rule, time, value, margin)
         self._set_state(state)
 
         breach = None

@@ -15,7 +15,7 @@ from monitor.core.base.remarks import Remark
 from monitor.core.base.specs import ModelSpec, Spec
 from monitor.core.base.units import HOUR, Bools, Ints
 from monitor.core.model.market import PresentMarket
-from monitor.core.risk.book_returns import BookReturns, ExposedBook, GapRule, book_returns
+from monitor.core.risk.book_returns import BookReturns, ExposedBook, returns_for_slopes
 from monitor.core.risk.daily_loss import daily_loss, why_never_a_var
 from monitor.core.risk.factors import FactorReturns
 from monitor.core.risk.figures import Risk, RiskFigure
@@ -129,9 +129,7 @@ class Assessment:
     def _returns(self) -> BookReturns:
         book = self._book
         window = self._past.spec.method.window
-        return book_returns(
-            book.exposures, self._past.table, window, book.min_coverage, GapRule.FOR_SLOPES
-        )
+        return returns_for_slopes(book.exposures, self._past.table, window, book.min_coverage)
 
     def _volatilities(self) -> tuple[RiskFigure, RiskFigure]:
         returns = self._returns

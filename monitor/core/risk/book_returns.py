@@ -3,14 +3,12 @@
 The return of a bar is the sum of each exposure's weight times its symbol's return. So a future
 counts at its notional, an option at its delta, and a currency as one more exposure.
 
-Where an exposure has no return, it follows the benchmark at its beta. A bar with such a stand-in
-counts only if the rest is most of the book, and only where the `GapRule` wants it.
+Where an exposure has no return, it follows the benchmark at its beta. That is its stand-in.
 """
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from enum import Enum
-from math import inf
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -18,21 +16,11 @@ import numpy as np
 from monitor.core.base.remarks import Remark
 from monitor.core.base.units import Bools, Floats, Ints
 from monitor.core.risk.remarks import BarsLeftOut, FollowBenchmark
-from monitor.core.tape.stored_returns import ReturnTable
+from monitor.core.tape.return_table import ReturnTable
 
 _MOST_BARS = 2 / 3
 _MANY_GAPS = 0.1  # This is a share of the bars.
 _ROUNDING = 1e-12
-
-
-class GapRule(Enum):
-    """Bars with gaps count if less than this share of the bars is complete."""
-
-    ONLY_COMPLETE = 0.0
-    # A stand-in pulls a loading towards 0, so a regression takes it only to avoid losing most bars.
-    FOR_SLOPES = 0.5
-    # A few bars can decide a forecast, so one small holding must never hide any.
-    FOR_FORECASTS = inf
 
 
 class ExposedBook(Protocol):
@@ -80,70 +68,128 @@ class BookReturns:
         return tuple(notes)
 
 
-def book_returns(
-    book: ExposedBook, table: ReturnTable, bars: int, min_coverage: float, gaps: GapRule
+def returns_for_slopes(
+    book: ExposedBook, table: ReturnTable, bars: int, min_coverage: float
 ) -> BookReturns:
-    """Those of the last so many bars. The table must have the book's symbols."""
-    is_held = book.weights != 0
-    columns = book.columns[is_held]
-    weights = book.weights[is_held]
-    spans = table.spans[-bars:]
-    benchmark = table.of_benchmark(bars)
-    returns = table.of(columns, bars)
-    has_benchmark = ~np.isnan(benchmark)
-    is_missing = np.isnan(returns)
-    if has_benchmark.all() and not is_missing.any():
-        return BookReturns(spans, _weighted(returns, weights), benchmark, has_benchmark)
+    """Those of the last so many bars. The table must have the book's symbols.
 
-    np.copyto(returns, np.outer(book.betas[is_held], benchmark), where=is_missing)
-    is_missing &= has_benchmark
-    universe = table.setup.universe
-    has_fixed_beta = ~np.isnan(universe.fixed_betas[columns])
-    least = table.setup.spec.method.min_observations
-    is_scarce = _have_few_returns(is_missing, has_benchmark, has_fixed_beta, least)
-    # The user has said how a symbol with a fixed beta moves, so it needs no returns.
-    is_uncovered = is_missing & ~(is_scarce & has_fixed_beta)[:, None]
-    is_covered = has_benchmark & _are_covered(is_uncovered, weights, min_coverage)
-    is_complete = has_benchmark & ~is_missing[~is_scarce].any(axis=0)
-    counted = is_covered
-    if is_complete.sum() >= gaps.value * max(has_benchmark.sum(), 1):
-        counted = is_covered & is_complete
+    A stand-in pulls a loading towards 0, so such bars count only if most would be lost otherwise.
+    """
+    holdings = _Holdings(book, table, bars)
+    if holdings.has_every_return:
+        return holdings.book_returns(holdings.has_benchmark)
+    is_covered = holdings.are_covered(min_coverage)
+    is_complete = holdings.are_complete()
+    if 2 * is_complete.sum() < holdings.has_benchmark.sum():
+        return holdings.book_returns(is_covered)
+    return holdings.book_returns(is_covered & is_complete)
 
-    is_cause = is_uncovered & (~is_scarce[:, None] | ~is_covered)
-    lacking = columns[(is_cause & ~counted).any(axis=1)]
-    if not has_benchmark.all():
-        lacking = np.append(lacking, table.setup.benchmark)
-    assumed = columns[(is_missing & counted).any(axis=1)]
-    return BookReturns(
-        spans=spans,
-        book=_weighted(returns, weights),
-        benchmark=benchmark,
-        counted=counted,
-        assumed=tuple(sorted({universe.names[column] for column in assumed.tolist()})),
-        lacking=tuple(sorted({universe.names[column] for column in lacking.tolist()})),
-    )
+
+def complete_returns(book: ExposedBook, table: ReturnTable, bars: int) -> BookReturns:
+    """The same, but only the complete bars ever count."""
+    holdings = _Holdings(book, table, bars)
+    return holdings.book_returns(holdings.are_complete())
+
+
+def returns_through_gaps(
+    book: ExposedBook, table: ReturnTable, bars: int, min_coverage: float
+) -> tuple[BookReturns, BookReturns]:
+    """A daily model's, with short gaps bridged. It gives them twice.
+
+    In the first only the covered bars count. In the second, so do all after the first of those.
+    """
+    holdings = _Holdings(book, table, bars)
+    if holdings.has_every_return:
+        returns = holdings.book_returns(holdings.has_benchmark)
+        return returns, returns
+    holdings.bridge_gaps()
+    is_covered = holdings.are_covered(min_coverage)
+    has_begun = np.logical_or.accumulate(is_covered)
+    counted = has_begun & holdings.has_benchmark
+    return holdings.book_returns(is_covered), holdings.book_returns(counted)
+
+
+class _Holdings:
+    """A book's exposures and their returns, with the axes (exposure, bar)."""
+
+    def __init__(self, book: ExposedBook, table: ReturnTable, bars: int) -> None:
+        is_held = book.weights != 0
+        self._table = table
+        self._bars = bars
+        self._columns = book.columns[is_held]
+        self._weights = book.weights[is_held]
+        self._betas = book.betas[is_held]
+        self._benchmark = table.of_benchmark(bars)
+        self._returns = table.of(self._columns, bars)
+        self.has_benchmark: Bools = ~np.isnan(self._benchmark)
+        self._is_missing = np.isnan(self._returns) & self.has_benchmark
+        self._has_stand_in = self._is_missing  # This one keeps the gaps that are bridged.
+        self.has_every_return = self.has_benchmark.all() and not self._is_missing.any()
+
+    def bridge_gaps(self) -> None:
+        """Call this before anything else."""
+        across_gaps = self._table.across_gaps(self._columns, self._betas, self._bars)
+        np.copyto(self._returns, across_gaps, where=self._is_missing)
+        self._is_missing = self._is_missing & np.isnan(self._returns)
+
+    def are_complete(self) -> Bools:
+        """The bars in which every exposure has a return, apart from those that hardly ever do."""
+        return np.asarray(self.has_benchmark & ~self._is_missing[~self._is_scarce].any(axis=0))
+
+    def are_covered(self, min_coverage: float) -> Bools:
+        """The bars in which enough of the book has a return, or needs none."""
+        gross = np.abs(self._weights)
+        # A hedge adds to the gross exposure and hides nothing, so at most the NAV counts as that.
+        allowed = (1 - min_coverage + _ROUNDING) * min(float(gross.sum()), 1.0)
+        uncovered = _weighted(self._is_missing, gross * ~self._needs_no_returns)
+        return self.has_benchmark & (uncovered <= allowed)
+
+    def book_returns(self, counted: Bools) -> BookReturns:
+        spans = self._table.spans[-self._bars :]
+        if self.has_every_return:
+            book = _weighted(self._returns, self._weights)
+            return BookReturns(spans, book, self._benchmark, counted)
+
+        stand_ins = np.outer(self._betas, self._benchmark)
+        book = _weighted(np.where(self._is_missing, stand_ins, self._returns), self._weights)
+        assumed = self._columns[(self._has_stand_in & counted).any(axis=1)]
+        lacking = self._columns[self._causes_of(~counted)]
+        if not self.has_benchmark.all():
+            lacking = np.append(lacking, self._table.setup.benchmark)
+        return BookReturns(
+            spans, book, self._benchmark, counted, self._names(assumed), self._names(lacking)
+        )
+
+    def _causes_of(self, left_out: Bools) -> Bools:
+        """One that hardly ever has a return is a cause only in bars that are otherwise complete."""
+        bars = np.where(self._is_scarce[:, None], left_out & self.are_complete(), left_out)
+        return np.asarray((self._is_missing & bars).any(axis=1) & ~self._needs_no_returns)
+
+    @cached_property
+    def _is_scarce(self) -> Bools:
+        """The exposures with too few returns for a beta, and those that need none."""
+        least = min(self._table.setup.spec.method.min_observations, self._most_bars)
+        return np.asarray((self._return_counts < least) | self._needs_no_returns)
+
+    @cached_property
+    def _needs_no_returns(self) -> Bools:
+        """The exposures with many gaps, of which the user has said how they move."""
+        has_fixed_beta = ~np.isnan(self._table.setup.universe.fixed_betas[self._columns])
+        return np.asarray(has_fixed_beta & (self._return_counts < self._most_bars))
+
+    @property
+    def _return_counts(self) -> Ints:
+        return np.asarray(self.has_benchmark.sum() - self._is_missing.sum(axis=1))
+
+    @property
+    def _most_bars(self) -> float:
+        return _MOST_BARS * int(self.has_benchmark.sum())
+
+    def _names(self, columns: Ints) -> tuple[str, ...]:
+        names = self._table.setup.universe.names
+        return tuple(sorted({names[column] for column in columns.tolist()}))
 
 
 def _weighted(values: Floats | Bools, weights: Floats) -> Floats:
     """The sum over the exposures, for each bar."""
     return np.asarray(np.einsum("e,eb->b", weights, values))
-
-
-def _have_few_returns(
-    is_missing: Bools, has_benchmark: Bools, has_fixed_beta: Bools, least: int
-) -> Bools:
-    """The symbols with too few for a beta, and those with a fixed one and many gaps.
-
-    A bar is complete without them.
-    """
-    bars = int(has_benchmark.sum())
-    own_returns = bars - is_missing.sum(axis=1)
-    needed = np.where(has_fixed_beta, _MOST_BARS * bars, min(least, _MOST_BARS * bars))
-    return np.asarray(own_returns < needed)
-
-
-def _are_covered(is_uncovered: Bools, weights: Floats, min_coverage: float) -> Bools:
-    """A hedge adds to the gross exposure and hides nothing, so at most the NAV counts as that."""
-    gross = np.abs(weights)
-    allowed = (1 - min_coverage + _ROUNDING) * min(float(gross.sum()), 1.0)
-    return _weighted(is_uncovered, gross) <= allowed

@@ -4,30 +4,29 @@ The last few weeks decide it, so leaving one of their days out must never make i
 """
 
 from collections import defaultdict
-from dataclasses import replace
 
 import numpy as np
 
 from monitor.core.base.remarks import Remark
 from monitor.core.base.specs import Spec
-from monitor.core.base.units import Bools, Floats, Ints
-from monitor.core.risk.book_returns import ExposedBook, GapRule, book_returns
+from monitor.core.base.units import Bools, Ints
+from monitor.core.risk.book_returns import ExposedBook, returns_through_gaps
 from monitor.core.risk.figures import RiskFigure
 from monitor.core.risk.remarks import (
     JumpLeftOut,
-    LastDayLeftOut,
+    LastClosesLacking,
     NoDailyModel,
     NoRecentDays,
     TooFewBars,
     WindowTooShort,
 )
 from monitor.core.risk.value_at_risk import HALF_LIFE, MIN_DAYS, value_at_risk
+from monitor.core.tape.return_table import ReturnTable
+from monitor.core.tape.screened_bars import LONGEST_BRIDGE
 from monitor.core.tape.stored import days_for_risk
-from monitor.core.tape.stored_returns import ReturnTable
 
 _LEAST_WINDOW = MIN_DAYS // 2 + 1  # A model stores twice its window, and a return needs two bars.
-_RECENT_DAYS = 3 * HALF_LIFE  # For so long, one day would still weigh in the volatility.
-_LEAST_WEIGHT = 0.6  # The days that count must have this share of the volatility's weights.
+_LEAST_WEIGHT = 0.6  # The days that are known must have this share of the volatility's weights.
 
 
 def why_never_a_var(spec: Spec, model: str) -> Remark | None:
@@ -46,36 +45,26 @@ def daily_loss(book: ExposedBook, table: ReturnTable, min_coverage: float, now: 
     spec = table.setup.spec
     days = days_for_risk(spec.method.window)
     sessions = table.sessions[-days:]
-    all_returns = book_returns(book, table, days, min_coverage, GapRule.FOR_FORECASTS)
-    # A return over missing days is no one-day return.
-    returns = all_returns.without(sessions > 1, [spec.benchmark])
-    counted = returns.counted
-    if (count := int(counted.sum())) < MIN_DAYS:
-        return RiskFigure.unknown(TooFewBars(count, MIN_DAYS, model, returns.lacking))
+    covered, returns = returns_through_gaps(book, table, days, min_coverage)
+    known = covered.without(sessions > 1, [spec.benchmark])
+    if (count := int(known.counted.sum())) < MIN_DAYS:
+        return RiskFigure.unknown(TooFewBars(count, MIN_DAYS, model, known.lacking))
     sessions_since = table.sessions_since(now)
-    is_complete = count == len(counted) and not sessions_since
-    if not is_complete and _weight_of(counted, sessions, sessions_since) < _LEAST_WEIGHT:
-        return RiskFigure.unknown(NoRecentDays(model, returns.lacking or (spec.benchmark,)))
+    has_gaps = count < len(sessions) or sessions_since > 0
+    if has_gaps and _weight_of(known.counted, sessions, sessions_since) < _LEAST_WEIGHT:
+        return RiskFigure.unknown(NoRecentDays(model, known.lacking or (spec.benchmark,)))
 
-    value = value_at_risk(returns.book[counted])
+    returns = returns.without(sessions > LONGEST_BRIDGE, [spec.benchmark])
+    # A move over several days stands for as many days, with the same variance in all.
+    daily = np.repeat(returns.book / np.sqrt(sessions), sessions * returns.counted)
+    value = value_at_risk(daily)
     if reason := _jump_beyond(value, book, table):
         return RiskFigure.unknown(reason)
-    # A move over several days stands for as many days, with the same variance in all.
-    per_day = returns.book / np.sqrt(sessions)
-    if not is_complete and (large := _large_days_left_out(value, per_day, counted)).any():
-        returns = replace(returns, counted=counted | large)
-        value = value_at_risk(np.repeat(per_day, sessions * returns.counted))
-        if not all_returns.counted[large].all():
-            assumed = tuple(sorted({*returns.assumed, *all_returns.lacking}))
-            returns = replace(returns, assumed=assumed)
-
     notes = returns.notes("the value at risk", names_every_gap=True)
-    lacks_last_day = bool(sessions_since or not counted[-1])
+    lacks_last_day = sessions_since > 0 or not covered.counted[-1]
     if lacks_last_day:
-        notes += (LastDayLeftOut(),)
-    return RiskFigure(
-        value, observations=int(returns.counted.sum()), notes=notes, awaits_prices=lacks_last_day
-    )
+        notes += (LastClosesLacking(),)
+    return RiskFigure(value, observations=len(daily), notes=notes, awaits_closes=lacks_last_day)
 
 
 def _weight_of(counted: Bools, sessions: Ints, sessions_since: int) -> float:
@@ -85,26 +74,18 @@ def _weight_of(counted: Bools, sessions: Ints, sessions_since: int) -> float:
     return float((1 - factor) * np.sum(factor ** ages[counted]))
 
 
-def _large_days_left_out(value: float, returns: Floats, counted: Bools) -> Bools:
-    """The recent bars that do not count, though all that is known of them is beyond the value."""
-    is_large = ~counted & (np.abs(returns) > value)
-    is_large[:-_RECENT_DAYS] = False
-    return np.asarray(is_large)
-
-
 def _jump_beyond(value: float, book: ExposedBook, table: ReturnTable) -> Remark | None:
-    """Name a recent day whose doubted moves would have moved the book by more than the value."""
+    """Name a day whose doubted moves, faded as the volatility would, are beyond the value."""
     if not table.doubted_moves:
         return None
-    since = table.spans[-_RECENT_DAYS, 0]
     effects_by_day = defaultdict[int, dict[JumpLeftOut, float]](dict)
     for column in sorted(table.doubted_moves.keys() & set(book.columns.tolist())):
         weight = float(np.sum(book.weights, where=book.columns == column))
         for span in table.doubted_moves[column]:
-            if span.end > since:
+            if span.end > table.spans[0, 0]:
                 jump = JumpLeftOut(table.setup.universe.names[column], 1 / span.ratio - 1, span.end)
-                day = int(np.searchsorted(table.ends, span.end, side="right"))
-                effects_by_day[day][jump] = weight * jump.move
+                age = int(np.count_nonzero(table.spans[:, 0] >= span.end))
+                effects_by_day[age][jump] = weight * jump.move * 0.5 ** (age / HALF_LIFE / 2)
     for effects in effects_by_day.values():
         if abs(sum(effects.values())) > value:
             return max(effects, key=lambda jump: abs(effects[jump]))

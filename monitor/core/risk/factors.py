@@ -8,7 +8,7 @@ from monitor.core.risk.book_returns import BookReturns
 from monitor.core.risk.figures import RiskFigure
 from monitor.core.risk.regression import Regressors
 from monitor.core.risk.remarks import FactorsAlike, FactorsWithoutPrice, NeverMoves
-from monitor.core.tape.stored_returns import ReturnTable
+from monitor.core.tape.return_table import ReturnTable
 
 _MAX_INFLATION = 100  # The other regressors then explain 99% of a factor's variance.
 _RECENT_BARS = 5

@@ -14,7 +14,7 @@ class RiskFigure:
     observations: int = 0  # The bars that it rests on.
     standard_error: float | None = None
     notes: tuple[Remark, ...] = ()
-    awaits_prices: bool = False  # Whether it leaves out the last day, whose prices may still come.
+    awaits_closes: bool = False  # Whether it lacks closes of the last day, which may still come.
 
     @classmethod
     def unknown(cls, reason: Remark) -> "RiskFigure":

@@ -12,6 +12,7 @@ from math import floor, log10
 MAX_LEVERAGE = 5
 _COIN_STEP = 1e-4  # A coin's last digit is worth at most this share of the NAV.
 _MAX_DECIMALS = 8
+_BETA_TO_MAKE_UP = 0.8  # A fund with less would add more risk of its own than it removes.
 _ROUNDING_OF_BETA = 0.005  # A smaller miss is not worth a change to the proportions.
 _WEIGHT_DECIMALS = 4  # Without a NAV, a trade is rounded to a basis point.
 
@@ -87,7 +88,7 @@ def trades_for(legs: Sequence[Leg], change: float, nav: float | None) -> tuple[l
     """The trades that would change the beta by so much, and the change that they really make.
 
     The leg that carries most of the beta is sized last, and makes up for the others' rounding. If
-    its own unit is too large for that, the leg with the smallest unit makes up the rest.
+    its own unit is too large for that, a leg with a smaller one and enough beta does so.
     """
     trades = {leg.unit: leg.unit.trade(leg.shift + leg.per_beta * change, nav) for leg in legs}
 
@@ -100,7 +101,7 @@ def trades_for(legs: Sequence[Leg], change: float, nav: float | None) -> tuple[l
     carrier = max(legs, key=lambda leg: leg.per_beta * leg.unit.beta).unit
     make_up_with(carrier)
     if abs(change - made()) > _ROUNDING_OF_BETA:
-        able = [unit for unit in trades if unit.can_carry_beta or unit is carrier]
+        able = [unit for unit in trades if abs(unit.beta) >= _BETA_TO_MAKE_UP or unit is carrier]
         make_up_with(min(able, key=lambda unit: abs(unit.smallest_weight(nav) * unit.beta)))
     return [trade for trade in trades.values() if trade.weight], made()
 

@@ -36,11 +36,11 @@ class BarsLeftOut(Remark):
 
 
 @dataclass(frozen=True)
-class LastDayLeftOut(Remark):
-    kind: str = "last_day_left_out"
+class LastClosesLacking(Remark):
+    kind: str = "last_closes_lacking"
 
     def describe(self) -> str:
-        return "the value at risk leaves out the last day, so it may be out of date"
+        return "the value at risk lacks closes of the last day, so it may be out of date"
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ class TooFewBars(Remark):
         if self.lacking:
             return (
                 f"{words}, for want of prices of {join_names(self.lacking)}; give more history, "
-                "or a young future its `underlying`"
+                "a young future its `underlying`, or the portfolio a lower `min_coverage`"
             )
         return words
 

@@ -1,5 +1,7 @@
 """Random daily closes, an engine that is fed them, and what pandas and statsmodels make of them."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
@@ -71,15 +73,16 @@ def value_at_risk(book):
     return -np.quantile(scaled, 0.01, method="weibull") * sigma.iloc[-1]
 
 
-def book_with_stand_ins(returns, weights, betas):
-    """For the value at risk, a symbol without a return follows SPY.
-
-    A day on which a tenth of the book does so counts only if it is recent and large.
-    """
-    weights = pd.Series(weights)
-    own = returns[weights.index]
-    book = own.apply(lambda column: column.fillna(betas[column.name] * returns["SPY"])) @ weights
-    is_covered = own.isna() @ weights.abs() <= 0.1 * min(weights.abs().sum(), 1)
-    is_large = book.abs() > value_at_risk(book.where(is_covered))
-    is_large.iloc[:-33] = False
-    return book.where(is_covered | is_large)
+def book_through_gaps(levels, weights, betas):
+    """For the value at risk. A symbol follows SPY in a gap, and catches up after a short one."""
+    levels = levels.dropna(subset="SPY")
+    market = returns_of(levels["SPY"])
+    book = 0 * market
+    for symbol, weight in weights.items():
+        prices = levels[symbol].reset_index(drop=True).dropna()
+        own = betas[symbol] * market
+        for (start, before), (end, after) in pairwise(prices.items()):
+            if end - start == 1 or (end - start <= 10 and end > 10):
+                own.iloc[end - 1] = after / before - 1 - own.iloc[start : end - 1].sum()
+        book += weight * own
+    return book

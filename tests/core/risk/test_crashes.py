@@ -7,7 +7,15 @@ from pytest import approx
 from monitor.core.base.events import Action, Restate
 from monitor.core.base.units import to_datetime
 from monitor.core.risk import remarks
-from tests.core.risk.market import WEIGHTS, Fund, book_of, closes, returns_of, value_at_risk
+from tests.core.risk.market import (
+    WEIGHTS,
+    Fund,
+    book_of,
+    book_through_gaps,
+    closes,
+    returns_of,
+    value_at_risk,
+)
 
 
 def with_a_crash(row):
@@ -23,11 +31,30 @@ def without_price(frame, symbol, rows):
 
 
 @pytest.mark.parametrize("symbol", ["D", "A"])
-def test_a_holding_without_a_close_on_the_day_of_a_crash_follows_the_benchmark(symbol):
-    frame = with_a_crash(194)
-    var = Fund(without_price(frame, symbol, 194)).risk.var
-    assert var.value == approx(value_at_risk(book_of(returns_of(frame))), rel=0.25)
-    assert remarks.FollowBenchmark("the value at risk", (symbol,)) in var.notes
+@pytest.mark.parametrize("row", [160, 194, 199])
+def test_a_holding_without_a_close_on_the_day_of_a_crash_follows_the_benchmark(symbol, row):
+    frame = with_a_crash(row)
+    var = Fund(without_price(frame, symbol, row)).risk.var
+    assert var.value == approx(value_at_risk(book_of(returns_of(frame))), rel=0.15)
+    assert var.notes[0].symbols == (symbol,)
+
+
+@pytest.mark.parametrize("days", [1, 9])
+def test_a_holdings_own_crash_during_a_halt_counts_when_its_price_is_back(days):
+    frame = closes(200)
+    frame.iloc[197:, frame.columns.get_loc("A")] *= 0.82
+    frame = without_price(frame, "A", slice(197 - days, 197))
+    fund = Fund(frame)
+    betas = {symbol: fund[symbol]["rolling"] for symbol in WEIGHTS}
+    assert fund.risk.var.value == approx(value_at_risk(book_through_gaps(frame, WEIGHTS, betas)))
+    assert fund.risk.var.value > 0.06
+
+
+def test_holidays_all_over_a_book_leave_its_value_at_risk_known():
+    frame = closes(200)
+    for first, symbol in enumerate(WEIGHTS):
+        frame = without_price(frame, symbol, slice(first, 197, 5))
+    assert Fund(frame).risk.var.value == approx(Fund(closes(200)).risk.var.value, rel=0.3)
 
 
 def test_a_crash_in_a_few_missing_days_counts():
@@ -57,7 +84,7 @@ def test_a_new_listing_is_judged_by_its_share_of_the_nav_in_a_hedged_book():
     assert var.reason == remarks.TooFewBars(24, 150, "m", ("D",))
 
 
-@pytest.mark.parametrize("days_ago", [0, 1, 30])
+@pytest.mark.parametrize("days_ago", [0, 1, 50])
 def test_a_crash_that_is_left_out_gives_no_calm_value_at_risk_until_it_is_settled(days_ago):
     frame = closes(200)
     frame.iloc[199 - days_ago :, frame.columns.get_loc("A")] *= 0.45
@@ -70,7 +97,7 @@ def test_a_crash_that_is_left_out_gives_no_calm_value_at_risk_until_it_is_settle
 
 
 def test_a_doubted_jump_of_a_small_holding_or_of_long_ago_is_only_noted():
-    for weight, first in ((0.01, 198), (0.6, 150)):
+    for weight, first in ((0.01, 198), (0.6, 60)):
         frame = closes(200)
         frame.iloc[first:, frame.columns.get_loc("D")] *= 0.45
         assert Fund(frame, WEIGHTS | {"D": weight}).risk.var.notes[0].symbols == ("D",)

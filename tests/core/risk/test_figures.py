@@ -171,7 +171,7 @@ def test_a_value_at_risk_without_the_last_days_says_so_and_is_then_unknown():
     frame = closes(200)
     frame.iloc[190:, frame.columns.get_loc("A")] = np.nan
     fund = Fund(frame[:191], model_spec=replace(daily(), stale_after=30 * DAY))
-    assert remarks.LastDayLeftOut() in fund.risk.var.notes
+    assert remarks.LastClosesLacking() in fund.risk.var.notes
     reason = fund.feed(frame[191:]).risk.var.reason
     assert "recent days, for want of prices of A" in reason.describe()
 

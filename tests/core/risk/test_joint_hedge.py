@@ -141,6 +141,14 @@ def test_shares_make_up_for_the_rounding_of_a_large_contract():
     assert_ends_the_advice(desk)
 
 
+def test_a_fund_with_little_beta_does_not_make_up_for_a_contract():
+    def bonds(multiplier):
+        desk = Desk(["ESZ3", "TLT"], assets={"ESZ3": Asset(terms=Terms("future", multiplier))})
+        return quantities(desk.report.fix)["TLT"]
+
+    assert bonds(2500) == bonds(5)
+
+
 def test_a_held_share_of_a_foreign_benchmark_has_a_delta_of_one():
     settings = {"assets": {"SPY": IN_DOLLARS}, "currency": "EUR"}
     assert Desk(shares={"SPY": 70}, **settings).report.beta_weighted_delta == approx(70)

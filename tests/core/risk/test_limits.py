@@ -211,4 +211,6 @@ def test_a_breach_does_not_clear_on_a_day_that_lacks_a_holdings_close():
     status = fund.report.limit("loss")
     assert status.rule.is_at_rest(status.value)
     assert status.state == "firing"
-    assert fund.feed(FRAME[171:173]).report.limit("loss").state == "ok"
+    # It waits only a day, since a fund's close may always come that late.
+    fund.engine.apply(ticks(("A", FRAME.index[170], FRAME["A"].iloc[170])))
+    assert fund.feed(FRAME[171:172].drop(columns="A")).report.limit("loss").state == "ok"
