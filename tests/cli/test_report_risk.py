@@ -85,6 +85,15 @@ def test_intraday_prices_reach_the_last_close_too(report, calendar):
     assert deltas[0] < -0.01 and deltas[1] == 0
 
 
+def test_a_replay_that_ends_on_the_morning_of_the_expiry_keeps_the_put(command):
+    times = PRICES.index.tz_localize("UTC") + pd.Timedelta(hours=14)
+    PRICES.set_axis(times.rename("time")).to_csv("prices.csv")
+    Path("c.toml").write_text(with_a_put(put("231006", LAST.A - 0.1), DAILY + NEW_YORK))
+    done = command("replay", "prices.csv", "--config", "c.toml", "--format", "json")
+    [portfolio] = json.loads(done.stdout)["portfolios"]
+    assert portfolio["beta"] and not any("last close" in note for note in portfolio["notes"])
+
+
 def test_a_put_that_ends_in_the_money_has_sold_the_stock(report):
     result = report(with_a_put(put("231006", LAST.A + 0.1)))
     assert result["portfolio"]["beta"] == approx(0)

@@ -23,6 +23,7 @@ from monitor.core.tape.kept_prices import PastPrice
 from monitor.core.tape.stored import MILLISECOND
 
 _OPENING = 5 * MINUTE  # An index reflects its stocks' opening prices only once they have traded.
+_CLOSING = 5 * MINUTE  # A session's last price may be stamped this long before the bell.
 
 
 class AsStock(NamedTuple):
@@ -325,8 +326,9 @@ def is_at_last_close(line: Line, market: Market) -> bool:
     expiry = expiry_of(line.symbol, terms)
     if not (expiry and terms.strike and terms.right) or expiry.is_at_the_open:
         return False
-    closed_until = market.times[0]
-    if expiry.last_close <= min(closed_until, market.time + DAY):
+    # A file that ends in the morning has its last bar closed too, so the price must also be late.
+    reached = min(market.times[0], _closing_time(market) + _CLOSING)
+    if expiry.last_close <= reached:
         return True
     grid = market.spec.grid
     if grid.calendar is None or expiry.time - market.time > LONG_WEEKEND * DAY:
@@ -335,7 +337,7 @@ def is_at_last_close(line: Line, market: Market) -> bool:
     last_day = np.busday_offset(np.datetime64(expiry.time // DAY, "D"), 0, roll="backward")
     [bell] = grid.day_ends(np.array([market.time]))
     [day] = grid.dates(np.array([bell]))
-    return bool(bell <= closed_until and day >= last_day.astype(int))
+    return bool(bell <= reached and day >= last_day.astype(int))
 
 
 def intrinsic_value(terms: Terms, spot: float) -> float:
@@ -349,7 +351,13 @@ def _has_passed(expiry: Expiry, market: Market) -> bool:
     """An option that is settled in cash has ended with the close of its last day."""
     if not expiry.is_in_cash:
         return expiry.time <= market.time
+    # A close is stamped just inside its session.
+    return expiry.time <= _closing_time(market) + MILLISECOND
+
+
+def _closing_time(market: Market) -> int:
+    """The time of the prices. A midnight that stands for a day's close counts as that day's end."""
     grid = market.spec.grid
     if not (grid.is_intraday or grid.calendar) and market.time % DAY == 0:
-        return expiry.time <= market.time + DAY  # That midnight stands for the day's close.
-    return expiry.time <= market.time + MILLISECOND  # A close is stamped just inside its session.
+        return market.time + DAY
+    return market.time

@@ -123,14 +123,13 @@ class _Holdings:
         self._returns = table.of(self._columns, bars)
         self.has_benchmark: Bools = ~np.isnan(self._benchmark)
         self._is_missing = np.isnan(self._returns) & self.has_benchmark
-        self._has_stand_in = self._is_missing  # This one keeps the gaps that are bridged.
         self.has_every_return = self.has_benchmark.all() and not self._is_missing.any()
 
     def bridge_gaps(self) -> None:
         """Call this before anything else."""
         across_gaps = self._table.across_gaps(self._columns, self._betas, self._bars)
         np.copyto(self._returns, across_gaps, where=self._is_missing)
-        self._is_missing = self._is_missing & np.isnan(self._returns)
+        self._is_missing &= np.isnan(self._returns)
 
     def are_complete(self) -> Bools:
         """The bars in which every exposure has a return, apart from those that hardly ever do."""
@@ -152,7 +151,7 @@ class _Holdings:
 
         stand_ins = np.outer(self._betas, self._benchmark)
         book = _weighted(np.where(self._is_missing, stand_ins, self._returns), self._weights)
-        assumed = self._columns[(self._has_stand_in & counted).any(axis=1)]
+        assumed = self._columns[(self._is_missing & counted).any(axis=1)]
         lacking = self._columns[self._causes_of(~counted)]
         if not self.has_benchmark.all():
             lacking = np.append(lacking, self._table.setup.benchmark)

@@ -54,10 +54,13 @@ def daily_loss(book: ExposedBook, table: ReturnTable, min_coverage: float, now: 
     if has_gaps and _weight_of(known.counted, sessions, sessions_since) < _LEAST_WEIGHT:
         return RiskFigure.unknown(NoRecentDays(model, known.lacking or (spec.benchmark,)))
 
-    returns = returns.without(sessions > LONGEST_BRIDGE, [spec.benchmark])
+    is_hole = sessions > LONGEST_BRIDGE
+    returns = returns.without(is_hole, [spec.benchmark])
     # A move over several days stands for as many days, with the same variance in all.
     daily = np.repeat(returns.book / np.sqrt(sessions), sessions * returns.counted)
     value = value_at_risk(daily)
+    if any(abs(returns.book[-1 - age]) * _faded(age) > value for age in _ages_of(is_hole)):
+        return RiskFigure.unknown(NoRecentDays(model, (spec.benchmark,)))
     if reason := _jump_beyond(value, book, table):
         return RiskFigure.unknown(reason)
     notes = returns.notes("the value at risk", names_every_gap=True)
@@ -74,6 +77,16 @@ def _weight_of(counted: Bools, sessions: Ints, sessions_since: int) -> float:
     return float((1 - factor) * np.sum(factor ** ages[counted]))
 
 
+def _ages_of(bars: Bools) -> list[int]:
+    """How many bars have followed each of these."""
+    return list(np.flatnonzero(bars[::-1]).tolist())
+
+
+def _faded(age: int) -> float:
+    """What is left of a move's part in the volatility, after so many days."""
+    return float(np.sqrt(0.5 ** (age / HALF_LIFE)))
+
+
 def _jump_beyond(value: float, book: ExposedBook, table: ReturnTable) -> Remark | None:
     """Name a day whose doubted moves, faded as the volatility would, are beyond the value."""
     if not table.doubted_moves:
@@ -85,7 +98,7 @@ def _jump_beyond(value: float, book: ExposedBook, table: ReturnTable) -> Remark 
             if span.end > table.spans[0, 0]:
                 jump = JumpLeftOut(table.setup.universe.names[column], 1 / span.ratio - 1, span.end)
                 age = int(np.count_nonzero(table.spans[:, 0] >= span.end))
-                effects_by_day[age][jump] = weight * jump.move * 0.5 ** (age / HALF_LIFE / 2)
+                effects_by_day[age][jump] = weight * jump.move * _faded(age)
     for effects in effects_by_day.values():
         if abs(sum(effects.values())) > value:
             return max(effects, key=lambda jump: abs(effects[jump]))

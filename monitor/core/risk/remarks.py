@@ -83,9 +83,9 @@ class JumpLeftOut(Remark):
 
     def describe(self) -> str:
         return (
-            f"{self.symbol} moved {self.move:+.1%} on {rfc3339(self.time)[:10]}, a day that is "
-            "left out as doubtful and would raise it greatly; a jump in raw prices must be "
-            "declared in the actions, and adjusted ones need the next close in their file"
+            f"{self.symbol} moved {self.move:+.1%} by {rfc3339(self.time)[:10]}, which would raise "
+            "it greatly but is left out for a missing or doubtful price; declare a jump of raw "
+            "prices in the actions, or give the closes around that day as history"
         )
 
 

@@ -27,8 +27,8 @@ class ReturnTable:
     # short gap, its return in each of those bars is taken as `own + beta * market`. So it follows
     # the benchmark in the gap, and then catches up with all that it really moved. Elsewhere, NaN.
     bridges: tuple[Floats, ...] = ()
-    # By column, the last moves that are left out and may be real. They wait for the next bar, for
-    # the user to say whether they were splits, or for a file that joins two scales of prices.
+    # By column, the moves that are left out and may be real. They span a bad print or a long gap,
+    # or wait for the next bar, for a split to be declared, or for a file that joins two scales.
     doubted_moves: Mapping[int, Sequence[Span]] = field(default_factory=dict)
 
     @classmethod

@@ -25,6 +25,9 @@ from monitor.core.tape.suspects import Span, span_between
 LONGEST_BRIDGE = 10  # On daily bars, a return over up to so many is kept, and not only over one.
 _PRICES_AT_ONCE = 2**18
 
+# The returns over one bar, the two parts of the bridges, and the observations that fit neither.
+_LAYERS = _ONE_BAR, _OWN, _MARKET, _UNPLACED = range(4)
+
 
 class ReturnBars:
     """The stored bars, and the last of them that have a return of the benchmark."""
@@ -63,21 +66,23 @@ class ScreenedBars:
     prices: PriceState
     until: int
     ends: Ints  # Those of the bars that `values` has.
-    # The axes are (layer, symbol, bar). Layer 0 has the returns, and any others the bridges.
+    # The axes are (layer, symbol, bar). Only a daily model has more layers than the first.
     values: Floats
 
     @classmethod
     def at_the_base(cls, bars: ReturnBars, columns: Ints) -> "ScreenedBars":
-        layers = 3 if bars.setup.spec.is_daily else 1
+        layers = len(_LAYERS) if bars.setup.spec.is_daily else 1
         prices = bars.stored.base.copy_of(columns)
         no_values = np.empty((layers, len(columns), 0))
         return cls(columns, prices, NEVER, np.empty(0, np.int64), no_values)
 
     def table(self, bars: ReturnBars) -> ReturnTable:
         """It must have been brought up to these bars."""
-        returns, *bridges = self.values
-        moves = self._doubted_moves(bars) if bars.setup.spec.is_daily else {}
-        return ReturnTable(bars.setup, bars.spans, self.columns, returns, tuple(bridges), moves)
+        table = ReturnTable(bars.setup, bars.spans, self.columns, self.values[_ONE_BAR])
+        if not bars.setup.spec.is_daily:
+            return table
+        bridges = (self.values[_OWN], self.values[_MARKET])
+        return replace(table, bridges=bridges, doubted_moves=self._doubted_moves(bars))
 
     def without(self, columns: Ints) -> "ScreenedBars":
         kept = np.flatnonzero(~np.isin(self.columns, columns))
@@ -100,12 +105,17 @@ class ScreenedBars:
                     moves[column].append(span)
         for column, span in self._moves_across_seams(bars):
             moves[column].append(span)
+        unplaced = self.values[_UNPLACED]
+        for place, bar in np.argwhere(~np.isnan(unplaced)).tolist():
+            start, end = bars.spans[bar].tolist()
+            ratio = 1 / (1 + unplaced.item(place, bar))
+            moves[int(self.columns[place])].append(Span(start, end, ratio))
         return dict(moves)
 
     def _moves_across_seams(self, bars: ReturnBars) -> Iterator[tuple[int, Span]]:
         """Those of the bars whose two prices of the benchmark are on different scales."""
         benchmark = bars.setup.benchmark
-        of_benchmark = self.values[0, np.searchsorted(self.columns, benchmark)]
+        of_benchmark = self.values[_ONE_BAR, np.searchsorted(self.columns, benchmark)]
         for place in np.flatnonzero(np.isnan(of_benchmark)).tolist():
             before, after = (bar.prices() for bar in bars.pairs[place])
             if np.isnan(bars.setup.actions.growth(before, after)[benchmark]):
@@ -139,7 +149,7 @@ class ScreenedBars:
             for rows in screener.take_many(steps, keep_quotes=False).observations:
                 self._fill_in(values, rows, bars, screener.setup)
         # These may have begun before the oldest bar, where a fresh run could not find them.
-        values[1:, :, :LONGEST_BRIDGE] = np.nan
+        values[_OWN:, :, :LONGEST_BRIDGE] = np.nan
         return ScreenedBars(self.columns, screener.prices, bars.stored.last_end, bars.ends, values)
 
     def _fill_in(
@@ -155,23 +165,27 @@ class ScreenedBars:
     def _put(
         self, values: Floats, returns: Floats, last: int, bars: ReturnBars, setup: ModelSetup
     ) -> None:
-        """Keep those of one bar's observations that start at their symbol's last stored price."""
-        longest = LONGEST_BRIDGE if setup.spec.is_daily else 1
+        """Find the bar at which each of one bar's observations starts, and keep it accordingly."""
+        is_daily = setup.spec.is_daily
+        longest = LONGEST_BRIDGE if is_daily else 1
         after = bars.pairs[last][1].prices(self.columns)
-        is_waiting = ~np.isnan(returns)
+        is_unplaced = ~np.isnan(returns)
+        is_in_a_gap = is_unplaced.copy()
         for first in range(last, max(last - longest, -1), -1):
+            in_the_gap = values[_ONE_BAR, setup.benchmark, first:last]
+            if not is_in_a_gap.any() or np.isnan(in_the_gap).any():
+                break
             before = bars.pairs[first][0].prices(self.columns)
             # An observation between the same two prices was worked out in the very same way.
-            starts_here = is_waiting & (returns == setup.actions.growth(before, after) - 1)
+            starts_here = is_in_a_gap & (returns == setup.actions.growth(before, after) - 1)
             if first == last:
-                values[0, starts_here, last] = returns[starts_here]
+                values[_ONE_BAR, starts_here, last] = returns[starts_here]
             else:
-                _, own, market = values
-                in_the_gap = values[0, setup.benchmark, first:last]
-                own[starts_here, first:last] = 0
-                own[starts_here, last] = returns[starts_here]
-                market[starts_here, first:last] = in_the_gap
-                market[starts_here, last] = -in_the_gap.sum()
-            is_waiting &= ~before.known
-            if not is_waiting.any():
-                return
+                values[_OWN, starts_here, first:last] = 0
+                values[_OWN, starts_here, last] = returns[starts_here]
+                values[_MARKET, starts_here, first:last] = in_the_gap
+                values[_MARKET, starts_here, last] = -in_the_gap.sum()
+            is_unplaced &= ~starts_here
+            is_in_a_gap &= ~before.known
+        if is_daily:
+            values[_UNPLACED, is_unplaced, last] = returns[is_unplaced]

@@ -36,7 +36,7 @@ def test_a_holding_without_a_close_on_the_day_of_a_crash_follows_the_benchmark(s
     frame = with_a_crash(row)
     var = Fund(without_price(frame, symbol, row)).risk.var
     assert var.value == approx(value_at_risk(book_of(returns_of(frame))), rel=0.15)
-    assert var.notes[0].symbols == (symbol,)
+    assert [note.symbols for note in var.notes[:1]] == ([(symbol,)] if row == 199 else [])
 
 
 @pytest.mark.parametrize("days", [1, 9])
@@ -101,3 +101,28 @@ def test_a_doubted_jump_of_a_small_holding_or_of_long_ago_is_only_noted():
         frame = closes(200)
         frame.iloc[first:, frame.columns.get_loc("D")] *= 0.45
         assert Fund(frame, WEIGHTS | {"D": weight}).risk.var.notes[0].symbols == ("D",)
+
+
+@pytest.mark.parametrize(
+    ("falling", "bad_print", "gap"),
+    [
+        (["A"], "A", slice(0)),
+        (["SPY", *WEIGHTS], "SPY", slice(0)),
+        (["A"], "SPY", slice(191, 196)),
+        (["A"], None, slice(184, 196)),
+    ],
+)
+def test_a_crash_beside_a_bad_print_or_in_a_long_halt_gives_no_calm_value(falling, bad_print, gap):
+    frame = closes(208)
+    frame.loc[frame.index[196:], falling] *= 0.8
+    if bad_print:
+        frame.loc[frame.index[195], bad_print] *= 10
+    var = Fund(without_price(frame, "A", gap), {"A": 1.0}).risk.var
+    assert var.reason.move == approx(-0.2, abs=0.08)
+
+
+def test_a_crash_in_a_long_hole_gives_no_calm_value():
+    frame = closes(200)
+    frame.iloc[190:] *= 0.85 * frame.iloc[173] / frame.iloc[190]
+    frame = frame.drop(frame.index[174:190])
+    assert Fund(frame).risk.var.reason == remarks.NoRecentDays("m", ("SPY",))
