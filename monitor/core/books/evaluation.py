@@ -136,7 +136,8 @@ class Evaluation:
 
     def _add_notes(self, report: Report) -> None:
         report.notes += tuple(self.valuation.notes())
-        report.notes += self._notes_on_risk(report)
+        if self.valuation.has_risk_figures:
+            report.notes += self._notes_on_risk(report)
         if self.stands_still:
             report.notes += (RepeatingPrices(),)
 

@@ -309,11 +309,17 @@ class Valuation:
     def measured(self, measure: str) -> float | None:
         return self._all.measured[measure][self._step][self._index]
 
+    @property
+    def has_risk_figures(self) -> bool:
+        return self._index in self._all.limited_risks
+
     def risk_figure(self, measure: str) -> RiskFigure | None:
         """That of a measure of risk which the portfolio limits, if the book has weights."""
-        of_risk = measure_named(measure).of_risk
         risk = self._all.limited_risks.get(self._index)
-        return of_risk(risk) if of_risk and risk else None
+        if risk is None:
+            return None
+        of_risk = measure_named(measure).of_risk
+        return of_risk(risk) if of_risk else None
 
     def reason(self, measure: str = "beta") -> Remark:
         """Why a measure is unknown."""
