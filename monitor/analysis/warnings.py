@@ -73,7 +73,7 @@ def warn_of_doubtful_betas(
 
 def describe_filled_days(model: ModelView, table: Betas, names: Sequence[str]) -> dict[str, str]:
     """By symbol, what the benchmark's repeated closes do to its beta, where that matters."""
-    if model.spec.grid.interval != "1d":
+    if not model.spec.is_daily:
         return {}
     rolling = dict(zip(table.symbols, table.values["rolling"].tolist(), strict=True))
     betas = np.array([rolling.get(name, np.nan) for name in names])

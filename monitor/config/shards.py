@@ -57,7 +57,8 @@ class Shard:
             for part in portfolio.includes:
                 portfolios.setdefault(part, replace(spec.portfolios[part], is_evaluated=False))
         benchmarks = {model.benchmark for model in spec.models.values()}
-        symbols = held | (spec.listed or set()) | benchmarks | _factors_and_hedges(spec)
+        # Several shards track a factor, so it needs an owner, or all would publish its betas.
+        symbols = held | (spec.listed or set()) | benchmarks | spec.factors_and_hedges()
         symbols |= {spec.aliases.get(symbol, symbol) for symbol in symbols}
         owned = frozenset(filter(self.owns, symbols))
         return replace(
@@ -66,9 +67,3 @@ class Shard:
             listed=owned,
             published_elsewhere=frozenset(symbols - owned),
         )
-
-
-def _factors_and_hedges(spec: Spec) -> set[str]:
-    """Several shards track these, so each needs an owner, or all would publish its betas."""
-    factors = {factor for model in spec.models.values() for factor in model.factors}
-    return factors.union(*(portfolio.hedge.using for portfolio in spec.portfolios.values()))

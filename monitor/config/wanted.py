@@ -19,9 +19,8 @@ def wanted_symbols(spec: Spec, books: Iterable[Book]) -> set[str]:
     An option needs only its underlying. Rates are spelled as Yahoo spells them.
     """
     symbols = {model.benchmark for model in spec.models.values()} | (spec.listed or set())
-    symbols |= {factor for model in spec.models.values() for factor in model.factors}
     symbols |= _hedging_futures(spec)
-    symbols |= {symbol for each in spec.portfolios.values() for symbol in each.hedge.using}
+    symbols |= spec.factors_and_hedges()
     bases = {major(each.currency) for each in spec.portfolios.values() if each.currency}
     books = list(books)
     named = symbols | spec.aliases.keys() | {symbol for book in books for symbol in book.holdings}

@@ -74,7 +74,7 @@ class SymbolCloses:
     def is_bad_print(self, row: int) -> bool:
         """Whether a close is a jump that the next one undoes."""
         spec = self._setup.spec
-        if spec.keep_every_price and spec.grid.interval != "1d":
+        if spec.keep_every_price and not spec.is_daily:
             return False  # A week or a month may really be undone by the next.
         if not 0 < row < len(self.days) - 1 or self._is_before_hole[row]:
             return False

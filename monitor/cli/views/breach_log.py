@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from monitor.cli.views import output
-from monitor.cli.views.limits import format_value, to_the_second
+from monitor.cli.views.limits import describe_bounds, format_value, to_the_second
 from monitor.cli.views.output import JsonObject, printable
 
 NO_HOLDINGS = "not recorded: the breach is from an earlier release"
@@ -108,19 +108,11 @@ def _in_words(breach: JsonObject) -> dict[str, str | None]:
     words = {
         "started": to_the_second(breach["started"]),
         "lasted": "still open" if duration is None else _length(duration),
-        "bounds": _bounds(breach),
+        "bounds": describe_bounds(breach),
         "peak": format_value(breach, breach["peak"]),
         "acknowledged": operator,
     }
     return {**breach, **words}
-
-
-def _bounds(breach: JsonObject) -> str:
-    if breach["min"] is None:
-        return f"at most {format_value(breach, breach['max'])}"
-    if breach["max"] is None:
-        return f"at least {format_value(breach, breach['min'])}"
-    return f"{format_value(breach, breach['min'])} to {format_value(breach, breach['max'])}"
 
 
 def _setting(value: object) -> str:

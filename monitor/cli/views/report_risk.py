@@ -29,8 +29,7 @@ _EPISODES = {
 def print_risk(document: dict[str, Any]) -> None:
     risk = document["risk"]
     before = document["before"]
-    if risk:
-        _print_figures(risk, document["portfolio"], before["risk"] if before else None)
+    _print_figures(risk, document["portfolio"], before["risk"] if before else None)
     print_used_columns(document["factors"], LOADINGS, "Loadings on the file's factors.")
     print_used_columns(document["scenarios"], _FALLS, _title_of_falls(risk))
     _print_episodes(document["episodes"])
@@ -74,8 +73,8 @@ def _with_before(
     return [{**row, "before": old[key]} for row, old in zip(rows, earlier, strict=True)], wider
 
 
-def _title_of_falls(risk: dict[str, Any] | None) -> str:
-    residual = risk["residual_volatility"] if risk else None
+def _title_of_falls(risk: dict[str, Any]) -> str:
+    residual = risk["residual_volatility"]
     size = "which is unknown" if residual is None else f"of {residual:.1%} a year"
     return f"Falls: the market's part alone.\nThey leave out the residual volatility, {size}."
 

@@ -221,6 +221,11 @@ class Spec:
     def is_benchmark(self, symbol: str) -> bool:
         return any(model.benchmark == symbol for model in self.models.values())
 
+    def factors_and_hedges(self) -> set[str]:
+        """The symbols of every model's `factors`, and of every portfolio's `hedge.using`."""
+        factors = {factor for model in self.models.values() for factor in model.factors}
+        return factors.union(*(each.hedge.using for each in self.portfolios.values()))
+
     def daily_model_for(self, name: str) -> str | None:
         """The model whose bars give the value at risk of this model's portfolios.
 

@@ -71,7 +71,7 @@ def stored_closes(
     benchmark = tape.setup.benchmark
     columns = np.union1d(columns, [benchmark])
     ends = np.array([bar.end for bar in stored.bars], np.int64)
-    closes = np.flatnonzero([not np.isnan(bar.stored.price[benchmark]) for bar in stored.bars])
+    closes = stored.bars_with(benchmark)
     first = int(np.searchsorted(ends[closes], since, side="left")) - 1
     if first < 0 and stored.base.marks.known[benchmark]:
         _, [end] = tape.spec.grid.place(stored.base.marks.time[[benchmark]])

@@ -118,9 +118,7 @@ class FileBars:
         self.unscaled |= self._by_column(unscaled) > NEVER
         _, bar_when_written = spec.grid.place(written)
         # With no calendar, a day's bar runs until midnight, but its close comes hours before.
-        days_end_early = (
-            spec.is_fed_closes and not spec.grid.calendar and spec.grid.interval == "1d"
-        )
+        days_end_early = spec.is_fed_closes and not spec.grid.calendar and spec.is_daily
 
         end = NEVER
         prices = Prices.blank(self._width)

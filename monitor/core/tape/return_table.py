@@ -21,6 +21,7 @@ class ReturnTable:
 
     setup: ModelSetup
     spans: Ints  # For each bar, the times of the benchmark's prices before it and in it.
+    ends: Ints  # The end of each bar.
     columns: Ints  # The symbols, in order.
     values: Floats  # The axes are (symbol, bar). NaN where a price is missing or is not trusted.
     # Only a daily model has these two, with the same axes. Where a symbol's price is back after a
@@ -33,7 +34,8 @@ class ReturnTable:
 
     @classmethod
     def empty(cls, setup: ModelSetup, columns: Ints) -> Self:
-        return cls(setup, np.empty((0, 2), np.int64), columns, np.empty((len(columns), 0)))
+        spans = np.empty((0, 2), np.int64)
+        return cls(setup, spans, np.empty(0, np.int64), columns, np.empty((len(columns), 0)))
 
     def of(self, columns: Ints, bars: int) -> Floats:
         """A copy of some symbols' returns in the last so many bars."""
@@ -47,12 +49,6 @@ class ReturnTable:
 
     def of_benchmark(self, bars: int) -> Floats:
         return self._of_benchmark[-bars:]
-
-    @cached_property
-    def ends(self) -> Ints:
-        """The end of each bar."""
-        _, ends = self.setup.spec.grid.place(self.spans[:, 1])
-        return ends
 
     @cached_property
     def _of_benchmark(self) -> Floats:

@@ -37,8 +37,7 @@ class ReturnBars:
         self.stored = stored
         spec = setup.spec
         benchmark = setup.benchmark
-        prices = np.array([bar.stored.price[benchmark] for bar in stored.bars])
-        closes = [stored.bars[index] for index in np.flatnonzero(~np.isnan(prices)).tolist()]
+        closes = [stored.bars[index] for index in stored.bars_with(benchmark).tolist()]
         times = np.array([bar.time_of(benchmark) for bar in closes], np.int64)
         has_return = times[:-1] >= spec.grid.earliest_return_start(times[1:])
         count = spec.method.window
@@ -78,7 +77,7 @@ class ScreenedBars:
 
     def table(self, bars: ReturnBars) -> ReturnTable:
         """It must have been brought up to these bars."""
-        table = ReturnTable(bars.setup, bars.spans, self.columns, self.values[_ONE_BAR])
+        table = ReturnTable(bars.setup, bars.spans, bars.ends, self.columns, self.values[_ONE_BAR])
         if not bars.setup.spec.is_daily:
             return table
         bridges = (self.values[_OWN], self.values[_MARKET])

@@ -143,6 +143,11 @@ class StoredBars:
         is_known = ~np.isnan(prices)
         return Prices(ends[is_known] - 1, prices[is_known])
 
+    def bars_with(self, column: int) -> Ints:
+        """The indexes of the bars that have a price of this symbol."""
+        prices = np.array([bar.stored.price[column] for bar in self.bars], float)
+        return np.flatnonzero(~np.isnan(prices))
+
     def bar_ending_at(self, end: int) -> StoredBar:
         """That stored bar, which is added empty if need be. `end` must be after `base_end`."""
         index = bisect_left(self.bars, end, key=attrgetter("end"))
@@ -235,8 +240,7 @@ class StoredBars:
         """
         if not closes:
             return len(self.bars)
-        prices = np.array([bar.stored.price[benchmark] for bar in self.bars])
-        priced = np.flatnonzero(~np.isnan(prices))[-closes:]
+        priced = self.bars_with(benchmark)[-closes:]
         return int(priced[0]) if len(priced) else len(self.bars)
 
     def _affordable(self, window: int, bars: int) -> int:
