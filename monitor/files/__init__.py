@@ -12,6 +12,8 @@ the file and the option that settles the question.
 """
 
 from monitor.files.actions import read_actions
+from monitor.files.positions.accounts.folder import accounts_version, read_accounts
+from monitor.files.positions.accounts.readings import AccountReading, Accounts
 from monitor.files.positions.entries import LeftOut
 from monitor.files.positions.reader import PositionsFile, read_positions, read_positions_file
 from monitor.files.positions.roles import COLUMN_ROLES
@@ -23,12 +25,16 @@ from monitor.files.tables.options import ReadOptions
 
 __all__ = [
     "COLUMN_ROLES",
+    "AccountReading",
+    "Accounts",
     "Factors",
     "LeftOut",
     "PositionsFile",
     "PriceFile",
     "ReadOptions",
+    "accounts_version",
     "merge",
+    "read_accounts",
     "read_actions",
     "read_factors",
     "read_positions",

@@ -70,7 +70,14 @@ def read_positions_file(
         named = Named(columns)
     table = PositionsTable(path, options)
     sections = split_sections(table, named)
-    tables = holdings_sections(table, sections)
+    return read_sections(table, sections, holdings_sections(table, sections), other_cash)
+
+
+def read_sections(
+    table: PositionsTable, sections: Sequence[Section], tables: Sequence[Section], other_cash: float
+) -> PositionsFile:
+    """Read a file's sections, or one account's parts of them. `tables` are those of holdings."""
+    named = tables[0].named
     others = [section for section in sections if section not in tables]
     weighted = tables[0].weighted
 
@@ -91,7 +98,7 @@ def read_positions_file(
 
     rates = settle_currencies(entries, _base_currency(others))
     holdings, terms = add_up_holdings(entries)
-    with _about(path):
+    with _about(table.name):
         check_holdings(len(holdings))
     cash = add_up_cash(entries)
     if weighted:
@@ -121,7 +128,7 @@ def read_positions_file(
 
 
 @contextmanager
-def _about(path: Path) -> Iterator[None]:
+def _about(path: Path | str) -> Iterator[None]:
     try:
         yield
     except InputError as error:

@@ -1,7 +1,7 @@
 """Splits a file into its tables, and picks those that list holdings."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from math import nan
@@ -111,6 +111,11 @@ class Section:
         return NumberReader(
             self.table, columns, allow_percent=self.weighted, default_mark=self.decimal_mark
         )
+
+    def with_rows(self, rows: list[Row]) -> "Section":
+        """Return the same table with only some of its rows."""
+        table = self.table.part(self.header, rows)
+        return replace(self, table=table, columns=dict(self.columns), rows=rows)
 
     def assign_roles(self, columns: ColumnsByRole) -> None:
         """Give columns these roles, in place of what their titles say."""
