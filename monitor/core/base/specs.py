@@ -142,6 +142,8 @@ class PortfolioSpec:
     includes: tuple[str, ...] = ()  # The portfolios whose books it adds up. None includes others.
     # This is False where a shard only follows the book, for a portfolio that includes it.
     is_evaluated: bool = True
+    # Its export no longer has this account. Its last book is kept, but moves none of its limits.
+    is_missing: bool = False
 
     @cached_property
     def all_limits(self) -> dict[str, Limit]:
@@ -154,6 +156,18 @@ class PortfolioSpec:
 
     def overrides_of(self, limit: str) -> list[Override]:
         return [each for each in self.overrides if each.limit == limit]
+
+
+@dataclass(frozen=True)
+class KnownAccount:
+    """What is remembered of an account that the export of a `per_account` table has had."""
+
+    portfolio: str
+    missing_since: int | None = None  # The wall time at which the export was found to lack it.
+    is_closed: bool = False  # It has been missing for so long that it has no portfolio any more.
+
+
+KnownAccounts = dict[str, dict[str, KnownAccount]]  # By the table's name and the account's id.
 
 
 @dataclass(frozen=True)
@@ -193,6 +207,7 @@ class Spec:
     retention: int | None = None
     # The currency of each symbol's prices, where a price file has named it. It is no setting.
     price_currencies: dict[str, str] = field(default_factory=dict)
+    accounts: KnownAccounts = field(default_factory=dict)  # These include other shards' accounts.
 
     def asset(self, symbol: str) -> Asset:
         """What is declared for a symbol, under any of its names."""

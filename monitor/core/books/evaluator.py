@@ -171,7 +171,7 @@ class _Run:
         last_snapshot = portfolio.last_snapshot_time
         is_due = self._snapshots and self._settings.is_snapshot_due(last_snapshot, time)
         place = self._places.get(portfolio.name)
-        if place:
+        if place and not portfolio.spec.is_missing:
             self._evaluate_valued(portfolio, place, step, time, is_due, is_last)
         else:
             portfolio.step_limits(time, None)

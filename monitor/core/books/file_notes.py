@@ -55,6 +55,6 @@ def with_file_notes(
         for note in notes.get(part, ()):
             if isinstance(note, OldBook) and portfolios[part].book is None:
                 report = report.as_unknown(BadPositionsFile(note.cause))
-            else:
+            elif note not in report.notes:  # The accounts of one export share its note.
                 report = replace(report, notes=(*report.notes, note))
     return report

@@ -14,7 +14,7 @@ from monitor.core.books.evaluation import Baseline, Evaluation, Heading
 from monitor.core.books.instruments import CandidateCache, candidate_symbols
 from monitor.core.books.lines import LineCache, Lines, origin_of
 from monitor.core.books.measurements import BookMeasurements
-from monitor.core.books.remarks import NoBook
+from monitor.core.books.remarks import AccountMissing, NoBook
 from monitor.core.books.reports import Alert, BreachEvent, HoldingRows, Report
 from monitor.core.books.valuation import Valuation, rows_of, value_alone
 from monitor.core.books.weights import LastBetas
@@ -268,9 +268,12 @@ class Portfolio:
         return self._report
 
     def record_unvalued(self, benchmark: str, market_problem: Remark | None) -> None:
-        """It has no book, or its market has a problem. In that case it keeps its last rows."""
+        """It has no book to go by, or its market has a problem. Then it keeps its last rows."""
         reason = market_problem
-        if not self.books:
+        if self.spec.is_missing:
+            reason = AccountMissing()
+            self.valued = None
+        elif not self.books:
             reason = NoBook(self.parts.missing() if self.spec.includes else ())
             self.valued = None
         self._report = self.unvalued_report(benchmark, reason)

@@ -6,6 +6,7 @@ from monitor.core.base.specs import UNDECLARED, PortfolioSpec, Spec
 from monitor.core.books.portfolio import PortfolioFacts
 from monitor.core.books.reports import HoldingRows
 from monitor.core.books.weights import LastBetas
+from monitor.core.ledger.ledgers import LedgersFacts
 from monitor.core.limits.measures import limits_risk
 from monitor.core.limits.new_settings import NewSettings, OtherWorkings
 from monitor.core.limits.records import LimitRecords
@@ -25,6 +26,14 @@ class Reconfiguration:
             for symbol in old.assets.keys() | new.assets.keys()
             if old.assets.get(symbol, UNDECLARED).prior != new.assets.get(symbol, UNDECLARED).prior
         }
+        self._renamed = _renamed_accounts(old, new)
+
+    def ledgers(self, facts: LedgersFacts) -> LedgersFacts:
+        """An account that gets another name takes its statements and its fills along."""
+        renamed = self._renamed
+        kept = {name: each for name, each in facts.ledgers.items() if name not in renamed}
+        moved = {renamed[name]: each for name, each in facts.ledgers.items() if name in renamed}
+        return replace(facts, ledgers=kept | moved)
 
     def notes(self, firing: set[str], traded: set[str]) -> list[str]:
         """Notes on the portfolios and fills that are gone, and on books that a shard has missed.
@@ -36,10 +45,12 @@ class Reconfiguration:
         notes = []
         for name in sorted(old.keys() - new.keys()):
             note = f"portfolio {name} is gone from the configuration"
+            if name in self._renamed:
+                note = f"portfolio {name} is now {self._renamed[name]}"
             if name in firing:
                 note += ", and its alert was still firing"
             notes.append(note)
-        for name in sorted(traded):
+        for name in sorted(self._renamed.get(each, each) for each in traded):
             if name not in new or new[name].includes:
                 notes.append(
                     f"the fills of {name} are forgotten; if it has its own book again, "
@@ -64,7 +75,7 @@ class Reconfiguration:
         other = OtherWorkings(
             betas=self._has_other_betas(before, after),
             method=self._old.models[before.model].method != self._new.models[after.model].method,
-            holdings=self._values_otherwise(before, after, facts.rows),
+            holdings=name in self._renamed or self._values_otherwise(before, after, facts.rows),
             risk=_basis_of_risk(self._old, before) != _basis_of_risk(self._new, after),
         )
         facts = replace(facts, limits=change.carry_over(facts.limits, other))
@@ -73,7 +84,7 @@ class Reconfiguration:
         if self._other_priors:
             # A holding without a beta counts at its last one, which may be only an old prior.
             facts = replace(facts, last_betas=facts.last_betas.without(self._other_priors))
-        if not self._keeps_report(before, after):
+        if name in self._renamed or not self._keeps_report(before, after):
             facts = replace(facts, report=None)
         return facts
 
@@ -108,6 +119,17 @@ class Reconfiguration:
         old = self._old.portfolios
         new = self._new.portfolios
         return any(old.get(part) != new[part] for part in roll_up.includes)
+
+
+def _renamed_accounts(old: Spec, new: Spec) -> dict[str, str]:
+    """The new name of each portfolio whose account has been given another."""
+    renamed = {}
+    for group, accounts in old.accounts.items():
+        for account, before in accounts.items():
+            after = new.accounts.get(group, {}).get(account, before)
+            if after.portfolio != before.portfolio and not before.is_closed:
+                renamed[before.portfolio] = after.portfolio
+    return renamed
 
 
 def _basis_of_risk(spec: Spec, portfolio: PortfolioSpec) -> object:

@@ -170,6 +170,16 @@ class NoBook(Remark):
 
 
 @dataclass(frozen=True)
+class AccountMissing(Remark):
+    """The reason for an unknown beta, where the last book may be that of a closed account."""
+
+    kind: str = "account_missing"
+
+    def describe(self) -> str:
+        return "the account is missing from its positions file"
+
+
+@dataclass(frozen=True)
 class NotYetEvaluated(Remark):
     kind: str = "not_yet_evaluated"
 

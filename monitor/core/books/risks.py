@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from monitor.core.books.evaluator import by_estimator
 from monitor.core.books.line_table import LineTable
 from monitor.core.books.portfolio import Portfolio
-from monitor.core.books.remarks import NoBook
+from monitor.core.books.remarks import AccountMissing, NoBook
 from monitor.core.books.valuation import Valuation, Valuations
 from monitor.core.model.market import PresentMarket
 from monitor.core.risk.figures import Risk
@@ -25,7 +25,9 @@ def present_risks(portfolios: Sequence[Portfolio], market: PresentMarket) -> dic
         assessments = valuations.assess(range(len(group)), market)
         for index, portfolio in enumerate(group):
             valuation = Valuation(valuations, 0, index)
-            if valuation.beta is None:
+            if portfolio.spec.is_missing:
+                risks[portfolio.name] = Risk.unknown(AccountMissing(), factors)
+            elif valuation.beta is None:
                 risks[portfolio.name] = Risk.unknown(valuation.reason(), factors)
             else:
                 risks[portfolio.name] = assessments[index].risk()

@@ -20,7 +20,7 @@ from monitor.core.books.line_table import LineTable
 from monitor.core.books.lines import Lines
 from monitor.core.books.portfolio import Portfolio
 from monitor.core.books.pricing import PricedLines
-from monitor.core.books.remarks import NoBook
+from monitor.core.books.remarks import AccountMissing, NoBook
 from monitor.core.books.reports import Report
 from monitor.core.books.views import Study
 from monitor.core.ledger.held_book import Books, HeldBook
@@ -58,6 +58,8 @@ def study_trades(
     real: Portfolio, trades: Mapping[str, float], market_with: MarketWith, cuts: Cuts
 ) -> Study:
     """A copy of the portfolio that has made the trades. The real one stays as it is."""
+    if real.spec.is_missing:
+        raise InputError(AccountMissing().describe())
     if not real.books:
         raise InputError(NoBook().describe())
     market = market_with(real.spec.model, set())

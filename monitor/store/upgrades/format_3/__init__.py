@@ -18,6 +18,8 @@ def upgrade_checkpoint(engine: Stored) -> None:
     add(engine, "spec.models.*", factors=[])
     add(engine, "spec.portfolios.*", hedge={"using": []})
     engine["spec"].update(thin_after=None, retention=None, price_currencies={})
+    add(engine, "spec.portfolios.*", is_missing=False)
+    engine["spec"]["accounts"] = {}
     add(engine, "spec.assets.*.terms", **_NEW_TERMS)
     engine["ticks_before_renames"] = {}
     add(engine, "actions.*", **_NEW_IN_ACTIONS)
