@@ -6,6 +6,7 @@ The names below are the whole Python API. Every module of the package is private
 from monitor.core.base.errors import InputError
 from monitor.library import (
     BetaStream,
+    InputWarning,
     beta_from_correlation,
     betas,
     blume,
@@ -20,6 +21,7 @@ from monitor.library import (
 __all__ = [
     "BetaStream",
     "InputError",
+    "InputWarning",
     "beta_from_correlation",
     "betas",
     "blume",

@@ -122,7 +122,7 @@ def test_formulas_take_arrays_and_keep_undefined_betas():
         (lambda: betas(["a", "b", "c"], X), "returns must be numeric"),
         (lambda: betas(pd.date_range("2024", periods=3), X), "numeric: it is datetime64"),
         (lambda: betas(X, None), "benchmark must be numeric"),
-        (lambda: betas(pd.Series(X), pd.Series(X, [2, 1, 0])), "different indexes"),
+        (lambda: betas(pd.Series(X), pd.Series(X, [3, 4, 5])), "different indexes"),
         (lambda: betas(X, X, 2.5), "window must be a whole number"),
         (lambda: betas(X, X, 2, min_observations=3), "is over window"),
         (lambda: betas(X, X, half_life=0), "half_life must be above 0"),

@@ -1,0 +1,77 @@
+"""Pairs the rows of returns with those of the benchmark by their labels, oldest first."""
+
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from monitor.core.base.errors import InputError
+from monitor.library.labels import (
+    Labelled,
+    Labels,
+    are_positions,
+    lacking,
+    listed,
+    require_distinct,
+    union,
+)
+from monitor.library.warning import warn
+
+
+def paired(returns: Labelled, benchmark: Labelled) -> tuple[Labelled, Labelled]:
+    """Both with the same rows, if both have labels for them. Two counts from 0 are no labels."""
+    own = returns.axes[0] if returns.axes else None
+    market = benchmark.axes[0] if len(benchmark.axes) == 1 else None
+    if own is None or market is None or (are_positions(own) and are_positions(market)):
+        return returns, benchmark
+    if own == market:
+        is_sortable = all(map(_is_time, own)) and len(set(own)) == len(own)
+        rows = _in_order(own) if is_sortable else own
+    else:
+        require_distinct(returns.name, own)
+        require_distinct(benchmark.name, market)
+        rows = _shared_rows(own, market)
+    return returns.along(0, rows), benchmark.along(0, rows)
+
+
+def _shared_rows(own: Labels, market: Labels) -> Labels:
+    """A row that only one side has, between shared ones, may hide a return over another span."""
+    shared = set(own) & set(market)
+    if not shared:
+        raise InputError(
+            "returns and benchmark have different indexes, with no row in common: "
+            f"they start with {own[:1]} and {market[:1]}"
+        )
+    rows = _in_order(union([own, market]))
+    places = [place for place, row in enumerate(rows) if row in shared]
+    rows = rows[places[0] : places[-1] + 1]
+    one_sided = lacking(rows, list(shared))
+    if len(one_sided) > len(shared):
+        raise InputError(
+            f"returns and benchmark have different indexes, and share only {len(shared)} of "
+            f"{len(rows)} rows: take both from prices with the same rows"
+        )
+    if one_sided:
+        warn(
+            f"only one of returns and benchmark has the rows {listed(one_sided)}, which are "
+            "skipped. If the other's next return spans such a row, the beta is wrong: take both "
+            "from prices with the same rows"
+        )
+    return [row for row in rows if row in shared]
+
+
+def _in_order(rows: list[Any]) -> Labels:
+    """Times and numbers are sorted. Other labels do not say which row is the oldest."""
+    if not all(_is_time(row) or isinstance(row, int | float) for row in rows):
+        return rows
+    try:
+        return sorted(rows)
+    except TypeError as error:
+        raise InputError(f"the rows of returns and benchmark have no order: {error}") from None
+
+
+def _is_time(label: object) -> bool:
+    """A date, a time or a pandas Period, or text that starts with a date in ISO 8601."""
+    if isinstance(label, str):
+        return label[:4].isdigit() and label[4:5] == label[7:8] == "-"
+    return isinstance(label, date | np.datetime64) or hasattr(label, "to_timestamp")

@@ -1,0 +1,111 @@
+"""The functions match by label wherever both sides have labels."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_equal
+
+import monitor
+from monitor import BetaStream, InputError, InputWarning, betas
+
+RNG = np.random.default_rng(0)
+DATES = pd.bdate_range("2024-01-01", periods=60)
+MARKET = pd.Series(RNG.normal(0, 0.01, 60), DATES)
+RETURNS = pd.DataFrame({"BULL": 2 * MARKET, "BEAR": -MARKET}) + RNG.normal(0, 0.005, (60, 2))
+BETAS = pd.Series({"A": 1.5, "B": 0.5})
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+@pytest.mark.parametrize(
+    ("prior", "in_order"),
+    [
+        (pd.Series({"BEAR": -1, "BULL": 2}), [2, -1]),
+        ({"BEAR": -1, "OTHER": 3, "BULL": 2}, [2, -1]),
+        ({"BEAR": -1}, [np.nan, -1]),
+        ({}, None),
+        (pd.Series([2, -1]), [2, -1]),
+    ],
+)
+def test_a_prior_goes_to_the_asset_that_it_names(prior, in_order):
+    assert_equal(betas(RETURNS, MARKET, prior=prior), betas(RETURNS, MARKET, prior=in_order))
+
+
+def test_a_lone_series_finds_its_prior_by_its_name():
+    found = betas(RETURNS.BEAR, MARKET, prior={"BULL": 2, "BEAR": -1})
+    assert_equal(found, betas(RETURNS.BEAR, MARKET, prior=-1))
+
+
+@pytest.mark.parametrize("index", [DATES, DATES.to_period("D"), DATES.date, DATES.astype(str)])
+def test_rows_are_paired_by_date_and_taken_oldest_first(index):
+    returns = RETURNS.set_axis(index)
+    market = MARKET.set_axis(index)
+    expected = betas(RETURNS.to_numpy(), MARKET.to_numpy(), 30)
+    assert_equal(betas(returns, market[::-1], 30), expected)
+    assert_equal(betas(returns.sample(frac=1, random_state=0), market, 30), expected)
+    assert_equal(betas(returns[::-1], market[::-1], 30), expected)
+    assert_equal(betas(dict(returns.items()), market.to_dict(), 30), expected)
+
+
+def test_only_shared_rows_count_and_a_hole_among_them_is_warned_of():
+    assert_equal(betas(RETURNS[5:], MARKET[:-5]), betas(RETURNS[5:-5], MARKET[5:-5]))
+    market = MARKET.drop(DATES[9])
+    with pytest.warns(InputWarning, match="2024-01-12") as caught:
+        assert_equal(betas(RETURNS, market), betas(RETURNS.drop(DATES[9]), market))
+    assert caught[0].filename == __file__
+
+
+def test_a_stream_keeps_the_assets_of_its_first_update():
+    stream = BetaStream(prior={"BEAR": -1}).update(RETURNS[:30], MARKET)
+    stream.update(RETURNS[30:58][["BEAR", "BULL"]], MARKET)
+    stream.update(RETURNS.iloc[58][::-1], MARKET.iloc[58])
+    stream.update({"BEAR": RETURNS.BEAR.iloc[59]}, MARKET.iloc[59])
+    returns = RETURNS.to_numpy(copy=True)
+    returns[59, 0] = np.nan
+    assert_equal(stream.estimates(), betas(returns, MARKET.to_numpy(), 252, prior=[np.nan, -1]))
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        monitor.blume,
+        monitor.hedge_notional,
+        monitor.portfolio_beta,
+        lambda first, other: monitor.unlever(first, 0.5, other),
+        lambda first, other: monitor.relever(first, other, other),
+        lambda first, other: monitor.cost_of_equity(first, other, 0.1),
+        lambda first, other: monitor.beta_from_correlation(0.5, first, other),
+    ],
+)
+@pytest.mark.parametrize("kind", [dict, pd.Series])
+def test_formulas_follow_the_labels_of_the_first_argument(function, kind):
+    found = function(kind({"A": 1.5, "B": 0.5}), kind({"C": 0.9, "B": 0.2, "A": 0.3}))
+    expected = function([1.5, 0.5], [0.3, 0.2])
+    assert type(found) is type(expected)
+    assert_equal(found, expected)
+
+
+def test_a_series_goes_with_the_axis_of_a_frame_that_has_its_labels():
+    values = pd.DataFrame([[1, 2], [3, 4]], index=["B", "A"], columns=["X", "Y"])
+    assert_allclose(monitor.hedge_notional(values, BETAS), [[-0.5, -1], [-4.5, -6]])
+    assert_allclose(monitor.hedge_notional(values.T, BETAS), [[-0.5, -4.5], [-1, -6]])
+    assert_allclose(monitor.blume(values, values.iloc[::-1, ::-1]), values)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: betas(RETURNS, MARKET, prior={"bear": -1}), "prior has bear, which returns lacks"),
+        (lambda: betas(RETURNS, MARKET, prior=pd.Series(1, ["BEAR"] * 2)), "BEAR more than once"),
+        (lambda: betas(RETURNS, pd.concat([MARKET, MARKET[:1]])), "benchmark has 2024-01-01"),
+        (lambda: betas(RETURNS, MARKET.tz_localize("UTC")), "no row in common"),
+        (lambda: betas(RETURNS[::5], MARKET), "share only 12 of 56 rows"),
+        (lambda: betas(pd.Series([1, 2, 3]), pd.Series([1, 2])), "their shapes are"),
+        (lambda: BetaStream().update(BETAS, 0.1).update({"C": 1}, 0.1), "has C, which the first"),
+        (lambda: monitor.portfolio_beta({"A": 0.5, "C": 0.5}, BETAS), "betas lacks C"),
+        (lambda: monitor.blume(BETAS, pd.Series(1, list("ABA"))), "prior has A more than once"),
+    ],
+)
+def test_labels_that_do_not_match_are_named(call, message):
+    with pytest.raises(InputError, match=message):
+        call()
