@@ -1,7 +1,7 @@
 """Finding the stored state that has a portfolio's books. Nothing is changed, made or locked."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import sqlalchemy as sa
@@ -25,18 +25,26 @@ class StoredDaemon:
     state: DaemonState
 
 
-def find_daemon(
-    url: str, client_id: str, portfolio: str, parts: Sequence[str]
-) -> StoredDaemon | None:
-    """The daemon, or the one of its shards, that knows a portfolio best. None if none has run.
+def find_daemons(
+    url: str, client_id: str, portfolios: Mapping[str, Sequence[str]]
+) -> list[tuple[StoredDaemon, list[str]]]:
+    """The daemon or its shards, each with the portfolios that it knows best. None may have run.
 
-    Raises a Failure if the database cannot be read.
+    `portfolios` gives the parts of each. Raises a Failure if the database cannot be read.
     """
     try:
-        daemons = _stored_daemons(url, client_id)
-        return max(daemons, key=lambda each: _rank(each.engine, portfolio, parts), default=None)
+        found: list[tuple[StoredDaemon, list[str]]] = [
+            (daemon, []) for daemon in _stored_daemons(url, client_id)
+        ]
     except DBAPIError as error:
         raise Failure(explain(error)) from None
+    if not found:
+        return []
+    for name, parts in portfolios.items():
+        ranks = [_rank(daemon.engine, name, parts) for daemon, _ in found]
+        _, names = found[ranks.index(max(ranks))]
+        names.append(name)
+    return [(daemon, names) for daemon, names in found if names]
 
 
 def _stored_daemons(url: str, client_id: str) -> Iterator[StoredDaemon]:

@@ -61,11 +61,15 @@ def test_status_and_report_advise_the_same_trades(command, tmp_path):
     assert "To reach a beta" not in report
 
 
-def test_report_hedges_to_zero_in_the_symbols_that_it_is_given(command, tmp_path):
+def test_report_hedges_to_a_target_in_the_symbols_that_it_is_given(command, tmp_path):
     write_closes(tmp_path, closes(60))
     (tmp_path / "book.csv").write_text("symbol,quantity\nA,5000\nC,3000\n")
     report = ["report", tmp_path / "prices.csv", "--positions", tmp_path / "book.csv"]
     report += ["--benchmark", "SPY", "--format", "json", "--using", "qqq", "--using", "TLT"]
+    without_target = json.loads(command(*report).stdout)["portfolio"]
+    assert without_target["fix"] is None
+    assert "give --target" in without_target["notes"][-1]
+    report += ["--target", "0"]
     fix = json.loads(command(*report).stdout)["portfolio"]["fix"]
     assert [each["symbol"] for each in fix["trades"]] == ["QQQ", "TLT"]
     trades = [f"--trade={each['symbol']}={each['quantity']}" for each in fix["trades"]]

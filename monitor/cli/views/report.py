@@ -166,8 +166,10 @@ def _advice(document: dict[str, Any]) -> Iterator[str]:
     band = document["band"]
     if book["beta"] is None:
         return
-    if book["target"] is not None:
+    if band:
         yield limits.describe_fix(book) or _hedge(book)
+    else:
+        yield "It has no target. To get the trades that would reach one, give --target BETA."
     yield from filter(None, map(describe_limit_fix, book["limits"]))
     history = document["history"]
     if len(history) < 2:  # No earlier bar has a full window.

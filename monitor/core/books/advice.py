@@ -21,6 +21,7 @@ from monitor.core.model.undeclared_jumps import HowToDeclare
 from monitor.core.tape.declarations import choices_for
 
 _MAX_GUESSES = 3
+LEAST_SIMILARITY = 0.7  # A name that is less like a holding's is not suggested.
 
 
 class Adviser:
@@ -81,7 +82,7 @@ def _similar_symbols(lines: Lines, market: Market) -> Remark | None:
     other_names = [names[column] for column in others.tolist()]
     similar = {}
     for column in lacking[:_MAX_GUESSES].tolist():
-        if matches := get_close_matches(names[column], other_names, cutoff=0.7):
+        if matches := get_close_matches(names[column], other_names, cutoff=LEAST_SIMILARITY):
             similar[names[column]] = matches
     return SimilarSymbols(similar) if similar else None
 

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from monitor.core.base.events import Book
-from monitor.core.base.specs import PortfolioSpec
+from monitor.core.base.specs import PortfolioSpec, Spec
 from monitor.core.base.units import FOREVER, NEVER
 from monitor.core.books.portfolio import Portfolio
 from monitor.core.books.reports import HoldingRows, Report
@@ -40,6 +40,10 @@ class PortfolioView:
         """A book that names all that its statement holds and the fills since have traded."""
         held = self._portfolio.books.get(self._portfolio.name)
         return held.outline() if held else None
+
+    def symbols(self, spec: Spec) -> set[str]:
+        """All that could give a price, a beta or a rate to its books or its hedge. Only read it."""
+        return self._portfolio.candidate_symbols(spec)
 
     @property
     def last_fact_time(self) -> int:

@@ -212,16 +212,16 @@ class Engine:
         books = {part: ledgers[part].book_of(*records) for part, records in parts.items()}
         return self._past_holdings(portfolio, books, time)
 
-    def hand_over(self, portfolio: str) -> Handover:
-        """What another engine needs to value a portfolio's present books."""
-        parts = self._portfolios.ledgers.parts_of(portfolio)
-        ledgers = [ledger.without_the_past() for ledger in parts]
-        model = self._models[self.spec.portfolios[portfolio].model]
+    def hand_over(self, model: str, portfolios: Iterable[str]) -> Handover:
+        """What another engine needs to value the present books of some portfolios of one model."""
+        parts = map(self._portfolios.ledgers.parts_of, portfolios)
+        by_name = {ledger.name: ledger for each in parts for ledger in each}
+        ledgers = [ledger.without_the_past() for ledger in by_name.values()]
         return Handover(
             ledgers={ledger.name: ledger.facts() for ledger in ledgers},
             outlines={ledger.name: ledger.outline() for ledger in ledgers},
             actions=tuple(self._catalog.actions.values()),
-            past_prices=dict(model.tape.kept.prices),
+            past_prices=dict(self._models[model].tape.kept.prices),
         )
 
     def collect(self) -> Output:
@@ -325,7 +325,7 @@ class Engine:
             model.tape.kept.keep(handover.past_prices)
 
     def skip_performance(self) -> None:
-        """Work out no P&L from now on. This is not stored, so it is only for a command's engine."""
+        """Work out no P&L and no portfolio's past rows. This is only for a command's engine."""
         self._has_performance = False
 
     def admit(self, symbols: Iterable[str]) -> None:

@@ -1,4 +1,4 @@
-"""One portfolio's books in force, as they pass from one engine to another."""
+"""Some portfolios' books in force, as they pass from one engine to another."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from monitor.core.tape.kept_prices import PastPrice
 class Handover:
     """It has all that the present books rest on, apart from settings and the latest prices."""
 
-    ledgers: dict[str, LedgerFacts]  # Its own, or those that it includes.
+    ledgers: dict[str, LedgerFacts]  # Their own, or those that they include.
     outlines: dict[str, Book]  # For each ledger, a book that names all its symbols.
     actions: tuple[Action, ...]
-    past_prices: dict[str, PastPrice]  # Those that its model has kept, by purpose.
+    past_prices: dict[str, PastPrice]  # Those that their model has kept, by purpose.

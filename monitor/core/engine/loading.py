@@ -111,7 +111,8 @@ class HistoryLoad:
         self._portfolios.note_changed_days(model.name)
         self._pnl_updates.note_changed_prices({})
         rest = _as_output(past.take_rows())
-        rest.backfilled = self._portfolios.at_todays_weights(model.market(), betas)
+        if self._pnl_updates.are_kept:
+            rest.backfilled = self._portfolios.at_todays_weights(model.market(), betas)
         yield rest
 
 

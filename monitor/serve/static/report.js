@@ -1,8 +1,7 @@
 // The entry point of the page that `report --html` writes. It draws the document inside that page:
 // `portfolio`, `holdings`, `history`, `risk`, `factors`, `scenarios`, `episodes`, `scenario_notes`,
 // `band`, `before`, `trades`, `interval`, `window`, `book_from` and `identity`. With no `band`, the
-// user gave no target. The hedge is then to beta 0, unless the portfolio is a configured one, which
-// gets none.
+// user gave no target, and no trade is advised.
 
 import { Timeline } from "./charts/timeline.js";
 import { badge, emptyState } from "./shared/components.js";
@@ -25,7 +24,7 @@ const table = new Table({ noun: "holdings", sortBy: "-contribution", key: holdin
 const panel = (title, ...content) => h("div.card", h("h2", title), content);
 
 function overview() {
-  const { beta, target, reason } = portfolio;
+  const { beta, reason } = portfolio;
   const sleeve = isSleeve(portfolio);
   const caption = `${sleeve ? "dollar beta" : "beta"} against ${portfolio.benchmark}`;
   const rows = history.map((row) => ({ ...row, target: band?.target, tolerance: band?.tolerance }));
@@ -42,8 +41,9 @@ function overview() {
       band && bandSummary(),
       figures(portfolio, Boolean(band)),
       beta != null &&
-        target != null &&
-        hedgeAdvice(portfolio, `To bring the beta to ${format.beta(band?.target ?? 0)}`),
+        (band
+          ? hedgeAdvice(portfolio, `To bring the beta to ${format.beta(band.target)}`)
+          : h("p.note", "It has no target, so no trade is advised.")),
       whichBook(),
       notes({ notes: portfolio.notes?.filter((note) => !risk?.notes.includes(note)) }),
     ),

@@ -1,0 +1,116 @@
+"""Which portfolios a report is of, and where their books come from."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from monitor.analysis.report.request import GivenBook, Request
+from monitor.builder.chosen import Chosen, restart
+from monitor.builder.inputs import Inputs
+from monitor.core.base.errors import Failure, InputError, join_names
+from monitor.core.base.events import Positions
+from monitor.files import read_positions_file
+from monitor.files.line_ends import LineEnds
+
+if TYPE_CHECKING:
+    from monitor.config import Config
+    from monitor.store.stored_daemons import StoredDaemon
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """The portfolios that one engine evaluates: those of one model, with books from one source."""
+
+    chosen: Chosen
+    is_from_positions: bool = False
+    identity: str | None = None  # That of the daemon whose stored state was read.
+    errors: dict[str, str] = field(default_factory=dict)  # Why some accounts have no book.
+
+    def book_from(self, name: str) -> Literal["database", "configuration", "positions"]:
+        if self.is_from_positions:
+            return "positions"
+        if self.chosen.stored_parts.isdisjoint(self.chosen.parts_of(name)):
+            return "configuration"
+        return "database"
+
+
+def choose_one(request: Request) -> Cohort:
+    config = request.config
+    if request.positions is None:
+        assert config
+        [cohort] = _configured(request, config, [_one_name(config, request.portfolio)])
+        return cohort
+    settings = _settings_for_positions(request)
+    given = request.positions
+    if isinstance(given, Path):
+        book = read_positions_file(given, request.read_options, dict(request.columns)).book
+        given = GivenBook(given.stem, book, given.stat().st_mtime_ns)
+    if config:
+        [name] = settings.portfolios
+        given = replace(given, name=name)
+    return _of_books(settings, [given], errors={})
+
+
+def _settings_for_positions(request: Request) -> Chosen:
+    config = request.config
+    if config is None:
+        return Chosen.of_files(request.files, request.model_options)
+    name = _one_name(config, request.portfolio)
+    return Chosen.configured(Inputs.of(config), [name], request.model_options)
+
+
+def _of_books(settings: Chosen, given: Sequence[GivenBook], errors: dict[str, str]) -> Cohort:
+    books = [Positions(each.name, each.book, True, each.written) for each in given]
+    names = [*(each.name for each in given), *errors]
+    return Cohort(settings.with_books(names, books), is_from_positions=True, errors=errors)
+
+
+def _one_name(config: "Config", name: str | None) -> str:
+    names = list(config.spec.portfolios)
+    if name is None and len(names) == 1:
+        return names[0]
+    if name is not None and name in names:
+        return name
+    raise InputError(f"--portfolio must be one of those in {config.file}: {join_names(names, 20)}")
+
+
+def _configured(request: Request, config: "Config", names: Sequence[str]) -> Iterator[Cohort]:
+    if request.columns:
+        config = config.with_columns(names[0], dict(request.columns))
+    for daemon, own_names in _by_daemon(request, config, names):
+        if daemon is None:
+            yield from map(Cohort, _by_model(Inputs.of(config), own_names, request))
+            continue
+        line_ends = LineEnds(daemon.state.files_with_line_ends)
+        inputs = Inputs.of(config.without_half_written_files(line_ends))
+        stored_parts = restart(daemon.engine, inputs, own_names)
+        for chosen in _by_model(inputs, own_names, request):
+            in_force = chosen.with_books_in_force(daemon.engine, stored_parts)
+            yield Cohort(in_force, identity=daemon.identity)
+
+
+def _by_model(inputs: Inputs, names: Sequence[str], request: Request) -> list[Chosen]:
+    groups = defaultdict(list)
+    for name in names:
+        groups[inputs.spec.portfolios[name].model].append(name)
+    return [Chosen.configured(inputs, each, request.model_options) for each in groups.values()]
+
+
+def _by_daemon(
+    request: Request, config: "Config", names: Sequence[str]
+) -> Sequence[tuple["StoredDaemon | None", Sequence[str]]]:
+    """Each daemon or shard, with the portfolios whose books it has."""
+    if not request.uses_database or config.database.is_missing_file:
+        return [(None, names)]
+    from monitor.store.stored_daemons import find_daemons
+
+    parts = {name: config.spec.portfolios[name].includes or (name,) for name in names}
+    try:
+        return find_daemons(config.database.url, config.identity, parts) or [(None, names)]
+    except (Failure, InputError) as error:
+        raise Failure(
+            f"the database has the book in force, and cannot be read: {error}\n"
+            "To do without it, give --positions FILE, or --no-database for the configuration's book"
+        ) from None
