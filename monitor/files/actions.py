@@ -13,7 +13,7 @@ from monitor.core.base.events import Action, Merger
 from monitor.core.base.mergers import merger_of
 from monitor.core.base.one_action import is_same_amount
 from monitor.core.base.units import to_datetime
-from monitor.files.paths import PricePath, expand_paths, symbol_from_file_name
+from monitor.files.paths import PricePath, expand_paths
 from monitor.files.tables import column_names
 from monitor.files.tables.numbers import NumberReader, is_number
 from monitor.files.tables.options import DEFAULTS, ReadOptions
@@ -77,7 +77,9 @@ class _ActionColumns(NamedTuple):
         return [column for column in columns if column is not None]
 
 
-def read_actions(paths: Path | Sequence[str], options: ReadOptions = DEFAULTS) -> list[Action]:
+def read_actions(
+    paths: Path | Sequence[str | PricePath], options: ReadOptions = DEFAULTS
+) -> list[Action]:
     """Return one action for each symbol and ex-date, oldest first. Renames and mergers are apart.
 
     Give one path, or any number of files, folders and patterns, with or without SYMBOL=.
@@ -103,7 +105,7 @@ class _ActionsReader:
     def __init__(self, file: PricePath, options: ReadOptions, declared: _Declared) -> None:
         self._file = file
         self._declared = declared
-        self._table = Table(file.path, options)
+        self._table = file.table(options)
         header, self._columns = _find_header(self._table)
         self._table.set_header(header)
         self._times = TimeColumn(self._table, [self._columns.date])
@@ -165,7 +167,7 @@ class _ActionsReader:
         given = self._file.symbol
         column = self._columns.symbol
         if column is None:
-            return given or symbol_from_file_name(self._file.path)
+            return self._file.own_symbol()
         stated = self._table.parse_symbol(row.cell(column), row.line, column)
         self._stated_symbols.add(stated)
         if given and len(self._stated_symbols) > 1:

@@ -3,7 +3,9 @@
 import glob
 import os
 import re
+import time
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import unquote
@@ -11,6 +13,8 @@ from urllib.parse import unquote
 from monitor.common.encodings import unreadable
 from monitor.core.base.errors import InputError
 from monitor.core.base.symbols import normalise
+from monitor.files.tables.options import ReadOptions
+from monitor.files.tables.table import Table
 
 _EXTENSION = re.compile(r"(\.(csv|tsv|tab|txt|dat|jsonl?|ndjson|xls[xm]|parquet|pq|gz))+$", re.I)
 _PERIOD = r"daily|weekly|monthly|intraday|\d+(?:min|wk|mo|[mhd])"
@@ -51,6 +55,24 @@ class PricePath(NamedTuple):
 
     path: Path
     symbol: str | None = None
+    content: bytes | None = None  # A frame from Python, as CSV. Then the path is only its name.
+
+    def size(self) -> int:
+        return self.path.stat().st_size if self.content is None else len(self.content)
+
+    def written(self) -> int:
+        return self.path.stat().st_mtime_ns if self.content is None else time.time_ns()
+
+    def table(self, options: ReadOptions) -> Table:
+        if self.content is not None:
+            options = replace(options, decimal=".")
+        return Table(self.path, options, self.content)
+
+    def own_symbol(self) -> str:
+        """The symbol of a file that states none."""
+        if self.content is not None and not self.symbol:
+            raise InputError(f'{self.path}: names no symbol; give it as {{"SYMBOL": frame}}')
+        return self.symbol or symbol_from_file_name(self.path)
 
 
 def expand_paths(arguments: Iterable[str | PricePath]) -> list[PricePath]:

@@ -61,14 +61,16 @@ def read_positions_file(
     options: ReadOptions = DEFAULTS,
     columns: Mapping[str, str] = {},
     other_cash: float = 0.0,
+    content: bytes | None = None,
 ) -> PositionsFile:
     """Read a positions file. `columns` maps roles in COLUMN_ROLES to titles and labels.
 
     `other_cash` is what the caller will add. It stands in for any lines of cash outside the tables.
+    If `content` is given, it is read in place of the file.
     """
     with _about(path):
         named = Named(columns)
-    table = PositionsTable(path, options)
+    table = PositionsTable(path, options, content)
     sections = split_sections(table, named)
     return read_sections(table, sections, holdings_sections(table, sections), other_cash)
 

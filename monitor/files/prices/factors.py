@@ -19,17 +19,18 @@ class Factors(NamedTuple):
     returns: dict[str, Floats]  # by upper-case title, as fractions, with NaN where one is missing
 
 
-def read_factors(path: Path, options: ReadOptions = DEFAULTS) -> Factors:
+def read_factors(path: Path | PricePath, options: ReadOptions = DEFAULTS) -> Factors:
     """Read a file that has a column of returns for each factor."""
-    (file,) = read_prices([PricePath(path)], options, returns=True)
+    source = PricePath(path) if isinstance(path, Path) else path
+    (file,) = read_prices([source], options, returns=True)
     names = file.symbols
     records = file.read(0, file.count)
     if records["price"].min() < -1:
         raise InputError(
-            f"{path}: has a return below -100%; if the file is in percent, add % to its titles"
+            f"{file.name}: has a return below -100%; if the file is in percent, add % to its titles"
         )
     if np.median(records["price"]) > 1:
-        raise InputError(f"{path}: holds prices, where returns are needed")
+        raise InputError(f"{file.name}: holds prices, where returns are needed")
     times, rows = np.unique(records["time"], return_inverse=True)
     returns = np.full((len(names), len(times)), np.nan)
     returns[records["symbol"], rows] = records["price"]

@@ -11,7 +11,7 @@ import numpy as np
 from monitor.core.base.errors import InputError
 from monitor.core.base.events import MAX_PRICE, MIN_PRICE
 from monitor.core.base.units import DAY, NEVER, Bools, Floats, Ints
-from monitor.files.paths import symbol_from_file_name
+from monitor.files.paths import PricePath
 from monitor.files.prices.currency_column import CurrencyColumn
 from monitor.files.prices.french import first_table
 from monitor.files.prices.layout import find_layout
@@ -20,8 +20,8 @@ from monitor.files.prices.records import RECORD, Records
 from monitor.files.tables import column_names
 from monitor.files.tables.cells import take, without_repeats
 from monitor.files.tables.numbers import NumberReader, is_number
+from monitor.files.tables.options import ReadOptions
 from monitor.files.tables.rows import Row, RowBatch
-from monitor.files.tables.table import Table
 from monitor.files.tables.time_column import IN_CLOCK_CHANGE, TimeColumn
 
 log = logging.getLogger(__name__)
@@ -37,11 +37,11 @@ _CRSP_MISSING_RETURNS = (-44, -55, -66, -77, -88, -99)
 class PriceParser:
     """Parses one file of prices or returns.
 
-    `symbol` is the one that the user gave for the file, if any. `symbols` and `raw_closes` are
-    complete only once `records` has been read to its end.
+    `symbols` and `raw_closes` are complete only once `records` has been read to its end.
     """
 
-    def __init__(self, table: Table, symbol: str | None, returns: bool) -> None:
+    def __init__(self, file: PricePath, options: ReadOptions, returns: bool) -> None:
+        table = file.table(options)
         self.table = table
         self.returns = returns
         self.layout = find_layout(table, returns)
@@ -75,7 +75,7 @@ class PriceParser:
         self._warning_places: dict[str, str] = {}
         if self.layout.symbol_column is None:
             for price_column in self.layout.price_columns:
-                text = price_column.symbol or symbol or symbol_from_file_name(table.path)
+                text = price_column.symbol or file.own_symbol()
                 self._register_symbol(text, table.header.line, price_column.column)
 
     def records(self) -> Iterator[Records]:

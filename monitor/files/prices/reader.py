@@ -17,7 +17,7 @@ from monitor.files.prices.price_file import PriceFile
 from monitor.files.prices.rate_opens import warn_if_closes_are_opens
 from monitor.files.prices.records import Records, RecordStore
 from monitor.files.tables.options import DEFAULTS, ReadOptions
-from monitor.files.tables.table import Table, format_names
+from monitor.files.tables.table import format_names
 from monitor.files.tables.time_column import TimeColumn, to_dates
 
 log = logging.getLogger(__name__)
@@ -38,13 +38,13 @@ def read_prices(
     the files hold returns. `progress` is called with the bytes read so far and the total.
     """
     found = expand_paths(paths)
-    sizes = [price_path.path.stat().st_size for price_path in found]
+    sizes = [price_path.size() for price_path in found]
     store = RecordStore()
     files = []
     done = 0
     total = sum(sizes)
     for price_path, size in zip(found, sizes, strict=True):
-        parser = PriceParser(Table(price_path.path, options), price_path.symbol, returns)
+        parser = PriceParser(price_path, options, returns)
         start = store.count
         for records in parser.records():
             store.write(store.count, records)
@@ -122,7 +122,7 @@ def _build_price_file(
         spacing=spacing,
         adjusted=any(price_column.adjusted for price_column in parser.layout.price_columns),
         raw_ratios={parsed_symbols[code]: ratios for code, ratios in raw_ratios.items()},
-        written=price_path.path.stat().st_mtime_ns,
+        written=price_path.written(),
         read=read,
         negative_prices=tuple(_negative_prices(parser, parsed_symbols, as_read)),
         currencies=parser.currency_column.currencies(parsed_symbols),
