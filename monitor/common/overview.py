@@ -62,7 +62,7 @@ class LimitOut:
 
 
 @dataclass(frozen=True)
-class Row:
+class OverviewRow:
     """One portfolio. The fields and their order are public."""
 
     name: str
@@ -73,7 +73,7 @@ class Row:
     nav: float | None = None
     currency: str | None = None
     limits_out: tuple[LimitOut, ...] = ()  # The worst comes first.
-    fix: Document | None = None  # As in the API, so also while the beta is inside its band.
+    fix: dict[str, Any] | None = None  # As in the API, so also while the beta is inside its band.
     advice: str | None = None  # The fixes of the limits that are out, in brief.
     reason: str | None = None  # Why something is unknown.
     notes: tuple[str, ...] = ()  # What its figures leave out or assume.
@@ -89,7 +89,7 @@ class Row:
 
 def row_of(
     portfolio: Document, prices_as_of: str | None, *, waits: bool, has_bad_file: bool = False
-) -> Row:
+) -> OverviewRow:
     """`waits` is False for a report of one moment, in which no limit can wait out its `for`.
 
     `has_bad_file` says that an older book stands in for a file that cannot be read.
@@ -102,7 +102,7 @@ def row_of(
     states.append("ok" if limits else "no limit")
     if reason:
         states.append("unknown")
-    return Row(
+    return OverviewRow(
         name=portfolio["name"],
         state=min(states, key=WORST_FIRST.index),
         severity=out[0].severity if out else None,
@@ -119,16 +119,16 @@ def row_of(
     )
 
 
-def unreadable_row(name: str, reason: str) -> Row:
+def unreadable_row(name: str, reason: str) -> OverviewRow:
     """The row of a portfolio that has no document."""
-    return Row(name, "unknown", reason=reason)
+    return OverviewRow(name, "unknown", reason=reason)
 
 
-def worst_first(rows: Iterable[Row]) -> list[Row]:
+def worst_first(rows: Iterable[OverviewRow]) -> list[OverviewRow]:
     return sorted(rows, key=_row_rank)
 
 
-def headline(rows: Sequence[Row]) -> str:
+def headline(rows: Sequence[OverviewRow]) -> str:
     """Such as "3 of 25 portfolios are out of their limits, 1 is unknown (prices of 2026-03-06)"."""
     if not rows:
         return "There are no portfolios"
@@ -141,7 +141,7 @@ def headline(rows: Sequence[Row]) -> str:
     return f"{', '.join(parts)} ({_dates_of_prices(rows)})"
 
 
-def entry(row: Row, *, in_full: bool = True) -> str:
+def entry(row: OverviewRow, *, in_full: bool = True) -> str:
     """A row as a few short lines, for a phone. Only a row in full quotes its notes."""
     quotes_notes = in_full and not row.is_calm
     state = f"{row.state} ({row.severity})" if row.state == "breached" else row.state
@@ -158,7 +158,9 @@ def entry(row: Row, *, in_full: bool = True) -> str:
     return "\n".join([", ".join(first), *(f"- {line}" for line in lines)])
 
 
-def notice_text(rows: Sequence[Row], shown: int | None = None, *, in_full: bool = True) -> str:
+def notice_text(
+    rows: Sequence[OverviewRow], shown: int | None = None, *, in_full: bool = True
+) -> str:
     """The first `shown` of some rows that are in order, and a count of the others."""
     shown = len(rows) if shown is None else shown
     paragraphs = [entry(row, in_full=in_full) for row in rows[:shown] if not row.is_calm]
@@ -216,7 +218,7 @@ def _limit_rank(limit: LimitOut) -> tuple[int, int, float]:
     return WORST_FIRST.index(limit.state), -SEVERITY_RANKS[limit.severity], -limit.distance
 
 
-def _row_rank(row: Row) -> tuple[int, tuple[float, ...], str]:
+def _row_rank(row: OverviewRow) -> tuple[int, tuple[float, ...], str]:
     is_ranked_by_limit = row.state in ("breached", "pending")
     worst_limit = _limit_rank(row.limits_out[0]) if is_ranked_by_limit else ()
     return WORST_FIRST.index(row.state), worst_limit, row.name
@@ -227,14 +229,14 @@ def _counted(state: RowState, count: int) -> str:
     return one if count == 1 else several
 
 
-def _dates_of_prices(rows: Sequence[Row]) -> str:
+def _dates_of_prices(rows: Sequence[OverviewRow]) -> str:
     dates = sorted({row.prices_as_of[:10] for row in rows if row.prices_as_of})
     if not dates:
         return "no prices"
     return f"prices of {dates[0]}" if len(dates) == 1 else f"prices of {dates[0]} to {dates[-1]}"
 
 
-def _figures(row: Row) -> list[str]:
+def _figures(row: OverviewRow) -> list[str]:
     figures = []
     if row.beta is not None:
         target = "" if row.target is None else f" (target {row.target:g})"

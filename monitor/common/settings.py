@@ -13,6 +13,9 @@ from monitor.core.base.errors import InputError
 from monitor.core.base.limits import Severity
 from monitor.core.base.units import SECOND
 
+DigestPeriod = Literal["daily", "weekly"]
+DIGEST_PERIODS: tuple[DigestPeriod, ...] = ("daily", "weekly")
+
 _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 
 
@@ -97,6 +100,7 @@ class Route:
     portfolios: tuple[str, ...] | None = None  # Names or patterns. None stands for all.
     severity: Severity = "warning"  # The least that it is sent.
     repeat: int | None = None  # How often to say again what is still firing.
+    digest: DigestPeriod | None = None  # How often it gets the table of its portfolios.
 
 
 @dataclass(frozen=True)

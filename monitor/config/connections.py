@@ -7,6 +7,7 @@ from dataclasses import replace
 from urllib.parse import urlsplit
 
 from monitor.common.settings import (
+    DIGEST_PERIODS,
     Address,
     Broker,
     Connection,
@@ -137,6 +138,7 @@ def read_target(table: TomlTable) -> Target:
         portfolios=table.get("portfolios", None, lambda value: tuple(text_list(value))),
         severity=table.get("severity", Route.severity, one_of(SEVERITY_RANKS)),
         repeat=table.get("repeat", None, positive_duration),
+        digest=table.get("digest", None, one_of(DIGEST_PERIODS)),
     )
     if webhook and not apprise:
         if not webhook.startswith(("http://", "https://")):
@@ -146,8 +148,13 @@ def read_target(table: TomlTable) -> Target:
         table.fail("webhook", "give one of webhook and apprise")
     from apprise import Apprise  # It is slow to import.
 
-    if Apprise.instantiate(apprise) is None:
+    from monitor.notify.incidents import has_incidents
+
+    plugin = Apprise.instantiate(apprise)
+    if plugin is None:
         table.fail("apprise", "is not a URL that Apprise knows, such as tgram://TOKEN/CHAT")
+    if route.digest and has_incidents(plugin):
+        table.fail("digest", "would open an incident at this service; give it to another target")
     return Target("apprise", apprise, route)
 
 

@@ -13,6 +13,7 @@ import msgspec
 
 from monitor.common.settings import Target
 from monitor.notify.apprise_log import capture_logs, failure_in
+from monitor.notify.digest import Digest
 from monitor.notify.failures import RATE_LIMIT_SECONDS, RateLimited, Refused, is_refusal
 from monitor.notify.groups import combine
 from monitor.notify.incidents import has_incidents, set_incident, url_to_close_by_alias
@@ -21,12 +22,16 @@ from monitor.notify.messages import NoticeMessage, decode
 
 _TIMEOUT_SECONDS = 15
 _LONGEST_WAIT_SECONDS = 3600
+_MAX_WEBHOOK_BYTES = 1_000_000  # By default, nginx and aiohttp refuse a body of over 1 MiB.
 _TITLE_MARKUP_BYTES = 16  # Apprise makes a heading of a title that it puts in the body.
 
 
 async def deliver(target: Target, body: str, identity: str = "") -> None:
     """Send one notice, given as JSON. Raises ConnectionError unless the receiver took it."""
     message = decode(body)
+    if message.subject.kind == "digest":
+        body = await asyncio.to_thread(_digest_that_fits, target, body)
+        message = decode(body)
     if target.kind == "apprise":
         await _through_apprise(target.url, message, identity)
     else:
@@ -35,7 +40,11 @@ async def deliver(target: Target, body: str, identity: str = "") -> None:
 
 def is_person(target: Target) -> bool:
     """Whether people read what a target is sent. Programs and incident services get each notice."""
-    return target.kind == "apprise" and not has_incidents(apprise_plugin(target.url))
+    return target.kind == "apprise" and not is_incident_service(target)
+
+
+def is_incident_service(target: Target) -> bool:
+    return target.kind == "apprise" and has_incidents(apprise_plugin(target.url))
 
 
 async def deliver_group(target: Target, group: Sequence[NoticeMessage]) -> None:
@@ -43,6 +52,16 @@ async def deliver_group(target: Target, group: Sequence[NoticeMessage]) -> None:
     plugin = await asyncio.to_thread(apprise_plugin, target.url)
     message = await asyncio.to_thread(combine, group, partial(_fits, plugin))
     await asyncio.to_thread(_notify, plugin, message)
+
+
+def _digest_that_fits(target: Target, body: str) -> str:
+    digest = Digest.decode(body)
+    if target.kind == "webhook":
+        return digest.encode_to_fit(lambda cut: len(cut.encode()) <= _MAX_WEBHOOK_BYTES)
+    plugin = apprise_plugin(target.url)
+    if has_incidents(plugin):  # The target's URL has changed while the digest waited.
+        raise Refused("a digest would open an incident there")
+    return digest.encode_to_fit(lambda cut: _fits(plugin, decode(cut)))
 
 
 def _fits(plugin: Any, message: NoticeMessage) -> bool:

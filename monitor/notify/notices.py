@@ -24,8 +24,9 @@ from monitor.core.model.undeclared_jumps import UndeclaredJump
 from monitor.core.tape.anomalies import Anomaly
 
 NoticeKind = Literal[
-    "drift", "concentration", "limit", "unknown", "feed", "lag", "split", "store", "file", "test"
-]
+    "drift", "concentration", "limit", "unknown", "feed", "lag", "split", "store", "file", "test",
+    "digest",
+]  # fmt: skip
 NoticeState = Literal["firing", "resolved"]
 Fields = Mapping[str, str | float]
 
@@ -91,7 +92,7 @@ class Subject(NamedTuple):
 
     @property
     def can_resolve(self) -> bool:
-        return self.kind not in ("split", "test")
+        return self.kind not in ("split", "test", "digest")
 
     @property
     def key(self) -> str:

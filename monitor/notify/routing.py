@@ -22,9 +22,7 @@ class Routing:
         self.targets = targets
         self.spec = spec
         self._portfolios = {
-            name: {
-                each for pattern in route.portfolios for each in matching(pattern, spec.portfolios)
-            }
+            name: routed(route, spec.portfolios)
             for name, route in targets.items()
             if route.portfolios is not None
         }
@@ -58,6 +56,13 @@ class Routing:
     def _worst_limit(self, name: str) -> Severity:
         portfolio = self.spec.portfolios.get(name)
         return _worst(portfolio.all_limits.values() if portfolio else ())
+
+
+def routed(route: Route, names: Collection[str]) -> set[str]:
+    """Those of some portfolios that are on a route."""
+    if route.portfolios is None:
+        return set(names)
+    return {name for pattern in route.portfolios for name in matching(pattern, names)}
 
 
 def matching(pattern: str, names: Collection[str]) -> list[str]:

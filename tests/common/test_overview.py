@@ -2,7 +2,14 @@
 
 from typing import Any
 
-from monitor.common.overview import Row, headline, notice_text, row_of, unreadable_row, worst_first
+from monitor.common.overview import (
+    OverviewRow,
+    headline,
+    notice_text,
+    row_of,
+    unreadable_row,
+    worst_first,
+)
 
 PRICES = "2026-03-06T21:00:00Z"
 
@@ -19,7 +26,7 @@ def gross(state: str, value: float | None, **more: Any) -> dict[str, Any]:
 
 def row(
     name: str, *limits: dict[str, Any], waits: bool = True, bad_file: bool = False, **more: Any
-) -> Row:
+) -> OverviewRow:
     figures = {"beta": 1.0, "dollar_beta": 5e4, "target": 1.0, "nav": 5e4, "currency": "USD"}
     rest = {"reason": None, "notes": [], "fix": None, "using": []}
     document = {"name": name, "limits": limits, **figures, **rest, **more}
