@@ -20,6 +20,7 @@ from monitor.daemon.acknowledger import Acknowledger
 from monitor.daemon.bad_rows import BadRowCounter
 from monitor.daemon.checkpoints import CheckpointWriter
 from monitor.daemon.counters import FeedCounters
+from monitor.daemon.digests import DigestSender
 from monitor.daemon.history_files import HistoryWatcher
 from monitor.daemon.horizon import HorizonTracker
 from monitor.daemon.ingest import Ingestor
@@ -113,6 +114,9 @@ class Leader:
         )
         self._ingestor = Ingestor(engine, source, self._router, self._horizon, self._pipeline)
         self._watchdog = FeedWatchdog(engine, self._pipeline, source, clock)
+        self._digests = DigestSender(
+            state.digests, engine, self._pipeline, source, lambda: reloader.config, clock
+        )
         self._history = HistoryWatcher(
             engine,
             lambda: reloader.config,
@@ -200,6 +204,7 @@ class Leader:
             self._run_timer(),
             self._reload(),
             self._watch_history(),
+            self._digests.run(),
         )
         await self._pipeline.flush(checkpoint=True)
         disconnect.set()
@@ -210,6 +215,7 @@ class Leader:
         self._pipeline.require_checkpoint()
         config = self._reloader.config
         self._configure_targets()
+        self._digests.configure()
         self._router.configure(config)
         self._note_file_problems()
         self._ingestor.update_subscription()
@@ -349,6 +355,7 @@ class Leader:
             **vars(self._source.state()),
             announced=self._conditions.stored(),
             told=self._planner.stored(),
+            digests=self._digests.stored(),
             history_key=self._history.key,
             files_with_line_ends=self._reloader.line_ends.stored(),
         )

@@ -45,6 +45,7 @@ class CommitBatch:
 
     events: list[bytes] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
+    outbox_rows: list[tuple[str, str]] = field(default_factory=list)  # A target and a body.
     deliveries: list[Delivery] = field(default_factory=list)
     waiters: list[asyncio.Event] = field(default_factory=list)
     size: int = 0
@@ -132,6 +133,11 @@ class Pipeline:
         self._batch.notices.append(notice)
         self._has_work.set()
 
+    def post(self, target: str, body: str) -> None:
+        """Put a message for one target in the outbox with the next commit."""
+        self._batch.outbox_rows.append((target, body))
+        self._has_work.set()
+
     def acknowledge_after_commit(self, delivery: Delivery) -> None:
         """Call this once every event of the delivery has been applied."""
         self._batch.deliveries.append(delivery)
@@ -199,7 +205,7 @@ class Pipeline:
         output = self.engine.collect() if changed else Output()
         view = self.engine.view() if changed else self.view
         notices = [*notices_for(output, self.engine.needed_symbols, self.clock), *batch.notices]
-        outbox_rows = self.planner.rows_for(notices, view)
+        outbox_rows = [*self.planner.rows_for(notices, view), *batch.outbox_rows]
         state = self.read_state()
         new_state = None if state == self._stored_state else state
         if not (changed or notices or outbox_rows or new_state or self.checkpoints.is_due):

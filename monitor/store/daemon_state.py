@@ -15,11 +15,22 @@ class Told:
 
 
 @dataclass(frozen=True)
+class DigestsSent:
+    """The periods that one target is not owed. Each is its last day, counted from the epoch."""
+
+    started: int  # The last that was over when the target first asked for a digest.
+    latest: int  # The last that was sent since, or else that one.
+    played_back: int | None  # The same for old prices, of periods up to `started`, once any come.
+
+
+@dataclass(frozen=True)
 class DaemonState(SourceState):
     """A copy of state that other classes own. A commit stores it in `instances.memo`."""
 
     # From the ConditionMonitor: the conditions that were announced and have not yet ended.
     announced: frozenset[str] = frozenset()
+    # From the DigestSender: by target.
+    digests: dict[str, DigestsSent] = field(default_factory=dict)
     # From the HistoryWatcher: a hash of the files and settings that were last loaded.
     history_key: str = ""
     # From LineEnds: checksums of the paths of the files whose writers end their last line.

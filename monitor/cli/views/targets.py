@@ -18,6 +18,8 @@ def print_targets(targets: Mapping[str, Target], spec: Spec, *, is_shard: bool) 
         else:
             print(f"notify {name}: a webhook")
         _print_route(target.route)
+        if target.route.digest:
+            print(f"  it is sent a {target.route.digest} digest of its portfolios")
         for pattern in target.route.portfolios or ():
             if not (is_shard or matching(pattern, spec.portfolios)):
                 print(f"  warning: {pattern!r} in `portfolios` matches no portfolio")

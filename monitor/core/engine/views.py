@@ -144,6 +144,14 @@ class ModelView:
         table = self._model.returns.table(columns)
         return table.of(columns, len(table.spans))
 
+    def symbols_priced_since(self, end: int) -> set[str]:
+        """The symbols with a price in any stored bar that ends at this time or later."""
+        is_priced = np.zeros(self._tape.prices.width, dtype=bool)
+        for bar in self._tape.stored.bars if self._tape.stored else ():
+            if bar.end >= end:
+                is_priced[: len(bar.known)] |= bar.known
+        return set(self._tape.setup.universe.names_of(is_priced))
+
     def last_filled_end(self, limit: int) -> int:
         """The end of the last open slice or bar that holds ticks and ends by `limit`, or NEVER."""
         return self._tape.open_bars.last_end(limit)

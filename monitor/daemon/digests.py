@@ -1,0 +1,305 @@
+"""Sending each target its digest, once for each day or week.
+
+A period is due when the prices have reached its last close. If they do not, it is due a while
+later by the wall clock, and the digest says that they are old. Only the latest period is sent.
+The digest goes into the outbox in the same commit as the record that it was sent.
+"""
+
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+
+from monitor.common.clock import Clock
+from monitor.common.documents import portfolio_document
+from monitor.common.overview import OverviewRow, headline, row_of, worst_first
+from monitor.common.settings import DigestPeriod
+from monitor.config import Config
+from monitor.core.base.errors import join_names
+from monitor.core.base.ids import derived_id
+from monitor.core.base.units import DAY, EPOCH_DATE, HOUR, MINUTE, NEVER, to_datetime
+from monitor.core.books.file_notes import FillsLeftOut, OldBook
+from monitor.core.books.reports import Report
+from monitor.core.engine import Engine
+from monitor.core.engine.views import ModelView
+from monitor.daemon.digest_periods import PERIOD_DAYS, Sessions, last_period
+from monitor.daemon.pipeline import Pipeline
+from monitor.notify.digest import Digest
+from monitor.notify.routing import routed
+from monitor.sources.source import Source
+from monitor.store.daemon_state import DigestsSent
+
+log = logging.getLogger(__name__)
+
+_POLL_SECONDS = 0.5
+# How long after a close its prices are waited for. Daily closes may come the next morning.
+_WAIT_FOR_TICKS = HOUR
+_WAIT_FOR_CLOSES = 18 * HOUR
+_WAIT_FOR_MORE = 5 * MINUTE  # After a start or a new daily bar, more prices may be on their way.
+_WAIT_FOR_BACKLOG = 30 * MINUTE
+_LIVE_LAG = 5 * MINUTE  # A feed that is no further behind has no backlog that matters.
+_MAX_DAYS_AHEAD = 14  # A record of a later period was made by a wrong clock.
+
+
+@dataclass(frozen=True)
+class _Subscription:
+    """What one target's digest covers."""
+
+    period: DigestPeriod
+    portfolios: frozenset[str]
+    models: frozenset[str]
+
+
+class DigestSender:
+    """Owns the record of the digests that were sent. `stored` is that of an earlier run."""
+
+    def __init__(
+        self,
+        stored: Mapping[str, DigestsSent],
+        engine: Engine,
+        pipeline: Pipeline,
+        source: Source,
+        config: Callable[[], Config],
+        clock: Clock,
+    ) -> None:
+        self._sent = dict(stored)  # By target. It outlives a reload that removes one.
+        self._engine = engine
+        self._pipeline = pipeline
+        self._source = source
+        self._config = config
+        self._clock = clock
+        self._subscriptions: dict[str, _Subscription] = {}
+        # By model: its clock, and the monotonic time since which that has stood still.
+        self._standing: dict[str, tuple[int, int]] = {}
+        self._started = clock.monotonic()
+        self._backlog_since: int | None = None
+
+    def stored(self) -> dict[str, DigestsSent]:
+        return dict(self._sent)
+
+    def configure(self) -> None:
+        """Call this as soon as the engine has a new configuration."""
+        config = self._config()
+        spec = self._engine.spec
+        self._subscriptions = {}
+        for name, target in config.targets.items():
+            if target.route.digest is None:
+                continue
+            on_route = routed(target.route, {*config.portfolio_names, *spec.portfolios})
+            own = {
+                portfolio: each.model
+                for portfolio, each in spec.portfolios.items()
+                if each.is_evaluated and portfolio in on_route
+            }
+            models = frozenset(own.values() or spec.models)
+            if models and (own or not config.shard):
+                subscription = _Subscription(target.route.digest, frozenset(own), models)
+                self._subscriptions[name] = subscription
+                self._start_record(name)
+
+    async def run(self) -> None:
+        while True:
+            await self._clock.pause(_POLL_SECONDS)
+            await self._pipeline.wait_for_engine()
+            if not self._due():
+                self._backlog_since = None
+            elif await self._has_caught_up():
+                await self._pipeline.restate()
+                for target, day in self._due().items():
+                    self._send(target, day)
+
+    def _start_record(self, target: str) -> None:
+        """A new target is owed no past period, but one at whose last close the prices stand."""
+        sent = self._sent.get(target)
+        if sent and sent.latest <= self._clock.wall() // DAY + _MAX_DAYS_AHEAD:
+            return
+        subscription = self._subscriptions[target]
+        overdue = self._overdue_period(subscription)
+        played = self._priced_period(subscription, lambda model: model.clocks.session_clock)
+        self._sent[target] = DigestsSent(started=overdue, latest=overdue, played_back=played)
+
+    def _due(self) -> dict[str, int]:
+        """The period that is to be sent now, by target."""
+        due = {}
+        for target, subscription in self._subscriptions.items():
+            self._start_record(target)
+            if self._sent[target].played_back is None:
+                played = self._priced_period(subscription, _time_of_first_price)
+                self._sent[target] = replace(self._sent[target], played_back=played)
+            day = self._due_period(subscription, self._sent[target])
+            if day is not None:
+                due[target] = day
+        return due
+
+    def _due_period(self, subscription: _Subscription, sent: DigestsSent) -> int | None:
+        priced = self._priced_period(subscription, self._time_reached)
+        overdue = self._overdue_period(subscription)
+        day = overdue if priced is None else max(priced, overdue)
+        if day <= sent.latest:
+            if priced is None or sent.played_back is None:
+                return None
+            if not sent.played_back < priced <= sent.started:
+                return None
+            day = priced
+        if day == priced and not self._lacking_symbols(subscription, day):
+            return day
+        return day if day <= overdue and not self._may_get_more(subscription) else None
+
+    def _overdue_period(self, subscription: _Subscription) -> int:
+        """The latest period whose prices should have come by now."""
+        times = {}
+        for model in self._models(subscription):
+            wait = _WAIT_FOR_CLOSES if model.spec.is_fed_closes else _WAIT_FOR_TICKS
+            times[model] = self._clock.wall() - wait
+        return last_period(subscription.period, times)
+
+    def _priced_period(
+        self, subscription: _Subscription, time_of: Callable[[ModelView], int]
+    ) -> int | None:
+        """The latest period that is over by these event times, of the models that have any."""
+        models = [each for each in self._models(subscription) if each.clocks.session_clock > NEVER]
+        if not models:
+            return None
+        return last_period(subscription.period, {model: time_of(model) for model in models})
+
+    def _time_reached(self, model: ModelView) -> int:
+        """The event time up to which a model has taken all its prices.
+
+        No tick may follow the last of a session, so a silence that is not yet stale counts too.
+        """
+        clocks = model.clocks
+        if clocks.session_clock == NEVER:
+            return NEVER
+        longest = MINUTE if model.spec.is_fed_closes else model.spec.stale_after
+        silence = min(self._silence(model) - model.spec.lateness, longest)
+        reached = max(clocks.clock + silence, clocks.last_bar_end)
+        open_end = model.last_filled_end(reached)
+        return reached if open_end == NEVER else open_end - 1
+
+    def _silence(self, model: ModelView) -> int:
+        """For how long this process has seen the model's clock stand still."""
+        now = self._clock.monotonic()
+        clock, since = self._standing.get(model.name, (NEVER, self._started))
+        if clock != model.clocks.clock:
+            self._standing[model.name] = (model.clocks.clock, now)
+            return 0
+        return now - since
+
+    def _may_get_more(self, subscription: _Subscription) -> bool:
+        if self._clock.monotonic() - self._started < _WAIT_FOR_MORE:
+            return True
+        models = [model for model in self._models(subscription) if model.spec.is_daily]
+        return any(self._silence(model) < _WAIT_FOR_MORE for model in models)
+
+    def _lacking_symbols(self, subscription: _Subscription, day: int) -> set[str]:
+        """The holdings that have had daily closes lately, but not the period's last.
+
+        Files come one after another, and the benchmark's may be the first.
+        """
+        view = self._pipeline.view
+        lacking = set()
+        for model in self._models(subscription):
+            if not model.spec.is_daily:
+                continue
+            sessions = Sessions.of(model)
+            close_before = sessions.last_close_until(day - PERIOD_DAYS[subscription.period])
+            behind = model.symbols_priced_since(close_before)
+            behind -= model.symbols_priced_since(sessions.last_close_until(day))
+            for report in view.portfolios:
+                rows = view.holdings.get(report.name)
+                if rows and report.model == model.name and report.name in subscription.portfolios:
+                    lacking |= behind & {label.priced_as for label in rows.labels}
+        return lacking
+
+    async def _has_caught_up(self) -> bool:
+        """A backlog may hold the closes of several periods, and only the last is wanted."""
+        now = self._clock.monotonic()
+        if self._backlog_since is None:
+            self._backlog_since = now
+        if now - self._backlog_since >= _WAIT_FOR_BACKLOG:
+            return True
+        live_since = self._clock.wall() - _LIVE_LAG
+        if any(model.clocks.clock >= live_since for model in self._engine.models.values()):
+            return True
+        return await self._source.is_caught_up()
+
+    def _send(self, target: str, day: int) -> None:
+        """Nothing is awaited here, so one commit has both the digest and its record."""
+        digest = self._digest(target, day)
+        self._pipeline.post(target, digest.encode())
+        sent = self._sent[target]
+        if day > sent.latest:
+            self._sent[target] = replace(sent, latest=day)
+        else:
+            self._sent[target] = replace(sent, played_back=day)
+        log.info("a digest for %s: %s", target, digest.title)
+
+    def _digest(self, target: str, day: int) -> Digest:
+        config = self._config()
+        subscription = self._subscriptions[target]
+        reports = self._engine.view().portfolios
+        own = [report for report in reports if report.name in subscription.portfolios]
+        rows = worst_first(map(self._row, own))
+        remarks = list(self._remarks_on_prices(subscription, day))
+        heading = f"{subscription.period.capitalize()} digest"
+        if config.shard:
+            heading += f" of shard {config.shard.index}/{config.shard.count}"
+        if remarks:
+            heading += ", on old prices"
+        return Digest(
+            id=derived_id(f"{config.identity}/{target}/{subscription.period}/{day}"),
+            at=to_datetime(self._clock.wall()),
+            title=f"{heading}: {headline(rows)}",
+            portfolios=rows,
+            remarks=remarks,
+            period=subscription.period,
+            period_end=_date(day),
+        )
+
+    def _row(self, report: Report) -> OverviewRow:
+        priced_at = self._engine.models[report.model].clocks.session_clock
+        prices_as_of = None
+        if priced_at > NEVER:
+            prices_as_of = to_datetime(priced_at).isoformat().replace("+00:00", "Z")
+        has_bad_file = report.has_note(OldBook) or report.has_note(FillsLeftOut)
+        document = portfolio_document(report)
+        return row_of(document, prices_as_of, waits=True, has_bad_file=has_bad_file)
+
+    def _remarks_on_prices(self, subscription: _Subscription, day: int) -> Iterator[str]:
+        for model in self._models(subscription):
+            sessions = Sessions.of(model)
+            close = sessions.last_close_until(day)
+            priced_at = model.clocks.session_clock
+            if priced_at == NEVER:
+                yield f"{model.spec.benchmark} has no prices. Check the feed or the files."
+            elif self._time_reached(model) < close or _stopped_early(model, close):
+                yield (
+                    f"The prices are old: {model.spec.benchmark} has no close of "
+                    f"{_date(sessions.last_until(day))}, and its last price is of "
+                    f"{to_datetime(priced_at):%Y-%m-%d %H:%M} UTC. Check the feed or the files."
+                )
+            elif lacking := self._lacking_symbols(
+                replace(subscription, models=frozenset([model.name])), day
+            ):
+                yield (
+                    f"Some prices are old: the close of {_date(sessions.last_until(day))} is "
+                    f"missing for {join_names(lacking)}."
+                )
+
+    def _models(self, subscription: _Subscription) -> list[ModelView]:
+        return [each for name, each in self._engine.models.items() if name in subscription.models]
+
+
+def _time_of_first_price(model: ModelView) -> int:
+    """Many ticks may have come since the last look, and a period may have ended among them."""
+    return min([model.clocks.session_clock, *(end - 1 for end in model.stored_bar_ends[:1])])
+
+
+def _stopped_early(model: ModelView, close: int) -> bool:
+    """A tick in the evening takes a model past a close, even if its session had none."""
+    silence = model.spec.grid.open_between(model.clocks.session_clock, close)
+    return model.clocks.last_bar_end < close and silence > model.spec.stale_after
+
+
+def _date(day: int) -> date:
+    return EPOCH_DATE + timedelta(day)
