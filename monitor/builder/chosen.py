@@ -11,7 +11,7 @@ from monitor.builder.checks import require_symbol
 from monitor.builder.defaults import model_for_report
 from monitor.builder.inputs import Inputs, configure
 from monitor.builder.options import ModelOptions, PortfolioOptions
-from monitor.core.base.errors import InputError
+from monitor.core.base.errors import InputError, join_names
 from monitor.core.base.events import Action, Positions
 from monitor.core.base.specs import ModelSpec, PortfolioSpec, Spec
 from monitor.core.engine import Engine
@@ -48,6 +48,12 @@ class Chosen:
         portfolios = {"": PortfolioSpec(_MODEL_OF_FILES, band=None)}
         return cls(portfolios, _MODEL_OF_FILES, model_for_report(files, options), Inputs(Spec()))
 
+    @classmethod
+    def of_model(cls, inputs: Inputs, model: str, options: ModelOptions) -> Self:
+        """Like `of_files`, but with a configuration's model, assets and actions."""
+        spec = replace(inputs.spec, portfolios={"": PortfolioSpec(model, band=None)})
+        return cls.configured(replace(inputs, spec=spec), [""], options)
+
     def parts_of(self, name: str) -> Sequence[str]:
         return self.portfolios[name].includes or (name,)
 
@@ -69,6 +75,9 @@ class Chosen:
         return replace(self, portfolios=portfolios, rest=rest)
 
     def with_options(self, options: PortfolioOptions) -> Self:
+        without_target = [name for name, spec in self.portfolios.items() if spec.band is None]
+        if options.tolerance is not None and options.target is None and without_target:
+            raise InputError(f"--tolerance needs --target: {join_names(without_target)} has none")
         portfolios = {name: options.over(spec) for name, spec in self.portfolios.items()}
         return replace(self, portfolios=portfolios)
 

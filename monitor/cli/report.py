@@ -1,19 +1,25 @@
-"""The `report` command, which gives a book's beta from price files with no daemon."""
+"""The `report` command, which values one book or many from price files, with no daemon."""
 
+import logging
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from monitor.analysis.report import steps
 from monitor.analysis.report.episode_dates import parse_episode
 from monitor.analysis.report.request import Request
+from monitor.analysis.report.rows import row_of_report
 from monitor.builder.options import ModelOptions, PortfolioOptions
-from monitor.cli import common
+from monitor.cli import common, report_outcome
 from monitor.cli.common import Format
 from monitor.cli.views import output
 from monitor.cli.views.limits import is_sleeve
 from monitor.cli.views.report import print_report
+from monitor.cli.views.report_table import price_notes, print_overview, print_overview_csv
+from monitor.common.overview import OverviewRow
 from monitor.core.base.errors import Failure, InputError
 from monitor.core.base.grid import parse_interval
 from monitor.core.base.symbols import normalise
@@ -21,6 +27,11 @@ from monitor.core.books.what_if import parse_trades
 from monitor.core.estimators.suite import ESTIMATORS
 from monitor.files import ReadOptions, read_actions, read_factors
 from monitor.files.positions.roles import parse_columns
+
+if TYPE_CHECKING:
+    from monitor.config import Config
+
+log = logging.getLogger(__name__)
 
 
 def _option(metavar: str, help: str, default: str | bool = False, **limits: Any) -> Any:
@@ -35,7 +46,8 @@ def report(
         typer.Argument(metavar="FILE...", help="Price files or folders, or SYMBOL=path."),
     ] = None,
     positions: Annotated[
-        Path | None, _option("FILE", "The holdings, or a broker's export.")
+        Path | None,
+        _option("FILE", "The holdings, or a broker's export; with --all, also a folder."),
     ] = None,
     benchmark: Annotated[str | None, _option("SYMBOL", "What beta is measured against.")] = None,
     config: Annotated[
@@ -44,7 +56,19 @@ def report(
             "--config", "-c", metavar="FILE", help="Take settings, books and history from it."
         ),
     ] = None,
-    portfolio: Annotated[str | None, _option("NAME", "Which of its portfolios.")] = None,
+    portfolio: Annotated[
+        str | None, _option("NAME", "Which of its portfolios, or with --all its groups.")
+    ] = None,
+    all_portfolios: Annotated[
+        bool,
+        typer.Option("--all", help="One table of every portfolio, or account of --positions."),
+    ] = False,
+    notify: Annotated[
+        bool, typer.Option("--notify", help="Send the result to the configuration's targets.")
+    ] = False,
+    exit_code: Annotated[
+        bool, typer.Option("--exit-code", help="Exit with 3 if a limit is breached.")
+    ] = False,
     no_database: Annotated[
         bool,
         typer.Option("--no-database", help="Use its own book, not the one in force in the daemon."),
@@ -68,7 +92,7 @@ def report(
         _option(
             "BETA",
             "The beta to hedge to.",
-            "the configured one, or 0 without --config",
+            "the configured one",
             min=-100,
             max=100,
         ),
@@ -99,7 +123,9 @@ def report(
             "the benchmark's three deepest falls",
         ),
     ] = None,
-    html: Annotated[Path | None, _option("FILE", "Also write the report as one page.")] = None,
+    html: Annotated[
+        Path | None, _option("FILE", "Also write a page; with --all, a folder of them.")
+    ] = None,
     currency: Annotated[str | None, _option("CODE", "Convert everything into this.")] = None,
     columns: common.Columns = None,
     calendar: common.CalendarName = None,
@@ -109,12 +135,18 @@ def report(
     format: common.FormatOption = Format.table,
 ) -> None:
     """Show a book's beta, its parts, its hedge and what a fall would cost, from price files."""
+    if trade and (all_portfolios or notify):
+        raise InputError("--trade only tries a trade in one book: leave out --all and --notify")
+    if all_portfolios and (episode or factors) and not html:
+        raise InputError("with --all, only pages show --episode and --factors: give --html FOLDER")
     settings = None
-    if config or portfolio:
+    if config or portfolio or notify or (all_portfolios and not positions):
         settings = common.load(config or common.DEFAULT_CONFIG)
         options = options.over(settings.read_options)
     elif not (positions and benchmark):
         raise InputError("give --positions FILE and --benchmark SYMBOL, or --config FILE")
+    if notify and settings and not settings.targets:
+        raise InputError(f"--notify has nowhere to send: add a [notify.NAME] to {settings.file}")
     trades = parse_trades(trade) if trade else {}
     episodes = [parse_episode(text) for text in episode or []]
     roles = parse_columns(columns or [])
@@ -149,13 +181,74 @@ def report(
         factors=(str(factors), read_factors(factors, options)) if factors else None,
         episodes=episodes,
     )
+    run = _run_all if all_portfolios else _run_one
+    run(request, _Delivery(format, html, settings if notify else None, exit_code))
+
+
+@dataclass(frozen=True)
+class _Delivery:
+    format: Format
+    html: Path | None
+    notified: "Config | None"  # Its targets get the result.
+    exit_code: bool
+
+    def send(self, rows: Sequence[OverviewRow]) -> list[str]:
+        """Do this first, so that a closed pipe or a full disk stops no message."""
+        return report_outcome.send(self.notified, rows) if self.notified else []
+
+    def warn(self, notes: Iterable[str | None]) -> None:
+        """Text has these notes itself."""
+        if self.format != Format.table:
+            for note in filter(None, notes):
+                log.warning("%s", note)
+
+
+def _run_one(request: Request, delivery: _Delivery) -> None:
     with common.progress("computing") as progress:
         result = steps.report_one(request, progress)
-    if html:
-        _write_page(result, html)
-    _print(result, format)
-    if result["portfolio"]["beta"] is None and not is_sleeve(result["portfolio"]):
-        raise Failure(f"the beta of {result['portfolio']['name']} is unknown")
+    rows = [row_of_report(result)]
+    failures = delivery.send(rows)
+    if delivery.html:
+        _write_page(result, delivery.html)
+    _print(result, delivery.format)
+
+    report_outcome.require_delivery(failures)
+    if delivery.exit_code:
+        delivery.warn([result["prices_note"]])
+        report_outcome.exit_if_breached(rows)
+    portfolio = result["portfolio"]
+    if portfolio["beta"] is None and not is_sleeve(portfolio):
+        raise Failure(f"the beta of {portfolio['name']} is unknown")
+    if delivery.exit_code:
+        report_outcome.require_known(rows)
+
+
+def _run_all(request: Request, delivery: _Delivery) -> None:
+    with common.progress("computing") as progress:
+        entries = steps.report_all(request, progress, with_pages=bool(delivery.html))
+    rows = [each.row for each in entries]
+    failures = delivery.send(rows)
+    if delivery.html:
+        from monitor.serve.report_folder import write_pages
+
+        pages = {each.row.name: each.page for each in entries}
+        write_pages(delivery.html, rows, pages, price_notes(entries))
+    _print_all(entries, delivery.format)
+    delivery.warn(price_notes(entries))
+
+    report_outcome.require_delivery(failures)
+    if delivery.exit_code:
+        report_outcome.exit_if_breached(rows)
+    report_outcome.require_known(rows)
+
+
+def _print_all(entries: Sequence[steps.TableEntry], format: Format) -> None:
+    if format == Format.json:
+        output.print_json({"portfolios": [each.brief["portfolio"] for each in entries]})
+    elif format == Format.csv:
+        print_overview_csv(entries)
+    else:
+        print_overview(entries)
 
 
 def _print(result: dict[str, Any], format: Format) -> None:

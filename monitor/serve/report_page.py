@@ -4,6 +4,7 @@ import json
 import posixpath
 import re
 from base64 import b64encode
+from functools import cache
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -16,27 +17,41 @@ _IMPORTED_PATH = re.compile(r'(?<= from ")\.[^"]+(?=";)')
 _POLICY = "default-src 'none'; script-src 'unsafe-inline' data:; style-src 'unsafe-inline'"
 
 
-def render(document: dict[str, Any]) -> str:
-    """The page for a document, whose fields `static/report.js` lists. It needs no network."""
+def render(document: dict[str, Any], mark: str = "") -> str:
+    """The page for a document, whose fields `static/report.js` lists. It needs no network.
+
+    `mark` is an element for its head.
+    """
     # With no "<" in it, a user's text cannot end the script element.
     data = msgspec.json.encode(document).decode().replace("<", r"\u003c")
-    modules: dict[str, str] = {}
-    _embed(_ENTRY, modules)
     return f"""<!doctype html>
 <html lang="en">
 <head>
 <meta charset="utf-8">
+{mark}
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="{_POLICY}">
 <title>{escape(document["portfolio"]["name"])} · beta report</title>
-<style>{(_STATIC / "style.css").read_text("utf-8")}</style>
+<style>{style()}</style>
 <script type="application/json" id="document">{data}</script>
-<script type="importmap">{json.dumps({"imports": modules})}</script>
+<script type="importmap">{_import_map()}</script>
 <script type="module">import "{_ENTRY}";</script>
 </head>
 <body><noscript>This report needs JavaScript. Open it in a web browser.</noscript></body>
 </html>
 """
+
+
+@cache
+def style() -> str:
+    return (_STATIC / "style.css").read_text("utf-8")
+
+
+@cache
+def _import_map() -> str:
+    modules: dict[str, str] = {}
+    _embed(_ENTRY, modules)
+    return json.dumps({"imports": modules})
 
 
 def _embed(name: str, modules: dict[str, str]) -> None:

@@ -20,6 +20,7 @@ DEFAULT_MEASURES = {
     "bars": "engine:bars",
     "limits": "limits:four_against_one",
     "risk": "risk:with_and_without",
+    "accounts": "accounts:many_against_one",
     "updates": "engine:updates",
     "restatement": "engine:restatement",
     "replay": "files.commands:replay_minutes",

@@ -11,7 +11,7 @@ from monitor.builder.chosen import Chosen, restart
 from monitor.builder.inputs import Inputs
 from monitor.core.base.errors import Failure, InputError, join_names
 from monitor.core.base.events import Positions
-from monitor.files import read_positions_file
+from monitor.files import read_accounts, read_positions_file
 from monitor.files.line_ends import LineEnds
 
 if TYPE_CHECKING:
@@ -21,7 +21,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Cohort:
-    """The portfolios that one engine evaluates: those of one model, with books from one source."""
+    """The portfolios that one engine evaluates: those of one model, with books from one source.
+
+    Roll-ups are apart from the others, since an option for a part must not change its roll-up.
+    """
 
     chosen: Chosen
     is_from_positions: bool = False
@@ -47,16 +50,38 @@ def choose_one(request: Request) -> Cohort:
     if isinstance(given, Path):
         book = read_positions_file(given, request.read_options, dict(request.columns)).book
         given = GivenBook(given.stem, book, given.stat().st_mtime_ns)
-    if config:
-        [name] = settings.portfolios
-        given = replace(given, name=name)
-    return _of_books(settings, [given], errors={})
+    [configured_name] = settings.portfolios
+    return _of_books(settings, [replace(given, name=configured_name or given.name)], errors={})
+
+
+def choose_all(request: Request) -> list[Cohort]:
+    """The accounts of `positions`, or else the configured portfolios."""
+    config = request.config
+    if request.positions is None:
+        assert config
+        return list(_configured(request, config, _all_names(config, request.portfolio)))
+    settings = _settings_for_positions(request)
+    if isinstance(request.positions, GivenBook):
+        return [_of_books(settings, [request.positions], errors={})]
+    accounts = read_accounts(request.positions, request.read_options, request.columns).by_id
+    if not accounts:
+        raise InputError(f"{request.positions}: has no account")
+    given = [
+        GivenBook(name, each.positions.book, each.written)
+        for name, each in accounts.items()
+        if each.positions
+    ]
+    errors = {name: each.error for name, each in accounts.items() if each.error}
+    return [_of_books(settings, given, errors)]
 
 
 def _settings_for_positions(request: Request) -> Chosen:
     config = request.config
     if config is None:
         return Chosen.of_files(request.files, request.model_options)
+    if not (config.spec.portfolios or request.portfolio) and len(config.spec.models) == 1:
+        [model] = config.spec.models
+        return Chosen.of_model(Inputs.of(config), model, request.model_options)
     name = _one_name(config, request.portfolio)
     return Chosen.configured(Inputs.of(config), [name], request.model_options)
 
@@ -74,6 +99,14 @@ def _one_name(config: "Config", name: str | None) -> str:
     if name is not None and name in names:
         return name
     raise InputError(f"--portfolio must be one of those in {config.file}: {join_names(names, 20)}")
+
+
+def _all_names(config: "Config", name: str | None) -> list[str]:
+    if name is not None:
+        return [_one_name(config, name)]
+    if not config.spec.portfolios:
+        raise InputError(f"{config.file} has no portfolio; add one, or give --positions")
+    return list(config.spec.portfolios)
 
 
 def _configured(request: Request, config: "Config", names: Sequence[str]) -> Iterator[Cohort]:
@@ -94,7 +127,8 @@ def _configured(request: Request, config: "Config", names: Sequence[str]) -> Ite
 def _by_model(inputs: Inputs, names: Sequence[str], request: Request) -> list[Chosen]:
     groups = defaultdict(list)
     for name in names:
-        groups[inputs.spec.portfolios[name].model].append(name)
+        spec = inputs.spec.portfolios[name]
+        groups[spec.model, bool(spec.includes)].append(name)
     return [Chosen.configured(inputs, each, request.model_options) for each in groups.values()]
 
 

@@ -1,6 +1,9 @@
 """Gathering all that a report says of one portfolio, as plain data."""
 
+import time
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -13,18 +16,26 @@ from monitor.analysis.report.loading import Loaded
 from monitor.analysis.report.past import band_in_the_past, past_betas
 from monitor.analysis.report.request import Request
 from monitor.builder.checks import describe_seams
+from monitor.builder.chosen import Chosen
 from monitor.common.documents import lacks_betas, portfolio_document, reason_text
 from monitor.common.risk_documents import risk_document
 from monitor.core.base.errors import join_names
+from monitor.core.base.grid import LONG_WEEKEND
 from monitor.core.base.limits import DRIFT
-from monitor.core.base.units import HOUR, NEVER, to_datetime
+from monitor.core.base.specs import ModelSpec
+from monitor.core.base.units import DAY, HOUR, NEVER, to_datetime
+from monitor.core.books.file_notes import BadPositionsFile, FileNote
+from monitor.core.books.remarks import SimilarSymbols
 from monitor.core.books.reports import Report
 from monitor.core.books.scenarios import FALLS
 from monitor.core.books.views import Study
+from monitor.core.tape.file_closes import FileCloses
 
 Document = dict[str, Any]
 
 _MAX_DOUBTS = 5
+# A page says only this, since an error may quote another account's part of a file.
+BAD_FILE = "a file that this report needs is faulty, or lacks this portfolio"
 
 
 class Reporter:
@@ -47,8 +58,23 @@ class Reporter:
 
     def whole(self, name: str) -> Document:
         """With trades, it describes the book after them. The past betas must have been kept."""
-        request = self._request
+        return self._whole(self._study(name))
+
+    def page(self, name: str) -> Document:
+        """Like `whole`, but without the words that may name what others hold."""
         study = self._study(name)
+        report = study.report
+        notes = tuple(
+            replace(note, cause=BAD_FILE) if isinstance(note, FileNote) else note
+            for note in report.notes
+        )
+        advice = None if isinstance(report.advice, SimilarSymbols) else report.advice
+        study.report = replace(report, notes=notes, advice=advice)
+        return self._whole(study)
+
+    def _whole(self, study: Study) -> Document:
+        request = self._request
+        name = study.report.name
         document = self._brief(study)
         history = []
         scenarios = []
@@ -66,7 +92,7 @@ class Reporter:
             band = band_in_the_past(drift.rule.band, history, self._model.spec.is_fed_closes)
         before = None
         if study.before:
-            before = plain_document(study.before, request)
+            before = _plain(study.before, request)
             before["risk"] = risk_document(self._loaded.engine.risks([name])[name])
 
         details = {
@@ -84,7 +110,7 @@ class Reporter:
 
     def _brief(self, study: Study) -> Document:
         name = study.report.name
-        portfolio = plain_document(study.report, self._request)
+        portfolio = _plain(study.report, self._request)
         portfolio["notes"] += self._doubts(name)
         portfolio["notes"] += self._filled_days(name)
         portfolio["notes"] += self._parts_not_stored(name)
@@ -93,14 +119,12 @@ class Reporter:
         if study.report.beta is None:
             portfolio["reason"] = self._why_unknown(study)
         book_from = self._cohort.book_from(name)
-        time = study.market.time
         return {
             "portfolio": portfolio,
             "book_from": book_from,
             "identity": self._cohort.identity if book_from == "database" else None,
-            "prices_as_of": None if time == NEVER else msgspec.to_builtins(to_datetime(time)),
-            "interval": self._model.spec.grid.label,
-            "window": self._model.spec.method.window,
+            "has_bad_file": any(isinstance(note, FileNote) for note in study.report.notes),
+            **_about_prices(self._model.spec, study.market.time),
         }
 
     def _study(self, name: str) -> Study:
@@ -119,9 +143,17 @@ class Reporter:
         if study.report.beta is None:
             notes = ["episodes need a known beta and a positive NAV"] if named else []
             return {"episodes": [], "scenario_notes": notes}
-        closes = self._loaded.loader.closes(study.market.spec, study.revaluation.columns)
+        columns = sorted({study.market.benchmark, *map(int, study.revaluation.columns)})
+        closes = replace(self._closes, by_column={at: self._closes.by_column[at] for at in columns})
         episodes, notes = past_episodes(study, closes, named)
         return {"episodes": episodes, "scenario_notes": revaluation_notes(study) + notes}
+
+    @cached_property
+    def _closes(self) -> FileCloses:
+        """Those of all the portfolios' symbols, since finding any means going through the files."""
+        symbols = set().union(*self._loaded.symbols.values())
+        columns = self._loaded.engine.universe.locate(symbols).tolist()
+        return self._loaded.loader.closes(self._model.spec, columns)
 
     def _doubts(self, name: str) -> Iterator[str]:
         """What in the window's prices a reader of the report should know of."""
@@ -163,7 +195,35 @@ class Reporter:
         return "; ".join(parts)
 
 
-def plain_document(report: Report, request: Request) -> Document:
+def failed_document(report: Report, error: str, request: Request, chosen: Chosen) -> Document:
+    """The whole report of a portfolio that could not be evaluated."""
+    return {
+        "portfolio": _plain(report.as_unknown(BadPositionsFile(error)), request),
+        "has_bad_file": True,
+        **_about_prices(chosen.model, NEVER),
+        **dict.fromkeys(("risk", "band", "before")),
+        **{part: [] for part in ("holdings", "history", "factors", "scenarios", "episodes")},
+    }
+
+
+def _about_prices(model: ModelSpec, last_price: int) -> Document:
+    """A price is not old after a long weekend, or after two bars of a week or a month."""
+    as_of = None
+    note = None
+    if last_price > NEVER:
+        as_of = msgspec.to_builtins(to_datetime(last_price))
+        days = (time.time_ns() - last_price) // DAY
+        if days > max(LONG_WEEKEND, 2 * model.grid.length // DAY):
+            note = f"the prices are {days:,} days old: {model.benchmark} ends on {as_of[:10]}"
+    return {
+        "prices_as_of": as_of,
+        "prices_note": note,
+        "interval": model.grid.label,
+        "window": model.method.window,
+    }
+
+
+def _plain(report: Report, request: Request) -> Document:
     """A breach of this one evaluation is in no log, so its id is left out."""
     document = portfolio_document(report)
     for limit in document["limits"]:

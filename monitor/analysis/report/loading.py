@@ -19,6 +19,7 @@ from monitor.core.base.events import Book
 from monitor.core.base.units import MINUTE
 from monitor.core.books.advice import LEAST_SIMILARITY
 from monitor.core.books.instruments import candidate_symbols, has_options
+from monitor.core.books.reports import Report
 from monitor.core.engine import Engine
 from monitor.core.engine.output import Output
 from monitor.core.engine.views import ModelView
@@ -73,6 +74,11 @@ def load(chosen: Chosen, request: Request, keeps_past_betas: bool, progress: Pro
     [betas] = (each for each in engine.view().betas if each.model == model.name)
     filled_days = describe_filled_days(model, betas, engine.symbols)
     return Loaded(engine, model, loader, symbols, past, filled_days)
+
+
+def reports_without_books(chosen: Chosen) -> tuple[Report, ...]:
+    """They have no figures, but all that follows from the settings."""
+    return new_engine(Inputs(chosen.inputs().spec)).view().portfolios
 
 
 def _own_symbols(engine: Engine, name: str, request: Request) -> set[str]:

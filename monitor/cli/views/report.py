@@ -65,6 +65,8 @@ def _headline(document: dict[str, Any]) -> Iterator[str]:
     if book["gross"] is not None:
         yield f"gross exposure {book['gross']:.3f}, net exposure {book['net']:z.3f}"
     yield from _which_book(document)
+    if document["prices_note"]:
+        yield f"Note: {document['prices_note']}."
     beside_the_risk = document["risk"]["notes"]
     yield from (f"Note: {note}." for note in book["notes"] if note not in beside_the_risk)
 
@@ -169,7 +171,7 @@ def _advice(document: dict[str, Any]) -> Iterator[str]:
     if band:
         yield limits.describe_fix(book) or _hedge(book)
     else:
-        yield "It has no target. To get the trades that would reach one, give --target BETA."
+        yield "It has no target. For the trades that reach one, give --target BETA."
     yield from filter(None, map(describe_limit_fix, book["limits"]))
     history = document["history"]
     if len(history) < 2:  # No earlier bar has a full window.

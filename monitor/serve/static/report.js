@@ -1,7 +1,7 @@
 // The entry point of the page that `report --html` writes. It draws the document inside that page:
 // `portfolio`, `holdings`, `history`, `risk`, `factors`, `scenarios`, `episodes`, `scenario_notes`,
-// `band`, `before`, `trades`, `interval`, `window`, `book_from` and `identity`. With no `band`, the
-// user gave no target, and no trade is advised.
+// `band`, `before`, `trades`, `interval`, `window`, `book_from`, `identity`, `prices_as_of` and
+// `prices_note`. With no `band`, the user gave no target, and no trade is advised.
 
 import { Timeline } from "./charts/timeline.js";
 import { badge, emptyState } from "./shared/components.js";
@@ -101,11 +101,12 @@ function draw() {
   const about = [
     `${portfolio.estimator} beta`,
     `${format.count(report.window, "bar")} of ${report.interval}`,
-    portfolio.as_of && `as of ${format.date(portfolio.as_of)} ${format.clock(portfolio.as_of)}`,
+    report.prices_as_of && `prices of ${report.prices_as_of.slice(0, 10)}`,
   ];
   const main = h(
     "main.report",
     h("header", h("h1", portfolio.name), h("span.note", about.filter(Boolean).join(" · "))),
+    report.prices_note && h("p.problems", format.sentence(report.prices_note)),
     overview(),
     hasMoreThanBand(portfolio) &&
       panel(before ? "Limits, after the trades" : "Limits", limitPositions(portfolio)),
