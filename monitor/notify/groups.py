@@ -1,4 +1,4 @@
-"""One message to a person, in place of several notices about limits.
+"""One message to a person, in place of several notices about limits, blind limits or files.
 
 The outbox keeps each notice until the message is delivered, so a crash loses none of them.
 """
@@ -23,19 +23,28 @@ _WORDS = {
     "rerouted": ("still breached (no longer sent here)", "still breached"),
     "closed": ("closed", "closed"),
 }
+# For the other groups: what one portfolio does, and several, while it fires and once it has ended.
+_CONDITION_WORDS: dict[tuple[str, bool], tuple[str, str]] = {
+    ("unknown", True): ("cannot be watched in full", "cannot be watched in full"),
+    ("unknown", False): ("has no blind limit any more", "have no blind limit any more"),
+    ("file", True): ("has a problem with its files", "have a problem with their files"),
+    ("file", False): ("has no file problem any more", "have no file problem any more"),
+}
 
 
 def next_group(waiting: Mapping[int, NoticeMessage]) -> dict[int, NoticeMessage]:
     """The notices that can go out with the first one that waits, by their numbers.
 
-    A group ends before a second notice about the same limit, so it never contradicts itself.
+    A group ends before a second notice about the same subject, so it never contradicts itself.
+    It ends before a digest too, which must not arrive after newer news.
     """
     group: dict[int, NoticeMessage] = {}
     subjects = set()
+    kind = next(iter(waiting.values())).group
     for number, message in waiting.items():
-        if message.subject in subjects or not (group or message.can_be_grouped):
+        if kind is None or message.subject in subjects or message.subject.kind == "digest":
             break
-        if message.can_be_grouped:
+        if message.group == kind:
             subjects.add(message.subject)
             group[number] = message
     return group
@@ -45,7 +54,9 @@ def combine(group: Sequence[NoticeMessage], fits: Callable[[NoticeMessage], bool
     """All notices in full if they fit, or else as many as fit in brief, but at least the worst."""
     ordered = sorted(group, key=_worst_first)
     id = derived_id(" ".join(each.id for each in group))
-    title = _title(ordered)
+    is_of_limits = ordered[0].group == "limit"
+    title = _title(ordered) if is_of_limits else _title_of_conditions(ordered)
+    command = "breaches" if is_of_limits else "status"
     is_firing = ordered[0].is_firing
     is_recovery = all(each.is_recovery for each in group)
 
@@ -56,11 +67,13 @@ def combine(group: Sequence[NoticeMessage], fits: Callable[[NoticeMessage], bool
     if fits(whole):
         return whole
     briefs = list(_briefs(ordered))
+    if not is_of_limits:
+        briefs[0] += f"\n{ordered[0].text}"  # So many at once are likely to share its cause.
 
     def first(count: int) -> NoticeMessage:
         left_out = len(briefs) - count
         more = f"{left_out} more left out. " if left_out else ""
-        return message("\n".join([*briefs[:count], f"{more}See: beta-monitor breaches"]))
+        return message("\n".join([*briefs[:count], f"{more}See: beta-monitor {command}"]))
 
     counts = range(1, len(briefs) + 1)
     fitting = bisect_left(counts, True, key=lambda count: not fits(first(count)))
@@ -68,8 +81,8 @@ def combine(group: Sequence[NoticeMessage], fits: Callable[[NoticeMessage], bool
 
 
 def _worst_first(message: NoticeMessage) -> tuple[bool, int, str]:
-    assert message.severity
-    return not message.is_firing, -SEVERITY_RANKS[message.severity], message.subject.name
+    rank = SEVERITY_RANKS[message.severity or "warning"]
+    return not message.is_firing, -rank, message.subject.name
 
 
 def _title(ordered: Sequence[NoticeMessage]) -> str:
@@ -86,6 +99,14 @@ def _title(ordered: Sequence[NoticeMessage]) -> str:
     return f"{severity}{count} {limits} {words}{others} in {where}"
 
 
+def _title_of_conditions(ordered: Sequence[NoticeMessage]) -> str:
+    parts = []
+    for key, count in Counter((each.subject.kind, each.is_firing) for each in ordered).items():
+        one, several = _CONDITION_WORDS[key]
+        parts.append(f"1 portfolio {one}" if count == 1 else f"{count} portfolios {several}")
+    return ", and ".join(parts)
+
+
 def _news(message: NoticeMessage) -> str:
     """A key of `_WORDS`."""
     if message.is_firing:
@@ -94,6 +115,8 @@ def _news(message: NoticeMessage) -> str:
 
 
 def _heading(message: NoticeMessage) -> str:
+    if message.severity is None:
+        return message.title
     _, start = _WORDS[_news(message)]
     return f"{start.format(severity=message.severity)}: {message.title}"
 

@@ -18,6 +18,7 @@ from monitor.notify.notices import (
     ClosingFacts,
     LimitFacts,
     Notice,
+    NoticeKind,
     SplitFacts,
     Subject,
     UndeclaredJumpFacts,
@@ -51,8 +52,13 @@ class NoticeMessage:
     is_rerouted: bool = False  # The breach goes on, though this notice closes it for its target.
 
     @property
-    def can_be_grouped(self) -> bool:
-        return self.severity is not None
+    def group(self) -> NoticeKind | None:
+        """Notices of one group can share a message. These can come for hundreds of portfolios."""
+        if self.severity is not None:
+            return "limit"
+        if self.subject.kind in ("unknown", "file") and self.subject.name:
+            return self.subject.kind
+        return None
 
 
 def encode(notice: Notice) -> str:

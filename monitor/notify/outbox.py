@@ -2,7 +2,7 @@
 
 A passing failure is retried until the notice is delivered. A notice that is refused is set aside:
 it stays in the table, behind the target's cursor, until a later one about its subject replaces it.
-A person gets the notices about limits that wait together as one message.
+A person gets the notices of one group that wait together as one message.
 """
 
 import asyncio
@@ -152,9 +152,7 @@ class OutboxDispatcher:
             if name not in self._targets:
                 state.set_aside.clear()  # They count as waiting again.
             bodies = await self._read(name, _MAX_READ)
-            if name in self._people and any(
-                decode(each).can_be_grouped for each in bodies.values()
-            ):
+            if name in self._people and any(decode(each).group for each in bodies.values()):
                 await self._gather(state)
                 bodies = await self._read(name, _MAX_GATHERED)
             await self._send_all(name, bodies)

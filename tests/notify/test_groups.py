@@ -12,6 +12,7 @@ from monitor.common.settings import Target
 from monitor.config import load_config
 from monitor.notify import outbox as outbox_module
 from monitor.notify.delivery import deliver, deliver_group, is_person
+from monitor.notify.groups import next_group
 from monitor.notify.messages import decode
 from monitor.notify.outbox import OutboxDispatcher
 from monitor.store.store import Commit
@@ -126,6 +127,29 @@ async def test_a_large_group_fits_and_says_what_it_leaves_out(monkeypatch):
     ]
     left_out = int(re.search(r"(\d+) more left out", text)[1])
     assert text.count("warning: ") + 1 + left_out == 201
+
+
+async def test_what_befalls_hundreds_of_accounts_makes_one_message_of_each_kind(store):
+    bodies = []
+    for name in (f"p{number}" for number in range(500)):
+        bodies.append(breach(name, "drift"))
+        bodies.append(stored_body("unknown", True, f"{name}: the beta is unknown", portfolio=name))
+        bodies.append(stored_body("file", name != "p0", f"{name}: its file", portfolio=name))
+    async with server(lambda _: 200) as (address, seen):
+        outbox = outbox_for_a_person(store, address, bodies)
+        async with running(outbox.run()):
+            await eventually(lambda: outbox.health["ann"].delivered == 1500 or len(seen) > 3)
+    assert [body["title"] for _, body in seen] == [
+        "critical: 500 limits breached in 500 portfolios",
+        "500 portfolios cannot be watched in full",
+        "499 portfolios have a problem with their files, "
+        "and 1 portfolio has no file problem any more",
+    ]
+
+
+def test_no_group_overtakes_a_digest():
+    bodies = [breach("a", "hard"), stored_body("digest", True, "table"), breach("b", "hard")]
+    assert list(next_group(dict(enumerate(map(decode, bodies))))) == [0]
 
 
 async def test_a_users_text_is_neither_a_mention_nor_a_link(monkeypatch):
