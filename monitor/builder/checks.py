@@ -124,7 +124,8 @@ def require_files(problems: Iterable[FileProblem], portfolios: Collection[str] =
     causes = [
         problem.cause
         for problem in problems
-        if not problem.is_about_rows and (not problem.portfolio or problem.portfolio in portfolios)
+        if not problem.is_about_rows
+        and (not problem.portfolio or any(name in portfolios for name in problem.portfolios))
     ]
     if causes:
         raise InputError("\n".join(causes))

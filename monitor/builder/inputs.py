@@ -74,7 +74,9 @@ def mark_file_problems(engine: Engine, problems: Sequence[FileProblem]) -> None:
     notes: dict[str, list[FileNote]] = defaultdict(list)
     for problem in problems:
         if problem.role == "positions":
-            notes[problem.portfolio].append(OldBook(problem.portfolio, problem.cause))
+            note = OldBook(problem.portfolio, problem.cause, problem.is_missing)
+            for name in problem.portfolios:
+                notes[name].append(note)
         elif problem.role == "fills":
             notes[problem.portfolio].append(FillsLeftOut(problem.portfolio, problem.cause))
     engine.note_bad_files(dict(notes))

@@ -21,7 +21,9 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_MAX_BAD_ROWS = 10  # So many are named for each fills file.
+_MAX_BAD_ROWS = 10  # So many are named for each fills file, and so many bad accounts.
+_MAX_NOTES = 5  # A roll-up has the notes of all its accounts.
+_MAX_CHANGES = 30  # One setting of a group may change the breaches of all its accounts.
 
 
 def check(
@@ -35,6 +37,7 @@ def check(
     from monitor.analysis.trial_reload import try_reload
     from monitor.builder.inputs import Inputs
     from monitor.builder.late_rates import warn_of_late_rates
+    from monitor.cli.views.accounts import print_first
     from monitor.cli.views.growth import print_growth
     from monitor.cli.views.metric_room import print_metric_room
     from monitor.cli.views.targets import print_targets
@@ -48,7 +51,8 @@ def check(
         raise InputError("\n".join(errors))
     for benchmark in sorted({model.benchmark for model in settings.spec.models.values()}):
         warn_of_late_rates(history, benchmark)
-    print(f"{config} is valid.")
+    bad_accounts = _errors_in_accounts(settings)
+    print(f"{config} is valid{', but some accounts cannot be read' if bad_accounts else ''}.")
     _print_broker(settings)
     _print_models(settings.spec)
     engine = None
@@ -57,6 +61,8 @@ def check(
         engine = _stored_engine(settings, connect)
     except Failure as error:
         database_problem = str(error)
+    if engine:
+        settings = settings.remembering(engine.spec.accounts)
     changes = try_reload(engine, Inputs.of(settings)) if engine else []
     _print_portfolios(settings, history, engine)
     print_targets(settings.targets, settings.spec, is_shard=bool(shard))
@@ -69,8 +75,10 @@ def check(
     print_metric_room(settings.spec, settings.limits.series)
     if connect:
         print("database: no problem found")
-    for change in changes:
-        print(f"with this configuration, {change}")
+    lines = [f"with this configuration, {change}" for change in changes]
+    print_first(lines, most=_MAX_CHANGES if settings.declared.groups else len(lines))
+    if bad_accounts:
+        raise InputError("\n".join([*problems, *bad_accounts]))
     if problems:
         raise Failure("\n".join(problems))
 
@@ -99,28 +107,38 @@ def _print_portfolios(
     from monitor.analysis.book_notes import study_books
     from monitor.analysis.narrow_bands import narrow_band_warning
     from monitor.builder.inputs import Inputs
+    from monitor.cli.views.accounts import print_first, print_group
     from monitor.cli.views.books import print_book
-    from monitor.cli.views.configured_limits import print_limits, warn_of_limits_in_money
+    from monitor.cli.views.configured_limits import (
+        describe_aim,
+        print_limits,
+        warn_of_limits_in_money,
+    )
 
     findings = study_books(Inputs.of(settings), history, settings.history_adjusted, stored)
     books = {positions.portfolio: positions.book for positions in settings.books}
     readings = settings.readings.items()
     fills = {file.portfolio: len(each.fills.fills) for file, each in readings if each.fills}
+    groups = settings.declared.groups
+    in_groups = {name for group in groups for name in (group, *settings.accounts_of(group))}
+    for group in groups.values():
+        print_group(settings, group, findings, time.time_ns())
     for name, portfolio in settings.spec.portfolios.items():
+        if name in in_groups:
+            continue
         book = books.get(name)
         if book:
             held = _describe_book(book)
         elif portfolio.includes:
-            held = f"the sum of {', '.join(portfolio.includes)}"
+            held = f"the sum of {', '.join(settings.declared.specs[name].includes)}"
         else:
             held = f"waits for positions on {settings.broker.positions_topic}/{name}"
-        band = portfolio.band
-        aim = f"{band.target:g} ± {band.tolerance:g}" if band else "no target"
-        print(f"portfolio {name}: {aim}, {held}")
+        print(f"portfolio {name}: {describe_aim(portfolio)}, {held}")
         if book:
             print_book(settings, name, book)
-        for note in findings.notes.get(name, ()):
-            print(f"  note: {note.describe()}")
+        notes = [f"note: {note.describe()}" for note in findings.notes.get(name, ())]
+        has_accounts = not in_groups.isdisjoint(portfolio.includes)
+        print_first(notes, "  ", most=_MAX_NOTES if has_accounts else len(notes))
         if name in fills:
             print(f"  rows in its fills file: {fills[name]:,}")
         print_limits(settings.spec, name, time.time_ns())
@@ -182,6 +200,14 @@ def _errors_in_named_files(settings: "Config") -> list[str]:
         errors += [row.error for row in rows[:_MAX_BAD_ROWS]]
         if len(rows) > _MAX_BAD_ROWS:
             errors.append(f"and {len(rows) - _MAX_BAD_ROWS:,} more bad rows in that file")
+    return errors
+
+
+def _errors_in_accounts(settings: "Config") -> list[str]:
+    readings = settings.account_readings.items()
+    errors = [f"{name}: {reading.error}" for name, reading in readings if reading.error]
+    if len(errors) > _MAX_BAD_ROWS:
+        errors[_MAX_BAD_ROWS:] = [f"and {len(errors) - _MAX_BAD_ROWS:,} more bad accounts"]
     return errors
 
 

@@ -67,6 +67,7 @@ def backfill(
             raise Failure(f"a daemon is running as {settings.identity!r}; stop it first")
         engine, state = restored
         settings = settings.without_half_written_files(LineEnds(state.files_with_line_ends))
+        settings = settings.remembering(engine.spec.accounts)
         common.warn_of_bad_files(settings)
         apply_config(engine, settings)
         loader = HistoryLoader(engine, read, adjusted or settings.history_adjusted, time.time_ns())

@@ -132,8 +132,17 @@ class FileProblem:
     portfolio: str  # It is empty for the actions file.
     cause: str  # It names the file.
     is_about_rows: bool = False  # Only some rows of a fills file are left out.
+    is_missing: bool = False  # The file can be read, and lacks the portfolio's account.
+    accounts: tuple[str, ...] = ()  # If `portfolio` is a group, these are its accounts' portfolios.
+
+    @property
+    def portfolios(self) -> tuple[str, ...]:
+        """Those whose own books it puts in doubt."""
+        return (self.portfolio, *self.accounts)
 
     def describe(self) -> str:
+        if self.is_missing:
+            return f"portfolio {self.portfolio} is missing: {self.cause}"
         if self.role == "actions":
             return f"the actions file is left out: {self.cause}"
         if self.role == "fills":

@@ -3,22 +3,18 @@
 import tomllib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
+from time import time_ns
 
 from monitor.common.encodings import read_text
 from monitor.common.health import FileProblem, FileRole
 from monitor.common.settings import Broker, Database, Http, ResourceLimits, Target
 from monitor.config import connections
-from monitor.config.engine import (
-    RATE,
-    StatedBook,
-    read_asset,
-    read_book,
-    read_fills_file,
-    read_model,
-    read_portfolio,
-)
-from monitor.config.includes import flatten_includes
+from monitor.config.account_numbers import AccountNumbers
+from monitor.config.accounts import Expansion
+from monitor.config.declared import DeclaredPortfolios, read_portfolios
+from monitor.config.engine import RATE, StatedBook, read_asset, read_model
 from monitor.config.named_files import NamedFile, NamedFileReader, Reading, time_written
 from monitor.config.operators import read_chosen_token
 from monitor.config.shards import Shard
@@ -34,7 +30,7 @@ from monitor.config.toml_table import (
 )
 from monitor.core.base.errors import InputError
 from monitor.core.base.events import Action, Book, Fills, Positions
-from monitor.core.base.specs import Asset, Spec
+from monitor.core.base.specs import Asset, KnownAccounts, Spec
 from monitor.files import PositionsFile, ReadOptions
 from monitor.files.line_ends import LineEnds
 from monitor.sources.decode.formats import PRESETS, FeedFormat, parse_format
@@ -52,9 +48,9 @@ class Config:
     shard: Shard | None
     identity: str  # It names the MQTT session, and the daemon's state in the database.
     spec: Spec  # It says what the engine computes.
-    portfolio_names: tuple[str, ...]  # These include other shards' portfolios.
+    declared: DeclaredPortfolios
+    listed_symbols: frozenset[str] | None  # These include other shards' symbols.
     written: int | None  # This is when the file was last written.
-    stated_books: dict[str, StatedBook]  # These are as the portfolios' tables give them.
     readings: dict[NamedFile, Reading]  # These are what the named files gave.
     actions_file: Path | None
     history: tuple[str, ...]  # These price files are loaded whenever they change.
@@ -66,6 +62,13 @@ class Config:
     http: Http
     targets: dict[str, Target]  # Notifications go to each of these.
     limits: ResourceLimits
+    remembered: KnownAccounts = field(default_factory=dict)  # As before the exports were read.
+
+    # These follow from the rest, as do the portfolios of `spec`. `_expanded` works them out.
+    portfolio_names: tuple[str, ...] = ()  # These include other shards' portfolios.
+    stated_books: dict[str, StatedBook] = field(default_factory=dict)  # As the tables give them.
+    account_readings: dict[str, Reading] = field(default_factory=dict)  # By portfolio.
+    account_problems: tuple[FileProblem, ...] = ()
 
     @property
     def books(self) -> tuple[Positions, ...]:
@@ -103,10 +106,43 @@ class Config:
     def actions(self) -> tuple[Action, ...]:
         return tuple(action for reading in self.readings.values() for action in reading.actions)
 
-    @property
+    @cached_property
     def file_problems(self) -> tuple[FileProblem, ...]:
-        readings = self.readings.items()
-        return tuple(problem for file, reading in readings for problem in reading.problems(file))
+        """They are shown to anybody, and so have no number of an account that has a name."""
+        readings = [(file, each) for file, each in self.readings.items() if not file.per_account]
+        problems = [problem for file, reading in readings for problem in reading.problems(file)]
+        own = {"", *self.spec.portfolios, *self.declared.groups}
+        numbers = self.account_numbers
+        return tuple(
+            replace(problem, cause=numbers.hidden_in(problem.cause))
+            for problem in (*problems, *self.account_problems)
+            if problem.portfolio in own
+        )
+
+    @property
+    def account_numbers(self) -> AccountNumbers:
+        return AccountNumbers(self.declared.groups.values())
+
+    def accounts_of(self, group: str) -> list[str]:
+        """The portfolios of a group's accounts, as far as this shard has them."""
+        names = {each.portfolio for each in self.spec.accounts[group].values()}
+        names.update(name for (own, _), name in self.declared.listed_names.items() if own == group)
+        return sorted(names & self.spec.portfolios.keys())
+
+    def with_readings(self, readings: dict[NamedFile, Reading]) -> "Config":
+        """The same, as if the files had given these readings in the first place."""
+        return replace(self, readings=readings)._expanded()
+
+    def followed_by(self, readings: dict[NamedFile, Reading], now: int) -> "Config":
+        """The same after some files have changed. `now` is the wall time."""
+        changed = replace(self, readings=self.readings | readings)
+        if all(file.role == "fills" for file in readings):  # These may change twice a second.
+            return changed
+        return changed.remembering(self.spec.accounts, now)
+
+    def remembering(self, accounts: KnownAccounts, now: int | None = None) -> "Config":
+        """The same, given the `accounts` of an earlier spec. Any that have gone are missing."""
+        return replace(self, remembered=accounts)._expanded(now)
 
     def without_half_written_files(self, line_ends: LineEnds) -> "Config":
         """The same, with what a daemon has learnt about which files end their last line."""
@@ -114,11 +150,12 @@ class Config:
         readings = {
             file: reader.read_if_outdated(file, reading) for file, reading in self.readings.items()
         }
-        return replace(self, readings=readings)
+        return self.with_readings(readings)
 
     def with_columns(self, portfolio: str, columns: dict[str, str]) -> "Config":
         """The same, with the portfolio's positions files read again under these roles too."""
-        parts = self.spec.portfolios[portfolio].includes or (portfolio,)
+        parts = set(self.spec.portfolios[portfolio].includes or (portfolio,))
+        parts |= {group for group in self.declared.groups if parts & set(self.accounts_of(group))}
         reader = NamedFileReader(self.read_options)
         readings = {}
         for file, reading in self.readings.items():
@@ -126,10 +163,36 @@ class Config:
                 file = file._replace(columns=tuple((dict(file.columns) | columns).items()))
                 reading = reader.read(file)
             readings[file] = reading
-        return replace(self, readings=readings)
+        return self.with_readings(readings)
 
     def _readings_of(self, role: FileRole) -> dict[str, Reading]:
-        return {file.portfolio: each for file, each in self.readings.items() if file.role == role}
+        """By portfolio. A closed account's fills file is left out."""
+        own = {
+            file.portfolio: reading
+            for file, reading in self.readings.items()
+            if file.role == role and file.portfolio in self.spec.portfolios
+        }
+        return own | self.account_readings if role == "positions" else own
+
+    def _expanded(self, now: int | None = None) -> "Config":
+        """The same, with the portfolios and the problems that its readings give."""
+        exports = {file.portfolio: each for file, each in self.readings.items() if file.per_account}
+        found = Expansion(self.declared, exports, self.remembered, now or time_ns())
+        spec = replace(
+            self.spec, portfolios=found.specs, accounts=found.accounts, listed=self.listed_symbols
+        )
+        if self.shard:
+            spec = self.shard.restrict(spec, _held_symbols(self.declared.books.values()))
+
+        own = spec.portfolios
+        return replace(
+            self,
+            spec=spec,
+            portfolio_names=tuple(found.specs),
+            stated_books={name: each for name, each in found.books.items() if name in own},
+            account_readings={name: each for name, each in found.readings.items() if name in own},
+            account_problems=tuple(found.problems),
+        )
 
 
 def load_config(file: Path, shard: Shard | None = None, toml: str | None = None) -> Config:
@@ -151,16 +214,13 @@ def load_config(file: Path, shard: Shard | None = None, toml: str | None = None)
         options = replace(options, polygon_symbols=True)
         _respell_symbols(root.values)
     spec = _read_spec(root, database, limits)
-    stated_books = {name: read_book(table) for name, table in root.named_tables("portfolios")}
-    fills_files = {name: read_fills_file(table) for name, table in root.named_tables("portfolios")}
+    declared = read_portfolios(root, spec.models)
+    spec = replace(spec, portfolios=declared.specs)
     identity = broker.get("client_id", "beta-monitor", text)
-    portfolio_names = tuple(spec.portfolios)
     if shard:
-        spec = shard.restrict(spec, _held_symbols(stated_books.values()))
+        shard.check_estimators(spec, declared.groups)
         identity = f"{identity}-{shard.index}"
-    books = {name: stated for name in spec.portfolios if (stated := stated_books[name])}
     actions_file = root.path("actions")
-    own_fills_files = {name: path for name in spec.portfolios if (path := fills_files[name])}
     history = tuple(
         _resolve_history_source(root, item) for item in root.get("history", [], text_list)
     )
@@ -171,9 +231,9 @@ def load_config(file: Path, shard: Shard | None = None, toml: str | None = None)
         shard=shard,
         identity=identity,
         spec=replace(spec, history_folder=folder),
-        portfolio_names=portfolio_names,
+        declared=declared,
+        listed_symbols=spec.listed,
         written=time_written(file),
-        stated_books=books,
         readings={},
         actions_file=actions_file,
         history=history,
@@ -191,8 +251,7 @@ def load_config(file: Path, shard: Shard | None = None, toml: str | None = None)
     root.refuse_unknown_keys()
     # The named files are read only once the configuration itself is valid.
     reader = NamedFileReader(options)
-    named_files = _named_files(actions_file, books, own_fills_files)
-    return replace(config, readings={each: reader.read(each) for each in named_files})
+    return config.with_readings({each: reader.read(each) for each in _named_files(config)})
 
 
 def load_http(file: Path) -> Http:
@@ -234,29 +293,34 @@ def _respell_symbols(settings: dict[str, object]) -> None:
                 table[key] = respell_setting(table[key])
 
 
-def _held_symbols(books: Iterable[StatedBook | None]) -> set[str]:
-    held: set[str] = set()
-    for stated in books:
-        if stated:
-            held.update(stated.book.holdings)
-    return held
+def _held_symbols(books: Iterable[StatedBook]) -> set[str]:
+    return {symbol for stated in books for symbol in stated.book.holdings}
 
 
-def _named_files(
-    actions_file: Path | None, books: dict[str, StatedBook], fills_files: dict[str, Path]
-) -> list[NamedFile]:
-    files = [NamedFile("actions", actions_file)] if actions_file else []
-    for name, stated in books.items():
+def _named_files(config: Config) -> list[NamedFile]:
+    """A shard reads the files of the books that it follows, and every group's export."""
+    declared = config.declared
+    followed = set(declared.specs)
+    if config.shard:
+        followed = set(filter(config.shard.owns, followed))
+        included = {part for name in followed for part in declared.specs[name].includes}
+        followed |= included | declared.groups.keys()
+        followed |= {
+            name for (group, _), name in declared.listed_names.items() if group in included
+        }
+
+    files = [NamedFile("actions", config.actions_file)] if config.actions_file else []
+    for name, stated in declared.books.items():
         if stated.positions_file:
             columns = tuple(stated.columns.items())
-            cash = stated.book.cash
-            files.append(NamedFile("positions", stated.positions_file, name, columns, cash))
-    files += [NamedFile("fills", path, name) for name, path in fills_files.items()]
-    return files
+            file = NamedFile("positions", stated.positions_file, name, columns, stated.book.cash)
+            files.append(file._replace(per_account=name in declared.groups))
+    files += [NamedFile("fills", path, name) for name, path in declared.fills_files.items()]
+    return [file for file in files if not file.portfolio or file.portfolio in followed]
 
 
 def _read_spec(root: TomlTable, database: TomlTable, limits: TomlTable) -> Spec:
-    """Read the settings that the engine needs: models, portfolios, assets and limits."""
+    """Read the settings that the engine needs, apart from the portfolios."""
     models = {name: read_model(table) for name, table in root.named_tables("models")}
     if not models:
         root.fail("models", 'needs at least one, such as [models.intraday] with benchmark = "SPY"')
@@ -264,13 +328,9 @@ def _read_spec(root: TomlTable, database: TomlTable, limits: TomlTable) -> Spec:
     benchmarks = {model.benchmark for model in models.values()}
     for alias in aliases.keys() & (assets.keys() | benchmarks):
         root.fail(f"assets.{aliases[alias]}.aliases", f"{alias} is a benchmark, or an asset itself")
-    portfolios = {
-        name: read_portfolio(table, models) for name, table in root.named_tables("portfolios")
-    }
     capm = root.table("capm")
     return Spec(
         models=models,
-        portfolios=flatten_includes(root.table("portfolios"), portfolios),
         assets=assets,
         aliases=aliases,
         risk_free=capm.require("risk_free", RATE, "0.04") if capm.values else None,

@@ -13,7 +13,15 @@ from monitor.common.encodings import unreadable
 from monitor.common.health import FileProblem, FileRole
 from monitor.core.base.errors import InputError
 from monitor.core.base.events import Action
-from monitor.files import PositionsFile, ReadOptions, read_actions, read_positions_file
+from monitor.files import (
+    Accounts,
+    PositionsFile,
+    ReadOptions,
+    accounts_version,
+    read_accounts,
+    read_actions,
+    read_positions_file,
+)
 from monitor.files.fills.reader import FillsFile, read_fills
 from monitor.files.line_ends import LineEnds, describe_cut, whole_lines
 from monitor.files.paths import file_version
@@ -27,6 +35,10 @@ class NamedFile(NamedTuple):
     portfolio: str = ""  # The actions file belongs to none.
     columns: tuple[tuple[str, str], ...] = ()  # A positions file's titles, each after its role.
     cash: float = 0.0  # The portfolio adds this to a positions file's book.
+    per_account: bool = False  # It is a group's export, which may be a folder.
+
+    def version(self) -> object:
+        return accounts_version(self.path) if self.per_account else file_version(self.path)
 
 
 @dataclass(frozen=True)
@@ -39,6 +51,10 @@ class Reading:
     positions: PositionsFile | None = None
     written: int | None = None  # This is when a positions file was last written.
     fills: FillsFile | None = None  # It has the whole lines even if the last one is cut.
+    accounts: Accounts | None = None  # A group's export has these in place of `positions`.
+
+    def paths(self, file: NamedFile) -> list[Path]:
+        return list(self.accounts.files) if self.accounts else [file.path]
 
     def problems(self, file: NamedFile) -> list[FileProblem]:
         problems = []
@@ -65,8 +81,8 @@ class NamedFileReader:
 
     def read_if_outdated(self, file: NamedFile, earlier: Reading) -> Reading:
         """Read a file again if it has changed, or if it is now known to be half written."""
-        is_cut = file.role != "actions" and self.line_ends.is_cut(file.path)
-        if is_cut or file_version(file.path) != earlier.version:
+        cut = [path for path in earlier.paths(file) if self.line_ends.is_cut(path)]
+        if (cut and file.role != "actions") or file.version() != earlier.version:
             return self.read(file, earlier)
         return earlier
 
@@ -78,13 +94,15 @@ class NamedFileReader:
         return replace(earlier, version=UNSETTLED, fills=fills)
 
     def _read(self, file: NamedFile, earlier: Reading | None, is_being_written: bool) -> Reading:
-        blank = Reading(file_version(file.path))
+        blank = Reading(file.version())
         try:
             if file.role == "fills":
                 earlier_fills = earlier.fills if earlier else None
                 return self._read_fills(file.path, blank, earlier_fills, is_being_written)
             if file.role == "actions":
                 return replace(blank, actions=tuple(read_actions(file.path, self.options)))
+            if file.per_account:
+                return replace(blank, accounts=self._read_accounts(file, earlier))
             if self.line_ends.is_cut(file.path):
                 return replace(blank, error=describe_cut(file.path))
             positions = read_positions_file(file.path, self.options, dict(file.columns), file.cash)
@@ -95,6 +113,18 @@ class NamedFileReader:
             return replace(blank, error=str(unreadable(file.path, error)))
         except Exception as error:  # Whatever is in a file, it must not stop the other portfolios.
             return replace(blank, error=f"{file.path}: cannot be read: {type(error).__name__}")
+
+    def _read_accounts(self, file: NamedFile, earlier: Reading | None) -> Accounts:
+        accounts = read_accounts(
+            file.path,
+            self.options,
+            dict(file.columns),
+            earlier=earlier.accounts if earlier else None,
+            line_ends=self.line_ends,
+        )
+        if not accounts.by_id:
+            raise InputError(f"{file.path}: has no accounts")
+        return accounts
 
     def _read_fills(
         self, path: Path, blank: Reading, earlier: FillsFile | None, is_being_written: bool

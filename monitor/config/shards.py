@@ -5,6 +5,7 @@ know of the others, and adding an Nth shard moves only the 1/N that the new one 
 """
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from hashlib import blake2b
 
@@ -36,6 +37,18 @@ class Shard:
 
         return max(range(self.count), key=score) == self.index
 
+    def check_estimators(self, spec: Spec, groups: Collection[str]) -> None:
+        """Refuse what this shard could not work out. Any group's next account may be its own."""
+        for name, portfolio in spec.portfolios.items():
+            has_prior = spec.models[portfolio.model].method.prior is not None
+            is_own = name in groups or self.owns(name)
+            if is_own and needs_cross_section(portfolio.estimator) and not has_prior:
+                raise InputError(
+                    f"portfolios.{name}.estimator: a shard does not see the whole cross-section, "
+                    f"so {portfolio.estimator} needs prior_mean and prior_sd in "
+                    f"models.{portfolio.model}"
+                )
+
     def restrict(self, spec: Spec, held: set[str]) -> Spec:
         """Return the spec with only the portfolios and the symbols that this shard owns.
 
@@ -45,14 +58,6 @@ class Shard:
         portfolios = {
             name: portfolio for name, portfolio in spec.portfolios.items() if self.owns(name)
         }
-        for name, portfolio in portfolios.items():
-            has_prior = spec.models[portfolio.model].method.prior is not None
-            if needs_cross_section(portfolio.estimator) and not has_prior:
-                raise InputError(
-                    f"portfolios.{name}.estimator: a shard does not see the whole cross-section, "
-                    f"so {portfolio.estimator} needs prior_mean and prior_sd in "
-                    f"models.{portfolio.model}"
-                )
         for portfolio in list(portfolios.values()):
             for part in portfolio.includes:
                 portfolios.setdefault(part, replace(spec.portfolios[part], is_evaluated=False))

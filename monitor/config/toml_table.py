@@ -20,6 +20,7 @@ from monitor.core.base.units import parse_duration
 T = TypeVar("T")  # This is the type of a parsed value.
 D = TypeVar("D")  # This is the type of a default.
 
+MAX_NAME_LENGTH = 64
 _NO_LIMIT = 1e18  # This is a number's default bound, which error messages do not mention.
 
 
@@ -76,6 +77,10 @@ class TomlTable:
             or self.get(key, None, text)
         )
 
+    def allow(self, *keys: str) -> None:
+        """Accept these keys without reading them, since they are checked in another table."""
+        self._known_keys.update(keys)
+
     def at_most_one(self, *keys: str) -> None:
         """Refuse a table that has more than one of these keys."""
         self._known_keys.update(keys)
@@ -97,8 +102,8 @@ class TomlTable:
         for name, value in parent.values.items():
             if not isinstance(value, dict):
                 parent.fail(name, f"belongs in a table with a name, such as [{key}.main]")
-            if not (0 < len(name) <= 64 and name.isprintable()):
-                parent.fail(repr(name), "a name needs 1 to 64 printable characters")
+            if not (0 < len(name) <= MAX_NAME_LENGTH and name.isprintable()):
+                parent.fail(repr(name), f"a name needs 1 to {MAX_NAME_LENGTH} printable characters")
             yield name, parent.table(name)
 
     def listed_tables(self, key: str) -> list["TomlTable"]:

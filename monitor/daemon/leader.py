@@ -131,7 +131,8 @@ class Leader:
         """Work until `stop` is set and all is committed. If any task fails, they all end."""
         apply_config(self._engine, self._reloader.config)
         await self._history.load_at_start()
-        named_paths = [file.path for file in self._reloader.config.readings]
+        readings = self._reloader.config.readings.items()
+        named_paths = [path for file, reading in readings for path in reading.paths(file)]
         self._reloader.line_ends.keep_only([*named_paths, *self._history.paths])
         await first_of(self._pipeline.run(), self._renew_lease(), self._lead(stop, on_leading))
 
@@ -254,9 +255,10 @@ class Leader:
                 await self._apply_change(change)
 
     async def _apply_change(self, change: ConfigChange) -> None:
-        reconfigures = change.is_reload or change.has_books_or_actions
+        needs_fills = change.is_reload or change.has_other_portfolios
+        reconfigures = needs_fills or change.has_books_or_actions
         if reconfigures:
-            apply_config(self._engine, self._reloader.config, with_fills=change.is_reload)
+            apply_config(self._engine, self._reloader.config, with_fills=needs_fills)
         for fills in change.fills:
             self._pipeline.apply(fills)
         if reconfigures:

@@ -122,9 +122,9 @@ class Daemon:
             self._role = "starting"
             await self._reloader.reload_if_requested()
         # The last leader may have read a newer file than this process, or known one to be cut.
-        _, state = restored
+        engine, state = restored
         self._reloader.line_ends.restore(state.files_with_line_ends)
-        await self._reloader.catch_up()
+        await self._reloader.catch_up(engine.spec.accounts)
         return restored
 
     def _become(self, role: Role) -> None:

@@ -2,16 +2,16 @@
 
 import asyncio
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 from monitor.common.clock import Clock
 from monitor.config import Config, load_config
 from monitor.config.named_files import NamedFile, NamedFileReader, Reading
 from monitor.core.base.errors import InputError
 from monitor.core.base.events import Fills
+from monitor.core.base.specs import KnownAccounts
 from monitor.files.fills.reader import FillsFile
 from monitor.files.line_ends import LineEnds
-from monitor.files.paths import file_version
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +24,7 @@ class ConfigChange:
 
     is_reload: bool = False  # The configuration file itself was read.
     has_books_or_actions: bool = False
+    has_other_portfolios: bool = False  # Accounts have come or gone.
     fills: tuple[Fills, ...] = ()  # These have all the rows of each id whose rows have changed.
 
 
@@ -43,10 +44,12 @@ class Reloader:
         """Have the next poll read the configuration file itself, as SIGHUP asks."""
         self._requested.set()
 
-    async def catch_up(self) -> None:
-        """Read every file that has changed or is half written. Call this before using `config`."""
-        config = self.config
-        self.config = await asyncio.to_thread(config.without_half_written_files, self.line_ends)
+    async def catch_up(self, accounts: KnownAccounts | None = None) -> None:
+        """Read every file that has changed or is half written. Call this before using `config`.
+
+        `accounts` are those of the stored engine, and replace any that this process has seen.
+        """
+        self.config = await asyncio.to_thread(self._completed, self.config, accounts or {})
         self._log_new_problems()
 
     async def poll(self) -> ConfigChange | None:
@@ -68,8 +71,9 @@ class Reloader:
         try:
             new = await asyncio.to_thread(self._load, old)
         except Exception as error:  # Whatever is in a file, it must not stop a running daemon.
-            self.problem = str(error) if isinstance(error, InputError) else type(error).__name__
-            log.error("the old configuration stays in force: %s", self.problem)
+            problem = str(error) if isinstance(error, InputError) else type(error).__name__
+            log.error("the old configuration stays in force: %s", problem)
+            self.problem = old.account_numbers.hidden_in_error(problem)
             return None
         self.problem = None
         self.config = _without_restart(old, new)
@@ -77,10 +81,14 @@ class Reloader:
         return ConfigChange(is_reload=True)
 
     def _load(self, old: Config) -> Config:
-        return load_config(old.file, old.shard).without_half_written_files(self.line_ends)
+        return self._completed(load_config(old.file, old.shard), old.spec.accounts)
+
+    def _completed(self, config: Config, accounts: KnownAccounts) -> Config:
+        whole = config.without_half_written_files(self.line_ends)
+        return whole.remembering(accounts, self._clock.wall())
 
     def _versions(self) -> dict[NamedFile, object]:
-        return {file: file_version(file.path) for file in self.config.readings}
+        return {file: file.version() for file in self.config.readings}
 
     async def _read_changed_files(self) -> ConfigChange | None:
         before = self._seen
@@ -94,8 +102,14 @@ class Reloader:
         new_readings, change = await asyncio.to_thread(self._read, changed, settled)
         if not new_readings:
             return None
-        self.config = replace(self.config, readings=readings | new_readings)
-        return change
+        old = self.config
+        self.config = await asyncio.to_thread(old.followed_by, new_readings, self._clock.wall())
+        portfolios = self.config.spec.portfolios
+        return replace(
+            change,
+            has_other_portfolios=portfolios.keys() != old.spec.portfolios.keys(),
+            fills=tuple(each for each in change.fills if each.portfolio in portfolios),
+        )
 
     def _read(
         self, changed: list[NamedFile], settled: set[NamedFile]
@@ -107,7 +121,7 @@ class Reloader:
             earlier = self.config.readings[file]
             if file in settled:
                 reading = reader.read(file, earlier)
-                if file_version(file.path) == self._seen[file]:
+                if file.version() == self._seen[file]:
                     readings[file] = reading
             elif file.role == "fills":
                 readings[file] = reader.read_growing_fills(file, earlier)
@@ -149,7 +163,9 @@ def _without_restart(old: Config, new: Config) -> Config:
         http=replace(old.http, operators=new.http.operators),
         limits=replace(new.limits, queue_bytes=old.limits.queue_bytes, series=old.limits.series),
     )
-    names = [name for name, value in vars(new).items() if value != getattr(kept, name)]
+    names = [
+        each.name for each in fields(new) if getattr(new, each.name) != getattr(kept, each.name)
+    ]
     if names:
         log.warning("some changes to %s take effect only at the next start", " and ".join(names))
     return kept

@@ -5,6 +5,7 @@ been announced is stored, so a restart repeats nothing.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from operator import attrgetter
 
 from monitor.common.clock import Clock
 from monitor.common.health import FileProblem, ModelHealth
@@ -89,13 +90,20 @@ class ConditionMonitor:
 
     def check_files(self, spec: Spec, problems: Sequence[FileProblem]) -> list[Notice]:
         """The notices that are due about the positions, fills and actions files."""
-        subjects = {Subject("file", problem.portfolio) for problem in problems}
+        by_portfolio: dict[str, list[FileProblem]] = {}
+        for problem in problems:
+            by_portfolio.setdefault(problem.portfolio, []).append(problem)
+        in_bad_exports = {name for problem in problems for name in problem.accounts}
+        subjects = {Subject("file", name) for name in by_portfolio}
         subjects.update(subject for subject in self._announced if subject.kind == "file")
         notices: list[Notice] = []
         for subject in sorted(subjects):
             if not is_watched(subject, spec):
                 continue
-            facts = FileFacts(tuple(each for each in problems if each.portfolio == subject.name))
+            # While a whole export is bad, an account's own problem is not known to have ended.
+            if subject.name in in_bad_exports and subject.name not in by_portfolio:
+                continue
+            facts = FileFacts(tuple(by_portfolio.get(subject.name, ())))
             if _has_another_fault(facts, self._announced.get(subject)):
                 del self._announced[subject]
             notices += self._update(subject, facts, bool(facts.problems), wait=0, elapsed=0)
@@ -165,8 +173,8 @@ def _has_another_fault(facts: FileFacts, announced: NoticeFacts | None) -> bool:
     """A bad row may stay for long, and must not hide that a whole file has since become bad."""
     if not isinstance(announced, FileFacts):
         return False
-    known = {(problem.role, problem.is_about_rows) for problem in announced.problems}
-    return any((problem.role, problem.is_about_rows) not in known for problem in facts.problems)
+    kind = attrgetter("role", "is_about_rows", "is_missing")
+    return not set(map(kind, facts.problems)) <= set(map(kind, announced.problems))
 
 
 def _to_stored(subject: Subject) -> str:

@@ -30,6 +30,9 @@ class Routing:
         for name, portfolio in spec.portfolios.items():
             for part in portfolio.includes:
                 self._included_by[part].append(name)
+        for group, accounts in spec.accounts.items():  # A bad export puts all of them in doubt.
+            for name in (each.portfolio for each in accounts.values() if not each.is_closed):
+                self._included_by[group] += [name, *self._included_by.get(name, ())]
 
     def takes(self, target: str, portfolio: str, severity: Severity) -> bool:
         if target in self._portfolios and portfolio not in self._portfolios[target]:
@@ -77,6 +80,8 @@ def is_watched(subject: Subject, spec: Spec) -> bool:
         return True
     if subject.owner == "model":
         return subject.name in spec.models
+    if subject.kind == "file" and subject.name in spec.accounts:
+        return True
     portfolio = spec.portfolios.get(subject.name)
     return portfolio is not None and portfolio.is_evaluated
 

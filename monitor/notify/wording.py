@@ -4,6 +4,7 @@ from datetime import timedelta
 from typing import assert_never
 
 from monitor.common.health import FileProblem, ModelHealth
+from monitor.core.base.errors import join_names
 from monitor.core.model.undeclared_jumps import UndeclaredJump
 from monitor.core.tape.anomalies import Anomaly
 from monitor.notify import notices
@@ -103,11 +104,16 @@ def _files(portfolio: str, problems: tuple[FileProblem, ...]) -> Words:
     if not problems:
         title = f"{portfolio}: its files are" if portfolio else "the actions file is"
         return Words(f"{title} in force again", "Nothing is left out any more.")
+    if missing := next((problem for problem in problems if problem.is_missing), None):
+        effect = "Its limits are not watched. A portfolio that includes it counts its last book."
+        return Words(f"{portfolio}: the account is missing", f"{missing.cause}.\n{effect}")
     files = " and ".join(dict.fromkeys(f"its {problem.role} file" for problem in problems))
     lines = [f"{problem.cause}." for problem in problems]
     if not portfolio:
         lines.append("Until it is mended, only the actions that were last read count.")
         return Words("the actions file is left out", "\n".join(lines))
+    if accounts := problems[0].accounts:
+        lines.append(f"This affects {join_names(accounts)}.")
     lines.append(
         "Until it is mended, the book may be old or lack trades. So may that of any portfolio"
         " that includes it."

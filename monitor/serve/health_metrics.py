@@ -83,7 +83,8 @@ def _daemon_families(status: Status) -> Iterator[str]:
         "0 while a bad configuration, positions, fills or actions file is being ignored.",
         not (status.reload_problem or status.file_problems),
     )
-    failing = {(each.portfolio, each.role) for each in status.file_problems if each.portfolio}
+    problems = status.file_problems
+    failing = {(name, each.role) for each in problems for name in each.portfolios if name}
     yield family(
         "portfolio_file_failing",
         "1 while a portfolio's positions or fills file is bad, so that its book may be old.",

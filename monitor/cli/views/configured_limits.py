@@ -7,6 +7,11 @@ from monitor.core.base.units import format_duration
 from monitor.core.limits.measures import measure_named
 
 
+def describe_aim(portfolio: PortfolioSpec) -> str:
+    band = portfolio.band
+    return f"{band.target:g} ± {band.tolerance:g}" if band else "no target"
+
+
 def print_limits(spec: Spec, name: str, now: int) -> None:
     portfolio = spec.portfolios[name]
     if not portfolio.is_evaluated:  # Another shard watches its limits.

@@ -26,9 +26,12 @@ class BadPositionsFile(Remark):
 class OldBook(Remark):
     portfolio: str
     cause: str
+    is_missing: bool = False  # The file can be read, and lacks its account.
     kind: str = "old_book"
 
     def describe(self) -> str:
+        if self.is_missing:
+            return f"the book of {self.portfolio} is old: {self.cause}"
         return f"the book of {self.portfolio} is old, as its file is left out: {self.cause}"
 
 

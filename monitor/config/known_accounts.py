@@ -1,0 +1,90 @@
+"""Which accounts a group has, from its export and from what is remembered.
+
+An account is present, missing or closed. Only an export that can be read changes which. One that
+leaves the export is missing, and keeps its portfolio. It is closed once an export that was written
+`closed_after` later lacks it too, so no single bad export removes anybody.
+"""
+
+from dataclasses import replace
+
+from monitor.config.account_groups import AccountGroup
+from monitor.core.base.specs import KnownAccount
+from monitor.core.base.units import FOREVER
+from monitor.files import AccountReading, Accounts
+
+NEVER_SEEN = FOREVER  # This is `missing_since` for a listed account that no export has had.
+_NEW = KnownAccount(portfolio="")
+
+
+def present_accounts(
+    group: AccountGroup, export: Accounts, before: dict[str, KnownAccount]
+) -> dict[str, AccountReading]:
+    """Each account's reading, by id.
+
+    A file in a folder that cannot be read gives only its own name as an id. Its error goes to the
+    accounts that it last had, or whose ids are in its name, so that they do not seem to be missing.
+    """
+    expected = before.keys() | group.listed.keys()
+    absent = sorted(expected - export.by_id.keys())
+    present: dict[str, AccountReading] = {}
+    for account, reading in export.by_id.items():
+        owners = []
+        if account not in expected and _may_be_only_a_file(account, reading, group):
+            file = reading.paths[0].name
+            owners = [
+                each for each in absent if each in file or before.get(each, _NEW).file == file
+            ]
+        present |= dict.fromkeys(owners or [account], reading)
+    return present
+
+
+def follow_accounts(
+    group: AccountGroup,
+    present: dict[str, AccountReading] | None,
+    before: dict[str, KnownAccount],
+    now: int,
+) -> dict[str, KnownAccount]:
+    """What is known after a reading. `present` is None if the export cannot be read.
+
+    The portfolios' names are still to be given.
+    """
+    if present is None:
+        known = before
+    else:
+        written = max((reading.written or 0 for reading in present.values()), default=0)
+        known = {
+            account: _absent(before.get(account, _NEW), group, min(written, now), now)
+            for account in (before.keys() | group.listed.keys()) - present.keys()
+        }
+        for account, reading in present.items():
+            file = reading.paths[0].name
+            if _may_be_only_a_file(account, reading, group):
+                file = before.get(account, _NEW).file
+            known[account] = replace(_NEW, file=file)
+
+    kept = {}
+    for account, each in known.items():
+        listed = group.listed.get(account)
+        if listed and listed.is_closed and each.missing_since is not None:
+            kept[account] = replace(each, is_closed=True)
+        elif listed or not (each.is_closed or each.missing_since == NEVER_SEEN):
+            kept[account] = each
+    return kept
+
+
+def _absent(last: KnownAccount, group: AccountGroup, written: int, now: int) -> KnownAccount:
+    if not last.file:
+        return replace(_NEW, missing_since=NEVER_SEEN)
+    if last.missing_since is None:
+        return replace(last, missing_since=now)
+    if written - last.missing_since >= group.closed_after:
+        return replace(last, is_closed=True)
+    return last
+
+
+def _may_be_only_a_file(account: str, reading: AccountReading, group: AccountGroup) -> bool:
+    """Whether all that speaks for an account is the name of a bad file in a folder."""
+    path = reading.paths[0]
+    is_in_folder = path != group.shared.book.positions_file
+    is_named_so = all(word in path.name for word in account.split())
+    return is_in_folder and is_named_so and reading.positions is None
