@@ -124,7 +124,10 @@ class Entry:
 
 def first_number(*numbers: float) -> float:
     """Return the first number that is not NaN, or else NaN."""
-    return next((number for number in numbers if not isnan(number)), nan)
+    for number in numbers:
+        if not isnan(number):
+            return number
+    return nan
 
 
 def ratio(dividend: float, divisor: float) -> float:

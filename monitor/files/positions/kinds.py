@@ -1,6 +1,7 @@
 """Tells whether a row is a stock, a future, an option, a bond or cash."""
 
 import re
+from functools import lru_cache
 from math import isnan
 
 from monitor.core.base.future_symbols import names_a_future
@@ -65,6 +66,7 @@ def is_bill(entry: Entry) -> bool:
     return bool(has_no_ticker) and (is_in_percent or (is_near_par and entry.amount % 100 == 0))
 
 
+@lru_cache(1 << 10)
 def _stated_kind(type_text: str) -> str:
     for kind, pattern in _KINDS.items():
         if re.match(pattern, type_text, re.IGNORECASE):

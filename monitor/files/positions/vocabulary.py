@@ -17,6 +17,7 @@ from monitor.files.tables.column_names import normalise_title
 CURRENCY = re.compile("|".join([*sorted(CURRENCIES), "GBX", "GBp"]))
 TICKER = re.compile(r"[A-Z0-9^][A-Z0-9./=^-]{0,11}|[a-z.]{1,5}")
 _BETWEEN_WORDS = re.compile(r"(?<=[a-z])(?=[A-Z][a-z])|(?<=[a-z]{2})(?=[A-Z])")  # As in IsShort.
+_remembered = lru_cache(1 << 14)  # An export of many accounts repeats most of its words.
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ def titles(name: str) -> tuple[str, ...]:
     return tuple(map(normalise_title, _load("words.toml")["titles"].get(name, ())))
 
 
-@lru_cache(1 << 14)
+@_remembered
 def plain(text: str) -> str:
     """Return a text as words in lower case, without accents or punctuation."""
     spaced = _BETWEEN_WORDS.sub(" ", text).replace("%", " percent ")
@@ -81,16 +82,19 @@ def _pattern(*names: str) -> re.Pattern[str]:
     return re.compile(rf"\b(?:{'|'.join(patterns)})\b")
 
 
+@_remembered
 def has_word(text: str, *lists: str) -> bool:
     """Whether a text has a word of one of these lists."""
     return bool(_pattern(*lists).search(plain(text)))
 
 
+@_remembered
 def is_word(text: str, *lists: str) -> bool:
     """Whether a text is a single entry of one of these lists."""
     return bool(_pattern(*lists).fullmatch(plain(text)))
 
 
+@_remembered
 def without_words(text: str, *lists: str) -> str:
     """Return the plain words of a text that are in none of these lists."""
     return " ".join(_pattern(*lists).sub("", plain(text)).split())
@@ -101,6 +105,7 @@ def is_made_of(text: str, needed: str, *allowed: str) -> bool:
     return has_word(text, needed) and not without_words(text, needed, *allowed)
 
 
+@_remembered
 def currency_in(text: str) -> str | None:
     """Return the first currency's code that stands as a word in a text."""
     code = re.search(rf"(?<![^\W_])({CURRENCY.pattern})(?![^\W_])", text)
@@ -124,6 +129,7 @@ def currency_of_cell(cell: str) -> str | None:
     return next((code for code in names if is_word(cell, code)), None)
 
 
+@_remembered
 def mark_of(amount: str) -> str:
     """Return what stands beside a number, such as "$". It is the code, if it names one currency."""
     mark = re.sub(r"[\d\s.,'()+%\u2212\u2013\u2019-]|(?<=\d)[eE](?=[-+\d])", "", amount)

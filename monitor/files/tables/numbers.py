@@ -4,9 +4,10 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from copy import copy
+from functools import lru_cache
 
 import numpy as np
 
@@ -45,11 +46,11 @@ _VOTES_NEEDED = 25  # how many unambiguous cells are enough to settle the decima
 
 
 def is_missing(text: str) -> bool:
-    return bool(_MISSING.fullmatch(text.strip()))
+    return not text or bool(_MISSING.fullmatch(text.strip()))
 
 
 def is_number(text: str) -> bool:
-    return bool(_SIMPLE_NUMBER.fullmatch(text) or _possible_values(text))
+    return bool(text and (_SIMPLE_NUMBER.fullmatch(text) or _possible_values(text)))
 
 
 def rough_value(text: str) -> float:
@@ -60,7 +61,8 @@ def rough_value(text: str) -> float:
     return min(_possible_values(text).values(), key=abs, default=math.nan)
 
 
-def _possible_values(text: str) -> dict[str, float]:
+@lru_cache(1 << 12)  # Each cell of a positions file is judged several times over.
+def _possible_values(text: str) -> Mapping[str, float]:
     """Return the text's value under each decimal mark that fits it.
 
     "1,234" fits both marks, "1,5" fits only the comma, and a text that is not a number fits
@@ -238,7 +240,7 @@ class NumberReader:
             )
         # The table's decimal mark does not settle it, so the cell is judged on its own.
         if len(set(candidates.values())) == 1:
-            return candidates.popitem()[1]
+            return next(iter(candidates.values()))
         if self.table.separator == "," and "," not in text:
             return candidates["."]
         if self.table.options.decimal:
