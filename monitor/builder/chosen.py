@@ -99,8 +99,9 @@ class Chosen:
             return dict.fromkeys(self.portfolios, str(error))
         bad_files: dict[str, list[str]] = {}  # The actions file belongs to no portfolio.
         for problem in self.rest.file_problems:
-            if not problem.is_about_rows and problem.portfolio not in self.stored_parts:
-                bad_files.setdefault(problem.portfolio, []).append(problem.cause)
+            for owner in problem.portfolios:
+                if not problem.is_about_rows and owner not in self.stored_parts:
+                    bad_files.setdefault(owner, []).append(problem.cause)
         errors = {}
         for name in self.portfolios:
             owners = ("", *self.parts_of(name))

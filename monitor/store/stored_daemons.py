@@ -24,24 +24,27 @@ class StoredDaemon:
     engine: Engine
     state: DaemonState
 
+    @property
+    def clock(self) -> int:
+        """The event time of its latest prices."""
+        return max((model.clocks.clock for model in self.engine.models.values()), default=NEVER)
 
-def find_daemons(
-    url: str, client_id: str, portfolios: Mapping[str, Sequence[str]]
-) -> list[tuple[StoredDaemon, list[str]]]:
-    """The daemon or its shards, each with the portfolios that it knows best. None may have run.
 
-    `portfolios` gives the parts of each. Raises a Failure if the database cannot be read.
-    """
+def find_daemons(url: str, client_id: str) -> list[StoredDaemon]:
+    """The daemon or its shards, if any have run. Raises a Failure if the database fails."""
     try:
-        found: list[tuple[StoredDaemon, list[str]]] = [
-            (daemon, []) for daemon in _stored_daemons(url, client_id)
-        ]
+        return list(_stored_daemons(url, client_id))
     except DBAPIError as error:
         raise Failure(explain(error)) from None
-    if not found:
-        return []
+
+
+def share_out(
+    daemons: Sequence[StoredDaemon], portfolios: Mapping[str, Sequence[str]]
+) -> list[tuple[StoredDaemon, list[str]]]:
+    """Each daemon with the portfolios that it knows best. `portfolios` gives the parts of each."""
+    found: list[tuple[StoredDaemon, list[str]]] = [(daemon, []) for daemon in daemons]
     for name, parts in portfolios.items():
-        ranks = [_rank(daemon.engine, name, parts) for daemon, _ in found]
+        ranks = [_rank(daemon, name, parts) for daemon, _ in found]
         _, names = found[ranks.index(max(ranks))]
         names.append(name)
     return [(daemon, names) for daemon, names in found if names]
@@ -66,15 +69,15 @@ def _identities(url: str) -> list[str]:
         database.dispose()
 
 
-def _rank(engine: Engine, portfolio: str, parts: Sequence[str]) -> tuple[bool, int, int]:
+def _rank(daemon: StoredDaemon, portfolio: str, parts: Sequence[str]) -> tuple[bool, int, int]:
     """After the number of shards has changed, a former owner's state is still stored.
 
     So of those that evaluate the portfolio, the one with the latest prices ranks highest.
     """
+    engine = daemon.engine
     known = engine.portfolios
     if portfolio in known and known[portfolio].spec.is_evaluated:
         clock = engine.models[known[portfolio].spec.model].clocks.clock
         return True, clock, known[portfolio].last_fact_time
     books = sum(part in known and known[part].book is not None for part in parts)
-    clock = max((model.clocks.clock for model in engine.models.values()), default=NEVER)
-    return False, books, clock
+    return False, books, daemon.clock

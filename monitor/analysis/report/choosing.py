@@ -1,8 +1,9 @@
 """Which portfolios a report is of, and where their books come from."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -43,7 +44,7 @@ def choose_one(request: Request) -> Cohort:
     config = request.config
     if request.positions is None:
         assert config
-        [cohort] = _configured(request, config, [_one_name(config, request.portfolio)])
+        [cohort] = _configured(request, config, _only_name)
         return cohort
     settings = _settings_for_positions(request)
     given = request.positions
@@ -59,7 +60,7 @@ def choose_all(request: Request) -> list[Cohort]:
     config = request.config
     if request.positions is None:
         assert config
-        return list(_configured(request, config, _all_names(config, request.portfolio)))
+        return list(_configured(request, config, _all_names))
     settings = _settings_for_positions(request)
     if isinstance(request.positions, GivenBook):
         return [_of_books(settings, [request.positions], errors={})]
@@ -101,7 +102,13 @@ def _one_name(config: "Config", name: str | None) -> str:
     raise InputError(f"--portfolio must be one of those in {config.file}: {join_names(names, 20)}")
 
 
+def _only_name(config: "Config", name: str | None) -> list[str]:
+    return [_one_name(config, name)]
+
+
 def _all_names(config: "Config", name: str | None) -> list[str]:
+    if name in config.declared.groups and (accounts := config.accounts_of(name)):
+        return accounts
     if name is not None:
         return [_one_name(config, name)]
     if not config.spec.portfolios:
@@ -109,15 +116,27 @@ def _all_names(config: "Config", name: str | None) -> list[str]:
     return list(config.spec.portfolios)
 
 
-def _configured(request: Request, config: "Config", names: Sequence[str]) -> Iterator[Cohort]:
+def _configured(
+    request: Request, config: "Config", choose: Callable[["Config", str | None], list[str]]
+) -> Iterator[Cohort]:
+    """The daemon knows which accounts there are, so the portfolios are chosen only after that."""
+    daemons = _stored_daemons(request, config)
+    line_ends = LineEnds(each for daemon in daemons for each in daemon.state.files_with_line_ends)
+    if daemons:
+        accounts = max(daemons, key=attrgetter("clock")).engine.spec.accounts
+        config = config.without_half_written_files(line_ends).remembering(accounts)
+    names = choose(config, request.portfolio)
     if request.columns:
         config = config.with_columns(names[0], dict(request.columns))
-    for daemon, own_names in _by_daemon(request, config, names):
-        if daemon is None:
-            yield from map(Cohort, _by_model(Inputs.of(config), own_names, request))
-            continue
-        line_ends = LineEnds(daemon.state.files_with_line_ends)
-        inputs = Inputs.of(config.without_half_written_files(line_ends))
+        config = config.without_half_written_files(line_ends)
+    if not daemons:
+        yield from map(Cohort, _by_model(Inputs.of(config), names, request))
+        return
+    from monitor.store.stored_daemons import share_out
+
+    inputs = Inputs.of(config)
+    parts = {name: config.spec.portfolios[name].includes or (name,) for name in names}
+    for daemon, own_names in share_out(daemons, parts):
         stored_parts = restart(daemon.engine, inputs, own_names)
         for chosen in _by_model(inputs, own_names, request):
             in_force = chosen.with_books_in_force(daemon.engine, stored_parts)
@@ -132,17 +151,13 @@ def _by_model(inputs: Inputs, names: Sequence[str], request: Request) -> list[Ch
     return [Chosen.configured(inputs, each, request.model_options) for each in groups.values()]
 
 
-def _by_daemon(
-    request: Request, config: "Config", names: Sequence[str]
-) -> Sequence[tuple["StoredDaemon | None", Sequence[str]]]:
-    """Each daemon or shard, with the portfolios whose books it has."""
+def _stored_daemons(request: Request, config: "Config") -> list["StoredDaemon"]:
     if not request.uses_database or config.database.is_missing_file:
-        return [(None, names)]
+        return []
     from monitor.store.stored_daemons import find_daemons
 
-    parts = {name: config.spec.portfolios[name].includes or (name,) for name in names}
     try:
-        return find_daemons(config.database.url, config.identity, parts) or [(None, names)]
+        return find_daemons(config.database.url, config.identity)
     except (Failure, InputError) as error:
         raise Failure(
             f"the database has the book in force, and cannot be read: {error}\n"
