@@ -69,7 +69,7 @@ class Chosen:
     def with_books(self, names: Sequence[str], books: Sequence[Positions]) -> Self:
         """Give each of these names the settings of the one portfolio, and its book among these."""
         [settings] = self.portfolios.values()
-        portfolios = dict.fromkeys(names, replace(settings, includes=()))
+        portfolios = dict.fromkeys(names, replace(settings, includes=(), is_missing=False))
         problems = [each for each in self.rest.file_problems if not each.portfolio]
         rest = replace(self.rest, books=books, fills=[], file_problems=problems)
         return replace(self, portfolios=portfolios, rest=rest)

@@ -152,15 +152,28 @@ class Config:
         }
         return self.with_readings(readings)
 
-    def with_columns(self, portfolio: str, columns: dict[str, str]) -> "Config":
-        """The same, with the portfolio's positions files read again under these roles too."""
-        parts = set(self.spec.portfolios[portfolio].includes or (portfolio,))
+    def with_export(self, group: str, path: Path, columns: dict[str, str]) -> "Config":
+        """The same, with another export in place of a group's own and of all fills files."""
+        reader = NamedFileReader(self.read_options)
+        readings = {}
+        for file, reading in self.readings.items():
+            if file.per_account and file.portfolio == group:
+                file = file._replace(path=path).with_columns(columns)
+                reading = reader.read(file)
+            if file.role != "fills":
+                readings[file] = reading
+        return self.with_readings(readings)
+
+    def with_columns(self, portfolios: Iterable[str], columns: dict[str, str]) -> "Config":
+        """The same, with these portfolios' positions files read again under these roles too."""
+        specs = self.spec.portfolios
+        parts = {part for name in portfolios for part in specs[name].includes or (name,)}
         parts |= {group for group in self.declared.groups if parts & set(self.accounts_of(group))}
         reader = NamedFileReader(self.read_options)
         readings = {}
         for file, reading in self.readings.items():
             if file.role == "positions" and file.portfolio in parts:
-                file = file._replace(columns=tuple((dict(file.columns) | columns).items()))
+                file = file.with_columns(columns)
                 reading = reader.read(file)
             readings[file] = reading
         return self.with_readings(readings)

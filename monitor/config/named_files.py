@@ -40,6 +40,9 @@ class NamedFile(NamedTuple):
     def version(self) -> object:
         return accounts_version(self.path) if self.per_account else file_version(self.path)
 
+    def with_columns(self, columns: dict[str, str]) -> "NamedFile":
+        return self._replace(columns=tuple((dict(self.columns) | columns).items()))
+
 
 @dataclass(frozen=True)
 class Reading:

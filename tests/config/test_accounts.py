@@ -137,5 +137,5 @@ def test_other_columns_reach_an_accounts_export(load, write, tmp_path):
     load()
     write("Account,Symbol,Quantity,Settled\nZ123,AAPL,10,7\n", "export.csv")
     config = load_config(tmp_path / "config.toml")
-    [positions] = config.with_columns("clients-Z123", {"quantity": "Settled"}).books
+    [positions] = config.with_columns(["clients-Z123"], {"quantity": "Settled"}).books
     assert positions.book.holdings == {"AAPL": 7}

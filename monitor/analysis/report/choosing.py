@@ -61,6 +61,10 @@ def choose_all(request: Request) -> list[Cohort]:
     if request.positions is None:
         assert config
         return list(_configured(request, config, _all_names))
+    if config and isinstance(request.positions, Path) and (group := _group(config, request)):
+        config = config.with_export(group, request.positions, dict(request.columns))
+        chosen = _by_model(Inputs.of(config), _all_names(config, group), request)
+        return [Cohort(each, is_from_positions=True) for each in chosen]
     settings = _settings_for_positions(request)
     if isinstance(request.positions, GivenBook):
         return [_of_books(settings, [request.positions], errors={})]
@@ -74,6 +78,14 @@ def choose_all(request: Request) -> list[Cohort]:
     ]
     errors = {name: each.error for name, each in accounts.items() if each.error}
     return [_of_books(settings, given, errors)]
+
+
+def _group(config: "Config", request: Request) -> str | None:
+    """The group of accounts that is named, or else the only one."""
+    groups = config.declared.groups
+    if request.portfolio is None and len(groups) == 1:
+        return next(iter(groups))
+    return request.portfolio if request.portfolio in groups else None
 
 
 def _settings_for_positions(request: Request) -> Chosen:
@@ -99,6 +111,9 @@ def _one_name(config: "Config", name: str | None) -> str:
         return names[0]
     if name is not None and name in names:
         return name
+    if name in config.declared.groups:
+        accounts = join_names(config.accounts_of(name), 20)
+        raise InputError(f"{name} is a group of accounts: give --all, or one of {accounts}")
     raise InputError(f"--portfolio must be one of those in {config.file}: {join_names(names, 20)}")
 
 
@@ -127,7 +142,7 @@ def _configured(
         config = config.without_half_written_files(line_ends).remembering(accounts)
     names = choose(config, request.portfolio)
     if request.columns:
-        config = config.with_columns(names[0], dict(request.columns))
+        config = config.with_columns(names, dict(request.columns))
         config = config.without_half_written_files(line_ends)
     if not daemons:
         yield from map(Cohort, _by_model(Inputs.of(config), names, request))

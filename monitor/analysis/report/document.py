@@ -46,7 +46,7 @@ class Reporter:
         self._cohort = cohort
         self._loaded = loaded
         self._model = loaded.model
-        ends = self._model.stored_bar_ends
+        ends = self._model.benchmark_bar_ends
         self._bar_count = len(ends)
         ends = ends[-self._model.spec.method.window - 1 :]
         self._anomalies = [each for each in loaded.past.anomalies if ends and each.at >= ends[0]]

@@ -107,6 +107,13 @@ class ModelView:
         return [bar.end for bar in stored.bars] if stored else []
 
     @property
+    def benchmark_bar_ends(self) -> list[int]:
+        """Those of the stored bars that have the benchmark, and so can be in a window."""
+        stored = self._tape.stored
+        benchmark = self._tape.setup.benchmark
+        return [bar.end for bar in stored.bars if bar.known[benchmark]] if stored else []
+
+    @property
     def missed_actions(self) -> frozenset[str]:
         """The symbols with a changed action that is older than the stored bars."""
         stored = self._tape.stored
