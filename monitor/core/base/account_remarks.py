@@ -5,6 +5,11 @@ from dataclasses import dataclass
 from monitor.core.base.remarks import Remark
 
 
+def _the_account(account: str) -> str:
+    """A book of one account leaves out the number, which its user may want to keep private."""
+    return f"account {account}" if account else "the account"
+
+
 @dataclass(frozen=True)
 class NoCashStated(Remark):
     account: str
@@ -13,8 +18,9 @@ class NoCashStated(Remark):
 
     def describe(self) -> str:
         return (
-            f"the statement of account {self.account} has no {self.section}, so it gives no cash"
-            " or loan; export it with that section, unless the portfolio's `cash` states them"
+            f"the statement of {_the_account(self.account)} has no {self.section}, so it gives"
+            " no cash or loan; export it with that section, unless the portfolio's `cash` states"
+            " them"
         )
 
 
@@ -24,7 +30,8 @@ class NoPositionsListed(Remark):
     kind: str = "no_positions_listed"
 
     def describe(self) -> str:
-        return f"the statement of account {self.account} lists no positions, so none are counted"
+        account = _the_account(self.account)
+        return f"the statement of {account} lists no positions, so none are counted"
 
 
 @dataclass(frozen=True)
@@ -44,7 +51,7 @@ class MoneyFundsMayRepeat(Remark):
 
     def describe(self) -> str:
         return (
-            f"account {self.account} has money funds of {self.funds:,.2f} and cash of"
+            f"{_the_account(self.account)} has money funds of {self.funds:,.2f} and cash of"
             f" {self.cash:,.2f}; both are counted, although the cash may include the funds"
         )
 
@@ -57,6 +64,6 @@ class ShortBalanceNotCash(Remark):
 
     def describe(self) -> str:
         return (
-            f"the short balance of account {self.account}, {self.balance:,.2f}, is not counted as"
-            " cash: the cash is taken to include the proceeds of the short sales"
+            f"the short balance of {_the_account(self.account)}, {self.balance:,.2f}, is not"
+            " counted as cash: the cash is taken to include the proceeds of the short sales"
         )

@@ -27,7 +27,22 @@ class SeveralAccounts(Remark):
     kind: str = "several_accounts"
 
     def describe(self) -> str:
-        return f"the file lists {self.count:,} accounts or tables, which are added up as one book"
+        return (
+            f"the file lists {self.count:,} accounts or tables, which are added up as one book;"
+            " for a book of each account, set `per_account = true` or use `report --all`"
+        )
+
+
+@dataclass(frozen=True)
+class ExportTotalDiffers(Remark):
+    """It gives no figures, since they are those of other clients too."""
+
+    kind: str = "export_total_differs"
+
+    is_discrepancy = True
+
+    def describe(self) -> str:
+        return "the export's accounts do not add up to its own total, so rows may be missing"
 
 
 @dataclass(frozen=True)

@@ -62,10 +62,7 @@ def find_amounts(others: Sequence[Section], entries: Sequence[Entry]) -> list[Am
     for section in others:
         amounts += _in_text(section, section.header)
         for row in section.rows:
-            if _is_line(section, row):
-                amounts += _in_line(section, row)
-            elif not (section.layout.balances or _lists_activity(section)):
-                amounts += _in_table(section, row)
+            amounts += amounts_in_row(section, row)
     for section, group in groupby(entries, lambda entry: entry.section):
         rows = list(group)
         for entry in rows:
@@ -73,6 +70,15 @@ def find_amounts(others: Sequence[Section], entries: Sequence[Entry]) -> list[Am
                 amounts += _in_line(section, entry.row)
         amounts += _beside_holdings(section, [entry for entry in rows if not entry.is_line])
     return [amount for amount in amounts if not isnan(amount.value)]
+
+
+def amounts_in_row(section: Section, row: Row) -> list[Amount]:
+    """Return the amounts in a row that is no holding."""
+    if not section.holdings or _is_line(section, row):
+        return _in_line(section, row)
+    if section.layout.balances or _lists_activity(section):
+        return []
+    return list(_in_table(section, row))
 
 
 def _beside_holdings(section: Section, entries: list[Entry]) -> Iterator[Amount]:

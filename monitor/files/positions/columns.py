@@ -97,6 +97,8 @@ def _candidates(role: str, header: list[str], known: ColumnsByRole, layout: Layo
     elif role == "side":
         found += find_columns(header, titles("other_side"))
         found = [i for i in found if i != known.get("quantity")]
+    elif role == "account":
+        found.sort(key=lambda column: "#" not in header[column])  # Names repeat, unlike numbers.
     elif role == "currency":
         found = _repeated_after(header, known.get("price", known.get("value"))) + found
     elif role == "value_currency":

@@ -27,7 +27,7 @@ def apply_headings(sections: Sequence[Section], held: Sequence[Entry]) -> None:
     if "side" not in named:
         _apply_sides(groups)
     if "currency" not in named:
-        _apply_currencies(groups)
+        _apply_currencies(groups, sections[0].is_among_currencies)
     if "date" not in named:
         _check_dates(groups)
 
@@ -69,10 +69,10 @@ def _apply_sides(groups: list[_Group]) -> None:
             )
 
 
-def _apply_currencies(groups: list[_Group]) -> None:
+def _apply_currencies(groups: list[_Group], is_among_currencies: bool) -> None:
     """Headings count only if they differ, since a single one may name the account's currency."""
     codes = [next(filter(None, map(currency_in, group.headings[::-1])), None) for group in groups]
-    if len(set(codes) - {None}) > 1:
+    if is_among_currencies or len(set(codes) - {None}) > 1:
         for group, code in zip(groups, codes, strict=True):
             for entry in group.entries:
                 entry.currency = entry.currency or code

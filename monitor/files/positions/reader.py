@@ -37,7 +37,7 @@ from monitor.files.tables.options import DEFAULTS, ReadOptions
 
 log = logging.getLogger(__name__)
 
-_RECONCILES = 0.01  # Accrued interest and dividends are not read, and stay well under this.
+RECONCILES = 0.01  # Accrued interest and dividends are not read, and stay well under this.
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,15 +76,26 @@ def read_positions_file(
 
 
 def read_sections(
-    table: PositionsTable, sections: Sequence[Section], tables: Sequence[Section], other_cash: float
+    table: PositionsTable,
+    sections: Sequence[Section],
+    tables: Sequence[Section],
+    other_cash: float,
+    may_be_empty: bool = False,
 ) -> PositionsFile:
-    """Read a file's sections, or one account's parts of them. `tables` are those of holdings."""
+    """Read a file's sections, or one account's parts of them. `tables` are those of holdings.
+
+    With `may_be_empty`, a line of cash or a total of zero makes a book without any rows.
+    """
     named = tables[0].named
     others = [section for section in sections if section not in tables]
     weighted = tables[0].weighted
 
     entries = _read_tables(tables)
     held = [entry for entry in entries if not entry.left_out]
+    if not held and not (
+        may_be_empty and _says_what_is_left(entries, find_amounts(others, entries))
+    ):
+        raise InputError(f"{table.name}: has no positions below its header")
     apply_headings(sections, held)
     unknown = _check_columns(tables, held)
     check_one_report(held)
@@ -146,9 +157,15 @@ def _read_tables(tables: Sequence[Section]) -> list[Entry]:
         entries += rows
     mark_totals(entries)
     mark_repeated_tables(entries)
-    if all(entry.left_out for entry in entries):
-        raise InputError(f"{tables[0].table.name}: has no positions below its header")
     return entries
+
+
+def _says_what_is_left(entries: Sequence[Entry], amounts: Sequence[Amount]) -> bool:
+    """Whether an account with no holdings states its cash, or that it is worth nothing."""
+    totals = [entry.any_value for entry in entries if entry.is_total]
+    totals += [amount.value for amount in amounts if amount.meaning in (Meaning.TOTAL, Meaning.SUM)]
+    has_cash = any(amount.meaning in (Meaning.CASH, Meaning.DEBT) for amount in amounts)
+    return has_cash or (bool(totals) and not any(totals))
 
 
 def _check_columns(tables: Sequence[Section], held: Sequence[Entry]) -> list[str]:
@@ -196,7 +213,7 @@ def _check_total(
 ) -> list[Remark]:
     if stated is None or total is None:
         return []
-    if is_near(stated, total, _RECONCILES) or is_near(stated, total + other_cash, _RECONCILES):
+    if is_near(stated, total, RECONCILES) or is_near(stated, total + other_cash, RECONCILES):
         return []
     total += other_cash
     log.warning(

@@ -40,6 +40,8 @@ class Section:
     decimal_mark: str | None = None  # It applies if the section's own numbers show none.
     is_last: bool = False
     holdings: "Section | None" = None  # In any other table, this is the first that lists holdings.
+    whole: "Section | None" = None  # In one account's part of a table, this is the table.
+    is_among_currencies: bool = False  # The marks or headings of the file's accounts name several.
 
     @property
     def header(self) -> Row:
@@ -62,10 +64,10 @@ class Section:
         """Whether the table has a title that no list of transactions has."""
         return self.find("only_in_holdings") is not None
 
-    @cached_property
+    @property
     def has_plus_as_side(self) -> bool:
         """Whether a "-" in the column of sides is a sign, and not an empty cell."""
-        return "+" in filled_cells(self.rows, self.columns.get("side"))
+        return "+" in self.distinct_cells(self.columns.get("side"))
 
     @property
     def lists_trades(self) -> bool:
@@ -97,7 +99,7 @@ class Section:
 
     @cached_property
     def layout(self) -> Layout:
-        return layout_of(self.header.cells)
+        return self.whole.layout if self.whole else layout_of(self.header.cells)
 
     @cached_property
     def tag_column(self) -> int | None:
@@ -115,7 +117,21 @@ class Section:
     def with_rows(self, rows: list[Row]) -> "Section":
         """Return the same table with only some of its rows."""
         table = self.table.part(self.header, rows)
-        return replace(self, table=table, columns=dict(self.columns), rows=rows)
+        mark = self.numbers.decimal_mark if not self.holdings else self.decimal_mark
+        columns = dict(self.columns)
+        return replace(self, table=table, columns=columns, rows=rows, decimal_mark=mark, whole=self)
+
+    def distinct_cells(self, column: int | None) -> set[str]:
+        """Return what a column has in any account's rows, since that shows what it means."""
+        if self.whole:
+            return self.whole.distinct_cells(column)
+        if column not in self._distinct_cells:
+            self._distinct_cells[column] = {row.cell(column) for row in self.rows}
+        return self._distinct_cells[column]
+
+    @cached_property
+    def _distinct_cells(self) -> dict[int | None, set[str]]:
+        return {}
 
     def assign_roles(self, columns: ColumnsByRole) -> None:
         """Give columns these roles, in place of what their titles say."""
@@ -261,6 +277,13 @@ def holdings_sections(table: Table, sections: list[Section]) -> list[Section]:
     return held
 
 
+def lacks_holdings(table: Table, named: Named) -> bool:
+    """Whether a sheet is a cover, a summary or a list of trades."""
+    sections = split_sections(table, named)
+    with_amounts = [each for each in sections if {"quantity", "weight"} & set(each.columns)]
+    return not any(map(_lists_holdings, with_amounts))
+
+
 def _lists_holdings(section: Section) -> bool:
     """Whether a table of symbols and amounts is to be read, unlike most lists of transactions."""
     # An export that tags its rows has each table's name in the first column.
@@ -292,6 +315,7 @@ def _settle_columns(section: Section) -> None:
     if "rate" not in named and not any(map(is_number, filled_cells(rows, columns.get("rate")))):
         columns.pop("rate", None)  # A column titled "FX" may hold the currencies.
     accounts = filled_cells(rows, columns.get("account"))
+    accounts = accounts or filled_cells(section.rows, columns.get("account"))
     if "account" not in named and all(map(currency_of_cell, accounts)):
         columns.pop("account", None)  # Accounts may be named after their currencies.
     if "currency" not in named and "value" not in named:

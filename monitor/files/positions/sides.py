@@ -2,11 +2,11 @@
 
 import re
 
-from monitor.files.positions.columns import filled_cells
 from monitor.files.positions.roles import column_hint
 from monitor.files.positions.sections import Section
 from monitor.files.positions.vocabulary import has_word, is_word, titles, without_words
 from monitor.files.tables.column_names import normalise_title
+from monitor.files.tables.numbers import is_missing
 from monitor.files.tables.rows import Row
 
 _SIGNS = {"S": -1, "-1": -1, "L": 1, "B": 1, "1": 1, "+1": 1, "+": 1}
@@ -45,7 +45,8 @@ def settle_side_column(section: Section) -> None:
 
 
 def _cells(section: Section, role: str) -> set[str]:
-    return {cell.upper() for cell in filled_cells(section.rows, section.columns.get(role))}
+    cells = section.distinct_cells(section.columns.get(role))
+    return {cell.upper() for cell in cells if not is_missing(cell)}
 
 
 def _must_be_side(section: Section) -> bool:

@@ -40,11 +40,12 @@ def _read_marks(section: Section, rows: list[Entry], role: str) -> None:
     """If the marks in a column differ, each gives the currency of its row."""
     marks = {entry: mark_of(entry.text(role)) for entry in rows if is_number(entry.text(role))}
     marks = {entry: mark for entry, mark in marks.items() if mark}
-    if len(set(marks.values())) < 2:
+    is_mixed = len(set(marks.values())) > 1
+    if not (is_mixed or section.is_among_currencies):
         return
     for entry, mark in marks.items():
         entry.currency = entry.currency or currency_in(mark)
-        if not entry.currency:
+        if is_mixed and not entry.currency:
             raise section.table.error(
                 entry.row.line,
                 section.columns[role],

@@ -64,7 +64,7 @@ def _check_sides(section: Section, held: Sequence[Entry], unread: list[int]) -> 
     doubtful = [
         column
         for column in unread
-        if _may_hold_sides(section.header.cell(column), _cells(held, column))
+        if _may_hold_sides(section.header.cell(column), _with_plus(section, held, column))
     ]
     if _types_may_be_sides(section):
         doubtful.append(section.columns["type"])
@@ -78,6 +78,12 @@ def _check_sides(section: Section, held: Sequence[Entry], unread: list[int]) -> 
         else:
             cure = "the shorts negative quantities"
         raise _refusal(section, column, "may mark shorts or sales", cure)
+
+
+def _with_plus(section: Section, held: Sequence[Entry], column: int) -> set[str]:
+    """A "+" in another account's row shows that a "-" in this one's is a sign."""
+    others = section.whole.distinct_cells(column) if section.whole else set()
+    return _cells(held, column) | (others & {"+"})
 
 
 def _check_currencies(section: Section, held: Sequence[Entry], unread: list[int]) -> None:

@@ -50,6 +50,7 @@ class Limits(NamedTuple):
 POSITIONS_LIMITS = Limits(
     "a positions file", size=100 * MEGABYTE, rows=100_000, lines=2_000_000, cells=5_000_000
 )
+EXPORT_LIMITS = POSITIONS_LIMITS._replace(kind="an export of accounts", rows=250_000)
 
 
 def check_expansion(name: str, packed: int, expanded: int, factor: int) -> None:

@@ -53,6 +53,7 @@ class Table:
         self.options = options
         self.separator: str | None = None  # stays None for JSON, xlsx and Parquet
         self.bytes_read = 0  # for showing progress
+        self.has_line_end = True  # It is known once a text has been read to its end.
         self.header = Row(0, [])
         self.first_rows: list[Row] = []
         self._decoder = Decoder(self.name, options.encoding)
@@ -171,7 +172,7 @@ class Table:
             stream = self._unpack(stream, is_first_pass)
         magic = _magic_bytes(stream)
         if magic == _XLSX_MAGIC:
-            return typed_formats.read_xlsx(self.name, stream, size, self.limits, warn=is_first_pass)
+            return self._read_workbook(stream, size)
         if magic == _PARQUET_MAGIC:
             return typed_formats.read_parquet(self.name, stream, size, self.limits)
         if magic == _OLD_WORKBOOK_MAGIC:
@@ -179,6 +180,10 @@ class Table:
         if _OTHER_PACKING.match(magic):
             raise InputError(f"{self.name}: is packed, but not with gzip; unpack it")
         return self._read_text(stream)
+
+    def _read_workbook(self, stream: IO[bytes], size: int) -> Iterator[RowBatch]:
+        is_first_pass = not self.first_rows
+        return typed_formats.read_xlsx(self.name, stream, size, self.limits, warn=is_first_pass)
 
     def _unpack(self, packed: IO[bytes], is_first_pass: bool) -> IO[bytes]:
         unpacked = GzippedFile(self.name, packed, self.limits)
@@ -226,6 +231,7 @@ class Table:
             if sum(map(len, partial_line)) > MAX_LINE:
                 raise InputError(f"{self.name}: has a line of over {MAX_LINE >> 20} MB")
         if any(partial_line):
+            self.has_line_end = False
             yield "".join([*partial_line, "\n"])
 
 

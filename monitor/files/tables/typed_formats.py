@@ -111,18 +111,39 @@ def read_xlsx(
     name: str, stream: IO[bytes], size: int, limits: Limits, warn: bool
 ) -> Iterator[RowBatch]:
     """Read the first sheet that holds a table. With `warn`, warn if other sheets are left out."""
+    with _open_sheets(name, stream, size, limits) as sheets:
+        tables = list(filter(_holds_table, sheets)) or sheets
+        if warn and len(tables) > 1:
+            log.warning("%s: of %d sheets, only %r is read", name, len(tables), tables[0].title)
+        yield from to_batches(_sheet_rows(name, tables[0]))
+
+
+def read_sheets(
+    name: str, stream: IO[bytes], size: int, limits: Limits
+) -> dict[str, list[tuple[int, list[str]]]]:
+    """Return the rows of each visible sheet that has any, by its title."""
+    by_title: dict[str, list[tuple[int, list[str]]]] = {}
+    cells = 0
+    with _open_sheets(name, stream, size, limits) as sheets:
+        for sheet in (sheet for sheet in sheets if sheet.sheet_state == "visible"):
+            sheet.reset_dimensions()
+            for line, row in _sheet_rows(name, sheet):
+                cells += len(row)
+                limits.check_cells(name, cells)
+                if any(map(str.strip, row)):
+                    by_title.setdefault(sheet.title, []).append((line, row))
+    return by_title
+
+
+@contextmanager
+def _open_sheets(name: str, stream: IO[bytes], size: int, limits: Limits) -> Iterator[list[Any]]:
     with _optional_library(name, "openpyxl", "xlsx") as openpyxl:
         check_workbook(name, stream, size, limits)
         # openpyxl warns about styles, which do not matter here.
         with warnings.catch_warnings(action="ignore"):
             workbook = openpyxl.load_workbook(stream, read_only=True, data_only=True)
         with closing(workbook):
-            sheets = [sheet for sheet in workbook.worksheets if _holds_table(sheet)]
-            if not sheets:
-                sheets = workbook.worksheets
-            if warn and len(sheets) > 1:
-                log.warning("%s: of %d sheets, only %r is read", name, len(sheets), sheets[0].title)
-            yield from to_batches(_sheet_rows(name, sheets[0]))
+            yield workbook.worksheets
 
 
 def _sheet_rows(name: str, sheet: Any) -> Iterator[tuple[int, list[str]]]:

@@ -6,6 +6,7 @@ import pytest
 
 from monitor.core.base.errors import InputError
 from monitor.core.base.units import stamp_of_day
+from monitor.files import read_accounts, read_positions
 
 
 def element(tag, **fields):
@@ -189,3 +190,14 @@ UNMARKED = "".join(position("IBM", n, 200, 200 * n, levelOfDetail="") for n in (
 def test_what_is_not_understood_is_refused(read, text, cause):
     with pytest.raises(InputError, match=cause):
         read(text)
+
+
+def test_each_account_has_its_own_book_and_error_without_its_number(write):
+    whole = statement(position("A", 5, 10, 50), cash(USD=7), account="U1000001")
+    no_cash = statement(position("B", 5, 10, 50), account="U1000002", day="20240104")
+    bad = statement(position("C", 5, 10, 50, "CFD"), account="U1000003")
+    found = read_accounts(write(flex(whole, no_cash, bad))).by_id
+    assert found["U1000001"].positions.book == read_positions(write(flex(whole)))
+    [remark] = found["U1000002"].positions.book.remarks
+    assert "U1000002" not in remark.describe()
+    assert "cannot be valued" in found["U1000003"].cause

@@ -7,6 +7,7 @@ import pytest
 
 from monitor.core.base.errors import InputError
 from monitor.core.base.units import stamp_of_day
+from monitor.files import read_accounts, read_positions
 
 HEADER = "OFXHEADER:100\nDATA:OFXSGML\nVERSION:102\nCHARSET:1252\n\n"
 PUT = "<OPTTYPE>PUT<STRIKEPRICE>180<DTEXPIRE>20240621<SHPERCTRCT>100"
@@ -259,3 +260,19 @@ def test_what_is_not_understood_is_refused(read, text, cause):
 def test_a_loan_that_only_the_brokers_own_list_has_is_named(margin, expected, read):
     cash = balances(0, margin, worth=-4000).replace("Net Worth", "Margin loan")
     assert kinds(read(ofx(account(IBM, cash)))) == expected
+
+
+def test_each_account_has_its_own_book_date_and_error_without_its_number(write):
+    statements = [
+        account(IBM, "", name="11110000"),
+        account(position("T", 50, 20, 1000), name="22220000", time="20240104160000"),
+        account(position("T", "x", 20, 1000), name="33330000"),
+        account("", name="44440000"),
+    ]
+    first, second, bad, emptied = read_accounts(write(ofx("".join(statements)))).by_id.values()
+    assert first.positions.book.holdings == {"IBM": 100}
+    [remark] = first.positions.book.remarks
+    assert remark.describe().startswith("the statement of the account has no balances")
+    assert second.positions.book == read_positions(write(ofx(statements[1])))
+    assert bad.error_in("FILE") == "FILE, line 26, <INVPOS>: its UNITS, 'x', is not a number"
+    assert emptied.positions.book.holdings == {}

@@ -1,20 +1,36 @@
 """Finds the exports that a path names, and puts their accounts together."""
 
+import re
+from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
-from monitor.files.line_ends import LineEnds
+from monitor.common.encodings import unreadable
+from monitor.core.base.errors import InputError
+from monitor.files.line_ends import LineEnds, describe_cut
 from monitor.files.paths import file_version
-from monitor.files.positions.accounts.export import read_export
-from monitor.files.positions.accounts.readings import Accounts, FileReading
+from monitor.files.positions.accounts.export import UNNAMED, Export, Found, check_accounts
+from monitor.files.positions.accounts.ids import is_unique, spelling_key
+from monitor.files.positions.accounts.readings import AccountReading, Accounts, FileReading
+from monitor.files.positions.roles import Named, column_hint
 from monitor.files.tables.options import DEFAULTS, ReadOptions
+
+# An old workbook cannot be read, but its account gets an error that says so.
+_EXTENSION = re.compile(
+    r"(\.(csv|tsv|tab|txt|dat|jsonl?|ndjson|xls[xm]?|parquet|pq|ofx|qfx|xml|gz))+$", re.IGNORECASE
+)
+_NO_EXPORT = re.compile(r"[.~#].*|readme\..*|.*\.(tmp|temp|part|partial)\.\w+", re.IGNORECASE)
+_COPY = re.compile(r"( ?\(\d{1,2}\)| - copy| copy( \d{1,2})?)+$", re.IGNORECASE)
+_DATE = re.compile(r"[_ -]?(20\d\d-[01]\d-[0-3]\d)(?![\d])[_ -]?")
 
 
 def accounts_version(path: Path) -> object:
     """A value that changes whenever an export, or one in a folder, comes, goes or changes."""
-    if not path.is_dir():
-        return file_version(path)
-    return tuple((file.name, file_version(file)) for file in sorted(path.iterdir()))
+    try:
+        return tuple((file.name, file_version(file)) for file in _exports(path))
+    except InputError:
+        return None
 
 
 def read_accounts(
@@ -31,12 +47,132 @@ def read_accounts(
     `cash` is what the caller will add to each book. `earlier` is a reading with the same arguments,
     whose unchanged files are not read again. With `line_ends`, a half-written file is an error.
     """
+    try:
+        Named(columns)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     version = accounts_version(path)
     files = {}
-    for file in sorted(path.iterdir()) if path.is_dir() else [path]:
-        stem = file.stem if path.is_dir() else None
-        files[file] = FileReading(
-            file_version(file), read_export(file, options, columns, cash, stem)
-        )
-    by_id = {key: each for file in files.values() for key, each in file.by_id.items()}
+    for file in _exports(path):
+        export = Export(file, options, columns, cash, _time_written(file))
+        before = earlier.files.get(file) if earlier else None
+        try:
+            files[file] = _read_file(export, before, line_ends, is_in_folder=file != path)
+        except InputError as error:
+            if file == path:
+                raise
+            files[file] = _failed_file(export, error, before)
+    by_id = _one_for_each([pair for file in files.values() for pair in file.accounts])
+    check_accounts(path, len(by_id))
     return Accounts(by_id, version, files)
+
+
+def _exports(path: Path) -> list[Path]:
+    try:
+        if not path.is_dir():
+            return [path]
+        names = [file for file in path.iterdir() if _EXTENSION.search(file.name)]
+        files = [file for file in names if not (_NO_EXPORT.fullmatch(file.name) or file.is_dir())]
+    except OSError as error:
+        raise unreadable(path, error) from None
+    if not files:
+        raise InputError(f"{path}: this folder holds no CSV, xlsx, OFX, QFX or Flex XML file")
+    return sorted(files)
+
+
+def _time_written(path: Path) -> int | None:
+    try:
+        return path.stat().st_mtime_ns
+    except OSError:
+        return None
+
+
+def _read_file(
+    export: Export, before: FileReading | None, line_ends: LineEnds | None, is_in_folder: bool
+) -> FileReading:
+    path = export.path
+    version = file_version(path)
+    if line_ends and line_ends.is_cut(path):
+        raise InputError(describe_cut(path))
+    if before and before.version == version:
+        return before
+    try:
+        found = export.read()
+    except InputError:
+        raise
+    except Exception as error:  # Whatever is in a file, it must not stop the other files.
+        raise InputError(f"{path}: cannot be read: {type(error).__name__}") from error
+    if not is_in_folder and any(account == UNNAMED for account, _ in found):
+        raise InputError(
+            f"{path}: no accounts were found in it, or in one of its sheets; name their column"
+            f" with {column_hint('account')}, or give each account a file of its own in one folder"
+        )
+    return FileReading(version, tuple((account or _stem(path), each) for account, each in found))
+
+
+def _failed_file(export: Export, error: InputError, before: FileReading | None) -> FileReading:
+    """The error is that of each account which the file last had, or else that of its stem."""
+    accounts = dict(before.accounts) if before else [_stem(export.path)]
+    failure = export.failure(error, accounts)
+    return FileReading(object(), tuple((account, failure) for account in accounts))
+
+
+def _stem(path: Path) -> str:
+    """Return a file's name without its extensions, its date, and the mark of a second download."""
+    stem = _EXTENSION.sub("", path.name)
+    return _DATE.sub(" ", _COPY.sub("", stem)).strip() or stem
+
+
+def _one_for_each(found: Found) -> dict[str, AccountReading]:
+    """Return the accounts in the order of their ids. Two readings of one are never added up."""
+    by_key: dict[str, Found] = defaultdict(list)
+    for account, reading in found:
+        by_key[spelling_key(account)].append((account, reading))
+    by_id = {}
+    for group in by_key.values():
+        readings = [reading for _, reading in group]
+        chosen = readings[0] if len(group) == 1 else _choose(group[0][0], readings)
+        for account, _ in group[:1] if chosen.positions else group:
+            by_id[account] = chosen
+    return dict(sorted(by_id.items()))
+
+
+def _choose(account: str, readings: list[AccountReading]) -> AccountReading:
+    """Return the latest statement, if all are surely of one account and the latest agree."""
+    paths = tuple(dict.fromkeys(reading.paths[0] for reading in readings))
+    is_one_account = is_unique(account) or len(set(map(_stem, paths))) == 1
+    latest = _latest(account, readings) if is_one_account else readings
+    if failed := [reading for reading in latest if not reading.positions]:
+        return failed[0]
+    books = [reading.positions.book for reading in latest if reading.positions]
+    if is_one_account and all(book == books[0] for book in books):
+        return max(latest, key=lambda reading: reading.written or 0)
+    if len(paths) == 1:
+        cause = "several sheets list this account differently; keep only one"
+    elif is_one_account:
+        cause = "several files list this account, and no date shows which counts; keep only one"
+    else:
+        cause = (
+            "several files have an account of this name; keep only one, or name each account by"
+            f" its file with {column_hint('account', '')}"
+        )
+    return replace(readings[0], paths=paths, positions=None, place="", cause=cause)
+
+
+def _latest(account: str, readings: list[AccountReading]) -> list[AccountReading]:
+    """Compare the books' own dates if all have one, and otherwise those in the files' names.
+
+    "Positions.csv" and "Positions (1).csv" may be two clients', so a book's date needs a number.
+    """
+    own = [each.positions.book.as_of if each.positions else None for each in readings]
+    in_names = [_date_in_name(reading.paths[0]) for reading in readings]
+    for dates in (own, in_names) if is_unique(account) else (in_names,):
+        known = list(filter(None, dates))
+        if len(known) == len(readings):
+            return [each for each, date in zip(readings, known, strict=True) if date == max(known)]
+    return readings
+
+
+def _date_in_name(path: Path) -> int | None:
+    match = _DATE.search(path.name)
+    return int(match[1].replace("-", "")) if match else None

@@ -30,7 +30,7 @@ class AccountReading:
 @dataclass(frozen=True, slots=True)
 class FileReading:
     version: object
-    by_id: dict[str, AccountReading]
+    accounts: tuple[tuple[str, AccountReading], ...]
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,8 +1,10 @@
 """An account as a statement gives it, and the one table that several accounts make."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
+from typing import NamedTuple
 
 from monitor.core.base.remarks import Remark
 from monitor.files.positions.statements.elements import Element
@@ -79,6 +81,14 @@ class Account:
     remarks: list[Remark]
 
 
+class UnreadStatement(NamedTuple):
+    """An account's statement, which is read only on demand, so that its faults are its own."""
+
+    id: str
+    name: str  # This is what messages call the account.
+    read: Callable[[str], Account]  # It takes such a name.
+
+
 def latest_accounts(accounts: list[Account]) -> list[Account]:
     """Return each account once, as of its latest statement."""
     latest: dict[tuple[str, str], Account] = {}
@@ -86,10 +96,14 @@ def latest_accounts(accounts: list[Account]) -> list[Account]:
         kept = latest.setdefault((account.name, account.part), account)
         if account.day == kept.day and account.items != kept.items:
             raise account.element.error(
-                f"the account {account.name[:40]!r} has another statement of the same date on"
+                f"{_called(account)} has another statement of the same date on"
                 f" line {kept.element.line}, and they differ; keep only one"
             )
     return sorted(latest.values(), key=lambda account: account.element.line)
+
+
+def _called(account: Account) -> str:
+    return f"the account {account.name[:40]!r}" if account.name else "the account"
 
 
 def table_rows(accounts: list[Account]) -> list[tuple[int, list[str]]]:
@@ -125,7 +139,7 @@ def _common_day(accounts: list[Account]) -> date | None:
     for account in accounts:
         if latest and account.day and (latest - account.day).days > _MOST_DAYS_APART:
             raise account.element.error(
-                f"the account {account.name[:40]!r} is dated {account.day}, but another is dated"
+                f"{_called(account)} is dated {account.day}, but another is dated"
                 f" {latest}; download them for one date, or give each a portfolio of its own"
             )
     return latest

@@ -8,9 +8,10 @@ from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
+from functools import partial
 
 from monitor.core.base.errors import InputError
-from monitor.files.positions.statements.accounts import Account, Item
+from monitor.files.positions.statements.accounts import Account, Item, UnreadStatement
 from monitor.files.positions.statements.elements import Element
 from monitor.files.positions.statements.flex_balances import BALANCE_TAGS, FlexBalances
 from monitor.files.positions.statements.flex_dates import FlexDates
@@ -51,7 +52,7 @@ def check_not_a_reply(file: str, start: str) -> None:
     )
 
 
-def read_flex(file: str, chunks: Iterable[str], date_order: str | None) -> list[Account]:
+def read_flex(file: str, chunks: Iterable[str], date_order: str | None) -> list[UnreadStatement]:
     document = parse_xml(file, chunks, _TAGS)
     statements = list(document.find_all("FlexStatement"))
     if not statements:
@@ -61,18 +62,23 @@ def read_flex(file: str, chunks: Iterable[str], date_order: str | None) -> list[
         if count is not None and count > len(statements):
             raise group.error(f"should have {count} statements, but has {len(statements)}")
     dates = FlexDates(document, date_order)
-    return [_read_account(statement, dates) for statement in statements]
+    found = []
+    for statement in statements:
+        name = statement.text("accountId")
+        found.append(UnreadStatement(name, name, partial(_read_account, statement, dates)))
+    return found
 
 
-def _read_account(statement: Element, dates: FlexDates) -> Account:
+def _read_account(statement: Element, dates: FlexDates, name: str) -> Account:
     if not statement.child("OpenPositions"):
         raise statement.error("has no positions; add the section Open Positions to the Flex query")
-    name = statement.text("accountId")
     positions = _without_repeated_lots(list(statement.find_all("OpenPosition")))
+    if not name and len({position.text("accountId") for position in positions} - {""}) > 1:
+        raise statement.error("adds up several accounts; run the query with a statement for each")
     day = _report_day(statement, positions, dates)
     items = [_read_position(position, dates) for position in positions]
     items = [item for item in items if item.quantity]
-    balances = FlexBalances(statement, positions, dates, day)
+    balances = FlexBalances(statement, name, positions, dates, day)
     items = [*map(balances.with_rate, items), *balances.cash(), *balances.accruals()]
     model = statement.text("model")
     total = balances.total()

@@ -27,10 +27,16 @@ class FlexBalances:
     """What one statement says about its account on the day of its positions."""
 
     def __init__(
-        self, statement: Element, positions: list[Element], dates: FlexDates, day: date | None
+        self,
+        statement: Element,
+        name: str,
+        positions: list[Element],
+        dates: FlexDates,
+        day: date | None,
     ) -> None:
         self.remarks: list[Remark] = []
         self._statement = statement
+        self._name = name
         self._positions = positions
         self._dates = dates
         self._day = day
@@ -65,7 +71,7 @@ class FlexBalances:
             return [self._item(row, "Cash", "endingCash") for row in sums]
         if self._net_value and self._net_value.number("cash") is not None:
             return [self._item(self._net_value, "Cash", "cash")]
-        self.remarks.append(NoCashStated(self._statement.text("accountId"), "Cash Report"))
+        self.remarks.append(NoCashStated(self._name, "Cash Report"))
         return []
 
     def accruals(self) -> list[Item]:

@@ -1,11 +1,13 @@
 """Reads the investment accounts of an OFX or QFX file."""
 
 import re
+from collections import defaultdict
 from datetime import date, timedelta
+from functools import partial
 
 from monitor.core.base.account_remarks import BankAccountsLeftOut, NoPositionsListed
 from monitor.core.base.errors import InputError
-from monitor.files.positions.statements.accounts import Account
+from monitor.files.positions.statements.accounts import Account, UnreadStatement
 from monitor.files.positions.statements.elements import Element
 from monitor.files.positions.statements.ofx_balances import read_cash, stated_total
 from monitor.files.positions.statements.ofx_positions import Securities, read_day, read_position
@@ -20,7 +22,7 @@ def is_ofx(start: str) -> bool:
     return bool(_START.match(start))
 
 
-def read_ofx(file: str, text: str) -> list[Account]:
+def read_ofx(file: str, text: str) -> list[UnreadStatement]:
     document = parse_ofx(file, text)
     _check_statuses(document)
     statements = list(document.find_all("INVSTMTRS"))
@@ -30,10 +32,23 @@ def read_ofx(file: str, text: str) -> list[Account]:
         raise InputError(f"{file}: {what} no investment account; download one from the broker")
     securities = Securities(document)
     has_positions = any(statement.child("INVPOSLIST") for statement in statements)
-    accounts = [_read_account(statement, securities, has_positions) for statement in statements]
-    if bank_statements:
-        accounts[0].remarks.append(BankAccountsLeftOut())
-    return accounts
+    brokers: dict[str, set[str]] = defaultdict(set)
+    for broker, name in map(_broker_and_number, statements):
+        brokers[name].add(broker)
+    found = []
+    for statement in statements:
+        broker, name = _broker_and_number(statement)
+        has_banks = bool(bank_statements) and statement is statements[0]
+        read = partial(_read_account, statement, securities, has_positions, has_banks)
+        found.append(
+            UnreadStatement(f"{broker} {name}" if len(brokers[name]) > 1 else name, name, read)
+        )
+    return found
+
+
+def _broker_and_number(statement: Element) -> tuple[str, str]:
+    source = statement.child("INVACCTFROM") or statement
+    return source.text("BROKERID"), source.text("ACCTID")
 
 
 def _check_statuses(document: Element) -> None:
@@ -45,9 +60,10 @@ def _check_statuses(document: Element) -> None:
             raise status.error(f"the broker sent error {code[:10]} ({message}); download it again")
 
 
-def _read_account(statement: Element, securities: Securities, file_has_positions: bool) -> Account:
-    source = statement.child("INVACCTFROM") or statement
-    name = source.text("ACCTID")
+def _read_account(
+    statement: Element, securities: Securities, file_has_positions: bool, has_banks: bool, name: str
+) -> Account:
+    broker, _ = _broker_and_number(statement)
     currency = statement.currency("CURDEF")
     position_list = statement.child("INVPOSLIST")
     day = _day_of_positions(statement)
@@ -65,7 +81,9 @@ def _read_account(statement: Element, securities: Securities, file_has_positions
                 " download it with positions"
             )
         remarks.append(NoPositionsListed(name))
-    return Account(statement, name, source.text("BROKERID"), day, currency, items, total, remarks)
+    if has_banks:
+        remarks.append(BankAccountsLeftOut())
+    return Account(statement, name, broker, day, currency, items, total, remarks)
 
 
 def _day_of_positions(statement: Element) -> date | None:

@@ -1,0 +1,200 @@
+"""Finds the rows that name an account, in a column or as a heading."""
+
+import re
+from collections import defaultdict
+from itertools import pairwise
+
+from monitor.files.positions.accounts.ids import (
+    Label,
+    id_in_cell,
+    is_account_number,
+    is_sure_heading,
+    is_unique,
+    label_in_heading,
+    may_be_name,
+    number_and_name,
+)
+from monitor.files.positions.accounts.lines import ExportLine, Kind
+from monitor.files.positions.kinds import names_cash
+from monitor.files.positions.labels import BALANCES, Meaning, meaning_of
+from monitor.files.positions.sections import Section
+from monitor.files.positions.vocabulary import has_word, is_made_of, is_word
+from monitor.files.tables.column_names import TOTAL_LABEL, normalise_title
+from monitor.files.tables.numbers import is_number
+
+
+def label_lines(lines: list[ExportLine]) -> None:
+    """Give each row the account that it names itself, if it names one."""
+    if not lines or lines[0].section.named.columns.get("account") == "":
+        return
+    _label_by_column(lines)
+    if not any(line.label for line in lines):
+        _label_headings(lines)
+        _label_names_above_tables(lines)
+    _tell_apart(lines)
+    _label_mentions(lines)
+
+
+def _label_by_column(lines: list[ExportLine]) -> None:
+    by_section: dict[Section, list[ExportLine]] = defaultdict(list)
+    for line in lines:
+        if "account" in line.section.columns and not line.section.holdings:
+            by_section[line.section].append(line)
+    for section, rows in by_section.items():
+        _label_table(section, rows)
+    # A column titled "Account" may only say whether a holding is bought on margin.
+    ids = {line.label.id for line in lines if line.label}
+    if ids and all(is_word(each, "account_type") for each in ids):
+        for line in lines:
+            line.label = None
+
+
+def _label_table(section: Section, lines: list[ExportLine]) -> None:
+    column = section.columns["account"]
+    name_column = section.find("account_name")
+    has_both = normalise_title(section.title("account")) == "accountnamenumber"
+    ids = {cell: id_in_cell(cell) for cell in {line.row.cell(column) for line in lines}}
+    for line, below in zip(lines, [*lines[1:], None], strict=True):
+        account = ids[line.row.cell(column)]
+        name = "" if name_column == column else line.row.cell(name_column)
+        if column and any(line.row.cells[len(section.header.cells) :]):
+            account = _id_in_shifted_row(line, column)
+        if line.kind is not Kind.HOLDING:
+            is_above_blank = below and below.kind is Kind.HOLDING and not below.row.cell(column)
+            line.is_heading = bool(account and is_above_blank and line.kind is Kind.TEXT)
+            if not (line.is_heading or _is_id_without_holding(line, account)):
+                continue
+        if account:
+            line.label = number_and_name(account) if has_both else Label(account, name)
+        elif name:
+            line.label = Label("", name)
+
+
+def _is_id_without_holding(line: ExportLine, account: str) -> bool:
+    """The column of accounts also holds footnotes, and the labels of totals and balances."""
+    if line.kind is Kind.TEXT or TOTAL_LABEL.fullmatch(account):
+        return is_account_number(account)
+    has_own_label = any(map(str.isalpha, line.section.text(line.row, "symbol")))
+    return has_own_label or re.fullmatch(r"[\w-]*\d[\w-]*", account) is not None
+
+
+def _id_in_shifted_row(line: ExportLine, column: int) -> str:
+    """A separator without quotes may have moved the id to the right. The row is a bad one."""
+    cells = map(id_in_cell, line.row.cells[column:])
+    return next(filter(is_account_number, cells), "")
+
+
+def _label_headings(lines: list[ExportLine]) -> None:
+    """A bare number counts only if all holdings stand under headings, and these differ."""
+    last = max((i for i, line in enumerate(lines) if line.kind is not Kind.TEXT), default=0)
+    found = {}
+    for index, line in enumerate(lines):
+        label = _label_of_heading(line)
+        if label and (is_sure_heading(line.text) or index < last):
+            found[line] = label
+    first = next((line for line in lines if line in found or line.kind is Kind.HOLDING), None)
+    is_pattern = first in found and len({label.id for label in found.values()}) > 1
+    for line, label in found.items():
+        if is_pattern or is_sure_heading(line.text):
+            line.make_heading(label)
+    # An account's name and its number may each have a line.
+    for above, line in pairwise(lines):
+        if above.label and line.label and is_unique(above.label.id) != is_unique(line.label.id):
+            number, name = sorted((above.label.id, line.label.id), key=is_unique, reverse=True)
+            if line.row.line == above.row.line + 1:
+                above.label = line.label = Label(number, name)
+
+
+def _is_in_summary(line: ExportLine) -> bool:
+    """Whether a row is in a table of the accounts and their balances."""
+    section = line.section
+    is_row = line.row is not section.header and sum(map(bool, line.row.cells)) > 2
+    return bool(section.holdings) and "account" in section.columns and is_row
+
+
+def _label_of_heading(line: ExportLine) -> Label | None:
+    cells = list(filter(None, line.row.cells))
+    if len(cells) > 4 or _is_in_summary(line) or TOTAL_LABEL.fullmatch(line.text):
+        return None
+    is_introduced = is_made_of(cells[0], "identifier") and has_word(cells[0], "kind_of_account")
+    is_number_alone = len(cells) == 1 and is_account_number(cells[0])
+    if is_introduced or is_number_alone:
+        return label_in_heading(line.text)
+    has_numbers = any(map(is_number, cells))
+    is_balance = meaning_of(line.words, line.section.named) in (*BALANCES, Meaning.TOTAL)
+    if has_numbers or (is_balance and line.kind is not Kind.TEXT):
+        return None
+    return label_in_heading(line.text)
+
+
+def _label_names_above_tables(lines: list[ExportLine]) -> None:
+    """Take a plain name just above a table for an account, unless it may be a class of assets.
+
+    Some such line must be an account's or be like "Roth IRA", or else each table must have cash.
+    """
+    tables = {line.section for line in lines if not line.section.holdings}
+    above_tables = [
+        above
+        for above, line in pairwise(lines)
+        if line.section is not above.section and line.section in tables
+    ]
+    names = [line for line in above_tables if line.kind is Kind.TEXT and may_be_name(line.text)]
+    if any(line.label for line in lines):
+        is_pattern = 2 * sum(line.is_heading for line in above_tables) >= len(tables)
+    else:
+        rows = [line for line in lines if names_cash(line.section.text(line.row, "symbol"))]
+        has_cash = tables <= {line.section for line in rows}
+        has_kind = any(has_word(line.text, "kind_of_account") for line in names)
+        is_pattern = len(names) == len(tables) and (has_cash or has_kind)
+    for line in names if is_pattern and len(tables) > 1 else ():
+        line.make_heading(line.label or number_and_name(line.text))
+
+
+def _tell_apart(lines: list[ExportLine]) -> None:
+    """Where accounts share a masked number, add their names. A name alone finds its number."""
+    names: dict[str, set[str]] = defaultdict(set)
+    numbers: dict[str, set[str]] = defaultdict(set)
+    for label in {line.label for line in lines if line.label}:
+        if label.id and label.name:
+            names[label.id].add(label.name)
+            numbers[label.name].add(label.id)
+    shared = {each for each, own in names.items() if len(own) > 1 and not is_unique(each)}
+    for line in lines:
+        if line.label and not line.label.id:
+            name = line.label.name
+            known = numbers.get(name, {name})
+            line.label = Label(min(known), name) if len(known) == 1 else None
+        if line.label and line.label.id in shared:
+            name = line.label.name
+            line.label = Label(f"{name} {line.label.id}", name) if name else None
+
+
+def _label_mentions(lines: list[ExportLine]) -> None:
+    """Label the totals, balances and titles that mention one account, as "Total for Z123" does."""
+    labels = {line.label for line in lines if line.label}
+    known: dict[str, dict[str, Label]] = defaultdict(dict)
+    for label in sorted(labels):
+        for text in filter(None, label):
+            known[text][label.id] = label
+    for line in lines if labels else ():
+        if line.label or line.kind is Kind.HOLDING:
+            continue
+        mentioned = [known[text] for text in _possible_mentions(line) if text in known]
+        single = {key: each[key] for each in mentioned if len(each) == 1 for key in each}
+        own_id = id_in_cell(line.section.text(line.row, "account"))
+        is_new = _is_in_summary(line) and is_account_number(own_id) and own_id not in known
+        if is_new:
+            line.label = Label(own_id)
+        elif len(single) == 1:
+            [line.label] = single.values()
+            line.is_heading = line.kind is Kind.TEXT and not _is_in_summary(line)
+
+
+def _possible_mentions(line: ExportLine) -> list[str]:
+    """A cell that is a number is an amount, unless it is in the column of accounts."""
+    cells = [cell for cell in line.row.cells if cell and not is_number(cell)]
+    without_total = [
+        re.sub(r"(?i)^(sub)?total( for| of)?:? | (sub)?total:?$", "", cell) for cell in cells
+    ]
+    numbers = [number_and_name(cell).id for cell in cells]
+    return [id_in_cell(line.section.text(line.row, "account")), *cells, *without_total, *numbers]
