@@ -10,11 +10,14 @@ from monitor.library import (
     beta_from_correlation,
     betas,
     blume,
+    compute,
     cost_of_equity,
     hedge_notional,
     industry_ranges,
     portfolio_beta,
     relever,
+    replay,
+    report,
     unlever,
 )
 
@@ -25,10 +28,13 @@ __all__ = [
     "beta_from_correlation",
     "betas",
     "blume",
+    "compute",
     "cost_of_equity",
     "hedge_notional",
     "industry_ranges",
     "portfolio_beta",
     "relever",
+    "replay",
+    "report",
     "unlever",
 ]

@@ -6,15 +6,18 @@ Set BETA_MONITOR_SEEDS to run more scenarios, such as 300, or 100:200 for a rang
 import json
 import os
 import sys
+import warnings
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from math import isclose
 
+import pandas as pd
 import pytest
 
+import monitor
 from monitor.core.base.units import DAY
 from monitor.core.estimators.suite import ESTIMATORS
-from tests.builder.scenario import DAYS, FEATURES, LAST, Scenario
+from tests.builder.scenario import DAYS, FEATURES, LAST, MIN_OBSERVATIONS, Scenario
 from tests.support.feeds import publish
 from tests.support.in_process import InProcessDaemon
 
@@ -165,6 +168,31 @@ class Commands:
             risks[name] = document["risk"]
         return Results.of([], portfolios, risks=risks)
 
+    def library(self):
+        """The symbols are those of `compute`, the books of `replay`, and the risks of `report`."""
+        model = self._scenario.model
+        frames = {
+            file.stem: pd.read_csv(file, index_col=0, parse_dates=True)
+            for file in self._prices.iterdir()
+        }
+        table = monitor.compute(
+            frames,
+            "SPY",
+            window=model["window"],
+            min_observations=MIN_OBSERVATIONS,
+            calendar=model.get("calendar"),
+            actions=self._actions and pd.read_csv(self._actions),
+            adjusted="files.adjusted" in self._scenario.features,
+        )
+        risks = {
+            name: monitor.report(frames, config=self._config, portfolio=name).risk
+            for name in self._scenario.portfolios
+        }
+        portfolios = monitor.replay(self._config, frames).document["portfolios"]
+        results = Results.of([], portfolios, risks=risks)
+        results.symbols = {(name, "rolling"): beta for name, beta in table["rolling"].items()}
+        return results
+
     def _replay(self, *arguments):
         document = self._json("replay", *arguments)
         parts = ("betas", "portfolios", "performance", "breaches")
@@ -311,6 +339,14 @@ def test_every_command_gives_the_same_right_figures(seed, tmp_path, command):
     assert not differences(reported.limits, results.limits)
     assert not differences(reported.fixes, results.fixes)
     assert not differences(results.risks, reported.risks)
+    if seed % 6 == 3:  # It shares nearly all its code with the commands.
+        with warnings.catch_warnings(action="ignore", category=monitor.InputWarning):
+            from_frames = commands.library()
+        known = {key: beta for key, beta in oracle.symbols.items() if beta is not None}
+        assert not differences(from_frames.symbols, known)
+        assert not differences(from_frames.books, results.books)
+        assert not differences(from_frames.fixes, results.fixes)
+        assert not differences(results.risks, from_frames.risks)
 
 
 def test_the_scenarios_have_every_feature_and_most_books_have_a_beta():

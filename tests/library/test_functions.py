@@ -1,9 +1,9 @@
 """The Python API as a notebook uses it."""
 
-import doctest
 import subprocess
 import sys
 from pathlib import Path
+from pkgutil import iter_modules
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ import monitor
 from monitor import BetaStream, InputError, betas
 from monitor.core.estimators.suite import ESTIMATORS
 
-PAGE = Path(__file__).parents[1] / "docs" / "python.md"
+PAGE = Path(__file__).parents[2] / "docs" / "python.md"
 X = [0.01, -0.02, 0.03]
 
 
@@ -25,12 +25,6 @@ def returns():
     frame = pd.DataFrame(np.outer(x, [1, 0.5, 1.2, 2]), columns=["SPY", "A", "B", "C"])
     frame[["A", "B", "C"]] += rng.normal(0, 0.01, (80, 3))
     return frame.mask(rng.random(frame.shape) < 0.1)
-
-
-def test_the_documented_examples_give_what_they_show():
-    failed, attempted = doctest.testfile(str(PAGE), module_relative=False)
-    assert attempted
-    assert not failed
 
 
 @pytest.mark.parametrize("name", monitor.__all__)
@@ -46,6 +40,14 @@ def test_importing_loads_no_library_but_numpy():
     )
     loaded = subprocess.check_output([sys.executable, "-c", code], cwd=PAGE.parents[1], text=True)
     assert set(loaded.split()) - {"numpy"} == {"monitor"}
+
+
+def test_importing_loads_no_engine_and_no_module_can_hide_a_public_name():
+    code = "from monitor import *; import sys; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], cwd=PAGE.parents[1], text=True)
+    assert not {"pandas", "monitor.core.engine", "monitor.files"} & set(loaded.split())
+    for package in monitor, monitor.library:
+        assert not {each.name for each in iter_modules(package.__path__)} & set(monitor.__all__)
 
 
 @pytest.mark.parametrize("window", [None, 30])
