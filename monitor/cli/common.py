@@ -194,7 +194,7 @@ def read_files(
 
 
 def read_with_calendar(
-    sources: Sequence[str], options: ReadOptions, calendar: str | None
+    sources: Sequence[str | PricePath], options: ReadOptions, calendar: str | None
 ) -> tuple[list[PriceFile], Calendar | None]:
     """Read price files, and load the named calendar at the same time.
 

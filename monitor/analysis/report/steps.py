@@ -17,6 +17,7 @@ from monitor.builder.streams import Progress
 from monitor.common.overview import OverviewRow, worst_first
 from monitor.core.base.errors import InputError
 from monitor.core.base.symbols import normalise
+from monitor.files.paths import PricePath
 
 if TYPE_CHECKING:
     from monitor.config import Config
@@ -31,7 +32,9 @@ class TableEntry:
     page: Callable[[], Document]  # This makes its whole report, if pages were asked for.
 
 
-def price_sources(named: Sequence[str], config: "Config | None") -> Sequence[str]:
+def price_sources(
+    named: Sequence[str | PricePath], config: "Config | None"
+) -> Sequence[str | PricePath]:
     """The price files that are named, or else the configuration's history."""
     sources = named or (config.history if config else ())
     if not sources:
