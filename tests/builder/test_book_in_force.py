@@ -69,6 +69,10 @@ class Desk:
     def report(self, *options, portfolio="core"):
         return json.loads(self.run(*options, "--format", "json", portfolio=portfolio).stdout)
 
+    def report_all(self):
+        options = "--config", self.daemon.config, "--all", "--format", "json"
+        return json.loads(self._command("report", self.prices, *options).stdout)
+
     def assert_agreement(self, portfolio="core"):
         [expected] = self.daemon.api(f"portfolios?portfolio={portfolio}")["portfolios"]
         found = self.report(portfolio=portfolio)["portfolio"]
@@ -110,8 +114,9 @@ def test_live_books_have_replaced_the_files(start_desk, database, write):
     desk.bars(5)
     before = desk.daemon.sql("SELECT * FROM instances")
 
-    desk.assert_agreement()
-    desk.assert_agreement("firm")
+    singles = [desk.assert_agreement(), desk.assert_agreement("firm")]
+    every = desk.report_all()["portfolios"]
+    assert [each for each in singles if each not in every] == []
     report = desk.report()
     assert held(report) == {"LOW": 1000, "ES": 1, "HIGH": 300}
     assert (report["book_from"], report["identity"]) == ("database", "beta-monitor")
@@ -169,6 +174,7 @@ def test_the_last_good_book_stands_in_for_a_bad_file(desk, write, text):
         assert held(report)["HIGH"] == 5000
         [note] = report["portfolio"]["notes"]
         assert "the book of core is old" in note
+    desk.run("--target=2", "--exit-code", code=1)
 
 
 def test_a_part_that_the_database_lacks_is_named(desk):

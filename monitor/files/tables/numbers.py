@@ -232,7 +232,7 @@ class NumberReader:
             raise InputError("is a percentage, not an amount")
         if self.table.separator is None and "." in candidates and "," not in text:
             return candidates["."]  # JSON, xlsx or Parquet stored it as a number
-        if self.decimal_mark in candidates:
+        if self.decimal_mark and self.decimal_mark in candidates:
             return candidates[self.decimal_mark]
         if self.decimal_mark and self.table.separator:
             raise InputError(
