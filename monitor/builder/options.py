@@ -2,11 +2,20 @@
 
 from dataclasses import dataclass, replace
 from math import isclose
+from typing import get_args
 
 from monitor.core.base.errors import InputError
 from monitor.core.base.grid import Calendar, Grid
 from monitor.core.base.limits import CLEAR_SHARE, DRIFT, Band
-from monitor.core.base.specs import Hedge, ModelSpec, PortfolioSpec, parse_factors, parse_using
+from monitor.core.base.specs import (
+    Hedge,
+    HedgeGoal,
+    ModelSpec,
+    PortfolioSpec,
+    parse_factors,
+    parse_keep,
+    parse_using,
+)
 from monitor.core.base.terms import parse_currency
 from monitor.core.base.units import DAY
 from monitor.core.estimators.suite import ESTIMATORS
@@ -63,6 +72,9 @@ class PortfolioOptions:
     tolerance: float | None = None
     currency: str | None = None
     using: tuple[str, ...] = ()  # These replace the portfolio's own.
+    long_only: bool | None = None
+    keep: tuple[str, ...] = ()  # These are added to the portfolio's own.
+    to: str | None = None
 
     def over(self, portfolio: PortfolioSpec) -> PortfolioSpec:
         estimator = portfolio.estimator if self.estimator is None else self.estimator
@@ -84,9 +96,22 @@ class PortfolioOptions:
 
     def _hedge_over(self, hedge: Hedge) -> Hedge:
         try:
-            return replace(hedge, using=parse_using(self.using) or hedge.using)
+            using = parse_using(self.using) or hedge.using
         except InputError as error:
             raise InputError(f"--using: {error}") from None
+        try:
+            keep = parse_keep([*hedge.keep, *self.keep])
+        except InputError as error:
+            raise InputError(f"--keep: {error}") from None
+        long_only = hedge.long_only if self.long_only is None else self.long_only
+        return Hedge(using, long_only, keep, self._goal_over(hedge.to))
+
+    def _goal_over(self, own: HedgeGoal) -> HedgeGoal:
+        goals: tuple[HedgeGoal, ...] = get_args(HedgeGoal)
+        for goal in goals:
+            if goal == (self.to or own):
+                return goal
+        raise InputError(f"--to must be {' or '.join(goals)}, not {self.to!r}")
 
     def _band_over(self, band: Band | None) -> Band | None:
         if self.target is not None:

@@ -23,16 +23,16 @@ def portfolio_document(report: Report) -> dict[str, Any]:
     values["reason"] = reason_text(report)
     del values["advice"]
     del values["statement_notes"]
-    del values["hedge_legs"]
+    del values["lazy_fix"]
     values["notes"] = [note.describe() for note in report.notes]
-    values["limits"] = [limit_document(each) for each in report.limits]
+    values["limits"] = [limit_document(each, report.currency) for each in report.limits]
     values["reconciles"] = report.reconciles
-    values["fix"] = fix_document(report.fix)
+    values["fix"] = fix_document(report.fix, report.currency)
     return dict(msgspec.to_builtins(values))
 
 
-def limit_document(status: LimitStatus) -> dict[str, Any]:
-    """The bounds are those in force, so with any override."""
+def limit_document(status: LimitStatus, currency: str | None) -> dict[str, Any]:
+    """The bounds are those in force, so with any override. `currency` is the portfolio's."""
     override = status.override
     breach = status.breach
     seen = breach.acknowledgement if breach else None
@@ -57,15 +57,23 @@ def limit_document(status: LimitStatus) -> dict[str, Any]:
         "cause": breach.cause if breach else None,
         "label": measure.label,
         "unit": measure.unit,
-        "fix": fix_document(status.fix),
+        "fix": fix_document(status.fix, currency),
     }
 
 
-def fix_document(fix: Fix | None) -> dict[str, Any] | None:
+def fix_document(fix: Fix | None, currency: str | None) -> dict[str, Any] | None:
     if fix is None:
         return None
-    trades = [_trade_document(trade) for trade in fix.trades]
-    return {"trades": trades, "beta": fix.beta, "reaches": fix.reaches}
+    return {
+        "trades": [_trade_document(trade) for trade in fix.trades],
+        "beta": fix.beta,
+        "reaches": fix.reaches,
+        "clears": fix.clears,
+        "to": fix.to,
+        "currency": currency,
+        "breaks": list(fix.breaks),
+        "notes": [note.describe() for note in fix.notes],
+    }
 
 
 def _trade_document(trade: Trade) -> dict[str, Any]:

@@ -1,51 +1,155 @@
-"""A fix in words, for notices and for the terminal. These read the API's documents."""
+"""Advice in words, for notices and for the terminal. These read the API's documents.
 
-from collections.abc import Mapping, Sequence
+A daemon of an earlier release gives no fix, so its advice is its hedge in the benchmark.
+"""
+
+from collections.abc import Mapping
 from typing import Any
 
+from monitor.common.quantities import format_contracts, format_shares
 from monitor.core.base.errors import join_names
 
 Document = Mapping[str, Any]
 
+_MAX_TRADES_IN_BRIEF = 2
 
-def describe_beta_fix(fix: Document | None, using: Sequence[str], purpose: str) -> str:
-    """`purpose` starts the sentence, as in "To return to target"."""
+
+def advice(portfolio: Document, name: str | None = None) -> str | None:
+    """The whole advice on the beta, if there is a target. It says the `name` if one is given."""
+    if portfolio["drift"] is None or not _has_target(portfolio):
+        return None
+    fix = portfolio.get("fix")
+    purpose = _purpose(portfolio, name)
+    if fix is not None:
+        return " ".join(filter(None, [_fix(portfolio, purpose), *_notes(fix), _exact(portfolio)]))
+    if _is_restricted(portfolio):
+        symbols = portfolio["using"] or [portfolio["benchmark"]]
+        return f"{purpose}, no trade in {join_names(symbols)} can be advised."
+    return f"{purpose}, {_hedge(portfolio)}."
+
+
+def trades_in_brief(portfolio: Document) -> str:
+    """The same for a table's cell. It is empty if there is no advice."""
+    fix = portfolio.get("fix")
+    if advice(portfolio) is None:
+        return ""
     if fix is None:
-        return f"{purpose}, no trade in {join_names(using)} can be advised."
-    if not fix["trades"]:
-        if fix["reaches"]:
-            return f"{purpose}, no trade is needed."
-        return f"{purpose}, even the smallest trade in {join_names(using)} is too large."
-    if len(fix["trades"]) > 1:
-        purpose += " with the least residual risk"
-    shortfall = "" if fix["reaches"] else ", which is as near as whole units come"
-    return f"{purpose}, {_trades(fix)}. The beta is then {fix['beta']:z.3f}{shortfall}."
+        return "no fix" if _is_restricted(portfolio) else _hedge_in_brief(portfolio)
+    parts = [_trade_in_brief(trade) for trade in fix["trades"]]
+    if len(parts) > _MAX_TRADES_IN_BRIEF + 1:
+        parts[_MAX_TRADES_IN_BRIEF:] = [f"{len(parts) - _MAX_TRADES_IN_BRIEF} more trades"]
+    brief = ", ".join(parts) or "no trade"
+    if not fix["reaches"]:
+        brief += f" (only to {fix['beta']:z.2f})" if parts else " (out of reach)"
+    if fix["breaks"]:
+        brief += f" (breaks {join_names(fix['breaks'])})"
+    return brief
 
 
 def describe_limit_fix(limit: Document) -> str | None:
-    """None if there is nothing to advise. A daemon of an earlier release gives no fix."""
+    """None if there is nothing to advise."""
     fix = limit.get("fix")
     if fix is None or (fix["reaches"] and not fix["trades"]):
         return None
     purpose = f"To bring the {limit['label']} back"
     if not fix["trades"]:
         return f"{purpose}, even the smallest trade is too large."
-    shortfall = "" if fix["reaches"] else " In whole units, that does not clear the limit."
-    return f"{purpose}, {_trades(fix)}. The beta is then {fix['beta']:z.3f}.{shortfall}"
+    sentences = [f"{purpose}, {_trades(fix)}.", f"The beta is then {fix['beta']:z.3f}."]
+    if not fix["reaches"]:
+        sentences.append("In whole units, that does not clear the limit.")
+    return " ".join([*sentences, *_notes(fix)])
+
+
+def _has_target(portfolio: Document) -> bool:
+    """A report with no target shows one of 0, and no band."""
+    return portfolio["target"] is not None and portfolio["tolerance"] is not None
+
+
+def _is_restricted(portfolio: Document) -> bool:
+    """Whether the hedge in the benchmark may be a trade that it cannot make."""
+    return bool(portfolio.get("using") or portfolio.get("long_only"))
+
+
+def _purpose(portfolio: Document, name: str | None) -> str:
+    fix = portfolio.get("fix")
+    if fix and fix["to"] == "edge":
+        return f"To bring {name} within its band" if name else "To return to the band"
+    if name:
+        return f"To bring {name} to a beta of {portfolio['target']:g}"
+    return "To return to target"
+
+
+def _fix(portfolio: Document, purpose: str) -> str:
+    fix = portfolio["fix"]
+    if not fix["trades"]:
+        if fix["reaches"]:
+            return f"{purpose}, no trade is needed."
+        if fix["notes"]:
+            return f"{purpose}, no trade can be advised."
+        return f"{purpose}, even the smallest trade is too large."
+    if len(fix["trades"]) > 1 and not portfolio["long_only"]:
+        purpose += " with the least residual risk"
+    shortfall = ""
+    if not fix["reaches"]:
+        side = "inside the band" if fix["clears"] else "not enough to clear an alert"
+        shortfall = f", which is as near as it can come, and {side}"
+    return f"{purpose}, {_trades(fix)}. The beta is then {fix['beta']:z.3f}{shortfall}."
+
+
+def _notes(fix: Document) -> list[str]:
+    return [f"{note[0].upper()}{note[1:]}." for note in fix["notes"]]
+
+
+def _exact(portfolio: Document) -> str | None:
+    """Whole contracts can be far from the hedge, and a future with no symbol is in no fix."""
+    if portfolio["hedge_contracts"] is None or _is_restricted(portfolio):
+        return None
+    return f"The exact hedge is to {_hedge(portfolio)}."
 
 
 def _trades(fix: Document) -> str:
-    *others, last = map(_trade, fix["trades"])
+    *others, last = (_trade(trade, fix["currency"]) for trade in fix["trades"])
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def _trade(trade: Document) -> str:
+def _trade(trade: Document, currency: str | None) -> str:
+    if trade["quantity"] is None:
+        return _trade_in_brief(trade)
+    return f"{_trade_in_brief(trade)} (worth {_money(trade['amount'], currency)})"
+
+
+def _trade_in_brief(trade: Document) -> str:
     quantity = trade["quantity"]
     if quantity is None:
-        verb = "buy" if trade["weight"] > 0 else "sell"
-        return f"{verb} {trade['symbol']} worth {abs(trade['weight']):.2%} of NAV"
-    verb = "buy" if quantity > 0 else "sell"
+        return f"{_verb(trade['weight'])} {trade['symbol']} worth {abs(trade['weight']):.2%} of NAV"
     count = f"{abs(quantity):,.8f}".rstrip("0").rstrip(".")
-    amount = abs(trade["amount"])
-    worth = f"{amount:,.0f}" if amount >= 100 else f"{amount:.3g}"
-    return f"{verb} {count} {trade['symbol']} (worth {worth})"
+    return f"{_verb(quantity)} {count} {trade['symbol']}"
+
+
+def _hedge(portfolio: Document) -> str:
+    """The hedge in the benchmark, which is not in whole units."""
+    sizes = []
+    if (shares := portfolio["hedge_shares"]) is not None:
+        sizes.append(f"{format_shares(shares, decimals=0 if abs(shares) >= 100 else 1)} shares")
+    if (contracts := portfolio["hedge_contracts"]) is not None:
+        sizes.append(f"{format_contracts(contracts)} futures contracts")
+    brief = _hedge_in_brief(portfolio)
+    return f"{brief}: {', or '.join(sizes)}" if sizes else brief
+
+
+def _hedge_in_brief(portfolio: Document) -> str:
+    drift = portfolio["drift"]
+    benchmark = portfolio["benchmark"]
+    if portfolio["hedge_notional"] is None:
+        return f"{_verb(-drift)} {benchmark} worth {abs(drift):.1%} of NAV"
+    amount = _money(portfolio["hedge_notional"], portfolio.get("currency"))
+    return f"{_verb(-drift)} {amount} of {benchmark}"
+
+
+def _verb(size: float) -> str:
+    return "buy" if size > 0 else "sell"
+
+
+def _money(amount: float, currency: str | None) -> str:
+    size = f"{abs(amount):,.0f}" if abs(amount) >= 100 else f"{abs(amount):.3g}"
+    return f"{size} {currency}" if currency else size

@@ -195,23 +195,15 @@ def _reason(portfolio: Document) -> str | None:
 
 
 def _advice(portfolio: Document, names_out: set[str]) -> str | None:
-    parts = []
+    parts: list[str | None] = []
     for limit in portfolio["limits"]:
         if limit["name"] not in names_out:
             continue
         if limit["name"] == DRIFT:
-            parts.append(_trades_in_brief(portfolio))
+            parts.append(fix_wording.trades_in_brief(portfolio))
         else:
             parts.append(fix_wording.describe_limit_fix(limit))
     return "; ".join(filter(None, parts)) or None
-
-
-def _trades_in_brief(portfolio: Document) -> str | None:
-    if not portfolio["fix"]:
-        return None
-    return fix_wording.describe_beta_fix(
-        portfolio["fix"], portfolio["using"], "to reach the target"
-    )
 
 
 def _limit_rank(limit: LimitOut) -> tuple[int, int, float]:

@@ -31,11 +31,13 @@ from monitor.core.base.specs import (
     Asset,
     Future,
     Hedge,
+    HedgeGoal,
     Method,
     ModelSpec,
     PortfolioSpec,
     Spec,
     parse_factors,
+    parse_keep,
     parse_using,
 )
 from monitor.core.base.symbols import normalise
@@ -202,7 +204,12 @@ def _read_future(table: TomlTable) -> Future | None:
 
 
 def _read_hedge(table: TomlTable) -> Hedge:
-    return Hedge(using=table.get("using", (), lambda value: parse_using(text_list(value))))
+    return Hedge(
+        using=table.get("using", (), lambda value: parse_using(text_list(value))),
+        long_only=table.get("long_only", Hedge.long_only, boolean),
+        keep=table.get("keep", (), lambda value: parse_keep(text_list(value))),
+        to=table.get("to", Hedge.to, one_of(get_args(HedgeGoal))),
+    )
 
 
 def _parse_holdings(value: object) -> dict[str, float]:

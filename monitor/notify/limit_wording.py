@@ -3,12 +3,12 @@
 from functools import partial
 from typing import NamedTuple, assert_never
 
-from monitor.common.documents import fix_document, limit_document, reason_text
-from monitor.common.fix_wording import describe_beta_fix, describe_limit_fix
-from monitor.common.quantities import format_bounds, format_contracts, format_shares
+from monitor.common import fix_wording
+from monitor.common.documents import alert_document, limit_document, portfolio_document, reason_text
+from monitor.common.quantities import format_bounds
 from monitor.core.base.limits import DRIFT, MAX_SHARE, Limit, Override
 from monitor.core.books.explanation import Explanation
-from monitor.core.books.reports import Alert, Figures, Report
+from monitor.core.books.reports import Alert, Report
 from monitor.core.limits.measures import format_money, measure_named
 from monitor.core.limits.records import Breach
 from monitor.core.limits.status import LimitStatus
@@ -271,7 +271,7 @@ def drift_words(alert: Alert, advice: str | None = None) -> Words:
         where = "outside its band"
     lines = [_beta_and_band(alert)]
     if alert.state == "firing":
-        lines.append(advice or hedge_advice(alert))
+        lines.append(advice or fix_wording.advice(alert_document(alert)) or "")
     if alert.explanation and alert.explanation.movers:
         lines.append(_why_it_moved(alert.explanation))
     return Words(f"{alert.portfolio}: beta {alert.beta:.2f} is {where}", "\n".join(lines))
@@ -296,24 +296,8 @@ def advice_on(notice: Notice, facts: LimitFacts) -> str | None:
     if not notice.is_firing or facts.status.value is None:
         return None
     if notice.subject.kind != "drift":
-        return describe_limit_fix(limit_document(facts.status))
-    if report.using:
-        return describe_beta_fix(fix_document(report.fix), report.using, "To return to target")
-    return hedge_advice(report)
-
-
-def hedge_advice(alert: Figures) -> str:
-    assert alert.drift is not None
-    verb = "sell" if alert.drift > 0 else "buy"
-    if alert.hedge_notional is None or alert.hedge_shares is None:
-        return f"To return to target, {verb} {alert.benchmark} worth {abs(alert.drift):.1%} of NAV."
-    shares = abs(alert.hedge_shares)
-    decimals = 0 if shares >= 100 else 3
-    size = f"{format_shares(shares, decimals)} shares"
-    if alert.hedge_contracts is not None:
-        size += f", or {format_contracts(alert.hedge_contracts)} futures contracts"
-    amount = abs(alert.hedge_notional)
-    return f"To return to target, {verb} {amount:,.0f} of {alert.benchmark}: {size}."
+        return fix_wording.describe_limit_fix(limit_document(facts.status, report.currency))
+    return fix_wording.advice(portfolio_document(report))
 
 
 def _why_it_moved(moved: Explanation) -> str:

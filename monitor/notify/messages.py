@@ -130,7 +130,8 @@ def _limit_details(notice: Notice) -> dict[str, Any]:
         known["advice"] = advice_on(notice, facts)
         if notice.is_firing:
             is_drift = notice.subject.kind == "drift"
-            known["fix"] = fix_document(facts.report.fix if is_drift else facts.status.fix)
+            fix = facts.report.fix if is_drift else facts.status.fix
+            known["fix"] = fix_document(fix, facts.report.currency)
     if isinstance(facts, ClosingFacts):
         known |= facts.fields
         known["ended_by"] = _ENDED_BY.get(facts.closure, facts.closure)

@@ -29,6 +29,7 @@ from monitor.core.base.symbols import PackedSymbols
 from monitor.core.books.breakdown import Breakdown
 from monitor.core.engine import Engine
 from monitor.core.engine.facts import Facts
+from monitor.core.risk.fix import LazyFix
 from monitor.store import derived
 from monitor.store.daemon_state import DaemonState
 from monitor.store.upgrades import VERSION, upgrades_from
@@ -49,6 +50,8 @@ def dump_engine(engine: Engine, memory: NDArray[np.uint8] | None = None) -> memo
     def pack(value: Any) -> object:
         if isinstance(value, Breakdown):
             return derived.dump_breakdown(value)
+        if isinstance(value, LazyFix):
+            return value.get()
         return pack_array(value)
 
     def pack_array(array: np.ndarray[Any, Any]) -> object:
@@ -162,6 +165,8 @@ def _bytes_of(array: np.ndarray[Any, Any]) -> memoryview:
 def _unpack(kind: type, stored: Any) -> object:
     if kind is Breakdown:
         return derived.load_breakdown(stored)
+    if kind is LazyFix:
+        return derived.load_fix(stored)
     if kind is Remark:
         return derived.load_remark(stored)
     dtype, shape, data = stored

@@ -16,6 +16,7 @@ from monitor.core.base.remarks import Remark, StoredWords
 from monitor.core.books.breakdown import Breakdown, GivenBreakdown
 from monitor.core.books.explanation import Contributor, Explanation
 from monitor.core.books.reports import Alert, HoldingRows, Report
+from monitor.core.risk.fix import Fix, LazyFix
 
 DOCUMENTS = (Report, Alert, HoldingRows, Remark)
 
@@ -28,6 +29,10 @@ def load_breakdown(stored: Any) -> Breakdown:
     contributors = msgspec.convert(stored["contributors"], tuple[Contributor, ...])
     explanation = msgspec.convert(stored["explanation"], Explanation | None)
     return GivenBreakdown(contributors, explanation)
+
+
+def load_fix(stored: Any) -> LazyFix:
+    return LazyFix.given(msgspec.convert(stored, Fix | None, dec_hook=_load_inner_remark))
 
 
 def load_remark(stored: Any) -> Remark:

@@ -5,13 +5,15 @@ from dataclasses import replace
 
 import pytest
 
-from monitor.common.fix_wording import describe_beta_fix
+from monitor.common.documents import portfolio_document
+from monitor.common.fix_wording import advice
 from monitor.config import load_config
 from monitor.config.wanted import wanted_symbols
 from monitor.core.base.errors import InputError
 from monitor.notify.groups import combine
 from monitor.notify.messages import decode, encode
 from monitor.notify.notices import LimitFacts, standing_notice
+from tests.core.risk.desk import Desk
 from tests.core.risk.market import closes
 from tests.core.risk.test_factor_fix import LONG, limited
 from tests.notify.test_limit_notices import DESK, Office
@@ -92,9 +94,9 @@ def test_a_drift_notice_advises_the_symbols_of_using(tmp_path):
     config = DESK + CONFIG + 'nav = 1e6\nhedge = { using = ["HIGH"] }'
     office = Office(tmp_path, config, beta=1.3)
     [firing] = office.first
-    advice = f"To return to target, {in_words(firing['fix'])}. The beta is then 1.000."
-    assert firing["advice"] == firing["message"].split("\n")[1] == advice
-    assert "HIGH" in advice
+    words = f"To return to target, {in_words(firing['fix'])}. The beta is then 1.000."
+    assert firing["advice"] == firing["message"].split("\n")[1] == words
+    assert "HIGH" in words
     [blind] = Office(tmp_path, config.replace('["HIGH"]', '["SH"]'), beta=1.3).first
     assert blind["advice"] == "To return to target, no trade in SH can be advised."
     assert blind["notes"] == ["the fix leaves out SH, for want of a recent price"]
@@ -115,6 +117,7 @@ def test_a_loadings_notice_and_reminder_name_its_trades_even_in_a_short_group():
 
 
 def test_a_trade_that_rounds_to_nothing_is_no_advice():
-    fix = {"trades": [], "beta": 1.3, "reaches": False}
-    words = describe_beta_fix(fix, ["ES"], "To return to target")
-    assert words == "To return to target, even the smallest trade in ES is too large."
+    report = Desk(using=["ESZ3"], shares={"A": 100}, book={}).report
+    assert report.fix.trades == ()
+    words = advice(portfolio_document(report))
+    assert words == "To return to target, even the smallest trade is too large."

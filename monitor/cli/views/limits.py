@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from monitor.common.fix_wording import describe_beta_fix, describe_limit_fix
+from monitor.common.fix_wording import advice, describe_limit_fix
 from monitor.common.quantities import format_bounds
 from monitor.core.base.limits import SEVERITY_RANKS, Limit
 from monitor.core.limits.measures import measure_named
@@ -81,16 +81,14 @@ def describe_limit(portfolio: str, limit: Document) -> str:
     if limit["override"]:
         sentences.append(f"It is {describe_override(limit['override'])}")
     words = ". ".join(sentences) + "."
-    advice = describe_limit_fix(limit)
-    return f"{words} {advice}" if advice else words
+    trades = describe_limit_fix(limit)
+    return f"{words} {trades}" if trades else words
 
 
 def describe_fix(portfolio: Document) -> str | None:
-    """The advice of a portfolio that has `using`, which takes the place of its hedge."""
-    if not portfolio.get("using") or portfolio["drift"] is None:
+    if not (portfolio.get("using") or portfolio.get("long_only")):
         return None
-    purpose = f"To bring {portfolio['name']} to a beta of {portfolio['target']:g}"
-    return describe_beta_fix(portfolio["fix"], portfolio["using"], purpose)
+    return advice(portfolio, portfolio["name"])
 
 
 def describe_bounds(limit: Document) -> str:

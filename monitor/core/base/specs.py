@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Literal
 
 from monitor.core.base.contracts import (
     cash_terms,
@@ -23,6 +24,8 @@ from monitor.core.base.units import MINUTE, SECOND
 
 MAX_FACTORS = 30
 _NEAR_A_DOLLAR = 0.02
+
+HedgeGoal = Literal["target", "edge"]  # The edge is `clear_tolerance` from the target.
 
 
 @dataclass(frozen=True)
@@ -107,11 +110,14 @@ class Hedge:
     """How a portfolio's fix is made."""
 
     using: tuple[str, ...] = ()  # The only symbols that it trades. By default, the benchmark.
+    long_only: bool = False  # It then only buys those symbols, and may sell any holding.
+    keep: tuple[str, ...] = ()  # It never sells these.
+    to: HedgeGoal = "target"
 
     @property
     def is_joint(self) -> bool:
         """Whether it rests on the stored returns."""
-        return len(self.using) > 1
+        return len(self.using) > 1 and not self.long_only
 
 
 def parse_using(names: Sequence[str]) -> tuple[str, ...]:
@@ -123,6 +129,10 @@ def parse_using(names: Sequence[str]) -> tuple[str, ...]:
         if parse_option(symbol):
             raise InputError(f"{symbol} is an option; a hedge uses stocks, funds and futures")
     return using
+
+
+def parse_keep(names: Sequence[str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(map(normalise, names)))
 
 
 @dataclass(frozen=True)

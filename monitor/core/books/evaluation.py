@@ -1,14 +1,16 @@
 """One evaluation of one portfolio, and the report that is derived from it."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 from monitor.core.base.limits import MAX_SHARE
 from monitor.core.base.remarks import Remark
 from monitor.core.base.specs import PortfolioSpec
 from monitor.core.base.units import NEVER, to_datetime
+from monitor.core.books.beta_fix import beta_fix
 from monitor.core.books.breakdown import Breakdown, LazyBreakdown
 from monitor.core.books.factor_fix import factor_fix
-from monitor.core.books.hedge_plan import plan_hedge, why_no_default_fix
+from monitor.core.books.hedge_plan import plan_hedge
 from monitor.core.books.hedge_units import DefaultHedge
 from monitor.core.books.remarks import Gap, RepeatingPrices
 from monitor.core.books.reports import Report
@@ -18,7 +20,7 @@ from monitor.core.books.weights import Weighting
 from monitor.core.ledger.held_book import Books
 from monitor.core.limits.measures import measure_named
 from monitor.core.limits.status import LimitStatus, Standing
-from monitor.core.risk.fix import Fix
+from monitor.core.risk.fix import Fix, LazyFix
 from monitor.core.tape.return_table import ReturnTable
 
 
@@ -65,6 +67,7 @@ class Heading:
             reason=reason,
             currency=spec.currency,
             using=spec.hedge.using,
+            long_only=spec.hedge.long_only,
             notes=notes,
             statement_notes=notes,
             limits=tuple(limits),
@@ -111,7 +114,7 @@ class Evaluation:
             self._add_notes(report)
             hedge = valuation.hedge_units().default
             self._add_amounts(report, hedge)
-            self._add_fixes(report, hedge)
+            self._add_fixes(report)
         elif report.gross is not None:  # The reason already names what is not covered.
             report.notes += tuple(each for each in valuation.notes() if not isinstance(each, Gap))
         else:
@@ -164,17 +167,14 @@ class Evaluation:
         if hedge.contract is not None:
             report.hedge_contracts = report.hedge_notional / hedge.contract
 
-    def _add_fixes(self, report: Report, hedge: DefaultHedge) -> None:
+    def _add_fixes(self, report: Report) -> None:
         if report.beta is None:
             return
-        if report.using:
+        if report.target is not None:
             plan = plan_hedge(self.valuation, self.returns)
-            report.hedge_legs = plan.legs
             report.notes += plan.notes
-        elif report.nav is not None:
-            report.hedge_legs = hedge.legs
-            if not report.hedge_legs and report.hedge_shares is not None:
-                report.notes += why_no_default_fix(self.valuation)
+            if plan.legs or report.long_only:
+                report.lazy_fix = LazyFix(partial(beta_fix, self.valuation, plan, report.limits))
         if self.valuation.lines.factors:
             report.limits = tuple(self._with_factor_fix(each, report) for each in report.limits)
 
@@ -185,7 +185,8 @@ class Evaluation:
             return status
         if status.state != "firing" and status.rule.excess(status.value) <= 0:
             return status
-        fix = factor_fix(self.valuation, factor, status.rule, status.value)
+        others = [each for each in report.limits if each.name != status.name]
+        fix = factor_fix(self.valuation, factor, status, others)
         if isinstance(fix, Fix):
             return replace(status, fix=fix)
         if fix not in report.notes:

@@ -4,21 +4,28 @@ A fund is one of the regressors. So buying it adds exactly its weight to its own
 nothing to any other. For the same reason, the benchmark changes no loading.
 """
 
+from collections.abc import Sequence
 from math import copysign, isinf
 
 from monitor.core.base.limits import CLEAR_SHARE, Limit
 from monitor.core.base.remarks import Remark
-from monitor.core.books.hedge_remarks import NoFactorFix, Unfit
+from monitor.core.books.fix_check import FixCheck
+from monitor.core.books.hedge_remarks import FactorFixNotAllowed, NoFactorFix, Unfit
 from monitor.core.books.valuation import Valuation
+from monitor.core.limits.status import LimitStatus
 from monitor.core.risk.fix import Fix, Trade, Unit
 
 _LEAST_ROOM = 0.02  # A single bound of 0 has no size to take a share of.
 
 
-def factor_fix(valuation: Valuation, factor: str, limit: Limit, loading: float) -> Fix | Remark:
-    """The fix of a known loading, or why there is none."""
+def factor_fix(
+    valuation: Valuation, factor: str, status: LimitStatus, others: Sequence[LimitStatus]
+) -> Fix | Remark:
+    """The fix of a known loading, or why there is none. `others` are the other limits."""
     beta = valuation.beta
-    assert beta is not None
+    limit = status.rule
+    loading = status.value
+    assert beta is not None and loading is not None
     if limit.is_at_rest(loading):  # The breach only waits to clear.
         return Fix((), beta, reaches=True)
     lines = valuation.lines
@@ -38,11 +45,20 @@ def factor_fix(valuation: Valuation, factor: str, limit: Limit, loading: float) 
     in_fund = _trade_in_fund(fund, limit, loading, nav)
     beta_added = in_fund.weight * fund.beta
     in_benchmark = benchmark.trade(-beta_added / benchmark.beta, nav)
-    return Fix(
+    clears = limit.is_at_rest(loading + in_fund.weight)
+    fix = Fix(
         trades=tuple(trade for trade in (in_fund, in_benchmark) if trade.weight),
         beta=beta + beta_added + in_benchmark.weight * benchmark.beta,
-        reaches=limit.is_at_rest(loading + in_fund.weight),
+        reaches=clears,
+        clears=clears,
     )
+
+    check = FixCheck(valuation, others)
+    instruments = {fund.symbol: (fund, line), benchmark.symbol: (benchmark, lines.benchmark)}
+    needs_credit = lines.spec.hedge.long_only and check.shortfalls(fix, instruments)
+    if needs_credit or check.sells_what_is_kept(fix, instruments):
+        return FactorFixNotAllowed(factor)
+    return check.checked(fix, instruments)
 
 
 def _trade_in_fund(fund: Unit, limit: Limit, loading: float, nav: float | None) -> Trade:

@@ -1,4 +1,4 @@
-"""Which symbols of `using` a fix trades, and in what proportions. risk/fix.py sizes the trades.
+"""Which symbols a fix trades, and in what proportions. risk/fix.py sizes the trades.
 
 Wanted positions are worked out from the book without the funds, and the fix trades the difference.
 So once it has been followed, nothing is left to advise. A symbol that is left out stays as it is.
@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.core.base.remarks import Remark
+from monitor.core.base.specs import Hedge
 from monitor.core.base.units import Floats
 from monitor.core.books.hedge_remarks import (
     BetaTakesTooMuch,
@@ -41,8 +42,9 @@ _FIGURES = "the fix"
 
 
 class HedgePlan(NamedTuple):
-    legs: tuple[Leg, ...]  # Without any, there is no fix.
+    legs: tuple[Leg, ...]  # Without any, only a long-only portfolio has a fix.
     notes: tuple[Remark, ...] = ()
+    purchases: tuple[Unit, ...] = ()  # What such a portfolio may buy.
 
 
 @dataclass(frozen=True)
@@ -63,14 +65,25 @@ def returns_for_hedge(valuation: Valuation, market: Market) -> ReturnTable | Non
 
 
 def plan_hedge(valuation: Valuation, returns: ReturnTable | None) -> HedgePlan:
-    """The portfolio must have `using` and a beta. `returns` are those of `returns_for_hedge`."""
-    return _Planner(valuation).plan(returns)
+    """The portfolio must have a beta. `returns` are those of `returns_for_hedge`."""
+    hedge = valuation.lines.spec.hedge
+    if hedge.long_only:
+        return _Planner(valuation).plan_long_only()
+    if hedge.using:
+        return _Planner(valuation).plan(returns)
+    if valuation.nav is None and hedge == Hedge():
+        return HedgePlan(())  # Its drift is already the hedge, as a share of the NAV.
+    return _default_plan(valuation)
 
 
-def why_no_default_fix(valuation: Valuation) -> tuple[Remark, ...]:
+def _default_plan(valuation: Valuation) -> HedgePlan:
+    units = valuation.hedge_units()
+    if units.default.legs or units.default.share is None:
+        return HedgePlan(units.default.legs)
     benchmark = valuation.lines.benchmark
-    unit = valuation.hedge_units().of(benchmark)
-    return (LeftOutOfFix((benchmark.symbol,), unit),) if isinstance(unit, Unfit) else ()
+    unit = units.of(benchmark)
+    notes = (LeftOutOfFix((benchmark.symbol,), unit),) if isinstance(unit, Unfit) else ()
+    return HedgePlan((), notes)
 
 
 class _Planner:
@@ -88,13 +101,19 @@ class _Planner:
             plan = self._of_several(funds, _Sample(returns))
         else:
             plan = self._of_one_at_most(funds)
-        notes = [LeftOutOfFix(tuple(names), cause) for cause, names in self._left_out.items()]
-        return HedgePlan(plan.legs, (*notes, *plan.notes))
+        return HedgePlan(plan.legs, (*self._notes(), *plan.notes))
+
+    def plan_long_only(self) -> HedgePlan:
+        purchases = tuple(fund.unit for fund in self._tradable())
+        return HedgePlan((), self._notes(), purchases)
+
+    def _notes(self) -> tuple[Remark, ...]:
+        return tuple(LeftOutOfFix(tuple(names), cause) for cause, names in self._left_out.items())
 
     def _tradable(self) -> list[_Fund]:
         units = self._valuation.hedge_units()
         funds: list[_Fund] = []
-        for line in self._lines.using:
+        for line in self._lines.using or [self._lines.benchmark]:
             unit = units.of(line)
             if isinstance(unit, Unfit):
                 self._left_out[unit].append(line.symbol)

@@ -59,6 +59,18 @@ class NoFactorFix(Remark):
 
 
 @dataclass(frozen=True)
+class FactorFixNotAllowed(Remark):
+    factor: str
+    kind: str = "factor_fix_not_allowed"
+
+    def describe(self) -> str:
+        return (
+            f"the loading on {self.factor} has no fix, as `long_only` or `keep` rules out the "
+            f"trades in {self.factor} and the benchmark; sell holdings that move with it"
+        )
+
+
+@dataclass(frozen=True)
 class TooLittleBeta(Remark):
     symbols: tuple[str, ...]
     benchmark: str

@@ -94,7 +94,7 @@ class HedgeUnits:
         if self._lacks_currency(line):
             return DefaultHedge(legs=legs, note=HedgeNeedsCurrency(line.symbol))
         value = self._value(line, self.quotes[line.column].price)
-        share = _known(value * (self._beta(line) + self._beta_of_rate(line)))
+        share = _known(value * (self._beta(line) + self.beta_of_rate(line)))
         contract = self._contract()
         if isinstance(contract, Remark):
             return DefaultHedge(share, None, legs, note=contract)
@@ -171,7 +171,7 @@ class HedgeUnits:
             return rate.scale
         return rate.scale * self._quote_of(rate.symbol).price ** rate.power
 
-    def _beta_of_rate(self, line: Line) -> float:
+    def beta_of_rate(self, line: Line) -> float:
         if line.rate.symbol is None or line.rate.is_pegged or line.kind == "future":
             return 0.0
         return line.rate.power * self._quote_of(line.rate.symbol).beta

@@ -4,7 +4,7 @@ A holding's terms come from the configuration, else from its book, else from its
 from the table of contracts.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from math import fsum, isnan
@@ -103,6 +103,15 @@ class Resolver:
         currencies = [self._part_currencies[each] or self.currency or "" for each in parts]
         parts_differ = len(set(map(as_dollars, currencies))) > 1
         return line._replace(lacks_currency=parts_differ and not line.terms.currency)
+
+    def names_of(self, symbols: Iterable[str]) -> set[str]:
+        """Every name that these symbols may go by: other spellings, aliases, and later names."""
+        names: set[str] = set()
+        for symbol in symbols:
+            for name in spellings(symbol):
+                own = self._settings.aliases.get(name, name)
+                names.update((name, own, self._present_name(own, NEVER)))
+        return names
 
     def _lines_of(self, part: str) -> Iterator[Line]:
         held = self._books[part]

@@ -92,7 +92,7 @@ class LineTable:
         """The symbols that give a price, a beta or a rate to what the portfolios could trade."""
         columns: set[int] = set()
         for each in self.portfolios:
-            for line in (each.benchmark, each.future, *each.factors, *each.using):
+            for line in each.tradable:
                 columns.update((line.column, line.beta_column))
                 if line.rate.symbol:
                     columns.add(each.universe.columns[line.rate.symbol])

@@ -104,6 +104,8 @@ class Lines:
             self.future = resolver.instrument(spec.future.symbol)
         self.factors = [resolver.instrument(symbol) for symbol in market.spec.factors]
         self.using = [resolver.instrument(symbol) for symbol in spec.hedge.using]
+        self.tradable = [self.benchmark, self.future, *self.factors, *self.using]
+        self._kept_names = resolver.names_of(spec.hedge.keep)
         self.had_price = resolver.had_price
         self.traded = resolver.traded
 
@@ -186,6 +188,10 @@ class Lines:
     @cached_property
     def origin(self) -> BookOrigin:
         return origin_of(self.books)
+
+    def is_kept(self, line: Line) -> bool:
+        """Whether `hedge.keep` names it, as its book or as the feed spells it."""
+        return not self._kept_names.isdisjoint((line.symbol, self.universe.names[line.column]))
 
     def symbols_at(self, where: Bools) -> tuple[str, ...]:
         """The symbols of some of the lines, each once and as their books spell them."""

@@ -1,7 +1,8 @@
 """The owner of one portfolio's state: its limits, its baseline, and what it last reported."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field, replace
+from copy import copy
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
@@ -26,6 +27,7 @@ from monitor.core.limits.records import Breach, LimitRecords
 from monitor.core.limits.watch import OK_AND_AT_REST
 from monitor.core.model.feeding import NO_COLUMNS
 from monitor.core.model.market import Market
+from monitor.core.risk.fix import NO_FIX
 from monitor.core.tape.return_table import ReturnTable
 
 
@@ -99,9 +101,9 @@ class Portfolio:
         """A copy that has other books, and no past but its limits' states and its last betas."""
         limits = self.limits.facts()
         facts = PortfolioFacts(self.last_betas, limits=limits, evaluated_at=self.evaluated_at)
-        copy = Portfolio(self.name, spec, facts, self.parts, LimitRecords())
-        copy._books = books
-        return copy
+        other = Portfolio(self.name, spec, facts, self.parts, LimitRecords())
+        other._books = books
+        return other
 
     # Reading the present.
 
@@ -293,6 +295,7 @@ class Portfolio:
         """A breach has just started or ended, at the evaluation of the present report."""
         holdings = None if breach.ended else self.rows
         alert = self._alert_of(breach) if breach.limit == DRIFT else None
+        self._derive_fix()  # The event may be kept for long.
         return BreachEvent(breach, self.report, holdings, alert)
 
     def _alert_of(self, breach: Breach) -> Alert:
@@ -305,11 +308,18 @@ class Portfolio:
         """The present report, as the row for this time."""
         assert self.report
         self.last_snapshot_time = time
-        if time == self.evaluated_at:
-            return self.report
-        return replace(self.report, as_of=to_datetime(time))
+        row = copy(self.report)
+        row.lazy_fix = NO_FIX  # It would keep the valuations in memory.
+        if time != self.evaluated_at:
+            row.as_of = to_datetime(time)
+        return row
 
     def derive_results(self) -> None:
         """Derive the report and the rows now, which frees the valuations that they come from."""
         self._report = self.report
         self.valued = self.rows
+        self._derive_fix()
+
+    def _derive_fix(self) -> None:
+        if report := self.report:
+            report.lazy_fix.get()

@@ -12,7 +12,7 @@ from typing import Any, Literal
 import numpy as np
 
 from monitor.core.base.columns import nullable
-from monitor.core.base.limits import DRIFT, MAX_SHARE, Band
+from monitor.core.base.limits import DRIFT, MAX_SHARE
 from monitor.core.base.remarks import Remark
 from monitor.core.base.units import Bools, Floats
 from monitor.core.books.breakdown import NO_BREAKDOWN, Breakdown
@@ -20,7 +20,7 @@ from monitor.core.books.explanation import Contributor, Explanation
 from monitor.core.limits.machine import State
 from monitor.core.limits.records import Breach
 from monitor.core.limits.status import LimitStatus, Standing
-from monitor.core.risk.fix import Fix, Leg, fix_of_beta
+from monitor.core.risk.fix import NO_FIX, Fix, LazyFix
 
 
 # A report never changes once it is filled in, but a frozen class is four times as slow to make.
@@ -97,16 +97,14 @@ class Report(Figures):
     gross: float | None = None
     net: float | None = None
     limits: tuple[LimitStatus, ...] = ()  # The drift limit comes first.
-    using: tuple[str, ...] = ()  # If there are any, the fix is the advice, and not the hedge.
-    hedge_legs: tuple[Leg, ...] = ()
+    using: tuple[str, ...] = ()
+    long_only: bool = False
+    lazy_fix: LazyFix = NO_FIX  # A snapshot has none.
 
     @property
     def fix(self) -> Fix | None:
-        """The trades that bring the beta to its target. They are worked out at each call."""
-        if self.beta is None or self.target is None or not self.hedge_legs:
-            return None
-        near_enough = Band.clear_tolerance if self.clear_tolerance is None else self.clear_tolerance
-        return fix_of_beta(self.hedge_legs, self.beta, self.target, near_enough, self.nav)
+        """The trades that bring the beta to its goal."""
+        return self.lazy_fix.get()
 
     def limit(self, name: str) -> LimitStatus | None:
         return next((each for each in self.limits if each.name == name), None)
@@ -159,6 +157,7 @@ class Report(Figures):
             statement_notes=self.statement_notes,
             book=self.book,
             using=self.using,
+            long_only=self.long_only,
             limits=tuple(each.as_unknown(reason) for each in self.limits),
         )
 

@@ -18,9 +18,10 @@ from numpy.typing import NDArray
 
 from monitor.core.base.columns import nullable, pick
 from monitor.core.base.remarks import Remark
-from monitor.core.base.units import Bools, Floats
+from monitor.core.base.units import Bools, Floats, Ints
 from monitor.core.books.coverage import Coverage
 from monitor.core.books.hedge_units import HedgeMarket, HedgeUnits
+from monitor.core.books.line import Line
 from monitor.core.books.line_table import LineTable
 from monitor.core.books.lines import Lines
 from monitor.core.books.pricing import PricedLines
@@ -64,7 +65,7 @@ class Valuations:
         self._priced_at = np.array(market.marks.time[..., market.benchmark], ndmin=1)
         self.hedge_market = HedgeMarket(table.hedge_columns, market, betas)
         self._all_up_betas = market.estimates.betas("up")
-        self._all_down_betas = market.estimates.betas("down")
+        self.all_down_betas = market.estimates.betas("down")
 
         # These have a column for each exposure, and then for each line.
         self.exposure_betas = pick(betas, table.exposure_columns)
@@ -111,7 +112,7 @@ class Valuations:
 
     @cached_property
     def down(self) -> Floats:
-        return self._beta_by(self._all_down_betas)
+        return self._beta_by(self.all_down_betas)
 
     @cached_property
     def raw_dollar_beta(self) -> Floats:
@@ -150,8 +151,9 @@ class Valuations:
             lines = self.table.portfolios[index]
             if exposures := Valuation(self, 0, index).exposures():
                 has_options = bool(lines.is_option.any())
+                hedges = np.array([line.beta_column for line in lines.tradable], np.int64)
                 books[index] = BookAtRisk(
-                    exposures, lines.factor_columns, lines.spec.min_coverage, has_options
+                    exposures, lines.factor_columns, hedges, lines.spec.min_coverage, has_options
                 )
         return assess(books, market)
 
@@ -391,17 +393,65 @@ class Valuation:
     def without(self, columns: Sequence[int]) -> tuple[Exposures, Floats]:
         """The exposures if these symbols were sold, and their weights. It must have weights."""
         lines = self.lines
-        table = self._all.table
         is_sold = (lines.columns == np.array(columns)[:, None]) & ~lines.is_cash
         held = is_sold @ self._of_lines(self._all.line_weights)
 
         exposures = self.exposures()
         assert exposures
-        span = table.exposures_by_portfolio.slices[self._index]
-        rows = table.exposure_lines[span] - table.by_portfolio.starts[self._index]
+        rows = self._lines_of_exposures()
         # What a sale brings in stays in its currency, so the exposure to a rate remains.
         is_gone = is_sold.any(axis=0)[rows] & (exposures.columns == lines.beta_columns[rows])
         return replace(exposures, weights=np.where(is_gone, 0.0, exposures.weights)), held
+
+    def own_exposures(self) -> dict[int, int]:
+        """For each line that has one, the place of its exposure to the symbol of its beta."""
+        has_one = ~(self.lines.is_cash | self.lines.is_like_cash)
+        places: dict[int, int] = {}
+        for place, index in enumerate(self._lines_of_exposures().tolist()):
+            if has_one[index]:
+                places.setdefault(index, place)  # That to a rate comes second.
+        return places
+
+    def own_betas(self) -> list[float]:
+        """Each line's beta, without that of its rate. It must have weights."""
+        exposures = self.exposures()
+        assert exposures
+        betas = [0.0] * len(self.lines.all)
+        for index, place in self.own_exposures().items():
+            betas[index] = exposures.betas.item(place)
+        return betas
+
+    def beta_of_rate(self, line: Line) -> float:
+        """What a line's currency adds to its beta. It is held or tradable, and no derivative."""
+        if line.rate.symbol is None or line.rate.is_pegged:
+            return 0.0
+        exposures = self.exposures()
+        assert exposures
+        held = exposures.betas[exposures.columns == self.lines.universe.columns[line.rate.symbol]]
+        if len(held):
+            return line.rate.power * float(held[0])
+        return self.hedge_units().beta_of_rate(line)
+
+    def amounts(self) -> tuple[list[float], list[float]]:
+        """Each line's value and its exposure. A book of weights with no NAV gives weights."""
+        priced = self._all.priced
+        scale = (self.nav or 1.0) if self.lines.is_weighted else 1.0
+        values = scale * self._of_lines(priced.values)
+        exposures = scale * self._of_lines(priced.exposures)
+        return values.tolist(), exposures.tolist()
+
+    def down_betas(self) -> Floats:
+        """Those of all the model's symbols."""
+        return np.asarray(np.atleast_2d(self._all.all_down_betas)[self._step])
+
+    def assessment(self) -> Assessment:
+        """It must have `has_risk_figures`."""
+        return self._all.limited_risks[self._index]
+
+    def _lines_of_exposures(self) -> Ints:
+        table = self._all.table
+        span = table.exposures_by_portfolio.slices[self._index]
+        return np.asarray(table.exposure_lines[span] - table.by_portfolio.starts[self._index])
 
     def _nav_in_shares(self) -> float | None:
         nav = self.nav

@@ -9,9 +9,11 @@ import numpy as np
 from monitor.core.base.contracts import names_cash
 from monitor.core.base.errors import InputError
 from monitor.core.base.events import Book, Fill
+from monitor.core.base.remarks import Remark
 from monitor.core.base.specs import UNDECLARED, PortfolioSpec
 from monitor.core.base.symbols import normalise
 from monitor.core.base.terms import parse_option, spellings
+from monitor.core.books.balances import Balances
 from monitor.core.books.breakdown import GivenBreakdown
 from monitor.core.books.evaluator import Evaluator
 from monitor.core.books.instruments import Resolver
@@ -80,7 +82,18 @@ def study_trades(
         if quantity:
             books = _after_trade(spec, books, symbol, quantity, market, cuts)
     after = _evaluated_copy(before, spec, books, market)
-    return Study(after, market, _report_of(after, real, market), _report_of(before, real, market))
+    report = _report_of(after, real, market)
+    report.notes += _shortfalls(before, after, market)
+    return Study(after, market, report, _report_of(before, real, market))
+
+
+def _shortfalls(before: Portfolio, after: Portfolio, market: Market) -> tuple[Remark, ...]:
+    """The short sales and the loans that the trades need."""
+    valued_before = before.value(market)
+    valued_after = after.value(market)
+    if valued_before.nav is None or valued_after.nav is None:
+        return ()
+    return tuple(Balances.of(valued_after).shortfalls_since(Balances.of(valued_before)))
 
 
 def _empty_book(others: Books, now: int) -> HeldBook:

@@ -63,6 +63,7 @@ class Measure:
     needs_days: bool = False  # Whether it rests on a daily model, which may be another one.
     factor: str | None = None  # The symbol that it is the loading on.
     is_of_nav: bool = False  # Whether it stands for an amount of money, as a share of the NAV.
+    is_sum_of_weights: bool = False  # Whether a long purchase adds its weight to it.
     meaning: str | None = None  # As in "it is MEANING", if the label does not say enough.
 
     def of(self, books: ValuedBooks) -> Floats:
@@ -102,9 +103,15 @@ MEASURES = {
         otherwise_unknown="too few holdings have had enough bars in which the benchmark fell",
     ),
     "gross": Measure(
-        "gross exposure", lambda books: books.raw_gross, needs_betas=False, range=(0, None)
+        "gross exposure",
+        lambda books: books.raw_gross,
+        needs_betas=False,
+        range=(0, None),
+        is_sum_of_weights=True,
     ),
-    "net": Measure("net exposure", lambda books: books.raw_net, needs_betas=False),
+    "net": Measure(
+        "net exposure", lambda books: books.raw_net, needs_betas=False, is_sum_of_weights=True
+    ),
     "share": Measure(
         "largest holding's share of the beta",
         lambda books: books.raw_largest_share,

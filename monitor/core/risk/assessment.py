@@ -37,6 +37,7 @@ _NIGHT = 8 * HOUR
 class BookAtRisk:
     exposures: ExposedBook
     factors: Ints  # The column of each of the model's factors.
+    hedges: Ints  # The columns of the symbols that a fix could add.
     min_coverage: float
     has_options: bool
 
@@ -45,7 +46,9 @@ def assess(books: Mapping[int, BookAtRisk], market: PresentMarket) -> dict[int, 
     """The assessment of each book, under the same key."""
     if not books:
         return {}
-    columns = [each for book in books.values() for each in (book.exposures.columns, book.factors)]
+    columns = []
+    for book in books.values():
+        columns += [book.exposures.columns, book.factors, book.hedges]
     past = _Past(market, np.concatenate(columns))
     return {key: Assessment(book, past) for key, book in books.items()}
 
@@ -90,6 +93,10 @@ class Assessment:
     def __init__(self, book: BookAtRisk, past: _Past) -> None:
         self._book = book
         self._past = past
+
+    def with_exposures(self, exposures: ExposedBook) -> "Assessment":
+        """That of the same book after trades in its own symbols or its hedges."""
+        return Assessment(replace(self._book, exposures=exposures), self._past)
 
     def risk(self) -> Risk:
         volatility, residual_volatility = self._volatilities()

@@ -1,12 +1,12 @@
-"""A fix: trades in whole shares or contracts, and the beta after them.
+"""A fix: trades in whole shares or contracts, and the beta after them."""
 
-A hedge is linear in the change of beta that is wanted. So a report keeps the hedge's legs, and the
-fix for any target is derived from them when it is read.
-"""
-
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from math import floor, log10
+from math import copysign, floor, log10
+from typing import Self
+
+from monitor.core.base.remarks import Remark
+from monitor.core.base.specs import HedgeGoal
 
 # A hedge may hold so many times the beta that it adds, and so many times the book that it offsets.
 MAX_LEVERAGE = 5
@@ -14,6 +14,7 @@ _COIN_STEP = 1e-4  # A coin's last digit is worth at most this share of the NAV.
 _MAX_DECIMALS = 8
 _BETA_TO_MAKE_UP = 0.8  # A fund with less would add more risk of its own than it removes.
 _ROUNDING_OF_BETA = 0.005  # A smaller miss is not worth a change to the proportions.
+_ROUNDING = 1e-9
 _WEIGHT_DECIMALS = 4  # Without a NAV, a trade is rounded to a basis point.
 
 
@@ -31,7 +32,67 @@ class Trade:
 class Fix:
     trades: tuple[Trade, ...]  # None of them rounds to nothing.
     beta: float  # The portfolio's, after the trades.
-    reaches: bool  # Whether a breach would clear after them.
+    reaches: bool  # Whether they reach their goal, but for rounding, and so clear a breach.
+    clears: bool = True  # Whether a breach would clear after them, even short of the goal.
+    to: HedgeGoal = "target"
+    breaks: tuple[str, ...] = ()  # The other limits that they would take outside, or further out.
+    notes: tuple[Remark, ...] = ()
+
+
+class LazyFix:
+    """A fix that is worked out only if it is read. It then lets go of what it was made from."""
+
+    def __init__(self, make: Callable[[], Fix] | None) -> None:
+        self._make = make
+        self._fix: Fix | None = None
+
+    @classmethod
+    def given(cls, fix: Fix | None) -> Self:
+        lazy = cls(None)
+        lazy._fix = fix
+        return lazy
+
+    def get(self) -> Fix | None:
+        if make := self._make:
+            self._fix = make()
+            self._make = None
+        return self._fix
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, LazyFix):
+            return NotImplemented
+        return self is other or self.get() == other.get()
+
+    def __hash__(self) -> int:
+        return hash(self.get())
+
+
+NO_FIX = LazyFix(None)
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Where a fix should bring the beta."""
+
+    target: float
+    clear_tolerance: float
+    to: HedgeGoal
+
+    def aim_from(self, beta: float) -> float:
+        """For the edge, it is the nearest beta at which a breach clears."""
+        if self.to == "target":
+            return self.target
+        if self.is_cleared_at(beta):
+            return beta
+        return self.target + copysign(self.clear_tolerance, beta - self.target)
+
+    def is_cleared_at(self, beta: float) -> bool:
+        return abs(beta - self.target) <= self.clear_tolerance
+
+    def fix(self, trades: Sequence[Trade], beta: float) -> Fix:
+        """That of trades which come as near to the aim as whole units can."""
+        clears = self.is_cleared_at(beta)
+        return Fix(tuple(trades), beta, reaches=clears, clears=clears, to=self.to)
 
 
 @dataclass(frozen=True)
@@ -64,6 +125,11 @@ class Unit:
         if nav is None:
             return 10.0**-_WEIGHT_DECIMALS
         return 10.0 ** -self._decimals(nav) * self.value / nav
+
+    def rounded_down(self, weight: float, nav: float | None) -> float:
+        """The largest weight that can be traded, up to this one."""
+        smallest = self.smallest_weight(nav)
+        return floor(weight / smallest + _ROUNDING) * smallest
 
     def _decimals(self, nav: float) -> int:
         if not self.is_coin:
@@ -106,9 +172,15 @@ def trades_for(legs: Sequence[Leg], change: float, nav: float | None) -> tuple[l
     return [trade for trade in trades.values() if trade.weight], made()
 
 
-def fix_of_beta(
-    legs: Sequence[Leg], beta: float, target: float, near_enough: float, nav: float | None
-) -> Fix:
-    trades, change = trades_for(legs, target - beta, nav)
-    after = beta + change
-    return Fix(tuple(trades), after, reaches=abs(after - target) <= near_enough)
+def fix_of_beta(legs: Sequence[Leg], beta: float, goal: Goal, nav: float | None) -> Fix:
+    """A hedge is linear in the change of beta, so the same legs serve every goal."""
+    if goal.to == "edge" and goal.is_cleared_at(beta):
+        return goal.fix((), beta)
+    wanted = goal.aim_from(beta) - beta
+    trades, change = trades_for(legs, wanted, nav)
+    if goal.to == "edge" and not goal.is_cleared_at(beta + change):
+        # The nearest whole units stop just outside, so aim half a unit further in.
+        largest_step = max(abs(leg.unit.smallest_weight(nav) * leg.unit.beta) for leg in legs)
+        further = min(largest_step / 2, goal.clear_tolerance)
+        trades, change = trades_for(legs, wanted + copysign(further, wanted), nav)
+    return goal.fix(trades, beta + change)

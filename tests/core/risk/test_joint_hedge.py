@@ -103,7 +103,7 @@ def test_by_default_it_is_the_hedge_in_whole_shares_and_without_a_target_there_i
     shares = round(report.hedge_shares)
     trade = {"symbol": "SPY", "quantity": shares, "amount": approx(shares * FRAME["SPY"].iloc[-1])}
     fix = {"trades": [trade], "beta": approx(TARGET, abs=1e-5), "reaches": True}
-    assert portfolio_document(report)["fix"] == fix
+    assert portfolio_document(report)["fix"].items() >= fix.items()
     assert_ends_the_advice(desk)
     assert Desk(using=FUNDS, band=None).report.fix is None
 
@@ -282,9 +282,10 @@ def test_a_fund_whose_price_has_gone_flat_leaves_the_beta_to_the_benchmark():
 
 def test_a_report_keeps_the_fix_of_its_own_bar():
     desk = Desk(FUNDS, frame=FRAME[:20])
-    before = to_datetime(int(FRAME.index[20]) + HOUR)
-    desk.engine.apply_in_batches(ticks_of(FRAME[20:23]))
+    desk.engine.apply_in_batches(ticks_of(FRAME[20:21]))
     desk.close()
-    [first, *_] = [each for each in desk.engine.collect().reports if each.as_of > before]
+    first = desk.report
+    desk.engine.apply_in_batches(ticks_of(FRAME[21:23]))
+    desk.close()
     assert quantities(first.fix) == quantities(Desk(FUNDS, frame=FRAME[:21]).report.fix)
     assert quantities(first.fix) != quantities(desk.report.fix)

@@ -11,12 +11,14 @@ _NEW_IN_ACTIONS = {"merger": None, "is_refused": False}
 # These are the places in a stored portfolio that hold a book.
 _BOOKS = ("configured_book", "holdings.book", "parts.*.book", "baseline.books.*.book")
 
+_DEFAULT_HEDGE = {"using": [], "long_only": False, "keep": [], "to": "target"}
+
 
 def upgrade_checkpoint(engine: Stored) -> None:
     for method in at(engine, "spec.models.*.method"):
         del method["format_1_rules"]
     add(engine, "spec.models.*", factors=[])
-    add(engine, "spec.portfolios.*", hedge={"using": []})
+    add(engine, "spec.portfolios.*", hedge=_DEFAULT_HEDGE)
     engine["spec"].update(thin_after=None, retention=None, price_currencies={})
     add(engine, "spec.portfolios.*", is_missing=False)
     engine["spec"]["accounts"] = {}

@@ -1,0 +1,108 @@
+"""What a fix or a what-if says about its trades."""
+
+from dataclasses import dataclass
+
+from monitor.core.base.errors import join_names
+from monitor.core.base.remarks import Remark
+from monitor.core.limits.measures import format_money, measure_named
+
+
+@dataclass(frozen=True)
+class NeedsShort(Remark):
+    symbols: tuple[str, ...]
+    kind: str = "needs_short"
+
+    def describe(self) -> str:
+        return f"this needs a short sale of {join_names(self.symbols)}"
+
+
+@dataclass(frozen=True)
+class NeedsLoan(Remark):
+    amount: float
+    is_share_of_nav: bool  # Otherwise it is in the portfolio's currency.
+    currency: str | None  # The portfolio's.
+    lacking: str | None  # The currency that is lacking, if it is another one.
+    kind: str = "needs_loan"
+
+    def describe(self) -> str:
+        if self.is_share_of_nav:
+            amount = f"{self.amount:.2%} of NAV"
+        else:
+            amount = f"{format_money(self.amount)} {self.currency or ''}".strip()
+        if self.lacking:
+            return f"this needs a loan or a conversion into {self.lacking}, worth {amount}"
+        return f"this needs a loan of {amount}"
+
+
+@dataclass(frozen=True)
+class BreaksLimit(Remark):
+    limit: str
+    measure: str
+    value: float
+    was_outside: bool
+    kind: str = "breaks_limit"
+
+    def describe(self) -> str:
+        measure = measure_named(self.measure)
+        effect = "deepen the breach of" if self.was_outside else "break"
+        return (
+            f"this would {effect} the limit {self.limit}, "
+            f"as the {measure.label} would be {measure.format(self.value)}"
+        )
+
+
+@dataclass(frozen=True)
+class LimitsUnchecked(Remark):
+    limits: tuple[str, ...]
+    kind: str = "limits_unchecked"
+
+    def describe(self) -> str:
+        return f"it is unknown whether this would keep the limit {join_names(self.limits)}"
+
+
+@dataclass(frozen=True)
+class HeldBackByLimits(Remark):
+    limits: tuple[str, ...]
+    kind: str = "held_back_by_limits"
+
+    def describe(self) -> str:
+        return f"going further would break the limit {join_names(self.limits)}"
+
+
+@dataclass(frozen=True)
+class OutOfReach(Remark):
+    goal: str
+    purchases: tuple[str, ...]
+    kind: str = "out_of_reach"
+
+    def describe(self) -> str:
+        buying = f", buying only {join_names(self.purchases)}" if self.purchases else ""
+        return f"the {self.goal} is out of reach without a short sale or a loan{buying}"
+
+
+@dataclass(frozen=True)
+class NotSold(Remark):
+    symbols: tuple[str, ...]
+    why: str
+    kind: str = "not_sold"
+
+    def describe(self) -> str:
+        return f"the fix does not sell {join_names(self.symbols)}, {self.why}"
+
+
+@dataclass(frozen=True)
+class CashNotSpent(Remark):
+    what: str
+    kind: str = "cash_not_spent"
+
+    def describe(self) -> str:
+        return f"the fix does not spend {self.what}"
+
+
+@dataclass(frozen=True)
+class TradesAnIndex(Remark):
+    symbol: str
+    kind: str = "trades_an_index"
+
+    def describe(self) -> str:
+        return f"{self.symbol} is an index, so name a fund or a future on it as `using`"

@@ -1,0 +1,196 @@
+"""The least trading that moves a beta to its goal, with no short sale and no loan.
+
+The problem is a linear program whose best solution can be read off in order. Each holding has a
+gain, which is how far a sale of it moves the beta the right way, for each unit of value traded.
+
+1. Sell the holdings whose gain is at least that of the best purchase, best first.
+2. Spend the cash on the best purchase.
+3. Sell the other holdings, best first, and spend what they bring in on that purchase too.
+
+Cash pays only for what is in its own currency, so each currency has such a list of steps. The lists
+are merged by gain. All amounts are shares of the NAV.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from math import copysign, inf
+from operator import attrgetter
+from typing import NamedTuple
+
+from monitor.core.risk.fix import Fix, Goal, Trade, Unit
+
+_LEAST_GAIN = 0.005  # A step with less would be all turnover and no change.
+_NEGLIGIBLE_MISS = 0.001
+
+
+class Holding(NamedTuple):
+    unit: Unit
+    weight: float  # So much of it may be sold.
+
+
+class Choices(NamedTuple):
+    """What may be traded in one currency."""
+
+    cash: float  # A balance under 0 is paid off before anything is bought.
+    holdings: Sequence[Holding]
+    purchases: Sequence[Unit]
+
+
+class LongOnlyFix(NamedTuple):
+    fix: Fix
+    is_within_reach: bool  # Whether fractions of shares could reach the goal.
+
+
+def long_only_fix(
+    currencies: Sequence[Choices], beta: float, goal: Goal, nav: float | None
+) -> LongOnlyFix:
+    search = _Search(beta, goal, nav)
+    steps = [
+        step
+        for currency, choices in enumerate(currencies)
+        for step in _steps_in(currency, choices, search.direction)
+    ]
+    steps.sort(key=attrgetter("gain"), reverse=True)
+    return search.run(steps, _Plan({}, {}, dict(enumerate(each.cash for each in currencies)), beta))
+
+
+@dataclass(frozen=True)
+class _Step:
+    currency: int
+    gain: float
+    sale: Holding | None = None
+    purchase: Unit | None = None
+
+
+def _steps_in(currency: int, choices: Choices, direction: float) -> Iterator[_Step]:
+    best = max(choices.purchases, key=lambda unit: direction * unit.beta, default=None)
+    gain_of_best = direction * best.beta if best else 0.0
+    can_buy = gain_of_best >= _LEAST_GAIN
+    for holding in choices.holdings:
+        gain = -direction * holding.unit.beta
+        if can_buy and gain < gain_of_best:
+            step = _Step(currency, (gain + gain_of_best) / 2, holding, best)
+        else:
+            step = _Step(currency, gain, holding)
+        if step.gain >= _LEAST_GAIN:
+            yield step
+    if can_buy:
+        yield _Step(currency, gain_of_best, purchase=best)
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """Some trades in whole units, and what they leave."""
+
+    sales: dict[Unit, Trade]
+    purchases: dict[Unit, Trade]
+    cash: dict[int, float]  # By currency.
+    beta: float
+
+    @property
+    def trades(self) -> tuple[Trade, ...]:
+        """The sales come first, since they pay for the purchases."""
+        return (*self.sales.values(), *self.purchases.values())
+
+    def after(self, unit: Unit, weight: float, currency: int, nav: float | None) -> "_Plan":
+        """The plan with one more trade, of a whole number of units."""
+        if not weight:
+            return self
+        cash = self.cash | {currency: self.cash[currency] - weight}
+        plan = replace(self, cash=cash, beta=self.beta + weight * unit.beta)
+        if weight < 0:
+            return replace(plan, sales=self.sales | {unit: unit.trade(weight, nav)})
+        bought = self.purchases[unit].weight if unit in self.purchases else 0.0
+        return replace(plan, purchases=self.purchases | {unit: unit.trade(bought + weight, nav)})
+
+
+class _Search:
+    """It takes the steps in whole units, and keeps the best plan that it has seen."""
+
+    def __init__(self, beta: float, goal: Goal, nav: float | None) -> None:
+        self._goal = goal
+        self._aim = goal.aim_from(beta)
+        self._nav = nav
+        self.direction = copysign(1.0, self._aim - beta)
+
+    def run(self, steps: Sequence[_Step], start: _Plan) -> LongOnlyFix:
+        """Where a unit is too large to land in the band, the next steps make up the rest."""
+        plan = start
+        best = start
+        is_within_reach = False
+        for step in steps:
+            is_within_reach = is_within_reach or self._can_reach(plan, step)
+            options = list(self._options(plan, step))
+            best = min(best, *options, key=self._rank)
+            if is_within_reach and self._goal.is_cleared_at(best.beta):
+                break
+            short_of_aim = [each for each in options if self._still_wanted(each) >= 0]
+            plan = min(short_of_aim, key=self._still_wanted, default=plan)
+        is_within_reach = is_within_reach or abs(best.beta - self._aim) <= _NEGLIGIBLE_MISS
+        fix = self._goal.fix(best.trades, best.beta)
+        return LongOnlyFix(replace(fix, reaches=fix.clears and is_within_reach), is_within_reach)
+
+    def _rank(self, plan: _Plan) -> tuple[bool, float]:
+        return not self._goal.is_cleared_at(plan.beta), abs(plan.beta - self._aim)
+
+    def _still_wanted(self, plan: _Plan) -> float:
+        return self.direction * (self._aim - plan.beta)
+
+    def _can_reach(self, plan: _Plan, step: _Step) -> bool:
+        if step.sale:
+            return self._sale_wanted(plan, step) <= step.sale.weight
+        return self._still_wanted(plan) <= step.gain * plan.cash[step.currency]
+
+    def _sale_wanted(self, plan: _Plan, step: _Step) -> float:
+        """The sale that would reach the aim, if there were no end to the holding."""
+        assert step.sale
+        wanted = self._still_wanted(plan)
+        gain = -self.direction * step.sale.unit.beta
+        alone = wanted / gain if gain > 0 else inf
+        if step.purchase is None:
+            return alone
+        gain_of_purchase = self.direction * step.purchase.beta
+        beyond_cash = wanted - gain_of_purchase * plan.cash[step.currency]
+        return max(0.0, min(alone, beyond_cash / (gain + gain_of_purchase)))
+
+    def _options(self, plan: _Plan, step: _Step) -> Iterator[_Plan]:
+        """The ways to take a step in whole units, on either side of the aim."""
+        if step.sale is None:
+            yield from self._with_purchase(plan, step)
+            return
+        unit = step.sale.unit
+        most = unit.rounded_down(step.sale.weight, self._nav)
+        least = unit.rounded_down(min(most, self._sale_wanted(plan, step)), self._nav)
+        yield from self._with_sale(plan, step, least)
+
+        # Cash that buys no whole unit is left over, so it may take more than one more share.
+        sale = least
+        extra = unit.smallest_weight(self._nav)
+        while sale < most:
+            sale = min(most, least + extra)
+            options = self._with_sale(plan, step, sale)
+            yield from options
+            if any(map(self._is_far_enough, options)):
+                return
+            extra *= 2
+
+    def _is_far_enough(self, plan: _Plan) -> bool:
+        return self._goal.is_cleared_at(plan.beta) or self._still_wanted(plan) <= 0
+
+    def _with_sale(self, plan: _Plan, step: _Step, weight: float) -> list[_Plan]:
+        assert step.sale
+        sold = plan.after(step.sale.unit, -weight, step.currency, self._nav)
+        return self._with_purchase(sold, step)
+
+    def _with_purchase(self, plan: _Plan, step: _Step) -> list[_Plan]:
+        unit = step.purchase
+        if unit is None:
+            return [plan]
+        wanted = max(0.0, self._still_wanted(plan) / (self.direction * unit.beta))
+        least = unit.rounded_down(wanted, self._nav)
+        cash = max(0.0, plan.cash[step.currency])
+        weights = {
+            unit.rounded_down(min(weight, cash), self._nav)
+            for weight in (least, least + unit.smallest_weight(self._nav))
+        }
+        return [plan.after(unit, weight, step.currency, self._nav) for weight in sorted(weights)]
