@@ -130,7 +130,7 @@ def _hedge(portfolio: Document) -> str:
     """The hedge in the benchmark, which is not in whole units."""
     sizes = []
     if (shares := portfolio["hedge_shares"]) is not None:
-        sizes.append(f"{format_shares(shares, decimals=0 if abs(shares) >= 100 else 1)} shares")
+        sizes.append(f"{format_shares(shares, decimals=0 if abs(shares) >= 100 else 3)} shares")
     if (contracts := portfolio["hedge_contracts"]) is not None:
         sizes.append(f"{format_contracts(contracts)} futures contracts")
     brief = _hedge_in_brief(portfolio)

@@ -28,7 +28,7 @@ def row(
     name: str, *limits: dict[str, Any], waits: bool = True, bad_file: bool = False, **more: Any
 ) -> OverviewRow:
     figures = {"beta": 1.0, "dollar_beta": 5e4, "target": 1.0, "nav": 5e4, "currency": "USD"}
-    rest = {"reason": None, "notes": [], "fix": None, "using": []}
+    rest = {"reason": None, "notes": [], "fix": None, "using": [], "drift": None}
     document = {"name": name, "limits": limits, **figures, **rest, **more}
     return row_of(document, PRICES, waits=waits, has_bad_file=bad_file)
 

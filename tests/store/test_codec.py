@@ -107,7 +107,7 @@ def test_each_reason_and_note_has_words_and_comes_back_as_itself(remark_class):
     examples = {
         Choices: choices,
         tuple[Choices, ...]: (choices,),
-        str: "A",
+        str: "factor:A",  # It must also be a measure.
         str | None: "A",
         int: MINUTE,
         float: 0.5,

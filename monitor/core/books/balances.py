@@ -19,7 +19,7 @@ _ROUNDING = 1e-9  # This is a share of all that the book holds.
 
 
 @dataclass(frozen=True)
-class Balances:
+class BookBalances:
     """Amounts are in the portfolio's currency, or are weights if it has no NAV."""
 
     currency: str | None
@@ -69,7 +69,7 @@ class Balances:
                 after.cash[self.currency_of(line)] -= amount
         return after
 
-    def shortfalls_since(self, before: "Balances") -> list[Remark]:
+    def shortfalls_since(self, before: "BookBalances") -> list[Remark]:
         """The short sales and the loans that it takes to get here."""
         sizes = map(abs, (*before.securities.values(), *before.cash.values()))
         rounding = _ROUNDING * sum(sizes)

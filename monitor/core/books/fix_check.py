@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from monitor.core.base.remarks import Remark
-from monitor.core.books.balances import Balances
+from monitor.core.books.balances import BookBalances
 from monitor.core.books.fix_remarks import BreaksLimit, LimitsUnchecked, TradesAnIndex
 from monitor.core.books.line import Line
 from monitor.core.books.traded_book import LineTrade, TradedBook
@@ -27,8 +27,8 @@ class FixCheck:
         self._limits = limits
 
     @cached_property
-    def balances(self) -> Balances:
-        return Balances.of(self._valuation)
+    def balances(self) -> BookBalances:
+        return BookBalances.of(self._valuation)
 
     def checked(self, fix: Fix, instruments: Instruments) -> Fix:
         """The same fix, with the limits that it breaks and with notes."""

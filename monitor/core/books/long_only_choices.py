@@ -6,12 +6,12 @@ from math import inf, isfinite
 
 from monitor.core.base.contracts import is_coin
 from monitor.core.base.remarks import Remark
-from monitor.core.books.balances import Balances
+from monitor.core.books.balances import BookBalances
 from monitor.core.books.fix_remarks import CashNotSpent, NotSold
 from monitor.core.books.line import Line
 from monitor.core.books.valuation import Valuation
 from monitor.core.risk.fix import Unit
-from monitor.core.risk.long_only import Choices, Holding
+from monitor.core.risk.long_only import ForSale, Tradables
 
 _NO_CASH_NEEDED = "futures"  # They count as a currency in which there is no end to the cash.
 
@@ -20,7 +20,7 @@ class LongOnlyChoices:
     """The portfolio must have a beta."""
 
     def __init__(
-        self, valuation: Valuation, balances: Balances, purchases: Sequence[tuple[Unit, Line]]
+        self, valuation: Valuation, balances: BookBalances, purchases: Sequence[tuple[Unit, Line]]
     ) -> None:
         self._valuation = valuation
         self._balances = balances
@@ -35,16 +35,16 @@ class LongOnlyChoices:
         held = [(holding.unit, line) for holding, line in self._sales]
         self.instruments = {unit.symbol: (unit, line) for unit, line in (*held, *purchases)}
 
-    def by_currency(self, most_spent: float = inf) -> list[Choices]:
+    def by_currency(self, most_spent: float = inf) -> list[Tradables]:
         """`most_spent` is the largest share of the NAV by which purchases may exceed sales."""
-        holdings = defaultdict[str | None, list[Holding]](list)
+        holdings = defaultdict[str | None, list[ForSale]](list)
         for holding, line in self._sales:
             holdings[self._paid_in(line)].append(holding)
         purchases = defaultdict[str | None, list[Unit]](list)
         for unit, line in self._purchases:
             purchases[self._paid_in(line)].append(unit)
         return [
-            Choices(min(self._cash_in(each), most_spent), holdings[each], purchases[each])
+            Tradables(min(self._cash_in(each), most_spent), holdings[each], purchases[each])
             for each in dict.fromkeys([*holdings, *purchases])
         ]
 
@@ -70,7 +70,7 @@ class LongOnlyChoices:
         cash = self._balances.cash.get(currency, 0.0) - self._put_reserves.get(currency, 0.0)
         return cash / self._nav
 
-    def _holdings_for_sale(self) -> list[tuple[Holding, Line]]:
+    def _holdings_for_sale(self) -> list[tuple[ForSale, Line]]:
         lines = self._valuation.lines
         betas = self._valuation.own_betas()
         first_indexes: dict[int, int] = {}
@@ -91,7 +91,7 @@ class LongOnlyChoices:
                 amount -= behind_calls[column] * unit.value / line.multiplier
                 self._not_sold["as far as short calls rest on the shares"].append(line.symbol)
             if amount > 0:
-                sales.append((Holding(unit, amount / self._nav), line))
+                sales.append((ForSale(unit, amount / self._nav), line))
         return sales
 
     def _unit(self, index: int, beta: float) -> Unit:

@@ -13,7 +13,7 @@ from monitor.core.base.remarks import Remark
 from monitor.core.base.specs import UNDECLARED, PortfolioSpec
 from monitor.core.base.symbols import normalise
 from monitor.core.base.terms import parse_option, spellings
-from monitor.core.books.balances import Balances
+from monitor.core.books.balances import BookBalances
 from monitor.core.books.breakdown import GivenBreakdown
 from monitor.core.books.evaluator import Evaluator
 from monitor.core.books.instruments import Resolver
@@ -93,7 +93,7 @@ def _shortfalls(before: Portfolio, after: Portfolio, market: Market) -> tuple[Re
     valued_after = after.value(market)
     if valued_before.nav is None or valued_after.nav is None:
         return ()
-    return tuple(Balances.of(valued_after).shortfalls_since(Balances.of(valued_before)))
+    return tuple(BookBalances.of(valued_after).shortfalls_since(BookBalances.of(valued_before)))
 
 
 def _empty_book(others: Books, now: int) -> HeldBook:

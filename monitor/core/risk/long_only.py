@@ -23,16 +23,16 @@ _LEAST_GAIN = 0.005  # A step with less would be all turnover and no change.
 _NEGLIGIBLE_MISS = 0.001
 
 
-class Holding(NamedTuple):
+class ForSale(NamedTuple):
     unit: Unit
     weight: float  # So much of it may be sold.
 
 
-class Choices(NamedTuple):
+class Tradables(NamedTuple):
     """What may be traded in one currency."""
 
     cash: float  # A balance under 0 is paid off before anything is bought.
-    holdings: Sequence[Holding]
+    holdings: Sequence[ForSale]
     purchases: Sequence[Unit]
 
 
@@ -42,7 +42,7 @@ class LongOnlyFix(NamedTuple):
 
 
 def long_only_fix(
-    currencies: Sequence[Choices], beta: float, goal: Goal, nav: float | None
+    currencies: Sequence[Tradables], beta: float, goal: Goal, nav: float | None
 ) -> LongOnlyFix:
     search = _Search(beta, goal, nav)
     steps = [
@@ -58,11 +58,11 @@ def long_only_fix(
 class _Step:
     currency: int
     gain: float
-    sale: Holding | None = None
+    sale: ForSale | None = None
     purchase: Unit | None = None
 
 
-def _steps_in(currency: int, choices: Choices, direction: float) -> Iterator[_Step]:
+def _steps_in(currency: int, choices: Tradables, direction: float) -> Iterator[_Step]:
     best = max(choices.purchases, key=lambda unit: direction * unit.beta, default=None)
     gain_of_best = direction * best.beta if best else 0.0
     can_buy = gain_of_best >= _LEAST_GAIN

@@ -6,7 +6,7 @@ from pytest import approx
 from scipy.optimize import linprog
 
 from monitor.core.risk.fix import Goal, Unit
-from monitor.core.risk.long_only import Choices, Holding, long_only_fix
+from monitor.core.risk.long_only import ForSale, Tradables, long_only_fix
 
 CASES = 25
 SPY = Unit("SPY", 500, 1.0)
@@ -21,12 +21,12 @@ def random_book(random, nav):
         holdings = []
         for index, share in enumerate(shares[1:]):
             unit = Unit(f"H{currency}.{index}", random.uniform(5, 600), random.normal(0.9, 0.6))
-            holdings.append(Holding(unit, unit.rounded_down(share, nav)))
+            holdings.append(ForSale(unit, unit.rounded_down(share, nav)))
         purchases = [
             Unit(f"F{currency}.{index}", random.uniform(20, 600), random.choice([1, 1.3, 0.3, -1]))
             for index in range(random.integers(0, 3))
         ]
-        currencies.append(Choices(shares[0] * random.integers(0, 2), holdings, purchases))
+        currencies.append(Tradables(shares[0] * random.integers(0, 2), holdings, purchases))
     return currencies
 
 
@@ -95,20 +95,20 @@ def quantities(currencies, beta, target, nav=100_000, to="target"):
 
 
 def test_a_share_that_is_too_large_is_passed_over():
-    holdings = [Holding(Unit("BRK.A", 60_000, 1.1), 0.6), Holding(Unit("KO", 50, 0.8), 0.4)]
-    assert quantities([Choices(0, holdings, [SPY])], 0.98, 0.78) == ({"KO": -500}, True)
+    holdings = [ForSale(Unit("BRK.A", 60_000, 1.1), 0.6), ForSale(Unit("KO", 50, 0.8), 0.4)]
+    assert quantities([Tradables(0, holdings, [SPY])], 0.98, 0.78) == ({"KO": -500}, True)
 
 
 def test_a_loan_is_paid_off_before_anything_is_bought():
-    choices = Choices(-0.1, [Holding(Unit("BND", 100, 0.0), 1.1)], [SPY])
+    choices = Tradables(-0.1, [ForSale(Unit("BND", 100, 0.0), 1.1)], [SPY])
     assert quantities([choices], 0.0, 0.5) == ({"BND": -600, "SPY": 100}, True)
 
 
 def test_a_fraction_of_a_share_stays():
-    choices = Choices(0, [Holding(Unit("VFIAX", 400, 1.0), 0.999)], [SPY])
+    choices = Tradables(0, [ForSale(Unit("VFIAX", 400, 1.0), 0.999)], [SPY])
     assert quantities([choices], 0.999, 0.0) == ({"VFIAX": -249}, True)
 
 
 def test_one_index_fund_is_not_swapped_for_another():
-    choices = Choices(0, [Holding(Unit("VOO", 400, 0.998), 1.0)], [SPY])
+    choices = Tradables(0, [ForSale(Unit("VOO", 400, 0.998), 1.0)], [SPY])
     assert quantities([choices], 0.998, 1.3) == ({}, False)
