@@ -222,7 +222,7 @@ class Leader:
         self._ingestor.update_subscription()
         self._on_timer()  # A stale feed must be noticed before any book is valued at its prices.
         await self._pipeline.restate()
-        self._engine.evaluate_changed()
+        await self._pipeline.evaluate_changed()
         self._engine.snapshot_new_bars()
         await self._pipeline.flush(checkpoint=True)
 

@@ -99,6 +99,22 @@ class Pipeline:
         if self.engine.needs_restatement:
             await self.with_engine(work())
 
+    async def evaluate_changed(self) -> None:
+        """Evaluate new books and settings on a thread, since an export may change hundreds.
+
+        No event and no commit comes first, so nobody sees those portfolios without a report.
+        """
+
+        async def work() -> None:
+            await asyncio.to_thread(self.engine.evaluate_changed)
+            self.require_checkpoint()
+            self._engine_free.set()
+
+        await self.wait_for_engine()
+        self._engine_free.clear()
+        await asyncio.shield(asyncio.create_task(work()))
+        await self.wait_for_engine()
+
     async def with_engine(self, work: Coroutine[None, None, None]) -> None:
         """Run a long change of the engine, during which no event is applied and no commit starts.
 

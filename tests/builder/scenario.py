@@ -85,6 +85,8 @@ FEATURES = {
     "fill over the broker",
     "foreign currency",
     "sleeve",
+    "accounts",
+    "fill in an account",
     "two factors",
     "factor under its old name",
     "hedge in one fund",
@@ -166,6 +168,7 @@ class Trade:
 
 class Scenario:
     def __init__(self, seed):
+        self.seed = seed
         self.rng = np.random.default_rng(seed)
         self.features = set()
         self.window = int(self.rng.integers(12, 16))
@@ -178,6 +181,7 @@ class Scenario:
         }
         self.all_adjusted = False
         self.exports = {}  # By portfolio, the text of its positions file.
+        self.accounts = {}  # By portfolio, its id and its holdings in the export of `clients`.
         self.securities = {}
         self.portfolios = {}  # The tables of the configuration, as are `assets`.
         self.assets = {}
@@ -388,6 +392,9 @@ class Scenario:
             export = fills.with_name(f"{name}.csv")
             export.write_text(text)
             portfolios[name] = portfolios[name] | {"positions_file": str(export)}
+        if self.accounts:
+            portfolios["household"] = portfolios["household"] | {"includes": ["clients"]}
+            portfolios["clients"] = self._group(portfolios, fills.with_name("clients.csv"))
         settings = {
             "actions": str(actions) if actions else None,
             "history": [str(history)] if history else None,
@@ -397,6 +404,18 @@ class Scenario:
             "portfolios": portfolios,
         }
         return toml_text(settings)
+
+    def _group(self, portfolios, export):
+        """Move the accounts' tables into one, which shares the first account's limits."""
+        own = {}
+        lines = ["Account,Symbol,Quantity\n"]
+        for name, (account, holdings) in self.accounts.items():
+            own[account] = portfolios.pop(name) | {"name": name.removeprefix("clients-")}
+            lines += [f"{account},{symbol},{quantity}\n" for symbol, quantity in holdings.items()]
+        export.write_text("".join(lines))
+        first = own[min(own)]
+        shared = {key: first.pop(key) for key in ("for", "limits", "estimator")}
+        return {"positions_file": str(export), "per_account": True, "accounts": own, **shared}
 
 
 def _in_layout(table, security):
@@ -798,6 +817,25 @@ def sleeve(scenario):
         scenario.features.add("sleeve")
 
 
+def accounts(scenario):
+    """One export has two accounts, and a roll-up includes their group."""
+    if scenario.seed % 4 != 1:  # This draws nothing, so the other stories stay as they are.
+        return
+    total = Figures(nav=0.0)
+    row = scenario.recent_row()
+    for account, name in (("Z10001", "clients-smith"), ("Z10002", "clients-jones")):
+        table, figures = holdings_at(scenario, row, [scenario.pick(STOCKS[:3]), "SPY"])
+        scenario.accounts[name] = (account, table.pop("positions"))
+        if scenario.chance(0.5):
+            trade_stocks(scenario, name, figures, row, ["B"])
+            scenario.features.add("fill in an account")
+        scenario.add_portfolio(name, figures, **table)
+        total.nav += figures.nav
+        total.exposures += figures.exposures
+    scenario.add_portfolio("household", total, includes=list(scenario.accounts))
+    scenario.features.add("accounts")
+
+
 def risk(scenario):
     """A limit on risk makes `replay` take single steps, so most stories have none."""
     draw = scenario.rng.random()
@@ -897,6 +935,7 @@ STEPS = [
     export,
     foreign_currency,
     sleeve,
+    accounts,
     risk,
     hedges,
     limits,
