@@ -8,12 +8,17 @@ leaves the export is missing, and keeps its portfolio. It is closed once an expo
 from dataclasses import replace
 
 from monitor.config.account_groups import AccountGroup
+from monitor.core.base.events import Book
 from monitor.core.base.specs import KnownAccount
 from monitor.core.base.units import FOREVER
 from monitor.files import AccountReading, Accounts
 
 NEVER_SEEN = FOREVER  # This is `missing_since` for a listed account that no export has had.
 _NEW = KnownAccount(portfolio="")
+_CUT_SHORT = (
+    "the file ends in this account, which has lost rows, and other accounts are gone, so it may be"
+    " half written. If it is whole, save it again"
+)
 
 
 def present_accounts(
@@ -35,7 +40,28 @@ def present_accounts(
                 each for each in absent if each in file or before.get(each, _NEW).file == file
             ]
         present |= dict.fromkeys(owners or [account], reading)
+
+    gone = [before[account] for account in before.keys() - present.keys()]
+    for file in export.files.values():
+        for last, reading in file.accounts[-1:]:
+            if present.get(last) is reading and _is_cut(reading, before.get(last, _NEW), gone):
+                present[last] = replace(reading, positions=None, cause=_CUT_SHORT)
     return present
+
+
+def _is_cut(last: AccountReading, before: KnownAccount, gone: list[KnownAccount]) -> bool:
+    """Whether a file's last account has lost rows, just as others have left that file."""
+    if last.positions is None or _count_rows(last.positions.book) >= before.rows:
+        return False
+    return any(
+        each.file == before.file
+        and (each.missing_since is None or each.missing_since >= (last.written or 0))
+        for each in gone
+    )
+
+
+def _count_rows(book: Book) -> int:
+    return len(book.holdings) + len(book.cash_by_currency) + bool(book.cash)
 
 
 def follow_accounts(
@@ -53,14 +79,15 @@ def follow_accounts(
     else:
         written = max((reading.written or 0 for reading in present.values()), default=0)
         known = {
-            account: _absent(before.get(account, _NEW), group, min(written, now), now)
+            account: _absent(before.get(account, _NEW), group, written, now)
             for account in (before.keys() | group.listed.keys()) - present.keys()
         }
         for account, reading in present.items():
-            file = reading.paths[0].name
-            if _may_be_only_a_file(account, reading, group):
-                file = before.get(account, _NEW).file
-            known[account] = replace(_NEW, file=file)
+            last = before.get(account, _NEW)
+            known[account] = KnownAccount("", last.file, last.rows)
+            if reading.positions:
+                rows = _count_rows(reading.positions.book)
+                known[account] = KnownAccount("", reading.paths[0].name, rows)
 
     kept = {}
     for account, each in known.items():
@@ -73,11 +100,11 @@ def follow_accounts(
 
 
 def _absent(last: KnownAccount, group: AccountGroup, written: int, now: int) -> KnownAccount:
-    if not last.file:
+    if not last.file:  # An id that never had a book may have been only a damaged row.
         return replace(_NEW, missing_since=NEVER_SEEN)
     if last.missing_since is None:
-        return replace(last, missing_since=now)
-    if written - last.missing_since >= group.closed_after:
+        return replace(last, missing_since=max(written, now))
+    if min(written, now) - last.missing_since >= group.closed_after:
         return replace(last, is_closed=True)
     return last
 

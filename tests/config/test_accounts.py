@@ -1,6 +1,7 @@
 """A `per_account` table becomes an ordinary portfolio for each account."""
 
 import os
+import time
 
 import pytest
 
@@ -121,6 +122,38 @@ def test_a_roll_up_waits_for_a_group_whose_accounts_are_unknown(load):
     config = load('[portfolios.own]\n[portfolios.all]\nincludes = ["clients", "own"]', [])
     assert config.spec.portfolios["all"].includes == ("clients", "own")
     assert [problem.portfolio for problem in config.file_problems] == ["clients"]
+
+
+def test_a_bad_file_in_a_folder_is_a_problem_of_the_account_that_it_had(load, write, tmp_path):
+    (tmp_path / "in").mkdir()
+    head = HEAD.replace("export.csv", "in")
+    settings = 'accounts.Z12345.name = "smith"\naccounts.Z67890.name = "jones"'
+    files = {"Z12345": "in/positions 12-345.csv", "Z67890": "in/of_Z67890.csv"}
+    write(export("Z12345"), files["Z12345"])
+    known = load(settings, head=head).spec.accounts
+    for file in files.values():
+        write("", file)
+    config = load(settings, head=head).remembering(known)
+    assert config.portfolio_names == ("clients-jones", "clients-smith")
+    assert [problem.is_missing for problem in config.file_problems] == [False, False]
+    assert not any(part in str(config.file_problems) for part in ("12-345", "67890"))
+
+
+def test_an_export_that_is_cut_between_two_lines_gives_no_part_of_a_book(load, write, tmp_path):
+    load()
+    whole = export("Z123", "Z456") + "Z456,CASH,5000\nZ789,AAPL,1\n"
+
+    def follow(text, known):
+        write(text, "export.csv")
+        return load_config(tmp_path / "config.toml").remembering(known)
+
+    cut = follow(export("Z123", "Z456"), follow(whole, {}).spec.accounts)
+    for config in (cut, cut.remembering(cut.spec.accounts)):
+        assert [each.portfolio for each in config.books] == ["clients-Z123"]
+        assert [each.is_missing for each in config.file_problems] == [False, True]
+    os.utime(tmp_path / "export.csv", (0, time.time() + 1))
+    saved_again = load_config(tmp_path / "config.toml").remembering(cut.spec.accounts)
+    assert len(saved_again.books) == 2
 
 
 def test_each_account_has_one_shard_and_a_roll_up_follows_them_all(load):

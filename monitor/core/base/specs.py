@@ -173,7 +173,8 @@ class KnownAccount:
     """What is remembered of an account that the export of a `per_account` table has had."""
 
     portfolio: str
-    file: str = ""  # The name of the file that last had it. It is empty if only a name suggests it.
+    file: str = ""  # The name of the file that gave its last whole book, if any did.
+    rows: int = 0  # That book's holdings and cash balances.
     missing_since: int | None = None  # The wall time at which the export was found to lack it.
     is_closed: bool = False  # It has been missing for so long that it has no portfolio any more.
 
