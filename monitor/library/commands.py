@@ -23,7 +23,7 @@ Tables: TypeAlias = "OneTable | Mapping[Any, OneTable] | Sequence[OneTable]"
 Amounts: TypeAlias = "Mapping[str, float] | pd.Series[Any]"
 
 
-class Reading(TypedDict, total=False):
+class ReadingOptions(TypedDict, total=False):
     """The options that settle what a table leaves ambiguous."""
 
     timezone: str
@@ -47,7 +47,7 @@ def compute(
     returns: bool = False,
     risk_free: str | None = None,
     series: bool = False,
-    **reading: Unpack[Reading],
+    **reading: Unpack[ReadingOptions],
 ) -> "pd.DataFrame":
     """Each symbol's betas and statistics, as `beta-monitor compute` gives them.
 
@@ -99,6 +99,9 @@ def report(
     target: float | None = None,
     tolerance: float | None = None,
     using: str | Iterable[str] | None = None,
+    long_only: bool | None = None,
+    keep: str | Iterable[str] | None = None,
+    to: Literal["target", "edge"] | None = None,
     trades: "Amounts | list[dict[str, Any]] | None" = None,
     factor: str | Iterable[str] | None = None,
     factors: "OneTable | None" = None,
@@ -109,7 +112,7 @@ def report(
     actions: "Tables | None" = None,
     adjusted: bool = False,
     drop_bad_prints: bool = False,
-    **reading: Unpack[Reading],
+    **reading: Unpack[ReadingOptions],
 ) -> "ReportResult":
     """A book's beta, its parts, its fix and its risk, as `beta-monitor report` gives them.
 
@@ -128,6 +131,8 @@ def report(
         arguments.switches(
             no_database=no_database, adjusted=adjusted, drop_bad_prints=drop_bad_prints
         )
+        if long_only is not None:
+            arguments.switches(long_only=long_only)
         options = arguments.read_options(reading)
         settings = None
         if config is not None:
@@ -153,6 +158,9 @@ def report(
             tolerance=arguments.number("tolerance", tolerance, 1e-6, 1e6),
             currency=arguments.text("currency", currency),
             using=arguments.texts("using", using),
+            long_only=long_only,
+            keep=arguments.texts("keep", keep),
+            to=arguments.text("to", to),
         )
         sources = steps.price_sources(frames.prices_of(prices), settings)
         request = Request(
@@ -184,7 +192,7 @@ def replay(
     *,
     adjusted: bool = False,
     series: bool = False,
-    **reading: Unpack[Reading],
+    **reading: Unpack[ReadingOptions],
 ) -> "ReplayResult":
     """A configuration's betas, alerts, breaches and P&L, as `beta-monitor replay` gives them.
 

@@ -1,17 +1,19 @@
 """Betas from returns. One asset gives floats, and several give arrays. NaN is "undefined"."""
 
 from collections.abc import Hashable
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from monitor.core.base.errors import InputError
 from monitor.core.base.specs import Method
 from monitor.core.base.units import Floats
-from monitor.core.estimators.suite import Estimators
 from monitor.library.labels import Labelled, Labels, Numbers, are_positions, lacking, listed
 from monitor.library.numbers import count, setting
 from monitor.library.rows import paired
+
+if TYPE_CHECKING:
+    from monitor.core.estimators.suite import Estimators
 
 
 class BetaStream:
@@ -87,9 +89,11 @@ class BetaStream:
             return values
         return {name: value.item() for name, value in values.items()}
 
-    def _sized(self, shape: tuple[int, ...], assets: Labels | None, name: Hashable) -> Estimators:
+    def _sized(self, shape: tuple[int, ...], assets: Labels | None, name: Hashable) -> "Estimators":
         """The estimators, for as many assets as the first update had. A lone one has a `name`."""
         if self._estimators is None:
+            from monitor.core.estimators.suite import Estimators  # It is slow to import.
+
             self._priors = _priors_of(self._given_priors, shape, assets, name)
             self._shape = shape
             columns = np.arange(self._priors.size)

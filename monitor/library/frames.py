@@ -21,6 +21,7 @@ from monitor.files.tables import column_names
 from monitor.files.tables.date_formats import is_time
 
 _FIRST_DATE_NUMBER = 19000101  # A whole number in an index is a row's number below this.
+_SATURDAY = 5
 _SAMPLE = 3  # So many labels show whether an index holds times.
 _MAX_GROSS_WEIGHT = 10
 _MAX_NET_WEIGHT = 2
@@ -157,11 +158,13 @@ def _are_row_numbers(level: pd.Index) -> bool:
 
 
 def _times_of_periods(periods: pd.PeriodIndex) -> pd.DatetimeIndex:
-    """A day, a week or a month has its price on its last date, or today if it is not over."""
+    """A week or a month has its price on its last weekday, or today if it is not over."""
     starts = periods.to_timestamp()
     dates = periods.to_timestamp(how="end").normalize()
     if (starts != starts.normalize()).any():
         return starts
+    ends_on_weekend = (dates.day_of_week >= _SATURDAY) & (dates > starts)
+    dates = dates.where(~ends_on_weekend, dates - pd.offsets.BDay())
     today = pd.Timestamp.today().normalize()
     return dates.where((dates < today) | (starts > today), today)
 

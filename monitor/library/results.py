@@ -7,6 +7,8 @@ from typing import Any, Self
 import msgspec
 import pandas as pd
 
+from monitor.common.fix_wording import advice
+
 Row = dict[str, Any]
 
 _TIMES = ("as_of", "at", "since", "started", "ended", "acknowledged_at")
@@ -77,7 +79,8 @@ class ReportResult:
         )
 
     def __repr__(self) -> str:
-        return "\n".join([*_describe(self.portfolio), _contents(self)])
+        lines = [*_describe(self.portfolio), advice(self.portfolio), _contents(self)]
+        return "\n".join(filter(None, lines))
 
 
 @dataclass(frozen=True, repr=False, eq=False)

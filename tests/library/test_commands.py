@@ -76,12 +76,14 @@ def test_paths_are_read_too(table, tmp_path):
         assert_frame_equal(monitor.compute(prices, "SPY"), table, rtol=1e-12)
 
 
-def test_months_times_of_day_returns_and_actions(table):
+def test_periods_times_of_day_returns_and_actions(table):
+    weeks = PRICES.set_axis(pd.period_range("2023-04-10", periods=40, freq="W"))
     months = PRICES.set_axis(pd.period_range("2020-01", periods=40, freq="M"))
     minutes = PRICES.set_axis(pd.date_range("2024-01-02 10:00", periods=40, freq="min"))
     raw = PRICES.assign(B=PRICES.B.where(DATES[20] > DATES, PRICES.B / 2))
     splits = {"A": pd.Series(), "B": pd.Series({DATES[20]: 2}, name="Stock Splits")}
     for found in (
+        monitor.compute(weeks, "SPY", interval="1w", calendar="XNYS"),
         monitor.compute(months, "SPY", interval="1mo"),
         monitor.compute(minutes, "SPY", timezone="America/New_York"),
         monitor.compute(dict(PRICES.pct_change().items()), "SPY", returns=True),
