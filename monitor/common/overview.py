@@ -5,7 +5,7 @@ that is calm.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -20,7 +20,7 @@ Document = Mapping[str, Any]
 RowState = Literal["breached", "unknown", "pending", "ok", "no limit"]
 
 WORST_FIRST: tuple[RowState, ...] = ("breached", "unknown", "pending", "ok", "no limit")
-_BAD_FILE = "a file that its book rests on cannot be read"
+_BAD_FILE = "its book may be old, as a file cannot be read or lacks an account"
 # What the headline says of one portfolio in each state, and of several.
 _COUNTED: dict[RowState, tuple[str, str]] = {
     "breached": ("is out of its limits", "are out of their limits"),
@@ -114,7 +114,7 @@ def row_of(
         fix=portfolio["fix"],
         advice=_advice(portfolio, {each.name for each in out}),
         reason=reason,
-        notes=tuple(portfolio["notes"]),
+        notes=(*_near_misses(limits), *portfolio["notes"]),
         prices_as_of=prices_as_of,
     )
 
@@ -185,13 +185,21 @@ def _limit_out(limit: Document, waits: bool) -> LimitOut:
 
 
 def _reason(portfolio: Document) -> str | None:
-    """Why a breach could go unnoticed. With no limit, it is why nothing is known."""
+    """Why a limit or the beta is unknown. A book with no target may have only a dollar beta."""
     blind = [limit for limit in portfolio["limits"] if limit["value"] is None]
-    is_blank = portfolio["beta"] is None and portfolio["dollar_beta"] is None
-    if not (blind or (is_blank and not portfolio["limits"])):
+    is_sleeve = portfolio["dollar_beta"] is not None and portfolio["target"] is None
+    if not blind and (portfolio["beta"] is not None or is_sleeve):
         return None
     of_limits = "; ".join(f"{each['name']}: {each['reason'] or 'no value yet'}" for each in blind)
     return portfolio["reason"] or of_limits or "it has not been evaluated"
+
+
+def _near_misses(limits: Iterable[Document]) -> Iterator[str]:
+    for limit in limits:
+        if limit["state"] != "ok" or limit["value"] is None:
+            continue
+        if Limit(limit["measure"], limit["min"], limit["max"]).excess(limit["value"]) > 0:
+            yield f"{limit['name']} is outside its bounds, but by no more than noise could explain"
 
 
 def _advice(portfolio: Document, names_out: set[str]) -> str | None:

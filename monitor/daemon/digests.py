@@ -77,11 +77,14 @@ class DigestSender:
     def stored(self) -> dict[str, DigestsSent]:
         return dict(self._sent)
 
+    def suspend(self) -> None:
+        """Send nothing until `configure`, because new books and settings await evaluation."""
+        self._subscriptions = {}
+
     def configure(self) -> None:
-        """Call this as soon as the engine has a new configuration."""
+        """Call this once the engine has evaluated a new configuration."""
         config = self._config()
         spec = self._engine.spec
-        self._subscriptions = {}
         for name, target in config.targets.items():
             if target.route.digest is None:
                 continue

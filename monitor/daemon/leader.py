@@ -216,7 +216,7 @@ class Leader:
         self._pipeline.require_checkpoint()
         config = self._reloader.config
         self._configure_targets()
-        self._digests.configure()
+        self._digests.suspend()
         self._router.configure(config)
         self._note_file_problems()
         self._ingestor.update_subscription()
@@ -224,6 +224,7 @@ class Leader:
         await self._pipeline.restate()
         await self._pipeline.evaluate_changed()
         self._engine.snapshot_new_bars()
+        self._digests.configure()
         await self._pipeline.flush(checkpoint=True)
 
     def _configure_targets(self) -> None:

@@ -47,13 +47,19 @@ def test_the_worst_come_first_and_nothing_unknown_is_below_the_calm() -> None:
         unreadable_row("unreadable", "line 3 is cut"),
         row("pending", drift("pending", 1.3)),
         row("ok", drift("ok", 1.09)),
-        row("a sleeve", beta=None, reason="its NAV is not positive"),
+        row("a sleeve", beta=None, target=None, reason="its NAV is not positive"),
     ]
     assert worst_first(reversed(expected)) == expected
     assert headline(expected) == (
         "6 of 13 portfolios are out of their limits, 4 are unknown, 1 has just crossed a limit, "
         "1 has no limit (prices of 2026-03-06)"
     )
+
+
+def test_a_row_says_what_its_limits_do_not_show() -> None:
+    assert "by no more than noise" in row("near", drift("ok", 1.11)).notes[0]
+    blank = row("blank", gross("ok", 1.0), beta=None, dollar_beta=None, reason="no betas")
+    assert (blank.state, blank.reason) == ("unknown", "no betas")
 
 
 def test_a_report_of_one_moment_has_nothing_pending() -> None:
