@@ -12,6 +12,7 @@ from monitor.core.base.terms import Terms
 from monitor.core.books.fix_remarks import BreaksLimit, NeedsLoan, NeedsShort
 from monitor.store.codec import dump_engine, load_engine
 from tests.core.risk.desk import FRAME, Desk, quantities
+from tests.core.risk.market import closes, daily
 from tests.core.risk.test_factor_fix import LONG
 
 PRICES = FRAME.iloc[-1]
@@ -179,6 +180,15 @@ def test_the_limits_that_it_says_it_breaks_are_those_that_a_what_if_breaks(seed)
     del moved["drift"]
     assert said == approx(moved, rel=1e-9)
     assert fix.breaks == tuple(said)
+
+
+def test_it_gives_the_value_at_risk_after_a_purchase_of_what_is_not_held():
+    settings = {"frame": closes(170), "model": daily(window=100), "shares": {"A": 100}}
+    limits = {"loss": Limit("var", max=0.005)}
+    desk = client(1.0, limits=limits, hedge={"using": ("QQQ",)}, **settings)
+    fix = desk.report.fix
+    [broken] = fix.notes
+    assert broken.value == approx(desk.follow(fix).limit("loss").value, rel=1e-9)
 
 
 def test_a_loading_has_no_fix_that_a_long_only_book_could_not_make():
