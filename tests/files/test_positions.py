@@ -1,12 +1,14 @@
 """Lists of holdings, and exports in the manner of brokers."""
 
+import random
+
 import pytest
 
 from monitor.core.base.errors import InputError
 from monitor.core.base.events import Book
 from monitor.core.base.statement_remarks import SeveralAccounts
 from monitor.core.base.terms import Terms
-from monitor.files import read_positions
+from monitor.files import read_positions, read_positions_file
 
 BROKER = "Symbol,Description,Quantity,Price,Market Value,Type\n"
 
@@ -103,3 +105,28 @@ def test_what_no_feed_prices_stays_and_is_named(row, symbol, quantity, terms, wr
 def test_errors(text, message, write):
     with pytest.raises(InputError, match=message):
         read_positions(write(text))
+
+
+def test_the_quick_way_through_usual_rows_changes_nothing(write):
+    """A label that the user names makes every row go the long way."""
+    choices = {
+        "Symbol": ["AAPL", "BRK.B", "CASH", "EUR", "SPAXX", "SUM", "ESH27", "USDT", "BILL"],
+        "Quantity": ["100", "1", "-3", "short 4", ""],
+        "Price": ["12.5", "1", "150p", ""],
+        "Value": ["1250", "-20", ""],
+        "Description": ["Apple Inc", "Cash", "T bill", "Money market", "5"],
+        "Type": ["Stock", "Cash", "Margin", "Short", "Bond", ""],
+        "Currency": ["USD", "EUR", "USDT"],
+    }
+
+    def outcome(path, columns):
+        try:
+            return read_positions_file(path, columns=columns)
+        except InputError as error:
+            return str(error)
+
+    rng = random.Random(0)
+    for _ in range(150):
+        row = [rng.choice(cells[: rng.choice([1, None])]) for cells in choices.values()]
+        path = write(f"{','.join(choices)}\n{','.join(row)}\n")
+        assert outcome(path, {}) == outcome(path, {"ignore": "nothing"})

@@ -40,9 +40,9 @@ def settle_currencies(entries: list[Entry], base: str | None) -> dict[str, float
 
 def _base_in_titles(held: list[Entry]) -> str | None:
     """Return the currency in the first title such as "Value in EUR"."""
-    for entry in held:
-        in_title = currency_in_title(entry.section.title("base_value"))
-        if currency := in_title or entry.section.layout.base_currency:
+    for section in dict.fromkeys(entry.section for entry in held):
+        in_title = currency_in_title(section.title("base_value"))
+        if currency := in_title or section.layout.base_currency:
             return currency
     return None
 
@@ -52,7 +52,7 @@ def _currency_at_par(held: list[Entry]) -> str | None:
     at_par = {
         entry.currency
         for entry in held
-        if 1 in (entry.number("rate"), entry.number("inverse_rate"))
+        if entry.section.has_rates and 1 in (entry.number("rate"), entry.number("inverse_rate"))
     }
     return at_par.pop() if len(at_par) == 1 else None
 

@@ -2,6 +2,7 @@
 
 import re
 from datetime import date, timedelta
+from functools import lru_cache
 
 from monitor.core.base.errors import InputError
 from monitor.core.base.units import DAY
@@ -30,11 +31,13 @@ def may_be_report_date(text: str) -> bool:
     return bool(is_period) or looks_like_date(text)
 
 
+@lru_cache(1 << 14)
 def is_date(text: str) -> bool:
     """Whether a text is a date that could not also be a number or a ticker."""
     return bool(re.search(r"\w[-/. ]+\w+[-/., ]+\d", text)) and is_time(text)
 
 
+@lru_cache(1 << 14)
 def looks_like_date(text: str) -> bool:
     """Whether a text is a date, which may also be written as 20240131."""
     return is_date(text) or bool(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", text))

@@ -72,7 +72,7 @@ class Entry:
 
     @property
     def any_value(self) -> float:
-        return first_number(self.value, self.base_value)
+        return self.base_value if isnan(self.value) else self.value
 
     @property
     def quoted_value(self) -> float:

@@ -10,7 +10,7 @@ from monitor.core.base.contracts import names_cash
 from monitor.core.base.events import MAX_PRICE, MIN_PRICE
 from monitor.core.base.exchanges import listing_symbols
 from monitor.core.base.identifiers import CUSIP
-from monitor.core.base.terms import Terms
+from monitor.core.base.terms import UNSTATED, Terms
 from monitor.files.positions.entries import Entry, first_number, ratio
 from monitor.files.positions.instruments import read_deltas, read_instrument
 from monitor.files.positions.kinds import is_bill
@@ -53,9 +53,10 @@ def add_up_holdings(entries: list[Entry]) -> tuple[dict[str, float], dict[str, T
         if isnan(entry.amount) and not entry.any_value:
             entry.leave_out("no quantity and no value")
             continue
-        known = terms.get(symbol, Terms())
-        _check_same_instrument(entry, symbol, stated, known)
-        terms[symbol] = stated.over(known)
+        if symbol in terms:
+            _check_same_instrument(entry, symbol, stated, terms[symbol])
+            stated = stated.over(terms[symbol])
+        terms[symbol] = stated
         lots[symbol].append(entry)
     holdings = {}
     for symbol, its_lots in lots.items():
@@ -63,10 +64,10 @@ def add_up_holdings(entries: list[Entry]) -> tuple[dict[str, float], dict[str, T
         if amount:
             holdings[symbol] = amount
             valued = _with_value(terms[symbol], its_lots)
-            terms[symbol] = replace(valued, delta=deltas.get(symbol))
+            terms[symbol] = replace(valued, delta=deltas[symbol]) if symbol in deltas else valued
             if not (valued.money_market or names_cash(symbol)):
                 _warn_if_unpriced(symbol, its_lots[0])
-    return holdings, {symbol: terms[symbol] for symbol in holdings if terms[symbol] != Terms()}
+    return holdings, {symbol: terms[symbol] for symbol in holdings if terms[symbol] != UNSTATED}
 
 
 def add_up_values(entries: list[Entry], rates: dict[str, float]) -> float | None:
@@ -108,6 +109,8 @@ def _with_listings_apart(rows: list[tuple[Entry, str, Terms]]) -> list[tuple[Ent
     for entry, symbol, terms in rows:
         if entry.text("exchange"):
             listings[symbol].add(_listing(symbol, terms))
+    if not listings:
+        return rows
     apart = []
     for entry, symbol, terms in rows:
         is_ambiguous = len(listings[symbol]) > 1
@@ -151,6 +154,8 @@ def _check_same_instrument(entry: Entry, symbol: str, stated: Terms, known: Term
 
 def _add_up_lots(symbol: str, lots: list[Entry], terms: Terms) -> float:
     """Return a symbol's amount. With neither a quantity nor a price, it is one unit."""
+    if len(lots) == 1 and not isnan(lots[0].amount):
+        return lots[0].amount
     table = lots[0].section.table
     amounts = [_lot_amount(lot, terms) for lot in lots]
     is_value_only = isnan(amounts[0])

@@ -3,6 +3,7 @@
 import logging
 import re
 from datetime import date
+from functools import lru_cache
 from math import isnan, nan
 
 from monitor.core.base.contract_table import INDEX_OPTIONS
@@ -36,12 +37,7 @@ def read_instrument(entry: Entry) -> tuple[str, Terms]:
     label, size_in_label = _without_description(entry.label)
     symbol = table.parse_symbol(label or entry.name[:MAX_LENGTH], line, columns["symbol"])
     multiplier = first_number(entry.multiplier, size_in_label, _derived_multiplier(entry, symbol))
-    terms = Terms(
-        type=_TYPES.get(entry.kind),
-        multiplier=_positive(multiplier),
-        currency=entry.currency,
-        price=entry.price if MIN_PRICE <= entry.price <= MAX_PRICE else None,
-    )
+    terms = _terms(entry.kind, _positive(multiplier), entry.currency, _positive(entry.price))
     if entry.kind not in ("future", "option"):
         return symbol, terms
     underlying = entry.text("underlying")
@@ -61,6 +57,12 @@ def read_instrument(entry: Entry) -> tuple[str, Terms]:
     return symbol, terms
 
 
+@lru_cache(1 << 14)  # Many accounts hold the same securities.
+def _terms(kind: str, multiplier: float | None, currency: str | None, price: float | None) -> Terms:
+    return Terms(type=_TYPES.get(kind), multiplier=multiplier, currency=currency, price=price)
+
+
+@lru_cache(1 << 14)
 def _without_description(label: str) -> tuple[str, float]:
     """Return the OCC symbol and the multiplier in a label such as "SPX ... [SPX 27... 100]"."""
     option = parse_option(label.upper())
@@ -130,9 +132,9 @@ def _derived_multiplier(entry: Entry, symbol: str) -> float:
 
     It is never another one than the contract is known to have, since the row may be what is wrong.
     """
-    factor = abs(ratio(entry.value, entry.quoted_value))
-    if entry.section.weighted:
+    if entry.kind in ("", "stock") or entry.section.weighted:
         return nan
+    factor = abs(ratio(entry.value, entry.quoted_value))
     if entry.kind == "future" and not margin_coin(symbol):  # Such amounts may be in coins.
         shown = _multiplier_of_future(entry, factor)
         known = listed_future(symbol, Terms(currency=entry.currency))

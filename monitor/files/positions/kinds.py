@@ -10,6 +10,8 @@ from monitor.core.base.terms import parse_option
 from monitor.files.positions.entries import Entry, first_number, is_near, ratio
 from monitor.files.positions.labels import Meaning, meaning_of
 from monitor.files.positions.vocabulary import CURRENCY, TICKER, has_word
+from monitor.files.tables.column_names import TOTAL_LABEL
+from monitor.files.tables.numbers import is_number
 
 # Besides the plain words, this matches tickers that end in ** or XX, as money-market funds' do. It
 # does not match a ticker with an exchange's suffix, such as CASH.TO.
@@ -27,6 +29,7 @@ _KINDS = {
     "cash": r"cash|money market|currency$|forex$|fx$",
     "bond": r".*(bond|fixed income|treasur|anleihe|obligat)|bill$",
 }
+_PLAIN_TICKER = re.compile(r"[A-Z][A-Z0-9.]{0,6}")
 _FUTURE = re.compile(r"/[A-Z0-9]{1,4}([FGHJKMNQUVXZ]\d\d?)?(:\w+)?")
 
 
@@ -45,6 +48,23 @@ def kind_of(entry: Entry, type_text: str) -> str:
         return "cash"
     if kind == "bond" or is_bill(entry):
         return "bond"
+    return _stock_if_stated(type_text)
+
+
+@lru_cache(1 << 14)
+def kind_of_security(label: str, description: str, type_text: str) -> str | None:
+    """Return the kind of a ticker whose words leave nothing for its numbers to decide, or None."""
+    if not _PLAIN_TICKER.fullmatch(label) or TOTAL_LABEL.fullmatch(label) or is_number(description):
+        return None
+    if names_cash(label) or CURRENCY.fullmatch(label) or names_a_future(label):
+        return None
+    words = f"{label} {description} {type_text}"
+    if has_word(words, "sweep", "bill") or description.lower().startswith("cash"):
+        return None
+    return _stock_if_stated(type_text) if _stated_kind(type_text) in ("", "stock") else None
+
+
+def _stock_if_stated(type_text: str) -> str:
     return "stock" if re.match("stk$|stock|equit|common", type_text, re.IGNORECASE) else ""
 
 

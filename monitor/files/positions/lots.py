@@ -12,6 +12,8 @@ from monitor.files.positions.roles import column_hint
 from monitor.files.positions.rows import has_total_label
 from monitor.files.tables.column_names import normalise_title
 
+_LOT = re.compile(r"lot\b.", re.IGNORECASE)
+
 
 def mark_lots(entries: list[Entry]) -> None:
     """Leave out the lots that stand beside their summary in one table."""
@@ -98,10 +100,10 @@ def _may_be_lot(entry: Entry, group: list[Entry]) -> bool:
     if entry.label == summary.label:
         # After lots that do not repeat the symbol, a row that does is the next summary.
         return entry.name == summary.name and group[-1].label == summary.label
-    if is_date(entry.label) or not entry.name or re.match(r"lot\b.", entry.label, re.IGNORECASE):
+    if is_date(entry.label) or not entry.name or _LOT.match(entry.label):
         return True
     # A date may be written as 20240131, or as a spreadsheet's count of days.
-    return bool(re.fullmatch(r"20\d{6}|[34]\d{4}", entry.label)) and entry.price == summary.price
+    return entry.price == summary.price and bool(re.fullmatch(r"20\d{6}|[34]\d{4}", entry.label))
 
 
 def mark_repeated_tables(entries: list[Entry]) -> None:
@@ -110,6 +112,8 @@ def mark_repeated_tables(entries: list[Entry]) -> None:
     Tables with the same titles are accounts, and so they add up. So is one with nearly the same
     titles, and cash of its own.
     """
+    if len({entry.section for entry in entries}) < 2:
+        return
     held: dict[str, float] = defaultdict(float)
     layouts: list[set[str]] = []
     for section, group in groupby(entries, lambda entry: entry.section):

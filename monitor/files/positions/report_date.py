@@ -79,6 +79,8 @@ def check_one_report(held: Sequence[Entry]) -> None:
 def _has_several_reports(section: Section, rows: list[Entry], column: int) -> bool:
     is_certain = column == section.columns.get("date") and _has_report_dates(section)
     title = section.header.cell(column)
+    if len({entry.row.cell(column) for entry in rows}) < 2:
+        return False
     if _repeats_the_book(section, rows, column):
         return True
     if not is_certain and _dates_other_things(section, title):
@@ -114,6 +116,8 @@ def _repeats_the_book(section: Section, rows: list[Entry], column: int) -> bool:
 
     The column's title must speak of time, or else the rows must be alike in every other cell.
     """
+    if len({entry.name for entry in rows}) == len(rows):
+        return False
     title = section.header.cell(column)
     is_of_reports = _speaks_of_time(title) and not _dates_other_things(section, title)
     books: dict[str, set[tuple[str, ...]]] = defaultdict(set)

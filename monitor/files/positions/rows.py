@@ -1,18 +1,19 @@
 """Reads each row of a table of holdings as a holding, as cash, or as a line of its own."""
 
 import re
+from functools import lru_cache
 from math import isnan, nan
 
 from monitor.core.base.errors import InputError
 from monitor.core.base.terms import parse_currency
 from monitor.files.positions.columns import filled_cells
 from monitor.files.positions.entries import Entry, first_number, is_near
-from monitor.files.positions.kinds import kind_of, names_cash
+from monitor.files.positions.kinds import kind_of, kind_of_security, names_cash
 from monitor.files.positions.labels import Meaning, meaning_of
 from monitor.files.positions.nested import name_nested_rows
 from monitor.files.positions.roles import column_hint
 from monitor.files.positions.sections import Section
-from monitor.files.positions.sides import settle_side_column, split_side
+from monitor.files.positions.sides import is_plain_short, settle_side_column, split_side
 from monitor.files.positions.units import read_units
 from monitor.files.positions.vocabulary import (
     TICKER,
@@ -40,7 +41,10 @@ def read_rows(section: Section) -> list[Entry]:
     is_account_type = normalise_title(section.title("type")) == "type" and (
         "margin" in types or 2 * types.count("cash") > len(types)
     )
-    entries = [_read_row(section, row, is_account_type) for row in section.rows]
+    entries = [
+        _read_usual_row(section, row, is_account_type) or _read_row(section, row, is_account_type)
+        for row in section.rows
+    ]
     rows = [entry for entry in entries if not entry.left_out]
     _take_tickers_from_names([entry for entry in rows if entry.kind != "cash"])
     read_units(section, rows)
@@ -51,13 +55,48 @@ def has_total_label(entry: Entry) -> bool:
     section = entry.section
     if section.tag_column is not None:
         return "total" in entry.row.cell(section.tag_column).lower()
-    labels = [entry.label] if entry.label else [_first_words(entry.row), entry.name]
-    return any(map(TOTAL_LABEL.fullmatch, labels))
+    if entry.label:
+        return is_total_label(entry.label)
+    return is_total_label(_first_words(entry.row)) or is_total_label(entry.name)
+
+
+@lru_cache(1 << 14)
+def is_total_label(label: str) -> bool:
+    return TOTAL_LABEL.fullmatch(label) is not None
 
 
 def _first_words(row: Row) -> str:
     words = (cell for cell in row.cells if any(map(str.isalpha, cell)) and not is_number(cell))
     return next(words, "")
+
+
+def _read_usual_row(section: Section, row: Row, is_account_type: bool) -> Entry | None:
+    """Read a long holding of a plain ticker, as `_read_row` would in many more steps.
+
+    Nearly every row of a large export is one. Any other row gives None.
+    """
+    if not section.is_simple:
+        return None
+    columns = section.columns
+    label = row.cell(columns["symbol"])
+    type_text = section.text(row, "type")
+    if type_text and is_account_type and type_text.lower() in ("cash", "margin"):
+        type_text = ""
+    elif type_text and (is_account_type or is_plain_short(type_text)):
+        return None
+    kind = kind_of_security(label, section.text(row, "description"), type_text)
+    amount_column = columns[section.amount_role]
+    price = section.text(row, "price")
+    if kind is None or not is_number(row.cell(amount_column)) or price.endswith("p"):
+        return None
+    entry = Entry(section, row, label, kind)
+    entry.currency = _currency(entry, is_total=False)
+    section.table.check_width(row)
+    read = section.numbers.read_cell
+    entry.amount = read(row, amount_column)
+    entry.price = read(row, columns.get("price"))
+    entry.value = read(row, columns.get("value"))
+    return None if entry.amount < 0 or entry.value < 0 or label == entry.currency else entry
 
 
 def _read_row(section: Section, row: Row, is_account_type: bool) -> Entry:
@@ -213,9 +252,11 @@ def _is_negative(entry: Entry) -> bool:
 def _currency(entry: Entry, is_total: bool) -> str | None:
     """Return a row's currency. It need not be a code if all the rows have the same one."""
     text = entry.text("currency") or entry.text("value_currency")
+    if not text:
+        return None
     column = entry.section.columns.get("currency")
     try:
-        return parse_currency(text) if text else None
+        return parse_currency(text)
     except InputError as error:
         if is_total or set(filled_cells(entry.section.rows, column)) == {text}:
             return None

@@ -25,6 +25,7 @@ from monitor.files.tables.rows import Row
 from monitor.files.tables.table import Table, format_names
 
 _TAGS = ("data", "total", "subtotal", "notes")
+_UNUSUAL_ROLES = ("side", "multiplier", "notional", "right", "base_value")
 # These start and end the parts of a Flex query.
 _BOUNDARIES = ("BOF", "BOA", "BOS", "EOS", "EOA", "EOF")
 
@@ -58,6 +59,16 @@ class Section:
     @property
     def has_values(self) -> bool:
         return "value" in self.columns or "base_value" in self.columns
+
+    @cached_property
+    def has_rates(self) -> bool:
+        return "rate" in self.columns or "inverse_rate" in self.columns
+
+    @cached_property
+    def is_simple(self) -> bool:
+        """Whether its rows can state no side, no contract, no conversion and no user's label."""
+        has_roles = not self.columns.keys().isdisjoint(_UNUSUAL_ROLES)
+        return not (has_roles or self.named.has_labels or self.tag_column is not None)
 
     @property
     def is_valued_now(self) -> bool:
@@ -153,12 +164,14 @@ class Section:
 
     def text(self, row: Row, role: str) -> str:
         """Return a row's cell in a role, or "" if it is missing."""
-        cell = row.cell(self.columns.get(role))
+        if role not in self.columns:
+            return ""
+        cell = row.cell(self.columns[role])
         return "" if is_missing(cell) else cell
 
     def number(self, row: Row, column: int | None) -> float:
         """Read a cell that a book can do without. It is NaN unless it holds a number."""
-        return self.numbers.read_optional_cell(row, column)
+        return nan if column is None else self.numbers.read_optional_cell(row, column)
 
     def rough_number(self, row: Row, column: int | None) -> float:
         """Read a cell that only serves as a check. It is NaN unless it is a clear number."""
@@ -189,7 +202,10 @@ def split_sections(table: Table, named: Named) -> list[Section]:
 
 
 def _tag_column(row: Row) -> int | None:
-    return next((column for column in (0, 1) if row.cell(column).lower() == "header"), None)
+    for column, cell in enumerate(row.cells[:2]):
+        if cell.lower() == "header":
+            return column
+    return None
 
 
 def _has_symbol_and_amount(columns: ColumnsByRole) -> bool:
@@ -201,8 +217,11 @@ def _is_header(section: Section, above: Row | None, row: Row, below: Row | None)
     if _tag_column(row) is not None or section.tag_column is not None:
         return _tag_column(row) is not None
     amount = section.columns.get(section.amount_role)
+    value = section.text(row, "value")
+    if is_number(row.cell(amount)) or ("$" in value and is_number(value)):
+        return False
     words = [cell for cell in row.cells if not is_missing(cell)]
-    if len(words) < 2 or is_number(row.cell(amount)):
+    if len(words) < 2:
         return False
     columns = columns_by_title(row, section.named)
     if _has_symbol_and_amount(columns):

@@ -1,6 +1,7 @@
 """Tells long from short, and a purchase from a sale."""
 
 import re
+from functools import lru_cache
 
 from monitor.files.positions.roles import column_hint
 from monitor.files.positions.sections import Section
@@ -82,6 +83,7 @@ def split_side(section: Section, row: Row) -> tuple[Row, bool]:
     return row, False
 
 
+@lru_cache(1 << 10)
 def is_plain_short(text: str) -> bool:
     """Whether a text says short or sale and nothing else, unlike "Short Duration Bond"."""
     rest = without_words(text, "short", "order")

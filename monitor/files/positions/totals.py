@@ -105,12 +105,12 @@ def own_total(
     of the holdings, or only that of the tables, is not the book's.
     """
     tables = [entry for entry in entries if not entry.is_outside]
-    in_tables = add_up_values(tables, rates)
-    securities = add_up_values([entry for entry in tables if entry.kind != "cash"], rates)
+    in_tables = total if len(tables) == len(entries) else add_up_values(tables, rates)
     in_rows = _total_in_rows(tables, in_tables) or _total_by_shares(tables)
     stated = [each for each in (*outside, in_rows) if each is not None]
-    if total is None:
+    if total is None or not stated:
         return next(iter(stated), None)
+    securities = add_up_values([entry for entry in tables if entry.kind != "cash"], rates)
     parts = [each for each in (in_tables, securities) if each and not is_near(each, total)]
     whole = [each for each in stated if not any(is_near(each, part) for part in parts)]
     return max(whole, key=lambda each: abs(each - total), default=None)
@@ -119,9 +119,12 @@ def own_total(
 def _total_by_shares(entries: list[Entry]) -> float | None:
     """Return the total that a column such as "% of account" implies, if the rows are less."""
     held = [entry for entry in entries if not entry.left_out]
+    columns = {section: section.find("share_of_account") for section in {e.section for e in held}}
+    if None in columns.values():
+        return None
     shares = []
     for entry in held:
-        column = entry.section.find("share_of_account")
+        column = columns[entry.section]
         share = entry.section.rough_number(entry.row, column)
         shares.append(share if "%" in entry.row.cell(column) else share / 100)
     share = math.fsum(shares)

@@ -9,23 +9,25 @@ from monitor.files.positions.sections import Section
 from monitor.files.positions.vocabulary import currency_in, mark_of
 from monitor.files.tables.numbers import is_number
 
+_PENCE = re.compile(r"\dp$|GB[Xp]")
 _PENCE_TITLE = re.compile(r"(?i:pence)|GB[Xp]|[ (\[]p[)\]]?$")
 
 
 def read_units(section: Section, rows: list[Entry]) -> None:
-    for entry in rows:
+    for entry in rows if "price" in section.columns else ():
         if _is_priced_in_pence(entry):
             _read_pence(entry)
     if "currency" not in section.named:
         for role in ("value", "price"):
-            _read_marks(section, rows, role)
+            if role in section.columns:
+                _read_marks(section, rows, role)
 
 
 def _is_priced_in_pence(entry: Entry) -> bool:
     if entry.kind == "cash":
         return False
     in_title = bool(_PENCE_TITLE.search(entry.section.title("price")))
-    return in_title or bool(re.search(r"\dp$|GB[Xp]", entry.text("price")))
+    return in_title or bool(_PENCE.search(entry.text("price")))
 
 
 def _read_pence(entry: Entry) -> None:
@@ -38,7 +40,8 @@ def _read_pence(entry: Entry) -> None:
 
 def _read_marks(section: Section, rows: list[Entry], role: str) -> None:
     """If the marks in a column differ, each gives the currency of its row."""
-    marks = {entry: mark_of(entry.text(role)) for entry in rows if is_number(entry.text(role))}
+    texts = {entry: entry.text(role) for entry in rows}
+    marks = {entry: mark_of(text) for entry, text in texts.items() if is_number(text)}
     marks = {entry: mark for entry, mark in marks.items() if mark}
     is_mixed = len(set(marks.values())) > 1
     if not (is_mixed or section.is_among_currencies):

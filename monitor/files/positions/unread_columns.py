@@ -6,6 +6,7 @@ could be sides or currencies, the file is refused. `report_date.py` does the sam
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 from monitor.core.base.errors import InputError
 from monitor.files.positions.columns import column_name, is_ignored
@@ -18,6 +19,7 @@ from monitor.files.positions.vocabulary import currency_of_cell, has_word, is_wo
 from monitor.files.tables.column_names import normalise_title
 from monitor.files.tables.numbers import is_missing, is_number
 
+_OVER_ONE = re.compile("[2-9]")  # A number with such a digit is no flag or sign.
 _KNOWN_TITLES = (*ROLES_OF_COLUMNS, "other_side", "purchase_date", "only_in_transactions")
 
 
@@ -128,6 +130,8 @@ def _may_hold_sides(title: str, cells: set[str]) -> bool:
         return True
     filled = [cell for cell in cells if not is_missing(cell)]
     shorts = [cell for cell in filled if _may_be_short(title, cell)]
+    if not (shorts or has_word(title, "side_title")):
+        return False
     others = [cell for cell in filled if cell not in shorts and sign_in_column(title, cell) != 1]
     if has_word(title, "side_title"):
         return bool(shorts) or "-" in cells or not all(is_word(cell, "no") for cell in others)
@@ -138,7 +142,10 @@ def _may_hold_sides(title: str, cells: set[str]) -> bool:
     return bool(shorts) and len(others) <= (1 if is_word_of_its_own else 0)
 
 
+@lru_cache(1 << 14)
 def _may_be_short(title: str, cell: str) -> bool:
+    if is_number(cell) and _OVER_ONE.search(cell):
+        return False
     if cell == "-1.0" or is_word(cell, "debit_or_credit") or is_plain_short(cell):
         return True
     return " " not in cell and sign_in_column(title, cell) == -1
@@ -158,6 +165,8 @@ def _types_may_be_sides(section: Section) -> bool:
 def _may_hold_other_currencies(section: Section, held: Sequence[Entry], column: int) -> bool:
     """Whether a column names currencies, and for some row another one than that which was read."""
     title = section.header.cell(column)
+    if not has_word(title, "currency_title") and all(map(is_number, _cells(held, column))):
+        return False
     filled = [entry for entry in held if not is_missing(entry.row.cell(column))]
     named = [entry for entry in filled if not is_number(entry.row.cell(column))]
     cells = [entry.row.cell(column) for entry in named]

@@ -16,6 +16,7 @@ from monitor.files.tables.column_names import normalise_title
 
 CURRENCY = re.compile("|".join([*sorted(CURRENCIES), "GBX", "GBp"]))
 TICKER = re.compile(r"[A-Z0-9^][A-Z0-9./=^-]{0,11}|[a-z.]{1,5}")
+_PART_OF_NUMBER = re.compile(r"[\d\s.,'()+%\u2212\u2013\u2019-]+|(?<=\d)[eE](?=[-+\d])")
 _BETWEEN_WORDS = re.compile(r"(?<=[a-z])(?=[A-Z][a-z])|(?<=[a-z]{2})(?=[A-Z])")  # As in IsShort.
 _remembered = lru_cache(1 << 14)  # An export of many accounts repeats most of its words.
 
@@ -132,5 +133,5 @@ def currency_of_cell(cell: str) -> str | None:
 @_remembered
 def mark_of(amount: str) -> str:
     """Return what stands beside a number, such as "$". It is the code, if it names one currency."""
-    mark = re.sub(r"[\d\s.,'()+%\u2212\u2013\u2019-]|(?<=\d)[eE](?=[-+\d])", "", amount)
+    mark = _PART_OF_NUMBER.sub("", amount)
     return str(_load("words.toml")["marks"].get(mark, mark))

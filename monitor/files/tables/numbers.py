@@ -33,6 +33,9 @@ _NUMBER = re.compile(
     r" ?(?P<percent>%?) ?(?P<end>[-)]?)"
 )
 _SIMPLE_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?")  # the usual case, which is quick to recognise
+# These two are the usual forms in a positions file, and are quick to read.
+_WHOLE_NUMBER = re.compile(r"-?[0-9]+")
+_DOLLARS_AND_CENTS = re.compile(r"[-+]?\$?([0-9]+|[1-9][0-9]{0,2}(,[0-9]{3})+)\.[0-9]{2}")
 # This maps each valid pair of marks before and after the digits to the number's sign.
 _SIGNS = {("", ""): "", ("+", ""): "", ("-", ""): "-", ("", "-"): "-", ("(", ")"): "-"}
 # For each decimal mark, this gives a pattern that captures the whole part and the fraction. The
@@ -42,15 +45,18 @@ _DIGIT_PATTERNS = {
     for mark, other in ((".", ","), (",", "."))
 }
 _TYPOGRAPHIC_TO_ASCII = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
+_MARK = re.compile(r"[^\w -]")  # A cell without a mark fits both or neither.
 _VOTES_NEEDED = 25  # how many unambiguous cells are enough to settle the decimal mark
 
 
+@lru_cache(1 << 14)
 def is_missing(text: str) -> bool:
-    return not text or bool(_MISSING.fullmatch(text.strip()))
+    return bool(_MISSING.fullmatch(text.strip()))
 
 
+@lru_cache(1 << 15)
 def is_number(text: str) -> bool:
-    return bool(text and (_SIMPLE_NUMBER.fullmatch(text) or _possible_values(text)))
+    return bool(_SIMPLE_NUMBER.fullmatch(text) or _possible_values(text))
 
 
 def rough_value(text: str) -> float:
@@ -61,13 +67,17 @@ def rough_value(text: str) -> float:
     return min(_possible_values(text).values(), key=abs, default=math.nan)
 
 
-@lru_cache(1 << 12)  # Each cell of a positions file is judged several times over.
+@lru_cache(1 << 15)  # Each cell of a positions file is judged several times over.
 def _possible_values(text: str) -> Mapping[str, float]:
     """Return the text's value under each decimal mark that fits it.
 
     "1,234" fits both marks, "1,5" fits only the comma, and a text that is not a number fits
     neither.
     """
+    if _WHOLE_NUMBER.fullmatch(text):
+        return {".": float(text), ",": float(text)}
+    if _DOLLARS_AND_CENTS.fullmatch(text):
+        return {".": float(text.replace("$", "").replace(",", ""))}
     plain = _CURRENCY.sub("", unicodedata.normalize("NFKC", text)).translate(_TYPOGRAPHIC_TO_ASCII)
     parts = _NUMBER.fullmatch(plain.strip(" \t'"))
     if not parts or (parts["sign"], parts["end"]) not in _SIGNS:
@@ -88,7 +98,7 @@ def _possible_values(text: str) -> Mapping[str, float]:
 def _infer_decimal_mark(cells: Iterable[str]) -> str | None:
     """Return the commonest decimal mark among the first cells that fit only one mark."""
     votes: Counter[str] = Counter()
-    for candidates in map(_possible_values, cells):
+    for candidates in map(_possible_values, filter(_MARK.search, cells)):
         if len(candidates) == 1:
             votes.update(candidates.keys())
             if votes.total() == _VOTES_NEEDED:
@@ -168,7 +178,9 @@ class NumberReader:
 
     def read_cell(self, row: Row, column: int | None) -> float:
         """Read one cell, which must be missing or hold a number no larger than 1e30 in size."""
-        value = math.nan if column is None else self.parse(row.cell(column), row.line, column)
+        if column is None:
+            return math.nan
+        value = self.parse(row.cell(column), row.line, column)
         if abs(value) > 1e30:
             raise self.table.error(row.line, column, f"{row.cell(column)[:40]!r} is too large")
         return value
@@ -223,10 +235,10 @@ class NumberReader:
 
     def _parse_number(self, text: str) -> float:
         """Choose among a text's possible values. The caller adds the place to any error."""
-        if re.fullmatch(r"[-+]?inf(inity)?", text.lower()):
-            return float(text)
         candidates = _possible_values(text)
         if not candidates:
+            if re.fullmatch(r"[-+]?inf(inity)?", text.lower()):
+                return float(text)
             raise InputError("is not a number")
         if "%" in text and not self.allow_percent:
             raise InputError("is a percentage, not an amount")

@@ -15,7 +15,7 @@ from typing import IO, cast
 
 from monitor.common.encodings import Decoder, unreadable
 from monitor.core.base.errors import InputError
-from monitor.core.base.symbols import normalise
+from monitor.core.base.symbols import MAX_LENGTH, normalise
 from monitor.files.tables import typed_formats
 from monitor.files.tables.delimited import find_separator, read_delimited
 from monitor.files.tables.gzipped import GzippedFile
@@ -145,6 +145,8 @@ class Table:
                 text,
                 option_hint("encoding", "NAME"),
             )
+        if text.isascii() and text.isalnum() and text.isupper() and len(text) <= MAX_LENGTH:
+            return text
         # Exports for Excel write ="0700" to keep the leading zero.
         plain = re.sub(r'^="(.*)"$', r"\1", text.strip())
         if self.options.polygon_symbols:

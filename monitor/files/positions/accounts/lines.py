@@ -6,6 +6,7 @@ from enum import Enum, auto
 
 from monitor.files.positions.accounts.ids import Label
 from monitor.files.positions.labels import Meaning, meaning_of
+from monitor.files.positions.rows import is_total_label
 from monitor.files.positions.sections import Section
 from monitor.files.positions.vocabulary import TICKER
 from monitor.files.tables.column_names import TOTAL_LABEL
@@ -75,7 +76,7 @@ def _is_holding(section: Section, row: Row) -> bool:
     amount = section.text(row, section.amount_role)
     if not name:
         return is_number(amount) and is_number(section.text(row, "price"))
-    if TOTAL_LABEL.fullmatch(name):  # This may also be a fund's name, or the ticker SUM.
+    if is_total_label(name):  # This may also be a fund's name, or the ticker SUM.
         is_name = len(name.split()) > 2 or name in ("SUM", "MEAN")
         return is_number(amount) and (is_name or is_number(section.text(row, "price")))
     if is_number(amount) or any(is_number(section.text(row, r)) for r in ("value", "base_value")):
