@@ -108,6 +108,15 @@ def report(
         list[str] | None,
         _option("SYMBOL", "Hedge in this symbol of the files; repeat it for a joint hedge."),
     ] = None,
+    long_only: Annotated[
+        bool, typer.Option("--long-only", help="Advise no short sale and no loan.")
+    ] = False,
+    keep: Annotated[
+        list[str] | None, _option("SYMBOL", "Never advise selling this; repeat it for more.")
+    ] = None,
+    to: Annotated[
+        str | None, _option("target|edge", "How far into the band the fix goes.", "target")
+    ] = None,
     factor: Annotated[
         list[str] | None,
         _option("SYMBOL", "Add the loading on a symbol of the files; repeat it for more."),
@@ -172,6 +181,9 @@ def report(
             tolerance=tolerance,
             currency=currency,
             using=tuple(using or ()),
+            long_only=long_only or None,
+            keep=tuple(keep or ()),
+            to=to,
         ),
         read_options=options,
         columns=roles,
@@ -232,7 +244,7 @@ def _run_all(request: Request, delivery: _Delivery) -> None:
         from monitor.serve.report_folder import write_pages
 
         pages = {each.row.name: each.page for each in entries}
-        write_pages(delivery.html, rows, pages, price_notes(entries))
+        write_pages(delivery.html, [each.full_row for each in entries], pages, price_notes(entries))
     _print_all(entries, delivery.format)
     delivery.warn(price_notes(entries))
 

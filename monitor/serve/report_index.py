@@ -48,18 +48,18 @@ def _row(row: OverviewRow, file: str) -> str:
     if row.reason:
         details.append(f"<p>Unknown: {escape(row.reason)}</p>")
     if row.advice:
-        details.append(f"<p><strong>Fix: {escape(row.advice)}</strong></p>")
+        details.append(f"<p><strong>{escape(row.advice)}</strong></p>")
     details += [f'<p class="warning">Note: {escape(note)}</p>' for note in row.notes]
     cells = [
         f'<span class="badge {_TONES.get(row.state, row.state)}">{row.state}</span>',
-        _number(row.beta, "z.2f"),
-        _number(row.target, "z.2f"),
-        f"{_number(row.nav, 'z,.0f')} {escape(row.currency or '')}",
+        _beta(row.beta),
+        _beta(row.target),
+        "-" if row.nav is None else f"{row.nav:z,.0f} {escape(row.currency or '')}",
         "".join(details),
     ]
     link = f'<th><a href="{file}">{escape(row.name)}</a></th>'
     return f"<tr>{link}{''.join(f'<td>{cell}</td>' for cell in cells)}</tr>"
 
 
-def _number(value: float | None, number_format: str) -> str:
-    return "-" if value is None else format(value, number_format)
+def _beta(value: float | None) -> str:
+    return "-" if value is None else f"{value:z.2f}"

@@ -74,8 +74,8 @@ class Results:
                 for name in DAY_FIGURES
             },
             list(breaches),
-            dict(_leaves({row["name"]: _fixes_of(row) for row in portfolios})),
-            dict(_leaves(risks or {})),
+            dict(leaves({row["name"]: _fixes_of(row) for row in portfolios})),
+            dict(leaves(risks or {})),
         )
 
 
@@ -83,14 +83,14 @@ def _fixes_of(portfolio):
     return {"": portfolio["fix"], **{each["name"]: each["fix"] for each in portfolio["limits"]}}
 
 
-def _leaves(document, path=()):
+def leaves(document, path=()):
     """Each plain value of some JSON, after the keys that lead to it."""
     if isinstance(document, list):
         yield (*path, "length"), len(document)
         document = dict(enumerate(document))
     if isinstance(document, dict):
         for key, value in document.items():
-            yield from _leaves(value, (*path, key))
+            yield from leaves(value, (*path, key))
     else:
         yield path, document
 
@@ -158,7 +158,7 @@ class Commands:
         return self._replay(later, "--config", config)
 
     def report(self):
-        """It gives no table of symbols."""
+        """It gives no table of symbols. `--all` must give the same as the single reports."""
         portfolios = []
         risks = {}
         for name in self._scenario.portfolios:
@@ -166,6 +166,9 @@ class Commands:
             document = self._json(*arguments, code=None)
             portfolios.append(document["portfolio"])
             risks[name] = document["risk"]
+        every = self._json("report", "--config", self._config, "--all", code=None)["portfolios"]
+        found = dict(leaves({each["name"]: each for each in every}))
+        assert not differences(found, dict(leaves({each["name"]: each for each in portfolios})))
         return Results.of([], portfolios, risks=risks)
 
     def library(self):

@@ -60,7 +60,7 @@ def test_status_and_report_advise_the_same_trades(command, tmp_path):
         assert f"a beta of 0 with the least residual risk, {in_words(fund['fix'])}." in text
         assert f"To bring the loading on QQQ back, {in_words(fund['limits'][1]['fix'])}." in text
     assert f"{fund['hedge_notional']:+,.0f}" not in status
-    assert "To reach a beta" not in report
+    assert " shares" not in report
 
 
 def test_report_hedges_to_a_target_in_the_symbols_that_it_is_given(command, tmp_path):

@@ -82,11 +82,11 @@ def test_a_report_gives_the_limits_after_its_trades(report):
 
 def test_a_configured_portfolio_without_a_target_gets_no_hedge(report):
     text = report("warned")
-    assert "To reach" not in text
+    assert "To bring" not in text
     assert r"\x1b[2J" in text
     book = json.loads(report("warned", "--format", "json"))["portfolio"]
     assert [book[key] for key in ("target", "drift", "hedge_shares")] == [None] * 3
-    assert "To reach a beta of 0, sell" in report("warned", "--target", "0")
+    assert "to a beta of 0, sell" in report("warned", "--target", "0")
 
 
 def test_a_sleeve_has_a_dollar_beta_and_can_try_trades(report, desk):

@@ -10,8 +10,7 @@ import pandas as pd
 import pytest
 
 from monitor.serve.report_folder import file_names
-from tests.builder.test_agreement import _leaves as leaves
-from tests.builder.test_agreement import differences
+from tests.builder.test_agreement import differences, leaves
 
 ON_FILES = ("report", "prices.csv", "--benchmark=SPY", "--window=50")
 MODEL = """
@@ -82,7 +81,7 @@ def test_each_account_of_an_export_equals_its_single_report(command, estimator):
     write_export(MIXED, header=header)
     Path("actions.csv").write_text("symbol,date,split\nHALF,2024-03-12,2\n")
     options = [*ON_FILES, "--target=0.6", "--currency=USD", "--actions=actions.csv"]
-    options.append(f"--estimator={estimator}")
+    options += [f"--estimator={estimator}", "--long-only"]
     every = *options, "--all", "--positions=export.csv"
     portfolios = json_of(command, *every)["portfolios"]
     command(*every, "--html=out", code=1)
@@ -132,7 +131,7 @@ def test_the_table_is_worst_first_and_a_bad_account_is_a_row(command):
         ("calm", "ok"),
     ]
     assert re.search(r"prices of 2024-03-29.*\n.*the prices are [\d,]+ days old", text)
-    assert re.search(r"(?i)Fix: .*sell \d+ SPY", text)
+    assert re.search(r"To return to target, sell \d+ SPY", text)
     assert "'ten' is not a number" in text
     rows = csv.DictReader(command(*arguments, "--format=csv", code=1).stdout.splitlines())
     assert [row["name"] for row in rows] == ["wild", "meek", "'=bad", "calm"]
@@ -148,6 +147,21 @@ def test_a_breach_exits_with_3_at_once_and_what_is_unknown_with_1(command, books
     command("report", "--all", "--exit-code", code=code)
     if "|" not in books:
         command("report", "--portfolio=clients-a", "--exit-code", code=code)
+
+
+def test_the_options_of_the_fix_apply_to_every_account(command):
+    write_export({"a": "FAST,500\nSAP,900", "b": "FAST,100\nSAP,900"})
+    options = "--target=0.7", "--long-only", "--keep=fast", "--to=edge"
+    found = json_of(command, *ON_FILES, "--positions=export.csv", "--all", *options)["portfolios"]
+    for portfolio in found:
+        assert [each["symbol"] for each in portfolio["fix"]["trades"]] == ["SAP"]
+    assert found[1]["fix"]["beta"] == pytest.approx(0.78, abs=0.005)
+
+
+def test_an_export_that_is_no_longer_renewed_is_mentioned(command):
+    write_export({"a": "SPY,10,2024-03-01"}, header="account,symbol,quantity,as_of")
+    text = command(*ON_FILES, "--positions=export.csv", "--all").stdout
+    assert "its holdings are those of 2024-03-01" in text
 
 
 def test_without_a_target_nothing_is_advised_or_breached(command):

@@ -186,10 +186,10 @@ class Reporter:
         spec = self._model.spec
         parts = [reason_text(study.report, history_advice=False) or ""]
         if lacks_betas(study.report):
-            parts.append(
-                f"a beta needs {spec.method.min_observations} returns, or a smaller --window, "
-                f"and the files have {self._bar_count} bars of {spec.grid.label}"
-            )
+            need = f"a beta needs {spec.method.min_observations} returns, or a smaller --window"
+            if self._bar_count <= spec.method.window:  # Older bars may no longer be stored.
+                need += f", and the files have {self._bar_count} bars of {spec.grid.label}"
+            parts.append(need)
         if self._request.trades and not (study.before or study.market.problem):
             parts.append("the trades were not made")
         return "; ".join(parts)

@@ -10,7 +10,7 @@ from monitor.analysis.report.choosing import Cohort, choose_all, choose_one
 from monitor.analysis.report.document import BAD_FILE, Document, Reporter, failed_document
 from monitor.analysis.report.loading import load, reports_without_books
 from monitor.analysis.report.request import Request
-from monitor.analysis.report.rows import row_of_report
+from monitor.analysis.report.rows import row_of_report, with_whole_advice
 from monitor.builder.checks import refuse_the_future, require_symbol
 from monitor.builder.chosen import Chosen
 from monitor.builder.streams import Progress
@@ -30,6 +30,10 @@ class TableEntry:
     row: OverviewRow
     brief: Document  # It has the `portfolio` of its single report.
     page: Callable[[], Document]  # This makes its whole report, if pages were asked for.
+
+    @property
+    def full_row(self) -> OverviewRow:
+        return with_whole_advice(self.row, self.brief["portfolio"])
 
 
 def price_sources(

@@ -5,8 +5,7 @@ from typing import Any
 
 from monitor.cli.views import limits, output
 from monitor.cli.views.report_risk import print_risk, print_used_columns
-from monitor.common.fix_wording import describe_limit_fix
-from monitor.common.quantities import format_contracts, format_shares
+from monitor.common.fix_wording import advice, describe_limit_fix
 from monitor.core.base.limits import DRIFT
 
 _HOLDINGS = {
@@ -45,7 +44,7 @@ def print_report(document: dict[str, Any]) -> None:
     print_used_columns(holdings, _HOLDINGS)
     print_risk(document)
     for line in _advice(document):
-        print(line)
+        print(output.printable(line))
 
 
 def _headline(document: dict[str, Any]) -> Iterator[str]:
@@ -149,29 +148,13 @@ def _moment(time: str) -> str:
     return f"{time[:10]} {time[11:19]} UTC"
 
 
-def _hedge(book: dict[str, Any]) -> str:
-    amount = f"{abs(book['drift']):.1%} of NAV"
-    if book["hedge_notional"] is not None:
-        sizes = []
-        if book["hedge_shares"] is not None:
-            sizes.append(f"{format_shares(book['hedge_shares'], decimals=1)} shares")
-        if book["hedge_contracts"] is not None:
-            sizes.append(f"{format_contracts(book['hedge_contracts'])} contracts")
-        counts = " or ".join(sizes)
-        amount = f"{abs(book['hedge_notional']):,.0f}" + (f" ({counts})" if counts else "")
-    verb = "sell" if book["drift"] > 0 else "buy"
-    return f"To reach a beta of {book['target']:g}, {verb} {book['benchmark']} worth {amount}."
-
-
 def _advice(document: dict[str, Any]) -> Iterator[str]:
     book = document["portfolio"]
     band = document["band"]
     if book["beta"] is None:
         return
-    if band:
-        yield limits.describe_fix(book) or _hedge(book)
-    else:
-        yield "It has no target. For the trades that reach one, give --target BETA."
+    no_target = "It has no target. For the trades that reach one, give --target BETA."
+    yield advice(book, book["name"]) or no_target
     yield from filter(None, map(describe_limit_fix, book["limits"]))
     history = document["history"]
     if len(history) < 2:  # No earlier bar has a full window.

@@ -23,8 +23,8 @@ _INDENT = "    "
 
 def print_overview(entries: Sequence[TableEntry]) -> None:
     """Below each row stand its limits, its fix and its notes. Only a terminal wraps them."""
-    rows = [each.row for each in entries]
-    figures = [vars(row) | {"currency": row.currency or ""} for row in rows]
+    rows = [each.full_row for each in entries]
+    figures = [vars(row) | {"currency": (row.nav and row.currency) or ""} for row in rows]
     head, *body = output.align(figures, _COLUMNS, output.UNLIMITED_WIDTH)
     heading = "  ".join(head).rstrip()
     lines = _wrapped(f"{headline(rows)}.", indent="")
@@ -57,7 +57,7 @@ def _details(row: OverviewRow) -> Iterator[str]:
     if row.reason:
         yield f"Unknown: {row.reason}"
     if row.advice:
-        yield f"Fix: {row.advice}"
+        yield row.advice
     for note in row.notes:
         yield f"Note: {note}"
 
@@ -77,7 +77,7 @@ def _wrapped(text: str, indent: str) -> list[str]:
 
 
 def _record(entry: TableEntry) -> dict[str, Any]:
-    row = entry.row
+    row = entry.full_row
     book = entry.brief["portfolio"]["book"]
     return {
         "name": row.name,

@@ -51,7 +51,7 @@ function overview() {
       h(
         "figure.timeline",
         h("figcaption", h("h4", "Beta over time, at today's holdings")),
-        rows.length ? timeline.view({ rows }) : emptyState("No history", "There are too few bars."),
+        rows.length ? timeline.view({ rows }) : emptyState("No history", "The beta is unknown."),
       ),
   );
 }
@@ -102,6 +102,7 @@ function draw() {
     `${portfolio.estimator} beta`,
     `${format.count(report.window, "bar")} of ${report.interval}`,
     report.prices_as_of && `prices of ${report.prices_as_of.slice(0, 10)}`,
+    portfolio.as_of && `as of ${format.date(portfolio.as_of)} ${format.clock(portfolio.as_of)}`,
   ];
   const main = h(
     "main.report",
