@@ -168,13 +168,12 @@ class DigestSender:
     def _time_reached(self, model: ModelView) -> int:
         """The event time up to which a model has taken all its prices.
 
-        No tick may follow the last of a session, so a silence that is not yet stale counts too.
+        No tick may follow the last of a session, so a short silence counts too.
         """
         clocks = model.clocks
         if clocks.session_clock == NEVER:
             return NEVER
-        longest = MINUTE if model.spec.is_fed_closes else model.spec.stale_after
-        silence = min(self._silence(model) - model.spec.lateness, longest)
+        silence = min(self._silence(model) - model.spec.lateness, _longest_silence(model))
         reached = max(clocks.clock + silence, clocks.last_bar_end)
         open_end = model.last_filled_end(reached)
         return reached if open_end == NEVER else open_end - 1
@@ -301,7 +300,12 @@ def _time_of_first_price(model: ModelView) -> int:
 def _stopped_early(model: ModelView, close: int) -> bool:
     """A tick in the evening takes a model past a close, even if its session had none."""
     silence = model.spec.grid.open_between(model.clocks.session_clock, close)
-    return model.clocks.last_bar_end < close and silence > model.spec.stale_after
+    return model.clocks.last_bar_end < close and silence > _longest_silence(model)
+
+
+def _longest_silence(model: ModelView) -> int:
+    """How long before a close the last price may be, and still stand for it."""
+    return MINUTE if model.spec.is_fed_closes else min(model.spec.stale_after, _WAIT_FOR_TICKS)
 
 
 def _date(day: int) -> date:

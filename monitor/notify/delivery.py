@@ -22,7 +22,7 @@ from monitor.notify.messages import NoticeMessage, decode
 
 _TIMEOUT_SECONDS = 15
 _LONGEST_WAIT_SECONDS = 3600
-_MAX_WEBHOOK_BYTES = 1_000_000  # By default, nginx and aiohttp refuse a body of over 1 MiB.
+_MAX_WEBHOOK_BYTES = 1_000_000  # Servers such as aiohttp's refuse over 1 MiB by default.
 _TITLE_MARKUP_BYTES = 16  # Apprise makes a heading of a title that it puts in the body.
 
 

@@ -162,12 +162,11 @@ def test_a_playback_of_ticks_and_a_backlog_of_several_weeks(tmp_path, webhook):
 
 
 def test_no_tick_follows_a_half_day_and_the_target_is_down(tmp_path, webhook):
-    desk = Desk(tmp_path, webhook, TICKS.replace("weekly", "daily"), "07-03 12:59")
+    desk = Desk(tmp_path, webhook, TICKS.replace("weekly", "daily"), "07-03 12:57")
     webhook.status = 503
     with desk.daemon as daemon:
-        desk.tick("07-03 12:50")
-        daemon.settle()
-        daemon.let_pass(2 * MINUTE)
+        desk.tick("07-03 12:48")
+        daemon.let_pass(4 * MINUTE)
         desk.go_to("07-07 17:00")
         daemon.abort()
         stored = [json.loads(row["body"]) for row in query(daemon.database, "SELECT * FROM outbox")]
