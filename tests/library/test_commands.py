@@ -112,6 +112,7 @@ def test_the_options_of_report_are_the_commands(json_of):
     PRICES.to_csv("prices.csv")
     Path("config.toml").write_text(CONFIG)
     options = {"window": 30, "estimator": "ewma", "target": 0.7, "tolerance": 0.2, "using": "B"}
+    options |= {"keep": "B", "to": "edge"}
     options |= {"factor": "B", "episode": "2024-03-01:2024-03-15"}
     flags = [f"--{name}={value}" for name, value in options.items()]
     expected = json_of("report", "prices.csv", "--config", "config.toml", "--adjusted", *flags)

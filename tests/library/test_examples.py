@@ -42,7 +42,7 @@ def test_the_examples_give_the_numbers_of_the_commands(names, json_of):
 
     report = "report", "prices.csv", "--positions", "positions.csv", "--benchmark", "SPY"
     report += "--target", 0.8
-    assert shown["result"].document == json_of(*report)
+    assert shown["result"].document == json_of(*report, "--long-only")
     trades = [f"--trade={each['symbol']}={each['quantity']}" for each in shown["fix"]]
     assert shown["after"].document == json_of(*report, *trades)
 
