@@ -41,6 +41,11 @@ def _all(metric: str) -> str:
     return f"max by (portfolio) (betamon_portfolio_{metric}{{{JOB}}})"
 
 
+def _advised(hedge: str) -> str:
+    """The hedge in the benchmark is no advice for a portfolio that sets `hedge`."""
+    return f'{hedge} unless on (portfolio) betamon_portfolio_info{{{JOB}, advice="fix"}}'
+
+
 def _state(selector: str) -> str:
     """The worst state of any of a portfolio's limits, as its place in _STATES."""
     unwatched = f"betamon_portfolio_unwatched{{{selector}}}"
@@ -138,7 +143,7 @@ def _overview() -> parts.Panel:
         "Tolerance": _all("tolerance"),
         "Drift": _all("drift"),
         "Coverage": _all("coverage_ratio"),
-        "Hedge": _all("hedge_notional"),
+        "Hedge": _advised(_all("hedge_notional")),
     }
     link = {
         "title": "Show below",
@@ -167,13 +172,18 @@ def _figures() -> list[parts.Panel]:
         ).decimals(3),
         figure(
             "Hedge, value",
-            "The benchmark to buy (+) or sell (-) to return to target. Needs a NAV.",
-            _one("hedge_notional"),
+            "The benchmark to buy (+) or sell (-) to return to target. Needs a NAV. "
+            "A portfolio that sets `hedge` has a dash: its fix is on the status page.",
+            _advised(_one("hedge_notional")),
             "locale",
         ).decimals(0),
-        figure("Hedge, shares", "The same, in shares.", _one("hedge_shares"), "locale").decimals(4),
         figure(
-            "Hedge, futures", "The same, in contracts. Needs a future.", _one("hedge_contracts")
+            "Hedge, shares", "The same, in shares.", _advised(_one("hedge_shares")), "locale"
+        ).decimals(4),
+        figure(
+            "Hedge, futures",
+            "The same, in contracts. Needs a future.",
+            _advised(_one("hedge_contracts")),
         ).decimals(1),
     ]
 

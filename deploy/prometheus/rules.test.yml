@@ -49,7 +49,7 @@ tests:
     input_series:
       - {series: 'betamon_portfolio_drift_alert{job="beta-monitor", instance="a", portfolio="core"}', values: 1}
       - {series: 'betamon_portfolio_beta{job="beta-monitor", instance="a", portfolio="core"}', values: 1.23}
-      - {series: 'betamon_portfolio_info{job="beta-monitor", instance="a", portfolio="core", benchmark="SPY", using="SH, QQQ"}', values: 1}
+      - {series: 'betamon_portfolio_info{job="beta-monitor", instance="a", portfolio="core", benchmark="SPY", advice="fix", using="SH, QQQ"}', values: 1}
       - {series: 'betamon_portfolio_target_beta{job="beta-monitor", instance="a", portfolio="core"}', values: 1}
       - {series: 'betamon_portfolio_tolerance{job="beta-monitor", instance="a", portfolio="core"}', values: 0.1}
       - {series: 'betamon_portfolio_hedge_shares{job="beta-monitor", instance="a", portfolio="core"}', values: -460.2}
@@ -63,7 +63,30 @@ tests:
               summary: "core: the beta is outside its band"
               description: |-
                 Beta 1.230 against SPY; target 1 ± 0.1.
-                To return to target, trade the fix in SH, QQQ that `beta-monitor status` gives.
+                To return to the band, trade the fix, using SH, QQQ, that `beta-monitor status` gives.
+                It moved by trades +0.230.
+              runbook: docs/alerts.md#betamonitorportfoliodrift
+
+  - name: so is one that is long-only or goes only to the edge
+    interval: 1m
+    input_series:
+      - {series: 'betamon_portfolio_drift_alert{job="beta-monitor", instance="a", portfolio="core"}', values: 1}
+      - {series: 'betamon_portfolio_beta{job="beta-monitor", instance="a", portfolio="core"}', values: 1.23}
+      - {series: 'betamon_portfolio_info{job="beta-monitor", instance="a", portfolio="core", benchmark="SPY", advice="fix"}', values: 1}
+      - {series: 'betamon_portfolio_target_beta{job="beta-monitor", instance="a", portfolio="core"}', values: 1}
+      - {series: 'betamon_portfolio_tolerance{job="beta-monitor", instance="a", portfolio="core"}', values: 0.1}
+      - {series: 'betamon_portfolio_hedge_shares{job="beta-monitor", instance="a", portfolio="core"}', values: -460.2}
+      - {series: 'betamon_portfolio_beta_change{job="beta-monitor", instance="a", portfolio="core", cause="trades"}', values: 0.23}
+    alert_rule_test:
+      - alertname: BetaMonitorPortfolioDrift
+        eval_time: 0m
+        exp_alerts:
+          - exp_labels: {job: beta-monitor, portfolio: core, severity: critical}
+            exp_annotations:
+              summary: "core: the beta is outside its band"
+              description: |-
+                Beta 1.230 against SPY; target 1 ± 0.1.
+                To return to the band, trade the fix that `beta-monitor status` gives.
                 It moved by trades +0.230.
               runbook: docs/alerts.md#betamonitorportfoliodrift
 

@@ -144,10 +144,11 @@ groups:
                 As of {{ first . | value | humanizeTimestamp }}, to
               {{- else -}}
                 To
-              {{- end }} return to target,
-              {{- with printf $of "info" $name | query | first | label "using" -}}
-                {{- printf " trade the fix in %s that `beta-monitor status` gives" . -}}
-              {{- else -}}
+              {{- end -}}
+              {{- $info := printf $of "info" $name | query | first -}}
+              {{- if label "advice" $info }} return to the band, trade the fix
+                {{- with label "using" $info }}, using {{ . }},{{ end }} that `beta-monitor status` gives
+              {{- else }} return to target,
                 {{- if gt $beta $target }} sell{{ else }} buy{{ end -}}
                 {{- with printf $of "hedge_notional" $name | printf "abs(%s)" | query -}}
                   {{- printf " %.0f of %s" (first . | value) $benchmark -}}

@@ -46,7 +46,8 @@ def replay(
         output.print_json(document)
         return
     if series:
-        output.print_table(document["series"], {"as_of": ("as of", "")} | output.PORTFOLIOS)
+        rows = output.without_unadvised_hedges(document["series"], document["portfolios"], "name")
+        output.print_table(rows, {"as_of": ("as of", "")} | output.PORTFOLIOS)
     output.print_results(document["betas"], document["portfolios"], document["alerts"])
     if document["breaches"]:
         breach_log.print_breaches(document["breaches"])

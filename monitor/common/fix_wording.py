@@ -12,6 +12,7 @@ from monitor.core.base.errors import join_names
 Document = Mapping[str, Any]
 
 _MAX_TRADES_IN_BRIEF = 2
+_LEAST_DRIFT = 0.0005  # A smaller hedge would read as 0.0% of the NAV.
 
 
 def advice(portfolio: Document, name: str | None = None) -> str | None:
@@ -22,19 +23,23 @@ def advice(portfolio: Document, name: str | None = None) -> str | None:
     purpose = _purpose(portfolio, name)
     if fix is not None:
         return " ".join(filter(None, [_fix(portfolio, purpose), *_notes(fix), _exact(portfolio)]))
-    if _is_restricted(portfolio):
+    if has_own_hedge(portfolio):
         symbols = portfolio["using"] or [portfolio["benchmark"]]
         return f"{purpose}, no trade in {join_names(symbols)} can be advised."
+    if abs(portfolio["drift"]) < _LEAST_DRIFT:
+        return f"{purpose}, no trade is needed."
     return f"{purpose}, {_hedge(portfolio)}."
 
 
 def trades_in_brief(portfolio: Document) -> str:
     """The same for a table's cell. It is empty if there is no advice."""
     fix = portfolio.get("fix")
-    if advice(portfolio) is None:
+    if portfolio["drift"] is None or not _has_target(portfolio):
         return ""
+    if fix is None and has_own_hedge(portfolio):
+        return "no fix"
     if fix is None:
-        return "no fix" if _is_restricted(portfolio) else _hedge_in_brief(portfolio)
+        return "no trade" if abs(portfolio["drift"]) < _LEAST_DRIFT else _hedge_in_brief(portfolio)
     parts = [_trade_in_brief(trade) for trade in fix["trades"]]
     if len(parts) > _MAX_TRADES_IN_BRIEF + 1:
         parts[_MAX_TRADES_IN_BRIEF:] = [f"{len(parts) - _MAX_TRADES_IN_BRIEF} more trades"]
@@ -60,14 +65,23 @@ def describe_limit_fix(limit: Document) -> str | None:
     return " ".join([*sentences, *_notes(fix)])
 
 
+def with_fewer_trades(text: str, fix: Document | None, most: int) -> str:
+    """A text that advises this fix, with only its first trades and a count of the others."""
+    if fix is None or len(fix["trades"]) <= most + 1:
+        return text
+    first = ", ".join(_trade(trade, fix["currency"]) for trade in fix["trades"][:most])
+    others = f"{len(fix['trades']) - most} more trades, which `beta-monitor status --all` lists"
+    return text.replace(_trades(fix), f"{first} and {others}")
+
+
+def has_own_hedge(portfolio: Document) -> bool:
+    """Whether the hedge in the benchmark may be a trade that it cannot or would not make."""
+    return bool(portfolio.get("has_own_hedge"))
+
+
 def _has_target(portfolio: Document) -> bool:
     """A report with no target shows one of 0, and no band."""
     return portfolio["target"] is not None and portfolio["tolerance"] is not None
-
-
-def _is_restricted(portfolio: Document) -> bool:
-    """Whether the hedge in the benchmark may be a trade that it cannot make."""
-    return bool(portfolio.get("using") or portfolio.get("long_only"))
 
 
 def _purpose(portfolio: Document, name: str | None) -> str:
@@ -102,7 +116,12 @@ def _notes(fix: Document) -> list[str]:
 
 def _exact(portfolio: Document) -> str | None:
     """Whole contracts can be far from the hedge, and a future with no symbol is in no fix."""
-    if portfolio["hedge_contracts"] is None or _is_restricted(portfolio):
+    fix = portfolio["fix"]
+    if portfolio["hedge_contracts"] is None or has_own_hedge(portfolio):
+        return None
+    is_held_back = fix["clears"] and not fix["reaches"]
+    is_negligible = fix["reaches"] or abs(portfolio["hedge_shares"] or 0) < 0.5
+    if is_held_back or (is_negligible and not fix["trades"]):
         return None
     return f"The exact hedge is to {_hedge(portfolio)}."
 

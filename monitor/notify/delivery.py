@@ -18,7 +18,7 @@ from monitor.notify.failures import RATE_LIMIT_SECONDS, RateLimited, Refused, is
 from monitor.notify.groups import combine
 from monitor.notify.incidents import has_incidents, set_incident, url_to_close_by_alias
 from monitor.notify.markup import literal
-from monitor.notify.messages import NoticeMessage, decode
+from monitor.notify.messages import NoticeMessage, decode, with_trades_that_fit
 
 _TIMEOUT_SECONDS = 15
 _LONGEST_WAIT_SECONDS = 3600
@@ -117,6 +117,7 @@ def _seconds_to_wait(retry_after: str) -> float:
 
 async def _through_apprise(url: str, message: NoticeMessage, identity: str) -> None:
     plugin = await asyncio.to_thread(apprise_plugin, url)
+    message = await asyncio.to_thread(with_trades_that_fit, message, partial(_fits, plugin))
     set_incident(plugin, message, identity)
     closing_url = None if message.is_firing else url_to_close_by_alias(plugin)
     if closing_url:

@@ -7,12 +7,14 @@ from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
+from monitor.common.fix_wording import with_fewer_trades
 from monitor.core.base.ids import derived_id
 from monitor.core.base.limits import SEVERITY_RANKS
 from monitor.notify.messages import NoticeMessage
 from monitor.notify.notices import Subject
 from monitor.notify.wording import caveat_line
 
+_MAX_TRADES_IN_BRIEF = 4
 # For each thing that a notice can say, in the title's order: the words there, and in a heading.
 _WORDS = {
     "new": ("breached", "{severity}"),
@@ -124,10 +126,14 @@ def _heading(message: NoticeMessage) -> str:
 def _briefs(ordered: Sequence[NoticeMessage]) -> Iterator[str]:
     """A heading for each, with its limit's own fix.
 
-    A portfolio's first also has its hedge, and what its figures assume.
+    A portfolio's first also has the fix of its beta, and what its figures assume.
     """
     drifts = [each for each in ordered if each.subject.kind == "drift"]
-    advice = {each.subject.name: each.advice for each in drifts if each.advice}
+    advice = {
+        each.subject.name: with_fewer_trades(each.advice, each.fix, _MAX_TRADES_IN_BRIEF)
+        for each in drifts
+        if each.advice
+    }
     seen = set()
     for message in ordered:
         name = message.subject.name

@@ -4,7 +4,7 @@ from functools import partial
 from typing import NamedTuple, assert_never
 
 from monitor.common import fix_wording
-from monitor.common.documents import alert_document, limit_document, portfolio_document, reason_text
+from monitor.common.documents import limit_document, portfolio_document, reason_text
 from monitor.common.quantities import format_bounds
 from monitor.core.base.limits import DRIFT, MAX_SHARE, Limit, Override
 from monitor.core.books.explanation import Explanation
@@ -261,8 +261,8 @@ def _why_unknown(report: Report, status: LimitStatus) -> str:
     return reason_text(report) or "it has not been evaluated yet"
 
 
-def drift_words(alert: Alert, advice: str | None = None) -> Words:
-    """Without other advice, a firing alert gives its hedge in the benchmark."""
+def drift_words(alert: Alert, advice: str | None) -> Words:
+    """An alert does not know what its portfolio may trade, so the advice comes from a report."""
     if alert.state == "resolved":
         where = "back in its band"
     elif abs(alert.drift or 0) <= (alert.tolerance or 0):
@@ -270,8 +270,8 @@ def drift_words(alert: Alert, advice: str | None = None) -> Words:
     else:
         where = "outside its band"
     lines = [_beta_and_band(alert)]
-    if alert.state == "firing":
-        lines.append(advice or fix_wording.advice(alert_document(alert)) or "")
+    if alert.state == "firing" and advice:
+        lines.append(advice)
     if alert.explanation and alert.explanation.movers:
         lines.append(_why_it_moved(alert.explanation))
     return Words(f"{alert.portfolio}: beta {alert.beta:.2f} is {where}", "\n".join(lines))

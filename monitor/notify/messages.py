@@ -4,13 +4,15 @@ The fields and their order are public. The outbox may hold messages that an earl
 so a message is always sent as it was stored, and only what delivery needs is read back from it.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from bisect import bisect_left
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import msgspec
 
 from monitor.common.documents import alert_document, fix_document
+from monitor.common.fix_wording import with_fewer_trades
 from monitor.core.base.limits import Severity
 from monitor.core.books.reports import Figures
 from monitor.notify.limit_wording import advice_on
@@ -50,6 +52,7 @@ class NoticeMessage:
     notes: Sequence[str] = ()
     update: Update | None = None
     is_rerouted: bool = False  # The breach goes on, though this notice closes it for its target.
+    fix: Mapping[str, Any] | None = None
 
     @property
     def group(self) -> NoticeKind | None:
@@ -86,7 +89,23 @@ def decode(body: str) -> NoticeMessage:
         notes=fields.get("notes", ()),
         update=fields.get("update"),
         is_rerouted=fields.get("ended_by") == "rerouted",
+        fix=fields.get("fix"),
     )
+
+
+def with_trades_that_fit(
+    message: NoticeMessage, fits: Callable[[NoticeMessage], bool]
+) -> NoticeMessage:
+    """A service would cut a long text at its end, and lose the beta after the fix and the notes."""
+    if message.fix is None or fits(message):
+        return message
+
+    def first(count: int) -> NoticeMessage:
+        return replace(message, text=with_fewer_trades(message.text, message.fix, count))
+
+    counts = range(1, len(message.fix["trades"]))
+    fitting = bisect_left(counts, True, key=lambda count: not fits(first(count)))
+    return first(max(fitting, 1))
 
 
 def _details(notice: Notice) -> dict[str, Any]:

@@ -92,6 +92,8 @@ def portfolio_families(reports: Sequence[Report]) -> Iterator[str]:
 
 def _method_labels(report: Report) -> str:
     method = {"model": report.model, "benchmark": report.benchmark, "estimator": report.estimator}
+    if report.has_own_hedge:
+        method["advice"] = "fix"
     if report.using:
         method["using"] = ", ".join(report.using)
     return labels(**method)

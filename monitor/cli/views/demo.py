@@ -13,6 +13,7 @@ from rich.text import Text
 
 from monitor.cli.views import output
 from monitor.common.documents import portfolio_document
+from monitor.common.fix_wording import advice
 from monitor.config import Config
 from monitor.notify.limit_wording import drift_words
 from monitor.serve.status import Status
@@ -76,10 +77,11 @@ class DemoView:
             output.print_table(self._betas(), _COLUMNS)
 
     def _show_new_alerts(self) -> None:
-        for alert in self._status().view.alerts:
+        view = self._status().view
+        for alert in view.alerts:
             if alert.id not in self._shown_alerts:
                 self._shown_alerts.add(alert.id)
-                words = drift_words(alert)
+                words = drift_words(alert, advice(portfolio_document(view.portfolios[0])))
                 detail = words.text.split("\n")[1:]
                 self.tell("\n".join([f"ALERT {alert.state}: {words.title}.", *detail]))
 
@@ -105,7 +107,7 @@ class DemoView:
             Text(self._heading, "bold"),
             output.table(self._betas(), _COLUMNS, width=screen_width),
             "",
-            output.table([portfolio_document(report)], output.PORTFOLIOS, width=screen_width),
+            output.table(*output.portfolio_table([portfolio_document(report)]), width=screen_width),
             gauge + "  beta in its band",
             *map(Text, self._recent_lines),
         )

@@ -4,11 +4,11 @@ These read the API's documents. Those of an earlier release have no `limits`.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from monitor.common.fix_wording import advice, describe_limit_fix
+from monitor.common.fix_wording import advice, describe_limit_fix, with_fewer_trades
 from monitor.common.quantities import format_bounds
 from monitor.core.base.limits import SEVERITY_RANKS, Limit
 from monitor.core.limits.measures import measure_named
@@ -16,6 +16,7 @@ from monitor.core.limits.measures import measure_named
 Document = Mapping[str, Any]
 
 WORST_FIRST = ("firing", "unknown", "pending", "ok")
+_MAX_TRADES_AMONG_SEVERAL = 10
 
 
 def limits_of(portfolio: Document) -> list[Document]:
@@ -85,10 +86,31 @@ def describe_limit(portfolio: str, limit: Document) -> str:
     return f"{words} {trades}" if trades else words
 
 
+def is_off_target(portfolio: Document) -> bool:
+    """Whether its beta is outside its band, or its drift alert has yet to clear."""
+    if portfolio["drift"] is None or portfolio["tolerance"] is None:
+        return False
+    return bool(portfolio["state"] == "firing" or abs(portfolio["drift"]) > portfolio["tolerance"])
+
+
+def describe_fixes(portfolios: Sequence[Document], is_asked: bool = False) -> Iterator[str]:
+    """Among several portfolios, only those that are off target are advised, unless asked."""
+    in_full = is_asked or len(portfolios) == 1
+    for portfolio in portfolios:
+        if not (in_full or is_off_target(portfolio)):
+            continue
+        words = describe_fix(portfolio)
+        if words and not in_full:
+            words = with_fewer_trades(words, portfolio.get("fix"), _MAX_TRADES_AMONG_SEVERAL)
+        if words:
+            yield words
+
+
 def describe_fix(portfolio: Document) -> str | None:
-    if not (portfolio.get("using") or portfolio.get("long_only")):
-        return None
-    return advice(portfolio, portfolio["name"])
+    words = advice(portfolio, portfolio["name"])
+    if words and not is_off_target(portfolio):
+        return f"{portfolio['name']} is inside its band. {words}"
+    return words
 
 
 def describe_bounds(limit: Document) -> str:

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 
 from monitor.cli.views import limits
+from monitor.common.fix_wording import has_own_hedge, trades_in_brief
 from monitor.core.base.limits import DRIFT
 
 if TYPE_CHECKING:
@@ -135,16 +136,31 @@ def portfolio_table(
     portfolios: Sequence[JsonObject],
 ) -> tuple[list[JsonObject], dict[str, tuple[str, str]]]:
     """The rows and the columns. A row's state is that of the portfolio's worst limit."""
-    rows: list[JsonObject] = []
-    for each in portfolios:
-        # With `using`, the advice is the fix, which is given in words.
-        hedge = None if each.get("using") else each["hedge_notional"]
-        rows.append({**each, "state": limits.worst_state(each), "hedge_notional": hedge})
+    rows: list[JsonObject] = [
+        {
+            **each,
+            "state": limits.worst_state(each),
+            "hedge_notional": None if has_own_hedge(each) else each["hedge_notional"],
+            "fix": trades_in_brief(each) if limits.is_off_target(each) else "",
+        }
+        for each in portfolios
+    ]
     columns = dict(PORTFOLIOS)
     if all(each["target"] is None for each in portfolios):
-        for key in ("target", "drift", "hedge_notional"):
-            del columns[key]
+        del columns["target"], columns["drift"]
+    if all(each["target"] is None or has_own_hedge(each) for each in portfolios):
+        del columns["hedge_notional"]
+    if any(row["fix"] for row in rows):
+        columns["fix"] = ("fix", "")
     return rows, columns
+
+
+def without_unadvised_hedges(
+    rows: Sequence[JsonObject], portfolios: Sequence[JsonObject], key: str
+) -> list[JsonObject]:
+    """Past rows, with the benchmark's hedge only where it is advice. `key` holds their names."""
+    plain = {each["name"] for each in portfolios if not has_own_hedge(each)}
+    return [row if row[key] in plain else {**row, "hedge_notional": None} for row in rows]
 
 
 def print_results(
@@ -155,12 +171,12 @@ def print_results(
     """Print the rows of the API's betas, portfolios and alerts routes as readable tables."""
     if portfolios:
         print_table(*portfolio_table(portfolios))
+        for advice in limits.describe_fixes(portfolios):
+            print(printable(advice), end="\n\n")
         for portfolio in portfolios:
             for limit in limits.limits_of(portfolio):
                 if limit["name"] != DRIFT and limits.needs_attention(limit):
                     print(printable(limits.describe_limit(portfolio["name"], limit)), end="\n\n")
-            if advice := limits.describe_fix(portfolio):
-                print(printable(advice), end="\n\n")
             if limits.is_sleeve(portfolio):
                 print(f"{limits.describe_sleeve(portfolio)}\n")
             elif portfolio["reason"]:
@@ -168,7 +184,7 @@ def print_results(
             if notes := portfolio.get("notes"):
                 print(f"In {portfolio['name']}: {'; '.join(notes)}.\n")
     if alerts:
-        print_table(alerts, ALERTS)
+        print_table(without_unadvised_hedges(alerts, portfolios, "portfolio"), ALERTS)
     for _, title, rows in betas_by_model(betas):
         print_table(rows, BETAS, title)
 

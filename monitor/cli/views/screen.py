@@ -49,7 +49,10 @@ class Screen:
         from rich.text import Text
 
         texts = map(printable, paragraphs)
-        wrapped = (wrap(each, self._width, subsequent_indent="  ") for each in texts)
+        wrapped = (
+            wrap(each, self._width, subsequent_indent="  ", break_on_hyphens=False)
+            for each in texts
+        )
         return [Text(line, style) for lines in wrapped for line in lines]
 
     def table(

@@ -62,7 +62,7 @@ def draw_status(found: JsonObject, filters: StatusFilters, everything: bool) -> 
         shows_every_limit = everything or len(set(filters.portfolios)) == 1
         parts.append(_limits_part(screen, portfolios, shows_every_limit))
         parts.append(screen.table(*output.portfolio_table(portfolios), "portfolios"))
-        fixes = filter(None, map(limits.describe_fix, portfolios))
+        fixes = limits.describe_fixes(portfolios, is_asked=everything or bool(filters.portfolios))
         parts.append(ScreenPart(screen.wrap(fixes), "lines of advice"))
         parts.append(ScreenPart(screen.wrap(_notes(portfolios)), "lines of notes"))
         parts.append(_exposures_table(screen, portfolios, least=len(filters.portfolios)))
@@ -71,7 +71,8 @@ def draw_status(found: JsonObject, filters: StatusFilters, everything: bool) -> 
     if found.get("risk") and portfolios[0]["beta"] is not None:
         parts.append(_risk_part(screen, found["risk"], portfolios[0]))
     if shows_portfolios:
-        parts.append(_alerts_table(screen, found.get("alerts", [])))
+        alerts = output.without_unadvised_hedges(found.get("alerts", []), portfolios, "portfolio")
+        parts.append(_alerts_table(screen, alerts))
     least = 3 if filters.symbols or filters.models else 0
     for model, title, betas in output.betas_by_model(found.get("betas", [])):
         parts.append(screen.table(betas, output.BETAS, f"betas of {model}", title, least))

@@ -99,6 +99,7 @@ class Report(Figures):
     limits: tuple[LimitStatus, ...] = ()  # The drift limit comes first.
     using: tuple[str, ...] = ()
     long_only: bool = False
+    has_own_hedge: bool = False  # It sets `hedge`, so the hedge in the benchmark is no advice.
     lazy_fix: LazyFix = NO_FIX  # A snapshot has none.
 
     @property
@@ -158,6 +159,7 @@ class Report(Figures):
             book=self.book,
             using=self.using,
             long_only=self.long_only,
+            has_own_hedge=self.has_own_hedge,
             limits=tuple(each.as_unknown(reason) for each in self.limits),
         )
 
