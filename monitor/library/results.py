@@ -51,6 +51,7 @@ class ReportResult:
     before: Row | None
     trades: dict[str, float]
     prices_as_of: pd.Timestamp | None
+    prices_note: str | None  # It says so if the prices are old.
     interval: str
     window: int
     warnings: list[str]
@@ -72,6 +73,7 @@ class ReportResult:
             before=document["before"],
             trades=document["trades"],
             prices_as_of=pd.to_datetime(document["prices_as_of"]),
+            prices_note=document["prices_note"],
             interval=document["interval"],
             window=document["window"],
             warnings=warnings,
@@ -79,8 +81,8 @@ class ReportResult:
         )
 
     def __repr__(self) -> str:
-        lines = [*_describe(self.portfolio), advice(self.portfolio), _contents(self)]
-        return "\n".join(filter(None, lines))
+        lines = [*_describe(self.portfolio), advice(self.portfolio), self.prices_note]
+        return "\n".join(filter(None, [*lines, _contents(self)]))
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -118,6 +118,7 @@ def test_the_options_of_report_are_the_commands(json_of):
     expected = json_of("report", "prices.csv", "--config", "config.toml", "--adjusted", *flags)
     found = monitor.report(PRICES, config="config.toml", adjusted=True, **options)
     assert found.document == expected
+    assert "the prices are" in found.prices_note in repr(found)
 
 
 async def test_they_run_in_an_event_loop_print_nothing_and_leave_nothing(json_of, capsys, caplog):
