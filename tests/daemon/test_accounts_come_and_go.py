@@ -102,6 +102,9 @@ def test_a_new_account_appears_and_its_roll_up_does_not_blame_prices(desk):
     moved = after["all"]["beta"] - before["all"]["beta"]
     assert after["all"]["explanation"]["trades"] == pytest.approx(moved, abs=0.01)
     assert desk.notices() == []
+    desk.bars(3)
+    [day] = desk.daemon.api("performance?portfolio=all")["days"]
+    assert abs(day["pnl"]) < 1000  # The new account is worth 30,000.
 
 
 def test_a_missing_account_keeps_its_breach_and_its_ledger_until_it_is_closed(desk):

@@ -9,6 +9,7 @@ from monitor.analysis.narrow_bands import narrow_band_warning
 from monitor.cli.views.configured_limits import describe_aim, print_limits
 from monitor.config import Config
 from monitor.config.account_groups import AccountGroup
+from monitor.config.known_accounts import NEVER_SEEN
 from monitor.core.base.errors import did_you_mean, join_names
 
 _MAX_LINES = 10
@@ -53,7 +54,8 @@ def _problems(config: Config, group: AccountGroup) -> Iterator[str]:
     for problem in config.account_problems:
         account = ids.get(problem.portfolio)
         if account and problem.is_missing and problem.portfolio in config.spec.portfolios:
-            hint = did_you_mean(account, present) if account in group.listed else ""
+            may_be_mistyped = accounts[account].missing_since == NEVER_SEEN
+            hint = did_you_mean(account, present) if may_be_mistyped else ""
             yield f"warning: account {account} is missing{hint}: {problem.cause}"
 
 
