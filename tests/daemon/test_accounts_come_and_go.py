@@ -68,11 +68,11 @@ class Desk:
     def breaches(self):
         return [(each["portfolio"], each["ended_by"]) for each in self.daemon.api("breaches")]
 
-    def notices(self, kind="file"):
+    def notices(self):
         self.daemon.settle()
         self.daemon.until(lambda: not self.daemon.status().targets["desk"].waiting)
-        received = (each for each in self.webhook.received if each["kind"] == kind)
-        return [(each["portfolio"], each["state"]) for each in received]
+        by_id = {each["id"]: each for each in self.webhook.received}  # A crash may repeat one.
+        return [(n["portfolio"], n["state"]) for n in by_id.values() if n["kind"] == "file"]
 
     def sell(self, name, symbol):
         fill = {"id": "1", "symbol": symbol, "quantity": -1, "price": 100}
