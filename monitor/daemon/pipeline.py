@@ -103,10 +103,12 @@ class Pipeline:
         """Evaluate new books and settings on a thread, since an export may change hundreds.
 
         No event and no commit comes first, so nobody sees those portfolios without a report.
+        The next commit is a checkpoint.
         """
 
         async def work() -> None:
             await asyncio.to_thread(self.engine.evaluate_changed)
+            self.engine.snapshot_new_bars()
             self.require_checkpoint()
             self._engine_free.set()
 
