@@ -42,8 +42,8 @@ def present_accounts(
         present |= dict.fromkeys(owners or [account], reading)
 
     gone = [before[account] for account in before.keys() - present.keys()]
-    for file in export.files.values():
-        for last, reading in file.accounts[-1:]:
+    for in_file in export.files.values():
+        for last, reading in in_file.accounts[-1:]:
             if present.get(last) is reading and _is_cut(reading, before.get(last, _NEW), gone):
                 present[last] = replace(reading, positions=None, cause=_CUT_SHORT)
     return present

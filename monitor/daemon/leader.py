@@ -223,9 +223,8 @@ class Leader:
         self._on_timer()  # A stale feed must be noticed before any book is valued at its prices.
         await self._pipeline.restate()
         await self._pipeline.evaluate_changed()
-        self._engine.snapshot_new_bars()
         self._digests.configure()
-        await self._pipeline.flush(checkpoint=True)
+        await self._pipeline.flush()
 
     def _configure_targets(self) -> None:
         config = self._reloader.config
