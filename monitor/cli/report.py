@@ -23,7 +23,7 @@ from monitor.common.overview import OverviewRow
 from monitor.core.base.errors import Failure, InputError
 from monitor.core.base.grid import parse_interval
 from monitor.core.base.symbols import normalise
-from monitor.core.books.what_if import parse_trades
+from monitor.core.books.trial_trades import parse_trades
 from monitor.core.estimators.suite import ESTIMATORS
 from monitor.files import ReadOptions, read_actions, read_factors
 from monitor.files.positions.roles import parse_columns
@@ -102,7 +102,9 @@ def report(
     ] = None,
     trade: Annotated[
         list[str] | None,
-        _option("SYMBOL=QUANTITY", "Try a trade, settled in cash; repeat it for more."),
+        _option(
+            "SYMBOL=QUANTITY", "Try a trade, settled in cash. SPY=5% is of the NAV. Repeatable."
+        ),
     ] = None,
     using: Annotated[
         list[str] | None,

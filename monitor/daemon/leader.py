@@ -14,6 +14,7 @@ from monitor.common.settings import Route, Target
 from monitor.common.tasks import first_of
 from monitor.core.base.units import Floats
 from monitor.core.books.remarks import DatabaseFails
+from monitor.core.books.trial_trades import TrialTrades
 from monitor.core.engine import Engine
 from monitor.core.engine.views import View
 from monitor.daemon.acknowledger import Acknowledger
@@ -157,7 +158,7 @@ class Leader:
         view = self._engine.models.get(model)
         return view.returns(symbol) if view else None
 
-    async def what_if(self, portfolio: str, trades: dict[str, float]) -> dict[str, Any] | None:
+    async def what_if(self, portfolio: str, trades: TrialTrades) -> dict[str, Any] | None:
         """A portfolio before and after some trades, or None if there is no such portfolio."""
         await self._pipeline.wait_for_engine()
         study = self._engine.study(portfolio, trades)
@@ -166,6 +167,7 @@ class Leader:
         return {
             "before": tried_portfolio(study.before, self._engine.risks([portfolio])[portfolio]),
             "after": tried_portfolio(study.report, study.risk),
+            "warnings": [each.describe() for each in study.warnings],
         }
 
     async def risk(self, portfolio: str) -> dict[str, Any] | None:

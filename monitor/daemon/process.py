@@ -12,6 +12,7 @@ from monitor.common.tasks import first_of
 from monitor.config import Config
 from monitor.core.base.errors import Failure
 from monitor.core.base.units import Floats
+from monitor.core.books.trial_trades import TrialTrades
 from monitor.core.engine import Engine
 from monitor.daemon import systemd
 from monitor.daemon.choose_source import choose_source
@@ -150,7 +151,7 @@ class Daemon:
     def _returns(self, model: str, symbol: str) -> Floats | None:
         return self._leader.returns(model, symbol) if self._leader else None
 
-    async def _what_if(self, portfolio: str, trades: dict[str, float]) -> dict[str, Any] | None:
+    async def _what_if(self, portfolio: str, trades: TrialTrades) -> dict[str, Any] | None:
         return await self._leader.what_if(portfolio, trades) if self._leader else None
 
     async def _risk(self, portfolio: str) -> dict[str, Any] | None:

@@ -11,7 +11,7 @@ import numpy as np
 from monitor.core.base.errors import InputError
 from monitor.core.base.grid import parse_interval
 from monitor.core.base.symbols import normalise
-from monitor.core.books.what_if import parse_trades
+from monitor.core.books.trial_trades import ShareOfNav, TrialTrades, parse_trades
 from monitor.files import ReadOptions
 from monitor.files.positions.roles import parse_columns
 from monitor.library.numbers import count, is_pandas
@@ -94,14 +94,21 @@ def read_options(given: Mapping[str, Any]) -> ReadOptions:
     return ReadOptions(**given)
 
 
-def trades(given: Any) -> dict[str, float]:
+def trades(given: Any) -> TrialTrades:
     """Quantities by symbol, or the trades of a fix as they are, or the command's SYMBOL=N."""
     if given is None:
         return {}
     if isinstance(given, Mapping) or is_pandas(given):
         written = [f"{name}={quantity}" for name, quantity in given.items()]
     elif isinstance(given, list) and all(isinstance(each, Mapping) for each in given):
-        written = [f"{each.get('symbol', '')}={each.get('quantity')}" for each in given]
+        written = [f"{each.get('symbol', '')}={_size_of(each)}" for each in given]
     else:
         written = list(texts("trades", given))
     return parse_trades(written) if written else {}
+
+
+def _size_of(trade: Mapping[str, Any]) -> object:
+    """A fix's trade has only a weight if its book has no NAV."""
+    if trade.get("quantity") is None and isinstance(trade.get("weight"), float):
+        return ShareOfNav(trade["weight"])
+    return trade.get("quantity")

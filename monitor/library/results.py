@@ -49,7 +49,7 @@ class ReportResult:
     scenario_notes: list[str]
     band: Row | None
     before: Row | None
-    trades: dict[str, float]
+    trades: dict[str, float | str]
     prices_as_of: pd.Timestamp | None
     prices_note: str | None  # It says so if the prices are old.
     interval: str

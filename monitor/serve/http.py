@@ -25,7 +25,7 @@ from monitor.common.tls import server_context
 from monitor.core.base.errors import Failure, InputError
 from monitor.core.base.symbols import normalise
 from monitor.core.base.units import SECOND, Floats, from_datetime, parse_duration, rfc3339
-from monitor.core.books.what_if import parse_trades
+from monitor.core.books.trial_trades import TrialTrades, parse_trades
 from monitor.core.engine.views import View
 from monitor.core.performance.days import Day
 from monitor.core.performance.records import ClosingHoldings
@@ -55,6 +55,7 @@ _OPTIONAL_FILTERS = {
     "anomalies": ("model", "symbol", "kind"),
     "restatements": ("model", "symbol"),
 }
+_MAX_URL_BYTES = 256 * 1024  # A what-if has all its trades in its URL.
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
@@ -105,7 +106,7 @@ class Routes:
         metrics: Metrics,
         reader: RowReader,
         returns: Callable[[str, str], Floats | None],
-        what_if: Callable[[str, dict[str, float]], Awaitable[dict[str, Any] | None]],
+        what_if: Callable[[str, TrialTrades], Awaitable[dict[str, Any] | None]],
         risk: Callable[[str], Awaitable[dict[str, Any] | None]],
         scraped_risks: Callable[[], Awaitable[ScrapedRisks]],
         holdings_at: Callable[[str, int], Awaitable[HoldingsThen | None]],
@@ -359,7 +360,9 @@ async def serving(routes: Routes, settings: Http) -> AsyncIterator[None]:
     app.on_response_prepare.append(add_headers)
     app.add_routes(routes.table())
     log.addFilter(_hide_malformed_request)
-    runner = web.AppRunner(app, logger=log, access_log=None, shutdown_timeout=1)
+    runner = web.AppRunner(
+        app, logger=log, access_log=None, shutdown_timeout=1, max_line_size=_MAX_URL_BYTES
+    )
     await runner.setup()
     try:
         address = settings.listen

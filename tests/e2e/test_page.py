@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from monitor.serve.report_page import render
-from tests.serve.risky_desk import risky_desk
+from tests.serve.risky_desk import ADVISED, risky_desk
 from tests.support import COMMAND, chromium_program, wait_until
 from tests.support.feeds import CONFIG, Feed
 from tests.support.forked import ForkedDaemon
@@ -256,6 +256,25 @@ def test_a_what_if_shows_the_new_beta_and_changes_nothing(page, desk):
     trades.press("Enter")
     expect(box).to_contain_text("No price for NOPE")
     assert desk.api("portfolios") == before
+
+
+def test_a_long_only_card_advises_its_fix_and_tries_it(page, tmp_path):
+    with risky_desk(tmp_path, ADVISED) as daemon:
+        [smith] = daemon.api("portfolios?portfolio=smith")["portfolios"]
+        page.goto(daemon.url)
+        advice = page.locator(".hedge")
+        expect(advice).to_contain_text(re.compile(r"Sell 2,000 B, worth [\d,]+ USD"))
+        expect(advice).to_contain_text("as near as it can come")
+        expect(advice).to_contain_text("The fix does not sell A")
+        assert f"{abs(smith['hedge_notional']):,.0f}" not in page.inner_text("body")
+        box = page.locator("#what-if")
+        expect(box).to_be_visible()
+        button(advice, "Check this fix").click()
+        betas = f"Beta {smith['beta']:.3f} {smith['fix']['beta']:.3f}"
+        expect(box.get_by_role("row", name=betas)).to_be_visible()
+        page.get_by_label("Trades").fill("SPY=-50%")
+        page.get_by_label("Trades").press("Enter")
+        expect(box.locator(".problems")).to_contain_text("This needs a short sale of SPY.")
 
 
 def test_dropped_prints_and_restatements_are_marked(page, tmp_path):

@@ -34,6 +34,31 @@ limits.growth = { measure = "factor:QQQ", min = 1 }
 weights = { ABSENT = 1 }
 """
 
+# `smith` cannot reach its target, and `calm` is inside its band.
+ADVISED = """
+history = ["../prices.csv"]
+
+[models.daily]
+benchmark = "SPY"
+interval = "1d"
+window = 100
+stale_after = "5d"
+
+[portfolios.smith]
+target = 0.1
+for = "0s"
+currency = "USD"
+cash = 10_000
+positions = { A = 3000, B = 2000, C = 1500, SPY = 200 }
+hedge = { long_only = true, keep = ["A"] }
+limits.gross = { measure = "gross", max = 1 }
+
+[portfolios.calm]
+target = 0.95
+nav = 1_000_000
+weights = { SPY = 1 }
+"""
+
 
 def write_closes(folder, frame):
     dates = pd.to_datetime(frame.index).date

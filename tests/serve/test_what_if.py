@@ -6,7 +6,7 @@ from pytest import approx
 from monitor.core.base.errors import InputError
 from monitor.core.base.events import Action
 from monitor.core.base.units import DAY, to_datetime
-from monitor.core.books.what_if import parse_trades
+from monitor.core.books.trial_trades import parse_trades
 from monitor.store import codec
 from tests.core.books.test_instruments import PUT, Desk, put
 

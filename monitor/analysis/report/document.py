@@ -28,6 +28,7 @@ from monitor.core.books.file_notes import BadPositionsFile, FileNote
 from monitor.core.books.remarks import SimilarSymbols
 from monitor.core.books.reports import Report
 from monitor.core.books.scenarios import FALLS
+from monitor.core.books.trial_trades import trades_document
 from monitor.core.books.views import Study
 from monitor.core.tape.file_closes import FileCloses
 
@@ -104,7 +105,8 @@ class Reporter:
             **self._episodes(study),
             "band": band,
             "before": before,
-            "trades": dict(request.trades),
+            "trades": trades_document(request.trades),
+            "warnings": [each.describe() for each in study.warnings],
         }
         return document | dict(msgspec.to_builtins(details))
 

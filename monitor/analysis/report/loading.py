@@ -85,7 +85,7 @@ def _own_symbols(engine: Engine, name: str, request: Request) -> set[str]:
     portfolio = engine.portfolios[name]
     symbols = portfolio.symbols(engine.spec)
     if request.trades:
-        traded = {name: Book(dict(request.trades))}
+        traded = {name: Book(dict.fromkeys(request.trades, 1.0))}
         symbols = symbols | candidate_symbols(portfolio.spec, traded, engine.spec)
     return engine.universe.with_related(symbols)
 
@@ -110,7 +110,7 @@ def _has_options(chosen: Chosen, inputs: Inputs, request: Request) -> bool:
         outlines.setdefault(part, []).append(book)
     for name, portfolio in chosen.portfolios.items():
         books = [(part, book) for part in chosen.parts_of(name) for book in outlines.get(part, ())]
-        books.append((name, Book(dict(request.trades))))
+        books.append((name, Book(dict.fromkeys(request.trades, 1.0))))
         if any(has_options(portfolio, part, book, inputs.spec) for part, book in books):
             return True
     return False

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from monitor.analysis.report.episode_dates import Episode
 from monitor.builder.options import ModelOptions, PortfolioOptions
 from monitor.core.base.events import Action, Book
+from monitor.core.books.trial_trades import TrialTrades
 from monitor.files import Factors, PriceFile, ReadOptions
 
 if TYPE_CHECKING:
@@ -38,6 +39,6 @@ class Request:
     columns: Mapping[str, str] = field(default_factory=dict)  # The positions' titles, by role.
     actions: Sequence[Action] = ()  # These are added to the configured ones.
     adjusted: bool = False  # Whether the prices are adjusted, though nothing else says so.
-    trades: Mapping[str, float] = field(default_factory=dict)
+    trades: TrialTrades = field(default_factory=dict)
     factors: tuple[str, Factors] | None = None  # A file's name, and what it holds.
     episodes: Sequence[Episode] = ()  # With none, the benchmark's deepest falls are taken.

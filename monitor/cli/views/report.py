@@ -5,7 +5,7 @@ from typing import Any
 
 from monitor.cli.views import limits, output
 from monitor.cli.views.report_risk import print_risk, print_used_columns
-from monitor.common.fix_wording import advice, describe_limit_fix
+from monitor.common.fix_wording import describe_limit_fix
 from monitor.core.base.limits import DRIFT
 
 _HOLDINGS = {
@@ -50,8 +50,9 @@ def print_report(document: dict[str, Any]) -> None:
 def _headline(document: dict[str, Any]) -> Iterator[str]:
     book = document["portfolio"]
     before = document["before"]
+    warnings = document.get("warnings", ())
     if before:
-        trades = ", ".join(f"{count:+,g} {name}" for name, count in document["trades"].items())
+        trades = ", ".join(f"{_size(size)} {name}" for name, size in document["trades"].items())
         yield f"Before the trades, {_beta_in_words(before)}. After {trades}:"
     if limits.is_sleeve(book):
         yield limits.describe_sleeve(book)
@@ -63,11 +64,20 @@ def _headline(document: dict[str, Any]) -> Iterator[str]:
         yield from _figures(document)
     if book["gross"] is not None:
         yield f"gross exposure {book['gross']:.3f}, net exposure {book['net']:z.3f}"
+    yield from (f"WARNING: {each}." for each in warnings)
     yield from _which_book(document)
     if document["prices_note"]:
         yield f"Note: {document['prices_note']}."
     beside_the_risk = document["risk"]["notes"]
-    yield from (f"Note: {note}." for note in book["notes"] if note not in beside_the_risk)
+    shown_elsewhere = (*beside_the_risk, *warnings)
+    yield from (f"Note: {note}." for note in book["notes"] if note not in shown_elsewhere)
+
+
+def _size(size: float | str) -> str:
+    """A share of the NAV is text already."""
+    if isinstance(size, str):
+        return f"{size} of NAV in"
+    return f"{size:+,.8f}".rstrip("0").rstrip(".")
 
 
 def _beta_in_words(book: dict[str, Any]) -> str:
@@ -153,8 +163,10 @@ def _advice(document: dict[str, Any]) -> Iterator[str]:
     band = document["band"]
     if book["beta"] is None:
         return
-    no_target = "It has no target. For the trades that reach one, give --target BETA."
-    yield advice(book, book["name"]) or no_target
+    if advice := limits.describe_fix(book):
+        yield f"After the trades: {advice}" if document["before"] else advice
+    else:
+        yield "It has no target. For the trades that reach one, give --target BETA."
     yield from filter(None, map(describe_limit_fix, book["limits"]))
     history = document["history"]
     if len(history) < 2:  # No earlier bar has a full window.

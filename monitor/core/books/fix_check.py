@@ -65,15 +65,21 @@ class FixCheck:
             after = None if limit.value is None else book.measured(limit.rule.measure)
             if limit.value is None or after is None:
                 unchecked.append(limit.name)
-                continue
-            excess_before = limit.rule.excess(limit.value)
-            was_outside = excess_before > 0
-            allowed = excess_before + _ROUNDING * max(abs(after), 1.0) if was_outside else 0.0
-            if limit.rule.excess(after) > allowed:
-                notes.append(BreaksLimit(limit.name, limit.rule.measure, after, was_outside))
+            elif note := breach_by_trades(limit, after):
+                notes.append(note)
         if unchecked:
             notes.append(LimitsUnchecked(tuple(unchecked)))
         return notes
+
+
+def breach_by_trades(limit: LimitStatus, after: float) -> BreaksLimit | None:
+    """A note, if the value after some trades is outside the bounds, and further than it was."""
+    excess_before = 0.0 if limit.value is None else limit.rule.excess(limit.value)
+    was_outside = excess_before > 0
+    allowed = excess_before + _ROUNDING * max(abs(after), 1.0) if was_outside else 0.0
+    if limit.rule.excess(after) > allowed:
+        return BreaksLimit(limit.name, limit.rule.measure, after, was_outside)
+    return None
 
 
 def _on_lines(fix: Fix, instruments: Instruments) -> list[LineTrade]:

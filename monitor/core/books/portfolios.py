@@ -24,6 +24,7 @@ from monitor.core.books.reconfiguration import Reconfiguration
 from monitor.core.books.reports import Alert, BackfilledReport, BreachEvent, HoldingRows, Report
 from monitor.core.books.return_readers import ReturnReaders
 from monitor.core.books.risks import present_risks
+from monitor.core.books.trial_trades import TrialTrades
 from monitor.core.books.views import LazyHoldings, PortfolioView, Study
 from monitor.core.books.what_if import MarketWith, study_trades
 from monitor.core.estimators.suite import needs_cross_section
@@ -182,9 +183,7 @@ class Portfolios:
     def holdings(self) -> Mapping[str, HoldingRows]:
         return LazyHoldings(self._evaluated)
 
-    def study(
-        self, name: str, trades: Mapping[str, float], market_with: MarketWith
-    ) -> Study | None:
+    def study(self, name: str, trades: TrialTrades, market_with: MarketWith) -> Study | None:
         portfolio = self._all.get(name)
         if portfolio is None or not portfolio.spec.is_evaluated:
             return None

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from monitor.core.base.events import Book
+from monitor.core.base.remarks import Remark
 from monitor.core.base.specs import PortfolioSpec, Spec
 from monitor.core.base.units import FOREVER, NEVER
 from monitor.core.books.portfolio import Portfolio
@@ -89,12 +90,18 @@ class Study:
     """One portfolio in depth, as it is or after some trades. Use it before the engine changes."""
 
     def __init__(
-        self, portfolio: Portfolio, market: PresentMarket, report: Report, before: Report | None
+        self,
+        portfolio: Portfolio,
+        market: PresentMarket,
+        report: Report,
+        before: Report | None,
+        warnings: tuple[Remark, ...] = (),
     ) -> None:
         self.spec = portfolio.spec
         self.market = market
         self.report = report
         self.before = before  # The report before the trades, if there are any.
+        self.warnings = warnings  # The short sales, loans and breaches that the trades would bring.
         self._portfolio = portfolio
 
     @property

@@ -1,8 +1,8 @@
 """What trades would do to a portfolio. A copy of its books takes them as fills, and is valued."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from math import isnan, nan
+from math import isfinite
 
 import numpy as np
 
@@ -11,19 +11,19 @@ from monitor.core.base.errors import InputError
 from monitor.core.base.events import Book, Fill
 from monitor.core.base.remarks import Remark
 from monitor.core.base.specs import UNDECLARED, PortfolioSpec
-from monitor.core.base.symbols import normalise
 from monitor.core.base.terms import parse_option, spellings
 from monitor.core.books.balances import BookBalances
 from monitor.core.books.breakdown import GivenBreakdown
 from monitor.core.books.evaluator import Evaluator
+from monitor.core.books.fix_check import breach_by_trades
 from monitor.core.books.instruments import Resolver
-from monitor.core.books.line import Line
 from monitor.core.books.line_table import LineTable
-from monitor.core.books.lines import Lines
+from monitor.core.books.lines import Lines, Rates
 from monitor.core.books.portfolio import Portfolio
 from monitor.core.books.pricing import PricedLines
 from monitor.core.books.remarks import AccountMissing, NoBook
 from monitor.core.books.reports import Report
+from monitor.core.books.trial_trades import ShareOfNav, TrialTrades
 from monitor.core.books.views import Study
 from monitor.core.ledger.held_book import Books, HeldBook
 from monitor.core.ledger.lots import Cuts
@@ -33,31 +33,11 @@ from monitor.core.model.market import Market, PresentMarket
 # It gives a model's market with a column for each of some symbols.
 MarketWith = Callable[[str, set[str]], PresentMarket]
 
-MAX_TRADES = 50
-_MAX_QUANTITY = 1e15
 _NEW = "(trades)"  # A roll-up's book for the symbols that none of its parts holds.
 
 
-def parse_trades(texts: Iterable[str]) -> dict[str, float]:
-    """Read each SYMBOL=QUANTITY, and add up the trades in one symbol."""
-    trades: dict[str, float] = {}
-    for text in texts:
-        name, _, number = text.rpartition("=")
-        try:
-            quantity = float(number)
-        except ValueError:
-            quantity = nan
-        if not (name.strip() and abs(quantity) < _MAX_QUANTITY):
-            raise InputError(f"a trade is SYMBOL=QUANTITY, such as SPY=-100, not {text[:80]!r}")
-        symbol = normalise(name)
-        trades[symbol] = trades.get(symbol, 0.0) + quantity
-    if not 0 < len(trades) <= MAX_TRADES:
-        raise InputError(f"there must be a trade for 1 to {MAX_TRADES} symbols")
-    return trades
-
-
 def study_trades(
-    real: Portfolio, trades: Mapping[str, float], market_with: MarketWith, cuts: Cuts
+    real: Portfolio, trades: TrialTrades, market_with: MarketWith, cuts: Cuts
 ) -> Study:
     """A copy of the portfolio that has made the trades. The real one stays as it is."""
     if real.spec.is_missing:
@@ -68,30 +48,41 @@ def study_trades(
     if problem := market.problem or market.stale_feed_reason:
         raise InputError(problem.describe())
     lines = real.lines(market)
-    if lines.is_weighted and real.spec.nav is None:
-        raise InputError(f"{real.name} is a book of weights, so trades by quantity need its nav")
 
     spec = real.spec
     books = real.books
     if spec.includes:
         books = books | {_NEW: _empty_book(books, market.time)}
         spec = replace(spec, includes=tuple(books), currency=lines.currency)
-    market = market_with(spec.model, _symbols_for(trades, market))
+    market = market_with(spec.model, _symbols_for(trades, lines, market))
     before = _evaluated_copy(real, spec, books, market)
-    for symbol, quantity in trades.items():
-        if quantity:
-            books = _after_trade(spec, books, symbol, quantity, market, cuts)
+    report_before = _report_of(before, real, market)
+    made = {symbol: size for symbol, size in trades.items() if size not in (0, ShareOfNav(0))}
+    if lines.is_weighted and spec.nav is None:
+        books = _with_new_weights(before, made, market)
+    elif made:
+        books = _after_fills(before, made, report_before.nav, market, cuts)
     after = _evaluated_copy(before, spec, books, market)
     report = _report_of(after, real, market)
-    report.notes += _shortfalls(before, after, market)
-    return Study(after, market, report, _report_of(before, real, market))
+    shortfalls = _shortfalls(before, after, market)
+    report.notes += shortfalls
+    warnings = (*shortfalls, *_breaches(report_before, report))
+    return Study(after, market, report, report_before, warnings)
+
+
+def _breaches(before: Report, after: Report) -> Iterator[Remark]:
+    """The limits that the trades take outside their bounds, or further outside."""
+    for earlier, later in zip(before.limits, after.limits, strict=True):
+        if later.value is not None and (note := breach_by_trades(earlier, later.value)):
+            yield note
 
 
 def _shortfalls(before: Portfolio, after: Portfolio, market: Market) -> tuple[Remark, ...]:
     """The short sales and the loans that the trades need."""
     valued_before = before.value(market)
     valued_after = after.value(market)
-    if valued_before.nav is None or valued_after.nav is None:
+    is_weighted = valued_after.lines.is_weighted
+    if not is_weighted and (valued_before.nav is None or valued_after.nav is None):
         return ()
     return tuple(BookBalances.of(valued_after).shortfalls_since(BookBalances.of(valued_before)))
 
@@ -118,14 +109,16 @@ def _report_of(copy: Portfolio, real: Portfolio, market: Market) -> Report:
     return replace(copy.report, breakdown=breakdown, book=real.lines(market).origin)
 
 
-def _symbols_for(symbols: Iterable[str], market: Market) -> set[str]:
+def _symbols_for(symbols: Iterable[str], lines: Lines, market: Market) -> set[str]:
     """The symbols that trades need columns for, such as an option that only a model prices."""
     needed = set(symbols)
+    in_book = {line.symbol for line in (*lines.all, *lines.tradable)}
     for symbol in symbols:
         declared = market.universe.spec.asset(symbol)
         option = parse_option(symbol)
         has_column = any(name in market.universe.columns for name in spellings(symbol))
-        if not (option or has_column or names_cash(symbol) or declared != UNDECLARED):
+        is_known = has_column or symbol in in_book or declared != UNDECLARED
+        if not (option or is_known or names_cash(symbol)):
             raise InputError(f"no price for {symbol}")
         for terms in (declared.terms, option):
             if terms and terms.underlying:
@@ -133,25 +126,90 @@ def _symbols_for(symbols: Iterable[str], market: Market) -> set[str]:
     return needed
 
 
-def _after_trade(
-    spec: PortfolioSpec, books: Books, symbol: str, quantity: float, market: Market, cuts: Cuts
-) -> Books:
-    """The books after a fill at the present price, which leaves the NAV as it is."""
-    column = Resolver(spec, books, market).instrument(symbol).column
-    _require_listed(symbol, column, market)
-    held = _line_priced_by(column, _lines(spec, books, market))
-    part = held.part if held else next(reversed(books))
-    book = books[part]
-    time = max(market.time, book.statement.time, *(lot.last for lot in book.lots))
-    fill = Fill("", held.symbol if held else symbol, quantity, price=0.0, time=time)
+def _with_new_weights(portfolio: Portfolio, trades: TrialTrades, market: Market) -> Books:
+    """A book of weights with no NAV takes no fills, so its weights change instead."""
+    lines = _valid(portfolio.lines(market))
+    [(part, held)] = portfolio.books.items()
+    book = held.statement.book
+    weights = dict(book.holdings)
+    cash = dict(book.cash_by_currency)
+    resolver = Resolver(portfolio.spec, portfolio.books, market)
+    line_of = {line.column: line for line in lines.all if line.kind == "weight"}
+    for symbol, column in _columns(portfolio, trades, market).items():
+        size = trades[symbol]
+        if not isinstance(size, ShareOfNav):
+            raise InputError(
+                f"{part} is a book of weights, so trades by quantity need its nav; "
+                f"give a share of the NAV instead, such as {symbol}=-5%"
+            )
+        if column not in line_of and not market.has_price(market.universe.names[column]):
+            raise InputError(f"no price for {symbol}")
+        line = line_of.get(column) or resolver.instrument(symbol)
+        weights[line.symbol] = weights.get(line.symbol, 0.0) + size.weight
+        if line.currency and line.rate.symbol:  # It is paid for in its own currency, as a fill is.
+            rate = float(Rates.of([line.rate], market).latest(market)[0, 0])
+            cash[line.currency] = cash.get(line.currency, 0.0) - size.weight / rate
+    book = replace(book, holdings=weights, cash_by_currency=cash)
+    statement = replace(held.statement, book=book)
+    return {part: replace(held, statement=statement)}
 
-    # A symbol that is not held gets its price as it would in the book.
-    priced_in = books if held else books | {part: book.after([fill], cuts)}
-    price = _price_in(priced_in, spec, column, time, market)
-    if isnan(price):
-        raise InputError(f"no price for {fill.symbol}")
-    # The price is the book's own, so it must not count as news of what the holding is worth.
-    return books | {part: book.after([replace(fill, price=price)], cuts, shows_prices=False)}
+
+def _after_fills(
+    portfolio: Portfolio, trades: TrialTrades, nav: float | None, market: Market, cuts: Cuts
+) -> Books:
+    """The books after fills at the present prices, which leave the NAV as it is."""
+    books = portfolio.books
+    columns = _columns(portfolio, trades, market)
+    times = {
+        part: max(market.time, held.statement.time, *(lot.last for lot in held.lots))
+        for part, held in books.items()
+    }
+
+    # A symbol that is not held gets its price as one unit of it would in the book.
+    lines = _valid(portfolio.lines(market))
+    held = _rows_by_column(lines)
+    new = {column: symbol for symbol, column in columns.items() if column not in held}
+    if new:
+        part = next(reversed(books))
+        units = [Fill("", symbol, 1.0, price=0.0, time=times[part]) for symbol in new.values()]
+        lines = _valid(
+            Lines(portfolio.spec, books | {part: books[part].after(units, cuts)}, market)
+        )
+    rows = _rows_by_column(lines)
+    prices, exposures = _unit_values(lines, [times[line.part] for line in lines.all], market)
+
+    fills: dict[str, list[Fill]] = {part: [] for part in books}
+    for symbol, size in trades.items():
+        row = rows.get(columns[symbol])
+        if row is None or not isfinite(prices[row]):
+            raise InputError(f"no price for {symbol}")
+        line = lines.all[row]
+        quantity = _quantity(symbol, size, exposures[row], nav)
+        fills[line.part].append(Fill("", line.symbol, quantity, prices[row], times[line.part]))
+    # The prices are the book's own, so they must not count as news of what a holding is worth.
+    return books | {
+        part: books[part].after(own, cuts, shows_prices=False) for part, own in fills.items() if own
+    }
+
+
+def _quantity(symbol: str, size: float | ShareOfNav, exposure: float, nav: float | None) -> float:
+    """`exposure` is that of one unit."""
+    if not isinstance(size, ShareOfNav):
+        return size
+    if nav is None or nav <= 0 or not abs(exposure) > 0:
+        raise InputError(f"{symbol}={size} needs a positive NAV and an exposure; give a quantity")
+    return size.weight * nav / exposure
+
+
+def _columns(portfolio: Portfolio, symbols: Iterable[str], market: Market) -> dict[str, int]:
+    """The column that gives each symbol's price."""
+    held = {line.symbol: line.column for line in portfolio.lines(market).all if line.kind != "cash"}
+    resolver = Resolver(portfolio.spec, portfolio.books, market)
+    columns = {}
+    for symbol in symbols:
+        columns[symbol] = held[symbol] if symbol in held else resolver.instrument(symbol).column
+        _require_listed(symbol, columns[symbol], market)
+    return columns
 
 
 def _require_listed(symbol: str, column: int, market: Market) -> None:
@@ -163,29 +221,31 @@ def _require_listed(symbol: str, column: int, market: Market) -> None:
             raise InputError(f"{symbol} cannot be traded since its merger of {day}")
 
 
-def _lines(spec: PortfolioSpec, books: Books, market: Market) -> Lines:
-    lines = Lines(spec, books, market)
+def _valid(lines: Lines) -> Lines:
     if lines.problem:
         raise InputError(lines.problem.describe())
     return lines
 
 
-def _line_priced_by(column: int, lines: Lines) -> Line | None:
-    for line in lines.all:
-        if line.column == column and line.kind not in ("cash", "weight"):
-            return line
-    return None
+def _rows_by_column(lines: Lines) -> dict[int, int]:
+    """For each column, the first line that holds a quantity of it."""
+    rows: dict[int, int] = {}
+    for row, line in enumerate(lines.all):
+        if line.kind not in ("cash", "weight"):
+            rows.setdefault(line.column, row)
+    return rows
 
 
-def _price_in(books: Books, spec: PortfolioSpec, column: int, time: int, market: Market) -> float:
-    """The price at which the books value a symbol, for one share of that time."""
-    lines = _lines(spec, books, market)
-    line = _line_priced_by(column, lines)
-    assert line
-    index = lines.all.index(line)
-    priced = PricedLines(LineTable([lines]), [books], market)
-    price = priced.prices[0, index]
-    if line.kind != "future":  # Its statement may give a value, though the feed has no price.
-        price = priced.values[0, index] / (line.amount * line.multiplier * priced.rates[0, index])
-    [shares] = market.actions.shares(np.array([column]), priced.dates[[index]], np.array([time]))
-    return float(price / shares)
+def _unit_values(
+    lines: Lines, times: Sequence[int], market: Market
+) -> tuple[list[float], list[float]]:
+    """Each line's price as its book values it, and its exposure, for one share of its time."""
+    priced = PricedLines(LineTable([lines]), [lines.books], market)
+    shares = market.actions.shares(lines.columns, priced.dates, np.array(times, np.int64))
+    is_future = lines.is_derivative & ~lines.is_option
+    with np.errstate(divide="ignore", invalid="ignore"):
+        # A statement may give a value, though the feed has no price.
+        from_values = priced.values[0] / (lines.amounts * lines.multipliers * priced.rates[0])
+        prices = np.where(is_future, priced.prices[0], from_values) / shares
+        exposures = priced.exposures[0] / lines.amounts / shares
+    return prices.tolist(), exposures.tolist()

@@ -40,6 +40,7 @@ from monitor.core.books.past_holdings import PastHoldings, past_holdings
 from monitor.core.books.portfolios import Announced, BookFacts, Portfolios
 from monitor.core.books.reconfiguration import changed_assets
 from monitor.core.books.reports import Alert, Report
+from monitor.core.books.trial_trades import TrialTrades
 from monitor.core.books.views import PortfolioView, Study
 from monitor.core.engine.facts import Facts
 from monitor.core.engine.handover import Handover
@@ -171,7 +172,7 @@ class Engine:
             performance=tuple(filter(None, (each.recent() for each in self._accountants.values()))),
         )
 
-    def study(self, portfolio: str, trades: Mapping[str, float] | None = None) -> Study | None:
+    def study(self, portfolio: str, trades: TrialTrades | None = None) -> Study | None:
         """A portfolio in depth, as it is or after some trades. None if there is no such one."""
         study = self._portfolios.study(portfolio, trades or {}, self._market_with)
         if study:

@@ -1,6 +1,7 @@
 // The entry point of the page that `report --html` writes. It draws the document inside that page:
 // `portfolio`, `holdings`, `history`, `risk`, `factors`, `scenarios`, `episodes`, `scenario_notes`,
-// `band`, `before`, `trades`, `interval`, `window`, `book_from`, `identity`, `prices_as_of` and
+// `band`, `before`, `trades`, `warnings`,
+// `interval`, `window`, `book_from`, `identity`, `prices_as_of` and
 // `prices_note`. With no `band`, the user gave no target, and no trade is advised.
 
 import { Timeline } from "./charts/timeline.js";
@@ -8,15 +9,23 @@ import { badge, emptyState } from "./shared/components.js";
 import { h, patch } from "./shared/dom.js";
 import * as format from "./shared/format.js";
 import { Table } from "./shared/table.js";
+import { exactly } from "./views/fix.js";
 import { holdingColumns, holdingKey } from "./views/holding-columns.js";
 import { hasMoreThanBand, limitChanges, limitPositions } from "./views/limits.js";
-import { comparison, figures, hedgeAdvice, mainFigure, notes } from "./views/portfolio-figures.js";
+import {
+  comparison,
+  figures,
+  hedgeAdvice,
+  mainFigure,
+  notes,
+  tradeWarnings,
+} from "./views/portfolio-figures.js";
 import { isOutsideBand, isSleeve, SLEEVE_REMARK } from "./views/portfolio-state.js";
 import { episodeTable, fallTable } from "./views/report-risk.js";
 import { loadingTable, riskTable } from "./views/risk-figures.js";
 
 const report = JSON.parse(document.getElementById("document").textContent);
-const { portfolio, holdings, history, band, before, trades } = report;
+const { portfolio, holdings, history, band, before, trades, warnings = [] } = report;
 const { risk, factors, scenarios, episodes = [], scenario_notes = [] } = report;
 const timeline = new Timeline({ beta: "Beta" });
 const table = new Table({ noun: "holdings", sortBy: "-contribution", key: holdingKey });
@@ -26,6 +35,7 @@ const panel = (title, ...content) => h("div.card", h("h2", title), content);
 function overview() {
   const { beta, reason } = portfolio;
   const sleeve = isSleeve(portfolio);
+  const shownElsewhere = [...(risk?.notes ?? []), ...warnings];
   const caption = `${sleeve ? "dollar beta" : "beta"} against ${portfolio.benchmark}`;
   const rows = history.map((row) => ({ ...row, target: band?.target, tolerance: band?.tolerance }));
   return h(
@@ -38,6 +48,7 @@ function overview() {
         h("span.note", caption, before && ", after the trades"),
       ),
       reason && h("p", sleeve ? SLEEVE_REMARK : format.sentence(reason)),
+      tradeWarnings(warnings),
       band && bandSummary(),
       figures(portfolio, Boolean(band)),
       beta != null &&
@@ -45,7 +56,7 @@ function overview() {
           ? hedgeAdvice(portfolio, `To bring the beta to ${format.beta(band.target)}`)
           : h("p.note", "It has no target, so no trade is advised.")),
       whichBook(),
-      notes({ notes: portfolio.notes?.filter((note) => !risk?.notes.includes(note)) }),
+      notes({ notes: portfolio.notes?.filter((note) => !shownElsewhere.includes(note)) }),
     ),
     !sleeve &&
       h(
@@ -87,8 +98,11 @@ const bandSummary = () =>
   );
 
 function tradesPanel() {
-  const describe = ([symbol, quantity]) =>
-    `${quantity < 0 ? "sell" : "buy"} ${format.upToSixDecimals(Math.abs(quantity))} ${symbol}`;
+  const describe = ([symbol, size]) => {
+    const number = parseFloat(size); // a share of the NAV is text, such as "-11%"
+    const unit = typeof size === "string" ? "% of NAV in" : "";
+    return `${number < 0 ? "sell" : "buy"} ${exactly(Math.abs(number))}${unit} ${symbol}`;
+  };
   return panel(
     "The trades",
     h("p", format.sentence(`${Object.entries(trades).map(describe).join(", ")}, settled in cash`)),

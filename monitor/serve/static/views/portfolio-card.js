@@ -65,7 +65,7 @@ export class PortfolioCard {
           "div.stack",
           headline(portfolio, live),
           figures(portfolio),
-          live && advice(portfolio),
+          live && advice(portfolio, this.whatIf.fixButton(portfolio)),
           notes(portfolio),
         ),
         !isSleeve(portfolio) && this.history.view(target == null ? "Beta" : "Beta in its band"),
@@ -104,12 +104,12 @@ export class PortfolioCard {
   }
 }
 
-/** If the band is kept and another limit is not, the hedge is left out, since it is no remedy. */
-function advice(portfolio) {
+/** If the band is kept and another limit is not, the fix is left out, since it is no remedy. */
+function advice(portfolio, control) {
   if (portfolio.beta == null || portfolio.target == null) return null;
-  if (portfolio.state !== "ok") return hedgeAdvice(portfolio, "To return to target");
+  if (portfolio.state !== "ok") return hedgeAdvice(portfolio, "To return to target", control);
   const isCalm = worstLimit(portfolio).state === "ok";
-  return isCalm && hedgeAdvice(portfolio, "No trade needed. To be exactly on target");
+  return isCalm && hedgeAdvice(portfolio, "No trade needed. To be exactly on target", control);
 }
 
 function headline(portfolio, live) {

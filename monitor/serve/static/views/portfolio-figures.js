@@ -6,6 +6,8 @@ import * as format from "../shared/format.js";
 import { fixAdvice } from "./fix.js";
 import { isSleeve } from "./portfolio-state.js";
 
+const LEAST_DRIFT = 0.0005; // a smaller hedge would read as 0% of the NAV
+
 const inCurrency = (label, { currency }) => (currency ? `${label}, ${currency}` : label);
 
 /** The beta in large type, or a sleeve's dollar beta. */
@@ -35,15 +37,42 @@ export const figures = (portfolio, hasTarget = portfolio.target != null) =>
 export const notes = (portfolio) =>
   (portfolio.notes ?? []).map((note) => h("p.warning", format.sentence(note)));
 
-/** Shows the trades that would put the beta on target. If there are none, a note says why. */
-export function hedgeAdvice(portfolio, title) {
-  if (!portfolio.using?.length) return benchmarkHedge(portfolio, title);
-  const { fix } = portfolio;
-  const isJoint = fix?.trades.length > 1;
-  return fix && fixAdvice(fix, isJoint ? `${title} with the least residual risk` : title);
+/** Lists the short sales, loans and breaches that some trades would bring. */
+export const tradeWarnings = (warnings = []) =>
+  warnings.length > 0 &&
+  h(
+    "div.problems",
+    warnings.map((warning) => h("p", format.sentence(warning))),
+  );
+
+/** Shows the fix, with a `control` below it. If there is none, a note says why. */
+export function hedgeAdvice(portfolio, titleToTarget, control) {
+  const { fix, long_only, has_own_hedge } = portfolio;
+  if (!fix) {
+    if (!has_own_hedge && Math.abs(portfolio.drift) >= LEAST_DRIFT)
+      return h("div.hedge", h("h4", titleToTarget), benchmarkHedge(portfolio), control);
+    const words = has_own_hedge ? "No trade can be advised." : "There is nothing to trade.";
+    return h("div.hedge", h("h4", titleToTarget), h("p", words));
+  }
+  let title = fix.to === "edge" ? "To be just inside the band" : titleToTarget;
+  if (fix.trades.length > 1 && !long_only) title += " with the least residual risk";
+  const exact = showsExactHedge(portfolio) && benchmarkHedge(portfolio);
+  return fixAdvice(
+    fix,
+    title,
+    exact && h("div.exact.note", "Before rounding: ", exact),
+    fix.trades.length > 0 && control,
+  );
 }
 
-function benchmarkHedge(portfolio, title) {
+/** Whole contracts can be far from the hedge, and a future with no symbol is in no fix. */
+function showsExactHedge({ fix, has_own_hedge, hedge_shares }) {
+  const isHeldBack = fix.clears && !fix.reaches;
+  const isNegligible = fix.reaches || Math.abs(hedge_shares) < 0.5;
+  return !has_own_hedge && !isHeldBack && !(isNegligible && !fix.trades.length);
+}
+
+function benchmarkHedge(portfolio) {
   const { drift, benchmark, hedge_notional, hedge_shares, hedge_contracts } = portfolio;
   const amount =
     hedge_notional == null
@@ -53,12 +82,10 @@ function benchmarkHedge(portfolio, title) {
     hedge_shares != null && format.count(Math.abs(hedge_shares), "share"),
     hedge_contracts != null && `${format.contracts(Math.abs(hedge_contracts))} futures contracts`,
   ];
-  return h(
-    "div.hedge",
-    h("h4", title),
+  return [
     h("strong", `${drift > 0 ? "Sell" : "Buy"} ${amount} `, h("span.whole", benchmark)),
     h("p", sizes.filter(Boolean).join(", or ")),
-  );
+  ];
 }
 
 /** Shows a portfolio before and after some trades. */
@@ -79,7 +106,7 @@ export function comparison(before, after, hasTarget = after.target != null) {
     row("Dollar beta", "dollar_beta", format.integer),
     row("Gross", "gross", format.beta),
     row("Net", "net", format.beta),
-    !after.using?.length && row("Hedge, shares", "hedge_shares", format.shares),
+    hasTarget && !after.has_own_hedge && row("Hedge, shares", "hedge_shares", format.shares),
     riskRow("Volatility", (risk) => risk.volatility, format.fraction),
     riskRow("Residual volatility", (risk) => risk.residual_volatility, format.fraction),
     riskRow("Value at risk", (risk) => risk.var, format.fraction),

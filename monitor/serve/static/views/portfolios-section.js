@@ -5,12 +5,19 @@ import { h } from "../shared/dom.js";
 import * as format from "../shared/format.js";
 import { linkTo, selection, singleInstance } from "../shared/selection.js";
 import { Table } from "../shared/table.js";
+import { fixInBrief } from "./fix.js";
 import { PortfolioCard } from "./portfolio-card.js";
-import { limitBadge, severityRank, STATE_LABELS, worstLimit } from "./portfolio-state.js";
+import {
+  isOutsideBand,
+  limitBadge,
+  severityRank,
+  STATE_LABELS,
+  worstLimit,
+} from "./portfolio-state.js";
 
 /** The fields that the list needs. The open portfolio's card fetches the others. */
 export const LIST_FIELDS =
-  "name,model,as_of,state,reason,beta,target,drift,standard_error,coverage,currency,nav,dollar_beta,hedge_notional,using,reconciles,limits";
+  "name,model,as_of,state,reason,beta,target,drift,standard_error,coverage,currency,nav,dollar_beta,hedge_notional,has_own_hedge,fix,tolerance,reconciles,limits";
 
 const table = new Table({
   noun: "portfolios",
@@ -31,7 +38,7 @@ export const countByState = (portfolios) =>
   });
 
 export function portfoliosSection(portfolios, models, live) {
-  const rows = portfolios.map((portfolio) => ({ ...portfolio, rank: severityRank(portfolio) }));
+  const rows = portfolios.map(asRow);
   const findByName = (name) => rows.find((row) => row.name === name);
   const fallback = findByName(defaultName) ?? rows.toSorted((a, b) => a.rank - b.rank)[0];
   const open = findByName(selection().portfolio) ?? fallback;
@@ -95,10 +102,24 @@ const columns = (live) => [
   { label: "Coverage", field: "coverage", show: format.percent, extra: true },
   { label: "NAV", field: "nav", show: money, extra: true },
   { label: "Dollar beta", field: "dollar_beta", show: format.integer, extra: true },
-  { label: "Hedge", field: "hedge_notional", show: hedge, extra: true },
+  { label: "Hedge", field: "hedge", show: format.integer, extra: true },
+  { label: "Fix", field: "trades", show: (_, row) => live && fixCell(row), extra: true },
 ];
 
-/** A portfolio that hedges in other symbols has its trades on its card. */
-function hedge(notional, { using }) {
-  return using?.length && notional != null ? "see its fix" : format.integer(notional);
+const isOffTarget = (portfolio) =>
+  portfolio.drift != null && (portfolio.state === "firing" || isOutsideBand(portfolio));
+
+/** The hedge in the benchmark is no advice for a portfolio that sets `hedge`. */
+const asRow = (portfolio) => ({
+  ...portfolio,
+  rank: severityRank(portfolio),
+  hedge: portfolio.has_own_hedge ? null : portfolio.hedge_notional,
+  trades: isOffTarget(portfolio) ? portfolio.fix?.trades.length : null,
+});
+
+function fixCell(row) {
+  if (!isOffTarget(row)) return null;
+  if (row.fix) return fixInBrief(row.fix);
+  if (row.has_own_hedge) return "No fix";
+  return `${row.drift > 0 ? "Sell" : "Buy"} ${format.percent(Math.abs(row.drift))} of NAV`;
 }
