@@ -145,6 +145,23 @@ TABLE = "Symbol,Quantity,Price,Value\n"
             f"IRA ...456\n{TABLE}X,1,10,10\nRainy day\n{TABLE}X,2,10,20\nA Brokerage 02917\n",
             {"456": {"X": 1}, "Rainy day": {"X": 2}},
         ),
+        (f"{HEADER}{ROWS}Total,,6,40,90\nXXX", TWO),
+        (
+            f"{HEADER}Short positions\nA1,Z,1,10,10\nLong positions\n{ROWS}",
+            {"A1": {"X": 1, "Y": 2, "Z": -1}, "B2": {"X": 3}},
+        ),
+        (
+            f"IRA ...1\nA note\n{TABLE}X,1,10,10\nIRA ...2\n{TABLE}X,2,10,20\n"
+            f"IRA ...2 (continued)\n{TABLE}Y,3,10,30\n",
+            {"1": {"X": 1}, "2": {"X": 2, "Y": 3}},
+        ),
+        ("Account,Account name,Symbol,Qty\nZ1,Ann,X,1\nZ1,Ann B,Y,2\n", {"Z1": {"X": 1, "Y": 2}}),
+        (
+            f"{TABLE}Ann IRA\nX,1,10,10\nUnit Trusts\nY,2,10,20\nAccount Bob\nX,3,20,60\n",
+            {"Ann IRA": {"X": 1, "Y": 2}, "Bob": {"X": 3}},
+        ),
+        (f"Account,Net value,Cash\nA1,35,5\nB2,60,0\nLee,9,9\n\n{HEADER}{ROWS}", TWO | {"Lee": {}}),
+        ("Account,Symbol,Qty\nA1,X,1\nN/A,X,2\n", {"A1": {"X": 1}, "N/A": {"X": 2}}),
         ("Account,Symbol,Qty,Side\nA1,X,1,+\nB2,X,2,-\n", {"A1": {"X": 1}, "B2": {"X": -2}}),
         ("Account,Symbol,Qty,Type\nA1,X,1,L\nB2,X,2,S\n", {"A1": {"X": 1}, "B2": {"X": -2}}),
         ("Account;Symbol;Qty\nA1;X;1,5\nB2;X;1.000\n", {"A1": {"X": 1.5}, "B2": {"X": 1000}}),
@@ -171,6 +188,7 @@ def test_layouts(text, expected, write):
         ("1.23E+11,X,1,1,1\n", {"1.23E+11"}, "has rounded"),
         ("C3,X,1,1,1\nC3,Y,1", {"C3"}, "line 6: this row is cut short"),
         ("C12345,X,1,1,1\nC1", {"C12345"}, "line 6: this row is cut short"),
+        ("Jones,,5,,\n", {"Jones"}, "line 5"),
         ("C12345,,,,\n", {"C12345"}, "has no positions"),
         ("C12345,X,1,1,1\nC12345,Loan of C12345 due,,9000,\n", {"C12345"}, "'Loan of ... due'"),
     ],
@@ -221,6 +239,12 @@ def test_two_accounts_under_one_heading_are_not_added_up(write):
 def test_a_table_that_lost_its_heading_is_not_added_to_the_account_above(write):
     found = summary(read_accounts(write("IRA ...1\n" + f"{TABLE}X,1,10,10\nTotal,,,10\n" * 2)))
     assert "names no account" in found["1"]
+
+
+def test_a_heading_of_shorts_in_one_account_may_not_reach_the_next(write):
+    found = summary(read_accounts(write(f"{HEADER}{ROWS}Shorts\nB2,Y,1,1,1\nC3,X,1,1,1\n")))
+    assert found["B2"] == {"X": 3, "Y": -1}
+    assert "may still belong under a heading of shorts" in found["C3"]
 
 
 def test_wrong_totals_show_no_other_accounts_figures(write):

@@ -76,7 +76,7 @@ def amounts_in_row(section: Section, row: Row) -> list[Amount]:
     """Return the amounts in a row that is no holding."""
     if not section.holdings or _is_line(section, row):
         return _in_line(section, row)
-    if section.layout.balances or _lists_activity(section):
+    if section.layout.balances or lists_activity(section):
         return []
     return list(_in_table(section, row))
 
@@ -131,7 +131,7 @@ def _by_rule(section: Section, rule: BalanceRule) -> Iterator[Amount]:
         )
 
 
-def _lists_activity(section: Section) -> bool:
+def lists_activity(section: Section) -> bool:
     """Whether a table lists what happened, or other securities, and so states no balances."""
     if "quantity" in section.columns or normalise_title(section.title("symbol")) in SYMBOL:
         return True
@@ -157,8 +157,8 @@ def _is_line(section: Section, row: Row) -> bool:
     meaning = meaning_of(label, section.named)
     is_narrow = len(list(filter(None, row.cells))) < len(list(filter(None, section.header.cells)))
     if meaning in (Meaning.UNKNOWN, Meaning.SUM):
-        return is_narrow and meaning is Meaning.UNKNOWN and _lists_activity(section)
-    return is_narrow or not _lists_activity(section)
+        return is_narrow and meaning is Meaning.UNKNOWN and lists_activity(section)
+    return is_narrow or not lists_activity(section)
 
 
 def _number_columns(row: Row) -> list[int]:

@@ -121,7 +121,8 @@ def read_sections(
     total = None if weighted else add_up_values(entries, rates)
     stated = None if named.ignores_totals else own_total(entries, balances.totals, total, rates)
     remarks = _check_total(table.name, stated, total, other_cash)
-    remarks += _count_accounts(held)
+    if not tables[0].whole:
+        remarks += _count_accounts(held)
     remarks += table.remarks
     if unknown:
         remarks.append(NotUnderstood(tuple(dict.fromkeys(unknown))))

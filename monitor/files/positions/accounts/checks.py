@@ -7,6 +7,7 @@ from monitor.files.positions.accounts.ids import is_rounded, is_unique, spelling
 from monitor.files.positions.accounts.lines import ExportLine, Kind
 from monitor.files.positions.accounts.shares import Share, Shares
 from monitor.files.positions.roles import column_hint
+from monitor.files.positions.vocabulary import TICKER
 
 
 def check_ids(shares: Shares) -> None:
@@ -75,9 +76,10 @@ def check_end(shares: Shares, lines: Sequence[ExportLine], has_line_end: bool) -
                     share.refuse(end, cause)
         return
     others = [share for share in shares.by_id.values() if share is not last]
-    if end.kind is not Kind.HOLDING or end.section.named.ignores_totals or not others:
+    may_go_on = end.kind is Kind.HOLDING or (end.kind is Kind.TEXT and not has_line_end)
+    if not (may_go_on and others) or end.section.named.ignores_totals:
         return
-    if all(map(_ends_in_total, others)):
+    if all(map(_ends_in_total, others)) and not _ends_in_total(last):
         last.refuse(
             end,
             "every other account ends in a total, so the file may be cut short here; export it"
@@ -87,11 +89,14 @@ def check_end(shares: Shares, lines: Sequence[ExportLine], has_line_end: bool) -
 
 def _is_cut(end: ExportLine, lines: Sequence[ExportLine]) -> bool:
     """Whether a last row, which has no line end, is narrower than every holding above it."""
-    widths = [len(line.row.cells) for line in lines[:-1] if line.kind is Kind.HOLDING]
-    is_note = end.kind is Kind.TEXT and not end.label and " " in end.text
-    if is_note or end.section.holdings or end.kind is Kind.TOTAL:
+    rows = [line.row for line in lines[:-1] if line.kind is Kind.HOLDING]
+    if end.section.holdings or end.kind is Kind.TOTAL:
         return False
-    return len(end.row.cells) < min(widths, default=0)
+    if end.kind is Kind.TEXT and not end.label:  # It may be a footnote.
+        is_ticker = end.section.columns["symbol"] == 0 and TICKER.fullmatch(end.text)
+        if not (is_ticker or any(row.cells[0].startswith(end.row.cells[0]) for row in rows)):
+            return False
+    return len(end.row.cells) < min((len(row.cells) for row in rows), default=0)
 
 
 def _ends_in_total(share: Share) -> bool:

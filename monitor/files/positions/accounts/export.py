@@ -70,6 +70,8 @@ class Export:
         """Split an error of this file into its place and its cause, and hide any labels in it."""
         place, _, cause = str(error).removeprefix(str(self.path)).partition(": ")
         cause = without_labels(cause, set(labels))
+        line, column, title = place.partition("column ")
+        place = line + column + without_labels(title, set(labels))
         return AccountReading((self.path,), self.written, place=place.lstrip(", "), cause=cause)
 
     def _read_statements(self, table: ExportTable) -> Found:

@@ -11,7 +11,7 @@ from monitor.core.base.errors import InputError
 from monitor.files.line_ends import LineEnds, describe_cut
 from monitor.files.paths import file_version
 from monitor.files.positions.accounts.export import UNNAMED, Export, Found, check_accounts
-from monitor.files.positions.accounts.ids import is_unique, spelling_key
+from monitor.files.positions.accounts.ids import is_unique, spelling_key, without_numbers
 from monitor.files.positions.accounts.readings import AccountReading, Accounts, FileReading
 from monitor.files.positions.roles import Named, column_hint
 from monitor.files.tables.options import DEFAULTS, ReadOptions
@@ -114,6 +114,7 @@ def _failed_file(export: Export, error: InputError, before: FileReading | None) 
     """The error is that of each account which the file last had, or else that of its stem."""
     accounts = dict(before.accounts) if before else [_stem(export.path)]
     failure = export.failure(error, accounts)
+    failure = replace(failure, cause=without_numbers(failure.cause))
     return FileReading(object(), tuple((account, failure) for account in accounts))
 
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from monitor.files.positions.dates import is_date, looks_like_date
 from monitor.files.positions.vocabulary import has_word, without_words
-from monitor.files.tables.numbers import is_missing
 
 _MASKED = r"(?:\.{2,}|\u2026|[Xx*\u2022]{2,}[Xx*\u2022-]*|\*(?=\d{3}))\d[\dA-Z-]*"
 _UNMASKED = r"(?=(?:[A-Z-]*\d){5})[\dA-Z]+(?:-[\dA-Z]+)*"  # It has at least five digits.
@@ -29,7 +28,7 @@ class Label(NamedTuple):
 
 def id_in_cell(cell: str) -> str:
     """Return a cell without what spreadsheets add to a number, as in ="007", '007 and 7.0."""
-    if is_missing(cell):
+    if not cell.strip("-\u2013\u2014"):
         return ""
     return re.sub(r"""^="(.*)"$|^'(.+)$|^(\d+)\.0$""", r"\1\2\3", cell)
 
@@ -41,6 +40,11 @@ def is_account_number(text: str) -> bool:
 def is_unique(account: str) -> bool:
     """Whether an id is a whole number. Two clients may share a name, or a number's last digits."""
     return is_account_number(account) and not re.search(_MASKED, account)
+
+
+def may_repeat(account: str) -> bool:
+    """Whether an id is a name or a masked number."""
+    return bool(re.search(_MASKED, account)) or not any(map(str.isdigit, account))
 
 
 def is_rounded(account: str) -> bool:
@@ -59,19 +63,22 @@ def number_and_name(text: str) -> Label:
         return Label(text)
     number = numbers[0]
     name = f"{text[: number.start()]} {text[number.end() :]}"
+    name = re.sub(r"(?i)\bcont(inued|'d)?\b\.?", "", name)
     return Label(number[0].lstrip(".\u2026"), " ".join(name.split()).strip(" ,:-()"))
 
 
 def label_in_heading(text: str) -> Label | None:
-    """Return the account of a line that introduces one, or that has a number like an account's."""
+    """Return the account of a line that introduces one, or has a number or name like one's."""
     text = re.split(r",? as of ", text, flags=re.IGNORECASE)[0]
     if len(text) > _LONGEST_HEADING or has_word(text, "all_accounts", "no_account_heading"):
         return None
     if introduction := _INTRODUCTION.fullmatch(text):
         return number_and_name(introduction["rest"].strip(" ,"))
     label = number_and_name(text)
-    has_number = label.id != text or is_account_number(text)
-    return label if has_number and not looks_like_date(label.id) else None
+    if label.id != text or is_account_number(text):
+        return None if looks_like_date(label.id) else label
+    is_name = has_word(text, "kind_of_account") and may_be_name(text) and len(text.split()) <= 6
+    return Label(re.sub("(?i)^account ", "", text)) if is_name else None
 
 
 def is_sure_heading(text: str) -> bool:
@@ -92,3 +99,8 @@ def without_labels(text: str, labels: set[str]) -> str:
         if len(label) >= _SHORTEST_HIDDEN and label in text:
             text = re.sub(rf"(?<!\w){re.escape(label)}(?!\w)", "...", text)
     return text
+
+
+def without_numbers(text: str) -> str:
+    """Take all that may be an account's number out of a message that quotes an unknown file."""
+    return _NUMBER.sub(lambda match: match[0] if is_date(match[0]) else "...", text)

@@ -75,7 +75,8 @@ def _is_holding(section: Section, row: Row) -> bool:
     name = section.text(row, "symbol") or section.text(row, "description")
     amount = section.text(row, section.amount_role)
     if not name:
-        return is_number(amount) and is_number(section.text(row, "price"))
+        is_priced = is_number(amount) and is_number(section.text(row, "price"))
+        return is_priced and not is_total_label(_first_words(row))
     if is_total_label(name):  # This may also be a fund's name, or the ticker SUM.
         is_name = len(name.split()) > 2 or name in ("SUM", "MEAN")
         return is_number(amount) and (is_name or is_number(section.text(row, "price")))

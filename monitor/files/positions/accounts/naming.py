@@ -12,9 +12,12 @@ from monitor.files.positions.accounts.ids import (
     is_unique,
     label_in_heading,
     may_be_name,
+    may_repeat,
     number_and_name,
+    spelling_key,
 )
 from monitor.files.positions.accounts.lines import ExportLine, Kind
+from monitor.files.positions.amounts import lists_activity
 from monitor.files.positions.kinds import names_cash
 from monitor.files.positions.labels import BALANCES, Meaning, meaning_of
 from monitor.files.positions.sections import Section
@@ -54,11 +57,14 @@ def _label_table(section: Section, lines: list[ExportLine]) -> None:
     name_column = section.find("account_name")
     has_both = normalise_title(section.title("account")) == "accountnamenumber"
     ids = {cell: id_in_cell(cell) for cell in {line.row.cell(column) for line in lines}}
+    width = len(section.header.cells)
+    whole_rows = [line.row for line in lines if not any(line.row.cells[width:])]
+    known = {ids[row.cell(column)] for row in whole_rows} - {""}
     for line, below in zip(lines, [*lines[1:], None], strict=True):
         account = ids[line.row.cell(column)]
         name = "" if name_column == column else line.row.cell(name_column)
-        if column and any(line.row.cells[len(section.header.cells) :]):
-            account = _id_in_shifted_row(line, column)
+        if column and any(line.row.cells[width:]):
+            account = _id_in_shifted_row(line, column, known)
         if line.kind is not Kind.HOLDING:
             is_above_blank = below and below.kind is Kind.HOLDING and not below.row.cell(column)
             line.is_heading = bool(account and is_above_blank and line.kind is Kind.TEXT)
@@ -75,23 +81,30 @@ def _is_id_without_holding(line: ExportLine, account: str) -> bool:
     if line.kind is Kind.TEXT or TOTAL_LABEL.fullmatch(account):
         return is_account_number(account)
     has_own_label = any(map(str.isalpha, line.section.text(line.row, "symbol")))
-    return has_own_label or re.fullmatch(r"[\w-]*\d[\w-]*", account) is not None
+    has_quantity = is_number(line.section.text(line.row, line.section.amount_role))
+    is_name = has_quantity and meaning_of(account, line.section.named) is Meaning.UNKNOWN
+    return has_own_label or is_name or re.fullmatch(r"[\w-]*\d[\w-]*", account) is not None
 
 
-def _id_in_shifted_row(line: ExportLine, column: int) -> str:
+def _id_in_shifted_row(line: ExportLine, column: int, known: set[str]) -> str:
     """A separator without quotes may have moved the id to the right. The row is a bad one."""
     cells = map(id_in_cell, line.row.cells[column:])
-    return next(filter(is_account_number, cells), "")
+    return next((cell for cell in cells if cell in known or is_account_number(cell)), "")
 
 
 def _label_headings(lines: list[ExportLine]) -> None:
-    """A bare number counts only if all holdings stand under headings, and these differ."""
+    """A bare number or name counts only if all holdings stand under headings, and these differ."""
     last = max((i for i, line in enumerate(lines) if line.kind is not Kind.TEXT), default=0)
     found = {}
+    has_heading = False  # Below a heading, a bare name only says more about the same account.
     for index, line in enumerate(lines):
         label = _label_of_heading(line)
-        if label and (is_sure_heading(line.text) or index < last):
+        may_be_bare = label and index < last and (is_unique(label.id) or not has_heading)
+        if label and (may_be_bare or is_sure_heading(line.text)):
             found[line] = label
+            has_heading = True
+        elif line.kind in (Kind.HOLDING, Kind.TOTAL):
+            has_heading = False
     first = next((line for line in lines if line in found or line.kind is Kind.HOLDING), None)
     is_pattern = first in found and len({label.id for label in found.values()}) > 1
     for line, label in found.items():
@@ -118,6 +131,8 @@ def _label_of_heading(line: ExportLine) -> Label | None:
         return None
     is_introduced = is_made_of(cells[0], "identifier") and has_word(cells[0], "kind_of_account")
     is_number_alone = len(cells) == 1 and is_account_number(cells[0])
+    if line.row is line.section.header and len(cells) > 2 and not is_sure_heading(line.text):
+        return None
     if is_introduced or is_number_alone:
         return label_in_heading(line.text)
     has_numbers = any(map(is_number, cells))
@@ -133,11 +148,15 @@ def _label_names_above_tables(lines: list[ExportLine]) -> None:
     Some such line must be an account's or be like "Roth IRA", or else each table must have cash.
     """
     tables = {line.section for line in lines if not line.section.holdings}
-    above_tables = [
-        above
-        for above, line in pairwise(lines)
-        if line.section is not above.section and line.section in tables
-    ]
+    above_tables = []
+    heading = None
+    for above, line in pairwise(lines):
+        if above.is_heading:
+            heading = above
+        elif above.kind is not Kind.TEXT and not above.section.holdings:
+            heading = None
+        if line.section is not above.section and line.section in tables:
+            above_tables.append(heading or above)
     names = [line for line in above_tables if line.kind is Kind.TEXT and may_be_name(line.text)]
     if any(line.label for line in lines):
         is_pattern = 2 * sum(line.is_heading for line in above_tables) >= len(tables)
@@ -154,11 +173,12 @@ def _tell_apart(lines: list[ExportLine]) -> None:
     """Where accounts share a masked number, add their names. A name alone finds its number."""
     names: dict[str, set[str]] = defaultdict(set)
     numbers: dict[str, set[str]] = defaultdict(set)
-    for label in {line.label for line in lines if line.label}:
+    for label, is_heading in {(line.label, line.is_heading) for line in lines if line.label}:
         if label.id and label.name:
-            names[label.id].add(label.name)
             numbers[label.name].add(label.id)
-    shared = {each for each, own in names.items() if len(own) > 1 and not is_unique(each)}
+        if label.name and (may_repeat(label.id) or (is_heading and not is_unique(label.id))):
+            names[label.id].add(spelling_key(label.name))
+    shared = {each for each, own in names.items() if each and len(own) > 1}
     for line in lines:
         if line.label and not line.label.id:
             name = line.label.name
@@ -176,18 +196,26 @@ def _label_mentions(lines: list[ExportLine]) -> None:
     for label in sorted(labels):
         for text in filter(None, label):
             known[text][label.id] = label
-    for line in lines if labels else ():
+    summaries = filter(_is_in_summary, lines)
+    with_known_ids = {
+        each.section for each in summaries if each.section.text(each.row, "account") in known
+    }
+    below = None  # This is the account that the next holding names.
+    for line in reversed(lines) if labels else ():
+        if line.kind is Kind.HOLDING:
+            below = line.label.id if line.label else None
         if line.label or line.kind is Kind.HOLDING:
             continue
         mentioned = [known[text] for text in _possible_mentions(line) if text in known]
         single = {key: each[key] for each in mentioned if len(each) == 1 for key in each}
         own_id = id_in_cell(line.section.text(line.row, "account"))
-        is_new = _is_in_summary(line) and is_account_number(own_id) and own_id not in known
-        if is_new:
-            line.label = Label(own_id)
+        is_like_others = is_account_number(own_id) or line.section in with_known_ids
+        is_new = own_id and own_id not in known and not TOTAL_LABEL.fullmatch(own_id)
+        if _is_in_summary(line) and is_like_others and is_new:
+            line.label = None if lists_activity(line.section) else Label(own_id)
         elif len(single) == 1:
             [line.label] = single.values()
-            line.is_heading = line.kind is Kind.TEXT and not _is_in_summary(line)
+            line.is_heading = line.kind is Kind.TEXT and line.label.id == below
 
 
 def _possible_mentions(line: ExportLine) -> list[str]:
@@ -196,5 +224,7 @@ def _possible_mentions(line: ExportLine) -> list[str]:
     without_total = [
         re.sub(r"(?i)^(sub)?total( for| of)?:? | (sub)?total:?$", "", cell) for cell in cells
     ]
-    numbers = [number_and_name(cell).id for cell in cells]
+    is_balance = _is_in_summary(line) or has_word(line.words, "cash", "debt")
+    is_about_account = is_balance or line.kind is not Kind.AMOUNT
+    numbers = [number_and_name(cell).id for cell in cells if is_about_account]
     return [id_in_cell(line.section.text(line.row, "account")), *cells, *without_total, *numbers]

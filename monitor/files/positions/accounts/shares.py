@@ -13,7 +13,13 @@ from monitor.core.base.errors import InputError
 from monitor.files.positions.accounts.ids import Label
 from monitor.files.positions.accounts.lines import ExportLine, Kind
 from monitor.files.positions.entries import first_number, is_near
-from monitor.files.positions.vocabulary import has_word, plain
+from monitor.files.positions.roles import column_hint
+from monitor.files.positions.vocabulary import has_word, is_made_of, plain
+
+_UNDER_SHORTS = (
+    "this row may still belong under a heading of shorts; give shorts negative quantities and"
+    f" {column_hint('side', '')}"
+)
 
 
 @dataclass(eq=False)
@@ -58,6 +64,8 @@ class Shares:
                 self.common.append(line)
         self._take_out_common_totals()
         self._pass_on_headings()
+        if "side" not in lines[0].section.named:
+            self._check_reach_of_shorts()
 
     def last(self) -> Share:
         """Return the account with which the file's tables of holdings end."""
@@ -176,18 +184,38 @@ class Shares:
         headings: list[ExportLine] = []
         given: set[Share] = set()
         for is_text, group in groupby(self._lines, lambda line: line.kind is Kind.TEXT):
-            lines = list(group)
             if is_text:
-                shorts = [line for line in headings if has_word(line.text, "short_heading")]
-                new = [line for line in lines if line not in self._owners]
-                headings = [*shorts[-1:], *new]
+                headings = [line for line in group if line not in self._owners]
                 given = set()
                 continue
-            for line in lines if headings else ():
+            for line in group if headings else ():
                 owner = self._owners.get(line)
                 if owner and owner not in given and line.kind is Kind.HOLDING:
                     owner.headings += headings
                     given.add(owner)
+
+    def _check_reach_of_shorts(self) -> None:
+        """Refuse an account whose rows may or may not be under a heading of shorts."""
+        shorts = None
+        is_sure = False
+        covered: set[Share] = set()
+        above = None
+        for line in self._lines:
+            owner = self._owners.get(line)
+            if line.kind is Kind.TEXT:
+                is_sure = is_made_of(line.text, "short_heading", "any_holdings")
+                if is_sure and not owner:
+                    shorts = line
+                    covered = set()
+                elif has_word(line.text, "long"):
+                    shorts = None
+            elif line.kind is Kind.HOLDING and owner:
+                if shorts and not is_sure and owner not in covered:
+                    owner.refuse(line, _UNDER_SHORTS)
+                covered.add(owner)
+                # A heading within one account's rows may end where that account does.
+                is_sure = is_sure and not (self.is_grouped and owner is above and len(covered) == 1)
+                above = owner
 
 
 def _wording(line: ExportLine) -> str:
