@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 from monitor.files.positions.roles import ROLES_OF_COLUMNS, Named
 from monitor.files.positions.vocabulary import CURRENCY, TICKER, Layout, has_word, layout_of, titles
@@ -44,6 +45,12 @@ def has_cash_flows(header: Row) -> bool:
 
 def columns_by_title(header: Row, named: Named) -> ColumnsByRole:
     """Find the roles that a row's cells name."""
+    return dict(_columns_by_title(tuple(header.cells), named))
+
+
+@lru_cache(1 << 8)  # Each account's table or file repeats the header.
+def _columns_by_title(cells: tuple[str, ...], named: Named) -> ColumnsByRole:
+    header = Row(0, list(cells))
     columns = _named_columns(header.cells, named)
     taken = set(columns.values())
     free = [

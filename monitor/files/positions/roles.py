@@ -25,6 +25,7 @@ class Named:
     def __init__(self, given: Mapping[str, str]) -> None:
         if unknown := sorted(set(given) - set(COLUMN_ROLES)):
             raise InputError(f"columns has no role {unknown[0]!r}, only {', '.join(COLUMN_ROLES)}")
+        self._given = frozenset(given.items())
         # An empty title switches a role off.
         self.columns = {role: given[role] for role in ROLES_OF_COLUMNS if role in given}
         self.weights_are_percent = bool(given.get("percent"))
@@ -41,6 +42,12 @@ class Named:
     @property
     def has_labels(self) -> bool:
         return bool(self._labels)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Named) and self._given == other._given
+
+    def __hash__(self) -> int:
+        return hash(self._given)
 
     def __contains__(self, role: str) -> bool:
         return role in self.columns

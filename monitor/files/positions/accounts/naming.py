@@ -127,19 +127,25 @@ def _is_in_summary(line: ExportLine) -> bool:
 
 def _label_of_heading(line: ExportLine) -> Label | None:
     cells = list(filter(None, line.row.cells))
+    if line.kind is Kind.HOLDING and len(cells) > 1 and any(map(is_number, cells)):
+        is_introduced = len(cells) <= 3 and _introduces_account(cells[0])
+        return label_in_heading(line.text) if is_introduced else None
     if len(cells) > 4 or _is_in_summary(line) or TOTAL_LABEL.fullmatch(line.text):
         return None
-    is_introduced = is_made_of(cells[0], "identifier") and has_word(cells[0], "kind_of_account")
     is_number_alone = len(cells) == 1 and is_account_number(cells[0])
     if line.row is line.section.header and len(cells) > 2 and not is_sure_heading(line.text):
         return None
-    if is_introduced or is_number_alone:
+    if _introduces_account(cells[0]) or is_number_alone:
         return label_in_heading(line.text)
     has_numbers = any(map(is_number, cells))
     is_balance = meaning_of(line.words, line.section.named) in (*BALANCES, Meaning.TOTAL)
     if has_numbers or (is_balance and line.kind is not Kind.TEXT):
         return None
     return label_in_heading(line.text)
+
+
+def _introduces_account(cell: str) -> bool:
+    return has_word(cell, "kind_of_account") and is_made_of(cell, "identifier")
 
 
 def _label_names_above_tables(lines: list[ExportLine]) -> None:
