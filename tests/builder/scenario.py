@@ -91,6 +91,9 @@ FEATURES = {
     "factor under its old name",
     "hedge in one fund",
     "joint hedge",
+    "long-only",
+    "kept holdings",
+    "to the edge",
     "no target",
     "override in force",
     "override that has ended",
@@ -871,10 +874,22 @@ def hedges(scenario):
     choices = [None, ["C"], ["E"]]
     if scenario.limited_risks:
         choices += [["SPY", "D"], ["A", "C"]]
+    options = {
+        "long-only": {"long_only": True},
+        "kept holdings": {"keep": ["A", "C"]},
+        "to the edge": {"to": "edge"},
+    }
+    [rng] = scenario.rng.spawn(1)
     for table in scenario.portfolios.values():
+        hedge = table["hedge"] = {}
+        for feature, option in options.items():
+            if rng.random() < 0.4:
+                hedge |= option
+                scenario.features.add(feature)
         if using := scenario.pick(choices):
-            table["hedge"] = {"using": using}
-            scenario.features.add("joint hedge" if len(using) > 1 else "hedge in one fund")
+            hedge["using"] = using
+            if not hedge.get("long_only"):
+                scenario.features.add("joint hedge" if len(using) > 1 else "hedge in one fund")
 
 
 def limits(scenario):
