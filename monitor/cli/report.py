@@ -1,7 +1,9 @@
 """The `report` command, which values one book or many from price files, with no daemon."""
 
+import gc
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -238,7 +240,7 @@ def _run_one(request: Request, delivery: _Delivery) -> None:
 
 
 def _run_all(request: Request, delivery: _Delivery) -> None:
-    with common.progress("computing") as progress:
+    with common.progress("computing") as progress, _without_garbage_collection():
         entries = steps.report_all(request, progress, with_pages=bool(delivery.html))
     rows = [each.row for each in entries]
     failures = delivery.send(rows)
@@ -254,6 +256,16 @@ def _run_all(request: Request, delivery: _Delivery) -> None:
     if delivery.exit_code:
         report_outcome.exit_if_breached(rows)
     report_outcome.require_known(rows)
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Nearly all that is made for many accounts lasts, so looking for garbage only costs time."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
 
 
 def _print_all(entries: Sequence[steps.TableEntry], format: Format) -> None:

@@ -1,7 +1,6 @@
 """The feed's prices at the times that a statement's own prices may be from."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -102,10 +101,13 @@ class PriceLookups:
     def at(self, stated: StatedBounds, time: int, occasion: str) -> PastFeedPrices:
         columns = stated.columns.tolist()
         found = [self._look_up(column, time, occasion) for column in columns]
-        rows = zip(columns, stated.dates.tolist(), strict=True)
+        prices = [
+            with_dividends(past, self._market, column, date, past.adjusted_until)
+            for past, column, date in zip(found, columns, stated.dates.tolist(), strict=True)
+        ]
         return PastFeedPrices(
             wanted=time,
-            price=np.array([self.price(column, date, time, occasion) for column, date in rows]),
+            price=np.array(prices),
             time=np.array([past.time for past in found], np.int64),
             adjusted_until=np.array([past.adjusted_until for past in found], np.int64),
         )
@@ -146,9 +148,11 @@ class PriceLookups:
             past = lookups.at(self._market, column, time, purpose)
             # A live price must give the same as a stored one, whose time has only milliseconds.
             tick_time = past.time - past.time % MILLISECOND
-            self._cache[key] = replace(
-                past,
+            self._cache[key] = PastPrice(
+                symbol=past.symbol,
+                wanted=past.wanted,
                 time=tick_time,
+                price=past.price,
                 adjusted_until=tick_time if past.is_raw else past.adjusted_until,
                 # Only stored bars show afterwards whether the benchmark had a later price.
                 is_exact=past.is_exact and self._market.spec.stores_prices,
@@ -174,7 +178,7 @@ def _stored_prices(stated: StatedBounds, market: Market, until: int) -> FeedPric
     columns = stated.columns
     last_moments = np.array([bar.end - 1 for bar in bars], np.int64)
     times = np.repeat(last_moments[:, None], len(columns), axis=1)
-    prices = np.array([bar.stored.price[columns] for bar in bars])
+    prices = market.stored_prices(columns)[: len(bars)]
     if market.actions.raw_prices:
         all_times = np.broadcast_to(last_moments[:, None], (len(bars), market.universe.width))
         prices *= np.nan_to_num(market.actions.raw_prices.factors(all_times)[:, columns], nan=1.0)

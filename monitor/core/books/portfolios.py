@@ -17,6 +17,7 @@ from monitor.core.books.advice import Adviser
 from monitor.core.books.backfill import at_todays_weights
 from monitor.core.books.evaluator import Evaluator, Outcomes
 from monitor.core.books.line_table import LineTable
+from monitor.core.books.old_prices import with_old_prices
 from monitor.core.books.portfolio import Portfolio, PortfolioFacts, Timelines
 from monitor.core.books.pricing import PricedLines
 from monitor.core.books.reconciliation import Reconciliation
@@ -358,9 +359,13 @@ class Portfolios:
                 alerts += outcomes.alerts
         return alerts
 
-    def look_up_past_prices(self, market: PresentMarket, oldest_close: int) -> None:
-        """Have the model keep the past prices that its portfolios need, now and at that close."""
-        for portfolio in self._by_model[market.name]:
+    def look_up_past_prices(self, market: PresentMarket, oldest_close: int, only_old: bool) -> None:
+        """Have the model keep the past prices that its portfolios need, now and at that close.
+
+        With `only_old`, those that an evaluation will find in the stored bars may be left out.
+        """
+        portfolios = self._by_model[market.name]
+        for portfolio in with_old_prices(portfolios, market) if only_old else portfolios:
             for books in (portfolio.books, portfolio.parts.at(oldest_close)):
                 lines = portfolio.lines_of(books, market) if books else None
                 if lines and lines.is_derivative.any():

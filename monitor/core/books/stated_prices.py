@@ -145,14 +145,15 @@ class StatedRows:
 
     def _nearest_scale(self, scales: list[float], price: float, column: int, date: int) -> float:
         """The one that brings a row's price nearest to the feed's."""
+        if len(set(scales)) == 1:
+            return scales[0]
         on_feed = self._price_then(column, date)
         scale = min(scales, key=lambda each: abs(log(each * price / on_feed)))
-        if len(set(scales)) > 1:
-            lower = max((each for each in scales if each < scale), default=0.0)
-            higher = min((each for each in scales if each > scale), default=inf)
-            low = price * sqrt(lower * scale)
-            high = price * sqrt(higher * scale)
-            self.ranges.append(PriceRange(column, date, low, high))
+        lower = max((each for each in scales if each < scale), default=0.0)
+        higher = min((each for each in scales if each > scale), default=inf)
+        low = price * sqrt(lower * scale)
+        high = price * sqrt(higher * scale)
+        self.ranges.append(PriceRange(column, date, low, high))
         return scale
 
     def _shares_after_splits(self, column: int, date: int) -> float:

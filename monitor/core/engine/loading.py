@@ -81,7 +81,8 @@ class HistoryLoad:
         market = self._model.market()
         if market.time > NEVER:
             oldest = tape.stored.bars[0].end if tape.stored.bars else NEVER
-            self._portfolios.look_up_past_prices(market, oldest)
+            only_old = not self._pnl_updates.are_kept
+            self._portfolios.look_up_past_prices(market, oldest, only_old)
             if found := take_from_files(tape, self._files):
                 changed |= dict.fromkeys(found, NEVER)
                 self._portfolios.mark_outdated(self._model.name)

@@ -56,7 +56,7 @@ class PnlUpdates:
     def note_changed_prices(self, changed: Mapping[str, int]) -> None:
         """These symbols' prices or actions are other, from the bars with these ends on."""
         self._accountant.mark_closing_outdated()
-        if not changed:
+        if not (changed and self.are_kept):
             return
         universe = self._tape.setup.universe
         for portfolio in self._portfolios.of_model(self._model.name):

@@ -18,7 +18,7 @@ from monitor.core.model.problems import (
     is_benchmark_silent,
     missing_benchmark,
 )
-from monitor.core.tape.kept_prices import KeptPrices
+from monitor.core.tape.kept_prices import KeptPrices, PastPrice
 from monitor.core.tape.merger_times import MergerTimes
 from monitor.core.tape.negative_prices import NegativePrices
 from monitor.core.tape.screening import Quotes
@@ -158,6 +158,24 @@ class Market:
     def stored_bars(self) -> Sequence[StoredBar]:
         """Oldest first. In a batch, some may be later than the market's own time."""
         return self._tape.stored.bars if self._tape.stored else ()
+
+    def stored_prices(self, columns: Ints) -> Floats:
+        """These symbols' prices as they are stored, with a row for each stored bar."""
+        known = self._stored_prices
+        if new := [column for column in columns.tolist() if column not in known]:
+            wanted = np.array(new)
+            rows = np.array([bar.stored.price[wanted] for bar in self.stored_bars])
+            known.update(zip(new, rows.T, strict=True))
+        return np.column_stack([known[column] for column in columns.tolist()])
+
+    @cached_property
+    def _stored_prices(self) -> dict[int, Floats]:
+        return {}
+
+    @cached_property
+    def found_on_tape(self) -> dict[tuple[int, int], PastPrice | None]:
+        """By column and time, the past prices found so far. Many books ask for the same."""
+        return {}
 
     @property
     def kept(self) -> KeptPrices:

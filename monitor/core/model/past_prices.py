@@ -39,14 +39,24 @@ class PastPrices:
         symbol = market.universe.names[column]
         key = purpose or f"{symbol} at {time}"
         kept = self._kept(market, key, symbol, time)
-        price = _from_the_tape(market, column, time)
+        if (column, time) not in market.found_on_tape:
+            market.found_on_tape[column, time] = _from_the_tape(market, column, time)
+        price = market.found_on_tape[column, time]
         if price is None:
             price = kept or self._nearest(market, column, time)
         elif (
             kept and kept.time <= market.marks.time[column] and _is_better(kept, price, market.spec)
         ):
             price = kept
-        self.found[key] = replace(price, symbol=symbol, wanted=time, used_at=market.times[0])
+        self.found[key] = PastPrice(
+            symbol,
+            time,
+            price.time,
+            price.price,
+            price.adjusted_until,
+            price.is_exact,
+            market.times[0],
+        )
         return self.found[key]
 
     def _kept(self, market: Market, key: str, symbol: str, time: int) -> PastPrice | None:
@@ -89,10 +99,13 @@ def with_dividends(
     past: PastPrice, market: Market, column: int, quantity_as_of: int, paid_until: int
 ) -> float:
     """`per_share_held`, with the dividends that are declared up to some time added back."""
-    columns = np.array([column, column])
-    since = np.full(2, quantity_as_of)
-    until = np.array([past.adjusted_until, past.time])
-    shares_priced, shares_then = market.actions.shares(columns, since, until).tolist()
+    shares_priced = 1.0
+    shares_then = 1.0
+    if market.actions.has_splits(column):
+        columns = np.array([column, column])
+        since = np.full(2, quantity_as_of)
+        until = np.array([past.adjusted_until, past.time])
+        shares_priced, shares_then = market.actions.shares(columns, since, until).tolist()
     dividends = market.actions.dividends_of(column, past.time, paid_until)
     return float(past.price * shares_priced + dividends * shares_then)
 
