@@ -189,6 +189,9 @@ def test_layouts(text, expected, write):
         ("C3,X,1,1,1\nC3,Y,1", {"C3"}, "line 6: this row is cut short"),
         ("C12345,X,1,1,1\nC1", {"C12345"}, "line 6: this row is cut short"),
         ("Jones,,5,,\n", {"Jones"}, "line 5"),
+        ("C3,CASH,x,,5\n\nTotal cash,5\n", {"C3"}, "'x' is not a number"),
+        ("C3,X,1,1,1\nC3,Y,1,1,", {"C3"}, "line 6: this row is cut short"),
+        ("12345,X,1,1,1\n123", {"12345"}, "line 6: this row is cut short"),
         ("C12345,,,,\n", {"C12345"}, "has no positions"),
         ("C12345,X,1,1,1\nC12345,Loan of C12345 due,,9000,\n", {"C12345"}, "'Loan of ... due'"),
     ],
@@ -236,8 +239,9 @@ def test_two_accounts_under_one_heading_are_not_added_up(write):
     assert "two may share its name" in found["1"]
 
 
-def test_a_table_that_lost_its_heading_is_not_added_to_the_account_above(write):
-    found = summary(read_accounts(write("IRA ...1\n" + f"{TABLE}X,1,10,10\nTotal,,,10\n" * 2)))
+@pytest.mark.parametrize("between", [f"Total,,,10\n{TABLE}", "Account Total,,,10\n"])
+def test_rows_that_lost_their_heading_are_not_added_to_the_account_above(between, write):
+    found = summary(read_accounts(write(f"IRA ...1\n{TABLE}X,1,10,10\n{between}Y,1,10,10\n")))
     assert "names no account" in found["1"]
 
 

@@ -92,10 +92,10 @@ def read_sections(
 
     entries = _read_tables(tables)
     held = [entry for entry in entries if not entry.left_out]
-    if not held and not (
-        may_be_empty and _says_what_is_left(entries, find_amounts(others, entries))
-    ):
-        raise InputError(f"{table.name}: has no positions below its header")
+    if not held:
+        is_emptied = may_be_empty and _says_what_is_left(entries, find_amounts(others, entries))
+        if weighted or not is_emptied:
+            raise InputError(f"{table.name}: has no positions below its header")
     apply_headings(sections, held)
     unknown = _check_columns(tables, held)
     check_one_report(held)

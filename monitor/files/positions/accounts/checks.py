@@ -6,6 +6,7 @@ from itertools import pairwise
 from monitor.files.positions.accounts.ids import is_rounded, is_unique, spelling_key
 from monitor.files.positions.accounts.lines import ExportLine, Kind
 from monitor.files.positions.accounts.shares import Share, Shares
+from monitor.files.positions.kinds import names_cash
 from monitor.files.positions.roles import column_hint
 from monitor.files.positions.vocabulary import TICKER
 
@@ -26,15 +27,21 @@ def check_ids(shares: Shares) -> None:
         if not is_unique(account) and (second := _second_listing(share)):
             cause = "the account is listed again, so two may share its name; rename one of them"
             share.refuse(second, cause)
-        if start := _table_without_heading(share):
-            share.refuse(start, "this table follows the account's total, and names no account")
+        if start := _rows_without_heading(share):
+            share.refuse(start, "this row follows the account's total, and names no account")
 
 
-def _table_without_heading(share: Share) -> ExportLine | None:
-    for above, line in pairwise(share.lines):
-        is_new_table = line.section is not above.section and line.kind is Kind.HOLDING
+def _rows_without_heading(share: Share) -> ExportLine | None:
+    """Return a security that follows the account's own total, or a new table after any total."""
+    lines = [line for line in share.lines if line.kind is not Kind.TEXT or line.is_heading]
+    for above, line in pairwise(lines):
         is_closed = above.kind is Kind.TOTAL and not above.section.holdings
-        if is_new_table and is_closed and not line.label:
+        if not is_closed or line.kind is not Kind.HOLDING or line.label:
+            continue
+        is_security = not names_cash(line.section.text(line.row, "symbol"))
+        is_new_table = line.section is not above.section and line.section.rows[0] is line.row
+        is_unnamed_table = is_new_table and above.section.rows[-1] is above.row
+        if is_unnamed_table or (is_security and "account" in above.words.lower()):
             return line
     return None
 
@@ -88,15 +95,18 @@ def check_end(shares: Shares, lines: Sequence[ExportLine], has_line_end: bool) -
 
 
 def _is_cut(end: ExportLine, lines: Sequence[ExportLine]) -> bool:
-    """Whether a last row, which has no line end, is narrower than every holding above it."""
+    """Whether a last row, which has no line end, stops before every holding above it does."""
     rows = [line.row for line in lines[:-1] if line.kind is Kind.HOLDING]
-    if end.section.holdings or end.kind is Kind.TOTAL:
+    cells = end.row.cells
+    if not rows or end.section.holdings or (end.kind is Kind.TOTAL and end.words):
         return False
     if end.kind is Kind.TEXT and not end.label:  # It may be a footnote.
         is_ticker = end.section.columns["symbol"] == 0 and TICKER.fullmatch(end.text)
-        if not (is_ticker or any(row.cells[0].startswith(end.row.cells[0]) for row in rows)):
+        if not (is_ticker or any(row.cells[0].startswith(cells[0]) for row in rows)):
             return False
-    return len(end.row.cells) < min((len(row.cells) for row in rows), default=0)
+    has_value_last = end.section.columns.get("value") == len(cells) - 1
+    lacks_value = has_value_last and not cells[-1] and all(row.cells[-1] for row in rows)
+    return lacks_value or len(cells) < min(len(row.cells) for row in rows)
 
 
 def _ends_in_total(share: Share) -> bool:

@@ -13,6 +13,7 @@ from monitor.files.positions.entries import is_near
 from monitor.files.positions.labels import BALANCES, Meaning
 from monitor.files.positions.reader import RECONCILES, PositionsFile
 from monitor.files.positions.roles import column_hint
+from monitor.files.positions.rows import is_total_label
 from monitor.files.positions.vocabulary import has_word
 
 log = logging.getLogger(__name__)
@@ -25,7 +26,9 @@ def check_common_amounts(
     books = [reading.positions for reading in by_id.values() if reading.positions]
     lines = [line for line in shares.common if line.kind is not Kind.HOLDING]
     for line in lines:
-        if line.kind is Kind.AMOUNT:
+        # A sum of the accounts' cash cannot be checked while one of them is bad.
+        is_unchecked = len(books) < len(by_id) and is_total_label(line.words)
+        if line.kind is Kind.AMOUNT and not is_unchecked:
             for amount in amounts_in_row(line.section, line.row):
                 _check_not_cash(amount, books)
     totals = [_total_in(line) for line in lines if line.kind is Kind.TOTAL]
