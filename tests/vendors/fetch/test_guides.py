@@ -29,18 +29,21 @@ class Reader:
         self.stack, self.command, self.port = stack, command, free_port()
         self.env = os.environ | {"PATH": f"{Path(COMMAND).parent}:{os.environ['PATH']}"}
         self.outputs = []  # Those of the commands that a shell has run.
+        self.cron_jobs = []
 
     def follow(self, guide, replacements, before=None):
         """`before` has functions to call, each by some text of the command that it precedes."""
         text = (ROOT / "docs/guides" / guide).read_text()
-        replacements = {":9763": f":{self.port}", **replacements}
         assert all(old in text for old in replacements)
+        replacements = {":9763": f":{self.port}", **replacements}
         # In one pass, since a new port may begin with the digits of an old one.
         text = re.sub(
             "|".join(map(re.escape, replacements)), lambda old: replacements[old[0]], text
         )
         for prose, kind, block in re.findall(r"(.*?)```(\w+)\n(.*?)```", text, re.DOTALL):
-            if kind != "sh":
+            if kind == "cron":
+                self.cron_jobs.append(block.split(maxsplit=5)[-1].strip())
+            elif kind != "sh":
                 Path(re.findall(rf"`([\w-]+\.{kind})`", prose)[-1]).write_text(block)
             for line in block.splitlines() if kind == "sh" else ():
                 for part, function in (before or {}).items():
@@ -86,6 +89,31 @@ def test_daily_closes(reader, webhook, yahoo):
     beta = (2 * values[0] + values[1]) / (sum(values) + 1000)
     assert reader.portfolio()["beta"] == approx(beta, rel=1e-4)
     wait_until(lambda: any("is outside its band" in each["title"] for each in webhook.received))
+
+
+def test_adviser(reader, webhook, yahoo):
+    phone = webhook.url.replace("http://", "json://")
+    reader.follow("adviser.md", {"ntfys://ntfy.sh/YOUR-TOPIC": phone})
+    pages = {path.stem for path in Path("pages").iterdir()}
+    assert pages == {"index", "clients-smith", "clients-jones", "clients-lee"}
+
+    last = {symbol: yahoo.closes(symbol).iloc[-1] for symbol in yahoo.betas}
+    nav = 400 * last["AAPL"] + 300 * last["MSFT"] + 5000
+    excess = 2 * 400 * last["AAPL"] + 300 * last["MSFT"] - 0.9 * nav
+    [first] = webhook.received
+    assert f"Fix: sell {excess / 2 / last['AAPL']:.0f} AAPL" in first["message"]
+    assert "Z1000" not in json.dumps(first)
+
+    # By Saturday, one client has left and another has come.
+    export = Path("export.csv")
+    export.write_text(export.read_text().replace("Z10003", "Y20004"))
+    [job] = reader.cron_jobs
+    fetch, report = job.removeprefix("cd ~/clients && ").split("; ")
+    reader.run(fetch)
+    reader.command(*report.split()[1:], code=3)
+    weekly = webhook.received[-1]["message"]
+    assert "clients-lee: unknown" in weekly
+    assert "clients-Y20004: " in weekly
 
 
 async def test_live_feed(reader, broker):
