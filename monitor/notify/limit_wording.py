@@ -197,7 +197,7 @@ def closing_words(subject: Subject, closure: Closure) -> Words:
         case "unwatched":
             return Words(
                 f"{name}: no longer watched",
-                f"It has left this daemon's configuration or its export, so its {alert} is closed.",
+                f"It has left this daemon's configuration, so its {alert} is closed.",
             )
         case "removed":
             return Words(

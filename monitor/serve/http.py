@@ -3,6 +3,7 @@
 Every route only reads, except the one that acknowledges a breach.
 """
 
+import asyncio
 import logging
 import os
 import re
@@ -55,6 +56,7 @@ _OPTIONAL_FILTERS = {
     "anomalies": ("model", "symbol", "kind"),
     "restatements": ("model", "symbol"),
 }
+_PORTFOLIOS_IN_A_TURN = 50  # Working out a fix can take a millisecond.
 _MAX_URL_BYTES = 256 * 1024  # A what-if has all its trades in its URL.
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
@@ -190,7 +192,11 @@ class Routes:
     async def portfolios(self, request: web.Request) -> web.Response:
         name = request.query.get("portfolio")
         reports = [each for each in self._view().portfolios if name in (None, each.name)]
-        rows = [portfolio_document(report) for report in reports]
+        rows: list[dict[str, Any]] = []
+        for start in range(0, len(reports), _PORTFOLIOS_IN_A_TURN):
+            if start:
+                await asyncio.sleep(0)  # Ticks and other requests get a turn.
+            rows += map(portfolio_document, reports[start : start + _PORTFOLIOS_IN_A_TURN])
         return json_response({"portfolios": with_fields(rows, request.query)})
 
     async def holdings(self, request: web.Request) -> web.Response:

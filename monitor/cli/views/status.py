@@ -63,8 +63,8 @@ def draw_status(found: JsonObject, filters: StatusFilters, everything: bool) -> 
         parts.append(_limits_part(screen, portfolios, shows_every_limit))
         parts.append(screen.table(*output.portfolio_table(portfolios), "portfolios"))
         fixes = limits.describe_fixes(portfolios, is_asked=everything or bool(filters.portfolios))
-        parts.append(ScreenPart(screen.wrap(fixes), "lines of advice"))
-        parts.append(ScreenPart(screen.wrap(_notes(portfolios)), "lines of notes"))
+        paragraphs = [*_notes(portfolios), *fixes]
+        parts.append(ScreenPart(screen.wrap(paragraphs), "notes and fixes"))
         parts.append(_exposures_table(screen, portfolios, least=len(filters.portfolios)))
     if found.get("holdings"):
         parts.append(_holdings_table(screen, found["holdings"], portfolios[0]["name"]))

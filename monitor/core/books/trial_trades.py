@@ -7,7 +7,7 @@ from math import nan
 from monitor.core.base.errors import InputError
 from monitor.core.base.symbols import normalise
 
-MAX_TRADES = 5000
+MAX_TRADES = 5000  # So many can hold the daemon up for a second or two.
 _MAX_SIZE = 1e15
 
 
