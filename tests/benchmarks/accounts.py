@@ -2,7 +2,8 @@
 
 import json
 import math
-from datetime import date
+import shutil
+from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ SIZES = (1, 50, 500, 5000)
 # Each has two numbers of accounts, and how many times as long the larger may take.
 TARGETS = ((500, 1, 4), (500, 50, 12), (5000, 500, 12))
 COMPARED = 10  # So many of the 500 accounts also get a single report.
-HEADER = "Account,Symbol,Quantity\n"
+HEADER = "Account,Symbol,Quantity,Price,Value\n"
 OPTIONS = ("--benchmark=SPY", "--target=0.6", "--long-only")
 CONFIG = """
 history = ["prices.csv"]
@@ -48,15 +49,22 @@ def write_inputs(folder):
     market = random.normal(0, 0.01, (DAYS, 1))
     noise = random.normal(0, 0.012, (DAYS, len(SYMBOLS)))
     returns = np.hstack([market, market * random.uniform(0.2, 1.8, len(SYMBOLS)) + noise])
-    days = pd.bdate_range(end=date(2025, 12, 31), periods=DAYS, name="date")
+    days = pd.bdate_range(end=date.today() - timedelta(1), periods=DAYS, name="date")
     prices = pd.DataFrame(100 * np.cumprod(1 + returns, axis=0), days, ["SPY", *SYMBOLS])
     prices.round(4).to_csv(folder / "prices.csv")
 
+    # An export with prices and no date, written after the last close, takes the most checking.
+    last = prices.iloc[-1].round(2).to_dict() | {"CASH": 1}
     accounts = []
     for number in range(max(SIZES)):
         held = random.choice(SYMBOLS, HOLDINGS, replace=False)
-        rows = [f"A{number},{symbol},{random.integers(10, 500)}\n" for symbol in held]
-        accounts.append("".join(rows) + f"A{number},CASH,{random.integers(1, 800_000)}\n")
+        book = {symbol: random.integers(10, 500) for symbol in held}
+        book["CASH"] = random.integers(1, 800_000)
+        rows = (
+            f"A{number},{symbol},{quantity},{last[symbol]},{quantity * last[symbol]:.2f}\n"
+            for symbol, quantity in book.items()
+        )
+        accounts.append("".join(rows))
     for size in SIZES:
         (folder / f"{size}.csv").write_text(HEADER + "".join(accounts[:size]))
         (folder / f"{size}.toml").write_text(CONFIG.format(size=size))
@@ -102,6 +110,7 @@ def _compare_with_single_reports(folder, source, job):
         else:
             own = [row for row in rows if row.startswith(f"{name},")]
             (folder / f"{name}.csv").write_text(HEADER + "".join(own))
+            shutil.copystat(folder / "500.csv", folder / f"{name}.csv")  # That dates the book.
             single = _report(*_from_export(folder, name))
         single.run()
         assert portfolio["fix"], name

@@ -110,7 +110,7 @@ def test_a_notional_in_coins_shows_an_inverse_contract(run):
     header = "symbol,type,side,contracts,contractSize,markPrice,notional\n"
     rows = "BTC,spot,long,0.02,1,80000,1600\nBTCUSD_PERP,future,short,3,100,80000,0.00375\n"
     assert report(run, header + rows, benchmark="BTC")["beta"] == approx(1 - 300 / 1600)
-    assert "(0.00375 shares)" in run("report", header + rows, benchmark="BTC", form="table")
+    assert "buy 0.00375 BTC" in run("report", header + rows, benchmark="BTC", form="table")
 
 
 def test_the_pnl_of_an_inverse_contract_from_a_fills_file(run, tmp_path):

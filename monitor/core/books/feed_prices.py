@@ -73,8 +73,10 @@ class StatedBounds:
 
     def fit_better(self, feed: FeedPrices, best: PastFeedPrices | None) -> Bools:
         """For each step of the feed, whether the rows fit it better than the best day so far."""
-        least = self.misfit(best.exactly()) if best else np.inf
-        return self.misfit(feed) < least - _ROUNDING
+        return self.misfit(feed) < self.misfit_to_beat(best)
+
+    def misfit_to_beat(self, best: PastFeedPrices | None) -> float:
+        return float(self.misfit(best.exactly())) - _ROUNDING if best else np.inf
 
     def latest(self, market: Market) -> FeedPrices:
         """At each of the market's steps."""
@@ -125,18 +127,22 @@ class PriceLookups:
             best = self._better(stated, best, stored)
         if now <= until:
             best = self._better(stated, best, stated.latest(market))
-        # The last lookup for an occasion is the one that is kept.
-        return best and self.at(stated, best.wanted, _LIKELIEST_DAY)
+        if best:  # The last lookup for an occasion is the one that is kept.
+            for column in stated.columns.tolist():
+                self._look_up(column, best.wanted, _LIKELIEST_DAY)
+        return best
 
     def _better(
         self, stated: StatedBounds, best: PastFeedPrices | None, feed: FeedPrices
     ) -> PastFeedPrices | None:
         """The best day so far, or the step of the feed that beats it."""
-        if not stated.fit_better(feed, best).any():
+        to_beat = stated.misfit_to_beat(best)
+        misfits = stated.misfit(feed)
+        step = int(misfits.argmin())
+        if misfits[step] >= to_beat:
             return best
-        step = int(stated.misfit(feed).argmin())
         found = self.at(stated, int(feed.time[step].max()), _LIKELIEST_DAY)
-        return found if stated.fit_better(found.exactly(), best) else best
+        return found if stated.misfit(found.exactly()) < to_beat else best
 
     def _look_up(self, column: int, time: int, occasion: str) -> PastPrice:
         purpose = self._purpose(column, occasion)
