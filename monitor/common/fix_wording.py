@@ -120,7 +120,7 @@ def _exact(portfolio: Document) -> str | None:
     if portfolio["hedge_contracts"] is None or has_own_hedge(portfolio):
         return None
     is_held_back = fix["clears"] and not fix["reaches"]
-    is_negligible = fix["reaches"] or abs(portfolio["hedge_shares"] or 0) < 0.5
+    is_negligible = fix["reaches"] or abs(portfolio["hedge_shares"] or 0) <= 0.5
     if is_held_back or (is_negligible and not fix["trades"]):
         return None
     return f"The exact hedge is to {_hedge(portfolio)}."

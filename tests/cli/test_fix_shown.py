@@ -113,6 +113,6 @@ def test_a_long_fix_is_tried_whole_and_is_cut_with_a_count_in_a_short_message():
 
 
 def test_an_exact_hedge_that_rounds_to_nothing_is_no_advice():
-    desk = Desk(shares={"SPY": 1}, book={"cash": 1}, future=Future(multiplier=50))
+    desk = Desk(shares={"SPY": 1}, book={"cash": 1}, future=Future(multiplier=50, price=5000))
     desk.hold({"SPY": 1}, cash=FRAME["SPY"].iloc[-1] * 1.5)
     assert advice(portfolio_document(desk.report)).endswith("the smallest trade is too large.")

@@ -68,7 +68,7 @@ export function hedgeAdvice(portfolio, titleToTarget, control) {
 /** Whole contracts can be far from the hedge, and a future with no symbol is in no fix. */
 function showsExactHedge({ fix, has_own_hedge, hedge_shares }) {
   const isHeldBack = fix.clears && !fix.reaches;
-  const isNegligible = fix.reaches || Math.abs(hedge_shares) < 0.5;
+  const isNegligible = fix.reaches || Math.abs(hedge_shares) <= 0.5;
   return !has_own_hedge && !isHeldBack && !(isNegligible && !fix.trades.length);
 }
 
