@@ -4,6 +4,7 @@ import sys
 from functools import partial
 
 from tests.benchmarks.markets import (
+    advice,
     alerts,
     coverage,
     factors,
@@ -27,6 +28,8 @@ PARTS = {
     "daily-alerts": alerts.daily,
     "surer-daily-alerts": partial(alerts.daily, surer=True),
     "trades": trades.main,
+    "advice": advice.intraday,
+    "daily-advice": advice.daily,
     "coverage": coverage.main,
     "forecasts": forecasts.main,
     "hedges": hedges.main,
