@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
+from monitor.cli.views.output import printable
 from monitor.common.overview import OverviewRow
 from monitor.core.base.errors import Failure, join_names
 
@@ -44,7 +45,8 @@ def require_delivery(failures: Sequence[str]) -> None:
 
 
 def exit_if_breached(rows: Sequence[OverviewRow]) -> None:
-    if any(row.state == "breached" for row in rows):
+    if breached := [row.name for row in rows if row.state == "breached"]:
+        print(f"a limit is breached in {printable(join_names(breached))}", file=sys.stderr)
         raise typer.Exit(BREACHED)
     if all(row.state == "no limit" for row in rows):
         log.warning("--exit-code has no limit to check; give --target BETA")
@@ -52,4 +54,4 @@ def exit_if_breached(rows: Sequence[OverviewRow]) -> None:
 
 def require_known(rows: Sequence[OverviewRow]) -> None:
     if unknown := [row.name for row in rows if row.reason]:
-        raise Failure(f"not all is known of {join_names(unknown)}")
+        raise Failure(f"not all is known of {printable(join_names(unknown))}")

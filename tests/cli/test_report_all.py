@@ -11,6 +11,7 @@ import pytest
 
 from monitor.serve.report_folder import file_names
 from tests.builder.test_agreement import differences, leaves
+from tests.core.history.past import random_prices
 
 ON_FILES = ("report", "prices.csv", "--benchmark=SPY", "--window=50")
 MODEL = """
@@ -162,6 +163,15 @@ def test_an_export_that_is_no_longer_renewed_is_mentioned(command):
     write_export({"a": "SPY,10,2024-03-01"}, header="account,symbol,quantity,as_of")
     text = command(*ON_FILES, "--positions=export.csv", "--all").stdout
     assert "its holdings are those of 2024-03-01" in text
+
+
+def test_a_statement_from_before_the_stored_bars_is_checked_on_its_own_day(command):
+    closes = random_prices(900)
+    closes.to_csv("prices.csv")
+    row = f"A,10,{2 * closes.A['2023-01-03']},2023-01-03"
+    write_export({"a": row}, header="account,symbol,quantity,price,as_of")
+    portfolio = json_of(command, *ON_FILES, "--positions=export.csv")["portfolio"]
+    assert "the feed's price is of 2023-01-03" in portfolio["reason"]
 
 
 def test_without_a_target_nothing_is_advised_or_breached(command):

@@ -49,6 +49,8 @@ def choose_one(request: Request) -> Cohort:
     settings = _settings_for_positions(request)
     given = request.positions
     if isinstance(given, Path):
+        if given.is_dir():
+            raise InputError(f"{given} is a folder: give --all, or one of its files")
         book = read_positions_file(given, request.read_options, dict(request.columns)).book
         given = GivenBook(given.stem, book, given.stat().st_mtime_ns)
     [configured_name] = settings.portfolios
