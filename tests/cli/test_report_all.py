@@ -120,6 +120,14 @@ def test_configured_portfolios_equal_their_single_reports_and_fail_alone(command
     assert [each["name"] for each in group["portfolios"]] == ["clients-gone"]
 
 
+def test_other_portfolios_symbols_count_in_a_prior_as_they_do_in_the_daemon(command):
+    write_export({"a": "FAST,10", "b": "SLOW,10\nSAP,5"})
+    config = f'symbols = ["COIN", "SPIKE"]\n{MODEL}{CLIENTS}estimator = "vasicek"'
+    Path("beta-monitor.toml").write_text(config)
+    first, _ = json_of(command, "report", "--all")["portfolios"]
+    assert_same(first, json_of(command, "report", "--portfolio", first["name"])["portfolio"])
+
+
 def test_the_table_is_worst_first_and_a_bad_account_is_a_row(command):
     write_export(PLAIN | {"=bad": "SLOW,ten"})
     arguments = *ON_FILES, "--positions=export.csv", "--all", "--target=1"

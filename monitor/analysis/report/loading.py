@@ -94,13 +94,24 @@ def _symbols_to_load(chosen: Chosen, inputs: Inputs, request: Request) -> frozen
     """For speed, leave out the symbols that are not held, unless one may be a holding's name."""
     estimators = {each.estimator for each in chosen.portfolios.values()}
     if any(map(needs_cross_section, estimators)) or _has_options(chosen, inputs, request):
-        return inputs.spec.listed
+        return _symbols_of_daemon(request)
     known = symbols_in(request.files)
     lacking = {symbol for _, book in inputs.outlines() for symbol in book.holdings} - known
     if len(lacking) > _MAX_MISSPELLED:
-        return inputs.spec.listed
+        return _symbols_of_daemon(request)
     similar = (get_close_matches(each, known, len(known), LEAST_SIMILARITY) for each in lacking)
     return frozenset().union(*similar)
+
+
+def _symbols_of_daemon(request: Request) -> frozenset[str] | None:
+    """The listed symbols, and those of every configured book. None stands for all."""
+    config = request.config
+    if config is None or config.spec.listed is None:
+        return None
+    spec = config.spec
+    books = Inputs.of(config).outlines()
+    held = (candidate_symbols(spec.portfolios[name], {name: book}, spec) for name, book in books)
+    return config.spec.listed.union(*held)
 
 
 def _has_options(chosen: Chosen, inputs: Inputs, request: Request) -> bool:
