@@ -12,6 +12,7 @@ from monitor.core.base.events import Action, Stale, Ticks
 from monitor.core.base.remarks import Remark
 from monitor.core.base.symbols import PackedSymbols
 from monitor.core.base.units import MINUTE
+from monitor.core.books.fix_remarks import Unsold
 from monitor.core.books.hedge_remarks import Unfit
 from monitor.core.books.remarks import Gap, GapCause
 from monitor.core.tape.causes import ChangedAction
@@ -114,6 +115,7 @@ def test_each_reason_and_note_has_words_and_comes_back_as_itself(remark_class):
         date: date(2024, 1, 2),
         GapCause: GapCause.NO_DELTA,
         Unfit: Unfit.NO_PRICE,
+        Unsold: Unsold.KEPT,
         Remark: gap,
         bool: True,
         tuple[str, ...]: ("A", "B"),

@@ -115,6 +115,11 @@ class Hedge:
     to: HedgeGoal = "target"
 
     @property
+    def is_default(self) -> bool:
+        """Whether the fix is just the hedge in the benchmark or the `future`, in whole units."""
+        return self == Hedge()
+
+    @property
     def is_joint(self) -> bool:
         """Whether it rests on the stored returns."""
         return len(self.using) > 1 and not self.long_only

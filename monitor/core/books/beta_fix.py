@@ -10,7 +10,7 @@ from dataclasses import replace
 from math import inf
 
 from monitor.core.books.fix_check import FixCheck, Instruments
-from monitor.core.books.fix_remarks import HeldBackByLimits, NotSold, OutOfReach
+from monitor.core.books.fix_remarks import HeldBackByLimits, NotSold, OutOfReach, Unsold
 from monitor.core.books.hedge_plan import HedgePlan
 from monitor.core.books.long_only_choices import LongOnlyChoices
 from monitor.core.books.valuation import Valuation
@@ -61,7 +61,7 @@ def _hedges(valuation: Valuation, plan: HedgePlan, check: FixCheck, goal: Goal) 
     for each in _goals(goal):
         fix = fix_of_beta(plan.legs, beta, each, valuation.nav)
         if kept := check.sells_what_is_kept(fix, instruments):
-            notes = (NotSold(kept, "because of `keep`"),)
+            notes = (NotSold(kept, Unsold.KEPT),)
             yield replace(each.fix((), beta), reaches=False, notes=notes)
         else:
             yield check.checked(fix, instruments)

@@ -5,7 +5,7 @@ from functools import partial
 
 from monitor.core.base.limits import MAX_SHARE
 from monitor.core.base.remarks import Remark
-from monitor.core.base.specs import Hedge, PortfolioSpec
+from monitor.core.base.specs import PortfolioSpec
 from monitor.core.base.units import NEVER, to_datetime
 from monitor.core.books.beta_fix import beta_fix
 from monitor.core.books.breakdown import Breakdown, LazyBreakdown
@@ -68,7 +68,7 @@ class Heading:
             currency=spec.currency,
             using=spec.hedge.using,
             long_only=spec.hedge.long_only,
-            has_own_hedge=spec.hedge != Hedge(),
+            has_own_hedge=not spec.hedge.is_default,
             notes=notes,
             statement_notes=notes,
             limits=tuple(limits),

@@ -1,6 +1,7 @@
 """What a fix or a what-if says about its trades."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 
 from monitor.core.base.errors import join_names
 from monitor.core.base.remarks import Remark
@@ -80,23 +81,47 @@ class OutOfReach(Remark):
         return f"the {self.goal} is out of reach without a short sale or a loan{buying}"
 
 
+class Unsold(StrEnum):
+    """Why a fix leaves a holding as it is."""
+
+    KEPT = "kept"
+    NOT_LINEAR = "not_linear"
+    NOT_COVERED = "not_covered"
+    BEHIND_CALLS = "behind_calls"
+
+
+_WHY_UNSOLD = {
+    Unsold.KEPT: "because of `keep`",
+    Unsold.NOT_LINEAR: "as it trades no options or inverse contracts",
+    Unsold.NOT_COVERED: "for want of a recent price or a beta",
+    Unsold.BEHIND_CALLS: "as far as short calls rest on the shares",
+}
+
+
 @dataclass(frozen=True)
 class NotSold(Remark):
     symbols: tuple[str, ...]
-    why: str
+    cause: Unsold
     kind: str = "not_sold"
 
     def describe(self) -> str:
-        return f"the fix does not sell {join_names(self.symbols)}, {self.why}"
+        return f"the fix does not sell {join_names(self.symbols)}, {_WHY_UNSOLD[self.cause]}"
 
 
 @dataclass(frozen=True)
-class CashNotSpent(Remark):
-    what: str
-    kind: str = "cash_not_spent"
+class CashSecuresPuts(Remark):
+    kind: str = "cash_secures_puts"
 
     def describe(self) -> str:
-        return f"the fix does not spend {self.what}"
+        return "the fix does not spend the cash that secures short puts"
+
+
+@dataclass(frozen=True)
+class CashNotConverted(Remark):
+    kind: str = "cash_not_converted"
+
+    def describe(self) -> str:
+        return "the fix does not spend cash in another currency than that of the purchase"
 
 
 @dataclass(frozen=True)

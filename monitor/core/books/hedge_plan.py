@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.core.base.remarks import Remark
-from monitor.core.base.specs import Hedge
 from monitor.core.base.units import Floats
 from monitor.core.books.hedge_remarks import (
     BetaTakesTooMuch,
@@ -71,7 +70,7 @@ def plan_hedge(valuation: Valuation, returns: ReturnTable | None) -> HedgePlan:
         return _Planner(valuation).plan_long_only()
     if hedge.using:
         return _Planner(valuation).plan(returns)
-    if valuation.nav is None and hedge == Hedge():
+    if valuation.nav is None and hedge.is_default:
         return HedgePlan(())  # Its drift is already the hedge, as a share of the NAV.
     return _default_plan(valuation)
 

@@ -109,8 +109,9 @@ class HedgeUnits:
         if self._lacks_currency(line):
             return Unfit.NO_CURRENCY
         quote = self.quotes[line.column]
-        price = self._recent_price(line) if needs_fresh_price or quote.is_doubted else quote.price
-        if not price > 0:
+        price = quote.price
+        is_recent = quote.is_fresh or not (needs_fresh_price or quote.is_doubted)
+        if not (is_recent and price > 0):
             return Unfit.NO_PRICE
         value = self._value(line, price)
         if isnan(value) or self._has_stale_rate(line):

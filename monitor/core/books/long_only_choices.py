@@ -7,7 +7,7 @@ from math import inf, isfinite
 from monitor.core.base.contracts import is_coin
 from monitor.core.base.remarks import Remark
 from monitor.core.books.balances import BookBalances
-from monitor.core.books.fix_remarks import CashNotSpent, NotSold
+from monitor.core.books.fix_remarks import CashNotConverted, CashSecuresPuts, NotSold, Unsold
 from monitor.core.books.line import Line
 from monitor.core.books.valuation import Valuation
 from monitor.core.risk.fix import Unit
@@ -29,7 +29,7 @@ class LongOnlyChoices:
         rows = valuation.rows()
         self._is_covered = rows.covered.tolist()
         self._figures = {name: column.tolist() for name, column in rows.figures.items()}
-        self._not_sold = defaultdict[str, list[str]](list)
+        self._not_sold = defaultdict[Unsold, list[str]](list)
         self._sales = self._holdings_for_sale()
         self._put_reserves = self._cash_behind_puts()
         held = [(holding.unit, line) for holding, line in self._sales]
@@ -52,13 +52,13 @@ class LongOnlyChoices:
         """What is not used, and might have brought the goal within reach."""
         notes: list[Remark] = [NotSold(tuple(names), why) for why, names in self._not_sold.items()]
         if self._put_reserves:
-            notes.append(CashNotSpent("the cash that secures short puts"))
+            notes.append(CashSecuresPuts())
         spent = {self._paid_in(line) for _, line in self._purchases}
         has_other_cash = any(
             amount > 0 and currency not in spent for currency, amount in self._balances.cash.items()
         )
         if has_other_cash and spent - {_NO_CASH_NEEDED}:
-            notes.append(CashNotSpent("cash in another currency than that of the purchase"))
+            notes.append(CashNotConverted())
         return notes
 
     def _paid_in(self, line: Line) -> str | None:
@@ -89,7 +89,7 @@ class LongOnlyChoices:
             amount = self._balances.securities[column]
             if column in behind_calls and line.kind == "stock":
                 amount -= behind_calls[column] * unit.value / line.multiplier
-                self._not_sold["as far as short calls rest on the shares"].append(line.symbol)
+                self._not_sold[Unsold.BEHIND_CALLS].append(line.symbol)
             if amount > 0:
                 sales.append((ForSale(unit, amount / self._nav), line))
         return sales
@@ -105,16 +105,16 @@ class LongOnlyChoices:
         symbol = lines.symbols[lines.rows[index]]
         return Unit(symbol, value, beta, is_coin(line.symbol, line.terms, price))
 
-    def _why_not_sold(self, index: int, unit: Unit) -> str | None:
+    def _why_not_sold(self, index: int, unit: Unit) -> Unsold | None:
         lines = self._valuation.lines
         line = lines.all[index]
         if lines.is_kept(line):
-            return "because of `keep`"
+            return Unsold.KEPT
         if line.terms.type == "option" or line.terms.inverse:
-            return "as it trades no options or inverse contracts"
+            return Unsold.NOT_LINEAR
         has_size = self._valuation.nav is None or (isfinite(unit.value) and unit.value > 0)
         if not (self._is_covered[index] and has_size):
-            return "for want of a recent price or a beta"
+            return Unsold.NOT_COVERED
         return None
 
     def _shares_behind_calls(self) -> dict[int, float]:

@@ -116,7 +116,9 @@ def test_a_future_is_traded_in_whole_contracts_which_may_be_too_large():
     small = Desk(shares={"A": 10}, book={}, future=future).report
     assert (small.fix.trades, small.fix.beta, small.fix.reaches) == ((), small.beta, False)
     # A contract without a symbol cannot be named in a trade.
-    assert list(quantities(Desk(future=Future(50, price=5000)).report.fix)) == ["SPY"]
+    # With only a configured price, a fill of it would leave the beta unknown.
+    for symbol in (None, "ESH4"):
+        assert list(quantities(Desk(future=Future(50, 5000, symbol)).report.fix)) == ["SPY"]
 
 
 @pytest.mark.parametrize("using", [["SH"], ["SH", "QQQ", "TLT"], ["NQZ3", "TLT", "SPY"]])
