@@ -137,6 +137,10 @@ def parse_using(names: Sequence[str]) -> tuple[str, ...]:
 
 
 def parse_keep(names: Sequence[str]) -> tuple[str, ...]:
+    """A symbol need not be held, so a list in one text would otherwise keep nothing."""
+    for name in names:
+        if "," in name:
+            raise InputError(f"give each symbol by itself, not {name!r}")
     return tuple(dict.fromkeys(map(normalise, names)))
 
 

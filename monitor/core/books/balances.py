@@ -69,6 +69,12 @@ class BookBalances:
                 after.cash[self.currency_of(line)] -= amount
         return after
 
+    @property
+    def gross(self) -> float:
+        """The size of all that moves: the securities, and the cash in other currencies."""
+        foreign = [amount for currency, amount in self.cash.items() if currency]
+        return sum(map(abs, (*self.securities.values(), *foreign)))
+
     def shortfalls_since(self, before: "BookBalances") -> list[Remark]:
         """The short sales and the loans that it takes to get here."""
         sizes = map(abs, (*before.securities.values(), *before.cash.values()))

@@ -1,19 +1,30 @@
 """What a fix's trades would do besides: short sales, loans, and breaches of other limits."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from difflib import get_close_matches
 from functools import cached_property
 
+from monitor.core.base.currencies import as_dollars
 from monitor.core.base.remarks import Remark
+from monitor.core.base.terms import spellings
 from monitor.core.books.balances import BookBalances
-from monitor.core.books.fix_remarks import BreaksLimit, LimitsUnchecked, TradesAnIndex
+from monitor.core.books.fix_remarks import (
+    BreaksLimit,
+    CurrencyOfTradeAssumed,
+    KeptSymbolNotHeld,
+    LeavesLowCoverage,
+    LimitsUnchecked,
+    TradesAnIndex,
+)
 from monitor.core.books.line import Line
 from monitor.core.books.traded_book import LineTrade, TradedBook
 from monitor.core.books.valuation import Valuation
 from monitor.core.limits.status import LimitStatus
-from monitor.core.risk.fix import Fix, Unit
+from monitor.core.risk.fix import Fix, Trade, Unit
 
 _ROUNDING = 1e-9
+_SIMILAR = 0.7  # APPL is so like AAPL, and XLE is not so like XLF.
 
 # For each symbol that a fix may trade, its unit and its line.
 Instruments = Mapping[str, tuple[Unit, Line]]
@@ -36,10 +47,21 @@ class FixCheck:
             return fix
         trades = _on_lines(fix, instruments)
         of_limits = self._notes_on_limits(trades)
-        breaks = tuple(note.limit for note in of_limits if isinstance(note, BreaksLimit))
-        indexes = [TradesAnIndex(each.symbol) for each in fix.trades if each.symbol[0] == "^"]
-        notes = (*fix.notes, *self.shortfalls(fix, instruments), *of_limits, *indexes)
-        return replace(fix, breaks=breaks, notes=notes)
+        of_coverage = self._notes_on_coverage(trades)
+        notes = (
+            *fix.notes,
+            *self.shortfalls(fix, instruments),
+            *of_limits,
+            *of_coverage,
+            *self._assumptions(trades),
+        )
+        return replace(
+            fix,
+            trades=tuple(map(self._under_present_name, fix.trades, trades)),
+            clears=fix.clears and not of_coverage,
+            breaks=tuple(note.limit for note in of_limits if isinstance(note, BreaksLimit)),
+            notes=notes,
+        )
 
     def shortfalls(self, fix: Fix, instruments: Instruments) -> list[Remark]:
         """The short sales and loans that it needs. Those are plain to see in futures."""
@@ -56,6 +78,39 @@ class FixCheck:
         is_kept = self._valuation.lines.is_kept
         sold = [trade.symbol for trade in fix.trades if trade.weight < 0]
         return tuple(symbol for symbol in sold if is_kept(instruments[symbol][1]))
+
+    def _under_present_name(self, trade: Trade, on_line: LineTrade) -> Trade:
+        valuation = self._valuation
+        symbol = valuation.lines.present_symbol(trade.symbol, on_line.line, valuation.time)
+        return trade if symbol == trade.symbol else replace(trade, symbol=symbol)
+
+    def _notes_on_coverage(self, trades: Sequence[LineTrade]) -> list[Remark]:
+        """Only what is covered is traded, so a sale leaves the rest a larger share."""
+        valuation = self._valuation
+        if valuation.coverage == 1:
+            return []
+        nav = valuation.nav or 1.0
+        after = self.balances.after((trade.line, trade.weight * nav) for trade in trades)
+        coverage = valuation.coverage_after(after.gross - self.balances.gross)
+        return [LeavesLowCoverage(coverage)] if coverage < valuation.lines.spec.min_coverage else []
+
+    def _assumptions(self, trades: Sequence[LineTrade]) -> Iterator[Remark]:
+        lines = self._valuation.lines
+        currency = lines.currency or "USD"
+        for trade in trades:
+            line = trade.line
+            if line.symbol.startswith("^"):
+                yield TradesAnIndex(line.symbol)
+            is_new = line.column not in self.balances.securities
+            if is_new and not line.terms.currency and as_dollars(currency) != "USD":
+                yield CurrencyOfTradeAssumed(line.symbol, currency)
+
+        # Shared settings may well keep what an account does not hold, so only a near miss is told.
+        sold = [trade.line.symbol for trade in trades if trade.weight < 0]
+        for name in lines.spec.hedge.keep:
+            similar = get_close_matches(name, sold, n=1, cutoff=_SIMILAR)
+            if similar and not any(line.symbol in spellings(name) for line in lines.all):
+                yield KeptSymbolNotHeld(name, similar[0])
 
     def _notes_on_limits(self, trades: Sequence[LineTrade]) -> list[Remark]:
         book = TradedBook(self._valuation, trades)

@@ -131,3 +131,38 @@ class TradesAnIndex(Remark):
 
     def describe(self) -> str:
         return f"{self.symbol} is an index, so name a fund or a future on it as `using`"
+
+
+@dataclass(frozen=True)
+class LeavesLowCoverage(Remark):
+    coverage: float
+    kind: str = "leaves_low_coverage"
+
+    def describe(self) -> str:
+        return (
+            f"only {self.coverage:.0%} of the book would then have a recent price and a beta, so "
+            "the beta would be unknown, and an alert would not clear"
+        )
+
+
+@dataclass(frozen=True)
+class CurrencyOfTradeAssumed(Remark):
+    symbol: str
+    currency: str
+    kind: str = "currency_of_trade_assumed"
+
+    def describe(self) -> str:
+        return (
+            f"the fix takes {self.symbol} to be priced in {self.currency}; "
+            "if it is not, give its `currency` under [assets]"
+        )
+
+
+@dataclass(frozen=True)
+class KeptSymbolNotHeld(Remark):
+    symbol: str
+    similar: str
+    kind: str = "kept_symbol_not_held"
+
+    def describe(self) -> str:
+        return f"`keep` names {self.symbol}, which is not held, and the fix sells {self.similar}"

@@ -53,30 +53,36 @@ class HedgeMarket:
         self._columns = columns
         self._column_of = market.universe.columns
         self._actions = market.actions
+        self._has_splits = any(map(market.actions.has_splits, columns.tolist()))
         self._times = np.array(market.marks.time[..., market.benchmark], ndmin=1)
         self._first_times = np.full(len(columns), self._times[0])
         self._prices = np.atleast_2d(market.prices(columns, self._first_times))
         is_doubted = pick(market.held_back, columns) | pick(market.frozen, columns)
         self._others = (pick(betas, columns), pick(market.fresh, columns), is_doubted)
-        self._units: dict[tuple[int, HedgeTerms], HedgeUnits] = {}
-        self._quotes: dict[int, dict[int, Quote]] = {}
+        self._units: dict[tuple[int, int, HedgeTerms], HedgeUnits] = {}
+        self._quotes: dict[tuple[int, int], dict[int, Quote]] = {}
 
-    def units(self, terms: HedgeTerms, step: int) -> "HedgeUnits":
-        """Most portfolios have the same terms, and so share them."""
-        units = self._units.get((step, terms))
-        if units is None:
-            units = HedgeUnits(terms, self._quotes_at(step), self._column_of)
-            self._units[step, terms] = units
-        return units
+    def units(self, terms: HedgeTerms, step: int, book_time: int) -> "HedgeUnits":
+        """Most portfolios have the same terms, and so share them.
 
-    def _quotes_at(self, step: int) -> dict[int, Quote]:
-        if step not in self._quotes:
-            now = np.full(len(self._columns), self._times[step])
+        A book may be newer than the prices. It then trades the shares of its own time.
+        """
+        time = int(self._times[step])
+        if self._has_splits and book_time > time:
+            time = book_time
+        key = (step, time, terms)
+        if key not in self._units:
+            self._units[key] = HedgeUnits(terms, self._quotes_at(step, time), self._column_of)
+        return self._units[key]
+
+    def _quotes_at(self, step: int, time: int) -> dict[int, Quote]:
+        if (step, time) not in self._quotes:
+            now = np.full(len(self._columns), time)
             shares = self._actions.shares(self._columns, self._first_times, now)
             prices = self._prices[step] / shares
             quotes = map(Quote, prices.tolist(), *(each[step].tolist() for each in self._others))
-            self._quotes[step] = dict(zip(self._columns.tolist(), quotes, strict=True))
-        return self._quotes[step]
+            self._quotes[step, time] = dict(zip(self._columns.tolist(), quotes, strict=True))
+        return self._quotes[step, time]
 
 
 @dataclass(frozen=True)

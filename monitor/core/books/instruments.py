@@ -104,8 +104,18 @@ class Resolver:
         parts_differ = len(set(map(as_dollars, currencies))) > 1
         return line._replace(lacks_currency=parts_differ and not line.terms.currency)
 
-    def names_of(self, symbols: Iterable[str]) -> set[str]:
-        """Every name that these symbols may go by: other spellings, aliases, and later names."""
+    def kept_names(self, lines: Iterable[Line]) -> set[str]:
+        """Every name of what a fix must not sell. A roll-up also keeps what its parts keep."""
+        names = self._names_of(self._spec.hedge.keep)
+        if not self._spec.includes:
+            return names
+        for line in lines:
+            own = {line.symbol, self._universe.names[line.column]}
+            names |= own & self._names_of(self._spec_of(line.part).hedge.keep)
+        return names
+
+    def _names_of(self, symbols: Iterable[str]) -> set[str]:
+        """They include other spellings, aliases, and later names."""
         names: set[str] = set()
         for symbol in symbols:
             for name in spellings(symbol):

@@ -18,6 +18,7 @@ from monitor.core.base.columns import pick
 from monitor.core.base.currencies import Rate, as_dollars
 from monitor.core.base.remarks import Remark
 from monitor.core.base.specs import Future, PortfolioSpec
+from monitor.core.base.terms import spellings
 from monitor.core.base.units import FOREVER, NEVER, Bools, Floats, Ints, to_datetime
 from monitor.core.base.universe import Universe
 from monitor.core.books.instruments import Resolver
@@ -105,7 +106,7 @@ class Lines:
         self.factors = [resolver.instrument(symbol) for symbol in market.spec.factors]
         self.using = [resolver.instrument(symbol) for symbol in spec.hedge.using]
         self.tradable = [self.benchmark, self.future, *self.factors, *self.using]
-        self._kept_names = resolver.names_of(spec.hedge.keep)
+        self._kept_names = resolver.kept_names(lines)
         self.had_price = resolver.had_price
         self.traded = resolver.traded
 
@@ -182,6 +183,12 @@ class Lines:
         )
 
     @cached_property
+    def last_fact_time(self) -> int:
+        """That of the latest statement or fill of its books."""
+        times = [held.statement.time for held in self.books.values()]
+        return max(times + [lot.last for held in self.books.values() for lot in held.lots])
+
+    @cached_property
     def labels(self) -> list[HoldingLabel]:
         return [_label(line, self.universe.names) for line in self.all]
 
@@ -192,6 +199,14 @@ class Lines:
     def is_kept(self, line: Line) -> bool:
         """Whether `hedge.keep` names it, as its book or as the feed spells it."""
         return not self._kept_names.isdisjoint((line.symbol, self.universe.names[line.column]))
+
+    def present_symbol(self, symbol: str, line: Line, time: int) -> str:
+        """What a broker calls a line's security at a time. Its book may use a former name."""
+        for rename in self.universe.renames:
+            is_former = symbol in spellings(rename.old) and rename.until <= time
+            if is_former and self.universe.names[line.column] != rename.old:
+                symbol = rename.new
+        return symbol
 
     def symbols_at(self, where: Bools) -> tuple[str, ...]:
         """The symbols of some of the lines, each once and as their books spell them."""

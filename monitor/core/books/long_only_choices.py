@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from math import inf, isfinite
 
-from monitor.core.base.contracts import is_coin
+from monitor.core.base.contracts import is_bill, is_coin
 from monitor.core.base.remarks import Remark
 from monitor.core.books.balances import BookBalances
 from monitor.core.books.fix_remarks import CashNotConverted, CashSecuresPuts, NotSold, Unsold
@@ -13,6 +13,7 @@ from monitor.core.books.valuation import Valuation
 from monitor.core.risk.fix import Unit
 from monitor.core.risk.long_only import ForSale, Tradables
 
+_MOST_PER_FACE_VALUE = 2  # A unit that is worth more is a whole bill.
 _NO_CASH_NEEDED = "futures"  # They count as a currency in which there is no end to the cash.
 
 
@@ -38,7 +39,13 @@ class LongOnlyChoices:
     def by_currency(self, most_spent: float = inf) -> list[Tradables]:
         """`most_spent` is the largest share of the NAV by which purchases may exceed sales."""
         holdings = defaultdict[str | None, list[ForSale]](list)
+        spare = most_spent  # What is like cash adds to the exposure when it is spent, as cash does.
+        for currency in {self._paid_in(line) for _, line in self._purchases} - {_NO_CASH_NEEDED}:
+            spare -= max(self._cash_in(currency), 0.0)
         for holding, line in self._sales:
+            if line.is_like_cash:
+                holding = holding._replace(weight=min(holding.weight, max(spare, 0.0)))
+                spare -= holding.weight
             holdings[self._paid_in(line)].append(holding)
         purchases = defaultdict[str | None, list[Unit]](list)
         for unit, line in self._purchases:
@@ -102,8 +109,10 @@ class LongOnlyChoices:
             value = price * line.multiplier * self._figures["rate"][index]
         else:
             value = self._figures["exposure"][index] / self._figures["quantity"][index]
+        in_own_currency = value / self._figures["rate"][index]
+        is_face_value = is_bill(line.symbol) and in_own_currency < _MOST_PER_FACE_VALUE
         symbol = lines.symbols[lines.rows[index]]
-        return Unit(symbol, value, beta, is_coin(line.symbol, line.terms, price))
+        return Unit(symbol, value, beta, is_coin(line.symbol, line.terms, price), is_face_value)
 
     def _why_not_sold(self, index: int, unit: Unit) -> Unsold | None:
         lines = self._valuation.lines

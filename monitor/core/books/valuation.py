@@ -62,7 +62,7 @@ class Valuations:
         self.reconciliation = Reconciliation(table, self.priced.dates, market)
         self.reconciliation.check_volatilities(table, self.priced, market)
         self._actions = market.actions
-        self._priced_at = np.array(market.marks.time[..., market.benchmark], ndmin=1)
+        self.priced_at = np.array(market.marks.time[..., market.benchmark], ndmin=1)
         self.hedge_market = HedgeMarket(table.hedge_columns, market, betas)
         self._all_up_betas = market.estimates.betas("up")
         self.all_down_betas = market.estimates.betas("down")
@@ -206,7 +206,7 @@ class Valuations:
         priced = self.priced
         scales = np.where(table.is_weighted, table.stated_navs, 1.0)[table.by_portfolio.owners]
         # A line counts the shares of its own date, but is shown in those of the present.
-        now = np.maximum(np.maximum(table.latest_dates, priced.dates), self._priced_at[step])
+        now = np.maximum(np.maximum(table.latest_dates, priced.dates), self.priced_at[step])
         shares = np.where(
             table.is_cash, 1.0, self._actions.shares(table.columns, priced.dates, now)
         )
@@ -291,6 +291,11 @@ class Valuation:
         return self._figure(self._all.nav)
 
     @property
+    def time(self) -> int:
+        """That of its prices, or of its books if they are newer."""
+        return max(int(self._all.priced_at[self._step]), self.lines.last_fact_time)
+
+    @property
     def up(self) -> float | None:
         return self._figure(self._all.up)
 
@@ -357,7 +362,8 @@ class Valuation:
         return self._all.reconciliation.notes.get((self._step, self._index), [])
 
     def hedge_units(self) -> HedgeUnits:
-        return self._all.hedge_market.units(self.lines.hedge_terms, self._step)
+        lines = self.lines
+        return self._all.hedge_market.units(lines.hedge_terms, self._step, lines.last_fact_time)
 
     def rows(self) -> HoldingRows:
         if self._rows is None:
@@ -439,6 +445,14 @@ class Valuation:
         values = scale * self._of_lines(priced.values)
         exposures = scale * self._of_lines(priced.exposures)
         return values.tolist(), exposures.tolist()
+
+    def coverage_after(self, added: float) -> float:
+        """The coverage, if what is covered grew by this amount of gross exposure."""
+        coverage = self._all.coverage
+        scale = (self.nav or 1.0) if self.lines.is_weighted else 1.0
+        gross = scale * coverage.gross.item(self._step, self._index)
+        uncovered = gross * (1 - coverage.share.item(self._step, self._index))
+        return 1 - uncovered / (gross + added) if uncovered else 1.0
 
     def down_betas(self) -> Floats:
         """Those of all the model's symbols."""

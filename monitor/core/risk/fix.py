@@ -103,6 +103,7 @@ class Unit:
     value: float  # Its exposure, in the portfolio's currency.
     beta: float
     is_coin: bool = False  # A coin trades in fractions.
+    is_face_value: bool = False  # A bill's quantity is, and it trades in thousands.
 
     @property
     def can_carry_beta(self) -> bool:
@@ -132,6 +133,8 @@ class Unit:
         return floor(weight / smallest + _ROUNDING) * smallest
 
     def _decimals(self, nav: float) -> int:
+        if self.is_face_value:
+            return -3
         if not self.is_coin:
             return 0
         decimals = -floor(log10(_COIN_STEP * nav / self.value))

@@ -20,7 +20,7 @@ from typing import NamedTuple
 from monitor.core.risk.fix import Fix, Goal, Trade, Unit
 
 _LEAST_GAIN = 0.005  # A step with less would be all turnover and no change.
-_NEGLIGIBLE_MISS = 0.001
+_NEGLIGIBLE = 0.001  # So small a difference in beta is no miss, and is worth no trade.
 
 
 class ForSale(NamedTuple):
@@ -44,14 +44,24 @@ class LongOnlyFix(NamedTuple):
 def long_only_fix(
     currencies: Sequence[Tradables], beta: float, goal: Goal, nav: float | None
 ) -> LongOnlyFix:
-    search = _Search(beta, goal, nav)
-    steps = [
-        step
-        for currency, choices in enumerate(currencies)
-        for step in _steps_in(currency, choices, search.direction)
-    ]
-    steps.sort(key=attrgetter("gain"), reverse=True)
-    return search.run(steps, _Plan({}, {}, dict(enumerate(each.cash for each in currencies)), beta))
+    cash = {currency: each.cash for currency, each in enumerate(currencies)}
+    start = _Plan({}, {}, cash, beta)
+    aim = goal.aim_from(beta)
+    search = _Search(currencies, start, aim, goal, nav)
+    plans = search.run()
+    best = min(plans, key=search.rank)
+
+    # A unit may be so large that it crosses the whole band. Other trades may then come back.
+    if not goal.is_cleared_at(best.beta):
+        for plan in filter(search.is_too_far, plans):
+            way_back = _Search(currencies, plan, aim, goal, nav).run()
+            best = min(best, *way_back, key=search.rank)
+    if not goal.is_cleared_at(best.beta) and abs(best.beta - beta) < _NEGLIGIBLE:
+        best = start
+
+    is_within_reach = search.is_within_reach or abs(best.beta - aim) <= _NEGLIGIBLE
+    fix = goal.fix(best.trades, best.beta)
+    return LongOnlyFix(replace(fix, reaches=fix.clears and is_within_reach), is_within_reach)
 
 
 @dataclass(frozen=True)
@@ -62,11 +72,13 @@ class _Step:
     purchase: Unit | None = None
 
 
-def _steps_in(currency: int, choices: Tradables, direction: float) -> Iterator[_Step]:
-    best = max(choices.purchases, key=lambda unit: direction * unit.beta, default=None)
+def _steps_in(
+    currency: int, holdings: list[ForSale], purchases: list[Unit], direction: float
+) -> Iterator[_Step]:
+    best = max(purchases, key=lambda unit: direction * unit.beta, default=None)
     gain_of_best = direction * best.beta if best else 0.0
     can_buy = gain_of_best >= _LEAST_GAIN
-    for holding in choices.holdings:
+    for holding in holdings:
         gain = -direction * holding.unit.beta
         if can_buy and gain < gain_of_best:
             step = _Step(currency, (gain + gain_of_best) / 2, holding, best)
@@ -105,36 +117,60 @@ class _Plan:
 
 
 class _Search:
-    """It takes the steps in whole units, and keeps the best plan that it has seen."""
+    """It takes the steps from a plan towards the aim, in whole units."""
 
-    def __init__(self, beta: float, goal: Goal, nav: float | None) -> None:
+    def __init__(
+        self,
+        currencies: Sequence[Tradables],
+        start: _Plan,
+        aim: float,
+        goal: Goal,
+        nav: float | None,
+    ) -> None:
+        self._currencies = currencies
+        self._start = start
+        self._aim = aim
         self._goal = goal
-        self._aim = goal.aim_from(beta)
         self._nav = nav
-        self.direction = copysign(1.0, self._aim - beta)
+        self._direction = copysign(1.0, aim - start.beta)
+        self.is_within_reach = False  # Whether the aim has fallen within one of the steps.
 
-    def run(self, steps: Sequence[_Step], start: _Plan) -> LongOnlyFix:
-        """Where a unit is too large to land in the band, the next steps make up the rest."""
-        plan = start
-        best = start
-        is_within_reach = False
-        for step in steps:
-            is_within_reach = is_within_reach or self._can_reach(plan, step)
+    def run(self) -> list[_Plan]:
+        """The plans along the way. Where a unit is too large, the next steps make up the rest."""
+        plan = self._start
+        plans = [plan]
+        for step in self._steps():
+            if self._can_reach(plan, step):
+                self.is_within_reach = True
             options = list(self._options(plan, step))
-            best = min(best, *options, key=self._rank)
-            if is_within_reach and self._goal.is_cleared_at(best.beta):
+            plans += options
+            if self.is_within_reach and any(map(self._clears, options)):
                 break
-            short_of_aim = [each for each in options if self._still_wanted(each) >= 0]
+            short_of_aim = [each for each in options if not self.is_too_far(each)]
             plan = min(short_of_aim, key=self._still_wanted, default=plan)
-        is_within_reach = is_within_reach or abs(best.beta - self._aim) <= _NEGLIGIBLE_MISS
-        fix = self._goal.fix(best.trades, best.beta)
-        return LongOnlyFix(replace(fix, reaches=fix.clears and is_within_reach), is_within_reach)
+        return plans
 
-    def _rank(self, plan: _Plan) -> tuple[bool, float]:
-        return not self._goal.is_cleared_at(plan.beta), abs(plan.beta - self._aim)
+    def rank(self, plan: _Plan) -> tuple[bool, float]:
+        return not self._clears(plan), abs(plan.beta - self._aim)
+
+    def is_too_far(self, plan: _Plan) -> bool:
+        return self._still_wanted(plan) < 0
+
+    def _steps(self) -> list[_Step]:
+        """Best first. No symbol that the starting plan trades is traded again."""
+        traded = {trade.symbol for trade in self._start.trades}
+        steps: list[_Step] = []
+        for currency, own in enumerate(self._currencies):
+            holdings = [each for each in own.holdings if each.unit.symbol not in traded]
+            purchases = [unit for unit in own.purchases if unit.symbol not in traded]
+            steps += _steps_in(currency, holdings, purchases, self._direction)
+        return sorted(steps, key=attrgetter("gain"), reverse=True)
+
+    def _clears(self, plan: _Plan) -> bool:
+        return self._goal.is_cleared_at(plan.beta)
 
     def _still_wanted(self, plan: _Plan) -> float:
-        return self.direction * (self._aim - plan.beta)
+        return self._direction * (self._aim - plan.beta)
 
     def _can_reach(self, plan: _Plan, step: _Step) -> bool:
         if step.sale:
@@ -145,11 +181,11 @@ class _Search:
         """The sale that would reach the aim, if there were no end to the holding."""
         assert step.sale
         wanted = self._still_wanted(plan)
-        gain = -self.direction * step.sale.unit.beta
+        gain = -self._direction * step.sale.unit.beta
         alone = wanted / gain if gain > 0 else inf
         if step.purchase is None:
             return alone
-        gain_of_purchase = self.direction * step.purchase.beta
+        gain_of_purchase = self._direction * step.purchase.beta
         beyond_cash = wanted - gain_of_purchase * plan.cash[step.currency]
         return max(0.0, min(alone, beyond_cash / (gain + gain_of_purchase)))
 
@@ -170,12 +206,9 @@ class _Search:
             sale = min(most, least + extra)
             options = self._with_sale(plan, step, sale)
             yield from options
-            if any(map(self._is_far_enough, options)):
+            if any(map(self._clears, options)) or all(map(self.is_too_far, options)):
                 return
             extra *= 2
-
-    def _is_far_enough(self, plan: _Plan) -> bool:
-        return self._goal.is_cleared_at(plan.beta) or self._still_wanted(plan) <= 0
 
     def _with_sale(self, plan: _Plan, step: _Step, weight: float) -> list[_Plan]:
         assert step.sale
@@ -186,7 +219,7 @@ class _Search:
         unit = step.purchase
         if unit is None:
             return [plan]
-        wanted = max(0.0, self._still_wanted(plan) / (self.direction * unit.beta))
+        wanted = max(0.0, self._still_wanted(plan) / (self._direction * unit.beta))
         least = unit.rounded_down(wanted, self._nav)
         cash = max(0.0, plan.cash[step.currency])
         weights = {

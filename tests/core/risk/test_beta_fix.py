@@ -6,9 +6,11 @@ from pytest import approx
 
 from monitor.common.documents import portfolio_document
 from monitor.common.fix_wording import advice, trades_in_brief
+from monitor.core.base.events import Action
 from monitor.core.base.limits import Limit
 from monitor.core.base.specs import Asset, Band, Hedge
 from monitor.core.base.terms import Terms
+from monitor.core.base.units import DAY, HOUR, to_datetime
 from monitor.core.books.fix_remarks import BreaksLimit, NeedsLoan, NeedsShort
 from monitor.store.codec import dump_engine, load_engine
 from tests.core.risk.desk import FRAME, Desk, quantities
@@ -154,6 +156,55 @@ def test_it_stops_at_the_edge_if_only_that_keeps_a_limit():
     assert (fix.reaches, fix.clears, fix.breaks) == (False, True, ())
     assert words(desk).endswith("Going further would break the limit floor.")
     assert {each.state for each in desk.follow(fix).limits} == {"ok"}
+
+
+def test_a_money_market_fund_counts_as_cash_under_a_limit_on_gross_exposure():
+    shares = shares_of(B=300_000) | {"SPAXX": 700_000}
+    limits = {"invested": Limit("gross", max=0.6)}
+    desk = client(0.6, shares, cash=0, limits=limits, hedge={"using": ("QQQ",)})
+    assert desk.report.fix.breaks == ()
+    after = desk.engine.study("p", quantities(desk.report.fix)).report
+    assert {each.state for each in after.limits} == {"ok"}
+
+
+@pytest.mark.parametrize("long_only", [True, False])
+def test_it_counts_in_the_shares_of_a_book_that_is_newer_than_a_split(long_only):
+    desk = client(1.05, hedge={"using": ("QQQ",), "long_only": long_only})
+    tomorrow = int(FRAME.index[-1]) + DAY
+    desk.engine.apply(Action("QQQ", to_datetime(tomorrow).date(), split=2))
+    desk.hold(CLIENT, cash=50_000, as_of=tomorrow + HOUR)
+    desk.engine.evaluate_changed()
+    fix = desk.report.fix
+    assert desk.engine.study("p", quantities(fix)).report.beta == approx(fix.beta)
+
+
+def test_it_names_a_renamed_holding_as_it_now_trades():
+    desk = client(0.3, shares={"OLD": 1000}, cash=0)
+    desk.engine.apply(Action("OLD", to_datetime(int(FRAME.index[-10])).date(), rename="NEW"))
+    desk.engine.restate()
+    desk.engine.evaluate_changed()
+    assert list(quantities(desk.report.fix)) == ["NEW"]
+    assert desk.follow(desk.report.fix).state == "ok"
+
+
+def test_it_says_that_it_would_leave_too_little_of_the_book_covered():
+    desk = client(0.3, shares=shares_of(SPY=930_000) | {"OLD": 1400}, cash=0)
+    fix = desk.report.fix
+    assert not fix.clears
+    assert "the beta would be unknown" in words(desk)
+    assert desk.engine.study("p", quantities(fix)).report.beta is None
+
+
+def test_it_says_what_it_assumes_of_keep_and_of_a_currency():
+    misspelt = client(0.1, hedge={"keep": ("SPYY",)})
+    assert "`keep` names SPYY, which is not held, and the fix sells SPY." in words(misspelt)
+    abroad = client(0.9, shares={"B": 1}, currency="AUD")
+    assert "takes SPY to be priced in AUD" in words(abroad)
+
+
+def test_a_bill_is_sold_in_thousands():
+    desk = client(0.433, shares={"912797AB1": 100_000}, cash=0)
+    assert quantities(desk.report.fix)["912797AB1"] % 1000 == 0
 
 
 MEASURES = ["beta", "dollar_beta", "down", "gross", "net", "share", "factor:QQQ"]

@@ -1,5 +1,7 @@
 """The long-only search against SciPy's linear program, on books of random sizes and betas."""
 
+from math import inf
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -97,6 +99,16 @@ def quantities(currencies, beta, target, nav=100_000, to="target"):
 def test_a_share_that_is_too_large_is_passed_over():
     holdings = [ForSale(Unit("BRK.A", 60_000, 1.1), 0.6), ForSale(Unit("KO", 50, 0.8), 0.4)]
     assert quantities([Tradables(0, holdings, [SPY])], 0.98, 0.78) == ({"KO": -500}, True)
+
+
+def test_a_contract_that_goes_too_far_is_partly_offset():
+    future = Tradables(inf, [ForSale(Unit("ES", 100_000, 1.0), 1.0)], [])
+    trades = {"ES": -1, "SPY": 120}
+    assert quantities([future, Tradables(1.0, [], [SPY])], 1.0, 0.6) == (trades, True)
+
+
+def test_a_trade_that_changes_next_to_nothing_is_no_advice():
+    assert quantities([Tradables(0.0006, [], [SPY])], 0.5, 1.0, nav=1e6) == ({}, False)
 
 
 def test_a_loan_is_paid_off_before_anything_is_bought():
