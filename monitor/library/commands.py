@@ -5,11 +5,13 @@ They import pandas and the engine only when they are called, which keeps `import
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, Unpack
 
 from monitor.core.base.errors import InputError
 from monitor.library.numbers import count
+from monitor.library.reading_options import ReadingOptions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,16 +23,6 @@ FilePath: TypeAlias = str | PathLike[str]
 OneTable: TypeAlias = "pd.DataFrame | pd.Series[Any] | FilePath"
 Tables: TypeAlias = "OneTable | Mapping[Any, OneTable] | Sequence[OneTable]"
 Amounts: TypeAlias = "Mapping[str, float] | pd.Series[Any]"
-
-
-class ReadingOptions(TypedDict, total=False):
-    """The options that settle what a table leaves ambiguous."""
-
-    timezone: str
-    date_order: Literal["dmy", "mdy"]
-    decimal: Literal[".", ","]
-    encoding: str
-    column: str
 
 
 def compute(
@@ -58,7 +50,7 @@ def compute(
     from monitor.files import read_prices
     from monitor.library import arguments, frames, messages, results
 
-    with messages.as_warnings():
+    with messages.as_warnings(compute):
         arguments.switches(
             adjusted=adjusted, drop_bad_prints=drop_bad_prints, returns=returns, series=series
         )
@@ -127,7 +119,7 @@ def report(
     from monitor.files import read_actions, read_prices
     from monitor.library import arguments, frames, messages, results
 
-    with messages.as_warnings() as warnings:
+    with messages.as_warnings(report) as warnings:
         arguments.switches(
             no_database=no_database, adjusted=adjusted, drop_bad_prints=drop_bad_prints
         )
@@ -181,9 +173,12 @@ def report(
         )
         with _no_progress("computing") as progress:
             document = steps.report_one(request, progress)
+        warnings += document.get("warnings", ())
         if document["portfolio"]["beta"] is None:
             warnings.append(f"the beta is unknown: {document['portfolio']['reason']}")
-    return results.ReportResult.of(document, warnings)
+    return results.ReportResult.of(
+        document, warnings, partial(messages.with_arguments, function=report)
+    )
 
 
 def replay(
@@ -201,7 +196,7 @@ def replay(
     from monitor.analysis.replay_document import replay_document
     from monitor.library import arguments, frames, messages, results
 
-    with messages.as_warnings() as warnings:
+    with messages.as_warnings(replay) as warnings:
         arguments.switches(adjusted=adjusted, series=series)
         document = replay_document(
             arguments.config(config),

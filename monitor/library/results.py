@@ -1,6 +1,6 @@
 """The commands' documents as pandas objects. Each list of a document becomes a frame."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
@@ -58,19 +58,20 @@ class ReportResult:
     document: Row
 
     @classmethod
-    def of(cls, document: Row, warnings: list[str]) -> Self:
+    def of(cls, document: Row, warnings: list[str], reword: Callable[[str], str]) -> Self:
+        """`reword` puts the function's arguments in place of the command's flags."""
         document = _as_json(document)
         return cls(
-            portfolio=document["portfolio"],
+            portfolio=_reworded(document["portfolio"], reword),
             holdings=frame_of(document["holdings"], ["symbol"], ["weight", "beta"]),
             history=frame_of(document["history"], ["as_of"], ["beta"]),
             risk=document["risk"],
             factors=frame_of(document["factors"]),
             scenarios=frame_of(document["scenarios"], ["benchmark_move"], ["change", "return"]),
             episodes=frame_of(document["episodes"], (), ["from", "to", "return"]),
-            scenario_notes=document["scenario_notes"],
+            scenario_notes=[reword(note) for note in document["scenario_notes"]],
             band=document["band"],
-            before=document["before"],
+            before=_reworded(document["before"], reword) if document["before"] else None,
             trades=document["trades"],
             prices_as_of=pd.to_datetime(document["prices_as_of"]),
             prices_note=document["prices_note"],
@@ -132,6 +133,11 @@ def _as_json(document: Row) -> Row:
     """As a reader of the command's output has it, with lists for tuples and None for NaN."""
     decoded: Row = msgspec.json.decode(msgspec.json.encode(document))
     return decoded
+
+
+def _reworded(portfolio: Row, reword: Callable[[str], str]) -> Row:
+    reason = reword(portfolio["reason"]) if portfolio["reason"] else None
+    return portfolio | {"reason": reason, "notes": [reword(note) for note in portfolio["notes"]]}
 
 
 def _describe(portfolio: Row) -> list[str]:

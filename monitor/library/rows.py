@@ -1,6 +1,7 @@
 """Pairs the rows of returns with those of the benchmark by their labels, oldest first."""
 
 from datetime import date
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,11 @@ def paired(returns: Labelled, benchmark: Labelled) -> tuple[Labelled, Labelled]:
         is_sortable = all(map(_is_time, own)) and len(set(own)) == len(own)
         rows = _in_order(own) if is_sortable else own
     else:
+        if _are_numbers(own) or _are_numbers(market):
+            raise InputError(
+                "returns and benchmark have different indexes, and numbers may only count the "
+                "rows: give both the same index or dates, or give arrays to pair them by position"
+            )
         require_distinct(returns.name, own)
         require_distinct(benchmark.name, market)
         rows = _shared_rows(own, market)
@@ -35,7 +41,7 @@ def paired(returns: Labelled, benchmark: Labelled) -> tuple[Labelled, Labelled]:
 
 
 def _shared_rows(own: Labels, market: Labels) -> Labels:
-    """A row that only one side has, between shared ones, may hide a return over another span."""
+    """A row that one side lacks after its own first row may hide a return over another span."""
     shared = set(own) & set(market)
     if not shared:
         raise InputError(
@@ -43,8 +49,9 @@ def _shared_rows(own: Labels, market: Labels) -> Labels:
             f"they start with {own[:1]} and {market[:1]}"
         )
     rows = _in_order(union([own, market]))
-    places = [place for place, row in enumerate(rows) if row in shared]
-    rows = rows[places[0] : places[-1] + 1]
+    start = max(_first_place(rows, own), _first_place(rows, market))
+    last = max(place for place, row in enumerate(rows) if row in shared)
+    rows = rows[start : last + 1]
     one_sided = lacking(rows, list(shared))
     if len(one_sided) > len(shared):
         raise InputError(
@@ -60,9 +67,19 @@ def _shared_rows(own: Labels, market: Labels) -> Labels:
     return [row for row in rows if row in shared]
 
 
+def _first_place(rows: Labels, labels: Labels) -> int:
+    present = set(labels)
+    return next(place for place, row in enumerate(rows) if row in present)
+
+
+def _are_numbers(labels: Labels) -> bool:
+    """What is left of 0, 1, 2 after a slice or `dropna` cannot be told from other numbers."""
+    return bool(labels) and all(isinstance(label, Real) for label in labels)
+
+
 def _in_order(rows: list[Any]) -> Labels:
-    """Times and numbers are sorted. Other labels do not say which row is the oldest."""
-    if not all(_is_time(row) or isinstance(row, int | float) for row in rows):
+    """Times are sorted. Other labels do not say which row is the oldest."""
+    if not all(map(_is_time, rows)):
         return rows
     try:
         return sorted(rows)

@@ -172,3 +172,18 @@ def test_a_table_with_no_rows_has_columns():
 def test_bad_input_names_its_argument(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_the_warnings_of_a_what_if_are_among_the_others():
+    with pytest.warns(InputWarning, match="needs a loan"):
+        result = monitor.report(PRICES, BOOK, "SPY", trades={"A": 100})
+    assert result.warnings == result.document["warnings"]
+
+
+def test_messages_name_only_arguments_that_exist(tmp_path):
+    (tmp_path / "smith.csv").write_text("symbol,quantity\nA,1\n")
+    with pytest.raises(InputError, match="give the command `report --all`, or one of its files"):
+        monitor.report(PRICES, tmp_path, "SPY")
+    result = monitor.report(PRICES, BOOK, "SPY", using="B")
+    assert "without a target; give `target`" in repr(result)
+    assert "without a target; give --target" in str(result.document)

@@ -55,6 +55,26 @@ def test_only_shared_rows_count_and_a_hole_among_them_is_warned_of():
     assert caught[0].filename == __file__
 
 
+@pytest.mark.parametrize(
+    ("own", "market"),
+    [
+        (range(5, 65), range(60)),
+        (range(60), range(5, 65)),
+        (range(5, 65), range(1, 61)),
+        (DATES, range(60)),
+        (DATES, DATES.tz_localize("UTC")),
+    ],
+)
+def test_indexes_that_cannot_show_which_rows_belong_together_are_refused(own, market):
+    with pytest.raises(InputError, match="different indexes"):
+        betas(RETURNS.set_axis(own), MARKET.set_axis(market))
+
+
+def test_a_hole_just_before_the_first_shared_row_is_warned_of():
+    with pytest.warns(InputWarning, match="2024-01-02"):
+        betas(RETURNS.drop(DATES[1]), MARKET[1:])
+
+
 def test_a_stream_keeps_the_assets_of_its_first_update():
     stream = BetaStream(prior={"BEAR": -1}).update(RETURNS[:30], MARKET)
     stream.update(RETURNS[30:58][["BEAR", "BULL"]], MARKET)
