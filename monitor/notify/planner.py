@@ -144,7 +144,8 @@ class NoticePlanner:
                     continue
                 if subject.can_resolve:
                     told[subject] = told_of(subject, notice.facts, self._clock.wall())
-                sent.append(replace(notice, update=update_of(last, notice.facts)))
+                facts = self._routing.as_seen_by(target, notice.facts)
+                sent.append(replace(notice, facts=facts, update=update_of(last, facts)))
         return sent
 
     def _as_closing(self, notice: Notice, last: Told) -> Notice:

@@ -6,13 +6,14 @@ only critical notices cannot take silence for safety.
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 from fnmatch import fnmatchcase
 
 from monitor.common.settings import Route
 from monitor.core.base.limits import SEVERITY_RANKS, Limit, Severity
 from monitor.core.base.specs import Spec
 from monitor.core.books.reports import Report
-from monitor.notify.notices import LimitFacts, NoticeFacts, Subject, UnknownFacts
+from monitor.notify.notices import FileFacts, LimitFacts, NoticeFacts, Subject, UnknownFacts
 
 
 class Routing:
@@ -55,6 +56,21 @@ class Routing:
         # A bad file puts every limit in doubt, also those of the portfolios that include its book.
         affected = [subject.name, *self._included_by.get(subject.name, ())]
         return any(self.takes(target, name, self._worst_limit(name)) for name in affected)
+
+    def as_seen_by(self, target: str, facts: NoticeFacts) -> NoticeFacts:
+        """A bad export names only the accounts on a target's route, or in a roll-up that is."""
+        own = self._portfolios.get(target)
+        if own is None or not isinstance(facts, FileFacts):
+            return facts
+
+        def is_own(account: str) -> bool:
+            return not own.isdisjoint([account, *self._included_by.get(account, ())])
+
+        problems = [
+            replace(problem, accounts=tuple(filter(is_own, problem.accounts)))
+            for problem in facts.problems
+        ]
+        return FileFacts(tuple(problems))
 
     def _worst_limit(self, name: str) -> Severity:
         portfolio = self.spec.portfolios.get(name)
