@@ -79,6 +79,8 @@ class Leader:
         self._last_timer = clock.monotonic()
         self._next_restatement = clock.monotonic()
         source.restore(state)
+        # The engine is still as it was stored. A portfolio that another shard now has is not gone.
+        self._gone_portfolios = engine.spec.portfolios.keys() - reloader.config.portfolio_names
 
         self._counters = FeedCounters(clock)
         self._bad_rows = BadRowCounter(self._counters.count_rejection)
@@ -190,6 +192,7 @@ class Leader:
             confirm_leadership=self._confirm_leadership,
             view=self._view,
             reject=self._counters.count_rejection,
+            gone_portfolios=self._gone_portfolios,
         )
         await first_of(
             self._work_until_stopped(stop, context.stopping),
@@ -284,7 +287,7 @@ class Leader:
             await self._history.load(files)
             self._pipeline.require_checkpoint()
             self._on_timer()  # This notices that the feed is no longer stale, or still is.
-            self._engine.evaluate_changed()
+            await asyncio.to_thread(self._engine.evaluate_changed)
             self._engine.snapshot_new_bars()
 
         while True:
@@ -293,7 +296,7 @@ class Leader:
                 continue
             files = await self._history.read()
             if files is not None:
-                await self._pipeline.with_engine(load(files))
+                await self._pipeline.with_engine(partial(load, files))
 
     async def _run_timer(self) -> None:
         while True:

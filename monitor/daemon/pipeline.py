@@ -7,7 +7,7 @@ commit protocol.
 
 import asyncio
 import time
-from collections.abc import Callable, Coroutine
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 
 from monitor.common.clock import Clock
@@ -97,7 +97,7 @@ class Pipeline:
 
         await self.wait_for_engine()
         if self.engine.needs_restatement:
-            await self.with_engine(work())
+            await self.with_engine(work)
 
     async def evaluate_changed(self) -> None:
         """Evaluate new books and settings on a thread, since an export may change hundreds.
@@ -110,25 +110,22 @@ class Pipeline:
             await asyncio.to_thread(self.engine.evaluate_changed)
             self.engine.snapshot_new_bars()
             self.require_checkpoint()
+
+        await self.with_engine(work)
+
+    async def with_engine(self, work: Callable[[], Awaitable[None]]) -> None:
+        """Run a long change of the engine, during which no event is applied and no commit starts.
+
+        Once begun, it runs to its end even if the caller is cancelled. If it fails, nothing is
+        committed again.
+        """
+
+        async def run() -> None:
+            await work()
             self._engine_free.set()
 
         await self.wait_for_engine()
         self._engine_free.clear()
-        await asyncio.shield(asyncio.create_task(work()))
-        await self.wait_for_engine()
-
-    async def with_engine(self, work: Coroutine[None, None, None]) -> None:
-        """Run a long change of the engine, during which no event is applied and no commit starts.
-
-        It runs to its end even if the caller is cancelled. If it fails, nothing is committed again.
-        """
-
-        async def run() -> None:
-            await self.wait_for_engine()
-            self._engine_free.clear()
-            await work
-            self._engine_free.set()
-
         await asyncio.shield(asyncio.create_task(run()))
         await self.wait_for_engine()
 
@@ -191,8 +188,10 @@ class Pipeline:
                 await self.clock.pause(_STATE_CHECK_SECONDS, unless=self._has_work)
             await self._gather_backlog()
             await self.wait_for_engine()
-            self._has_work.clear()
             self._idle.clear()
+            if self._batch.needs_checkpoint or self.checkpoints.is_due:
+                await self._work_out_fixes()
+            self._has_work.clear()
             started = time.perf_counter()
             await self._commit()
             self._idle.set()
@@ -205,6 +204,16 @@ class Pipeline:
             if not self.source.has_full_batch or self._batch.seconds > _GATHER_STEP_SECONDS:
                 return
             await asyncio.sleep(_GATHER_STEP_SECONDS)
+
+    async def _work_out_fixes(self) -> None:
+        """A checkpoint stores every fix, and a thousand unread ones take most of a second.
+
+        Unlike after `with_engine`, the caller goes on before any task that waits for the engine.
+        """
+        reports = self.engine.view().portfolios
+        self._engine_free.clear()
+        await asyncio.to_thread(lambda: [report.fix for report in reports])
+        self._engine_free.set()
 
     async def _commit(self) -> None:
         """Make one batch durable, and only then let anything outside the process see it.

@@ -12,7 +12,7 @@ These hold for every source:
 
 import asyncio
 from abc import ABC, abstractmethod
-from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager, nullcontext
 from dataclasses import dataclass
 
@@ -83,6 +83,7 @@ class SourceContext:
     confirm_leadership: Callable[[], Awaitable[None]]
     view: Callable[[], View]  # The committed results, for a source that publishes them.
     reject: Callable[[str, str], None]  # Counts a bad message, given a reason and a detail.
+    gone_portfolios: Collection[str] = ()  # The last run had these, and no shard has them now.
 
 
 class Source(ABC):

@@ -2,10 +2,13 @@
 
 import json
 import os
+import threading
 
 import pytest
 
 from monitor.core.base.units import DAY, SECOND
+from monitor.core.books import evaluation
+from monitor.core.books.beta_fix import beta_fix
 from tests.builder.conftest import command  # noqa: F401
 from tests.support.feeds import START, Feed
 from tests.support.in_process import InProcessDaemon
@@ -149,6 +152,32 @@ def test_a_bad_export_removes_nobody_and_a_bad_account_affects_only_itself(desk)
     assert len(desk.portfolios()["all"]["notes"]) == 1
     assert desk.daemon.metric("portfolio_file_failing", portfolio="clients-A100") == 1
     assert desk.notices() == [("clients-smith", "firing"), ("clients", "firing")]
+
+
+@pytest.mark.parametrize(
+    ("route", "names"),
+    [("clients-smith", "clients-smith"), ("all", "clients-A100, clients-smith")],
+)
+def test_a_bad_export_names_only_the_accounts_on_a_targets_route(desk, route, names):
+    desk.daemon.reload(desk.config.replace("clients-*", route))
+    desk.write_text("")
+    assert desk.notices() == [("clients", "firing")]
+    assert f"This affects {names}." in desk.webhook.received[-1]["message"]
+    assert ("A100" in json.dumps(desk.webhook.received)) == (route == "all")
+
+
+def test_no_fix_is_worked_out_on_the_event_loop_for_a_checkpoint(desk, monkeypatch):
+    threads = []
+
+    def noting_the_thread(*arguments):
+        threads.append(threading.current_thread().name)
+        return beta_fix(*arguments)
+
+    monkeypatch.setattr(evaluation, "beta_fix", noting_the_thread)
+    desk.write(SMITH, A100="LOW,200")
+    desk.daemon.settle()
+    assert threads
+    assert all(name.startswith("asyncio") for name in threads)
 
 
 def test_a_renamed_account_keeps_its_fills_and_is_not_missing(desk):

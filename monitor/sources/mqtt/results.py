@@ -34,11 +34,13 @@ class ResultsPublisher:
         self._prefix = prefix
         self._status_topic = f"{prefix}/{status_topic}"
         self._client: Client | None = None
+        self._retained: set[str] = set()  # The portfolios whose results the broker may hold.
         self._attempts = 0  # Since the broker last took the status.
         self._refusals = 0  # The failures among them after which a plain connection worked.
 
     async def run(self, connection: Connection, identity: str, context: SourceContext) -> None:
         """Stay connected and publish until the source stops."""
+        self._retained.update(context.gone_portfolios)
 
         async def make_client(address: Address) -> Client:
             await context.confirm_leadership()
@@ -93,9 +95,13 @@ class ResultsPublisher:
         backlog: dict[str, Iterator[Betas]] = {}
         while True:
             view = read_view()
+            for name in self._retained - {report.name for report in view.portfolios}:
+                await self._clear_portfolio(client, name)
+                reports.pop(name, None)
             for report in view.portfolios:
                 if reports.get(report.name) != report:
                     reports[report.name] = report
+                    self._retained.add(report.name)
                     topic = f"portfolios/{topic_level(report.name)}"
                     await self._retain(client, topic, portfolio_document(report))
             for table in view.betas:
@@ -111,6 +117,12 @@ class ResultsPublisher:
                     topic = f"betas/{topic_level(model)}/{topic_level(record['symbol'])}"
                     await self._retain(client, topic, record)
             await asyncio.sleep(_ROUND_SECONDS)
+
+    async def _clear_portfolio(self, client: Client, name: str) -> None:
+        """An empty payload deletes the retained result, which would look safe for ever."""
+        topic = f"{self._prefix}/portfolios/{topic_level(name)}"
+        await client.publish(topic, b"", qos=1, retain=True)
+        self._retained.remove(name)
 
     async def _retain(self, client: Client, topic: str, document: object) -> None:
         await client.publish(f"{self._prefix}/{topic}", msgspec.json.encode(document), retain=True)
