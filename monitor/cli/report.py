@@ -2,7 +2,7 @@
 
 import gc
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,10 +18,9 @@ from monitor.builder.options import ModelOptions, PortfolioOptions
 from monitor.cli import common, report_outcome
 from monitor.cli.common import Format
 from monitor.cli.views import output
-from monitor.cli.views.limits import is_sleeve
 from monitor.cli.views.report import print_report
 from monitor.cli.views.report_table import price_notes, print_overview, print_overview_csv
-from monitor.common.overview import OverviewRow
+from monitor.common.overview import OverviewRow, is_sleeve
 from monitor.core.base.errors import Failure, InputError
 from monitor.core.base.grid import parse_interval
 from monitor.core.base.symbols import normalise
@@ -208,9 +207,9 @@ class _Delivery:
     notified: "Config | None"  # Its targets get the result.
     exit_code: bool
 
-    def send(self, rows: Sequence[OverviewRow]) -> list[str]:
+    def send(self, rows: Sequence[OverviewRow], notes: Mapping[str, str | None]) -> list[str]:
         """Do this first, so that a closed pipe or a full disk stops no message."""
-        return report_outcome.send(self.notified, rows) if self.notified else []
+        return report_outcome.send(self.notified, rows, notes) if self.notified else []
 
     def warn(self, notes: Iterable[str | None]) -> None:
         """Text has these notes itself."""
@@ -223,7 +222,7 @@ def _run_one(request: Request, delivery: _Delivery) -> None:
     with common.progress("computing") as progress:
         result = steps.report_one(request, progress)
     rows = [row_of_report(result)]
-    failures = delivery.send(rows)
+    failures = delivery.send(rows, {rows[0].name: result["prices_note"]})
     if delivery.html:
         _write_page(result, delivery.html)
     _print(result, delivery.format)
@@ -243,7 +242,7 @@ def _run_all(request: Request, delivery: _Delivery) -> None:
     with common.progress("computing") as progress, _without_garbage_collection():
         entries = steps.report_all(request, progress, with_pages=bool(delivery.html))
     rows = [each.row for each in entries]
-    failures = delivery.send(rows)
+    failures = delivery.send(rows, {each.row.name: each.brief["prices_note"] for each in entries})
     if delivery.html:
         from monitor.serve.report_folder import write_pages
 

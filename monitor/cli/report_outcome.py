@@ -2,7 +2,7 @@
 
 import logging
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import typer
@@ -19,12 +19,14 @@ log = logging.getLogger(__name__)
 BREACHED = 3
 
 
-def send(config: "Config", rows: Sequence[OverviewRow]) -> list[str]:
+def send(
+    config: "Config", rows: Sequence[OverviewRow], price_notes: Mapping[str, str | None]
+) -> list[str]:
     """Returns what has failed. The rest goes to stderr, since stdout has the report."""
     from monitor.notify.report_table import send_table
     from monitor.notify.routing import routed
 
-    outcomes = send_table(config.targets, rows, config.portfolio_names)
+    outcomes = send_table(config.targets, rows, config.portfolio_names, price_notes)
     for outcome in outcomes:
         if not outcome.is_failure:
             print(outcome.describe(), file=sys.stderr)

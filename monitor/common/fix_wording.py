@@ -15,14 +15,19 @@ _MAX_TRADES_IN_BRIEF = 2
 _LEAST_DRIFT = 0.0005  # A smaller hedge would read as 0.0% of the NAV.
 
 
-def advice(portfolio: Document, name: str | None = None) -> str | None:
+def advice(
+    portfolio: Document, name: str | None = None, most_trades: int | None = None
+) -> str | None:
     """The whole advice on the beta, if there is a target. It says the `name` if one is given."""
     if portfolio["drift"] is None or not _has_target(portfolio):
         return None
     fix = portfolio.get("fix")
     purpose = _purpose(portfolio, name)
     if fix is not None:
-        return " ".join(filter(None, [_fix(portfolio, purpose), *_notes(fix), _exact(portfolio)]))
+        if len(fix["trades"]) > 1 and not portfolio["long_only"]:
+            purpose += " with the least residual risk"
+        sentences = [_fix(fix, purpose, most_trades), *_notes(fix), _exact(portfolio)]
+        return " ".join(filter(None, sentences))
     if has_own_hedge(portfolio):
         symbols = portfolio["using"] or [portfolio["benchmark"]]
         return f"{purpose}, no trade in {join_names(symbols)} can be advised."
@@ -41,7 +46,7 @@ def trades_in_brief(portfolio: Document) -> str:
     if fix is None:
         return "no trade" if abs(portfolio["drift"]) < _LEAST_DRIFT else _hedge_in_brief(portfolio)
     parts = [_trade_in_brief(trade) for trade in fix["trades"]]
-    if len(parts) > _MAX_TRADES_IN_BRIEF + 1:
+    if is_too_long(fix, _MAX_TRADES_IN_BRIEF):
         parts[_MAX_TRADES_IN_BRIEF:] = [f"{len(parts) - _MAX_TRADES_IN_BRIEF} more trades"]
     brief = ", ".join(parts) or "no trade"
     if not fix["reaches"]:
@@ -51,7 +56,13 @@ def trades_in_brief(portfolio: Document) -> str:
     return brief
 
 
-def describe_limit_fix(limit: Document) -> str | None:
+def describe_beta_fix(fix: Document, most_trades: int) -> str:
+    """The advice from the fix alone, which is all that a stored notice has."""
+    purpose = _purpose({"fix": fix}, name=None)
+    return " ".join([_fix(fix, purpose, most_trades), *_notes(fix)])
+
+
+def describe_limit_fix(limit: Document, most_trades: int | None = None) -> str | None:
     """None if there is nothing to advise."""
     fix = limit.get("fix")
     if fix is None or (fix["reaches"] and not fix["trades"]):
@@ -59,19 +70,18 @@ def describe_limit_fix(limit: Document) -> str | None:
     purpose = f"To bring the {limit['label']} back"
     if not fix["trades"]:
         return f"{purpose}, even the smallest trade is too large."
-    sentences = [f"{purpose}, {_trades(fix)}.", f"The beta is then {fix['beta']:z.3f}."]
+    sentences = [
+        f"{purpose}, {_trades(fix, most_trades)}.",
+        f"The beta is then {fix['beta']:z.3f}.",
+    ]
     if not fix["reaches"]:
         sentences.append("In whole units, that does not clear the limit.")
     return " ".join([*sentences, *_notes(fix)])
 
 
-def with_fewer_trades(text: str, fix: Document | None, most: int) -> str:
-    """A text that advises this fix, with only its first trades and a count of the others."""
-    if fix is None or len(fix["trades"]) <= most + 1:
-        return text
-    first = ", ".join(_trade(trade, fix["currency"]) for trade in fix["trades"][:most])
-    others = f"{len(fix['trades']) - most} more trades, which `beta-monitor status --all` lists"
-    return text.replace(_trades(fix), f"{first} and {others}")
+def is_too_long(fix: Document, most_trades: int) -> bool:
+    """Counting a single trade would take as much room as naming it."""
+    return len(fix["trades"]) > most_trades + 1
 
 
 def has_own_hedge(portfolio: Document) -> bool:
@@ -93,21 +103,20 @@ def _purpose(portfolio: Document, name: str | None) -> str:
     return "To return to target"
 
 
-def _fix(portfolio: Document, purpose: str) -> str:
-    fix = portfolio["fix"]
+def _fix(fix: Document, purpose: str, most_trades: int | None) -> str:
     if not fix["trades"]:
         if fix["reaches"]:
             return f"{purpose}, no trade is needed."
         if fix["notes"]:
             return f"{purpose}, no trade can be advised."
         return f"{purpose}, even the smallest trade is too large."
-    if len(fix["trades"]) > 1 and not portfolio["long_only"]:
-        purpose += " with the least residual risk"
     shortfall = ""
     if not fix["reaches"]:
         side = "inside the band" if fix["clears"] else "not enough to clear an alert"
         shortfall = f", which is as near as it can come, and {side}"
-    return f"{purpose}, {_trades(fix)}. The beta is then {fix['beta']:z.3f}{shortfall}."
+    return (
+        f"{purpose}, {_trades(fix, most_trades)}. The beta is then {fix['beta']:z.3f}{shortfall}."
+    )
 
 
 def _notes(fix: Document) -> list[str]:
@@ -126,8 +135,11 @@ def _exact(portfolio: Document) -> str | None:
     return f"The exact hedge is to {_hedge(portfolio)}."
 
 
-def _trades(fix: Document) -> str:
-    *others, last = (_trade(trade, fix["currency"]) for trade in fix["trades"])
+def _trades(fix: Document, most: int | None) -> str:
+    parts = [_trade(trade, fix["currency"]) for trade in fix["trades"]]
+    if most is not None and is_too_long(fix, most):
+        parts[most:] = [f"{len(parts) - most} more trades, which `beta-monitor status --all` lists"]
+    *others, last = parts
     return f"{', '.join(others)} and {last}" if others else last
 
 

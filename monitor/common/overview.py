@@ -9,8 +9,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-import msgspec
-
 from monitor.common import fix_wording
 from monitor.common.quantities import format_bounds
 from monitor.core.base.limits import DRIFT, SEVERITY_RANKS, Limit, Severity
@@ -83,9 +81,6 @@ class OverviewRow:
     def is_calm(self) -> bool:
         return self.state in ("ok", "no limit")
 
-    def document(self) -> dict[str, Any]:
-        return dict(msgspec.to_builtins(self))
-
 
 def row_of(
     portfolio: Document, prices_as_of: str | None, *, waits: bool, has_bad_file: bool = False
@@ -119,9 +114,10 @@ def row_of(
     )
 
 
-def unreadable_row(name: str, reason: str) -> OverviewRow:
-    """The row of a portfolio that has no document."""
-    return OverviewRow(name, "unknown", reason=reason)
+def is_sleeve(portfolio: Document) -> bool:
+    """Whether it has a dollar beta in place of a beta, and no target that would need one."""
+    has_only_money = portfolio["beta"] is None and portfolio["dollar_beta"] is not None
+    return has_only_money and portfolio["target"] is None
 
 
 def worst_first(rows: Iterable[OverviewRow]) -> list[OverviewRow]:
@@ -187,8 +183,7 @@ def _limit_out(limit: Document, waits: bool) -> LimitOut:
 def _reason(portfolio: Document) -> str | None:
     """Why a limit or the beta is unknown. A book with no target may have only a dollar beta."""
     blind = [limit for limit in portfolio["limits"] if limit["value"] is None]
-    is_sleeve = portfolio["dollar_beta"] is not None and portfolio["target"] is None
-    if not blind and (portfolio["beta"] is not None or is_sleeve):
+    if not blind and (portfolio["beta"] is not None or is_sleeve(portfolio)):
         return None
     of_limits = "; ".join(f"{each['name']}: {each['reason'] or 'no value yet'}" for each in blind)
     return portfolio["reason"] or of_limits or "it has not been evaluated"

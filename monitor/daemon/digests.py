@@ -18,7 +18,7 @@ from monitor.config import Config
 from monitor.core.base.errors import join_names
 from monitor.core.base.ids import derived_id
 from monitor.core.base.units import DAY, EPOCH_DATE, HOUR, MINUTE, NEVER, to_datetime
-from monitor.core.books.file_notes import FillsLeftOut, OldBook
+from monitor.core.books.file_notes import FileNote
 from monitor.core.books.reports import Report
 from monitor.core.engine import Engine
 from monitor.core.engine.views import ModelView
@@ -263,7 +263,7 @@ class DigestSender:
         prices_as_of = None
         if priced_at > NEVER:
             prices_as_of = to_datetime(priced_at).isoformat().replace("+00:00", "Z")
-        has_bad_file = report.has_note(OldBook) or report.has_note(FillsLeftOut)
+        has_bad_file = any(isinstance(note, FileNote) for note in report.notes)
         document = portfolio_document(report)
         return row_of(document, prices_as_of, waits=True, has_bad_file=has_bad_file)
 

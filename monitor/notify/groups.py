@@ -7,7 +7,6 @@ from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
-from monitor.common.fix_wording import with_fewer_trades
 from monitor.core.base.ids import derived_id
 from monitor.core.base.limits import SEVERITY_RANKS
 from monitor.notify.messages import NoticeMessage
@@ -129,11 +128,8 @@ def _briefs(ordered: Sequence[NoticeMessage]) -> Iterator[str]:
     A portfolio's first also has the fix of its beta, and what its figures assume.
     """
     drifts = [each for each in ordered if each.subject.kind == "drift"]
-    advice = {
-        each.subject.name: with_fewer_trades(each.advice, each.fix, _MAX_TRADES_IN_BRIEF)
-        for each in drifts
-        if each.advice
-    }
+    shortened = [each.shortened(_MAX_TRADES_IN_BRIEF) for each in drifts]
+    advice = {each.subject.name: each.advice for each in shortened if each.advice}
     seen = set()
     for message in ordered:
         name = message.subject.name

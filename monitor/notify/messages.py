@@ -11,10 +11,11 @@ from typing import Any
 
 import msgspec
 
+from monitor.common import fix_wording
 from monitor.common.documents import alert_document, fix_document
-from monitor.common.fix_wording import with_fewer_trades
 from monitor.core.base.limits import Severity
 from monitor.core.books.reports import Figures
+from monitor.core.limits.measures import measure_named
 from monitor.notify.limit_wording import advice_on
 from monitor.notify.notices import (
     ClosingFacts,
@@ -48,11 +49,26 @@ class NoticeMessage:
     text: str
     is_recovery: bool = False  # A breach can also be closed with no change in the risk.
     severity: Severity | None = None  # Only a notice about a limit has one.
-    advice: str | None = None  # This and the notes are also in the text.
+    advice: str | None = None  # This and each note are also a line of the text.
     notes: Sequence[str] = ()
     update: Update | None = None
     is_rerouted: bool = False  # The breach goes on, though this notice closes it for its target.
     fix: Mapping[str, Any] | None = None
+    measure: str = ""
+
+    def shortened(self, most_trades: int) -> "NoticeMessage":
+        """With only the first trades of its fix, and a count of the others."""
+        if self.fix is None or not fix_wording.is_too_long(self.fix, most_trades):
+            return self
+        advice: str | None
+        if self.subject.kind == "drift":
+            advice = fix_wording.describe_beta_fix(self.fix, most_trades)
+        else:
+            limit = {"label": measure_named(self.measure).label, "fix": self.fix}
+            advice = fix_wording.describe_limit_fix(limit, most_trades)
+        assert advice
+        lines = [advice if line == self.advice else line for line in self.text.split("\n")]
+        return replace(self, advice=advice, text="\n".join(lines))
 
     @property
     def group(self) -> NoticeKind | None:
@@ -90,6 +106,7 @@ def decode(body: str) -> NoticeMessage:
         update=fields.get("update"),
         is_rerouted=fields.get("ended_by") == "rerouted",
         fix=fields.get("fix"),
+        measure=fields.get("measure") or "",
     )
 
 
@@ -99,13 +116,9 @@ def with_trades_that_fit(
     """A service would cut a long text at its end, and lose the beta after the fix and the notes."""
     if message.fix is None or fits(message):
         return message
-
-    def first(count: int) -> NoticeMessage:
-        return replace(message, text=with_fewer_trades(message.text, message.fix, count))
-
     counts = range(1, len(message.fix["trades"]))
-    fitting = bisect_left(counts, True, key=lambda count: not fits(first(count)))
-    return first(max(fitting, 1))
+    fitting = bisect_left(counts, True, key=lambda count: not fits(message.shortened(count)))
+    return message.shortened(max(fitting, 1))
 
 
 def _details(notice: Notice) -> dict[str, Any]:

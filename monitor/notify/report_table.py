@@ -8,7 +8,6 @@ from datetime import UTC, datetime
 
 from monitor.common.overview import OverviewRow, headline, worst_first
 from monitor.common.settings import Route, Target
-from monitor.core.base.grid import LONG_WEEKEND
 from monitor.notify.delivery import deliver, is_incident_service
 from monitor.notify.digest import Digest
 from monitor.notify.failures import RateLimited, Refused
@@ -24,7 +23,6 @@ class Outcome:
 
     target: str
     words: str
-    is_delivered: bool = False
     is_failure: bool = False
 
     def describe(self) -> str:
@@ -32,11 +30,15 @@ class Outcome:
 
 
 def send_table(
-    targets: Mapping[str, Target], rows: Sequence[OverviewRow], configured: Collection[str] = ()
+    targets: Mapping[str, Target],
+    rows: Sequence[OverviewRow],
+    configured: Collection[str] = (),
+    price_notes: Mapping[str, str | None] = {},
 ) -> list[Outcome]:
     """Send each target the rows on its route. One that fails does not hold up the others.
 
-    `configured` names all portfolios, in case the rows are only some of them.
+    `configured` names all portfolios, in case the rows are only some of them. `price_notes` has
+    what the report says of each portfolio's prices, if they are old.
     """
     names = {*configured, *(row.name for row in rows)}
     # With nowhere else to go, a table that no incident service takes would be lost in silence.
@@ -53,10 +55,10 @@ def send_table(
         if not _is_wanted(target.route, own):
             return Outcome(name, "not sent, since nothing is critical or unknown")
         try:
-            await _deliver_with_retries(target, _digest_of(own).encode())
+            await _deliver_with_retries(target, _digest_of(own, price_notes).encode())
         except ConnectionError as error:
             return Outcome(name, str(error), is_failure=True)
-        return Outcome(name, "delivered", is_delivered=True)
+        return Outcome(name, "delivered")
 
     async def send_all() -> list[Outcome]:
         return await asyncio.gather(*(send(name, target) for name, target in targets.items()))
@@ -71,12 +73,10 @@ def _is_wanted(route: Route, rows: Sequence[OverviewRow]) -> bool:
     return any(row.reason or row.severity == "critical" for row in rows)
 
 
-def _digest_of(rows: list[OverviewRow]) -> Digest:
-    now = datetime.now(UTC)
-    times = [datetime.fromisoformat(row.prices_as_of) for row in rows if row.prices_as_of]
-    age = (now - min(times, default=now)).days
-    remarks = [f"The prices are up to {age} days old."] if age > LONG_WEEKEND else []
-    return Digest(secrets.token_hex(12), now, headline(rows), rows, remarks)
+def _digest_of(rows: list[OverviewRow], price_notes: Mapping[str, str | None]) -> Digest:
+    notes = {note for row in rows if (note := price_notes.get(row.name))}
+    remarks = [f"Note: {note}." for note in sorted(notes)]
+    return Digest(secrets.token_hex(12), datetime.now(UTC), headline(rows), rows, remarks)
 
 
 async def _deliver_with_retries(target: Target, body: str) -> None:

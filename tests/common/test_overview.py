@@ -7,7 +7,6 @@ from monitor.common.overview import (
     headline,
     notice_text,
     row_of,
-    unreadable_row,
     worst_first,
 )
 
@@ -44,7 +43,7 @@ def test_the_worst_come_first_and_nothing_unknown_is_below_the_calm() -> None:
         row("blank with no limit", beta=None, dollar_beta=None, reason="no book"),
         row("old book", drift("ok", 1.0), bad_file=True),
         row("one blind limit", drift("pending", 1.3), gross("unknown", None, reason="no NAV")),
-        unreadable_row("unreadable", "line 3 is cut"),
+        OverviewRow("unreadable", "unknown", reason="line 3 is cut"),
         row("pending", drift("pending", 1.3)),
         row("ok", drift("ok", 1.09)),
         row("a sleeve", beta=None, target=None, reason="its NAV is not positive"),

@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 from apprise.plugins.discord import NotifyDiscord
 
-from monitor.common.overview import unreadable_row
+from monitor.common.overview import OverviewRow
 from monitor.common.settings import Route, Target
 from monitor.config import load_config
 from monitor.core.base.errors import InputError
@@ -22,7 +22,7 @@ ROWS = [
     row("smith-ira", drift("ok", 1.0)),
     row("smith-joint", drift("firing", 1.3, "warning")),
     row("jones", drift("firing", 1.5)),
-    unreadable_row("lee", "line 3 is cut"),
+    OverviewRow("lee", "unknown", reason="line 3 is cut"),
 ]
 
 
@@ -33,8 +33,14 @@ def test_a_target_gets_its_own_portfolios_and_nothing_of_the_others(webhook):
     assert (digest["kind"], digest["left_out"]) == ("digest", 0)
     assert digest["title"] == "1 of 2 portfolios is out of its limits (prices of 2026-03-06)"
     assert [each["name"] for each in digest["portfolios"]] == ["smith-joint", "smith-ira"]
-    assert re.match(r"The prices are up to \d+ days old", digest["message"])
+    assert digest["remarks"] == []  # Only the report knows whether its bars make that date old.
     assert not re.search("jones|lee", json.dumps(digest))
+
+
+def test_a_target_is_told_of_the_old_prices_of_its_own_portfolios(webhook):
+    notes = {"smith-ira": "SPY is old", "smith-joint": "SPY is old", "jones": "QQQ is old"}
+    send_table({"a": Target("webhook", webhook.url, Route(("smith-*",)))}, ROWS, price_notes=notes)
+    assert webhook.received[0]["remarks"] == ["Note: SPY is old."]
 
 
 def test_a_target_for_critical_notices_gets_no_routine_table_unless_it_asks(webhook):
@@ -42,7 +48,7 @@ def test_a_target_for_critical_notices_gets_no_routine_table_unless_it_asks(webh
     routes = [routine, replace(routine, digest="weekly")]
     routes += [Route((name,), "critical") for name in ("jones", "lee", "nobody")]
     targets = {str(route): Target("webhook", webhook.url, route) for route in routes}
-    delivered = [outcome.is_delivered for outcome in send_table(targets, ROWS)]
+    delivered = [outcome.words == "delivered" for outcome in send_table(targets, ROWS)]
     assert delivered == [False, True, True, True, False]
 
 

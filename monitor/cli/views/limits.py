@@ -8,7 +8,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from monitor.common.fix_wording import advice, describe_limit_fix, with_fewer_trades
+from monitor.common.fix_wording import advice, describe_limit_fix
+from monitor.common.overview import is_sleeve
 from monitor.common.quantities import format_bounds
 from monitor.core.base.limits import SEVERITY_RANKS, Limit
 from monitor.core.limits.measures import measure_named
@@ -42,12 +43,6 @@ def worst_state(portfolio: Document) -> str:
     if limits := limits_of(portfolio):
         return str(limits[0]["state"])
     return "ok" if is_sleeve(portfolio) else str(portfolio["state"])
-
-
-def is_sleeve(portfolio: Document) -> bool:
-    """Whether it has a dollar beta in place of a beta, and no target that would need one."""
-    has_only_money = portfolio["beta"] is None and portfolio["dollar_beta"] is not None
-    return has_only_money and portfolio["target"] is None
 
 
 def describe_sleeve(portfolio: Document) -> str:
@@ -99,15 +94,12 @@ def describe_fixes(portfolios: Sequence[Document], is_asked: bool = False) -> It
     for portfolio in portfolios:
         if not (in_full or is_off_target(portfolio)):
             continue
-        words = describe_fix(portfolio)
-        if words and not in_full:
-            words = with_fewer_trades(words, portfolio.get("fix"), _MAX_TRADES_AMONG_SEVERAL)
-        if words:
+        if words := describe_fix(portfolio, None if in_full else _MAX_TRADES_AMONG_SEVERAL):
             yield words
 
 
-def describe_fix(portfolio: Document) -> str | None:
-    words = advice(portfolio, portfolio["name"])
+def describe_fix(portfolio: Document, most_trades: int | None = None) -> str | None:
+    words = advice(portfolio, portfolio["name"], most_trades)
     if words and not is_off_target(portfolio):
         return f"{portfolio['name']} is inside its band. {words}"
     return words

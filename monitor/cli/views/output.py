@@ -14,6 +14,7 @@ import msgspec
 
 from monitor.cli.views import limits
 from monitor.common.fix_wording import has_own_hedge, trades_in_brief
+from monitor.common.overview import is_sleeve
 from monitor.core.base.limits import DRIFT
 
 if TYPE_CHECKING:
@@ -177,7 +178,7 @@ def print_results(
             for limit in limits.limits_of(portfolio):
                 if limit["name"] != DRIFT and limits.needs_attention(limit):
                     print(printable(limits.describe_limit(portfolio["name"], limit)), end="\n\n")
-            if limits.is_sleeve(portfolio):
+            if is_sleeve(portfolio):
                 print(f"{limits.describe_sleeve(portfolio)}\n")
             elif portfolio["reason"]:
                 print(f"The beta of {portfolio['name']} is unknown: {portfolio['reason']}.\n")

@@ -6,6 +6,7 @@ from typing import Any
 from monitor.cli.views import limits, output
 from monitor.cli.views.report_risk import print_risk, print_used_columns
 from monitor.common.fix_wording import describe_limit_fix
+from monitor.common.overview import is_sleeve
 from monitor.core.base.limits import DRIFT
 
 _HOLDINGS = {
@@ -54,7 +55,7 @@ def _headline(document: dict[str, Any]) -> Iterator[str]:
     if before:
         trades = ", ".join(f"{_size(size)} {name}" for name, size in document["trades"].items())
         yield f"Before the trades, {_beta_in_words(before)}. After {trades}:"
-    if limits.is_sleeve(book):
+    if is_sleeve(book):
         yield limits.describe_sleeve(book)
     elif book["beta"] is None:
         yield f"The beta of {book['name']} is unknown: {book['reason']}."

@@ -11,6 +11,7 @@ from monitor.cli.views.output import JsonObject
 from monitor.cli.views.performance import recent_performance_parts
 from monitor.cli.views.risk import LOADINGS, figure_table, loadings_title, reasons_for_unknowns
 from monitor.cli.views.screen import Screen, ScreenPart
+from monitor.common.overview import is_sleeve
 from monitor.core.base.errors import join_names
 from monitor.core.base.limits import DRIFT
 
@@ -145,7 +146,7 @@ def _portfolio_problems(portfolios: Sequence[JsonObject]) -> Iterator[str]:
             if limit["state"] == "firing" and limit["name"] != DRIFT:
                 words = f"the {limit['severity']} limit {limit['name']} is breached"
                 names["FIRING", words].append(each["name"])
-        if each["reason"] and not limits.is_sleeve(each):
+        if each["reason"] and not is_sleeve(each):
             names["UNKNOWN", each["reason"]].append(each["name"])
         elif not each.get("reconciles", True):  # An older daemon does not say.
             names["UNRECONCILED", "the book differs from its own figures"].append(each["name"])
@@ -168,7 +169,7 @@ def _notes(portfolios: Sequence[JsonObject]) -> Iterator[str]:
 
 
 def _notes_on_watching(portfolio: JsonObject) -> Iterator[str]:
-    if limits.is_sleeve(portfolio):
+    if is_sleeve(portfolio):
         yield "the NAV is not positive, so there is a dollar beta but no beta"
     if portfolio.get("limits") == []:
         yield "there is no target and no limit, so nothing can be breached"

@@ -14,8 +14,8 @@ _PENCE_TITLE = re.compile(r"(?i:pence)|GB[Xp]|[ (\[]p[)\]]?$")
 
 
 def read_units(section: Section, rows: list[Entry]) -> None:
-    for entry in rows if "price" in section.columns else ():
-        if _is_priced_in_pence(entry):
+    if "price" in section.columns:
+        for entry in filter(_is_priced_in_pence, rows):
             _read_pence(entry)
     if "currency" not in section.named:
         for role in ("value", "price"):

@@ -54,7 +54,6 @@ class Export:
     path: Path
     options: ReadOptions
     columns: Mapping[str, str]
-    cash: float
     written: int | None
 
     def read(self) -> Found:
@@ -93,7 +92,7 @@ class Export:
     def _read_whole(self, table: ExportTable) -> PositionsFile:
         sections = split_sections(table, Named(self.columns))
         tables = holdings_sections(table, sections)
-        return read_sections(table, sections, tables, self.cash, may_be_empty=True)
+        return read_sections(table, sections, tables, other_cash=0.0, may_be_empty=True)
 
     def _read_sheets(self, table: ExportTable) -> Found:
         """Where several sheets list holdings, one that names no account is named by its title."""
@@ -125,7 +124,9 @@ class Export:
         lines = lines_of(sections)
         label_lines(lines)
         if not any(line.label for line in lines):
-            whole = partial(read_sections, table, sections, tables, self.cash, may_be_empty=True)
+            whole = partial(
+                read_sections, table, sections, tables, other_cash=0.0, may_be_empty=True
+            )
             return [(UNNAMED, self._attempt(whole, []))]
         shares = Shares(lines)
         check_accounts(self.path, len(shares.by_id))
@@ -146,7 +147,7 @@ class Export:
             raise share.fault
         sections = _sections_of(share, whole)
         tables = [section for section in sections if not section.holdings]
-        positions = read_sections(table, sections, tables, self.cash, may_be_empty=True)
+        positions = read_sections(table, sections, tables, other_cash=0.0, may_be_empty=True)
         common = {line.row.line for line in share.headings}
         own = tuple(each for each in positions.left_out if each.line not in common)
         return replace(positions, left_out=own)

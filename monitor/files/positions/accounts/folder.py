@@ -37,24 +37,22 @@ def read_accounts(
     path: Path,
     options: ReadOptions = DEFAULTS,
     columns: Mapping[str, str] = {},
-    cash: float = 0.0,
     *,
     earlier: Accounts | None = None,
     line_ends: LineEnds | None = None,
 ) -> Accounts:
     """Read an export, or a folder of them. A fault of the whole export or folder is an InputError.
 
-    `cash` is what the caller will add to each book. `earlier` is a reading with the same arguments,
-    whose unchanged files are not read again. With `line_ends`, a half-written file is an error.
+    `earlier` is a reading with the same arguments, whose unchanged files are not read again.
+    With `line_ends`, a half-written file is an error.
     """
     try:
         Named(columns)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    version = accounts_version(path)
     files = {}
     for file in _exports(path):
-        export = Export(file, options, columns, cash, _time_written(file))
+        export = Export(file, options, columns, _time_written(file))
         before = earlier.files.get(file) if earlier else None
         try:
             files[file] = _read_file(export, before, line_ends, is_in_folder=file != path)
@@ -64,7 +62,7 @@ def read_accounts(
             files[file] = _failed_file(export, error, before)
     by_id = _one_for_each([pair for file in files.values() for pair in file.accounts])
     check_accounts(path, len(by_id))
-    return Accounts(by_id, version, files)
+    return Accounts(by_id, files)
 
 
 def _exports(path: Path) -> list[Path]:

@@ -36,5 +36,4 @@ class FileReading:
 @dataclass(frozen=True, slots=True)
 class Accounts:
     by_id: dict[str, AccountReading]
-    version: object  # This is what `accounts_version` gave just before the reading.
     files: dict[Path, FileReading] = field(repr=False)  # These spare the next reading some work.
