@@ -79,8 +79,7 @@ class Leader:
         self._last_timer = clock.monotonic()
         self._next_restatement = clock.monotonic()
         source.restore(state)
-        # The engine is still as it was stored. A portfolio that another shard now has is not gone.
-        self._gone_portfolios = engine.spec.portfolios.keys() - reloader.config.portfolio_names
+        self._seen_accounts = engine.spec.account_portfolios()  # It is still as it was stored.
 
         self._counters = FeedCounters(clock)
         self._bad_rows = BadRowCounter(self._counters.count_rejection)
@@ -192,7 +191,7 @@ class Leader:
             confirm_leadership=self._confirm_leadership,
             view=self._view,
             reject=self._counters.count_rejection,
-            gone_portfolios=self._gone_portfolios,
+            gone_accounts=self._gone_accounts,
         )
         await first_of(
             self._work_until_stopped(stop, context.stopping),
@@ -230,6 +229,12 @@ class Leader:
         await self._pipeline.evaluate_changed()
         self._digests.configure()
         await self._pipeline.flush()
+
+    def _gone_accounts(self) -> set[str]:
+        """One that another shard now has is not gone."""
+        config = self._reloader.config
+        self._seen_accounts |= config.spec.account_portfolios()
+        return self._seen_accounts.difference(config.portfolio_names)
 
     def _configure_targets(self) -> None:
         config = self._reloader.config

@@ -83,7 +83,8 @@ class SourceContext:
     confirm_leadership: Callable[[], Awaitable[None]]
     view: Callable[[], View]  # The committed results, for a source that publishes them.
     reject: Callable[[str, str], None]  # Counts a bad message, given a reason and a detail.
-    gone_portfolios: Collection[str] = ()  # The last run had these, and no shard has them now.
+    # It gives the portfolios of accounts that have been closed or renamed since the last run.
+    gone_accounts: Callable[[], Collection[str]] = tuple
 
 
 class Source(ABC):

@@ -254,6 +254,9 @@ class Spec:
         """The currency that is declared for a symbol, or else that of its price file."""
         return self.asset(symbol).terms.currency or self.price_currency(symbol)
 
+    def account_portfolios(self) -> set[str]:
+        return {each.portfolio for group in self.accounts.values() for each in group.values()}
+
     def is_benchmark(self, symbol: str) -> bool:
         return any(model.benchmark == symbol for model in self.models.values())
 

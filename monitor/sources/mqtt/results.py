@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import msgspec
 from aiomqtt import MqttError, Will
@@ -11,7 +11,6 @@ from monitor.common.documents import portfolio_document
 from monitor.common.settings import Address, Connection, topic_level
 from monitor.common.tasks import first_of
 from monitor.core.books.reports import Report
-from monitor.core.engine.views import View
 from monitor.core.estimators.table import Betas
 from monitor.notify import messages
 from monitor.sources.mqtt.client import Client
@@ -34,13 +33,12 @@ class ResultsPublisher:
         self._prefix = prefix
         self._status_topic = f"{prefix}/{status_topic}"
         self._client: Client | None = None
-        self._retained: set[str] = set()  # The portfolios whose results the broker may hold.
+        self._cleared: set[str] = set()  # The accounts whose results it has deleted.
         self._attempts = 0  # Since the broker last took the status.
         self._refusals = 0  # The failures among them after which a plain connection worked.
 
     async def run(self, connection: Connection, identity: str, context: SourceContext) -> None:
         """Stay connected and publish until the source stops."""
-        self._retained.update(context.gone_portfolios)
 
         async def make_client(address: Address) -> Client:
             await context.confirm_leadership()
@@ -56,7 +54,7 @@ class ResultsPublisher:
             self._attempts = 0
             self._refusals = 0
             try:
-                await first_of(self._publish_changes(client, context.view), context.stopping.wait())
+                await first_of(self._publish_changes(client, context), context.stopping.wait())
             finally:
                 self._client = None
             await client.publish(self._status_topic, b"offline", qos=1, retain=True)
@@ -88,20 +86,21 @@ class ResultsPublisher:
         if self._refusals == _MAX_REFUSALS:
             log.error("%s", describe_refused_results(self._prefix))
 
-    async def _publish_changes(self, client: Client, read_view: Callable[[], View]) -> None:
+    async def _publish_changes(self, client: Client, context: SourceContext) -> None:
         """In each round, publish the changed portfolios and one page of each model's betas."""
         reports: dict[str, Report] = {}
         tables: dict[str, Betas] = {}
         backlog: dict[str, Iterator[Betas]] = {}
         while True:
-            view = read_view()
-            for name in self._retained - {report.name for report in view.portfolios}:
+            view = context.view()
+            shown = {report.name for report in view.portfolios}
+            self._cleared -= shown
+            for name in set(context.gone_accounts()) - shown - self._cleared:
                 await self._clear_portfolio(client, name)
                 reports.pop(name, None)
             for report in view.portfolios:
                 if reports.get(report.name) != report:
                     reports[report.name] = report
-                    self._retained.add(report.name)
                     topic = f"portfolios/{topic_level(report.name)}"
                     await self._retain(client, topic, portfolio_document(report))
             for table in view.betas:
@@ -122,7 +121,7 @@ class ResultsPublisher:
         """An empty payload deletes the retained result, which would look safe for ever."""
         topic = f"{self._prefix}/portfolios/{topic_level(name)}"
         await client.publish(topic, b"", qos=1, retain=True)
-        self._retained.remove(name)
+        self._cleared.add(name)
 
     async def _retain(self, client: Client, topic: str, document: object) -> None:
         await client.publish(f"{self._prefix}/{topic}", msgspec.json.encode(document), retain=True)

@@ -13,7 +13,7 @@ portfolios.c = { positions_file = "export.csv", per_account = true, accounts.X1.
 """
 
 
-async def test_a_portfolio_that_has_gone_leaves_no_retained_result(tmp_path, broker):
+async def test_only_an_account_that_has_gone_gets_an_empty_result(tmp_path, broker):
     export = tmp_path / "export.csv"
     export.write_text("Account,Symbol,Quantity\nX1,A,1\nX2,A,1\n")
     config = CONFIG + GROUP
@@ -26,5 +26,5 @@ async def test_a_portfolio_that_has_gone_leaves_no_retained_result(tmp_path, bro
             await eventually(lambda: shown() == {"kept", "removed", "c-X1", "c-X2"})
             export.write_text("Account,Symbol,Quantity\nX2,A,1\n")
             await eventually(lambda: shown() == {"kept", "removed", "c-X2"})
-        async with leading_daemon(tmp_path, broker, config):
-            await eventually(lambda: shown() == {"kept", "c-X2"})
+        async with leading_daemon(tmp_path, broker, CONFIG):
+            await eventually(lambda: shown() == {"kept", "removed"})
