@@ -16,7 +16,7 @@ class HoldingsFinder:
     clock: Clock
 
     async def find(self, portfolio: str, time: int, tables: TableReader) -> HoldingsThen | None:
-        """It is None if no book is known from then. A roll-up needs one for each of its parts."""
+        """It is None if no book is known from then. A roll-up needs one of each part it had."""
         await self.wait_for_engine()
         if portfolio not in self.engine.spec.portfolios:
             return None
@@ -30,11 +30,11 @@ class HoldingsFinder:
         spec = self.engine.spec
         parts = spec.portfolios[portfolio].includes or (portfolio,)
         books = await tables.past_books(parts, time)
-        if len(books) < len(parts):
-            return None
         await self.wait_for_engine()
         if self.engine.spec is not spec:  # A reload may have changed the portfolio meanwhile.
             return await self.find(portfolio, time, tables)
+        if not books or self.engine.parts_needed_at(portfolio, time) - books.keys():
+            return None
         facts = {part: (book.statement, book.fills) for part, book in books.items()}
         found = self.engine.holdings_from(portfolio, facts, time)
         is_thinned = spec.thin_after is not None and time < self.clock.wall() - spec.thin_after

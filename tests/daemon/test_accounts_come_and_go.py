@@ -106,8 +106,10 @@ def test_a_new_account_appears_and_its_roll_up_does_not_blame_prices(desk):
     assert after["all"]["explanation"]["trades"] == pytest.approx(moved, abs=0.01)
     assert desk.notices() == []
     desk.bars(3)
-    [day] = desk.daemon.api("performance?portfolio=all")["days"]
-    assert abs(day["pnl"]) < 1000  # The new account is worth 30,000.
+    days = {name: desk.daemon.api(f"performance?portfolio={name}") for name in after}
+    whole = days.pop("all")
+    assert whole["pnl"] == pytest.approx(sum(each["pnl"] for each in days.values()))
+    assert whole["flows"] == pytest.approx(after["clients-B200"]["nav"], rel=0.02)
 
 
 def test_a_missing_account_keeps_its_breach_and_its_ledger_until_it_is_closed(desk):

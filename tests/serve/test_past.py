@@ -150,6 +150,13 @@ def test_the_engine_and_the_tables_give_the_same_past(desk):
     assert list(after_the_rename["holdings"][0]) == list(present)
     from_the_engine = answers()
 
+    # A part that joins changes no earlier answer, even once its first statement is dropped.
+    desk.daemon.reload(CONFIG.replace('"two"]', '"two", "no_book"]'))
+    assert desk.refusal(f"holdings?portfolio=firm&at={rfc3339(time_of(LAST_DAY, 23))}")[0] == 404
+    desk.state("no_book", positions={"HIGH": 1})
+    desk.state("no_book", positions={"HIGH": 2}, hour=17)
+    assert desk.holdings("firm", time_of(RENAME)) == after_the_rename
+
     desk.go_to(45)
     assert answers() == from_the_engine
 

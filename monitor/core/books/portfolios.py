@@ -230,7 +230,7 @@ class Portfolios:
             if latest and latest.ended:
                 self._breach_events.append(BreachEvent(latest, report=None))
         traded = self.ledgers.with_fills()
-        self._set_up(facts, change.ledgers(self.ledgers.facts()))
+        self._set_up(facts, change.ledgers(self.ledgers.facts(), before))
         firing = {breach.portfolio for breach in breaches if breach.limit == DRIFT}
         return change.notes(firing, traded)
 

@@ -1,5 +1,6 @@
 """What carries over of each portfolio when the settings change."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from monitor.core.base.specs import UNDECLARED, PortfolioSpec, Spec
@@ -28,12 +29,19 @@ class Reconfiguration:
         }
         self._renamed = _renamed_accounts(old, new)
 
-    def ledgers(self, facts: LedgersFacts) -> LedgersFacts:
+    def ledgers(
+        self, facts: LedgersFacts, portfolios: Mapping[str, PortfolioFacts]
+    ) -> LedgersFacts:
         """An account that gets another name takes its statements and its fills along."""
         renamed = self._renamed
         kept = {name: each for name, each in facts.ledgers.items() if name not in renamed}
         moved = {renamed[name]: each for name, each in facts.ledgers.items() if name in renamed}
-        return replace(facts, ledgers=kept | moved)
+        joined = {}
+        for name in sorted(self._old.portfolios.keys() & self._new.portfolios.keys()):
+            now = portfolios[name].evaluated_at
+            if parts := self._joined_parts(name, facts.joined.get(name, {}), now):
+                joined[name] = parts
+        return replace(facts, ledgers=kept | moved, joined=joined)
 
     def notes(self, firing: set[str], traded: set[str]) -> list[str]:
         """Notes on the portfolios and fills that are gone, and on books that a shard has missed.
@@ -87,6 +95,22 @@ class Reconfiguration:
         if name in self._renamed or not self._keeps_report(before, after):
             facts = replace(facts, report=None)
         return facts
+
+    def _joined_parts(self, name: str, joined: Mapping[str, int], now: int) -> dict[str, int]:
+        """A roll-up's parts that it has not had from its start. With none left, it starts anew."""
+        old_names = {
+            self._renamed.get(part, part): part for part in self._old.portfolios[name].includes
+        }
+        parts = self._new.portfolios[name].includes
+        if old_names.keys().isdisjoint(parts):
+            return {}
+        times = {}
+        for part in parts:
+            if part not in old_names:
+                times[part] = now
+            elif old_names[part] in joined:
+                times[part] = joined[old_names[part]]
+        return times
 
     def _has_other_betas(self, before: PortfolioSpec, after: PortfolioSpec) -> bool:
         old = self._old.models[before.model]

@@ -201,9 +201,13 @@ class Engine:
     def holdings_at(self, portfolio: str, time: int) -> PastHoldings | None:
         """What a portfolio held at a time, if its ledgers still have all that this needs."""
         parts = self._portfolios.ledgers.parts_of(portfolio)
-        if not all(ledger.is_exact_at(time) for ledger in parts):
+        if not parts.are_exact_at(time):
             return None
         return self._past_holdings(portfolio, parts.at(time), time)
+
+    def parts_needed_at(self, portfolio: str, time: int) -> set[str]:
+        """Those of its parts, or itself, whose books are needed to say what it held at a time."""
+        return self._portfolios.ledgers.parts_of(portfolio).needed_at(time)
 
     def holdings_from(
         self, portfolio: str, parts: Mapping[str, tuple[StatementRecord, Sequence[Fill]]], time: int

@@ -24,6 +24,8 @@ class LedgersFacts:
     ledgers: dict[str, LedgerFacts] = field(default_factory=dict)
     # The portfolios whose P&L does not yet follow all their facts, each with the earliest's time.
     changed_since: dict[str, int] = field(default_factory=dict)
+    # For some roll-ups, the parts that were added later, each with a time just before that.
+    joined: dict[str, dict[str, int]] = field(default_factory=dict)
 
 
 class Touched(NamedTuple):
@@ -56,6 +58,7 @@ class Ledgers:
             for name, portfolio in spec.portfolios.items()
             if not portfolio.includes
         }
+        self._joined = facts.joined
         self.changed_since: dict[str, int] = {}
         for name in facts.changed_since.keys() & spec.portfolios.keys():
             self.note_changed(name, facts.changed_since[name])
@@ -64,7 +67,7 @@ class Ledgers:
 
     def facts(self) -> LedgersFacts:
         ledgers = {name: ledger.facts() for name, ledger in self._all.items()}
-        return LedgersFacts(ledgers, dict(sorted(self.changed_since.items())))
+        return LedgersFacts(ledgers, dict(sorted(self.changed_since.items())), self._joined)
 
     def __getitem__(self, name: str) -> Ledger:
         return self._all[name]
@@ -79,7 +82,7 @@ class Ledgers:
 
     def parts_of(self, portfolio: str) -> Parts:
         names = self._spec.portfolios[portfolio].includes or (portfolio,)
-        return Parts([self._all[name] for name in names])
+        return Parts([self._all[name] for name in names], self._joined.get(portfolio, {}))
 
     def take_news(self) -> LedgerChange:
         """The records and the refusals since the last call."""

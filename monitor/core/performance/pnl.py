@@ -237,7 +237,7 @@ class BarPnl:
         start = int(self._closes.times[bar])
         opened_at = self._opened_at.get((bar, owner), start)
         if ex_time <= start and opened_at == start:
-            return parts.at(ex_time - 1) or parts.at(start)
+            return parts.at(start) | parts.at(ex_time - 1)
         return parts.at_or_as_stated(ex_time - 1, stated_by=opened_at)
 
     def _note_adjusted_fills(self) -> None:

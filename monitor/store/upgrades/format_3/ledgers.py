@@ -69,7 +69,7 @@ def upgrade_ledgers(portfolios: Stored, models: dict[str, OldModel]) -> tuple[St
                     statements.append(statement)
         if not portfolio["spec"]["includes"]:
             ledgers[name] = _ledger(statements, portfolio["configured_book"])
-    return {"ledgers": ledgers, "changed_since": {}}, kept
+    return {"ledgers": ledgers, "changed_since": {}, "joined": {}}, kept
 
 
 def _labels(portfolio: Stored) -> list[Stored]:
