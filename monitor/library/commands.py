@@ -155,9 +155,11 @@ def report(
             to=arguments.text("to", to),
         )
         sources = steps.price_sources(frames.prices_of(prices), settings)
+        files = read_prices(sources, options)
+        book = None if positions is None else frames.book_of(positions, options, roles, files)
         request = Request(
-            files=read_prices(sources, options),
-            positions=None if positions is None else frames.book_of(positions, options, roles),
+            files=files,
+            positions=book,
             config=settings,
             portfolio=arguments.text("portfolio", portfolio),
             uses_database=not no_database,

@@ -136,9 +136,8 @@ def betas(
 
 def _in_order_of(assets: Labels, returns: Labelled) -> Floats:
     """An asset that the returns leave out skips their bars."""
+    returns = returns.by_level(assets).by_position(assets)
     own = returns.axes[-1] or []
-    if own == assets or (are_positions(own) and len(own) == len(assets)):
-        return returns.values
     if unknown := lacking(own, assets):
         raise InputError(f"returns has {listed(unknown)}, which the first update did not have")
     return returns.along(-1, assets).values
@@ -148,9 +147,14 @@ def _priors_of(
     prior: Labelled, shape: tuple[int, ...], assets: Labels | None, name: Hashable
 ) -> Floats:
     """Each asset's prior, for a bar of this shape."""
-    labels = prior.axes[0] if len(prior.axes) == 1 else None
     if not shape and name is not None:
         assets = [name]
+    labels = None
+    if assets is not None and len(prior.axes) == 1:
+        prior = prior.by_level(assets)
+        if shape:
+            prior = prior.by_position(assets)
+        labels = prior.axes[0]
     if labels is not None and assets is not None and _are_comparable(labels, assets):
         without_prior = lacking(assets, labels)
         unknown = lacking(labels, assets)

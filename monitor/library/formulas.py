@@ -1,5 +1,6 @@
 """The core's formulas. Numbers give floats and arrays give arrays. NaN is "undefined"."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -73,12 +74,13 @@ def _operands(**values: object) -> list[Any]:
     """The arguments as floats and arrays, checked against their limits and one another's shapes.
 
     Those with labels are put in the order of the first of them, or of the first table.
+    A table of one column goes with every column of the others.
     """
     operands = [Labelled.of(name, value) for name, value in values.items()]
     arrays = {each.name: each.values for each in operands}
     labelled = [each for each in operands if any(axis is not None for axis in each.axes)]
     if labelled:
-        first = max(labelled, key=lambda each: each.values.ndim)
+        first = max(labelled, key=lambda each: (each.values.ndim, not _is_one_column(each)))
         arrays |= {each.name: _matched(each, first) for each in labelled}
     try:
         np.broadcast(*arrays.values())
@@ -88,10 +90,20 @@ def _operands(**values: object) -> list[Any]:
     return [array if array.ndim else float(array) for array in arrays.values()]
 
 
+def _is_one_column(operand: Labelled) -> bool:
+    return operand.is_ordered and operand.values.shape[1:] == (1,)
+
+
 def _matched(operand: Labelled, first: Labelled) -> Floats:
     """The operand's numbers for the labels of the first. It must have them all."""
     if _labels_rows(operand, first):
         operand = Labelled(operand.name, operand.values[:, None], (operand.axes[0], None))
+    elif _is_one_column(operand):
+        operand = replace(operand, axes=(operand.axes[0], None))
+    elif columns := first.axes[-1]:
+        operand = operand.by_level(columns)
+        if operand.values.ndim == 2:
+            operand = operand.by_position(columns)
     for axis in range(-operand.values.ndim, 0):
         own = operand.axes[axis]
         wanted = first.axes[axis]

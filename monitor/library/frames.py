@@ -5,7 +5,7 @@ So a frame gets the checks that a file gets, and gives the same numbers.
 
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,14 @@ import pandas as pd
 from monitor.analysis.report.request import GivenBook
 from monitor.core.base.errors import InputError
 from monitor.core.base.symbols import normalise
-from monitor.files import Factors, ReadOptions, read_factors, read_positions_file
+from monitor.files import (
+    Factors,
+    PositionsFile,
+    PriceFile,
+    ReadOptions,
+    read_factors,
+    read_positions_file,
+)
 from monitor.files.paths import PricePath, expand_paths
 from monitor.files.positions.vocabulary import titles
 from monitor.files.tables import column_names
@@ -63,7 +70,9 @@ def sources_of(name: str, given: Any, symbol: str | None = None) -> list[str | P
     return sources
 
 
-def book_of(given: Any, options: ReadOptions, columns: Mapping[str, str]) -> Path | GivenBook:
+def book_of(
+    given: Any, options: ReadOptions, columns: Mapping[str, str], prices: Sequence[PriceFile]
+) -> Path | GivenBook:
     """The argument `positions`. A book without a date is taken to be today's."""
     if isinstance(given, str | os.PathLike):
         return Path(given).expanduser()
@@ -80,8 +89,9 @@ def book_of(given: Any, options: ReadOptions, columns: Mapping[str, str]) -> Pat
         raise InputError("positions is empty")
     content = _csv(_with_plain_index(given, has_times=False))
     options = ReadOptions(decimal=".").over(options)
-    book = read_positions_file(Path("<positions>"), options, columns, content=content).book
-    return GivenBook("positions", book, time.time_ns())
+    file = read_positions_file(Path("<positions>"), options, columns, content=content)
+    _refuse_priced_totals(file, {symbol for each in prices for symbol in each.symbols})
+    return GivenBook("positions", file.book, time.time_ns())
 
 
 def factors_of(given: Any, options: ReadOptions) -> tuple[str, Factors]:
@@ -122,6 +132,17 @@ def _refuse_likely_weights(amounts: pd.Series) -> None:
             "positions may be weights or quantities; say which, with "
             'pd.Series(positions, name="weight") or name="quantity"'
         )
+
+
+def _refuse_priced_totals(file: PositionsFile, priced: set[str]) -> None:
+    """A row with a label such as TOTAL is left out, which is wrong if that is a ticker."""
+    for row in file.left_out:
+        for label in map(normalise, row.text.split(", ")):
+            if label in priced and column_names.TOTAL_LABEL.fullmatch(label):
+                raise InputError(
+                    f"positions has {label}, which reads as a total of its rows, but prices has "
+                    "such a symbol: rename the symbol in both, or drop the row if it is a total"
+                )
 
 
 def _dated_csv(frame: pd.DataFrame) -> bytes:

@@ -1,6 +1,6 @@
 """Pairs the rows of returns with those of the benchmark by their labels, oldest first."""
 
-from datetime import date
+from datetime import date, datetime
 from numbers import Real
 from typing import Any
 
@@ -26,8 +26,7 @@ def paired(returns: Labelled, benchmark: Labelled) -> tuple[Labelled, Labelled]:
     if own is None or market is None or (are_positions(own) and are_positions(market)):
         return returns, benchmark
     if own == market:
-        is_sortable = all(map(_is_time, own)) and len(set(own)) == len(own)
-        rows = _in_order(own) if is_sortable else own
+        rows = _in_order(own) if len(set(own)) == len(own) else own
     else:
         if _are_numbers(own) or _are_numbers(market):
             raise InputError(
@@ -79,16 +78,16 @@ def _are_numbers(labels: Labels) -> bool:
 
 def _in_order(rows: list[Any]) -> Labels:
     """Times are sorted. Other labels do not say which row is the oldest."""
-    if not all(map(_is_time, rows)):
-        return rows
     try:
-        return sorted(rows)
-    except TypeError as error:
-        raise InputError(f"the rows of returns and benchmark have no order: {error}") from None
+        return sorted(rows, key=_time_of)
+    except (TypeError, ValueError):  # Nor do times with a zone among times without one.
+        return rows
 
 
-def _is_time(label: object) -> bool:
-    """A date, a time or a pandas Period, or text that starts with a date in ISO 8601."""
-    if isinstance(label, str):
-        return label[:4].isdigit() and label[4:5] == label[7:8] == "-"
-    return isinstance(label, date | np.datetime64) or hasattr(label, "to_timestamp")
+def _time_of(label: Any) -> Any:
+    """It must be a date, a time or a pandas Period, or text that is one in ISO 8601."""
+    if isinstance(label, str) and label[4:5] == "-":
+        return datetime.fromisoformat(label)
+    if isinstance(label, date | np.datetime64) or hasattr(label, "to_timestamp"):
+        return label
+    raise TypeError(f"{label!r} is no time")

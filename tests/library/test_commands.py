@@ -187,3 +187,8 @@ def test_messages_name_only_arguments_that_exist(tmp_path):
     result = monitor.report(PRICES, BOOK, "SPY", using="B")
     assert "without a target; give `target`" in repr(result)
     assert "without a target; give --target" in str(result.document)
+
+
+def test_a_priced_symbol_is_never_dropped_as_a_total():
+    with pytest.raises(InputError, match="positions has TOTAL, which reads as a total"):
+        monitor.report(PRICES.rename(columns={"B": "TOTAL"}), {"A": 5, "TOTAL": 1}, "SPY")

@@ -109,6 +109,7 @@ def test_a_series_goes_with_the_axis_of_a_frame_that_has_its_labels():
     values = pd.DataFrame([[1, 2], [3, 4]], index=["B", "A"], columns=["X", "Y"])
     assert_allclose(monitor.hedge_notional(values, BETAS), [[-0.5, -1], [-4.5, -6]])
     assert_allclose(monitor.hedge_notional(values.T, BETAS), [[-0.5, -4.5], [-1, -6]])
+    assert_allclose(monitor.hedge_notional(values[["X"]], BETAS), [[-0.5], [-4.5]])
     assert_allclose(monitor.blume(values, values.iloc[::-1, ::-1]), values)
 
 
@@ -129,3 +130,55 @@ def test_a_series_goes_with_the_axis_of_a_frame_that_has_its_labels():
 def test_labels_that_do_not_match_are_named(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("own", "market"),
+    [
+        (DATES, DATES.date),
+        (DATES.date, DATES),
+        ([np.nan, *range(59)],) * 2,
+        ([f"2024-01-02 {8 + minute // 20}:{minute:02}" for minute in range(60)],) * 2,
+        ([*DATES[:30], *DATES[30:].tz_localize("UTC")],) * 2,
+    ],
+    ids=["dates", "times", "NaN", "text that sorts otherwise", "times without an order"],
+)
+def test_rows_that_are_the_same_to_pandas_are_paired_as_they_are(own, market):
+    found = betas(RETURNS.set_axis(own), MARKET.set_axis(market), 30)
+    assert_equal(found, betas(RETURNS.to_numpy(), MARKET.to_numpy(), 30))
+
+
+def test_a_frame_of_one_column_goes_with_every_column():
+    table = RETURNS.abs().assign(SPY=0.2)
+    for column in (table[["SPY"]], MARKET.abs().to_frame("other").set_axis(DATES.date)):
+        assert_equal(monitor.blume(table, column), monitor.blume(table.values, column.values))
+        assert_equal(monitor.blume(column, table), monitor.blume(column.values, table.values))
+
+
+@pytest.mark.parametrize("ticker_level", [0, 1])
+def test_columns_of_two_levels_match_by_the_level_that_has_the_labels(ticker_level):
+    yahoo = pd.concat({"Close": RETURNS}, axis=1).swaplevel(1, ticker_level, axis=1)
+    prior = pd.Series({"BEAR": -1, "BULL": 2})
+    expected = betas(RETURNS, MARKET, 60, prior=prior)
+    assert_equal(betas(yahoo, MARKET, prior=prior), expected)
+    assert_equal(betas(RETURNS, MARKET, prior=prior.set_axis(yahoo.columns[::-1])), expected)
+    stream = BetaStream(60, prior=prior).update(yahoo[:30], MARKET)
+    assert_equal(stream.update(RETURNS[30:][["BEAR", "BULL"]], MARKET).estimates(), expected)
+    assert_equal(monitor.blume(yahoo, RETURNS[["BEAR", "BULL"]]), monitor.blume(RETURNS, RETURNS))
+
+
+@pytest.mark.parametrize("names", [["bull", "bear"], ["BULL", "RENAMED"]])
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda other: monitor.blume(RETURNS, other),
+        lambda other: betas(RETURNS, MARKET, prior=other.iloc[0]),
+        lambda other: BetaStream().update(RETURNS, MARKET).update(other, MARKET).estimates(),
+    ],
+)
+def test_as_many_columns_with_other_names_go_by_position_with_a_warning(call, names):
+    with pytest.warns(InputWarning, match="by position"):
+        assert_equal(call(RETURNS.set_axis(names, axis=1)), call(RETURNS))
+    assert_equal(call(RETURNS.set_axis([0, 1], axis=1)), call(RETURNS))
+    with pytest.raises(InputError):
+        call(RETURNS.set_axis(["BEAR", "RENAMED"], axis=1))
