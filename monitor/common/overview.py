@@ -7,6 +7,7 @@ that is calm.
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date, timedelta
 from typing import Any, Literal
 
 from monitor.common import fix_wording
@@ -19,6 +20,10 @@ RowState = Literal["breached", "unknown", "pending", "ok", "no limit"]
 
 WORST_FIRST: tuple[RowState, ...] = ("breached", "unknown", "pending", "ok", "no limit")
 _BAD_FILE = "its book may be old, as a file cannot be read or lacks an account"
+_OLD_BOOK = timedelta(14)  # A book that is further behind the prices may be an export that stopped.
+# The table's own notes. They are no assumptions, so even the shortest row quotes them.
+_HOLDINGS_OF = "its holdings are those of"
+_WITHIN_NOISE = "is outside its bounds, but by no more than noise could explain"
 # What the headline says of one portfolio in each state, and of several.
 _COUNTED: dict[RowState, tuple[str, str]] = {
     "breached": ("is out of its limits", "are out of their limits"),
@@ -83,11 +88,17 @@ class OverviewRow:
 
 
 def row_of(
-    portfolio: Document, prices_as_of: str | None, *, waits: bool, has_bad_file: bool = False
+    portfolio: Document,
+    prices_as_of: str | None,
+    *,
+    waits: bool,
+    has_bad_file: bool = False,
+    confirmed_on: str | None = None,
 ) -> OverviewRow:
     """`waits` is False for a report of one moment, in which no limit can wait out its `for`.
 
     `has_bad_file` says that an older book stands in for a file that cannot be read.
+    `confirmed_on` is when the files last gave its book, whether or not that had changed.
     """
     limits = portfolio["limits"]
     out = [_limit_out(each, waits) for each in limits if each["state"] in ("firing", "pending")]
@@ -97,6 +108,7 @@ def row_of(
     states.append("ok" if limits else "no limit")
     if reason:
         states.append("unknown")
+    on_age = _notes_on_age(portfolio["book"], confirmed_on, prices_as_of)
     return OverviewRow(
         name=portfolio["name"],
         state=min(states, key=WORST_FIRST.index),
@@ -109,7 +121,7 @@ def row_of(
         fix=portfolio["fix"],
         advice=_advice(portfolio, {each.name for each in out}),
         reason=reason,
-        notes=(*_near_misses(limits), *portfolio["notes"]),
+        notes=(*on_age, *_near_misses(limits), *portfolio["notes"]),
         prices_as_of=prices_as_of,
     )
 
@@ -138,12 +150,12 @@ def headline(rows: Sequence[OverviewRow]) -> str:
 
 
 def entry(row: OverviewRow, *, in_full: bool = True) -> str:
-    """A row as a few short lines, for a phone. Only a row in full quotes its notes."""
+    """A row as a few short lines, for a phone. Only a row in full quotes all its notes."""
     quotes_notes = in_full and not row.is_calm
     state = f"{row.state} ({row.severity})" if row.state == "breached" else row.state
     first = [f"{row.name}: {state}", *_figures(row)]
-    if row.notes and not quotes_notes:
-        first.append("rests on assumptions")
+    if not quotes_notes:
+        first += _notes_in_brief(row.notes)
     lines = [limit.describe() for limit in row.limits_out]
     if row.reason:
         lines.append(f"Unknown: {row.reason}")
@@ -194,7 +206,25 @@ def _near_misses(limits: Iterable[Document]) -> Iterator[str]:
         if limit["state"] != "ok" or limit["value"] is None:
             continue
         if Limit(limit["measure"], limit["min"], limit["max"]).excess(limit["value"]) > 0:
-            yield f"{limit['name']} is outside its bounds, but by no more than noise could explain"
+            yield f"{limit['name']} {_WITHIN_NOISE}"
+
+
+def _notes_on_age(
+    book: Document | None, confirmed_on: str | None, prices_as_of: str | None
+) -> Iterator[str]:
+    if not (book and book["as_of"] and prices_as_of):
+        return
+    times = [book["as_of"], book["last_fill"]]
+    if book["source"] == "configuration":
+        times.append(confirmed_on)
+    latest = max(date.fromisoformat(time[:10]) for time in times if time)
+    if date.fromisoformat(prices_as_of[:10]) - latest > _OLD_BOOK:
+        yield f"{_HOLDINGS_OF} {latest}"
+
+
+def _notes_in_brief(notes: Sequence[str]) -> list[str]:
+    own = [note for note in notes if note.startswith(_HOLDINGS_OF) or note.endswith(_WITHIN_NOISE)]
+    return own if len(own) == len(notes) else [*own, "rests on assumptions"]
 
 
 def _advice(portfolio: Document, names_out: set[str]) -> str | None:

@@ -4,6 +4,17 @@ from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
+class EarlyMessage:
+    """A book or some fills for an account that no export has listed yet."""
+
+    topic: str
+    payload: str  # Each letter stands for one byte.
+    received: int
+    retained: bool
+    packet_id: int
+
+
+@dataclass(frozen=True)
 class SourceState:
     """The daemon stores this in the same transaction as the events, and never looks inside.
 
@@ -17,3 +28,5 @@ class SourceState:
     control_digests: tuple[int, ...] = ()
     # MQTT: checksums of what each topic has brought, to know retained copies by.
     control_history: dict[str, tuple[int, ...]] = field(default_factory=dict)
+    # MQTT: the messages that wait for their accounts, oldest first.
+    early_messages: tuple[EarlyMessage, ...] = ()

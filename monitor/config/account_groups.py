@@ -10,6 +10,7 @@ from monitor.core.base.errors import InputError
 from monitor.core.base.limits import DRIFT
 from monitor.core.base.specs import ModelSpec, PortfolioSpec
 from monitor.core.base.units import DAY
+from monitor.files.positions.accounts.ids import spelling_key
 
 _CLOSED_AFTER = 7 * DAY
 _GROUP_KEYS = ("per_account", "accounts", "closed_after")
@@ -80,7 +81,11 @@ def read_group(name: str, table: TomlTable, models: dict[str, ModelSpec]) -> Acc
     shared = _without(table.values, *_GROUP_KEYS)
     shared_settings = read_settings(shared, table, *_GROUP_KEYS)
     listed = {}
+    spellings: dict[str, str] = {}
     for account, own_table in own_tables.items():
+        first = spellings.setdefault(spelling_key(account), account)
+        if first != account:
+            accounts.fail(account, f"is the same account as {first}; keep only one of them")
         settings = shared_settings
         if own := _own_settings(own_table):
             settings = read_settings(_merged(shared, own), own_table, "name", "closed")

@@ -2,9 +2,15 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 
 from monitor.config.account_groups import AccountGroup
+from monitor.core.base.events import Book
+from monitor.core.base.remarks import Remark
+from monitor.core.base.statement_remarks import NotUnderstood
+from monitor.core.base.terms import parse_option
+from monitor.files.positions.accounts.ids import is_account_number
 
 _NUMBER = re.compile(r"\d[\d-]{3,}\d")  # A file's name may have only this part of an id.
 _IN_A_KEY = re.compile(r"(?<=\.accounts\.)[^.:]*\d[^.:]*")
@@ -30,6 +36,45 @@ class AccountNumbers:
     def hidden_in_error(self, error: str) -> str:
         """A newer configuration may name other accounts too, so no key's number is left."""
         return _IN_A_KEY.sub("ACCOUNT", self.hidden_in(error))
+
+    def hidden_in_book(self, book: Book) -> Book:
+        """A holding with no ticker is known by its description, and a remark may quote a title."""
+        if not self._names:
+            return book
+        symbols: dict[str, str] = {}
+        for symbol in dict.fromkeys([*book.holdings, *book.terms]):
+            hidden = self._hidden_in_symbol(symbol)
+            while hidden != symbol and (hidden in book.holdings or hidden in symbols.values()):
+                hidden += "'"  # Two holdings must not become one.
+            symbols[symbol] = hidden
+        return replace(
+            book,
+            holdings={symbols[symbol]: amount for symbol, amount in book.holdings.items()},
+            terms={symbols[symbol]: terms for symbol, terms in book.terms.items()},
+            remarks=tuple(map(self._hidden_in_remark, book.remarks)),
+        )
+
+    def _hidden_in_symbol(self, symbol: str) -> str:
+        """A ticker or an option must keep its name, even if an id happens to be a part of it."""
+        if not self._pattern.search(symbol) or parse_option(symbol):
+            return symbol
+
+        def hide(found: re.Match[str]) -> str:
+            is_in_words = " " in symbol and len(found[0]) > _SHORT
+            is_number = is_account_number(found[0]) and not symbol.startswith(".", found.end())
+            is_whole = not (
+                symbol[: found.start()][-1:].isalnum() or symbol[found.end() :][:1].isalnum()
+            )
+            if is_whole and (is_in_words or is_number):
+                return self.hidden_in(found[0]).upper()
+            return found[0]
+
+        return self._pattern.sub(hide, symbol)
+
+    def _hidden_in_remark(self, remark: Remark) -> Remark:
+        if isinstance(remark, NotUnderstood):
+            return NotUnderstood(tuple(map(self.hidden_in, remark.names)))
+        return remark
 
     @cached_property
     def _pattern(self) -> re.Pattern[str]:

@@ -5,9 +5,16 @@ from dataclasses import replace
 
 from monitor.common.health import FileProblem
 from monitor.config.account_groups import AccountGroup
+from monitor.config.account_numbers import AccountNumbers
 from monitor.config.declared import DeclaredPortfolios, usable_name
 from monitor.config.engine import StatedBook
-from monitor.config.known_accounts import NEVER_SEEN, follow_accounts, present_accounts
+from monitor.config.known_accounts import (
+    NEVER_SEEN,
+    follow_accounts,
+    in_older_files,
+    present_accounts,
+    spelled_alike,
+)
 from monitor.config.named_files import Reading
 from monitor.core.base.specs import KnownAccount, KnownAccounts, PortfolioSpec
 from monitor.core.base.units import format_duration
@@ -31,6 +38,7 @@ class Expansion:
         self.problems: list[FileProblem] = []
         self.accounts: KnownAccounts = {}
         self._declared = declared
+        self._numbers = AccountNumbers(declared.groups.values())
         self._taken_names = set(declared.specs)
         self._members: dict[str, list[str]] = {}  # The portfolios of each group.
 
@@ -49,7 +57,11 @@ class Expansion:
     def _add_group(
         self, group: AccountGroup, export: Reading, before: dict[str, KnownAccount], now: int
     ) -> None:
-        present = present_accounts(group, export.accounts, before) if export.accounts else None
+        accounts, before = spelled_alike(group, export.accounts, before)
+        present = None
+        if accounts:
+            before = in_older_files(accounts) | before
+            present = present_accounts(group, accounts, before)
         known = follow_accounts(group, present, before, now)
         known = {account: self._named(group, account, known[account]) for account in sorted(known)}
         self.accounts[group.name] = known
@@ -93,9 +105,10 @@ class Expansion:
             self.problems.append(FileProblem("positions", name, cause, is_missing=True))
         elif found:
             error = _error_of(found, group, account)
-            self.readings[name] = Reading(
-                None, error, positions=found.positions, written=found.written
-            )
+            positions = found.positions
+            if positions:
+                positions = replace(positions, book=self._numbers.hidden_in_book(positions.book))
+            self.readings[name] = Reading(None, error, positions=positions, written=found.written)
             if error:
                 self.problems.append(FileProblem("positions", name, error))
 

@@ -9,6 +9,7 @@ from monitor.config.engine import StatedBook, read_book, read_fills_file, read_p
 from monitor.config.includes import flatten_includes
 from monitor.config.toml_table import MAX_NAME_LENGTH, TomlTable
 from monitor.core.base.specs import ModelSpec, PortfolioSpec
+from monitor.files.positions.accounts.ids import spelling_key
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ def read_portfolios(root: TomlTable, models: dict[str, ModelSpec]) -> DeclaredPo
             fills_files[name] = fills_file
 
     portfolios = root.table("portfolios")
-    groups = _with_included_accounts(groups, specs)
+    groups = _with_included_accounts(portfolios, groups, specs)
     listed_names = {}
     for group in groups.values():
         for account, listed in group.listed.items():
@@ -66,7 +67,7 @@ def usable_name(wanted: str, is_taken: bool = False) -> str:
 
 
 def _with_included_accounts(
-    groups: dict[str, AccountGroup], specs: dict[str, PortfolioSpec]
+    table: TomlTable, groups: dict[str, AccountGroup], specs: dict[str, PortfolioSpec]
 ) -> dict[str, AccountGroup]:
     """A roll-up that includes `clients-Z123` expects that account, just as `accounts.Z123` does."""
     groups = dict(groups)
@@ -77,8 +78,13 @@ def _with_included_accounts(
         if owners:
             group = groups[max(owners, key=len)]
             account = name.removeprefix(f"{group.name}-")
-            listed = {account: ListedAccount(group.shared)} | group.listed
-            groups[group.name] = replace(group, listed=listed)
+            if account.endswith("*"):
+                roll_up = next(each for each, spec in specs.items() if name in spec.includes)
+                cause = f'takes no patterns; for all the accounts, write "{group.name}"'
+                table.fail(f"{roll_up}.includes", cause)
+            if spelling_key(account) not in map(spelling_key, group.listed):
+                listed = {account: ListedAccount(group.shared)} | group.listed
+                groups[group.name] = replace(group, listed=listed)
     return groups
 
 

@@ -12,6 +12,7 @@ from monitor.core.base.events import Book
 from monitor.core.base.specs import KnownAccount
 from monitor.core.base.units import FOREVER
 from monitor.files import AccountReading, Accounts
+from monitor.files.positions.accounts.ids import spelling_key
 
 NEVER_SEEN = FOREVER  # This is `missing_since` for a listed account that no export has had.
 _NEW = KnownAccount(portfolio="")
@@ -19,6 +20,29 @@ _CUT_SHORT = (
     "the file ends in this account, which has lost rows, and other accounts are gone, so it may be"
     " half written. If it is whole, save it again"
 )
+
+
+def spelled_alike(
+    group: AccountGroup, export: Accounts | None, before: dict[str, KnownAccount]
+) -> tuple[Accounts | None, dict[str, KnownAccount]]:
+    """Ids that differ only in case or spacing are spelled as listed, or else as first seen."""
+    spellings = {spelling_key(account): account for account in (*before, *group.listed)}
+
+    def spelled(account: str) -> str:
+        return spellings.get(spelling_key(account), account)
+
+    if export:
+        export = replace(export, by_id={spelled(id): each for id, each in export.by_id.items()})
+    return export, {spelled(account): each for account, each in before.items()}
+
+
+def in_older_files(export: Accounts) -> dict[str, KnownAccount]:
+    """The accounts that a folder itself shows to be missing, even if nothing is remembered."""
+    return {
+        account: KnownAccount("", reading.paths[0].name, missing_since=reading.missing_since)
+        for account, reading in export.by_id.items()
+        if reading.missing_since is not None
+    }
 
 
 def present_accounts(
@@ -33,6 +57,8 @@ def present_accounts(
     absent = sorted(expected - export.by_id.keys())
     present: dict[str, AccountReading] = {}
     for account, reading in export.by_id.items():
+        if reading.missing_since is not None:
+            continue
         owners = []
         if account not in expected and _may_be_only_a_file(account, reading, group):
             file = reading.paths[0].name
@@ -96,6 +122,8 @@ def follow_accounts(
             kept[account] = replace(each, is_closed=True)
         elif listed or not (each.is_closed or each.missing_since == NEVER_SEEN):
             kept[account] = each
+        elif each.is_closed and not before[account].is_closed:
+            kept[account] = each  # It is kept until the next reading, for its closing notices.
     return kept
 
 

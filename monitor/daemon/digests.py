@@ -1,7 +1,8 @@
 """Sending each target its digest, once for each day or week.
 
 A period is due when the prices have reached its last close. If they do not, it is due a while
-later by the wall clock, and the digest says that they are old. Only the latest period is sent.
+later by the wall clock, and the digest says that they are old. Of the periods that end in the
+backlog at a start, or in one load of history files, only the latest is sent.
 The digest goes into the outbox in the same commit as the record that it was sent.
 """
 
@@ -11,6 +12,7 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 from monitor.common.clock import Clock
+from monitor.common.confirmations import Confirmations
 from monitor.common.documents import portfolio_document
 from monitor.common.overview import OverviewRow, headline, row_of, worst_first
 from monitor.common.settings import DigestPeriod
@@ -73,6 +75,8 @@ class DigestSender:
         self._standing: dict[str, tuple[int, int]] = {}
         self._started = clock.monotonic()
         self._backlog_since: int | None = None
+        self._is_past_first_backlog = False
+        self._hours: list[int] = []  # Those that the models had reached after the last ticks.
 
     def stored(self) -> dict[str, DigestsSent]:
         return dict(self._sent)
@@ -100,16 +104,43 @@ class DigestSender:
                 self._subscriptions[name] = subscription
                 self._start_record(name)
 
+    @property
+    def follows_ticks(self) -> bool:
+        """Whether it needs a call of `after_ticks` for each hour of event time."""
+        return bool(self._subscriptions) and self._is_past_first_backlog
+
+    async def after_ticks(self) -> None:
+        """Send for a close that the ticks have just passed, before later ones move the figures."""
+        models = self._engine.models.values()
+        hours = [(model.clocks.clock - model.spec.lateness) // HOUR for model in models]
+        if hours == self._hours:
+            return
+        self._hours = hours
+        if self._due_by_prices():
+            await self._pipeline.restate()
+            for target, day in self._due_by_prices().items():
+                self._send(target, day)
+
     async def run(self) -> None:
         while True:
             await self._clock.pause(_POLL_SECONDS)
             await self._pipeline.wait_for_engine()
-            if not self._due():
+            is_due = bool(self._due())
+            if not is_due and (self._is_past_first_backlog or not self._subscriptions):
                 self._backlog_since = None
             elif await self._has_caught_up():
+                self._is_past_first_backlog = True
                 await self._pipeline.restate()
                 for target, day in self._due().items():
                     self._send(target, day)
+
+    def _due_by_prices(self) -> dict[str, int]:
+        """The others are due by the wall clock, and their prices may still be in a backlog."""
+        return {
+            target: day
+            for target, day in self._due().items()
+            if day == self._priced_period(self._subscriptions[target], self._time_reached)
+        }
 
     def _start_record(self, target: str) -> None:
         """A new target is owed no past period, but one at whose last close the prices stand."""
@@ -206,7 +237,10 @@ class DigestSender:
             sessions = Sessions.of(model)
             close_before = sessions.last_close_until(day - PERIOD_DAYS[subscription.period])
             behind = model.symbols_priced_since(close_before)
-            behind -= model.symbols_priced_since(sessions.last_close_until(day))
+            close = sessions.last_close_until(day)
+            # With no calendar, the period's last day may have had no bar.
+            last_bar = max((end for end in model.benchmark_bar_ends if end <= close), default=close)
+            behind -= model.symbols_priced_since(last_bar)
             for report in view.portfolios:
                 rows = view.holdings.get(report.name)
                 if rows and report.model == model.name and report.name in subscription.portfolios:
@@ -214,7 +248,7 @@ class DigestSender:
         return lacking
 
     async def _has_caught_up(self) -> bool:
-        """A backlog may hold the closes of several periods, and only the last is wanted."""
+        """A backlog may hold a period's last prices, or the closes of several periods."""
         now = self._clock.monotonic()
         if self._backlog_since is None:
             self._backlog_since = now
@@ -241,7 +275,8 @@ class DigestSender:
         subscription = self._subscriptions[target]
         reports = self._engine.view().portfolios
         own = [report for report in reports if report.name in subscription.portfolios]
-        rows = worst_first(map(self._row, own))
+        confirmations = Confirmations(config.books)
+        rows = worst_first(self._row(report, confirmations) for report in own)
         remarks = list(self._remarks_on_prices(subscription, day))
         heading = f"{subscription.period.capitalize()} digest"
         if config.shard:
@@ -258,14 +293,21 @@ class DigestSender:
             period_end=_date(day),
         )
 
-    def _row(self, report: Report) -> OverviewRow:
+    def _row(self, report: Report, confirmations: Confirmations) -> OverviewRow:
         priced_at = self._engine.models[report.model].clocks.session_clock
         prices_as_of = None
         if priced_at > NEVER:
             prices_as_of = to_datetime(priced_at).isoformat().replace("+00:00", "Z")
         has_bad_file = any(isinstance(note, FileNote) for note in report.notes)
         document = portfolio_document(report)
-        return row_of(document, prices_as_of, waits=True, has_bad_file=has_bad_file)
+        parts = self._engine.spec.portfolios[report.name].includes or (report.name,)
+        return row_of(
+            document,
+            prices_as_of,
+            waits=True,
+            has_bad_file=has_bad_file,
+            confirmed_on=confirmations.oldest_of(parts),
+        )
 
     def _remarks_on_prices(self, subscription: _Subscription, day: int) -> Iterator[str]:
         for model in self._models(subscription):

@@ -5,6 +5,7 @@ import time
 from monitor.core.base.events import Event, Fills, Positions, Restate, Ticks
 from monitor.core.engine import Engine
 from monitor.daemon import pacing
+from monitor.daemon.digests import DigestSender
 from monitor.daemon.horizon import HorizonTracker
 from monitor.daemon.pipeline import Pipeline
 from monitor.daemon.router import MessageRouter
@@ -22,6 +23,7 @@ class Ingestor:
         router: MessageRouter,
         horizon: HorizonTracker,
         pipeline: Pipeline,
+        digests: DigestSender,
     ) -> None:
         self.needed_symbols: frozenset[str] = frozenset()
         self._engine = engine
@@ -29,6 +31,7 @@ class Ingestor:
         self._router = router
         self._horizon = horizon
         self._pipeline = pipeline
+        self._digests = digests
 
     def update_subscription(self) -> None:
         """Call this when the books or the configuration change: a shard follows its holdings."""
@@ -63,9 +66,18 @@ class Ingestor:
             self.update_subscription()
 
     async def _apply(self, event: Event) -> None:
-        if isinstance(event, Ticks):
-            # Otherwise the engine would do it before its next step, blocking the loop.
-            if self._engine.needs_large_restatement:
-                await self._pipeline.restate()
-            self._horizon.before_ticks(event)
-        self._pipeline.apply(event)
+        if not isinstance(event, Ticks):
+            self._pipeline.apply(event)
+        elif not self._digests.follows_ticks:
+            await self._apply_ticks(event)
+        else:
+            for ticks in pacing.by_the_hour(self._engine, event):
+                await self._apply_ticks(ticks)
+                await self._digests.after_ticks()
+
+    async def _apply_ticks(self, ticks: Ticks) -> None:
+        # Otherwise the engine would do it before its next step, blocking the loop.
+        if self._engine.needs_large_restatement:
+            await self._pipeline.restate()
+        self._horizon.before_ticks(ticks)
+        self._pipeline.apply(ticks)

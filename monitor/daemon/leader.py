@@ -114,10 +114,12 @@ class Leader:
         self._horizon = HorizonTracker(
             engine, self._pipeline.apply, source, self._is_listening, clock
         )
-        self._ingestor = Ingestor(engine, source, self._router, self._horizon, self._pipeline)
         self._watchdog = FeedWatchdog(engine, self._pipeline, source, clock)
         self._digests = DigestSender(
             state.digests, engine, self._pipeline, source, lambda: reloader.config, clock
+        )
+        self._ingestor = Ingestor(
+            engine, source, self._router, self._horizon, self._pipeline, self._digests
         )
         self._history = HistoryWatcher(
             engine,

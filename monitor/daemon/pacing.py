@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from monitor.core.base.events import Event, Ticks
-from monitor.core.base.units import FOREVER, MINUTE
+from monitor.core.base.units import FOREVER, HOUR, MINUTE, Ints
 from monitor.core.engine import Engine
 
 # Updating a model or a portfolio takes about half a millisecond. One turn makes this many updates.
@@ -26,14 +26,25 @@ def portions(engine: Engine, event: Event) -> Iterator[Event]:
     if not isinstance(event, Ticks) or np.ptp(event.times) < max_steps * step:
         yield event
         return
-    benchmarks = {model.benchmark for model in models}
-    benchmark_ticks = np.flatnonzero(
-        [symbol.strip().upper() in benchmarks for symbol in event.symbols]
-    )
+    benchmark_ticks = _ticks_of(event, {model.benchmark for model in models})
     _, firsts = np.unique(event.times[benchmark_ticks] // step, return_index=True)
     cuts = np.sort(benchmark_ticks[firsts])[max_steps::max_steps].tolist()
-    for start, stop in pairwise([0, *cuts, len(event.symbols)]):
-        yield event.select(slice(start, stop))
+    yield from _cut(event, cuts)
+
+
+def by_the_hour(engine: Engine, ticks: Ticks) -> Iterator[Ticks]:
+    """The ticks, in parts that each end as soon as a model has finished another hour."""
+    cuts: set[int] = set()
+    for model in engine.models.values():
+        lateness = model.spec.lateness
+        reached = (model.clocks.clock - lateness) // HOUR
+        hours = (ticks.times - lateness) // HOUR
+        if (hours > reached).any():
+            own = _ticks_of(ticks, {model.spec.benchmark})
+            own_hours = np.maximum.accumulate(np.append(reached, hours[own]))
+            starts_an_hour = np.diff(own_hours) > 0
+            cuts.update(own[1:][starts_an_hour[:-1]].tolist())
+    return _cut(ticks, sorted(cuts)) if cuts else iter([ticks])
 
 
 def next_horizon(engine: Engine, wanted: int) -> int:
@@ -44,6 +55,15 @@ def next_horizon(engine: Engine, wanted: int) -> int:
     held = sorted(end for end in ends if engine.horizon < end <= wanted)
     max_steps = _steps_per_turn(engine)
     return held[max_steps - 1] if len(held) > max_steps else wanted
+
+
+def _ticks_of(ticks: Ticks, symbols: set[str]) -> Ints:
+    return np.flatnonzero([symbol.strip().upper() in symbols for symbol in ticks.symbols])
+
+
+def _cut(ticks: Ticks, cuts: list[int]) -> Iterator[Ticks]:
+    for start, stop in pairwise([0, *cuts, len(ticks.symbols)]):
+        yield ticks.select(slice(start, stop))
 
 
 def _steps_per_turn(engine: Engine) -> int:

@@ -31,6 +31,7 @@ def subscription_for(config: Config, needed_symbols: Iterable[str]) -> Subscript
         all_portfolios=tuple(config.portfolio_names),
         symbols=frozenset(needed_symbols).union(config.spec.listed or ()),
         only_these_symbols=config.shard is not None,
+        groups=tuple(config.declared.groups),
     )
 
 

@@ -176,6 +176,13 @@ def _moved(facts: LimitFacts, breach: Breach) -> Words:
     before = breach.rule
     after = facts.status.rule
     lines = [_value_and_bounds(report, facts.status)]
+    if before == after:
+        lines.append(
+            "The limit is as it was when the breach began. An account or another part has come or"
+            " gone, or a setting has changed, so this does not count as a recovery."
+        )
+        title = f"{breach.portfolio}: a change of its parts or settings ends its breach"
+        return Words(f"{title} of the limit {breach.limit}", "\n".join(lines))
     if _bounds(report, before) == _bounds(report, after):
         lines.append("How it is measured or cleared has changed since the breach began.")
     else:
@@ -198,6 +205,11 @@ def closing_words(subject: Subject, closure: Closure) -> Words:
             return Words(
                 f"{name}: no longer watched",
                 f"It has left this daemon's configuration, so its {alert} is closed.",
+            )
+        case "account_closed":
+            return Words(
+                f"{name}: the account is closed",
+                f"Its export no longer lists it, so it is not watched and its {alert} is closed.",
             )
         case "removed":
             return Words(

@@ -35,7 +35,8 @@ _LIMIT_FIELDS = (
     "limit", "measure", "value", "min", "max", "severity", "breach", "started", "cause", "ended_by",
     "update", "advice", "notes", "fix",
 )  # fmt: skip
-_ENDED_BY = {"unwatched": "removed", "missed": None}  # Other closures keep their names.
+# Other closures keep their names.
+_ENDED_BY = {"unwatched": "removed", "account_closed": "removed", "missed": None}
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,7 @@ Update = Literal["reminder", "severity_raised", "severity_lowered", "other_side"
 Closure = Literal[
     "unwatched",  # Its portfolio or model has left the configuration.
     "removed",  # The limit has.
+    "account_closed",  # Its account has left the export for good.
     "limit_changed",  # The limit has another measure.
     "rerouted",  # It goes on, but this target is no longer sent it.
     "missed",  # The breach ended while the target was not in the configuration.

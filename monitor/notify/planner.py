@@ -153,7 +153,10 @@ class NoticePlanner:
         facts = notice.facts
         if not isinstance(facts, ClosingFacts):
             return notice
-        closure = facts.closure if is_watched(notice.subject, self._routing.spec) else "unwatched"
+        closure = facts.closure
+        if not is_watched(notice.subject, self._routing.spec):
+            is_closed = notice.subject.name in self._routing.closed_accounts
+            closure = "account_closed" if is_closed else "unwatched"
         return replace(notice, facts=ClosingFacts(closure, {**last.fields, **facts.fields}))
 
     def _lacking(self, target: str, firing: Mapping[Subject, NoticeFacts]) -> Iterator[Notice]:

@@ -22,6 +22,8 @@ class Routing:
     def __init__(self, targets: Mapping[str, Route], spec: Spec) -> None:
         self.targets = targets
         self.spec = spec
+        known = (each for accounts in spec.accounts.values() for each in accounts.values())
+        self.closed_accounts = {each.portfolio for each in known if each.is_closed}
         self._portfolios = {
             name: routed(route, spec.portfolios)
             for name, route in targets.items()

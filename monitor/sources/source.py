@@ -32,6 +32,7 @@ class Subscription:
     all_portfolios: tuple[str, ...]  # Those of every shard.
     symbols: frozenset[str]  # The benchmarks, the holdings and the listed symbols.
     only_these_symbols: bool  # A shard has no use for the ticks of any other symbol.
+    groups: tuple[str, ...] = ()  # Each may get more portfolios, whose names start with its own.
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ def row(
     name: str, *limits: dict[str, Any], waits: bool = True, bad_file: bool = False, **more: Any
 ) -> OverviewRow:
     figures = {"beta": 1.0, "dollar_beta": 5e4, "target": 1.0, "nav": 5e4, "currency": "USD"}
-    rest = {"reason": None, "notes": [], "fix": None, "using": [], "drift": None}
+    rest = {"reason": None, "notes": [], "fix": None, "using": [], "drift": None, "book": None}
     document = {"name": name, "limits": limits, **figures, **rest, **more}
     return row_of(document, PRICES, waits=waits, has_bad_file=bad_file)
 
@@ -81,3 +81,8 @@ def test_the_text_marks_assumptions_and_counts_what_it_leaves_out() -> None:
         "",
         "2 left out: 1 ok, 1 no limit.",
     ]
+
+
+def test_a_calm_row_says_that_it_is_outside_within_noise() -> None:
+    text = notice_text([row("near", drift("ok", 1.11))])
+    assert text.endswith("drift is outside its bounds, but by no more than noise could explain")

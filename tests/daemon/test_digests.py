@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from monitor.core.base.units import DAY, HOUR, MINUTE, SECOND
+from tests.builder.conftest import command  # noqa: F401
 from tests.support.daemon import query
 from tests.support.feeds import Feed
 from tests.support.in_process import InProcessDaemon
@@ -205,3 +206,49 @@ def test_a_week_waits_for_every_calendar_and_outlasts_a_wrong_clock(tmp_path, we
         desk.go_to("03-09 20:01")
         tick_coin()
         assert desk.periods() == ["03-09"]
+
+
+def test_a_fast_playback_sends_each_period_with_its_own_figures(tmp_path, webhook):
+    desk = Desk(tmp_path, webhook, TICKS, "12-01 12:00")
+    with desk.daemon as daemon:
+        daemon.settle()
+        starts = [f"03-{day:02} 15:40" for day in (7, 10, 14, 17, 18)]
+        feeds = [Feed(None, start=new_york(start) // SECOND) for start in starts]
+        daemon.publish("ticks/all", [tick for feed in feeds for tick in feed.ticks(8)])
+        found = [(each["period_end"], each["title"][-11:-1]) for each in desk.digests()]
+    assert found == [("2025-03-09", "2025-03-10"), ("2025-03-16", "2025-03-17")]
+
+
+def test_a_week_of_daily_ticks_with_no_calendar_ends_with_mondays(tmp_path, webhook):
+    config = TICKS.replace('calendar = "XNYS"', 'interval = "1d"')
+    desk = Desk(tmp_path, webhook, config, "12-01 12:00")
+    with desk.daemon as daemon:
+        for day in (4, 5, 6, 7, 10):
+            assert desk.periods() == []
+            tick = {"price": 100 + day, "timestamp": new_york(f"03-{day:02} 15:59") // SECOND}
+            daemon.publish("ticks/all", [tick | {"symbol": each} for each in ("SPY", "HIGH")])
+        [digest] = desk.digests()
+    assert (digest["period_end"], digest["remarks"]) == ("2025-03-09", [])
+
+
+def test_the_digest_and_the_report_agree_on_an_export_that_stopped(tmp_path, webhook, command):  # noqa: F811
+    config = DAILY + 'clients = { positions_file = "export.csv", per_account = true }'
+    desk = Desk(tmp_path, webhook, config, "03-06 18:00")
+    export = desk.daemon.folder / "export.csv"
+    export.write_text("account,symbol,quantity\nA,SPY,1\n")
+    os.utime(export, ns=(desk.clock.now, desk.clock.now))
+    desk.write_closes("03-06")
+
+    def notes_on(day):
+        desk.clock.now = new_york(f"{day} 18:00")
+        desk.write_closes(day)
+        [digest] = desk.digests()
+        [row] = [each for each in digest["portfolios"] if each["name"] == "clients-A"]
+        table = command("report", "--all", "--config", desk.daemon.config).stdout
+        assert ("holdings are those of" in table) == ("holdings are those of" in digest["message"])
+        return row["notes"]
+
+    with desk.daemon:
+        assert notes_on("03-28") == ["its holdings are those of 2025-03-06"]
+        os.utime(export, ns=(desk.clock.now, desk.clock.now))
+        assert notes_on("04-04") == []

@@ -17,6 +17,7 @@ from monitor.analysis.report.past import band_in_the_past, past_betas
 from monitor.analysis.report.request import Request
 from monitor.builder.checks import describe_seams
 from monitor.builder.chosen import Chosen
+from monitor.common.confirmations import Confirmations
 from monitor.common.documents import lacks_betas, portfolio_document, reason_text
 from monitor.common.risk_documents import risk_document
 from monitor.core.base.errors import join_names
@@ -24,7 +25,7 @@ from monitor.core.base.grid import LONG_WEEKEND
 from monitor.core.base.limits import DRIFT
 from monitor.core.base.specs import ModelSpec
 from monitor.core.base.units import DAY, HOUR, NEVER, to_datetime
-from monitor.core.books.file_notes import BadPositionsFile, FileNote
+from monitor.core.books.file_notes import BadPositionsFile, FileNote, FillsLeftOut, OldBook
 from monitor.core.books.remarks import SimilarSymbols
 from monitor.core.books.reports import Report
 from monitor.core.books.scenarios import FALLS
@@ -66,7 +67,7 @@ class Reporter:
         study = self._study(name)
         report = study.report
         notes = tuple(
-            replace(note, cause=BAD_FILE) if isinstance(note, FileNote) else note
+            replace(note, cause=BAD_FILE) if isinstance(note, OldBook | FillsLeftOut) else note
             for note in report.notes
         )
         advice = None if isinstance(report.advice, SimilarSymbols) else report.advice
@@ -126,8 +127,16 @@ class Reporter:
             "book_from": book_from,
             "identity": self._cohort.identity if book_from == "database" else None,
             "has_bad_file": any(isinstance(note, FileNote) for note in study.report.notes),
+            "confirmed_on": self._confirmations.oldest_of(self._cohort.chosen.parts_of(name)),
             **_about_prices(self._model.spec, study.market.time),
         }
+
+    @cached_property
+    def _confirmations(self) -> Confirmations:
+        """Books that come from the database have been through the configured files too."""
+        config = self._request.config
+        inputs = self._cohort.chosen.rest
+        return Confirmations(config.books if config and inputs.handover else inputs.books)
 
     def _study(self, name: str) -> Study:
         """The trades are made only if the beta or the dollar beta is known."""
@@ -202,6 +211,7 @@ def failed_document(report: Report, error: str, request: Request, chosen: Chosen
     return {
         "portfolio": _plain(report.as_unknown(BadPositionsFile(error)), request),
         "has_bad_file": True,
+        "confirmed_on": None,
         **_about_prices(chosen.model, NEVER),
         **dict.fromkeys(("risk", "band", "before")),
         **{part: [] for part in ("holdings", "history", "factors", "scenarios", "episodes")},

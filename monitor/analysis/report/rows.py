@@ -3,26 +3,27 @@
 A report is of one moment, so a limit is breached without waiting out its `for`.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from datetime import datetime, timedelta
 from typing import Any
 
 from monitor.common.fix_wording import advice, describe_limit_fix
 from monitor.common.overview import OverviewRow, row_of
 from monitor.core.base.limits import DRIFT
 
-_OLD_BOOK = timedelta(14)  # A book that is further behind the prices may be an export that stopped.
-
 
 def row_of_report(document: Mapping[str, Any]) -> OverviewRow:
     portfolio = document["portfolio"]
     row = row_of(
-        portfolio, document["prices_as_of"], waits=False, has_bad_file=document["has_bad_file"]
+        portfolio,
+        document["prices_as_of"],
+        waits=False,
+        has_bad_file=document["has_bad_file"],
+        confirmed_on=document["confirmed_on"],
     )
     if portfolio["tolerance"] is None:  # A target of 0 may only be standing in for none.
         row = replace(row, target=None)
-    return replace(row, notes=(*_notes_on_age(document), *row.notes))
+    return row
 
 
 def with_whole_advice(row: OverviewRow, portfolio: Mapping[str, Any]) -> OverviewRow:
@@ -33,12 +34,3 @@ def with_whole_advice(row: OverviewRow, portfolio: Mapping[str, Any]) -> Overvie
         for each in row.limits_out
     ]
     return replace(row, advice=" ".join(filter(None, fixes)) or None)
-
-
-def _notes_on_age(document: Mapping[str, Any]) -> Iterator[str]:
-    """A single report gives its book's date anyway."""
-    book = document["portfolio"]["book"]
-    if book and book["as_of"] and document["prices_as_of"]:
-        changed = datetime.fromisoformat(book["last_fill"] or book["as_of"])
-        if datetime.fromisoformat(document["prices_as_of"]) - changed > _OLD_BOOK:
-            yield f"its holdings are those of {changed.date()}"

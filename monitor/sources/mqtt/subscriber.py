@@ -62,6 +62,7 @@ class Subscriber:
         self._wanted: frozenset[str] = frozenset()
         self._control_topics: frozenset[str] = frozenset()
         self._topics_changed = asyncio.Event()
+        self._to_renew: set[str] = set()
         self._may_probe = True
         self._has_probed = False
         self._session_had_topics = False  # The session had every wanted topic before it connected.
@@ -116,6 +117,14 @@ class Subscriber:
             self._wanted = topics
             self._session_had_topics = False
             self._topics_changed.set()
+
+    def renew(self, topics: Iterable[str]) -> None:
+        """Subscribe to these again, which makes the broker send their retained copies."""
+        self._to_renew.update(topics)
+        self._topics_changed.set()
+
+    async def wait_for_messages(self) -> None:
+        await self._inbox_filled.wait()
 
     async def run(
         self, stopping: asyncio.Event, before_connecting: Callable[[], Awaitable[None]]
@@ -200,6 +209,8 @@ class Subscriber:
             while True:
                 self._topics_changed.clear()
                 wanted = self._wanted
+                active -= self._to_renew
+                self._to_renew.clear()
                 if self._may_probe and not self._has_probed:
                     await self._probe(client.address, wanted)
                 await self._change_subscriptions(client, active, wanted)

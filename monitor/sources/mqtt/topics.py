@@ -1,9 +1,12 @@
 """Which MQTT topics to read, and what a message on each of them holds.
 
 A control topic is one that carries a book, fills or corporate actions instead of ticks.
+
+With a group of accounts, the session takes the books and fills of every portfolio, because the
+broker would otherwise discard those of an account that the daemon does not know yet.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from typing import Literal
 
@@ -12,6 +15,7 @@ from paho.mqtt.client import topic_matches_sub
 
 from monitor.common.settings import portfolio_topics, topic_level
 from monitor.core.base.errors import did_you_mean
+from monitor.sources.mqtt.early_messages import EarlyMessages
 from monitor.sources.mqtt.message import MqttMessage
 from monitor.sources.mqtt.repeats import ControlHistory
 from monitor.sources.source import (
@@ -23,7 +27,7 @@ from monitor.sources.source import (
     TickMessages,
 )
 
-_MessageKind = Literal["control", "own result", "retained ticks", "live ticks"]
+_MessageKind = Literal["control", "early", "not for us", "retained ticks", "live ticks"]
 
 
 class Topics:
@@ -45,6 +49,20 @@ class Topics:
         self._configured_spelling.update({topic: topic for topic in self.control})
         self.control_as_delivered = frozenset(self._configured_spelling)
 
+        prefixes = [each for each in (broker.positions_topic, broker.fills_topic) if each]
+        if not subscription.groups:
+            prefixes = []
+        self.wildcards = {f"{prefix}/#" for prefix in prefixes}
+        self._under_wildcards = _as_delivered(f"{prefix}/" for prefix in prefixes)
+        self._of_groups = _as_delivered(
+            f"{start}-"
+            for each in prefixes
+            for start in portfolio_topics(each, subscription.groups)
+        )
+        names = subscription.all_portfolios
+        known = (topic for prefix in prefixes for topic in portfolio_topics(prefix, names))
+        self._of_any_shard = frozenset(_as_delivered(known))
+
     def fits(self, subscription: Subscription) -> bool:
         """Whether a subscription differs from this one's in its symbols at most."""
         own = self._subscription
@@ -52,15 +70,23 @@ class Topics:
             subscription.broker == own.broker
             and subscription.portfolios == own.portfolios
             and subscription.all_portfolios == own.all_portfolios
+            and subscription.groups == own.groups
         )
 
     def filters(self, symbols: frozenset[str]) -> set[str]:
         """What to subscribe to. A shard names each of its symbols, so that the broker filters."""
+        # Filters that overlap would have some brokers deliver a message twice.
+        control = {topic for topic in self.control if not topic.startswith(self._under_wildcards)}
+        control |= self.wildcards
         if not self._subscription.only_these_symbols:
-            return self.control.union(self._broker.topics)
+            return control.union(self._broker.topics)
         pattern = self._broker.symbol_topic
         tick_topics = {pattern.replace("{symbol}", topic_level(symbol)) for symbol in symbols}
-        return self.control | tick_topics
+        return control | tick_topics
+
+    def is_early(self, topic: str) -> bool:
+        """Whether it is that of an account which a group may yet get."""
+        return topic.startswith(self._of_groups) and topic not in self._of_any_shard
 
     def describe_stray(self, topic: str, prefix: str) -> str | None:
         """Say what is wrong if a topic under the books' or the fills' prefix names no portfolio."""
@@ -68,19 +94,32 @@ class Topics:
         name = topic.removeprefix(f"{prefix}/")
         if name in names or topic in self.control_as_delivered:
             return None
-        if any(topic_matches_sub(pattern, topic) for pattern in self._broker.topics):
-            return None  # It is read as ticks.
+        if self._is_for_ticks(topic) and not self.is_early(topic):
+            return None
         return f"there is no portfolio named {name[:80]!r}{did_you_mean(name, names)}"
 
     def parts(
-        self, messages: Sequence[MqttMessage], history: ControlHistory
+        self,
+        messages: Sequence[MqttMessage],
+        history: ControlHistory,
+        early: EarlyMessages | None = None,
     ) -> Iterator[DeliveryPart]:
-        """The messages in order, without the daemon's own results or anything that is no news."""
+        """The messages in order, without the daemon's own results or anything that is no news.
+
+        Those that have waited for an account which has now arrived come first.
+        """
+        for message in early.release(self.is_early) if early else ():
+            if message.topic in self.control_as_delivered:  # Another shard has its own copy.
+                yield from self._control_parts(message, history)
         for kind, group in groupby(messages, self._kind):
             if kind == "control":
                 for message in group:
                     yield from self._control_parts(message, history)
-            elif kind != "own result":
+            elif kind == "early":
+                assert early
+                for message in group:
+                    early.keep(message)
+            elif kind != "not for us":
                 yield TickMessages(list(group), are_live=kind == "live ticks")
 
     def _kind(self, message: MqttMessage) -> _MessageKind:
@@ -88,8 +127,16 @@ class Topics:
             return "control"
         results_topic = self._broker.results_topic
         if results_topic and message.topic.startswith(f"{results_topic}/"):
-            return "own result"
+            return "not for us"
+        if self.wildcards and f"{message.topic}/".startswith(self._under_wildcards):
+            if self.is_early(message.topic):
+                return "early"
+            if message.topic in self._of_any_shard or not self._is_for_ticks(message.topic):
+                return "not for us"
         return "retained ticks" if message.retained else "live ticks"
+
+    def _is_for_ticks(self, topic: str) -> bool:
+        return any(topic_matches_sub(pattern, topic) for pattern in self._broker.topics)
 
     def _control_parts(
         self, message: MqttMessage, history: ControlHistory
@@ -110,3 +157,7 @@ class Topics:
                 yield ActionsMessage(message)
         # A commit may fall between two events of one message, so it counts as read only now.
         history.record(message)
+
+
+def _as_delivered(topics: Iterable[str]) -> tuple[str, ...]:
+    return tuple({spelling for topic in topics for spelling in (topic, topic.replace(".", "/"))})

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 from monitor.common.encodings import unreadable
@@ -23,6 +24,7 @@ _EXTENSION = re.compile(
 _NO_EXPORT = re.compile(r"[.~#].*|readme\..*|.*\.(tmp|temp|part|partial)\.\w+", re.IGNORECASE)
 _COPY = re.compile(r"( ?\(\d{1,2}\)| - copy| copy( \d{1,2})?)+$", re.IGNORECASE)
 _DATE = re.compile(r"[_ -]?(20\d\d-[01]\d-[0-3]\d)(?![\d])[_ -]?")
+_GONE = "a later export in the folder lacks this account; if it is closed, remove the older files"
 
 
 def accounts_version(path: Path) -> object:
@@ -116,6 +118,7 @@ def _failed_file(export: Export, error: InputError, before: FileReading | None) 
     return FileReading(object(), tuple((account, failure) for account in accounts))
 
 
+@lru_cache(maxsize=4096)
 def _stem(path: Path) -> str:
     """Return a file's name without its extensions, its date, and the mark of a second download."""
     stem = _EXTENSION.sub("", path.name)
@@ -127,13 +130,59 @@ def _one_for_each(found: Found) -> dict[str, AccountReading]:
     by_key: dict[str, Found] = defaultdict(list)
     for account, reading in found:
         by_key[spelling_key(account)].append((account, reading))
+    series = _Series(by_key)
     by_id = {}
-    for group in by_key.values():
+    for key, group in by_key.items():
         readings = [reading for _, reading in group]
         chosen = readings[0] if len(group) == 1 else _choose(group[0][0], readings)
+        if later := series.later_exports_without(key, chosen.paths[0]):
+            chosen = replace(
+                chosen, positions=None, place="", cause=_GONE, missing_since=min(later)
+            )
+            group = group[:1]
         for account, _ in group[:1] if chosen.positions else group:
             by_id[account] = chosen
     return dict(sorted(by_id.items()))
+
+
+class _Series:
+    """Tells which files of a folder are later exports of the same accounts as another."""
+
+    def __init__(self, by_key: Mapping[str, Found]) -> None:
+        self._by_key = by_key
+        self._files: dict[Path, dict[str, AccountReading]] = defaultdict(dict)
+        for key, group in by_key.items():
+            for _, reading in group:
+                self._files[reading.paths[0]][key] = reading
+        self._later: dict[Path, list[AccountReading]] = {}
+
+    def later_exports_without(self, key: str, file: Path) -> list[int]:
+        """When those were written that follow this file and lack an account, if none has it."""
+        if file not in self._later:
+            self._later[file] = self._find_later(file)
+        later = self._later[file]
+        if any(key in self._files[each.paths[0]] for each in later):
+            return []
+        return [each.written or 0 for each in later]
+
+    def _find_later(self, file: Path) -> list[AccountReading]:
+        """One reading of each file that has a later book of one of this file's accounts.
+
+        A file of one account under another name says nothing of the other accounts.
+        """
+        later = {}
+        seen = {file}
+        for key, own in self._files[file].items():
+            for account, other in self._by_key[key]:
+                path = other.paths[0]
+                if path in seen:
+                    continue
+                has_several = len(self._files[path]) > 1
+                if _stem(path) == _stem(file) or (has_several and is_unique(account)):
+                    seen.add(path)
+                    if all(each is other for each in _latest(account, [own, other])):
+                        later[path] = other
+        return list(later.values())
 
 
 def _choose(account: str, readings: list[AccountReading]) -> AccountReading:

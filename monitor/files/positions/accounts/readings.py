@@ -15,6 +15,7 @@ class AccountReading:
     positions: PositionsFile | None = None
     place: str = ""  # This is where the fault is in the file, such as "line 7, column 'Qty'".
     cause: str = ""
+    missing_since: int | None = None  # When the first later export that lacks it was written.
 
     @property
     def error(self) -> str | None:

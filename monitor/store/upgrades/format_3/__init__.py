@@ -85,3 +85,4 @@ def upgrade_event(kind: str, event: Stored) -> str:
 def upgrade_state(state: Stored) -> None:
     state["files_with_line_ends"] = []
     state["digests"] = {}
+    state["early_messages"] = []
