@@ -28,6 +28,10 @@ class Named:
         self._given = frozenset(given.items())
         # An empty title switches a role off.
         self.columns = {role: given[role] for role in ROLES_OF_COLUMNS if role in given}
+        # An account's id may be made of several columns. The last has the role.
+        self.account_parts: list[str] = []
+        if "account" in given:
+            *self.account_parts, self.columns["account"] = given["account"].split(_LABEL_SEPARATOR)
         self.weights_are_percent = bool(given.get("percent"))
         if self.weights_are_percent:
             self.columns["weight"] = given["percent"]

@@ -17,6 +17,7 @@ from monitor.files.positions.columns import (
     ticker_columns,
 )
 from monitor.files.positions.dates import is_date, looks_like_date
+from monitor.files.positions.labels import BALANCES, meaning_of
 from monitor.files.positions.roles import Named, column_hint
 from monitor.files.positions.vocabulary import TICKER, Layout, currency_of_cell, layout_of, titles
 from monitor.files.tables.column_names import first_column, normalise_title
@@ -242,6 +243,8 @@ def _ends_holdings(section: Section, above: Row | None, row: Row, below: Row) ->
         return True
     if above is None:
         return False
+    if titles_balances_of_accounts(row) and not any(below.cells[len(row.cells) :]):
+        return True
     symbol = section.columns["symbol"]
     amount = section.columns.get(section.amount_role)
     label = below.cell(symbol)
@@ -251,6 +254,13 @@ def _ends_holdings(section: Section, above: Row | None, row: Row, below: Row) ->
     words = [cell for cell in row.cells if not is_missing(cell)]
     most_in_a_heading = 4 if TICKER.fullmatch(row.cell(symbol)) else 2
     return follows_gap and len(words) > most_in_a_heading
+
+
+def titles_balances_of_accounts(row: Row) -> bool:
+    """Whether a row is a header such as "Account, Cash balance"."""
+    if first_column(row.cells, (*titles("account"), *titles("other_account"))) is None:
+        return False
+    return any(meaning_of(cell, Named({})) in BALANCES for cell in row.cells)
 
 
 def holdings_sections(table: Table, sections: list[Section]) -> list[Section]:

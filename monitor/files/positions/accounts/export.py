@@ -9,10 +9,10 @@ from pathlib import Path
 
 from monitor.core.base.errors import InputError
 from monitor.core.base.statement_remarks import NotUnderstood
-from monitor.files.positions.accounts.checks import check_end, check_ids
+from monitor.files.positions.accounts.checks import check_end, check_ids, check_owners
 from monitor.files.positions.accounts.common_amounts import check_common_amounts
 from monitor.files.positions.accounts.ids import may_be_name, without_labels
-from monitor.files.positions.accounts.lines import ExportLine, lines_of
+from monitor.files.positions.accounts.lines import ExportLine, Kind, lines_of
 from monitor.files.positions.accounts.naming import label_lines
 from monitor.files.positions.accounts.readings import AccountReading
 from monitor.files.positions.accounts.shares import Share, Shares
@@ -124,12 +124,16 @@ class Export:
         lines = lines_of(sections)
         label_lines(lines)
         if not any(line.label for line in lines):
+            has_amounts = any(line.kind is not Kind.TEXT for line in lines)
+            if not (has_amounts or any(each.rows for each in tables)):
+                raise InputError(f"{table.name}: has no rows below its header; export it again")
             whole = partial(
                 read_sections, table, sections, tables, other_cash=0.0, may_be_empty=True
             )
             return [(UNNAMED, self._attempt(whole, []))]
         shares = Shares(lines)
         check_accounts(self.path, len(shares.by_id))
+        check_owners(shares, lines)
         check_ids(shares)
         check_end(shares, lines, table.has_line_end)
         if _names_several_currencies(shares, tables):

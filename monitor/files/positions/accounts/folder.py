@@ -1,5 +1,6 @@
 """Finds the exports that a path names, and puts their accounts together."""
 
+import logging
 import re
 from collections import defaultdict
 from collections.abc import Mapping
@@ -8,7 +9,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from monitor.common.encodings import unreadable
-from monitor.core.base.errors import InputError
+from monitor.core.base.errors import InputError, join_names
 from monitor.files.line_ends import LineEnds, describe_cut
 from monitor.files.paths import file_version
 from monitor.files.positions.accounts.export import UNNAMED, Export, Found, check_accounts
@@ -17,11 +18,17 @@ from monitor.files.positions.accounts.readings import AccountReading, Accounts, 
 from monitor.files.positions.roles import Named, column_hint
 from monitor.files.tables.options import DEFAULTS, ReadOptions
 
+log = logging.getLogger(__name__)
+
 # An old workbook cannot be read, but its account gets an error that says so.
 _EXTENSION = re.compile(
     r"(\.(csv|tsv|tab|txt|dat|jsonl?|ndjson|xls[xm]?|parquet|pq|ofx|qfx|xml|gz))+$", re.IGNORECASE
 )
-_NO_EXPORT = re.compile(r"[.~#].*|readme\..*|.*\.(tmp|temp|part|partial)\.\w+", re.IGNORECASE)
+_NO_EXPORT = re.compile(
+    r"[.~#].*|.*~|readme(\..*)?|.*\.(tmp|temp|part|partial)(\.\w+)?"
+    r"|.*\.(crdownload|bak|lock|log|ini|db|toml|md|pdf|docx?|png|jpe?g|py|sh)",
+    re.IGNORECASE,
+)
 _COPY = re.compile(r"( ?\(\d{1,2}\)| - copy| copy( \d{1,2})?)+$", re.IGNORECASE)
 _DATE = re.compile(r"[_ -]?(20\d\d-[01]\d-[0-3]\d)(?![\d])[_ -]?")
 _GONE = "a later export in the folder lacks this account; if it is closed, remove the older files"
@@ -30,7 +37,8 @@ _GONE = "a later export in the folder lacks this account; if it is closed, remov
 def accounts_version(path: Path) -> object:
     """A value that changes whenever an export, or one in a folder, comes, goes or changes."""
     try:
-        return tuple((file.name, file_version(file)) for file in _exports(path))
+        exports, unread = _exports(path)
+        return tuple((file.name, file_version(file)) for file in exports), tuple(unread)
     except InputError:
         return None
 
@@ -52,8 +60,12 @@ def read_accounts(
         Named(columns)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    exports, unread = _exports(path)
+    if unread:
+        names = join_names(unread, 20)
+        log.warning("%s: not read: %s; save any export among them as .csv or .xlsx", path, names)
     files = {}
-    for file in _exports(path):
+    for file in exports:
         export = Export(file, options, columns, _time_written(file))
         before = earlier.files.get(file) if earlier else None
         try:
@@ -67,17 +79,19 @@ def read_accounts(
     return Accounts(by_id, files)
 
 
-def _exports(path: Path) -> list[Path]:
+def _exports(path: Path) -> tuple[list[Path], list[str]]:
+    """Return the files to read, and the names of those that may be exports of another kind."""
     try:
         if not path.is_dir():
-            return [path]
-        names = [file for file in path.iterdir() if _EXTENSION.search(file.name)]
-        files = [file for file in names if not (_NO_EXPORT.fullmatch(file.name) or file.is_dir())]
+            return [path], []
+        entries = [file for file in path.iterdir() if not _NO_EXPORT.fullmatch(file.name)]
+        files = sorted(file for file in entries if not file.is_dir())
     except OSError as error:
         raise unreadable(path, error) from None
-    if not files:
+    exports = [file for file in files if _EXTENSION.search(file.name)]
+    if not exports:
         raise InputError(f"{path}: this folder holds no CSV, xlsx, OFX, QFX or Flex XML file")
-    return sorted(files)
+    return exports, [file.name for file in files if not _EXTENSION.search(file.name)]
 
 
 def _time_written(path: Path) -> int | None:
@@ -133,8 +147,7 @@ def _one_for_each(found: Found) -> dict[str, AccountReading]:
     series = _Series(by_key)
     by_id = {}
     for key, group in by_key.items():
-        readings = [reading for _, reading in group]
-        chosen = readings[0] if len(group) == 1 else _choose(group[0][0], readings)
+        chosen = group[0][1] if len(group) == 1 else _choose(group)
         if later := series.later_exports_without(key, chosen.paths[0]):
             chosen = replace(
                 chosen, positions=None, place="", cause=_GONE, missing_since=min(later)
@@ -185,17 +198,22 @@ class _Series:
         return list(later.values())
 
 
-def _choose(account: str, readings: list[AccountReading]) -> AccountReading:
+def _choose(group: Found) -> AccountReading:
     """Return the latest statement, if all are surely of one account and the latest agree."""
+    account = group[0][0]
+    readings = [reading for _, reading in group]
     paths = tuple(dict.fromkeys(reading.paths[0] for reading in readings))
-    is_one_account = is_unique(account) or len(set(map(_stem, paths))) == 1
+    has_same_zeros = len({len(each) - len(each.lstrip("0")) for each, _ in group}) == 1
+    is_one_account = has_same_zeros and (is_unique(account) or len(set(map(_stem, paths))) == 1)
     latest = _latest(account, readings) if is_one_account else readings
     if failed := [reading for reading in latest if not reading.positions]:
         return failed[0]
     books = [reading.positions.book for reading in latest if reading.positions]
     if is_one_account and all(book == books[0] for book in books):
         return max(latest, key=lambda reading: reading.written or 0)
-    if len(paths) == 1:
+    if not has_same_zeros:
+        cause = "another id differs only in leading zeros; spell them alike, or rename one"
+    elif len(paths) == 1:
         cause = "several sheets list this account differently; keep only one"
     elif is_one_account:
         cause = "several files list this account, and no date shows which counts; keep only one"

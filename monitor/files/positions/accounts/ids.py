@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from monitor.files.positions.dates import is_date, looks_like_date
-from monitor.files.positions.vocabulary import has_word, without_words
+from monitor.files.positions.vocabulary import has_word, is_made_of, without_words
 
 _MASKED = r"(?:\.{2,}|\u2026|[Xx*\u2022]{2,}[Xx*\u2022-]*|\*(?=\d{3}))\d[\dA-Z-]*"
 _UNMASKED = r"(?=(?:[A-Z-]*\d){5})[\dA-Z]+(?:-[\dA-Z]+)*"  # It has at least five digits.
@@ -47,13 +47,18 @@ def may_repeat(account: str) -> bool:
     return bool(re.search(_MASKED, account)) or not any(map(str.isdigit, account))
 
 
+def is_only_a_kind(account: str) -> bool:
+    """Whether an id is like "Roth IRA", and so says nothing of whose account it is."""
+    return is_made_of(account, "kind_of_account", "about_kind_of_account")
+
+
 def is_rounded(account: str) -> bool:
     return _ROUNDED.fullmatch(account) is not None
 
 
 def spelling_key(account: str) -> str:
-    """What two ids have in common if they differ only in case or spacing."""
-    return "".join(account.split()).casefold()
+    """What two ids have in common if they differ only in case, spacing or leading zeros."""
+    return "".join(account.split()).casefold().lstrip("0")
 
 
 def number_and_name(text: str) -> Label:
@@ -78,7 +83,7 @@ def label_in_heading(text: str) -> Label | None:
     if label.id != text or is_account_number(text):
         return None if looks_like_date(label.id) else label
     is_name = has_word(text, "kind_of_account") and may_be_name(text) and len(text.split()) <= 6
-    return Label(re.sub("(?i)^account ", "", text)) if is_name else None
+    return Label(re.sub("(?i)^account (name )?", "", text)) if is_name else None
 
 
 def is_sure_heading(text: str) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from monitor.files.positions.accounts.ids import Label
+from monitor.files.positions.kinds import names_cash
 from monitor.files.positions.labels import Meaning, meaning_of
 from monitor.files.positions.rows import is_total_label
 from monitor.files.positions.sections import Section
@@ -30,6 +31,7 @@ class ExportLine:
     kind: Kind
     label: Label | None = None  # This is the account that the row itself names.
     is_heading: bool = False  # Its account is also that of the rows below it.
+    doubt: str = ""  # This says why the row's account is unknown, although it seems to name one.
 
     @property
     def text(self) -> str:
@@ -38,6 +40,21 @@ class ExportLine:
     @property
     def words(self) -> str:
         return _first_words(self.row)
+
+    @property
+    def is_cash(self) -> bool:
+        return names_cash(self.section.text(self.row, "symbol"))
+
+    @property
+    def without_numbers(self) -> tuple[str, ...]:
+        """What a holding has in common with the same one in another export."""
+        symbol = self.section.text(self.row, "symbol")
+        return symbol, *(cell for cell in self.row.cells if cell and not is_number(cell))
+
+    def make_doubtful(self, doubt: str) -> None:
+        self.label = None
+        self.kind = Kind.HOLDING
+        self.doubt = doubt
 
     def make_heading(self, label: Label) -> None:
         self.label = label

@@ -2,8 +2,10 @@
 
 import re
 from collections import defaultdict
-from itertools import pairwise
+from itertools import groupby, pairwise
 
+from monitor.files.positions.accounts.blocks import Block, blocks_of
+from monitor.files.positions.accounts.id_columns import adopt_other_title, names_owner, whole_ids
 from monitor.files.positions.accounts.ids import (
     Label,
     id_in_cell,
@@ -17,11 +19,11 @@ from monitor.files.positions.accounts.ids import (
     spelling_key,
 )
 from monitor.files.positions.accounts.lines import ExportLine, Kind
+from monitor.files.positions.accounts.shifted_rows import rows_shifted_left
 from monitor.files.positions.amounts import lists_activity
-from monitor.files.positions.kinds import names_cash
 from monitor.files.positions.labels import BALANCES, Meaning, meaning_of
-from monitor.files.positions.sections import Section
-from monitor.files.positions.vocabulary import has_word, is_made_of, is_word
+from monitor.files.positions.sections import Section, titles_balances_of_accounts
+from monitor.files.positions.vocabulary import TICKER, has_word, is_made_of, is_word
 from monitor.files.tables.column_names import TOTAL_LABEL, normalise_title
 from monitor.files.tables.numbers import is_number
 
@@ -34,6 +36,10 @@ def label_lines(lines: list[ExportLine]) -> None:
     if not any(line.label for line in lines):
         _label_headings(lines)
         _label_names_above_tables(lines)
+    if not any(line.label for line in lines) and "account" not in lines[0].section.named:
+        for section in {line.section for line in lines}:
+            adopt_other_title(section)
+        _label_by_column(lines)
     _tell_apart(lines)
     _label_mentions(lines)
 
@@ -74,6 +80,20 @@ def _label_table(section: Section, lines: list[ExportLine]) -> None:
             line.label = number_and_name(account) if has_both else Label(account, name)
         elif name:
             line.label = Label("", name)
+    _complete_ids(section, lines)
+    for line in rows_shifted_left(lines, column):
+        line.make_doubtful("this row lacks a cell, so its account is not known")
+
+
+def _complete_ids(section: Section, lines: list[ExportLine]) -> None:
+    own = [line.label.id if line.label else "" for line in lines]
+    for line, part, whole in zip(lines, own, whole_ids(section, lines, own), strict=True):
+        if whole == part:
+            continue
+        line.label = Label(whole) if whole else None
+        line.is_heading = line.is_heading and bool(whole)
+        if not whole and line.kind is not Kind.TOTAL:
+            line.make_doubtful("this row does not say whose account it is in")
 
 
 def _is_id_without_holding(line: ExportLine, account: str) -> bool:
@@ -93,7 +113,24 @@ def _id_in_shifted_row(line: ExportLine, column: int, known: set[str]) -> str:
 
 
 def _label_headings(lines: list[ExportLine]) -> None:
-    """A bare number or name counts only if all holdings stand under headings, and these differ."""
+    found = _possible_headings(lines)
+    blocks = blocks_of(line for line in lines if line in found or not line.section.holdings)
+    found |= _names_above_whole_books(blocks, found)
+    is_pattern = _are_headings_a_pattern(lines, blocks, found)
+    for line, label in found.items():
+        if is_pattern or is_sure_heading(line.text):
+            line.make_heading(label)
+    # An account's name, its number and its other details may each have a line.
+    for above, line in pairwise(lines):
+        if above.label and line.label and is_unique(above.label.id) != is_unique(line.label.id):
+            number, name = sorted((above.label.id, line.label.id), key=is_unique, reverse=True)
+            if line.row.line == above.row.line + 1:
+                above.label = line.label = Label(number, name)
+        elif above.label and not line.label and _describes_account(line):
+            line.make_heading(above.label)
+
+
+def _possible_headings(lines: list[ExportLine]) -> dict[ExportLine, Label]:
     last = max((i for i, line in enumerate(lines) if line.kind is not Kind.TEXT), default=0)
     found = {}
     has_heading = False  # Below a heading, a bare name only says more about the same account.
@@ -103,26 +140,66 @@ def _label_headings(lines: list[ExportLine]) -> None:
         if label and (may_be_bare or is_sure_heading(line.text)):
             found[line] = label
             has_heading = True
-        elif line.kind in (Kind.HOLDING, Kind.TOTAL):
-            has_heading = False
+        elif has_heading and line.kind in (Kind.HOLDING, Kind.TOTAL):
+            has_heading = _describes_account(line)
+    return found
+
+
+def _are_headings_a_pattern(
+    lines: list[ExportLine], blocks: list[Block], found: dict[ExportLine, Label]
+) -> bool:
+    """Whether bare numbers and names count as headings.
+
+    All holdings must stand under one. They must differ, unless a table of accounts lists them.
+    """
+    # Names among the holdings show several accounts, even if only one of them is known.
+    is_in_table = any(not line.section.holdings for line in found)
+    if is_in_table and len(blocks) > 1 and blocks[0].names and blocks[1].names:
+        return True
     first = next((line for line in lines if line in found or line.kind is Kind.HOLDING), None)
-    is_pattern = first in found and len({label.id for label in found.values()}) > 1
-    for line, label in found.items():
-        if is_pattern or is_sure_heading(line.text):
-            line.make_heading(label)
-    # An account's name and its number may each have a line.
-    for above, line in pairwise(lines):
-        if above.label and line.label and is_unique(above.label.id) != is_unique(line.label.id):
-            number, name = sorted((above.label.id, line.label.id), key=is_unique, reverse=True)
-            if line.row.line == above.row.line + 1:
-                above.label = line.label = Label(number, name)
+    ids = {label.id for label in found.values()}
+    summarised = {line.section.text(line.row, "account") for line in lines if _is_in_summary(line)}
+    return first in found and (len(ids) > 1 or ids <= summarised)
+
+
+def _describes_account(line: ExportLine) -> bool:
+    """Whether a line below a heading is like "Account name, Smith", and so is no bad holding."""
+    cells = list(filter(None, line.row.cells))
+    if line.kind is not Kind.HOLDING or len(cells) != 2 or is_number(cells[1]):
+        return False
+    if has_word(cells[0], "identifier") or names_owner(cells[0]):
+        return True
+    below = [row for row in line.section.rows if row.line > line.row.line]
+    has_holdings_below = any(is_number(cell) for row in below for cell in row.cells)
+    return not (has_holdings_below or line.section.is_last or TICKER.fullmatch(cells[0]))
+
+
+def _names_above_whole_books(
+    blocks: list[Block], found: dict[ExportLine, Label]
+) -> dict[ExportLine, Label]:
+    """Return the plain names in a table that head securities and cash, as the other headings do.
+
+    Where headings have two levels, nothing shows which is that of the accounts.
+    """
+    names = {}
+    for above, block in zip([None, *blocks], blocks, strict=False):
+        unknown = [line for line in block.names if line not in found]
+        if len(unknown) + any(line in found for line in block.texts) > 1:
+            return {}
+        follows_cash = above.has_cash if above else any(each.has_cash for each in blocks[1:])
+        if unknown and follows_cash and block.has_cash and block.has_securities:
+            names[unknown[0]] = Label(unknown[0].text)
+    return names
 
 
 def _is_in_summary(line: ExportLine) -> bool:
     """Whether a row is in a table of the accounts and their balances."""
     section = line.section
-    is_row = line.row is not section.header and sum(map(bool, line.row.cells)) > 2
-    return bool(section.holdings) and "account" in section.columns and is_row
+    if not section.holdings or "account" not in section.columns or line.row is section.header:
+        return False
+    filled = sum(map(bool, line.row.cells))
+    has_balance = line.kind is not Kind.TEXT and titles_balances_of_accounts(section.header)
+    return filled > 2 or (filled == 2 and has_balance)
 
 
 def _label_of_heading(line: ExportLine) -> Label | None:
@@ -167,8 +244,7 @@ def _label_names_above_tables(lines: list[ExportLine]) -> None:
     if any(line.label for line in lines):
         is_pattern = 2 * sum(line.is_heading for line in above_tables) >= len(tables)
     else:
-        rows = [line for line in lines if names_cash(line.section.text(line.row, "symbol"))]
-        has_cash = tables <= {line.section for line in rows}
+        has_cash = tables <= {line.section for line in lines if line.is_cash}
         has_kind = any(has_word(line.text, "kind_of_account") for line in names)
         is_pattern = len(names) == len(tables) and (has_cash or has_kind)
     for line in names if is_pattern and len(tables) > 1 else ():
@@ -202,26 +278,34 @@ def _label_mentions(lines: list[ExportLine]) -> None:
     for label in sorted(labels):
         for text in filter(None, label):
             known[text][label.id] = label
-    summaries = filter(_is_in_summary, lines)
-    with_known_ids = {
-        each.section for each in summaries if each.section.text(each.row, "account") in known
-    }
+    summary_ids = _ids_in_summaries(lines)
+    with_known_ids = {line.section for line, account in summary_ids.items() if account in known}
     below = None  # This is the account that the next holding names.
     for line in reversed(lines) if labels else ():
         if line.kind is Kind.HOLDING:
             below = line.label.id if line.label else None
         if line.label or line.kind is Kind.HOLDING:
             continue
-        mentioned = [known[text] for text in _possible_mentions(line) if text in known]
+        own_id = summary_ids.get(line, "")
+        mentioned = [known[text] for text in (own_id, *_possible_mentions(line)) if text in known]
         single = {key: each[key] for each in mentioned if len(each) == 1 for key in each}
-        own_id = id_in_cell(line.section.text(line.row, "account"))
         is_like_others = is_account_number(own_id) or line.section in with_known_ids
         is_new = own_id and own_id not in known and not TOTAL_LABEL.fullmatch(own_id)
-        if _is_in_summary(line) and is_like_others and is_new:
+        if is_like_others and is_new:
             line.label = None if lists_activity(line.section) else Label(own_id)
         elif len(single) == 1:
             [line.label] = single.values()
             line.is_heading = line.kind is Kind.TEXT and line.label.id == below
+
+
+def _ids_in_summaries(lines: list[ExportLine]) -> dict[ExportLine, str]:
+    ids: dict[ExportLine, str] = {}
+    for section, group in groupby(filter(_is_in_summary, lines), lambda line: line.section):
+        rows = list(group)
+        own = [id_in_cell(section.text(line.row, "account")) for line in rows]
+        whole = own if lists_activity(section) else whole_ids(section, rows, own)
+        ids.update(zip(rows, whole, strict=True))
+    return ids
 
 
 def _possible_mentions(line: ExportLine) -> list[str]:

@@ -31,8 +31,8 @@ class Share:
     headings: list[ExportLine] = field(default_factory=list)  # These are other accounts' too.
     fault: InputError | None = None
 
-    def refuse(self, line: ExportLine, cause: str) -> None:
-        self.fault = self.fault or line.section.table.error(line.row.line, None, cause)
+    def refuse(self, line: ExportLine, cause: str, column: int | None = None) -> None:
+        self.fault = self.fault or line.section.table.error(line.row.line, column, cause)
 
     def below_holdings(self) -> list[ExportLine]:
         """Return the rows after its last holding."""
@@ -53,7 +53,7 @@ class Shares:
                 self.by_id[line.label.id].labels.add(line.label)
                 self._owners[line] = self.by_id[line.label.id]
         self.final_amount = next((line for line in lines[::-1] if line.kind is not Kind.TEXT), None)
-        self._has_column = any(line.label and line.kind is Kind.HOLDING for line in lines)
+        self.has_column = any(line.label and line.kind is Kind.HOLDING for line in lines)
         self.is_grouped = self._lists_one_after_another()
         self._follow_headings()
         self._continue_accounts()
@@ -66,6 +66,9 @@ class Shares:
         self._pass_on_headings()
         if "side" not in lines[0].section.named:
             self._check_reach_of_shorts()
+
+    def owner_of(self, line: ExportLine) -> Share | None:
+        return self._owners.get(line)
 
     def last(self) -> Share:
         """Return the account with which the file's tables of holdings end."""
@@ -82,9 +85,9 @@ class Shares:
         for line in self._lines:
             if line.is_heading:
                 owner = self._owners[line]
-            elif self._has_column and self._owners.get(line, owner) is not owner:
+            elif self.has_column and self._owners.get(line, owner) is not owner:
                 owner = None
-            if owner:
+            if owner and not line.doubt:
                 self._owners.setdefault(line, owner)
 
     def _continue_accounts(self) -> None:
@@ -94,7 +97,10 @@ class Shares:
         for above, lines, below in runs:
             holdings = [line for line in lines if line.kind is Kind.HOLDING]
             is_inside = self.is_grouped and above is below
-            if len(self.by_id) == 1 and self._has_column:
+            if doubtful := [line for line in holdings if line.doubt]:
+                self._refuse_neighbours(doubtful[0], above, below)
+                continue
+            if len(self.by_id) == 1 and self.has_column:
                 owner = above or below
             elif above and (is_inside or is_custom or (self.is_grouped and not holdings)):
                 owner = above
@@ -140,7 +146,7 @@ class Shares:
         self, line: ExportLine, above: Share | None, below: Share | None
     ) -> None:
         cause = "this row names no account, and the rows around it do not show whose it is"
-        cause += "; fill in its account, or remove it"
+        cause = f"{line.doubt or cause}; fill in its account, or remove it"
         if not (self.is_grouped and above):
             raise line.section.table.error(line.row.line, None, cause)
         for share in filter(None, (above, below)):
@@ -170,7 +176,7 @@ class Shares:
         for line in last.below_holdings():
             usual[_wording(line)] -= 1
             is_unusual = usual[_wording(line)] < 0 or has_word(line.text, "all_accounts")
-            may_close = closing or line.kind is Kind.TOTAL or self._has_column
+            may_close = closing or line.kind is Kind.TOTAL or self.has_column
             if is_unusual and may_close and not line.label and line.kind is not Kind.TEXT:
                 closing.append(line)
         return closing
