@@ -1,6 +1,10 @@
 """Books and fills that come before their account, through a real Mosquitto."""
 
 from monitor.common.settings import Broker, parse_broker_urls
+from monitor.common.source_state import SourceState
+from monitor.sources.mqtt.early_messages import EarlyMessages
+from monitor.sources.mqtt.message import MqttMessage
+from monitor.sources.mqtt.repeats import ControlHistory
 from monitor.sources.mqtt.topics import Topics
 from monitor.sources.source import Subscription
 from tests.support.feeds import START, Feed, publish
@@ -50,11 +54,39 @@ def test_they_are_kept_across_restarts_until_the_account_arrives(tmp_path, broke
         daemon.until(lambda: held("fund") == [4])
 
 
+def topics_with(*groups, portfolio="p"):
+    broker = Broker(parse_broker_urls(["mqtt://127.0.0.1:1"]), fills_topic="fills")
+    return Topics(Subscription(broker, (portfolio,), (portfolio,), frozenset(), False, groups))
+
+
 def test_only_a_group_widens_the_subscription():
     def filters(*groups):
-        broker = Broker(parse_broker_urls(["mqtt://127.0.0.1:1"]), fills_topic="fills")
-        subscription = Subscription(broker, ("p",), ("p",), frozenset(), False, groups)
-        return Topics(subscription).filters(frozenset()) - {"ticks/#", "actions"}
+        return topics_with(*groups).filters(frozenset()) - {"ticks/#", "actions"}
 
     assert filters() == {"positions/p", "fills/p"}
     assert filters("clients") == {"positions/#", "fills/#"}
+
+
+def test_a_fill_that_was_queued_for_a_removed_group_is_no_tick():
+    fill = MqttMessage("fills/clients-A", b'{"symbol": "X", "price": 1, "quantity": 7}', START)
+    assert not list(topics_with().parts([fill], ControlHistory(SourceState())))
+
+
+def test_no_similar_name_is_looked_for_since_a_backlog_may_have_thousands():
+    topics = topics_with("clients", portfolio="clients-A")
+    assert "did you mean" not in topics.describe_stray("fills/clients-B", "fills")
+    assert "did you mean" in topics.describe_stray("fills/client-A", "fills")
+
+
+def test_the_fullest_topic_makes_room_and_a_released_one_gives_it_back():
+    def keep(topic, count):
+        for index in range(count):
+            early.keep(MqttMessage(topic, b"%d" % index * 50_000, START))
+        return [each.topic + each.payload[0] for each in early.waiting]
+
+    early = EarlyMessages((), lambda topic, words: None)
+    keep("a", 1)
+    early = EarlyMessages(early.waiting, lambda topic, words: None)
+    assert keep("b", 6) == ["a0", "b2", "b3", "b4", "b5"]
+    assert len(list(early.release(lambda topic: topic == "a"))) == 4
+    assert keep("c", 4) == ["a0", "c0", "c1", "c2", "c3"]

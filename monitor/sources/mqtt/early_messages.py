@@ -17,8 +17,11 @@ class EarlyMessages:
     """It calls `report(topic, words)` for each message that it keeps or drops."""
 
     def __init__(self, stored: Iterable[EarlyMessage], report: Callable[[str, str], None]) -> None:
-        self.waiting = list(stored)
+        self.waiting: list[EarlyMessage] = []
+        self._sizes = Counter[str]()  # By topic.
         self._report = report
+        for each in stored:
+            self._add(each)
 
     def keep(self, message: MqttMessage) -> None:
         topic = message.topic
@@ -27,9 +30,7 @@ class EarlyMessages:
         contents = ((each.topic, each.payload) for each in self.waiting)
         if not payload or (may_be_repeat and (topic, payload) in contents):
             return
-        self.waiting.append(
-            EarlyMessage(topic, payload, message.received, message.retained, message.mid)
-        )
+        self._add(EarlyMessage(topic, payload, message.received, message.retained, message.mid))
         self._report(topic, "its message is kept in case that account arrives")
         self._make_room()
 
@@ -38,19 +39,25 @@ class EarlyMessages:
         for each in [each for each in self.waiting if not is_still_early(each.topic)]:
             payload = each.payload.encode(_ONE_LETTER_A_BYTE)
             yield MqttMessage(each.topic, payload, each.received, each.retained, mid=each.packet_id)
-            self.waiting.remove(each)
+            self._remove(each)
 
     def _make_room(self) -> None:
         """The fullest topic loses its oldest, so that a closed account crowds out no new one."""
-        sizes = Counter[str]()
-        for each in self.waiting:
-            sizes[each.topic] += _size(each)
-        while sizes.total() > _MAX_BYTES:
-            [(topic, _)] = sizes.most_common(1)
+        while self._sizes.total() > _MAX_BYTES:
+            [(topic, _)] = self._sizes.most_common(1)
             oldest = next(each for each in self.waiting if each.topic == topic)
-            self.waiting.remove(oldest)
-            sizes[topic] -= _size(oldest)
+            self._remove(oldest)
             self._report(topic, "its oldest message is dropped for lack of room")
+
+    def _add(self, message: EarlyMessage) -> None:
+        self.waiting.append(message)
+        self._sizes[message.topic] += _size(message)
+
+    def _remove(self, message: EarlyMessage) -> None:
+        self.waiting.remove(message)
+        self._sizes[message.topic] -= _size(message)
+        if not self._sizes[message.topic]:
+            del self._sizes[message.topic]
 
 
 def _size(message: EarlyMessage) -> int:

@@ -54,6 +54,9 @@ class Topics:
             prefixes = []
         self.wildcards = {f"{prefix}/#" for prefix in prefixes}
         self._under_wildcards = _as_delivered(f"{prefix}/" for prefix in prefixes)
+        # The broker may still have fills queued from an earlier subscription, and they have prices.
+        unread = {*prefixes, broker.fills_topic}
+        self._under_prefixes = _as_delivered(f"{prefix}/" for prefix in unread if prefix)
         self._of_groups = _as_delivered(
             f"{start}-"
             for each in prefixes
@@ -90,13 +93,16 @@ class Topics:
 
     def describe_stray(self, topic: str, prefix: str) -> str | None:
         """Say what is wrong if a topic under the books' or the fills' prefix names no portfolio."""
-        names = {topic_level(name): name for name in self._subscription.all_portfolios}
         name = topic.removeprefix(f"{prefix}/")
+        problem = f"there is no portfolio named {name[:80]!r}"
+        if self.is_early(topic):  # Looking for a similar name is too slow for a backlog of these.
+            return problem
+        names = {topic_level(name): name for name in self._subscription.all_portfolios}
         if name in names or topic in self.control_as_delivered:
             return None
-        if self._is_for_ticks(topic) and not self.is_early(topic):
+        if self._is_for_ticks(topic):
             return None
-        return f"there is no portfolio named {name[:80]!r}{did_you_mean(name, names)}"
+        return problem + did_you_mean(name, names)
 
     def parts(
         self,
@@ -128,7 +134,7 @@ class Topics:
         results_topic = self._broker.results_topic
         if results_topic and message.topic.startswith(f"{results_topic}/"):
             return "not for us"
-        if self.wildcards and f"{message.topic}/".startswith(self._under_wildcards):
+        if self._under_prefixes and f"{message.topic}/".startswith(self._under_prefixes):
             if self.is_early(message.topic):
                 return "early"
             if message.topic in self._of_any_shard or not self._is_for_ticks(message.topic):
