@@ -15,6 +15,7 @@ from monitor.files.positions.accounts.ids import is_account_number
 _NUMBER = re.compile(r"\d[\d-]{3,}\d")  # A file's name may have only this part of an id.
 _IN_A_KEY = re.compile(r"(?<=\.accounts\.)[^.:]*\d[^.:]*")
 _SHORT = 3  # An id of so few characters may be part of any word.
+_WORD = re.compile(r"(?<![A-Z\d])(?!(EQUITY|INDEX|COMDTY)\b)[A-Z]{3,}(?![A-Z\d])")
 
 
 class AccountNumbers:
@@ -60,14 +61,7 @@ class AccountNumbers:
             return symbol
 
         def hide(found: re.Match[str]) -> str:
-            is_in_words = " " in symbol and len(found[0]) > _SHORT
-            is_number = is_account_number(found[0]) and not symbol.startswith(".", found.end())
-            is_whole = not (
-                symbol[: found.start()][-1:].isalnum() or symbol[found.end() :][:1].isalnum()
-            )
-            if is_whole and (is_in_words or is_number):
-                return self.hidden_in(found[0]).upper()
-            return found[0]
+            return self.hidden_in(found[0]).upper() if _names_an_account(found) else found[0]
 
         return self._pattern.sub(hide, symbol)
 
@@ -83,6 +77,21 @@ class AccountNumbers:
             for each in sorted(self._names, key=len, reverse=True)
         ]
         return re.compile("|".join(patterns), re.IGNORECASE)
+
+
+def _names_an_account(found: re.Match[str]) -> bool:
+    """Whether an id in a symbol cannot be a ticker, a year, or a word of a security's name."""
+    account = found[0]
+    before = found.string[: found.start()]
+    after = found.string[found.end() :]
+    if before[-1:].isalnum() or after[:1].isalnum():
+        return False
+    if before.endswith(":") or after.startswith((".", ":")):  # An exchange is written so.
+        return False
+    is_description = _WORD.search(f"{before} {after}") is not None
+    if is_account_number(account):
+        return is_description or not account.isdigit()
+    return is_description and len(account) > _SHORT and not (account.isdigit() or account.isalpha())
 
 
 def _spellings(account: str) -> set[str]:

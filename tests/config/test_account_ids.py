@@ -49,3 +49,18 @@ def test_an_account_that_later_exports_lack_is_missing_and_then_closed(write):
     assert not any(missing_after("one_2024-01-02", 20, "Z00001").values())
     assert missing_after("all_2024-01-03", 10, "Z00001") == {"1": False, "2": True, "3": False}
     assert missing_after("all_2024-01-12", 1, "Z00001") == {"1": False, "3": False}
+
+
+@pytest.mark.parametrize(
+    ("account", "symbols"),
+    [
+        ("600519", ["600519", "600519 CH EQUITY", "600519-CN", "SHA:600519", "600519.XSHG"]),
+        ("2035", ["2035 JP", "TARGET 2035 FUND", "T 4.25 11/15/2035"]),
+        ("Main", ["MAIN US", "MAIN STREET CAPITAL"]),
+    ],
+)
+def test_a_security_keeps_a_name_that_happens_to_hold_an_id(write, account, symbols):
+    rows = "".join(f"{account},{each},1\n" for each in symbols)
+    write("Account,Symbol,Quantity\n" + rows, "export.csv")
+    [positions] = load_config(write(HEAD + f'accounts.{account}.name = "lee"', "config.toml")).books
+    assert list(positions.book.holdings) == symbols
