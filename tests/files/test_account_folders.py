@@ -71,3 +71,11 @@ def test_an_empty_or_missing_folder_is_an_error(tmp_path):
         read_accounts(tmp_path)
     with pytest.raises(InputError, match="cannot be read"):
         read_accounts(tmp_path / "gone")
+
+
+def test_exports_that_are_named_only_by_their_dates_follow_one_another(tmp_path):
+    header = "account,symbol,quantity\n"
+    files = {"2024-01-02.csv": f"{header}A1,X,1\nA2,X,1\n", "2024-01-09.csv": f"{header}A1,X,2\n"}
+    found = summary(read_accounts(fill(tmp_path, files)))
+    assert found["A1"] == {"X": 2}
+    assert "a later export in the folder lacks this account" in found["A2"]

@@ -226,3 +226,15 @@ def test_a_folder_warns_of_what_may_be_an_export_but_is_not_read(tmp_path, caplo
     assert "jones" in warning
     assert "smith.ods" in warning
     assert not any(name in warning for name in ("README", "tmp'", "b.pdf", "hidden"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Symbol,Account,Quantity,Cost\nX,11,1,9\nY,11,2,9\nX,12,1,9\nX,13,1,\nY,13,2,\n",
+        "Account,Symbol,Quantity,Cost\n11,7203,1,9\n11,6758,2,9\n12,7203,1,9\n13,7203,1\n13,6758,2\n",
+        "Symbol,Quantity,Account,Note\nX,1,A1,new\nX,1,A2,old\nX,1,A3,\n",
+    ],
+)
+def test_an_account_whose_rows_all_end_in_a_blank_is_read(write, text):
+    assert [type(book) for book in read(write, text).values()] == [dict] * 3

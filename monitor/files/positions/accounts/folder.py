@@ -132,11 +132,16 @@ def _failed_file(export: Export, error: InputError, before: FileReading | None) 
     return FileReading(object(), tuple((account, failure) for account in accounts))
 
 
-@lru_cache(maxsize=4096)
 def _stem(path: Path) -> str:
+    """The id of a file's account, if the file names none."""
+    return _undated_name(path) or _EXTENSION.sub("", path.name)
+
+
+@lru_cache(maxsize=4096)
+def _undated_name(path: Path) -> str:
     """Return a file's name without its extensions, its date, and the mark of a second download."""
     stem = _EXTENSION.sub("", path.name)
-    return _DATE.sub(" ", _COPY.sub("", stem)).strip() or stem
+    return _DATE.sub(" ", _COPY.sub("", stem)).strip()
 
 
 def _one_for_each(found: Found) -> dict[str, AccountReading]:
@@ -191,7 +196,9 @@ class _Series:
                 if path in seen:
                     continue
                 has_several = len(self._files[path]) > 1
-                if _stem(path) == _stem(file) or (has_several and is_unique(account)):
+                if _undated_name(path) == _undated_name(file) or (
+                    has_several and is_unique(account)
+                ):
                     seen.add(path)
                     if all(each is other for each in _latest(account, [own, other])):
                         later[path] = other
@@ -204,7 +211,8 @@ def _choose(group: Found) -> AccountReading:
     readings = [reading for _, reading in group]
     paths = tuple(dict.fromkeys(reading.paths[0] for reading in readings))
     has_same_zeros = len({len(each) - len(each.lstrip("0")) for each, _ in group}) == 1
-    is_one_account = has_same_zeros and (is_unique(account) or len(set(map(_stem, paths))) == 1)
+    has_one_name = len(set(map(_undated_name, paths))) == 1
+    is_one_account = has_same_zeros and (is_unique(account) or has_one_name)
     latest = _latest(account, readings) if is_one_account else readings
     if failed := [reading for reading in latest if not reading.positions]:
         return failed[0]
