@@ -185,7 +185,9 @@ def _after_fills(
             raise InputError(f"no price for {symbol}")
         line = lines.all[row]
         quantity = _quantity(symbol, size, exposures[row], nav)
-        fills[line.part].append(Fill("", line.symbol, quantity, prices[row], times[line.part]))
+        time = times[line.part]
+        name = lines.present_symbol(line.symbol, line, time)  # Another may have its former name.
+        fills[line.part].append(Fill("", name, quantity, prices[row], time))
     # The prices are the book's own, so they must not count as news of what a holding is worth.
     return books | {
         part: books[part].after(own, cuts, shows_prices=False) for part, own in fills.items() if own

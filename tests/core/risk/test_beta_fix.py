@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from monitor import report
 from monitor.common.documents import portfolio_document
 from monitor.common.fix_wording import advice, trades_in_brief
 from monitor.core.base.events import Action
@@ -185,6 +186,18 @@ def test_it_names_a_renamed_holding_as_it_now_trades():
     desk.engine.evaluate_changed()
     assert list(quantities(desk.report.fix)) == ["NEW"]
     assert desk.follow(desk.report.fix).state == "ok"
+
+
+def test_what_if_takes_a_renamed_holding_whose_old_ticker_is_reused(tmp_path):
+    prices = FRAME[["SPY"]].assign(NEW=FRAME["A"], OLD=FRAME["B"][-30:])
+    prices.index = [to_datetime(int(time)).date() for time in FRAME.index]
+    (tmp_path / "book.csv").write_text(f"Symbol,Quantity,Report date\nOLD,1000,{prices.index[5]}\n")
+    (tmp_path / "actions.csv").write_text(f"date,symbol,rename\n{prices.index[10]},OLD,NEW\n")
+    options = {"actions": tmp_path / "actions.csv", "target": 0.3, "long_only": True}
+    fix = report(prices, tmp_path / "book.csv", "SPY", **options).portfolio["fix"]
+    after = report(prices, tmp_path / "book.csv", "SPY", trades=fix["trades"], **options)
+    assert [trade["symbol"] for trade in fix["trades"]] == ["NEW"]
+    assert after.portfolio["beta"] == approx(fix["beta"])
 
 
 def test_it_says_that_it_would_leave_too_little_of_the_book_covered():
