@@ -84,11 +84,16 @@ class HistoryWatcher:
         if files is not None:
             await self.load(files, strict=is_first_start)
 
-    async def has_changed(self) -> bool:
-        """Whether there is something to load, and no writer has touched it since the last call."""
+    async def is_settled(self) -> bool:
+        """Whether no writer has touched the files since the last call."""
         before = self._listing
         self._listing = await asyncio.to_thread(self._list)
-        return self._listing == before and self._is_due(self._listing)
+        return self._listing == before
+
+    def has_changed(self) -> bool:
+        """Whether there is something to load. It reads the engine, which must be free."""
+        assert self._listing
+        return self._is_due(self._listing)
 
     async def read(self, strict: bool = False) -> list[PriceFile] | None:
         """The last good version of each file. It is None if a file changed while it was read."""

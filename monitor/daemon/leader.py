@@ -299,7 +299,9 @@ class Leader:
 
         while True:
             await self._clock.pause(_HISTORY_POLL_SECONDS)
-            if not await self._history.has_changed():
+            is_settled = await self._history.is_settled()
+            await self._pipeline.wait_for_engine()
+            if not (is_settled and self._history.has_changed()):
                 continue
             files = await self._history.read()
             if files is not None:

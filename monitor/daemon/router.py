@@ -8,6 +8,7 @@ from monitor.common.clock import Clock
 from monitor.config import Config
 from monitor.core.base.errors import InputError
 from monitor.core.base.events import Event, Fills, Positions, Restate, Ticks
+from monitor.core.base.units import MINUTE
 from monitor.sources.decode.control import decode_actions, decode_book
 from monitor.sources.decode.fields import is_in_the_future
 from monitor.sources.decode.fills import decode_fills
@@ -21,6 +22,8 @@ from monitor.sources.source import (
 )
 
 REASONS = ("bad_positions", "bad_action", "old_positions", "bad_fill", "old_fill")
+
+_LONGEST_WAIT_OF_A_BOOK = MINUTE  # After a shorter one, its export may have been written first.
 
 
 def subscription_for(config: Config, needed_symbols: Iterable[str]) -> Subscription:
@@ -78,7 +81,7 @@ class MessageRouter:
             if isinstance(part, TickMessages):
                 yield from self._read_ticks(part, now)
             elif isinstance(part, BookMessage):
-                yield from self._read_book(part.portfolio, part.message, now)
+                yield from self._read_book(part, now)
             elif isinstance(part, FillsMessage):
                 yield from self._read_fills(part.portfolio, part.message, now)
             else:
@@ -90,13 +93,17 @@ class MessageRouter:
                 event = replace(event, received=None)
             yield event
 
-    def _read_book(self, portfolio: str, message: Message, now: int) -> Iterator[Event]:
+    def _read_book(self, part: BookMessage, now: int) -> Iterator[Event]:
+        message = part.message
         try:
             self._check_size(message)
             book = decode_book(self._payload_of(message))
             if book.as_of is not None and is_in_the_future(book.as_of, book.is_dated_by_day, now):
                 raise InputError("the book's timestamp is in the future")
-            yield Positions(portfolio, book, received=message.received)
+            is_old = part.has_waited and now - message.received > _LONGEST_WAIT_OF_A_BOOK
+            if is_old and book.as_of is None:
+                raise InputError("it has no timestamp, and came before its account's first export")
+            yield Positions(part.portfolio, book, received=message.received)
         except InputError as error:
             self._reject("bad_positions", f"{message.topic!r}: {error}")
 

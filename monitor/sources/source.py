@@ -47,6 +47,7 @@ class TickMessages:
 class BookMessage:
     portfolio: str
     message: Message
+    has_waited: bool = False  # It came before its account did, so it may be long out of date.
 
 
 @dataclass(frozen=True)

@@ -80,7 +80,13 @@ class Results:
 
 
 def _fixes_of(portfolio):
-    return {"": portfolio["fix"], **{each["name"]: each["fix"] for each in portfolio["limits"]}}
+    """Only a price file names a currency, so ticks may leave one assumed."""
+    fixes = {"": portfolio["fix"], **{each["name"]: each["fix"] for each in portfolio["limits"]}}
+    return {name: fix and fix | {"notes": _certain(fix["notes"])} for name, fix in fixes.items()}
+
+
+def _certain(notes):
+    return [note for note in notes if "to be priced in" not in note]
 
 
 def leaves(document, path=()):

@@ -2,6 +2,7 @@
 
 from monitor.common.settings import Broker, parse_broker_urls
 from monitor.common.source_state import SourceState
+from monitor.core.base.units import MINUTE
 from monitor.sources.mqtt.early_messages import EarlyMessages
 from monitor.sources.mqtt.message import MqttMessage
 from monitor.sources.mqtt.repeats import ControlHistory
@@ -52,6 +53,21 @@ def test_they_are_kept_across_restarts_until_the_account_arrives(tmp_path, broke
         daemon.until(lambda: (held("clients-C"), held("clients-D")) == ([17], [3]))
         daemon.reload(config + "portfolios.fund = {}")
         daemon.until(lambda: held("fund") == [4])
+
+
+def test_an_export_that_is_newer_than_a_kept_book_replaces_it(tmp_path, broker):
+    export = tmp_path / "export.csv"
+    export.write_text("account,symbol,quantity\nA,X,10\n")
+    config = CONFIG.replace("export.csv", str(export))
+    with InProcessDaemon(tmp_path, config, broker=broker) as daemon:
+        daemon.await_ticks(Feed(broker).bars(3))
+        publish(broker, "positions/clients-B", {"positions": {"X": 2}})
+        daemon.until(lambda: "'clients-B'" in daemon.log)
+        daemon.let_pass(2 * MINUTE)
+        export.write_text("account,symbol,quantity\nA,X,10\nB,X,50\n")
+        daemon.until(lambda: daemon.api("status")["rejected"].get("bad_positions") == 2)
+        [holding] = daemon.api("holdings?portfolio=clients-B")["holdings"]
+    assert holding["quantity"] == 50
 
 
 def topics_with(*groups, portfolio="p"):

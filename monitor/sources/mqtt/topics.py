@@ -116,7 +116,7 @@ class Topics:
         """
         for message in early.release(self.is_early) if early else ():
             if message.topic in self.control_as_delivered:  # Another shard has its own copy.
-                yield from self._control_parts(message, history)
+                yield from map(_after_waiting, self._control_parts(message, history))
         for kind, group in groupby(messages, self._kind):
             if kind == "control":
                 for message in group:
@@ -167,3 +167,9 @@ class Topics:
 
 def _as_delivered(topics: Iterable[str]) -> tuple[str, ...]:
     return tuple({spelling for topic in topics for spelling in (topic, topic.replace(".", "/"))})
+
+
+def _after_waiting(part: DeliveryPart) -> DeliveryPart:
+    if isinstance(part, BookMessage):
+        return BookMessage(part.portfolio, part.message, has_waited=True)
+    return part
