@@ -64,7 +64,8 @@ class StatedBounds:
         """How far each row is from the feed, as the logarithm of their ratio."""
         with np.errstate(divide="ignore"):
             ratios = np.maximum(self._low / feed.high, feed.low / self._high)
-        return np.asarray(np.log(np.maximum(ratios, 1.0)))
+        np.maximum(ratios, 1.0, out=ratios)
+        return np.asarray(np.log(ratios, out=ratios))
 
     def misfit(self, feed: FeedPrices) -> Floats:
         """How badly all rows fit. The root lets one wrong row count less than many near ones."""
@@ -92,7 +93,8 @@ class PriceLookups:
         self._part = part
         self._market = market
         self._earlier = earlier
-        self._cache: dict[tuple[int, int, str], PastPrice] = {}
+        self._prices = PastPrices()
+        self._cache: dict[tuple[str, int], PastPrice] = {}
         self.found: dict[str, PastPrice] = {}
 
     def price(self, column: int, date: int, time: int, occasion: str) -> float:
@@ -146,17 +148,15 @@ class PriceLookups:
 
     def _look_up(self, column: int, time: int, occasion: str) -> PastPrice:
         purpose = self._purpose(column, occasion)
-        key = (column, time, occasion)
+        key = (purpose, time)
         if key not in self._cache:
-            lookups = PastPrices()
-            if purpose in self._earlier:
-                lookups.found[purpose] = self._earlier[purpose]
-            past = lookups.at(self._market, column, time, purpose)
+            earlier = self._earlier.get(purpose)
+            past = self._prices.best(self._market, column, time, purpose, earlier)
             # A live price must give the same as a stored one, whose time has only milliseconds.
             tick_time = past.time - past.time % MILLISECOND
             self._cache[key] = PastPrice(
-                symbol=past.symbol,
-                wanted=past.wanted,
+                symbol=self._market.universe.names[column],
+                wanted=time,
                 time=tick_time,
                 price=past.price,
                 adjusted_until=tick_time if past.is_raw else past.adjusted_until,
@@ -178,15 +178,16 @@ def end_of_day(time: int) -> int:
 
 def _stored_prices(stated: StatedBounds, market: Market, until: int) -> FeedPrices | None:
     """Each stored bar up to that time is a step."""
-    bars = [bar for bar in market.stored_bars if bar.end <= until]
-    if not bars:
+    count = int(np.searchsorted(market.stored_ends, until, side="right"))
+    if not count:
         return None
     columns = stated.columns
-    last_moments = np.array([bar.end - 1 for bar in bars], np.int64)
-    times = np.repeat(last_moments[:, None], len(columns), axis=1)
-    prices = market.stored_prices(columns)[: len(bars)]
+    last_moments = market.stored_ends[:count, None] - 1
+    times = np.broadcast_to(last_moments, (count, len(columns)))
+    prices = market.stored_prices(columns)[:count]
     if market.actions.raw_prices:
-        all_times = np.broadcast_to(last_moments[:, None], (len(bars), market.universe.width))
+        all_times = np.broadcast_to(last_moments, (count, market.universe.width))
         prices *= np.nan_to_num(market.actions.raw_prices.factors(all_times)[:, columns], nan=1.0)
-    prices *= market.shares(columns, stated.dates, times)
+    if any(map(market.actions.has_splits, columns.tolist())):
+        prices *= market.shares(columns, stated.dates, times)
     return FeedPrices(prices, times, prices, prices)

@@ -478,7 +478,8 @@ def has_options(portfolio: PortfolioSpec, name: str, book: Book, spec: Spec) -> 
     part = spec.portfolios.get(name, portfolio)
     for symbol in book.holdings:
         stated = book.terms.get(symbol, UNSTATED)
-        if terms_of(symbol, stated, part, portfolio, spec).type == "option":
+        may_be_one = stated.type or spec.asset(symbol).terms.type or parse_option(symbol)
+        if may_be_one and terms_of(symbol, stated, part, portfolio, spec).type == "option":
             return True
     return False
 

@@ -70,6 +70,7 @@ class StatedRows:
         self._statement = statement
         self._market = market
         self._price_then = price_then
+        self._has_price = market.marks.known
         self._rates: dict[Rate, float] = {}
         self._differing: list[RowsDiffer] = []
         self._assumed: list[Remark] = []
@@ -232,7 +233,7 @@ class StatedRows:
         return self._rates[rate]
 
     def _is_on_feed(self, column: int) -> bool:
-        return bool(self._market.marks.known[column])
+        return bool(self._has_price[column])
 
 
 def missing_listing(line: Line, stated: Terms, market: Market) -> str | None:

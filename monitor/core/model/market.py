@@ -165,8 +165,12 @@ class Market:
         if new := [column for column in columns.tolist() if column not in known]:
             wanted = np.array(new)
             rows = np.array([bar.stored.price[wanted] for bar in self.stored_bars])
-            known.update(zip(new, rows.T, strict=True))
-        return np.column_stack([known[column] for column in columns.tolist()])
+            known.update(zip(new, rows.T.copy(), strict=True))
+        return np.array([known[column] for column in columns.tolist()]).T
+
+    @cached_property
+    def stored_ends(self) -> Ints:
+        return np.array([bar.end for bar in self.stored_bars], np.int64)
 
     @cached_property
     def _stored_prices(self) -> dict[int, Floats]:

@@ -38,16 +38,7 @@ class PastPrices:
         """
         symbol = market.universe.names[column]
         key = purpose or f"{symbol} at {time}"
-        kept = self._kept(market, key, symbol, time)
-        if (column, time) not in market.found_on_tape:
-            market.found_on_tape[column, time] = _from_the_tape(market, column, time)
-        price = market.found_on_tape[column, time]
-        if price is None:
-            price = kept or self._nearest(market, column, time)
-        elif (
-            kept and kept.time <= market.marks.time[column] and _is_better(kept, price, market.spec)
-        ):
-            price = kept
+        price = self.best(market, column, time, key, self.found.get(key))
         self.found[key] = PastPrice(
             symbol,
             time,
@@ -59,13 +50,31 @@ class PastPrices:
         )
         return self.found[key]
 
-    def _kept(self, market: Market, key: str, symbol: str, time: int) -> PastPrice | None:
+    def best(
+        self, market: Market, column: int, time: int, key: str, earlier: PastPrice | None
+    ) -> PastPrice:
+        """The same price as it was found, and not noted. `earlier` goes before what is kept."""
+        known = earlier or market.kept.prices.get(key)
+        kept = self._kept(market, known, market.universe.names[column], time)
+        if (column, time) not in market.found_on_tape:
+            market.found_on_tape[column, time] = _from_the_tape(market, column, time)
+        price = market.found_on_tape[column, time]
+        if price is None:
+            return kept or self._nearest(market, column, time)
+        if kept and kept.time <= market.marks.time[column] and _is_better(kept, price, market.spec):
+            return kept
+        return price
+
+    def _kept(
+        self, market: Market, known: PastPrice | None, symbol: str, time: int
+    ) -> PastPrice | None:
         """A price may have been kept under an earlier name of its symbol."""
         prices = market.kept.prices
-        known = self.found.get(key) or prices.get(key)
         if known and known.symbol == symbol and known.wanted == time:
             return known
         names = market.universe.renames.linked_to([symbol])
+        if not names:
+            return None
         for other in (known, *(prices.get(f"{name} at {time}") for name in sorted(names))):
             if other and other.symbol in names and other.wanted == time:
                 return other

@@ -109,11 +109,12 @@ class _Plan:
         if not weight:
             return self
         cash = self.cash | {currency: self.cash[currency] - weight}
-        plan = replace(self, cash=cash, beta=self.beta + weight * unit.beta)
+        beta = self.beta + weight * unit.beta
         if weight < 0:
-            return replace(plan, sales=self.sales | {unit: unit.trade(weight, nav)})
+            return _Plan(self.sales | {unit: unit.trade(weight, nav)}, self.purchases, cash, beta)
         bought = self.purchases[unit].weight if unit in self.purchases else 0.0
-        return replace(plan, purchases=self.purchases | {unit: unit.trade(bought + weight, nav)})
+        purchases = self.purchases | {unit: unit.trade(bought + weight, nav)}
+        return _Plan(self.sales, purchases, cash, beta)
 
 
 class _Search:

@@ -139,7 +139,10 @@ def _values_in_currency(header: Sequence[str]) -> list[int]:
 
 
 def filled_cells(rows: Sequence[Row], column: int | None) -> list[str]:
-    return [row.cell(column) for row in rows if not is_missing(row.cell(column))]
+    if column is None:
+        return []
+    cells = (row.cell(column) for row in rows)
+    return [cell for cell in cells if not is_missing(cell)]
 
 
 def columns_by_cells(header: Row, rows: Sequence[Row], columns: ColumnsByRole) -> ColumnsByRole:

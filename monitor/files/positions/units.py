@@ -10,24 +10,20 @@ from monitor.files.positions.vocabulary import currency_in, mark_of
 from monitor.files.tables.numbers import is_number
 
 _PENCE = re.compile(r"\dp$|GB[Xp]")
+_ONLY_DIGITS = re.compile(r"[-\d.,]*")  # Most cells are, and so have no mark.
 _PENCE_TITLE = re.compile(r"(?i:pence)|GB[Xp]|[ (\[]p[)\]]?$")
 
 
 def read_units(section: Section, rows: list[Entry]) -> None:
     if "price" in section.columns:
-        for entry in filter(_is_priced_in_pence, rows):
-            _read_pence(entry)
+        is_in_title = _PENCE_TITLE.search(section.title("price"))
+        for entry in rows:
+            if entry.kind != "cash" and (is_in_title or _PENCE.search(entry.text("price"))):
+                _read_pence(entry)
     if "currency" not in section.named:
         for role in ("value", "price"):
             if role in section.columns:
                 _read_marks(section, rows, role)
-
-
-def _is_priced_in_pence(entry: Entry) -> bool:
-    if entry.kind == "cash":
-        return False
-    in_title = bool(_PENCE_TITLE.search(entry.section.title("price")))
-    return in_title or bool(_PENCE.search(entry.text("price")))
 
 
 def _read_pence(entry: Entry) -> None:
@@ -40,9 +36,11 @@ def _read_pence(entry: Entry) -> None:
 
 def _read_marks(section: Section, rows: list[Entry], role: str) -> None:
     """If the marks in a column differ, each gives the currency of its row."""
-    texts = {entry: entry.text(role) for entry in rows}
-    marks = {entry: mark_of(text) for entry, text in texts.items() if is_number(text)}
-    marks = {entry: mark for entry, mark in marks.items() if mark}
+    marks = {}
+    for entry in rows:
+        text = entry.text(role)
+        if not _ONLY_DIGITS.fullmatch(text) and is_number(text) and (mark := mark_of(text)):
+            marks[entry] = mark
     is_mixed = len(set(marks.values())) > 1
     if not (is_mixed or section.is_among_currencies):
         return

@@ -209,9 +209,10 @@ class NumberReader:
 
     def is_percent_column(self, column: int) -> bool:
         """Whether percentages are allowed, and the column is known to hold them."""
+        if not self.allow_percent:
+            return False
         title = self.table.header.cell(column).lower()
-        titled = "%" in title or "percent" in title or "pct" in title
-        return self.allow_percent and (self.all_percent or titled)
+        return self.all_percent or "%" in title or "percent" in title or "pct" in title
 
     def _to_decimal_point(self) -> bytes | None:
         """Return a table for bytes.translate that leaves a point only where it marks decimals."""
