@@ -27,6 +27,7 @@ from monitor.core.estimators.suite import ESTIMATORS
 from monitor.core.limits.measures import MEASURES
 from monitor.core.model import past_markets, rebuild
 from monitor.core.model.feeding import Batch
+from monitor.core.risk.fix import LazyFix
 from monitor.core.tape.file_bars import PriceStream
 from monitor.core.tape.quiet import QuietRun
 from tests.core.harness import at, grid
@@ -228,6 +229,8 @@ def assert_same(found, wanted, place):
     elif isinstance(wanted, Breakdown):
         assert_same(found.contributors, wanted.contributors, f"{place}.contributors")
         assert_same(found.explanation, wanted.explanation, f"{place}.explanation")
+    elif isinstance(wanted, LazyFix):
+        assert_same(found.get(), wanted.get(), place)
     elif isinstance(wanted, Mapping):
         assert found.keys() == wanted.keys(), place
         for key, value in wanted.items():

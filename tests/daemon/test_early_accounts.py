@@ -66,6 +66,7 @@ def test_an_export_that_is_newer_than_a_kept_book_replaces_it(tmp_path, broker):
         daemon.let_pass(2 * MINUTE)
         export.write_text("account,symbol,quantity\nA,X,10\nB,X,50\n")
         daemon.until(lambda: daemon.api("status")["rejected"].get("bad_positions") == 2)
+        daemon.settle()
         [holding] = daemon.api("holdings?portfolio=clients-B")["holdings"]
     assert holding["quantity"] == 50
 
