@@ -114,7 +114,7 @@ class Hedge:
     keep: tuple[str, ...] = ()  # It never sells these.
     to: HedgeGoal = "target"
 
-    @property
+    @cached_property
     def is_default(self) -> bool:
         """Whether the fix is just the hedge in the benchmark or the `future`, in whole units."""
         return self == Hedge()

@@ -71,9 +71,11 @@ class HedgeMarket:
         if self._has_splits and book_time > time:
             time = book_time
         key = (step, time, terms)
-        if key not in self._units:
-            self._units[key] = HedgeUnits(terms, self._quotes_at(step, time), self._column_of)
-        return self._units[key]
+        units = self._units.get(key)
+        if units is None:
+            units = HedgeUnits(terms, self._quotes_at(step, time), self._column_of)
+            self._units[key] = units
+        return units
 
     def _quotes_at(self, step: int, time: int) -> dict[int, Quote]:
         if (step, time) not in self._quotes:

@@ -1,7 +1,6 @@
 """The owner of one portfolio's state: its limits, its baseline, and what it last reported."""
 
 from collections import defaultdict
-from copy import copy
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -27,7 +26,6 @@ from monitor.core.limits.records import Breach, LimitRecords
 from monitor.core.limits.watch import OK_AND_AT_REST
 from monitor.core.model.feeding import NO_COLUMNS
 from monitor.core.model.market import Market
-from monitor.core.risk.fix import NO_FIX
 from monitor.core.tape.return_table import ReturnTable
 
 
@@ -308,8 +306,7 @@ class Portfolio:
         """The present report, as the row for this time."""
         assert self.report
         self.last_snapshot_time = time
-        row = copy(self.report)
-        row.lazy_fix = NO_FIX  # It would keep the valuations in memory.
+        row = self.report.without_fix()  # The fix would keep the valuations in memory.
         if time != self.evaluated_at:
             row.as_of = to_datetime(time)
         return row

@@ -107,6 +107,13 @@ class Report(Figures):
         """The trades that bring the beta to its goal."""
         return self.lazy_fix.get()
 
+    def without_fix(self) -> "Report":
+        """Each bar makes one for each portfolio, and `replace` or `copy` takes far longer."""
+        report = object.__new__(Report)
+        vars(report).update(vars(self))
+        report.lazy_fix = NO_FIX
+        return report
+
     def limit(self, name: str) -> LimitStatus | None:
         return next((each for each in self.limits if each.name == name), None)
 

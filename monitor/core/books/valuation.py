@@ -273,13 +273,14 @@ class _Measured(dict[str, list[list[float | None]]]):
 class Valuation:
     """One portfolio at one step, among those that were valued together. None is undefined."""
 
-    __slots__ = ("_all", "_index", "_rows", "_step", "beta")
+    __slots__ = ("_all", "_hedge_units", "_index", "_rows", "_step", "beta")
 
     def __init__(self, valuations: Valuations, step: int, index: int) -> None:
         self._all = valuations
         self._step = step
         self._index = index
         self._rows: HoldingRows | None = None
+        self._hedge_units: HedgeUnits | None = None
         self.beta = self._figure(valuations.beta)
 
     @property
@@ -362,8 +363,11 @@ class Valuation:
         return self._all.reconciliation.notes.get((self._step, self._index), [])
 
     def hedge_units(self) -> HedgeUnits:
-        lines = self.lines
-        return self._all.hedge_market.units(lines.hedge_terms, self._step, lines.last_fact_time)
+        if self._hedge_units is None:
+            lines = self.lines
+            market = self._all.hedge_market
+            self._hedge_units = market.units(lines.hedge_terms, self._step, lines.last_fact_time)
+        return self._hedge_units
 
     def rows(self) -> HoldingRows:
         if self._rows is None:
