@@ -19,7 +19,7 @@ def advice(
     portfolio: Document, name: str | None = None, most_trades: int | None = None
 ) -> str | None:
     """The whole advice on the beta, if there is a target. It says the `name` if one is given."""
-    if portfolio["drift"] is None or not _has_target(portfolio):
+    if not _has_drift(portfolio):
         return None
     fix = portfolio.get("fix")
     purpose = _purpose(portfolio, name)
@@ -39,7 +39,7 @@ def advice(
 def trades_in_brief(portfolio: Document) -> str:
     """The same for a table's cell. It is empty if there is no advice."""
     fix = portfolio.get("fix")
-    if portfolio["drift"] is None or not _has_target(portfolio):
+    if not _has_drift(portfolio):
         return ""
     if fix is None and has_own_hedge(portfolio):
         return "no fix"
@@ -89,9 +89,9 @@ def has_own_hedge(portfolio: Document) -> bool:
     return bool(portfolio.get("has_own_hedge"))
 
 
-def _has_target(portfolio: Document) -> bool:
+def _has_drift(portfolio: Document) -> bool:
     """A report with no target shows one of 0, and no band."""
-    return portfolio["target"] is not None and portfolio["tolerance"] is not None
+    return all(portfolio[field] is not None for field in ("drift", "target", "tolerance"))
 
 
 def _purpose(portfolio: Document, name: str | None) -> str:

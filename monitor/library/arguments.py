@@ -49,9 +49,10 @@ def interval(value: object) -> int | str | None:
 def window(value: object, most: int) -> int | None:
     if value is None:
         return None
-    if count("window", value) > most:
+    bars = count("window", value)
+    if bars > most:
         raise InputError(f"window must be {most:,} at most, not {value}")
-    return count("window", value)
+    return bars
 
 
 def number(name: str, value: object, least: float, most: float) -> float | None:

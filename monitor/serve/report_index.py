@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from html import escape
 
 from monitor.common.overview import OverviewRow, headline
-from monitor.serve.report_page import style
+from monitor.serve.report_page import page_start
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 _HEADINGS = ("Portfolio", "State", "Beta", "Target", "NAV", "Limits, fix and notes")
@@ -18,15 +18,7 @@ def render_index(
     headings = "".join(f"<th>{heading}</th>" for heading in _HEADINGS)
     body = "\n".join(_row(row, files[row.name]) for row in rows)
     warnings = "".join(f'<p class="problems">Note: {escape(note)}.</p>' for note in notes)
-    return f"""<!doctype html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-{mark}
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
-<title>All portfolios · beta report</title>
-<style>{style()}</style>
+    return f"""{page_start("All portfolios", _POLICY, mark)}
 </head>
 <body><main class="report index">
 <header><h1>All portfolios</h1><span class="note">{escape(headline(rows))}</span></header>

@@ -24,15 +24,7 @@ def render(document: dict[str, Any], mark: str = "") -> str:
     """
     # With no "<" in it, a user's text cannot end the script element.
     data = msgspec.json.encode(document).decode().replace("<", r"\u003c")
-    return f"""<!doctype html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-{mark}
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
-<title>{escape(document["portfolio"]["name"])} · beta report</title>
-<style>{style()}</style>
+    return f"""{page_start(document["portfolio"]["name"], _POLICY, mark)}
 <script type="application/json" id="document">{data}</script>
 <script type="importmap">{_import_map()}</script>
 <script type="module">import "{_ENTRY}";</script>
@@ -42,8 +34,21 @@ def render(document: dict[str, Any], mark: str = "") -> str:
 """
 
 
+def page_start(title: str, policy: str, mark: str) -> str:
+    """What every page of a report begins with. Its head is still open."""
+    return f"""<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+{mark}
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="{policy}">
+<title>{escape(title)} · beta report</title>
+<style>{_style()}</style>"""
+
+
 @cache
-def style() -> str:
+def _style() -> str:
     return (_STATIC / "style.css").read_text("utf-8")
 
 

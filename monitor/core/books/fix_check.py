@@ -50,7 +50,7 @@ class FixCheck:
         of_coverage = self._notes_on_coverage(trades)
         notes = (
             *fix.notes,
-            *self.shortfalls(fix, instruments),
+            *self._shortfalls(trades),
             *of_limits,
             *of_coverage,
             *self._assumptions(trades),
@@ -65,19 +65,21 @@ class FixCheck:
 
     def shortfalls(self, fix: Fix, instruments: Instruments) -> list[Remark]:
         """The short sales and loans that it needs. Those are plain to see in futures."""
-        is_long_only = self._valuation.lines.spec.hedge.long_only
-        nav = self._valuation.nav or 1.0
-        amounts = [
-            (trade.line, trade.weight * nav)
-            for trade in _on_lines(fix, instruments)
-            if is_long_only or trade.line.kind != "future"
-        ]
-        return self.balances.after(amounts).shortfalls_since(self.balances)
+        return self._shortfalls(_on_lines(fix, instruments))
 
     def sells_what_is_kept(self, fix: Fix, instruments: Instruments) -> tuple[str, ...]:
         is_kept = self._valuation.lines.is_kept
         sold = [trade.symbol for trade in fix.trades if trade.weight < 0]
         return tuple(symbol for symbol in sold if is_kept(instruments[symbol][1]))
+
+    def _shortfalls(self, trades: Sequence[LineTrade]) -> list[Remark]:
+        if not self._valuation.lines.spec.hedge.long_only:
+            trades = [trade for trade in trades if trade.line.kind != "future"]
+        return self._balances_after(trades).shortfalls_since(self.balances)
+
+    def _balances_after(self, trades: Sequence[LineTrade]) -> BookBalances:
+        nav = self._valuation.nav or 1.0
+        return self.balances.after((trade.line, trade.weight * nav) for trade in trades)
 
     def _under_present_name(self, trade: Trade, on_line: LineTrade) -> Trade:
         valuation = self._valuation
@@ -89,8 +91,7 @@ class FixCheck:
         valuation = self._valuation
         if valuation.coverage == 1:
             return []
-        nav = valuation.nav or 1.0
-        after = self.balances.after((trade.line, trade.weight * nav) for trade in trades)
+        after = self._balances_after(trades)
         coverage = valuation.coverage_after(after.gross - self.balances.gross)
         return [LeavesLowCoverage(coverage)] if coverage < valuation.lines.spec.min_coverage else []
 

@@ -185,8 +185,7 @@ class Lines:
     @cached_property
     def last_fact_time(self) -> int:
         """That of the latest statement or fill of its books."""
-        times = [held.statement.time for held in self.books.values()]
-        return max(times + [lot.last for held in self.books.values() for lot in held.lots])
+        return max(held.last_fact_time for held in self.books.values())
 
     @cached_property
     def labels(self) -> list[HoldingLabel]:

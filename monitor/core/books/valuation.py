@@ -445,7 +445,7 @@ class Valuation:
     def amounts(self) -> tuple[list[float], list[float]]:
         """Each line's value and its exposure. A book of weights with no NAV gives weights."""
         priced = self._all.priced
-        scale = (self.nav or 1.0) if self.lines.is_weighted else 1.0
+        scale = self._amount_scale()
         values = scale * self._of_lines(priced.values)
         exposures = scale * self._of_lines(priced.exposures)
         return values.tolist(), exposures.tolist()
@@ -453,7 +453,7 @@ class Valuation:
     def coverage_after(self, added: float) -> float:
         """The coverage, if what is covered grew by this amount of gross exposure."""
         coverage = self._all.coverage
-        scale = (self.nav or 1.0) if self.lines.is_weighted else 1.0
+        scale = self._amount_scale()
         gross = scale * coverage.gross.item(self._step, self._index)
         uncovered = gross * (1 - coverage.share.item(self._step, self._index))
         return 1 - uncovered / (gross + added) if uncovered else 1.0
@@ -465,6 +465,10 @@ class Valuation:
     def assessment(self) -> Assessment:
         """It must have `has_risk_figures`."""
         return self._all.limited_risks[self._index]
+
+    def _amount_scale(self) -> float:
+        """A book of weights is priced in weights, which its NAV turns into amounts."""
+        return (self.nav or 1.0) if self.lines.is_weighted else 1.0
 
     def _lines_of_exposures(self) -> Ints:
         table = self._all.table

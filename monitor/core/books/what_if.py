@@ -160,10 +160,7 @@ def _after_fills(
     """The books after fills at the present prices, which leave the NAV as it is."""
     books = portfolio.books
     columns = _columns(portfolio, trades, market)
-    times = {
-        part: max(market.time, held.statement.time, *(lot.last for lot in held.lots))
-        for part, held in books.items()
-    }
+    times = {part: max(market.time, held.last_fact_time) for part, held in books.items()}
 
     # A symbol that is not held gets its price as one unit of it would in the book.
     lines = _valid(portfolio.lines(market))

@@ -24,6 +24,11 @@ class HeldBook:
     older_file: int | None = None
     lacks_fills: bool = False  # The ledger no longer has all the fills after the statement.
 
+    @property
+    def last_fact_time(self) -> int:
+        """That of its statement, or of its latest fill."""
+        return max([self.statement.time, *(lot.last for lot in self.lots)])
+
     def after(self, fills: Iterable[Fill], cuts: Cuts, shows_prices: bool = True) -> "HeldBook":
         """The book after some later fills, which must be in order of time.
 
